@@ -1,0 +1,85 @@
+"""The errors and warnings that gamscad raises."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+
+
+class GamscadError(Exception):
+    """Base class of every error that gamscad raises on purpose."""
+
+
+class InputError(GamscadError, ValueError):
+    """An argument cannot be used. The message names it, and the cure."""
+
+
+class UnknownOptionError(InputError, TypeError):
+    """A keyword argument is not known. Also a TypeError, as Python's own would be."""
+
+
+class FormulaError(InputError):
+    """The formula is malformed, or names something that does not exist."""
+
+
+class DataError(InputError):
+    """A column cannot be used as the formula asks."""
+
+
+class CollinearityError(DataError):
+    """Some terms cannot be told apart. ``columns`` has the columns that they use."""
+
+    columns: frozenset[str] = frozenset()
+
+
+class StorageError(InputError):
+    """A model cannot be saved, or a file cannot be loaded as one."""
+
+
+class RowsUnavailableError(GamscadError):
+    """The training rows are needed, but the model was loaded from a file or fitted with Dask."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The fit did not converge, or the data are separated so that it cannot."""
+
+
+class ExtrapolationWarning(UserWarning):
+    """A smooth was evaluated beyond the range that it was fitted on."""
+
+
+class OverdispersionWarning(UserWarning):
+    """Counts vary more than a Poisson or binomial model allows."""
+
+
+def suggestion(name: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid choice, or lists a few."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {by_lower_case[nearest[0]]!r}?"
+    return f"The choices are {listing(by_lower_case.values(), 10) or 'none'}."
+
+
+def listing(values: Iterable[object], most: int = 4) -> str:
+    shown = [repr(value) for value in islice(values, most + 1)]
+    return ", ".join([*shown[:most], "..."] if len(shown) > most else shown)
+
+
+def choose(option: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not among an option's choices."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option}={value!r} is not known. {suggestion(value, choices)}")
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the user's line however deep in the package the cause lies."""
+    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Candidate knots and spline bases. Knows numpy and scipy only."""

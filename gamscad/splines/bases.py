@@ -1,0 +1,109 @@
+"""Truncated powers and B-splines as columns on a grid, and the map from one to the other.
+
+All of them take x on the unit scale. ``knots`` are positions in ``grid.candidates``.
+"""
+
+from __future__ import annotations
+
+from math import comb, factorial
+
+import numpy as np
+from scipy.linalg import null_space
+
+from gamscad._typing import Floats, Ints
+from gamscad.splines.grid import ORDER, Grid
+
+
+def powers(grid: Grid, degree: int, origins: Floats, side: Floats | int = 0) -> Floats:
+    """Columns ``(x - t)^degree`` for each origin t, cut off on one side of it.
+
+    ``side=1`` keeps the part right of t and ``side=0`` keeps both. ``side=-1`` keeps minus the
+    part left of t, which has the same knot as the right part and differs by a polynomial.
+    """
+    breaks = grid.unit_breaks
+    half_width = np.diff(breaks)[:, None] / 2
+    distance = breaks[:-1, None] + half_width - origins
+    kept = np.where(side == 0, 1.0, side * (side * distance > 0))
+    columns = np.zeros((grid.cells, ORDER, len(origins)))
+    for power in range(degree + 1):
+        columns[:, power] = kept * comb(degree, power) * distance ** (degree - power)
+        columns[:, power] *= half_width**power
+    return columns.reshape(grid.size, len(origins))
+
+
+def polynomials(grid: Grid, degrees: range) -> Floats:
+    """Whole powers about the middle break. A circle has none but the constant."""
+    middle = grid.unit_breaks[[grid.cells // 2]]
+    columns = [powers(grid, d, middle) for d in degrees if d == 0 or not grid.periodic]
+    return np.hstack([np.empty((grid.size, 0)), *columns])
+
+
+def truncated_powers(grid: Grid, degree: int, inward: bool = False) -> Floats:
+    """One column for each candidate, pointing away from the middle break unless ``inward``.
+
+    On a circle the knots' coefficients must sum to zero. Each column there is balanced by an
+    opposite knot where the ends meet, so the first column is zero.
+    """
+    knots = (grid.candidates - grid.breaks[0]) / grid.span
+    if not grid.periodic:
+        outward = np.where(np.arange(len(knots)) >= grid.cells // 2, 1.0, -1.0)
+        return powers(grid, degree, knots, -outward if inward else outward)
+    columns = powers(grid, degree, knots, 1)
+    if degree:
+        whole = np.hstack([powers(grid, d, np.zeros(1)) for d in range(1, degree + 1)])
+        gaps = _wrap_gaps(grid, columns, degree)
+        columns -= whole @ np.linalg.solve(_wrap_gaps(grid, whole, degree), gaps)
+    columns[:, 0] = 0
+    return columns
+
+
+def b_splines(grid: Grid, degree: int, knots: Ints) -> Floats:
+    """A well-conditioned basis of the splines with these knots, the constant included."""
+    if not grid.periodic:
+        return _clamped_b_splines(grid, degree, knots + 1)
+    if len(knots) < 2:
+        return grid.constant[:, None]
+    columns = _clamped_b_splines(grid, degree, knots[knots > 0])
+    gaps = _wrap_gaps(grid, columns, degree + (0 not in knots))
+    if not len(gaps):
+        return columns
+    return columns @ null_space(gaps / np.linalg.norm(gaps, axis=1, keepdims=True))
+
+
+def jumps(grid: Grid, degree: int, knots: Ints, curves: Floats) -> Floats:
+    """Each knot's truncated-power coefficient in each column: the jump of the top derivative."""
+    start, end = grid.edge_derivatives(curves, degree)
+    after = knots if grid.periodic else knots + 1
+    return (start[after] - end[after - 1]) / factorial(degree)
+
+
+def _wrap_gaps(grid: Grid, curves: Floats, count: int) -> Floats:
+    """How far the first ``count`` derivatives of each column differ between the two ends."""
+    edges = [grid.edge_derivatives(curves, deriv) for deriv in range(count)]
+    return np.array([start[0] - end[-1] for start, end in edges]).reshape(count, curves.shape[1])
+
+
+def _clamped_b_splines(grid: Grid, degree: int, inner_breaks: Ints) -> Floats:
+    """The Cox-de Boor recursion, run on the cells' coefficients instead of on values."""
+    breaks = grid.unit_breaks
+    half_width = np.diff(breaks)[:, None] / 2
+    centre = breaks[:-1, None] + half_width
+    knots = np.concatenate([np.zeros(degree + 1), breaks[inner_breaks], np.ones(degree + 1)])
+    cells = np.arange(grid.cells)
+    piece = np.searchsorted(inner_breaks, cells, side="right")
+
+    local = np.zeros((grid.cells, ORDER, 1))  # the B-splines that are not zero in each cell
+    local[:, 0] = 1
+    for step in range(1, degree + 1):
+        first = piece[:, None] + degree - step + 1 + np.arange(step)
+        low, width = knots[first], knots[first + step] - knots[first]
+        rising = local * ((centre - low) / width)[:, None]
+        rising[:, 1:] += local[:, :-1] * (half_width / width)[:, None]
+        falling, local = local - rising, np.zeros((grid.cells, ORDER, step + 1))
+        local[:, :, :-1] = falling
+        local[:, :, 1:] += rising
+
+    columns = np.zeros((grid.cells, ORDER, len(inner_breaks) + degree + 1))
+    for offset in range(degree + 1):
+        columns[cells, :, piece + offset] = local[:, :, offset]
+    return columns.reshape(grid.size, -1)
