@@ -1,0 +1,1 @@
+"""The estimators. Knows arrays and splines, not frames or formulas."""

@@ -1,0 +1,110 @@
+"""Choose each smooth's degree, knots and shrinkage, for the joint SCAD fit to start from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.fitting.joint import Joint, View
+from gamscad.fitting.knobs import O
+from gamscad.fitting.problem import ZERO, Part, Problem, Shape
+from gamscad.fitting.rivals import Contest, Dictionary, Judge, usable_degrees
+
+MOST_SWEEPS = 5
+
+
+def propose(
+    problem: Problem, judge: Judge, settled: Mapping[int, Shape], tick: Callable[[], object]
+) -> list[Shape]:
+    """Visit the smooths that are not ``settled``, each with all the others refitted around it."""
+    spaces = problem.spaces
+    settled = {t: space.full for t, space in enumerate(spaces) if space.smooth.lam == 0} | {
+        **settled
+    }
+    shapes = [settled.get(term, space.straight) for term, space in enumerate(spaces)]
+    joint = Joint.of_shapes(problem, shapes)
+    free = _most_promising_first(joint, set(range(len(spaces))) - set(settled))
+    unpenalised, sweeps = len(joint.rhs), min(len(free), 2)
+    for term in free * sweeps:
+        joint.put(term, _rough_part(joint.view(term), problem, unpenalised))
+        tick()
+    noise = problem.noise(*joint.fit_summary())
+    for sweep in range(1, MOST_SWEEPS + 1):
+        for term in free:
+            shapes[term] = _choose_shape(joint.view(term), noise, judge)
+            joint.put(term, spaces[term].part(shapes[term]))
+            tick()
+        before, noise = noise, problem.noise(*joint.fit_summary())
+        if sweep >= sweeps and noise > 0.8 * before:
+            break
+    return shapes
+
+
+def _most_promising_first(joint: Joint, terms: set[int]) -> list[int]:
+    """An order taken from the data, so that the order of terms in the formula does not matter."""
+
+    def gain(term: int) -> float:
+        view = joint.view(term)
+        count = len(view.space.grid.candidates)
+        sketch = Shape(view.space.smooth.degrees[0], np.arange(count)[count // 8 :: count // 4 + 1])
+        return view.rss - view.beyond(view.space.basis(sketch)).rss
+
+    return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)
+
+
+def _rough_part(view: View, problem: Problem, unpenalised: int) -> Part:
+    """An ordinary penalised spline: enough to learn the noise and to stand in for a neighbour."""
+    space = view.space
+    degrees = usable_degrees(space)
+    if not degrees:
+        return space.part(space.straight)
+    curved = view.beyond(space.line)
+    dictionary = Dictionary(curved, degrees[len(degrees) // 2])
+
+    def misfit(gain: Floats) -> Floats:
+        if problem.scale is not None:
+            return -gain / problem.scale
+        spare = max(problem.nobs - unpenalised, 1)
+        rss = np.maximum(curved.rss - gain, problem.resolution)
+        noise = np.maximum(rss / spare, problem.least_scale)
+        return spare * np.log(noise) + rss / noise
+
+    ridge = dictionary.even_ridge(misfit)
+    used = ridge.kept > 0.01
+    return space.line_and(dictionary.curves @ ridge.recipes[:, used], 1 - ridge.kept[used])
+
+
+def _choose_shape(view: View, noise: float, judge: Judge) -> Shape:
+    contest = Contest(view, noise, judge)
+    if judge.select and contest.gain_over_zero < O["zero"]:
+        return ZERO
+    if contest.winner is contest.rivals[0]:
+        return view.space.straight
+    return _thin(contest, O["thin"] * noise)
+
+
+def _thin(contest: Contest, cost: float) -> Shape:
+    """The fewest knots that reproduce the rivals' weighted average."""
+    weighted = zip(contest.rivals, contest.weights, strict=True)
+    blend = np.hstack([np.sqrt(weight) * rival.root for rival, weight in weighted])
+    target = blend @ (contest.view.z @ blend)
+    starts = dict([contest.winner.free_knots] if contest.winner.free_knots else [])
+    least, shape = float(target @ target), contest.view.space.straight
+    for dictionary in contest.dictionaries:
+        columns = dictionary.search(target, cost, starts.get(dictionary))
+        span, _ = dictionary.span(columns)
+        loss = np.sum((target - span @ (target @ span)) ** 2) + cost * len(columns)
+        if len(columns) and loss < least:
+            shrinkage = _shrinkage(contest.view, span, blend)
+            least, shape = loss, Shape(dictionary.degree, dictionary.knots(columns), shrinkage)
+    return shape
+
+
+def _shrinkage(view: View, span: Floats, smoother: Floats) -> Floats:
+    """The quadratic penalty under which a fit within ``span`` shrinks as the blend does."""
+    within = span.T @ smoother
+    kept, axes = np.linalg.eigh(within @ within.T)
+    factor = span @ axes * np.sqrt(1 / kept.clip(1e-6, 1) - 1)
+    return view.functionals(factor)

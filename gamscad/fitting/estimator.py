@@ -1,0 +1,161 @@
+"""The whole fit: pass over the rows, choose the knots, settle the coefficients, and repeat.
+
+A Gaussian model repeats only if its grid is refined. Other families choose their knots on the
+working problem of penalised IRLS, and repeat until the choice stops moving the fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.fitting import adaptive, aliasing, lqa
+from gamscad.fitting.families import Family
+from gamscad.fitting.irls import Settled, Working, settle
+from gamscad.fitting.knobs import O
+from gamscad.fitting.linalg import one_thread
+from gamscad.fitting.moments import Layout
+from gamscad.fitting.passes import FOLDS, Source, linearise
+from gamscad.fitting.problem import ZERO, Problem, Shape, Smooth
+from gamscad.fitting.refinement import refine
+from gamscad.fitting.residuals import examine
+from gamscad.fitting.rivals import Judge
+from gamscad.fitting.subspace import Subspace, identifiable
+from gamscad.fitting.tuning import Fold, Options, Step, Tuner
+from gamscad.splines.candidates import Tally
+
+MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
+MOST_REFINEMENTS = 5
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Source
+    family: Family
+    shift: Floats  # the means of the parametric columns
+    smooths: Sequence[Smooth]
+    tallies: Sequence[Tally | None]  # for the smooths whose grid may be refined
+    nobs: float
+    weight: float
+    level: float  # a constant linear predictor to start from
+    scale: float | None
+    least_scale: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    fit: Settled
+    proposed: list[Shape]  # what the SCAD fit started from
+    lam: Floats
+    judge: Judge
+    path: list[Step]
+
+
+@one_thread
+def estimate(task: Task, options: Options, tick: Callable[[], object]) -> Estimate:
+    working = _start(task, options)
+    judge = Judge(options.inflation(working.problem), options.select)
+    select = partial(_select_and_settle, options=options, tick=tick)
+    best = select(working, judge, {})
+    for _ in range(0 if task.family.least_squares else MOST_SELECTIONS - 1):
+        if best.fit.working.distance(working.coefficients) <= best.fit.edf.sum() * best.fit.noise:
+            break
+        working = best.fit.working
+        best = select(working, judge, {})
+    if options.method == "lqa" or all(smooth.lam == 0 for smooth in task.smooths):
+        return best
+
+    for _ in range(O["refs"]):
+        residuals = examine(best.fit)
+        grids = refine(best.fit, residuals, task.tallies)
+        if not grids:
+            break
+        others = {t: shape for t, shape in enumerate(best.proposed) if t not in grids}
+        finer = select(best.fit.working.on_grids(grids), judge, others)
+        if (
+            finer.fit.risk(judge.price, best.fit.noise)
+            > best.fit.risk(judge.price, best.fit.noise) - 1
+        ):
+            break
+        best = finer
+    if residuals.heavy_tails:
+        best = select(best.fit.working, replace(judge, heavy_tails=residuals.heavy_tails), {})
+    return best
+
+
+def _start(task: Task, options: Options) -> Working:
+    """The working problem at the fit in which every smooth is as simple as it can be."""
+    layout = Layout(task.shift, [smooth.grid for smooth in task.smooths])
+    level = task.level
+    while True:
+        start = np.zeros(layout.size)
+        start[0] = task.level
+        touch = linearise(task.source, layout, task.family, start, level)
+        parametric, constant = aliasing.parametric_basis(touch.moments, layout)
+        if constant is not None or level == 0:
+            break
+        level = 0.0  # without an intercept, nothing would absorb it
+    problem = Problem(
+        touch.moments,
+        layout,
+        parametric,
+        task.smooths,
+        task.nobs,
+        task.weight,
+        task.scale,
+        task.least_scale,
+    )
+    origin = np.zeros(layout.size)
+    if constant is not None:
+        origin[layout.parametric] = level * constant
+    working = Working(
+        task.source,
+        task.family,
+        problem,
+        constant is not None,
+        level,
+        origin,
+        start,
+        touch.deviance,
+    )
+    straight = [space.straight for space in problem.spaces]
+    polynomial = [Shape(space.full.degree) for space in problem.spaces]
+    aliasing.check_smooths(problem, straight if options.method == "adaptive" else polynomial)
+    if task.family.least_squares:
+        return working
+    nothing = np.empty(0)
+    no_penalty = lqa.Penalty(nothing, nothing, task.weight, options.a)
+    return settle(working, straight, no_penalty, nothing, lambda: None).working
+
+
+def _select_and_settle(
+    working: Working,
+    judge: Judge,
+    settled: Mapping[int, Shape],
+    options: Options,
+    tick: Callable[[], object],
+) -> Estimate:
+    def start(problem: Problem) -> Subspace:
+        shapes = [space.full for space in problem.spaces]
+        if options.method == "adaptive":
+            shapes = adaptive.propose(problem, judge, settled, tick)
+        elif options.select:
+            verdicts = adaptive.propose(problem, judge, settled, tick)
+            shapes = [ZERO if v is ZERO else s for v, s in zip(verdicts, shapes, strict=True)]
+        return identifiable(problem, shapes)
+
+    problem, folds = working.problem, []
+    for number in range(FOLDS if options.criterion == "cv" else 0):
+        held_out = working.moments_of_fold(options.random_state, number)
+        train = problem.on_share(problem.moments - held_out, 1 - 1 / FOLDS)
+        folds.append(Fold(start(train), problem.on_share(held_out, 1 / FOLDS)))
+    subspace = start(problem)
+    tuner = Tuner(subspace, options, folds, tick)
+    trial = tuner.run()
+    penalty = trial.penalty.of(trial.solution.knots)
+    fit = settle(working, subspace.survivors(trial.solution), penalty, trial.solution.sizes, tick)
+    return Estimate(fit, subspace.shapes, trial.lam, judge, tuner.path)

@@ -1,0 +1,72 @@
+"""Small wrappers around LAPACK, without the checks that cost more than a small solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
+
+from gamscad._typing import Floats
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def cholesky(matrix: Floats, jitter: float = 0.0) -> Floats:
+    """The lower factor. A matrix that rounding has left singular gets a little more diagonal."""
+    diagonal = np.abs(matrix.diagonal())
+    diagonal = np.where(diagonal > 0, diagonal, 1.0)
+    while jitter < 1e3:
+        padded = matrix + np.diag(jitter * diagonal) if jitter else matrix
+        factor, failed = lapack.dpotrf(padded, lower=True)
+        if not failed:
+            return factor
+        jitter = max(100 * jitter, 1e-12)
+    raise np.linalg.LinAlgError("the cross-products are not positive definite")
+
+
+def invert_lower(factor: Floats) -> Floats:
+    return lapack.dtrtri(factor, lower=True)[0] if len(factor) else factor
+
+
+def whitener(matrix: Floats, jitter: float = 0.0) -> Floats:
+    """A matrix ``T`` with ``T @ matrix @ T.T = I``, so that ``T.T @ T`` is the inverse."""
+    return invert_lower(cholesky(matrix, jitter))
+
+
+def solve_positive(matrix: Floats, rhs: Floats) -> Floats:
+    return lapack.dpotrs(cholesky(matrix), rhs, lower=True)[0] if len(rhs) else rhs
+
+
+def orthonormal_span(columns: Floats, floor: float) -> Floats:
+    """An orthonormal basis for the directions in which the columns are longer than ``floor``."""
+    directions, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return directions[:, lengths > floor]
+
+
+def compress(root: Floats, scale: Floats, tolerance: float) -> Floats:
+    """Fewer columns, with ``root @ root.T`` the same to within ``tolerance * scale**2``."""
+    scale = np.where(scale > 0, scale, 1.0)[:, None]
+    scaled = root / scale
+    factor, order, rank, _ = lapack.dpstrf(scaled @ scaled.T, tolerance, lower=True)
+    return scale * np.tril(factor[:, :rank])[np.argsort(order)]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """On small matrices, numpy's and scipy's BLAS threads mostly wait for each other."""
+
+    @wraps(function)
+    def limited(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return function(*args, **kwargs)
+
+    return limited

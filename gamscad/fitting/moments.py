@@ -1,0 +1,187 @@
+"""The pass over the rows: cross-products in the grid basis, which add across chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from gamscad._typing import Floats, Ints
+from gamscad.splines.grid import ORDER, Grid
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What the linear predictor needs of some rows."""
+
+    parametric: Floats  # rows by columns
+    x: Sequence[Floats]  # for each smooth
+    by: Sequence[Floats]  # what multiplies each smooth: ones, an indicator or a covariate
+    offset: Floats
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One chunk of checked training rows."""
+
+    inputs: Inputs
+    y: Floats
+    weights: Floats
+    frequencies: Floats
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The coordinates of a model: a constant, the shifted parametric columns, then each grid."""
+
+    shift: Floats
+    grids: Sequence[Grid]
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.cumsum([1 + len(self.shift), *(grid.size for grid in self.grids)])
+
+    @property
+    def size(self) -> int:
+        return int(self.starts[-1])
+
+    @property
+    def parametric(self) -> slice:
+        return slice(0, int(self.starts[0]))
+
+    def block(self, smooth: int) -> slice:
+        return slice(int(self.starts[smooth]), int(self.starts[smooth + 1]))
+
+    def dense_part(self, parametric: Floats) -> Floats:
+        return np.column_stack([np.ones(len(parametric)), parametric - self.shift])
+
+
+@dataclass
+class Moments:
+    """``B'WB``, ``B'Wz`` and ``z'Wz`` for the basis B, and each grid's sum over the rows it touches."""
+
+    gram: Floats
+    rhs: Floats
+    total: float
+    sums: Floats
+
+    @classmethod
+    def zeros(cls, size: int) -> Moments:
+        return cls(np.zeros((size, size)), np.zeros(size), 0.0, np.zeros(size))
+
+    def __add__(self, other: Moments) -> Moments:
+        return Moments(
+            self.gram + other.gram,
+            self.rhs + other.rhs,
+            self.total + other.total,
+            self.sums + other.sums,
+        )
+
+    def __sub__(self, other: Moments) -> Moments:
+        return self + Moments(-other.gram, -other.rhs, -other.total, -other.sums)
+
+
+class BasisRows:
+    """A chunk's rows of the basis, held as the ``ORDER`` non-zero values of each smooth."""
+
+    def __init__(self, layout: Layout, inputs: Inputs) -> None:
+        self.layout = layout
+        self.dense = layout.dense_part(inputs.parametric)
+        shape = (len(layout.grids), len(self.dense))
+        self.first = np.empty(shape, dtype=np.intp)
+        self.values = np.empty((*shape, ORDER))
+        for smooth, grid in enumerate(layout.grids):
+            x, by = np.array(grid.wrap(inputs.x[smooth])), inputs.by[smooth].astype(float)
+            _locate(grid.breaks, x, by, self.first[smooth], self.values[smooth])
+        self.first += layout.starts[:-1, None]
+
+    def times(self, coefficients: Floats) -> Floats:
+        result = self.dense @ coefficients[self.layout.parametric]
+        _add_curves(self.first, self.values, coefficients, result)
+        return result
+
+    def transposed_times(self, vector: Floats) -> Floats:
+        result = np.zeros(self.layout.size)
+        result[self.layout.parametric] = vector @ self.dense
+        _add_transposed(self.first, self.values, vector, False, result)
+        return result
+
+    def accumulate(self, into: Moments, z: Floats, weights: Floats, frequencies: Floats) -> None:
+        """Add this chunk to the blocks on and below the diagonal; see `mirror`."""
+        width = self.dense.shape[1]
+        factors = np.column_stack([self.dense, z]) * weights[:, None]
+        products = np.zeros((self.layout.size, width + 1))
+        products[:width] = self.dense.T @ factors
+        _add_products(self.first, self.values, weights, factors, into.gram, products)
+        into.gram[:, :width] += products[:, :width]
+        into.rhs += products[:, width]
+        _add_transposed(self.first, self.values, np.array(frequencies), True, into.sums)
+        into.total += float(z @ (z * weights))
+
+
+def mirror(moments: Moments, layout: Layout) -> None:
+    """Fill the blocks above the diagonal from those below it."""
+    for smooth in range(len(layout.grids)):
+        block = layout.block(smooth)
+        moments.gram[: block.start, block] = moments.gram[block, : block.start].T
+
+
+@njit(cache=True, nogil=True)
+def _locate(breaks: Floats, x: Floats, by: Floats, first: Ints, values: Floats) -> None:
+    for row in range(len(x)):
+        cell, remaining = 0, len(breaks) - 1
+        while remaining > 1:  # a bisection without branches, which random rows would mispredict
+            half = remaining // 2
+            cell += half * (breaks[cell + half] < x[row])
+            remaining -= half
+        local = 2 * (x[row] - breaks[cell]) / (breaks[cell + 1] - breaks[cell]) - 1
+        first[row] = ORDER * cell
+        value = by[row]
+        for power in range(ORDER):
+            values[row, power] = value
+            value *= local
+
+
+@njit(cache=True, nogil=True)
+def _add_curves(first: Ints, values: Floats, coefficients: Floats, result: Floats) -> None:
+    for smooth in range(len(first)):
+        for row in range(len(result)):
+            for power in range(ORDER):
+                result[row] += values[smooth, row, power] * coefficients[first[smooth, row] + power]
+
+
+@njit(cache=True, nogil=True)
+def _add_transposed(
+    first: Ints, values: Floats, vector: Floats, ignore_by: bool, result: Floats
+) -> None:
+    for smooth in range(len(first)):
+        for row in range(len(vector)):
+            by = values[smooth, row, 0]
+            if by != 0:
+                factor = vector[row] / by if ignore_by else vector[row]
+                for power in range(ORDER):
+                    result[first[smooth, row] + power] += factor * values[smooth, row, power]
+
+
+@njit(cache=True, nogil=True)
+def _add_products(
+    first: Ints, values: Floats, weights: Floats, factors: Floats, gram: Floats, products: Floats
+) -> None:
+    for one in range(len(first)):
+        for row in range(len(weights)):
+            for power in range(ORDER):
+                value, target = values[one, row, power], np.uintp(first[one, row] + power)
+                for column in range(factors.shape[1]):
+                    products[target, column] += value * factors[row, column]
+        for other in range(one + 1):  # one pair at a time, so that its block stays in cache
+            for row in range(len(weights)):
+                if values[one, row, 0] == 0 or values[other, row, 0] == 0:
+                    continue
+                top, left = np.uintp(first[one, row]), np.uintp(first[other, row])
+                for i in range(ORDER):
+                    value = weights[row] * values[one, row, i]
+                    for j in range(ORDER):
+                        gram[top + np.uintp(i), left + np.uintp(j)] += value * values[other, row, j]

@@ -1,0 +1,178 @@
+"""Best-subset search by dropping, reviving and moving knots.
+
+The columns are kept rotated so that the active ones fill the first coordinates. The gain of
+every possible move can then be read off, and making a move is one reflection.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from gamscad._typing import Floats, Ints
+
+DEPENDENT = 1e-24  # a unit column with less than this left over adds nothing but rounding
+SLACK = 0.02  # of the cost of a knot: a move that gains less is not worth making
+
+
+def best_subset(
+    design: Floats, z: Floats, forced: int, cost: float, start: Ints | None = None
+) -> Ints:
+    """Seek the columns that minimise ``RSS + cost * count``; the first ``forced`` always stay.
+
+    Without a start, it begins from backward elimination, which finds features such as a
+    bump that no single knot improves.
+    """
+    table = unit_table(design, z)
+    if start is None:
+        everything = Subset(table, np.arange(design.shape[1]), forced)
+        everything.descend(cost, only_drop=True)
+        start = everything.columns
+    best = Subset(table, start, forced)
+    best.descend(cost)
+    # Knots that share a feature move together, so one more or one fewer may win once they settle.
+    for step in (-1, 1):
+        while True:
+            trial = Subset(table, best.columns, forced)
+            trial.descend(cost, size=max(best.count + step, 0))
+            trial.descend(cost)
+            if trial.rss + cost * trial.count > best.rss + cost * (best.count - SLACK):
+                break
+            best = trial
+    return best.columns
+
+
+def unit_table(design: Floats, z: Floats) -> Floats:
+    """A row for each column of the design, scaled to length 1, and last a row for z."""
+    lengths = np.linalg.norm(design, axis=0)
+    return np.ascontiguousarray(np.vstack([(design / np.where(lengths > 0, lengths, 1)).T, z]))
+
+
+class Subset:
+    """A table rotated so that the active columns fill the first ``count`` coordinates."""
+
+    def __init__(self, table: Floats, start: Ints, forced: int) -> None:
+        size = len(table) - 1
+        self.table, self.forced = table.copy(), forced
+        self.duals = np.zeros((size, size))  # row i gives the coefficient of active[i]
+        self.active = np.zeros(size, dtype=np.intp)
+        self.count = _add_all(self.table, self.duals, self.active, start)
+
+    @property
+    def columns(self) -> Ints:
+        return np.sort(self.active[: self.count])
+
+    @property
+    def rss(self) -> float:
+        residual = self.table[-1, self.count :]
+        return float(residual @ residual)
+
+    def descend(self, cost: float, only_drop: bool = False, size: int = -1) -> None:
+        self.count = _descend(
+            self.table, self.duals, self.active, self.count, self.forced, cost, only_drop, size
+        )
+
+
+@njit(cache=True, fastmath=True)
+def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
+    total = 0.0
+    for i in range(np.uintp(start), np.uintp(stop)):
+        total += a[i] * b[i]
+    return total
+
+
+@njit(cache=True, fastmath=True)
+def _add_multiple(target: Floats, factor: float, source: Floats, start: int, stop: int) -> None:
+    for i in range(np.uintp(start), np.uintp(stop)):
+        target[i] += factor * source[i]
+
+
+@njit(cache=True)
+def _reflect(rows: Floats, count: int, normal: Floats, start: int, stop: int) -> None:
+    factor = -2 / dot(normal, normal, start, stop)
+    for row in range(count):
+        _add_multiple(rows[row], factor * dot(rows[row], normal, start, stop), normal, start, stop)
+
+
+@njit(cache=True)
+def add_column(table: Floats, duals: Floats, active: Ints, count: int, column: int) -> int:
+    width = table.shape[1]
+    normal = table[column].copy()
+    left_over = dot(normal, normal, count, width)
+    if left_over <= DEPENDENT:
+        return count
+    pivot = np.sqrt(left_over) if normal[count] < 0 else -np.sqrt(left_over)
+    normal[count] -= pivot
+    _reflect(table, len(table), normal, count, width)
+    for i in range(count):
+        duals[i, count] = -dot(duals[i], table[column], 0, count) / pivot
+        duals[count, i] = 0.0
+    duals[count, count] = 1 / pivot
+    active[count] = column
+    return count + 1
+
+
+@njit(cache=True)
+def _add_all(table: Floats, duals: Floats, active: Ints, columns: Ints) -> int:
+    count = np.intp(0)
+    for column in columns:
+        count = add_column(table, duals, active, count, column)
+    return count
+
+
+@njit(cache=True)
+def drop_column(table: Floats, duals: Floats, active: Ints, count: int, position: int) -> int:
+    last = count - 1
+    normal = duals[position].copy()
+    length = np.sqrt(dot(normal, normal, 0, count))
+    normal[last] += length if normal[last] > 0 else -length
+    _reflect(table, len(table), normal, 0, count)
+    _reflect(duals, count, normal, 0, count)
+    for i in range(count):
+        duals[position, i] = duals[last, i]
+    active[position] = active[last]
+    return last
+
+
+@njit(cache=True)
+def _descend(
+    table: Floats,
+    duals: Floats,
+    active: Ints,
+    count: int,
+    forced: int,
+    cost: float,
+    only_drop: bool,
+    size: int,
+) -> int:
+    """Make the best move until none helps. A ``size`` of 0 or more is reached and then held."""
+    width, z = table.shape[1], table[-1]
+    lengths, scores = np.zeros(len(active)), np.zeros(len(active))
+    for _ in range(20 * len(active)):
+        best, drop, add = SLACK * cost, -1, -1
+        if size >= 0 and size != count:
+            best = -1e300
+        for i in range(count):
+            lengths[i] = np.sqrt(dot(duals[i], duals[i], 0, count))
+            scores[i] = dot(duals[i], z, 0, count) / lengths[i]
+            if active[i] >= forced and size < count and cost - scores[i] ** 2 > best:
+                best, drop = cost - scores[i] ** 2, i
+        for column in range(0 if only_drop or 0 <= size < count else len(active)):
+            left_over = dot(table[column], table[column], count, width)
+            if left_over <= DEPENDENT:
+                continue
+            match = dot(table[column], z, count, width)
+            if (size < 0 or size > count) and match**2 / left_over - cost > best:
+                best, drop, add = match**2 / left_over - cost, -1, column
+            for i in range(count if size <= count else 0):
+                freed = dot(duals[i], table[column], 0, count) / lengths[i]
+                gain = (match + freed * scores[i]) ** 2 / (left_over + freed**2) - scores[i] ** 2
+                if active[i] >= forced and gain > best:
+                    best, drop, add = gain, i, column
+        if drop < 0 and add < 0:
+            break
+        if drop >= 0:
+            count = drop_column(table, duals, active, count, drop)
+        if add >= 0:
+            count = add_column(table, duals, active, count, add)
+    return count

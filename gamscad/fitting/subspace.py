@@ -1,0 +1,116 @@
+"""The joint SCAD problem on one shape a smooth, set up for the LQA solver."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import qr
+
+from gamscad._typing import Bools, Floats
+from gamscad.fitting import lqa
+from gamscad.fitting.joint import PARAMETRIC, Joint
+from gamscad.fitting.linalg import whitener
+from gamscad.fitting.problem import Problem, Shape
+from gamscad.splines import bases
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The fit at one λ for each smooth."""
+
+    lam: Floats
+    penalty: lqa.Penalty
+    solution: lqa.Solution
+    rss: float
+    edf: float
+
+
+class Subspace:
+    def __init__(self, problem: Problem, shapes: Sequence[Shape]) -> None:
+        self.problem, self.shapes = problem, list(shapes)
+        spaces = problem.spaces
+        self.joint = Joint.of_shapes(problem, shapes)
+        self.shrinkage = self.joint.penalty
+        self.root = whitener(self.joint.gram + self.shrinkage).T
+        self.z = self.joint.rhs @ self.root
+        self._white_shrinkage = self.root.T @ self.shrinkage @ self.root
+
+        self.knot_owner = np.repeat(np.arange(len(shapes)), [len(s.knots) for s in shapes])
+        self.jumps = np.zeros((len(self.knot_owner), len(self.z)))
+        for term, (space, shape) in enumerate(zip(spaces, shapes, strict=True)):
+            if len(shape.knots):
+                place = np.ix_(self.knot_owner == term, self.joint.owner == term)
+                columns = self.joint.parts[term].columns
+                self.jumps[place] = bases.jumps(space.grid, shape.degree, shape.knots, columns)
+        periodic = np.array([space.grid.periodic for space in spaces], dtype=bool)
+        self.knots = lqa.Knots(
+            alive=np.arange(len(self.jumps)),
+            jumps=self.jumps @ self.root,
+            frame=np.eye(len(self.z)),
+            circle=np.where(periodic[self.knot_owner], self.knot_owner, -1),
+        )
+
+    @property
+    def least_squares(self) -> Trial:
+        return self.solve(np.zeros(len(self.shapes)), a=3.7, reweight=False)
+
+    def solve(self, lam: Floats, a: float, reweight: bool) -> Trial:
+        """With ``reweight``, start again on the survivors, with new weights, until none is lost."""
+        n, knots = self.problem.weight, self.knots
+        weights = np.zeros(len(knots.alive))
+        while True:
+            weights[knots.alive] = knots.paper_weights(n)
+            penalty = lqa.Penalty(weights, lam[self.knot_owner], n, a)
+            solution = lqa.solve(self.z, knots, penalty)
+            if not reweight or len(solution.knots.alive) == len(knots.alive):
+                return self.trial(lam, penalty, solution)
+            knots = solution.knots
+
+    def trial(self, lam: Floats, penalty: lqa.Penalty, solution: lqa.Solution) -> Trial:
+        point, frame = solution.point, solution.knots.frame
+        rss = self.problem.moments.total - self.z @ self.z + np.sum((self.z - point) ** 2)
+        rss -= point @ self._white_shrinkage @ point
+        spread = frame @ whitener(solution.hessian).T
+        edf = np.vdot(spread - self._white_shrinkage @ spread, spread)
+        return Trial(lam, penalty, solution, max(rss, self.problem.resolution), float(edf))
+
+    def coefficients(self, solution: lqa.Solution) -> Floats:
+        """The solution in the layout's coordinates."""
+        return self.joint.expand(self.root @ solution.point)
+
+    def edf_by_term(self, solution: lqa.Solution) -> Floats:
+        frame = self.root @ solution.knots.frame
+        return self.joint.edf_by_term(frame @ whitener(solution.hessian).T)
+
+    def keeping(self, kept: Bools) -> list[Shape]:
+        return [
+            replace(shape, knots=shape.knots[kept[self.knot_owner == term]])
+            for term, shape in enumerate(self.shapes)
+        ]
+
+    def survivors(self, solution: lqa.Solution) -> list[Shape]:
+        return self.keeping(np.isin(self.knots.alive, solution.knots.alive))
+
+
+def identifiable(problem: Problem, shapes: Sequence[Shape]) -> Subspace:
+    """Drop the knots that the rows cannot tell from others, as a generalised inverse would."""
+    subspace = Subspace(problem, shapes)
+    while len(subspace.jumps):
+        gram = subspace.joint.gram + subspace.shrinkage
+        # The scale of a whole term, not of each column, exposes a B-spline that has no rows.
+        owner = subspace.joint.owner - PARAMETRIC
+        scale = np.sqrt(np.bincount(owner, gram.diagonal())[owner] / np.bincount(owner)[owner])
+        if np.sum((scale[:, None] * subspace.root) ** 2) < 1e9:
+            break
+        values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
+        rows = subspace.jumps / scale
+        loadings = rows / np.linalg.norm(rows, axis=1, keepdims=True) @ vectors[:, values < 1e-9]
+        triangle, order = qr(loadings.T, mode="r", pivoting=True)
+        blamed = order[: np.sum(np.abs(triangle.diagonal()) > 1e-6)]
+        if not len(blamed):
+            break
+        kept = subspace.keeping(~np.isin(subspace.knots.alive, blamed))
+        subspace = Subspace(problem, kept)
+    return subspace
