@@ -1,0 +1,196 @@
+"""The one place where a column of any dtype becomes one of a few plain kinds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from gamscad._typing import Floats
+from gamscad.errors import DataError, listing
+
+Level = str | int | float | bool
+DAY = pd.Timedelta(days=1)
+_NUMBER_LIKE = re.compile(r"\s*[$€£]?[-+−]?\s*[.,]?\d[\d\s.,'’_]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
+_DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b.*")
+_INFERRED_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "integer-na", "empty")
+
+
+def standardise(name: str, column: pd.Series) -> pd.Series:
+    """As float64, booleans, text, categories, datetimes or timedeltas, on a range index."""
+    column = column.reset_index(drop=True)
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels = [plain_level(level) for level in dtype.categories]
+        if len(set(levels)) == len(levels):
+            return column.cat.rename_categories(pd.Index(levels, dtype=object))
+    elif isinstance(dtype, pd.PeriodDtype):
+        return column.dt.to_timestamp()
+    elif (
+        isinstance(dtype, np.dtype | pd.DatetimeTZDtype) and dtype.kind in "Mmb"
+    ) or dtype == np.float64:
+        return column
+    elif dtype.kind in "iuf":
+        return pd.Series(column.to_numpy(dtype=float, na_value=np.nan))
+    return _from_objects(name, column.astype(object))
+
+
+def _from_objects(name: str, column: pd.Series) -> pd.Series:
+    present = column.notna()
+    inferred = types.infer_dtype(column[present])
+    column = column.where(present, None)
+    try:
+        if inferred in _INFERRED_NUMBERS:
+            return column.astype(float)
+        if inferred == "boolean":
+            return column.astype("boolean")
+        if inferred in ("date", "datetime", "datetime64"):
+            zones = {getattr(value, "tzinfo", None) for value in column[present]}
+            return pd.to_datetime(column, utc=len(zones) > 1 and None not in zones)
+        if inferred in ("timedelta", "timedelta64"):
+            return pd.to_timedelta(column)
+        if inferred == "string":
+            return column
+        if inferred == "bytes":
+            return column.str.decode("utf-8").astype(object)
+        if all(isinstance(value, int | float) for value in column[present]):
+            return column.astype(float)
+        if all(isinstance(value, str | int | float) for value in column[present]):
+            return column.map(lambda value: str(plain_level(value)), na_action="ignore").astype(
+                object
+            )
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise DataError(
+        f"Column {name!r} holds values such as {listing(column[present], 2)}, which are not all "
+        "real numbers, all text, all dates or all durations. Convert it to one of those."
+    )
+
+
+def plain_level(level: Any) -> Level:
+    """A level as a value that prints well and survives JSON; 4.0 and 4 are the same level."""
+    if isinstance(level, np.bool_ | np.integer | np.floating) and not isinstance(
+        level, np.timedelta64
+    ):
+        level = level.item()
+    if isinstance(level, float) and level.is_integer():
+        return int(level)
+    return level if isinstance(level, int | float) else str(level)
+
+
+def kind_of(column: pd.Series) -> str:
+    if column.dtype.kind == "M":
+        return "dates with a time zone" if column.dt.tz is not None else "dates"
+    return {"f": "numbers", "b": "booleans", "m": "durations"}.get(column.dtype.kind, "labels")
+
+
+def conform(name: str, column: pd.Series, kind: str) -> pd.Series:
+    """A column without missing values, as the kind that it was at the fit."""
+    found = kind_of(column)
+    if found == kind:
+        return column
+    if found == "booleans" and kind == "numbers":
+        return column.astype(float)
+    if found == "numbers" and kind == "booleans" and column.isin([0, 1]).all():
+        return column.astype(bool)
+    advice = text_advice(name, column) or "Convert it to the same kind."
+    raise DataError(f"Column {name!r} held {kind} at the fit, but now holds {found}. {advice}")
+
+
+def _mostly(pattern: re.Pattern[str], column: pd.Series) -> bool:
+    sample = column.iloc[:: len(column) // 500 + 1]
+    return len(sample) > 0 and np.mean([bool(pattern.fullmatch(str(v))) for v in sample]) >= 0.5
+
+
+def text_advice(name: str, column: pd.Series) -> str:
+    """The cure, if a column of text plainly holds numbers or dates; else nothing."""
+    if kind_of(column) != "labels":
+        return ""
+    if _mostly(_DATE_LIKE, column):
+        return (
+            f"Column {name!r} is text that looks like dates ({listing(column.unique(), 2)}): "
+            "convert it with pandas.to_datetime."
+        )
+    if not _mostly(_NUMBER_LIKE, column):
+        return ""
+    values = pd.Series(column.unique(), dtype=object)
+    unreadable = values[pd.to_numeric(values, errors="coerce").isna()]
+    return (
+        f"Column {name!r} is text that looks like numbers "
+        f"({listing(unreadable if len(unreadable) else values)}): read the file with decimal=, "
+        "thousands= or na_values=, or convert it with pandas.to_numeric."
+    )
+
+
+def refuse_disguised(name: str, column: pd.Series, levels: Sequence[Level]) -> None:
+    """Text becomes a factor without being asked only if it does not look like measurements."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return
+    has_fractions = any(re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*", str(level)) for level in levels)
+    if (len(levels) > 20 or has_fractions) and (advice := text_advice(name, column)):
+        raise DataError(f"{advice} If it is a factor after all, write C({name}).")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a covariate maps to numbers: dates count days from 1970, and durations count days."""
+
+    kind: str = "numbers"
+    zone: str | None = None
+
+    @classmethod
+    def of(cls, column: pd.Series) -> Clock:
+        kind = kind_of(column)
+        if kind != "dates with a time zone":
+            return cls(kind if kind in ("dates", "durations") else "numbers")
+        zone = column.dt.tz
+        fixed = column.iloc[0].strftime("%z")
+        return cls(kind, getattr(zone, "key", None) or getattr(zone, "zone", None) or fixed)
+
+    @property
+    def epoch(self) -> pd.Timestamp:
+        return pd.Timestamp(0, unit="s", tz="UTC" if self.zone else None)
+
+    def to_numbers(self, column: pd.Series) -> Floats:
+        if self.kind == "numbers":
+            return column.to_numpy(dtype=float)
+        elapsed = column if self.kind == "durations" else column - self.epoch
+        return elapsed.to_numpy() / np.timedelta64(1, "D")
+
+    def from_numbers(self, days: Floats) -> pd.Index:
+        if self.kind == "numbers":
+            return pd.Index(days)
+        microseconds = days * 86400e6
+        # A float resolves today's dates to under a microsecond; do not show that as noise.
+        near_second = np.round(microseconds, -6)
+        microseconds = np.where(np.abs(microseconds - near_second) < 4, near_second, microseconds)
+        elapsed = pd.Index(microseconds.round().astype("int64").astype("timedelta64[us]"))
+        if self.kind == "durations":
+            return elapsed
+        dates = self.epoch + elapsed
+        return dates.tz_convert(self.zone) if self.zone else dates
+
+    def read(self, given: Any, what: str) -> Floats:
+        """Values that a user typed, such as ``knots=`` or ``at=``, on this clock."""
+        try:
+            values = pd.Series(given if types.is_list_like(given) else [given])
+            if self.kind == "numbers":
+                values = standardise(what, values)
+                if kind_of(values) not in ("numbers", "booleans"):
+                    raise TypeError
+            elif values.dtype.kind in "iuf" and len(values):
+                raise TypeError
+            elif self.kind == "durations":
+                values = pd.to_timedelta(values)
+            else:
+                values = pd.to_datetime(values)
+                if self.zone and values.dt.tz is None:
+                    values = values.dt.tz_localize(self.zone)
+            return self.to_numbers(values)
+        except (TypeError, ValueError):
+            raise DataError(f"{what} must be a list of {self.kind}, like the covariate.") from None

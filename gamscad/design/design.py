@@ -1,0 +1,79 @@
+"""A model's terms, fixed by the training data and replayed on any rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.design.columns import Level, conform
+from gamscad.design.expressions import Expression, Scope
+from gamscad.design.formula import Parsed
+from gamscad.design.parametric import ParametricTerm
+from gamscad.design.response import read_response
+from gamscad.design.sample import Sample
+from gamscad.design.smooths import SmoothTerm
+from gamscad.design.tables import Columns, Table
+from gamscad.design.values import Value, evaluate
+from gamscad.fitting.families import Family
+from gamscad.fitting.moments import Inputs, Rows
+
+CHUNK_VALUES = 2_000_000  # about how many numbers a chunk of the basis holds
+
+
+@dataclass(frozen=True)
+class Design:
+    formula: Parsed
+    scope: Scope
+    kinds: dict[str, str]  # of the columns that prediction needs
+    ranges: dict[str, tuple[float, float]]  # of the numeric ones
+    response_labels: list[Level] | None  # failure and success
+    parametric: list[ParametricTerm]
+    smooths: list[SmoothTerm]
+
+    @property
+    def parametric_names(self) -> list[str]:
+        return [name for term in self.parametric for name in term.names]
+
+    def evaluator(self, columns: Columns) -> Callable[[Expression], Value]:
+        return cache(partial(evaluate, columns=columns, scope=self.scope))
+
+    def chunks(self, rows: int) -> Iterator[slice]:
+        size = max(CHUNK_VALUES // (len(self.parametric_names) + 5 * len(self.smooths) + 10), 500)
+        return (slice(start, start + size) for start in range(0, rows, size))
+
+    def inputs(self, columns: Columns) -> Inputs:
+        value_of, rows = self.evaluator(columns), len(columns)
+        blocks = [term.matrix(value_of, rows) for term in self.parametric]
+        pairs = [term.inputs(value_of) for term in self.smooths]
+        offsets = [value_of(offset).numbers() for offset in self.formula.offsets]
+        return Inputs(
+            parametric=np.hstack([np.empty((rows, 0)), *blocks]),
+            x=[x for x, _ in pairs],
+            by=[by for _, by in pairs],
+            offset=sum(offsets) if offsets else np.broadcast_to(0.0, rows),
+        )
+
+    def response(self, columns: Columns, family: Family) -> Floats:
+        value = evaluate(self.formula.response, columns, self.scope)
+        return read_response(value, family, self.response_labels)
+
+    def rows(self, sample: Sample, family: Family) -> Iterator[Rows]:
+        for chunk in map(sample.take, self.chunks(len(sample.columns))):
+            y = self.response(chunk.columns, family)
+            yield Rows(self.inputs(chunk.columns), y, chunk.weights, chunk.frequencies)
+
+    def read_new(self, data: Any) -> tuple[Columns, Columns]:
+        """All rows of new data, and the complete ones with the kinds that they had at the fit."""
+        everything = (
+            data if isinstance(data, Columns) else Table(data).read(self.kinds, "the new data")
+        )
+        complete = everything.keep(everything.complete)
+        if len(complete):
+            values = {n: conform(n, complete.values[n], kind) for n, kind in self.kinds.items()}
+            complete = Columns(values, complete.index)
+        return everything, complete

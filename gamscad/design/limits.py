@@ -1,0 +1,7 @@
+"""Limits on a model's size, checked before the memory is taken. docs/data.md lists them."""
+
+MOST_FORMULA_CHARACTERS = 20_000
+MOST_TERMS = 1_000  # once `*`, `:` and `**` are multiplied out
+MOST_PARAMETRIC_COLUMNS = 2_000
+MOST_CURVES = 200  # a smooth by a factor has one for each level
+MOST_CANDIDATES = 2_000  # in all smooths together

@@ -1,0 +1,94 @@
+"""Column names inside a formula.
+
+Every mention of a column is replaced by a plain identifier before formulaic sees it. Then a
+column may be called anything, ``s``, ``log`` and ``a b`` included, without hiding a function.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from gamscad.errors import FormulaError, suggestion
+
+_BARE_NAME = r"[^\W\d][\w.]*"
+_TOKEN = re.compile(
+    r"`(?P<backticked>[^`]*)`"
+    r"|\bQ\(\s*(?P<quote>['\"])(?P<quoted>.*?)(?P=quote)\s*\)"
+    r"|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
+    rf"|(?<![\w.])(?P<bare>{_BARE_NAME})(?P<not_a_value>\(|\s*=(?!=))?"
+)
+_ALIAS = re.compile(r"column_([0-9a-f]*)_gamscad")
+
+
+def alias(column: str) -> str:
+    return f"column_{column.encode(errors='surrogatepass').hex()}_gamscad"
+
+
+def _decode(digits: str) -> str:
+    return bytes.fromhex(digits).decode(errors="surrogatepass")
+
+
+def with_aliases(formula: str, columns: Collection[str]) -> str:
+    def replace(token: re.Match[str]) -> str:
+        name = token["quoted"] if token["backticked"] is None else token["backticked"]
+        if name is not None:
+            if name not in columns:
+                raise missing_column(name, columns)
+            return alias(name)
+        bare = token["bare"] or ""
+        if bare and bare in columns and not token["not_a_value"]:
+            return alias(bare)
+        owner, dot, _ = bare.partition(".")
+        if dot and owner in columns and owner not in ("np", "contr"):  # as in `when.dt.month`
+            return alias(owner) + token[0][len(owner) :]
+        return token[0]
+
+    return _TOKEN.sub(replace, formula)
+
+
+def columns_in(code: str) -> list[str]:
+    return list(dict.fromkeys(map(_decode, _ALIAS.findall(code))))
+
+
+def is_column(code: str) -> bool:
+    return _ALIAS.fullmatch(code) is not None
+
+
+def as_written(code: str) -> str:
+    """The code with its columns' own names, in backticks where they need them."""
+
+    def replace(match: re.Match[str]) -> str:
+        name = _decode(match[1])
+        return name if re.fullmatch(_BARE_NAME, name) else f"`{name}`"
+
+    return _ALIAS.sub(replace, code)
+
+
+def missing_column(name: str, columns: Collection[str], where: str = "the data") -> FormulaError:
+    """Says so, and points at the cause where the header shows a file that was misread."""
+    return FormulaError(f"There is no column {name!r} in {where}. {_likely_cause(name, columns)}")
+
+
+def _likely_cause(name: str, columns: Collection[str]) -> str:
+    for column in columns:
+        unmarked = column.removeprefix("\ufeff").removeprefix("ï»¿")
+        if unmarked != column and unmarked.strip('"') == name:
+            return (
+                f"The name {column!r} starts with a byte-order mark: "
+                "read the file with encoding='utf-8-sig'."
+            )
+        if column.strip() == name:
+            return (
+                f"The name {column!r} is padded with white space: "
+                "use data.rename(columns=str.strip)."
+            )
+        for separator in ";\t|":
+            if name in (part.strip(' "') for part in unmarked.split(separator)):
+                return (
+                    f"The column {column!r} holds several names, so the file has another "
+                    f"separator: read it with sep={separator!r}, and decimal=',' if it needs that."
+                )
+    if any(column.startswith(("Unnamed: ", "sep=")) for column in columns):
+        return f"{suggestion(name, columns)} If the header is not the first line, use skiprows=."
+    return suggestion(name, columns)

@@ -1,0 +1,203 @@
+"""Learn a design from the training rows: each column's kind, and each factor's levels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from gamscad.design.columns import Clock, Level, kind_of, refuse_disguised
+from gamscad.design.design import Design
+from gamscad.design.expressions import Expression, Marked, Scope
+from gamscad.design.formula import Parsed, Product
+from gamscad.design.limits import MOST_CURVES
+from gamscad.design.parametric import Variable, code_terms
+from gamscad.design.sample import InMemory, Partitions, Sample
+from gamscad.design.smooths import SmoothOptions, SmoothTerm, read_options
+from gamscad.design.values import Value, check_row_by_row, evaluate
+from gamscad.errors import DataError, FormulaError, listing
+from gamscad.fitting.families import Family
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What some rows showed of one expression."""
+
+    variable: Variable
+    clock: Clock
+    order: list[Level]  # of the levels, as far as a dtype or `C(levels=)` declares one
+
+    def __add__(self, other: Seen) -> Seen:
+        if self.variable.levels is None or other.variable.levels is None:
+            return self
+        levels = list(dict.fromkeys(self.variable.levels + other.variable.levels))
+        order = self.order if self.order == other.order else []
+        return replace(self, variable=replace(self.variable, levels=levels), order=order)
+
+    def settled(self) -> Variable:
+        if self.variable.levels is None:
+            return self.variable
+        rank = {level: position for position, level in enumerate(self.order)}
+        levels = sorted(self.variable.levels, key=lambda v: (rank.get(v, 0), isinstance(v, str), v))
+        return replace(self.variable, levels=levels)
+
+
+@dataclass(frozen=True)
+class Survey:
+    rows: int = 0
+    missing: int = 0
+    nobs: float = 0.0
+    kinds: dict[str, str] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    seen: dict[Expression, Seen] = field(default_factory=dict)
+    groups: dict[Expression, Seen] = field(default_factory=dict)  # for `by=` and the response
+    stateful: bool = False
+
+    def __add__(self, other: Survey) -> Survey:
+        if not (self.rows and other.rows):
+            return replace(self if self.rows else other, missing=self.missing + other.missing)
+        for name, kind in self.kinds.items():
+            if other.kinds[name] != kind:
+                raise DataError(
+                    f"Column {name!r} holds {kind} in one partition and {other.kinds[name]} in "
+                    "another. Give it one dtype."
+                )
+        return replace(
+            self,
+            rows=self.rows + other.rows,
+            missing=self.missing + other.missing,
+            nobs=self.nobs + other.nobs,
+            ranges={
+                n: (min(r + other.ranges[n]), max(r + other.ranges[n]))
+                for n, r in self.ranges.items()
+            },
+            seen={e: seen + other.seen[e] for e, seen in self.seen.items()},
+            groups={e: seen + other.groups[e] for e, seen in self.groups.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Learnt:
+    design: Design
+    options: list[SmoothOptions]  # for each of the design's smooths
+    centred: list[bool]
+    nobs: float
+    missing: int
+
+
+def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Learnt:
+    survey = partitions.total(partial(_survey, formula, scope, family))
+    if not survey.rows:
+        raise DataError(
+            f"No rows are left to fit: {survey.missing} have a missing value in "
+            f"{listing(formula.mentioned, 8)} or the weights, and none of the rest has a weight above 0."
+        )
+    if survey.stateful and not isinstance(partitions, InMemory):
+        raise FormulaError(
+            "Transforms that learn from the data, such as scale(), poly() and bs(), do not work "
+            "on a Dask DataFrame. Compute the column first, or use s()."
+        )
+    variables = {factor: survey.seen[factor].settled() for factor in formula.factors}
+    products = list(formula.products)
+    smooths, options, centred = [], [], []
+    for call in formula.smooths:
+        term = SmoothTerm(call.x, survey.seen[call.x].clock, call.by)
+        chosen = read_options(call, term.clock, scope)
+        curves = [term]
+        if call.by is None and chosen.degree != 0 and not chosen.period:
+            products = [p for p in products if p.factors != (call.x,) or variables[call.x].levels]
+        elif call.by in survey.groups:
+            variable = survey.groups[call.by].settled()
+            curves = [
+                replace(term, levels=variable.levels, level=i)
+                for i in range(min(variable.width, MOST_CURVES + 1))
+            ]
+            if variable.width > 1 and not _has_means(products, variables, call.by, variable):
+                products.append(Product((call.by,)))
+                variables[call.by] = variables.get(call.by, variable)
+        smooths += curves
+        options += [chosen] * len(curves)
+        # A varying coefficient keeps its constant, unless `by` is a term of its own.
+        varying = call.by is not None and curves[0].levels is None
+        centred += [not varying or any(p.factors == (call.by,) for p in products)] * len(curves)
+        if len(smooths) > MOST_CURVES:
+            raise DataError(
+                f"With {call.label}, the model has more than the limit of {MOST_CURVES} curves. Use fewer levels or smooths."
+            )
+
+    products.sort(key=lambda product: len(product.factors))
+    used = {name for expression in formula.predictors for name in expression.columns}
+    design = Design(
+        formula,
+        scope,
+        {name: kind for name, kind in survey.kinds.items() if name in used},
+        {name: extent for name, extent in survey.ranges.items() if name in used},
+        _response_labels(formula.response, survey),
+        code_terms(products, variables, survey.nobs),
+        smooths,
+    )
+    return Learnt(design, options, centred, survey.nobs, survey.missing)
+
+
+def _has_means(
+    products: Iterable[Product],
+    variables: dict[Expression, Variable],
+    by: Expression,
+    levels: Variable,
+) -> bool:
+    """Whether ``g`` or something like ``C(g)`` is there already."""
+    alone = [product.factors[0] for product in products if len(product.factors) == 1]
+    return any(
+        factor == by
+        or (factor.columns == by.columns and len(variables[factor].levels or ()) == levels.width)
+        for factor in alone
+    )
+
+
+def _response_labels(response: Expression, survey: Survey) -> list[Level] | None:
+    if response not in survey.groups:
+        return None
+    labels = survey.groups[response].settled().levels or []
+    if len(labels) != 2:
+        raise DataError(
+            f"The response {response.label} must have two labels for the binomial family, but has {len(labels)}: {listing(labels)}."
+        )
+    return labels
+
+
+def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Survey:
+    columns = sample.columns
+    if not len(columns):
+        return Survey(missing=sample.missing)
+    seen, groups = {}, {}
+    by = {call.by for call in formula.smooths}
+    for expression in dict.fromkeys([formula.response, *formula.predictors]):
+        value = evaluate(expression, columns, scope)
+        check_row_by_row(value, columns, scope)
+        as_factor = value.is_categorical and expression in formula.factors
+        seen[expression] = _see(value, as_factor)
+        if expression in by and (value.is_categorical or kind_of(value.column) == "booleans"):
+            groups[expression] = _see(value, True)
+        if expression == formula.response and value.is_categorical and family.name == "binomial":
+            groups[expression] = _see(value, True)
+    kinds = {name: kind_of(column) for name, column in columns.values.items()}
+    ranges = {
+        name: (float(column.min()), float(column.max()))
+        for name, column in columns.values.items()
+        if kinds[name] in ("numbers", "booleans")
+    }
+    nobs, stateful = float(sample.frequencies.sum()), any(scope.state.values())
+    return Survey(len(columns), sample.missing, nobs, kinds, ranges, seen, groups, stateful)
+
+
+def _see(value: Value, as_factor: bool) -> Seen:
+    if not as_factor:
+        clock = Clock.of(next(iter(value.fields.values())))
+        return Seen(Variable(None, list(value.fields), None, value.drop_field), clock, [])
+    marked: Marked | None = value.marked
+    levels, order = value.levels(), value.declared_order()
+    if marked is None:
+        refuse_disguised(value.label, value.column, levels)
+    elif marked.levels is not None:
+        value.codes(order)  # refuses a level that `levels=` leaves out
+    return Seen(Variable(levels, [], marked), Clock(), order)
