@@ -1,0 +1,1 @@
+"""Averaging over knot sets, and the intervals and tests built on it."""

@@ -1,0 +1,158 @@
+"""The fit averaged over plausible knot sets and degrees, with its covariance.
+
+Each smooth is a mixture of the rivals that the adaptive fit weighs, with the best set of free
+knots replaced by draws from a chain over such sets. The mixture enters the joint fit as the
+Gaussian prior that shrinks in the same way. What that prior leaves out, above all the spread
+between the mixture's members, is added to the covariance.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamscad._typing import Floats, Ints
+from gamscad.fitting.irls import Settled
+from gamscad.fitting.joint import Joint, View
+from gamscad.fitting.knobs import O
+from gamscad.fitting.linalg import compress, solve_positive, whitener
+from gamscad.fitting.problem import Part
+from gamscad.fitting.rivals import Contest, Dictionary, Judge
+from gamscad.inference.chain import sample_subsets
+from gamscad.splines.grid import ORDER
+
+O.update(draws=100, cc=2, asw=2, aT=0, alin=0)
+KNOT_DRAWS = 500
+NEARBY = 0.025  # of a covariate's range
+NEGLIGIBLE = 0.005  # a share of a mixture, or of a degree of freedom
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Coefficients in the layout, with covariance ``root @ root.T``."""
+
+    mean: Floats
+    root: Floats
+    edf: Floats  # of each smooth, and last of the parametric terms
+
+
+def _knot_cost(dictionary: Dictionary) -> float:
+    """Set so that the prior number of knots does not grow with the number of candidates."""
+    return O["cc"] + 2 * np.log(dictionary.design.shape[1])
+
+
+def draw_knots(
+    dictionary: Dictionary, start: Ints, noise: float, draws: int, rng: np.random.Generator
+) -> Iterator[Ints]:
+    cost = _knot_cost(dictionary)
+    design, z = dictionary.anchored(dictionary.design), dictionary.z / np.sqrt(noise)
+    return sample_subsets(design, z, dictionary.first_knot, cost, start, draws, rng)
+
+
+def average(fit: Settled, judge: Judge, scale: float, seed: int) -> Posterior:
+    problem, noise = fit.working.problem, fit.noise
+    spaces = problem.spaces
+    joint = Joint.of_shapes(problem, fit.shapes)
+    free = [t for t, s in enumerate(spaces) if s.smooth.lam != 0 and fit.shapes[t].degree >= 0]
+    free.sort(key=lambda term: -fit.edf[term])
+    left_out: dict[int, Floats] = {}
+    for term in free * min(len(free), O["asw"]):
+        contest = Contest(joint.view(term), noise, judge)
+        part, left_out[term] = _mixture(contest, noise, np.random.default_rng(seed))
+        joint.put(term, part)
+
+    for term, shape in enumerate(fit.shapes):
+        if shape.degree < 0:
+            left_out[term] = _doubt_about_zero(joint.view(term), noise)
+
+    coefficients, root = joint.solve()
+    spreads = [_carried(joint, term, curves) for term, curves in left_out.items()]
+    return Posterior(
+        mean=fit.working.origin + joint.expand(coefficients),
+        root=np.sqrt(scale) * np.hstack([joint.expand(root), *spreads]),
+        edf=joint.edf_by_term(root),
+    )
+
+
+def _members(
+    contest: Contest, noise: float, rng: np.random.Generator
+) -> Iterator[tuple[float, Floats, Floats]]:
+    """The weight, the smoother's root and its curves, for each member of the mixture."""
+    weights = np.where(contest.weights > NEGLIGIBLE, contest.weights, 0)
+    for rival, weight in zip(contest.rivals, weights / weights.sum(), strict=True):
+        if weight and rival.free_knots:
+            dictionary, start = rival.free_knots
+            draws = int(O["draws"] * weight) + 20
+            drawn = Counter(map(tuple, draw_knots(dictionary, start, noise, draws, rng)))
+            for columns, times in drawn.items():
+                yield weight * times / draws, *dictionary.span(np.array(columns, dtype=np.intp))
+        elif weight:
+            yield weight, rival.root, rival.curves
+
+
+def _mixture(contest: Contest, noise: float, rng: np.random.Generator) -> tuple[Part, Floats]:
+    """The mixture as a penalised part, and a root of the covariance that the part lacks."""
+    view, members = contest.view, list(_members(contest, noise, rng))
+    weights = np.array([weight for weight, _, _ in members])
+    fits = np.column_stack([curves @ (view.z @ root) for _, root, curves in members])
+    between = (fits - fits @ weights[:, None]) * np.sqrt(weights / noise)
+    within = np.hstack([np.sqrt(weight) * curves for weight, _, curves in members])
+    within = compress(within, np.linalg.norm(within, axis=1), 1e-12)
+
+    _, lengths, axes = np.linalg.svd(view.design(within), full_matrices=False)
+    seen = lengths**2 > NEGLIGIBLE
+    columns, kept = within @ axes[seen].T, np.minimum(lengths[seen] ** 2, 1)
+    part = view.space.line_and(columns, 1 - kept)
+    by_cell = np.linalg.norm(
+        np.hstack([between, within]).reshape(view.space.grid.cells, -1), axis=1
+    )
+    left_out = np.hstack([between, within - columns @ axes[seen]])
+    return part, compress(left_out, np.repeat(by_cell, ORDER), NEGLIGIBLE / 5)
+
+
+def _doubt_about_zero(view: View, noise: float) -> Floats:
+    """A smooth that was selected away still gets the band of the line that it might be."""
+    line = view.space.line
+    design = view.design(line)
+    root = whitener(design.T @ design).T
+    return line @ np.column_stack([root, root @ (view.z @ design @ root) / np.sqrt(noise)])
+
+
+def _carried(joint: Joint, term: int, curves: Floats) -> Floats:
+    """Changes to one smooth's curve, with the changes that they force on everything else."""
+    space = joint.problem.spaces[term]
+    rest = joint.owner != term
+    rest[np.flatnonzero(~rest)[: space.line.shape[1]]] = True
+    response = np.zeros((len(rest), curves.shape[1]))
+    overlap = joint.against_basis[rest, space.block] @ curves
+    response[rest] = -solve_positive((joint.gram + joint.penalty)[rest][:, rest], overlap)
+    changes = joint.expand(response)
+    changes[space.block] += curves
+    return changes
+
+
+def knot_frequencies(fit: Settled, seed: int) -> list[Floats]:
+    """For each smooth and candidate, how often the chain has a knot at it, and one near it."""
+    joint, tables = Joint.of_shapes(fit.working.problem, fit.shapes), []
+    for term, (space, shape) in enumerate(zip(joint.problem.spaces, fit.shapes, strict=True)):
+        places = space.grid.candidates / space.grid.span
+        has_knot = np.zeros((KNOT_DRAWS, len(places)))
+        if len(places) > space.grid.periodic:
+            degree = max(shape.degree, space.smooth.degrees[0])
+            dictionary = Dictionary(joint.view(term).beyond(space.line), degree)
+            dictionary.even_ridge(lambda gain: -gain / fit.noise)
+            start = dictionary.search(
+                dictionary.frame @ dictionary.z, _knot_cost(dictionary) * fit.noise
+            )
+            draws = draw_knots(
+                dictionary, start, fit.noise, KNOT_DRAWS, np.random.default_rng(seed)
+            )
+            for row, columns in zip(has_knot, draws, strict=True):
+                row[dictionary.knots(columns)] = 1
+        apart = np.abs(places[:, None] - places)
+        near = (np.minimum(apart, 1 - apart) if space.grid.periodic else apart) <= NEARBY
+        tables.append(np.column_stack([has_knot.mean(axis=0), (has_knot @ near > 0).mean(axis=0)]))
+    return tables
