@@ -1,0 +1,264 @@
+"""`gam` and `GAM.fit`."""
+
+from __future__ import annotations
+
+import inspect
+from collections import ChainMap
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from gamscad.design.design import Design
+from gamscad.design.expressions import Scope, resolve_names
+from gamscad.design.formula import parse
+from gamscad.design.response import read_family
+from gamscad.design.sample import Distributed, InMemory, Reader
+from gamscad.design.survey import learn
+from gamscad.design.tables import Table, is_dask
+from gamscad.design.task import prepare
+from gamscad.errors import (
+    CollinearityError,
+    InputError,
+    UnknownOptionError,
+    choose,
+    suggestion,
+    warn,
+)
+from gamscad.fitting import criteria
+from gamscad.fitting.aliasing import Aliased
+from gamscad.fitting.estimator import estimate
+from gamscad.fitting.statistics import measure
+from gamscad.fitting.tuning import Options
+from gamscad.progress import progress_bar
+from gamscad.results.record import make_record
+from gamscad.results.results import GAMResults
+
+
+class GAM:
+    """An additive model, ready to fit. `gam` makes one, and describes the parameters."""
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        family: Any = "gaussian",
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: str = "drop",
+        context: Mapping[str, Any] | None = None,
+        **unknown: Any,
+    ) -> None:
+        _refuse_unknown(unknown, GAM.__init__)
+        choose("missing", missing, ("drop", "raise"))
+        if not isinstance(context, Mapping | None):
+            raise InputError("context= must be a dict from names to functions or constants.")
+        self._family = read_family(family)
+        columns = Table(data).names
+        parsed = parse(formula, columns, [w for w in (weights, freq_weights) if isinstance(w, str)])
+        scope, caller = Scope(), _callers_names()
+        for expression in parsed.expressions:
+            resolve_names(expression, columns, context or {}, caller, scope)
+        reader = Reader(parsed.columns, weights, freq_weights, missing)
+        self._partitions = Distributed(data, reader) if is_dask(data) else InMemory(reader(data))
+        self._learnt = learn(parsed, scope, self._family, self._partitions)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
+        """The same as `gam`."""
+        return cls(formula, data, **options)
+
+    @property
+    def formula(self) -> str:
+        """The formula, as given."""
+        return self._learnt.design.formula.text
+
+    def __repr__(self) -> str:
+        return f"<GAM {self.formula!r}: {self._family.name}, {self._learnt.nobs:g} rows>"
+
+    def fit(
+        self,
+        *,
+        method: str = "adaptive",
+        criterion: str = "mgcv",
+        gamma: float | str | None = None,
+        lam: float | None = None,
+        a: float = 3.7,
+        per_term: bool = False,
+        select: bool = False,
+        scale: float | str | None = None,
+        random_state: int = 0,
+        progress: bool | str = "auto",
+        **unknown: Any,
+    ) -> GAMResults:
+        """Select the knots and fit the model.
+
+        Parameters
+        ----------
+        method : {"adaptive", "lqa"}
+            Our most accurate sparse fit, or the estimator of Peng's paper.
+        criterion : {"mgcv", "prec", "gcv", "aic", "bic", "cv"}
+            What chooses λ. ``"mgcv"`` is the paper's modified GCV, not the R package, and
+            ``"cv"`` has five folds.
+        gamma : float or {"log(n)/2", "log(n)", "log(k)/2", "log(k)"}, optional
+            How many times over ``"mgcv"`` and ``"prec"`` charge a degree of freedom. More gives
+            fewer knots. The default is 2, and 2.5 for ``method="lqa"``.
+        lam : float, optional
+            A fixed λ for the smooths that have none of their own. 0 gives the unpenalised
+            regression spline on all candidates.
+        a : float
+            SCAD's second parameter, above 2.
+        per_term : bool
+            Tune a λ for each smooth.
+        select : bool
+            Let a whole smooth go to zero.
+        scale : float or {"X2", "dev"}, optional
+            The dispersion, or how to estimate it. By default it is 1 for the binomial, Poisson
+            and negative binomial families, and ``"X2"`` for the others.
+        random_state : int
+            Seeds the bands, `GAMResults.averaged` and the folds of ``"cv"``.
+        progress : bool or "auto"
+            ``"auto"`` shows a bar in a terminal or notebook once a fit has taken two seconds.
+
+        Returns
+        -------
+        GAMResults
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit did not converge, or the data are separated.
+        OverdispersionWarning
+            If counts vary more than their family allows.
+        """
+        _refuse_unknown(unknown, GAM.fit)
+        options = Options(method, criterion, gamma, lam, a, per_term, select, random_state)
+        _check_options(options, scale)
+        with progress_bar(progress) as tick:
+            task = prepare(self._learnt, self._family, self._partitions, options, scale)
+            try:
+                found = estimate(task, options, tick)
+            except Aliased as aliased:
+                raise _name_aliased(aliased, self._learnt.design) from None
+            statistics = measure(found.fit, scale)
+        record = make_record(self._learnt, options, found, statistics)
+        for message, category in record.cautions():
+            warn(message, category)
+        return GAMResults(record, self._partitions)
+
+
+def gam(
+    formula: str,
+    data: Any,
+    *,
+    family: Any = "gaussian",
+    weights: Any = None,
+    freq_weights: Any = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    **unknown: Any,
+) -> GAM:
+    """Set up an additive model.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"y ~ s(x1) + s(x2, degree=1) + group"``. A formula is code: do not take one
+        from someone you do not trust.
+    data : DataFrame, table or dict
+        From pandas, polars, Arrow or Dask, or a dict of columns. It is never changed.
+    family : str or statsmodels family
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"negative_binomial"``,
+        ``"tweedie"`` or ``"inverse_gaussian"``; or a family object, to choose its link.
+    weights : str or array, optional
+        Each row's precision; for the binomial family, its number of trials.
+    freq_weights : str or array, optional
+        How many times each row counts.
+    missing : {"drop", "raise"}
+        What to do with rows that lack a value in a column that the model uses.
+    context : dict, optional
+        Functions and constants for the formula. The caller's own are found without it.
+
+    Returns
+    -------
+    GAM
+    """
+    return GAM(
+        formula,
+        data,
+        family=family,
+        weights=weights,
+        freq_weights=freq_weights,
+        missing=missing,
+        context=context,
+        **unknown,
+    )
+
+
+def _callers_names() -> Mapping[str, Any]:
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__") == __name__:
+        frame = frame.f_back
+    return {} if frame is None else ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def _refuse_unknown(unknown: Mapping[str, Any], function: Any) -> None:
+    for name in unknown:
+        parameters = inspect.signature(function).parameters.values()
+        known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+        raise UnknownOptionError(f"There is no option {name!r}. {suggestion(name, known)}")
+
+
+def _check_options(options: Options, scale: float | str | None) -> None:
+    def require(name: str, value: Any, low: float, cure: str, may_equal: bool = False) -> None:
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and value < np.inf
+        if not (is_number and (value > low or (may_equal and value == low))):
+            raise InputError(f"{name}={value!r} must be {cure}.")
+
+    choose("method", options.method, criteria.DEFAULT_GAMMA)
+    choose("criterion", options.criterion, criteria.CRITERIA)
+    if options.gamma is not None and options.criterion not in ("mgcv", "prec"):
+        raise InputError(f"criterion={options.criterion!r} takes no gamma. Use 'mgcv' or 'prec'.")
+    for name, value, rules in (
+        ("gamma", options.gamma, criteria.GAMMA_RULES),
+        ("scale", scale, ("X2", "dev")),
+    ):
+        if isinstance(value, str):
+            choose(name, value, rules)
+        elif value is not None:
+            require(name, value, 0, f"a positive number or one of {rules}")
+    if options.lam is not None:
+        require(
+            "lam",
+            options.lam,
+            0,
+            "one number, 0 or more; for one smooth, write s(x, lam=...)",
+            True,
+        )
+    require("a", options.a, 2, "a number above 2")
+    if not isinstance(options.random_state, Integral) or options.random_state < 0:
+        raise InputError(
+            f"random_state={options.random_state!r} must be a whole number, 0 or more."
+        )
+    for name in ("per_term", "select"):
+        if getattr(options, name) not in (True, False):
+            raise InputError(f"{name}={getattr(options, name)!r} must be True or False.")
+
+
+def _name_aliased(aliased: Aliased, design: Design) -> CollinearityError:
+    owners = [term for term in design.parametric for _ in term.names]
+    labels = [design.parametric_names[column] for column in aliased.columns]
+    labels += [design.smooths[smooth].label for smooth in aliased.smooths]
+    error = CollinearityError(
+        f"The terms {', '.join(labels)} are collinear, so their effects cannot be told apart. "
+        "Leave one of them out; if they are powers of one column, centre it."
+        if len(labels) > 1
+        else f"{labels[0]} is constant in the rows used, or no row has it, so its effect cannot "
+        "be estimated. Leave it out, or merge levels."
+    )
+    inputs = [coding.expression for column in aliased.columns for coding in owners[column].factors]
+    inputs += [design.smooths[smooth].x for smooth in aliased.smooths]
+    error.columns = frozenset(name for expression in inputs for name in expression.columns)
+    return error

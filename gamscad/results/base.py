@@ -1,0 +1,428 @@
+"""What the sparse fit and the averaged fit both offer."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Floats
+from gamscad.design.parametric import ParametricTerm
+from gamscad.design.sample import Distributed, InMemory, Sample
+from gamscad.design.tables import is_dask
+from gamscad.errors import InputError, RowsUnavailableError, choose
+from gamscad.results.prediction import EXTRAPOLATE, PredictionResults, Predictor, check_alpha
+from gamscad.results.record import Record
+from gamscad.results.training import TrainingRows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from gamscad.results.effects import Effects
+
+
+class FittedModel(ABC):
+    """Coefficients, predictions, effects and their uncertainty."""
+
+    def __init__(self, record: Record, partitions: InMemory | Distributed | None) -> None:
+        self._record, self._partitions = record, partitions
+
+    @property
+    @abstractmethod
+    def _coefficients(self) -> Floats: ...
+
+    @cached_property
+    def _root(self) -> Floats:
+        """Errors are measured from this fit, so its distance from the average counts too."""
+        posterior = self._record.evidence.posterior
+        return np.column_stack([posterior.root, self._coefficients - posterior.mean])
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        record = self._record
+        return Predictor(record.design, record.layout, record.family, self._coefficients)
+
+    def _sample(self, purpose: str) -> Sample:
+        if isinstance(self._partitions, InMemory):
+            return self._partitions.sample
+        where = "was loaded from a file" if self._partitions is None else "leaves them in Dask"
+        raise RowsUnavailableError(
+            f"{purpose} needs the training rows, and this model {where}. "
+            "Pass data to predict() instead, or fit the model to rows in memory."
+        )
+
+    def _training(self, purpose: str, most: int | None = None) -> TrainingRows:
+        return TrainingRows(self._predictor, self._sample(purpose).at_most(most))
+
+    def _by_row(self, name: str) -> Any:
+        if isinstance(self._partitions, Distributed):
+            column = partial(TrainingRows.column_of, self._predictor, self._partitions.reader, name)
+            return self._partitions.frame.map_partitions(column, meta=(None, float))
+        return self._training(name).column(name)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean, on the index of the rows used."""
+        return self._by_row("fittedvalues")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less the fitted mean."""
+        return self._by_row("resid")
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """Residuals over the root of the variance function, not divided by the scale."""
+        return self._by_row("resid_pearson")
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """Signed roots of each row's deviance."""
+        return self._by_row("resid_deviance")
+
+    @property
+    def params(self) -> pd.Series:
+        """The parametric coefficients. Those of the smooths are in `knots` and `equation`."""
+        values = self._coefficients[self._record.layout.parametric][1:]
+        return pd.Series(values, self._record.design.parametric_names, copy=True)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`, with the uncertainty about the knots."""
+        root, names = self._root[self._record.layout.parametric][1:], self.params.index
+        return pd.DataFrame(root @ root.T, names, names)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        return pd.Series(np.sqrt(np.diag(self.cov_params())), self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for `params`: from t for least squares, else from the normal."""
+        from gamscad.inference.intervals import two_sided_tail
+
+        return pd.Series(
+            two_sided_tail(self.tvalues.to_numpy(), self._record.df), self.params.index
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals for `params`, in columns 0 and 1.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        """
+        from gamscad.inference.intervals import pointwise_critical
+
+        check_alpha(alpha)
+        reach = pointwise_critical(alpha, self._record.df) * self.bse
+        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+
+    def predict(self, data: Any = None, which: str = "mean", extrapolate: str = "linear") -> Any:
+        """Predict for each row of ``data``, with NaN where an input is missing.
+
+        Parameters
+        ----------
+        data : DataFrame, table or dict, optional
+            The training rows by default. A Dask DataFrame gives a lazy result.
+        which : {"mean", "linear", "terms"}
+            The mean, the linear predictor, or a column for each term that sum to it.
+        extrapolate : {"linear", "constant", "nan", "raise"}
+            What a smooth does beyond its training range. All but the last also warn.
+
+        Returns
+        -------
+        Series or DataFrame
+            On the index of ``data``.
+        """
+        choose("which", which, ("mean", "linear", "terms"))
+        choose("extrapolate", extrapolate, EXTRAPOLATE)
+        if data is None:
+            data = (
+                self._partitions.frame
+                if isinstance(self._partitions, Distributed)
+                else self._sample("predict() without data").columns
+            )
+        predict = partial(self._predictor.predict, which=which, extrapolate=extrapolate)
+        return (
+            data.map_partitions(predict, meta=predict(data._meta))
+            if is_dask(data)
+            else predict(data)
+        )
+
+    def get_prediction(
+        self, data: Any = None, extrapolate: str = "linear", weights: Any = None
+    ) -> PredictionResults:
+        """Predictions with standard errors and intervals.
+
+        Parameters
+        ----------
+        data : DataFrame, table or dict, optional
+            The training rows by default.
+        extrapolate : {"linear", "constant", "nan", "raise"}
+            As in `predict`.
+        weights : float or array, optional
+            The precision, or the binomial trials, of the new observations. The default is 1,
+            and the training weights for the training rows.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        choose("extrapolate", extrapolate, EXTRAPOLATE)
+        if is_dask(data):
+            raise InputError(
+                "get_prediction() needs data in memory. Call .compute() on it, or use predict()."
+            )
+        if data is None:
+            sample = self._sample("get_prediction() without data")
+            data, weights = sample.columns, sample.weights if weights is None else weights
+        linear = self._predictor.with_errors(data, extrapolate, self._root)
+        weights = np.asarray(1.0 if weights is None else weights)
+        if (
+            weights.dtype.kind not in "iuf"
+            or weights.shape not in ((), (len(linear),))
+            or np.any(weights <= 0)
+        ):
+            raise InputError("weights must be one positive number, or one for each row.")
+        record = self._record
+        return PredictionResults(linear, record.family, record.statistics.scale, weights, record.df)
+
+    def _effects(self, alpha: float, simultaneous: bool) -> Effects:
+        from gamscad.results.effects import Effects
+
+        return Effects(self._record, self._predictor, self._root, alpha, simultaneous)
+
+    def partial_effect(
+        self,
+        term: str,
+        at: Any = None,
+        deriv: int = 0,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """One term's effect on the linear predictor, with a band.
+
+        Smooths and numeric terms are centred over the training rows. A factor's levels are as
+        coded, so by default the first is 0. The band includes the uncertainty about the knots.
+
+        Parameters
+        ----------
+        term : str
+            Such as ``"s(age)"``, or ``"age"`` where that is unambiguous.
+        at : array, optional
+            Where to evaluate it. The default spans the training range.
+        deriv : {0, 1, 2}
+            The derivative of a smooth, in the data's units (per day, for dates).
+        alpha : float
+            One less the confidence level.
+        simultaneous : bool
+            A band that holds the whole curve at once, not each point on its own.
+
+        Returns
+        -------
+        DataFrame
+            ``x``, ``effect``, ``se``, ``ci_lower`` and ``ci_upper``, with ``level`` too for all
+            curves of a smooth by a factor.
+        """
+        if deriv not in (0, 1, 2):
+            raise InputError(f"deriv={deriv!r} must be 0, 1 or 2.")
+        found = self._record.find_smooths(term) if deriv else self._record.find(term)
+        effects = self._effects(alpha, simultaneous)
+        if isinstance(found, ParametricTerm):
+            return effects.parametric(found, at)
+        return self._by_level(found, [effects.smooth(i, at, int(deriv)) for i in found])
+
+    def _by_level(self, smooths: list[int], tables: list[pd.DataFrame]) -> pd.DataFrame:
+        levels = self._record.design.smooths[smooths[0]].levels
+        if levels is None or len(tables) == 1:
+            return tables[0]
+        named = [table.assign(level=level) for table, level in zip(tables, levels, strict=True)]
+        return pd.concat(named, ignore_index=True)
+
+    def difference(
+        self,
+        term: str,
+        first: Any,
+        second: Any,
+        at: Any = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        means: bool = True,
+    ) -> pd.DataFrame:
+        """One level's curve less another's, for a smooth by a factor.
+
+        Parameters
+        ----------
+        term : str
+            Such as ``"s(age):sex"``.
+        first, second
+            The two levels.
+        at : array, optional
+            The default spans the range that both levels cover.
+        alpha, simultaneous
+            As in `partial_effect`.
+        means : bool
+            Include the gap between the levels' means, not only their centred curves.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `partial_effect`.
+        """
+        smooths = self._record.find_smooths(term)
+        return self._effects(alpha, simultaneous).difference(smooths, (first, second), at, means)
+
+    def knot_probabilities(self, term: str) -> pd.DataFrame:
+        """How firmly the data ask for a knot, by location.
+
+        Parameters
+        ----------
+        term : str
+            A smooth.
+
+        Returns
+        -------
+        DataFrame
+            For each candidate ``x``: the ``probability`` of a knot there, and that of one
+            ``nearby``, within 2.5% of the range. Both are for the degree that was fitted.
+        """
+        record, tables = self._record, []
+        smooths = record.find_smooths(term)
+        for i in smooths:
+            x = record.design.smooths[i].clock.from_numbers(record.layout.grids[i].candidates)
+            there, nearby = record.evidence.knot_frequencies[i].T
+            tables.append(pd.DataFrame({"x": x, "probability": there, "nearby": nearby}))
+        return self._by_level(smooths, tables)
+
+    def partial_residuals(self, term: str, most: int | None = None) -> pd.DataFrame:
+        """A term's effect plus the working residual, on the training rows.
+
+        Parameters
+        ----------
+        term : str
+            As in `partial_effect`.
+        most : int, optional
+            Use a fixed random sample of at most this many rows.
+
+        Returns
+        -------
+        DataFrame
+            ``x`` and ``partial_residual``, with ``level`` too for a smooth by a factor.
+        """
+        return self._training("partial_residuals()", most).partial_residuals(
+            self._record.find(term)
+        )
+
+    def diagnostics(self, most: int | None = None) -> pd.DataFrame:
+        """The table that `plot_diagnostics` draws.
+
+        Parameters
+        ----------
+        most : int, optional
+            Use a fixed random sample of at most this many rows.
+
+        Returns
+        -------
+        DataFrame
+            ``observed``, ``fitted``, the deviance residual over the root of the scale as
+            ``residual``, and its ``normal_quantile``.
+        """
+        return self._training("diagnostics()", most).diagnostics(self._record.statistics.scale)
+
+    def _marked_knots(self) -> pd.DataFrame | None:
+        return None
+
+    def plot_partial(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        ax: Any = None,
+        deriv: int = 0,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        residuals: bool | None = None,
+        rug: bool = True,
+        knot_probabilities: bool = False,
+    ) -> Figure:
+        """A panel for each term, with its band, partial residuals, a rug and the selected knots.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            By default all smooths, factors and terms of one numeric column.
+        ax : Axes or array of Axes, optional
+            One for each panel.
+        deriv, alpha, simultaneous
+            As in `partial_effect`.
+        residuals : bool, optional
+            By default they are drawn where the rows are at hand, except for the binomial family.
+        rug : bool
+            Mark the covariate's values along the axis.
+        knot_probabilities : bool
+            Draw `knot_probabilities` under each smooth.
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.results.plots import partial as plot
+
+        has_rows = isinstance(self._partitions, InMemory)
+        if residuals is None:
+            residuals = has_rows and self._record.family.name != "binomial"
+        layers = plot.Layers(
+            deriv,
+            alpha,
+            simultaneous,
+            residuals and not deriv,
+            rug and has_rows,
+            knot_probabilities,
+        )
+        return plot.draw(self, self._record, self._marked_knots(), terms, layers, ax)
+
+    def plot_difference(
+        self, term: str, first: Any, second: Any, *, ax: Any = None, **options: Any
+    ) -> Figure:
+        """Draw `difference`.
+
+        Parameters
+        ----------
+        term, first, second, **options
+            As in `difference`.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.results.plots.partial import draw_difference
+
+        table = self.difference(term, first, second, **options)
+        smooth = self._record.design.smooths[self._record.find_smooths(term)[0]]
+        return draw_difference(table, smooth.x.label, f"{first} − {second}", ax)
+
+    def plot_diagnostics(self, *, ax: Any = None) -> Figure:
+        """Residuals against fitted, Q-Q, scale-location, and observed against fitted.
+
+        Parameters
+        ----------
+        ax : array of four Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.results.plots import diagnostics
+
+        return diagnostics.draw(self.diagnostics(diagnostics.MOST_ROWS), ax)

@@ -1,0 +1,68 @@
+"""Several fits of the same rows, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from gamscad.design.sample import InMemory
+from gamscad.errors import InputError
+from gamscad.results.results import GAMResults
+
+
+def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults]) -> pd.DataFrame:
+    """A table of fits of the same response on the same rows.
+
+    Parameters
+    ----------
+    *fits : GAMResults
+        Or one list of them, or one dict whose keys name them. Others are named by formula.
+
+    Returns
+    -------
+    DataFrame
+        ``knots``, ``edf``, ``deviance``, ``rsquared``, ``llf``, ``aic``, ``bic`` and
+        ``delta_aic``. These take each fit's knots as given, so they flatter a fit with many.
+    """
+    given = fits[0] if len(fits) == 1 and not isinstance(fits[0], GAMResults) else fits
+    members = (
+        list(given.values())
+        if isinstance(given, Mapping)
+        else list(given)
+        if isinstance(given, Sequence)
+        else []
+    )
+    results = [fit for fit in members if isinstance(fit, GAMResults)]
+    if not results or len(results) < len(members):
+        raise InputError("compare() takes the results of fit(), or a list or dict of them.")
+    labels = list(given) if isinstance(given, Mapping) else [fit.formula for fit in results]
+    for label, fit in zip(labels, results, strict=True):
+        if not _same_rows(results[0], fit):
+            raise InputError(
+                f"{label!r} ({fit.nobs} rows) and {labels[0]!r} ({results[0].nobs} rows) were not "
+                "fitted to the same response on the same rows. Drop incomplete rows first, and refit."
+            )
+    names = ["edf", "deviance", "rsquared", "llf", "aic", "bic"]
+    rows = [[len(fit.knots), *(getattr(fit, name) for name in names)] for fit in results]
+    table = pd.DataFrame(rows, pd.Index(labels, name="model"), ["knots", *names])
+    return table.assign(delta_aic=table["aic"] - table["aic"].min())
+
+
+def _same_rows(first: GAMResults, second: GAMResults) -> bool:
+    ours, theirs = first._record.statistics, second._record.statistics
+    if not np.allclose(
+        [ours.nobs, *ours.response_sums],
+        [theirs.nobs, *theirs.response_sums],
+        rtol=1e-11,
+        atol=1e-9,
+    ):
+        return False
+    if isinstance(first._partitions, InMemory) and isinstance(second._partitions, InMemory):
+        return bool(
+            first._partitions.sample.columns.index.isin(
+                second._partitions.sample.columns.index
+            ).all()
+        )
+    return True

@@ -1,0 +1,1 @@
+"""Plots. Each draws a table that the user can also ask for."""

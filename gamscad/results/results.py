@@ -1,0 +1,297 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Floats
+from gamscad.results.base import FittedModel
+from gamscad.results.equation import knot_coefficients, write_equation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class AveragedResults(FittedModel):
+    """The fit averaged over plausible knot sets and degrees, from `GAMResults.averaged`.
+
+    It predicts and plots as `GAMResults` does, but has no one set of knots to report.
+    """
+
+    @property
+    def _coefficients(self) -> Floats:
+        return self._record.evidence.posterior.mean
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom of all terms."""
+        return float(self._record.evidence.posterior.edf.sum())
+
+    def __repr__(self) -> str:
+        return f"<AveragedResults {self._record.design.formula.text!r}>"
+
+
+class GAMResults(FittedModel):
+    """A fitted additive model, from `GAM.fit` or `load`. It cannot be changed."""
+
+    def __repr__(self) -> str:
+        knots = sum(len(curve.knots) for curve in self._record.curves)
+        return (
+            f"<GAMResults {self.formula!r}: {self.nobs:g} rows, {knots} knots, edf {self.edf:.1f}>"
+        )
+
+    @property
+    def _coefficients(self) -> Floats:
+        return self._record.coefficients
+
+    @property
+    def formula(self) -> str:
+        """The formula, as given."""
+        return self._record.design.formula.text
+
+    @property
+    def family(self) -> Any:
+        """The statsmodels family, with the negative binomial's estimated ``alpha``."""
+        return self._record.family.to_statsmodels()
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows used, counted by their frequency weights."""
+        nobs = self._record.statistics.nobs
+        return int(nobs) if float(nobs).is_integer() else nobs
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom of all terms: the trace of the hat matrix."""
+        return self._record.statistics.edf
+
+    @property
+    def df_resid(self) -> float:
+        """`nobs` less `edf`."""
+        return self._record.statistics.df_resid
+
+    @property
+    def scale(self) -> float:
+        """The residual variance, or the family's dispersion."""
+        return self._record.statistics.scale
+
+    @property
+    def deviance(self) -> float:
+        """The deviance; for the Gaussian family, the residual sum of squares."""
+        return self._record.statistics.deviance
+
+    @property
+    def null_deviance(self) -> float:
+        """The deviance with the intercept and the offset alone."""
+        return self._record.statistics.null_deviance
+
+    @property
+    def pearson_chi2(self) -> float:
+        """The sum of squared Pearson residuals."""
+        return self._record.statistics.pearson_chi2
+
+    @property
+    def rsquared(self) -> float:
+        """The share of `null_deviance` that is explained; NaN for a constant response."""
+        return 1 - self.deviance / self.null_deviance if self.null_deviance > 0 else np.nan
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return self._record.statistics.llf
+
+    @property
+    def aic(self) -> float:
+        """``-2 llf + 2 edf``, conditional on the selected knots."""
+        return -2 * self.llf + 2 * self.edf
+
+    @property
+    def bic(self) -> float:
+        """``-2 llf + log(nobs) edf``, conditional on the selected knots."""
+        return -2 * self.llf + float(np.log(self.nobs)) * self.edf
+
+    @property
+    def converged(self) -> bool:
+        """Whether LQA, and IRLS where the family needs it, converged."""
+        return self._record.converged
+
+    @property
+    def _smooth_index(self) -> pd.Index:
+        return pd.Index([term.label for term in self._record.design.smooths], name="term")
+
+    @property
+    def lam(self) -> pd.Series:
+        """Each smooth's λ."""
+        return pd.Series([c.lam for c in self._record.curves], self._smooth_index, float, "lam")
+
+    @property
+    def knots(self) -> pd.DataFrame:
+        """The selected knots: ``term``, ``knot`` in the data's units, and ``coef``.
+
+        ``coef`` multiplies ``(x - knot)_+ ** degree``. It is conditional on the selection.
+        """
+        record = self._record
+        rows = [
+            (term.label, knot, coefficient)
+            for i, (term, curve) in enumerate(
+                zip(record.design.smooths, record.curves, strict=True)
+            )
+            for knot, coefficient in zip(
+                term.clock.from_numbers(record.layout.grids[i].candidates[curve.knots]),
+                knot_coefficients(record, i),
+                strict=True,
+            )
+        ]
+        table = pd.DataFrame(rows, columns=["term", "knot", "coef"])
+        return table if rows else table.astype({"knot": float, "coef": float})
+
+    def _marked_knots(self) -> pd.DataFrame:
+        return self.knots
+
+    @property
+    def smooths(self) -> pd.DataFrame:
+        """A row for each smooth.
+
+        The columns are ``degree``, ``candidates``, ``knots``, ``edf``, ``lam``, ``shape``
+        (``"zero"``, ``"linear"`` or ``"nonlinear"``), ``pvalue`` against no effect, and
+        ``pvalue_nonlinear`` against a linear one.
+        """
+        rows = [
+            (c.degree, c.candidates, len(c.knots), c.edf, c.lam, c.shape, *tests)
+            for c, tests in zip(self._record.curves, self._record.evidence.p_values, strict=True)
+        ]
+        columns = [
+            "degree",
+            "candidates",
+            "knots",
+            "edf",
+            "lam",
+            "shape",
+            "pvalue",
+            "pvalue_nonlinear",
+        ]
+        return pd.DataFrame(rows, self._smooth_index, columns)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row for each λ tried: ``lam``, ``criterion``, ``edf``, ``deviance``, ``knots``,
+        ``converged``, and the ``term`` whose own λ it is, or ``"all"``.
+        """
+        labels = [*self._smooth_index, "all"]
+        steps = sorted(self._record.path, key=lambda step: (step.term, step.lam))
+        return pd.DataFrame([asdict(step) | {"term": labels[step.term]} for step in steps])
+
+    def averaged(self) -> AveragedResults:
+        """The fit averaged over plausible knot sets and degrees.
+
+        It is computed when first used, from the cross-products. The same ``random_state`` in
+        `GAM.fit` gives the same numbers.
+        """
+        return AveragedResults(self._record, self._partitions)
+
+    def concurvity(self) -> pd.DataFrame:
+        """How much of each smooth the other terms could reproduce, from 0 to 1.
+
+        ``observed`` is for the fitted curve, and ``worst`` for any curve it could have been.
+        Above about 0.8, read the smooth's shape with care.
+        """
+        return pd.DataFrame(
+            self._record.evidence.concurvity, self._smooth_index, ["observed", "worst"], copy=True
+        )
+
+    def variance_shares(self) -> pd.Series:
+        """Each term's share of the variance of the fitted linear predictor.
+
+        A share is the term's covariance with the whole, so the shares sum to 1. A term that
+        works against a correlated one can have a negative share.
+        """
+        design, covariance = self._record.design, self._record.evidence.term_covariance
+        labels = pd.Index(
+            [term.label for term in (*design.parametric, *design.smooths)], name="term"
+        )
+        shares = pd.Series(
+            covariance.sum(axis=1) / (covariance.sum() or np.nan), labels, name="share"
+        )
+        return shares[
+            [bool(term.factors) for term in design.parametric] + [True] * len(design.smooths)
+        ]
+
+    def equation(self, digits: int | None = None) -> str:
+        """The fitted formula. Its right side is Python, valid within the training range.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Round coefficients to this many significant digits. The default loses nothing.
+        """
+        return write_equation(self._record, digits)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Tables of the fit, its parametric terms, its smooths and their knots.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+        """
+        from gamscad.results.summary import summarise
+
+        return summarise(self, self._record, alpha)
+
+    def plot_path(self, *, ax: Any = None) -> Figure:
+        """The criterion and the surviving knots against λ.
+
+        Parameters
+        ----------
+        ax : Axes or pair of Axes, optional
+            Given one, the knots go on a second y axis.
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.results.plots import path
+
+        return path.draw(self.path, self._record.settings.criterion, ax)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model as JSON, without its training rows. `load` reads it.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that is there already is replaced only once the new one is complete.
+        """
+        from gamscad.results.storage import write
+
+        write(self._record, path)
+
+
+def load(path: str | PathLike[str], context: dict[str, Any] | None = None) -> GAMResults:
+    """Read a model that `GAMResults.save` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+    context : dict, optional
+        Your own functions that the formula calls, by name.
+
+    Returns
+    -------
+    GAMResults
+        Without the training rows, so without residuals.
+    """
+    from gamscad.results.storage import read
+
+    return GAMResults(read(path, context or {}), None)

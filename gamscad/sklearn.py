@@ -1,0 +1,218 @@
+"""scikit-learn estimators. They need the ``sklearn`` extra."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+try:
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.utils.multiclass import check_classification_targets
+    from sklearn.utils.validation import (
+        check_array,
+        check_consistent_length,
+        check_is_fitted,
+        column_or_1d,
+        validate_data,
+    )
+except ImportError as error:
+    raise ImportError("gamscad.sklearn needs scikit-learn 1.6 or later.") from error
+
+from gamscad._typing import Floats
+from gamscad.design.columns import kind_of
+from gamscad.design.tables import Table, library_of
+from gamscad.errors import CollinearityError, DataError, ExtrapolationWarning, FormulaError
+from gamscad.model import gam
+
+__all__ = ["GAMClassifier", "GAMRegressor"]
+
+
+class _Estimator(BaseEstimator):
+    def _columns(self, X: Any, reset: bool) -> dict[str, Any]:
+        """A table keeps its dtypes. Columns without names are called x0, x1, and so on."""
+        is_table = library_of(X) in ("pandas", "polars", "pyarrow") and not isinstance(X, pd.Series)
+        X = validate_data(self, X, reset=reset, skip_check_array=is_table)
+        table = Table(X if is_table else pd.DataFrame(X))
+        unnamed = [f"x{position}" for position in range(self.n_features_in_)]
+        names = getattr(self, "feature_names_in_", unnamed)
+        columns = (table.column(name).reset_index(drop=True) for name in table.names)
+        return dict(zip(names, columns, strict=True))
+
+    def _fit(self, columns: dict[str, Any], y: Floats, sample_weight: Any, family: Any) -> Self:
+        if sample_weight is not None:
+            sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
+        check_consistent_length(next(iter(columns.values())), y, sample_weight)
+        if len(y) < 2:
+            raise DataError("The model cannot be fitted to 1 sample.")
+        if sample_weight is not None and not sample_weight.any():
+            raise DataError("All sample weights are zero.")
+        if self.formula is not None and "~" in self.formula:
+            raise FormulaError("formula= is the right-hand side alone, such as 's(x) + group'.")
+        response = "y"
+        while response in columns:
+            response += "_"
+        options = self.get_params(deep=False)
+        for name in ("formula", "family", "extrapolate"):
+            options.pop(name, None)
+
+        terms = _default_terms(columns, sample_weight) if self.formula is None else {}
+        while True:
+            right = self.formula or " + ".join(terms.values()) or "1"
+            data = columns | {response: y}
+            model = gam(
+                f"{response} ~ {right}",
+                data,
+                family=family,
+                freq_weights=sample_weight,
+                missing="raise",
+            )
+            try:
+                self.result_ = model.fit(**options, progress=False)
+                return self
+            except CollinearityError as collinear:
+                if not collinear.columns & set(terms):
+                    raise
+                del terms[[name for name in terms if name in collinear.columns][-1]]
+
+    def _predict(self, X: Any, which: str) -> Floats:
+        check_is_fitted(self)
+        columns = self._columns(X, reset=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ExtrapolationWarning)  # every held-out fold does
+            return self.result_.predict(columns, which, self.extrapolate).to_numpy(copy=True)
+
+
+def _default_terms(columns: dict[str, Any], weights: Floats | None) -> dict[str, str]:
+    """A smooth for each numeric column, and a factor for each other, as far as the rows go."""
+    standard = Table(columns).read(columns)
+    used = standard if weights is None else standard.take(weights > 0)
+    terms = {
+        name: f"`{name}`" if kind_of(column) in ("labels", "booleans") else f"s(`{name}`)"
+        for name, column in used.values.items()
+        if column.nunique() > 1
+    }
+    rows = len(used) if weights is None else int(weights.sum())
+    if len(terms) > rows - 2:
+        warnings.warn(
+            f"With {rows} rows, only the first {max(rows - 2, 0)} columns are used.", stacklevel=4
+        )
+    return dict(list(terms.items())[: max(rows - 2, 0)])
+
+
+class GAMRegressor(RegressorMixin, _Estimator):
+    """An additive model as a scikit-learn regressor.
+
+    Parameters
+    ----------
+    formula : str, optional
+        The right-hand side alone, such as ``"s(age) + education"``. An array's columns are
+        ``x0``, ``x1``, and so on. The default smooths each numeric column, takes the others as
+        factors, and leaves out those that are constant or collinear.
+    family : str or statsmodels family
+        As in `gamscad.gam`.
+    method, criterion, gamma, lam, per_term, select, random_state
+        As in `gamscad.GAM.fit`.
+    extrapolate : str
+        As in `gamscad.GAMResults.predict`, but without the warning.
+
+    Attributes
+    ----------
+    result_ : gamscad.GAMResults
+    """
+
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        family: Any = "gaussian",
+        method: str = "adaptive",
+        criterion: str = "mgcv",
+        gamma: float | str | None = None,
+        lam: float | None = None,
+        per_term: bool = False,
+        select: bool = False,
+        extrapolate: str = "linear",
+        random_state: int = 0,
+    ) -> None:
+        self.formula, self.family, self.method, self.criterion = formula, family, method, criterion
+        self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
+        self.extrapolate, self.random_state = extrapolate, random_state
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. A ``sample_weight`` is how many times its row counts."""
+        columns = self._columns(X, reset=True)
+        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
+        return self._fit(columns, y, sample_weight, self.family)
+
+    def predict(self, X: Any) -> Floats:
+        """The predicted mean of each row."""
+        return self._predict(X, "mean")
+
+
+class GAMClassifier(ClassifierMixin, _Estimator):
+    """A logistic additive model as a scikit-learn classifier, for two classes.
+
+    Parameters
+    ----------
+    formula, method, criterion, gamma, lam, per_term, select, extrapolate, random_state
+        As in `GAMRegressor`.
+
+    Attributes
+    ----------
+    classes_ : array
+    result_ : gamscad.GAMResults
+    """
+
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        method: str = "adaptive",
+        criterion: str = "mgcv",
+        gamma: float | str | None = None,
+        lam: float | None = None,
+        per_term: bool = False,
+        select: bool = False,
+        extrapolate: str = "linear",
+        random_state: int = 0,
+    ) -> None:
+        self.formula, self.method, self.criterion = formula, method, criterion
+        self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
+        self.extrapolate, self.random_state = extrapolate, random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. A ``sample_weight`` is how many times its row counts."""
+        columns = self._columns(X, reset=True)
+        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if len(self.classes_) != 2:
+            count = len(self.classes_)
+            raise DataError(
+                f"Only binary classification is supported. y has {count} class{'es' * (count > 1)}."
+            )
+        return self._fit(columns, codes.astype(float), sample_weight, "binomial")
+
+    def decision_function(self, X: Any) -> Floats:
+        """The log odds of the second class."""
+        return self._predict(X, "linear")
+
+    def predict_proba(self, X: Any) -> Floats:
+        """The probability of each class."""
+        second = self._predict(X, "mean")
+        return np.column_stack([1 - second, second])
+
+    def predict(self, X: Any) -> Any:
+        """The likelier class of each row."""
+        log_odds = self.decision_function(X)
+        if np.isnan(log_odds).any():
+            raise DataError("Some rows have missing values, and so no class. Fill or drop them.")
+        return self.classes_[(log_odds > 0).astype(int)]
