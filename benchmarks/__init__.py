@@ -1,0 +1,1 @@
+"""Accuracy, calibration and speed benchmarks. See docs/benchmarks.md."""

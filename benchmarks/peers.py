@@ -1,0 +1,58 @@
+"""Predictions of mgcv, earth and pyGAM on an accuracy case."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+HERE = Path(__file__).parent
+CACHE = HERE / ".cache"
+
+
+def peers_for(case):
+    names = ["mgcv_default", "mgcv_large_k", "earth", "pygam"]
+    train, _ = next(case.splits())
+    return [*names, "mgcv_adaptive"] if train.shape[1] == 2 else names
+
+
+def run_r(script, frame, *arguments):
+    """Run ``Rscript script ARGUMENTS input output`` and return the numbers it wrote."""
+    with tempfile.TemporaryDirectory() as folder:
+        given, answer = Path(folder, "input.csv"), Path(folder, "output.txt")
+        frame.to_csv(given, index=False)
+        subprocess.run(["Rscript", HERE / script, *map(str, arguments), given, answer], check=True)
+        return np.loadtxt(answer)
+
+
+def pygam_predictions(train, test, family):
+    import pygam
+
+    inputs = [name for name in train if name != "y"]
+    both = pd.concat([train, test])[inputs]
+    coded = both.apply(lambda column: pd.factorize(column)[0] if column.name[0] == "g" else column)
+    x = coded.to_numpy(float)
+    terms = [pygam.f(i) if name[0] == "g" else pygam.s(i) for i, name in enumerate(inputs)]
+    kind = {"gaussian": pygam.LinearGAM, "binomial": pygam.LogisticGAM, "poisson": pygam.PoissonGAM}
+    model = kind[family](pygam.terms.TermList(*terms))
+    model.gridsearch(x[: len(train)], train["y"].to_numpy(), progress=False)
+    return model.predict_mu(x[len(train) :])
+
+
+def peer_predictions(case, peer):
+    """Predictions for the test rows of all splits, end to end. Delete ``.cache`` to refit."""
+    stored = CACHE / f"{case.name}-{peer}.npy"
+    if not stored.exists():
+        if peer == "pygam":
+            found = np.concatenate([pygam_predictions(*s, case.family) for s in case.splits()])
+        else:
+            rows = pd.concat(
+                part.assign(split=number, train=flag)
+                for number, split in enumerate(case.splits())
+                for part, flag in zip(split, (1, 0), strict=True)
+            )
+            found = run_r("peers.R", rows, peer, case.family)
+        CACHE.mkdir(exist_ok=True)
+        np.save(stored, found)
+    return np.load(stored)
