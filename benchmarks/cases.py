@@ -117,7 +117,7 @@ GROUPS = {
         Simulation("line", [curves.line], 0.5, 200, 60),
         Simulation("sine", [curves.sine], 0.5, 200, 60),
         Simulation("small", [curves.sine, curves.growth], 0.7, 80, 60),
-        Simulation("waves", [lambda x: curves.sine(4 * x)], 0.5, 1000, 30),
+        Simulation("waves", [curves.waves], 0.5, 1000, 30),
         Simulation("skewed", [np.log, np.sqrt, np.sin], 0.5, 300, 40, skewed),
         Simulation("tied", [curves.sine, curves.growth], 0.7, 300, 40, tied),
         Simulation(

@@ -49,6 +49,10 @@ def sine(x):
     return np.sin(2 * np.pi * x)
 
 
+def waves(x):
+    return sine(4 * x)
+
+
 def plateau(x):
     return 2 * np.tanh(8 * (x - 0.4))
 

@@ -40,19 +40,26 @@ def pygam_predictions(train, test, family):
     return model.predict_mu(x[len(train) :])
 
 
-def peer_predictions(case, peer):
-    """Predictions for the test rows of all splits, end to end. Delete ``.cache`` to refit."""
-    stored = CACHE / f"{case.name}-{peer}.npy"
+def cached(name, compute):
+    """A peer's numbers, computed once. Delete ``benchmarks/.cache`` to run the peers again."""
+    stored = CACHE / f"{name}.npy"
     if not stored.exists():
-        if peer == "pygam":
-            found = np.concatenate([pygam_predictions(*s, case.family) for s in case.splits()])
-        else:
-            rows = pd.concat(
-                part.assign(split=number, train=flag)
-                for number, split in enumerate(case.splits())
-                for part, flag in zip(split, (1, 0), strict=True)
-            )
-            found = run_r("peers.R", rows, peer, case.family)
         CACHE.mkdir(exist_ok=True)
-        np.save(stored, found)
+        np.save(stored, compute())
     return np.load(stored)
+
+
+def peer_predictions(case, peer):
+    """Predictions for the test rows of all splits, end to end."""
+
+    def compute():
+        if peer == "pygam":
+            return np.concatenate([pygam_predictions(*s, case.family) for s in case.splits()])
+        rows = pd.concat(
+            part.assign(split=number, train=flag)
+            for number, split in enumerate(case.splits())
+            for part, flag in zip(split, (1, 0), strict=True)
+        )
+        return run_r("peers.R", rows, peer, case.family)
+
+    return cached(f"{case.name}-{peer}", compute)

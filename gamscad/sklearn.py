@@ -44,6 +44,7 @@ class _Estimator(BaseEstimator):
     def _fit(self, columns: dict[str, Any], y: Floats, sample_weight: Any, family: Any) -> Self:
         if sample_weight is not None:
             sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
+            sample_weight = column_or_1d(sample_weight)
         check_consistent_length(next(iter(columns.values())), y, sample_weight)
         if len(y) < 2:
             raise DataError("The model cannot be fitted to 1 sample.")

@@ -164,6 +164,7 @@ def plan(
         cap = min(ADAPTIVE_COUNT, max(ADAPTIVE_COUNT_IN_ALL // budget.curves, FEWEST_UNDER_A_CAP))
         count = min(cap, int(tally.rows // 4)) if options.k is None else options.k
         chosen = candidates.spread_out(tally, count, 0 if period else ROWS_AT_EACH_END)
+        chosen = np.append(chosen, [low] * int(tally.counts[0] >= ROWS_AT_EACH_END and count > 0))
     if (
         degrees == (0,) and options.knots is None and not period
     ):  # a step may follow the lowest value

@@ -152,7 +152,5 @@ def check_row_by_row(value: Value, columns: Columns, scope: Scope) -> None:
 
 def _agree(first: pd.Series, second: pd.Series) -> bool:
     if first.dtype.kind == second.dtype.kind == "f":
-        return bool(
-            np.allclose(first, second, rtol=1e-9, atol=1e-12 * first.abs().max(), equal_nan=True)
-        )
+        return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12, equal_nan=True))
     return list(map(str, first)) == list(map(str, second))

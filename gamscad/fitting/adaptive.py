@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
+from dataclasses import replace
+
 import numpy as np
 
 from gamscad._typing import Floats
@@ -26,18 +28,18 @@ def propose(
     shapes = [settled.get(term, space.straight) for term, space in enumerate(spaces)]
     joint = Joint.of_shapes(problem, shapes)
     free = _most_promising_first(joint, set(range(len(spaces))) - set(settled))
-    unpenalised, sweeps = len(joint.rhs), min(len(free), 2)
-    for term in free * sweeps:
+    unpenalised = len(joint.rhs)
+    for term in free * min(len(free), 2):
         joint.put(term, _rough_part(joint.view(term), problem, unpenalised))
         tick()
     noise = problem.noise(*joint.fit_summary())
-    for sweep in range(1, MOST_SWEEPS + 1):
+    for _ in range(MOST_SWEEPS):
         for term in free:
             shapes[term] = _choose_shape(joint.view(term), noise, judge)
             joint.put(term, spaces[term].part(shapes[term]))
             tick()
         before, noise = noise, problem.noise(*joint.fit_summary())
-        if sweep >= sweeps and noise > 0.8 * before:
+        if noise > 0.8 * before:  # else the rivals were judged against too much noise
             break
     return shapes
 
@@ -99,7 +101,7 @@ def _thin(contest: Contest, cost: float) -> Shape:
         if len(columns) and loss < least:
             shrinkage = _shrinkage(contest.view, span, blend)
             least, shape = loss, Shape(dictionary.degree, dictionary.knots(columns), shrinkage)
-    return shape
+    return replace(shape, abruptness=contest.abruptness)
 
 
 def _shrinkage(view: View, span: Floats, smoother: Floats) -> Floats:

@@ -58,33 +58,38 @@ class Estimate:
 @one_thread
 def estimate(task: Task, options: Options, tick: Callable[[], object]) -> Estimate:
     working = _start(task, options)
-    judge = Judge(options.inflation(working.problem), options.select)
     select = partial(_select_and_settle, options=options, tick=tick)
-    best = select(working, judge, {})
+    best = select(working, Judge(options.inflation(working.problem), options.select), {})
     for _ in range(0 if task.family.least_squares else MOST_SELECTIONS - 1):
         if best.fit.working.distance(working.coefficients) <= best.fit.edf.sum() * best.fit.noise:
             break
         working = best.fit.working
-        best = select(working, judge, {})
-    if options.method == "lqa" or all(smooth.lam == 0 for smooth in task.smooths):
+        best = select(working, best.judge, {})
+    if options.method == "adaptive" and any(smooth.lam != 0 for smooth in task.smooths):
+        best = _follow_residuals(best, task.tallies, select)
+    if task.family.least_squares:
         return best
+    return replace(best, fit=best.fit.resume(tick, roughly=False))
 
+
+def _follow_residuals(
+    best: Estimate, tallies: Sequence[Tally | None], select: Callable[..., Estimate]
+) -> Estimate:
+    """Refine the grids while that pays, and weigh the rivals again if the tails are heavy."""
+    judge, residuals = best.judge, examine(best.fit)
     for _ in range(O["refs"]):
-        residuals = examine(best.fit)
-        grids = refine(best.fit, residuals, task.tallies)
+        grids = refine(best.fit, residuals, tallies)
         if not grids:
             break
-        others = {t: shape for t, shape in enumerate(best.proposed) if t not in grids}
+        others = {term: shape for term, shape in enumerate(best.proposed) if term not in grids}
         finer = select(best.fit.working.on_grids(grids), judge, others)
-        if (
-            finer.fit.risk(judge.price, best.fit.noise)
-            > best.fit.risk(judge.price, best.fit.noise) - 1
-        ):
+        noise = finer.fit.noise
+        if finer.fit.risk(judge.price, noise) > best.fit.risk(judge.price, noise) - 1:
             break
-        best = finer
-    if residuals.heavy_tails:
-        best = select(best.fit.working, replace(judge, heavy_tails=residuals.heavy_tails), {})
-    return best
+        best, residuals = finer, examine(finer.fit)
+    if not residuals.heavy_tails:
+        return best
+    return select(best.fit.working, replace(judge, heavy_tails=residuals.heavy_tails), {})
 
 
 def _start(task: Task, options: Options) -> Working:

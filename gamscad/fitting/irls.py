@@ -12,7 +12,7 @@ from gamscad._typing import Floats
 from gamscad.fitting import lqa
 from gamscad.fitting.families import Family
 from gamscad.fitting.moments import Layout, Moments, Rows
-from gamscad.fitting.passes import Source, linearise, row_sums
+from gamscad.fitting.passes import Source, at_constant, linearise, row_sums
 from gamscad.fitting.problem import Problem, Shape
 from gamscad.fitting.subspace import Subspace
 from gamscad.splines.grid import Grid
@@ -77,6 +77,7 @@ class Settled:
     edf: Floats  # of each smooth, and last of the parametric terms
     converged: bool
     last_step: Floats
+    resume: Callable[..., Settled]  # `settle`, from where this stopped
 
     @cached_property
     def rss(self) -> float:
@@ -97,8 +98,12 @@ def settle(
     penalty: lqa.Penalty,
     sizes: Floats,
     tick: Callable[[], object],
+    roughly: bool = True,
 ) -> Settled:
-    """Minimise deviance / 2 plus the penalties, with λ and the weights w held as they are."""
+    """Minimise deviance / 2 plus the penalties, with λ and the weights w held as they are.
+
+    ``roughly`` stops once a step is small beside the standard errors. Least squares is exact.
+    """
     columns, objective = None, np.inf
     for _ in range(MOST_STEPS):
         subspace, before = Subspace(working.problem, shapes), working
@@ -110,13 +115,15 @@ def settle(
             break
         if columns is None:  # the fit so far has other knots, so halve towards the constant
             columns = np.zeros_like(proposal)
-            objective = working.at(working.origin).deviance / 2
+            objective = at_constant(working.source, working.family, working.level)[0] / 2
         working, columns, lower = _descend(before, subspace, penalty, columns, proposal, objective)
         sizes = np.abs(penalty.weights * (subspace.jumps @ columns))
         tolerance = 1e-14 * working.deviance + 1e-10 * working.family.can_separate
+        if roughly:
+            tolerance = max(tolerance, working.problem.noise(working.deviance, 0))
         done = lower >= objective or working.distance(before.coefficients) <= tolerance
         objective = lower
-        if working.family.estimate_parameter and (family := _improve_alpha(working)):
+        if working.family.estimate_parameter and (family := _improve_alpha(working, roughly)):
             old = working.deviance
             working, done = replace(working, family=family).at(working.coefficients), False
             objective += (working.deviance - old) / 2
@@ -129,6 +136,7 @@ def settle(
         subspace.edf_by_term(solution),
         done and solution.converged and bool(np.isfinite(working.deviance)),
         working.coefficients - before.coefficients,
+        partial(settle, working, shapes, penalty, sizes),
     )
 
 
@@ -151,7 +159,7 @@ def _descend(
     return trial, proposal, value
 
 
-def _improve_alpha(working: Working) -> Family | None:
+def _improve_alpha(working: Working, roughly: bool) -> Family | None:
     """A Newton step on the negative binomial's log alpha, or None if it has converged."""
     family, width = working.family, 1e-2
     assert family.parameter is not None
@@ -167,7 +175,7 @@ def _improve_alpha(working: Working) -> Family | None:
     slope, curvature = (above - below) / (2 * width), (above - 2 * here + below) / width**2
     step = -slope / curvature if curvature < 0 else np.sign(slope)
     new = np.clip(now + np.clip(step, -2, 2), *LOG_ALPHA_RANGE)
-    worthwhile = slope * (new - now) > 1e-6
+    worthwhile = slope * (new - now) > (0.1 if roughly else 1e-7)
     return family.with_parameter(float(np.exp(new))) if worthwhile else None
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.fitting.linalg import cholesky, invert_lower, orthonormal_span, whitener
+from gamscad.fitting.linalg import cholesky, forward, orthonormal_span, whitener
 from gamscad.fitting.problem import Part, Problem, Shape, Space
 
 PARAMETRIC = -1
@@ -23,31 +23,24 @@ class View:
     """
 
     space: Space
-    left: Floats
-    right: Floats
+    root: Floats  # of the share of the pseudo-rows' cross-products that the other terms leave
     z: Floats
     rss: float
 
     def design(self, curves: Floats) -> Floats:
-        rows = self.space.pseudo_rows(curves)
-        return rows - self.left @ (self.right.T @ rows)
+        return self.root @ self.space.pseudo_rows(curves)
 
     def functionals(self, directions: Floats) -> Floats:
         """The rows ``F`` for which ``F @ curve`` is ``directions.T @ design(curve)``."""
-        return self.space.pull_back(directions - self.right @ (self.left.T @ directions)).T
+        return self.space.pull_back(self.root.T @ directions).T
 
     def beyond(self, curves: Floats) -> View:
         """The view that remains once these curves are in the model, unpenalised."""
         lengths = np.linalg.norm(self.space.pseudo_rows(curves), axis=0)
         taken = orthonormal_span(self.design(curves / np.where(lengths > 0, lengths, 1)), 1e-7)
-        explained = taken.T @ self.z
-        return replace(
-            self,
-            left=np.hstack([self.left, taken]),
-            right=np.hstack([self.right, taken - self.right @ (self.left.T @ taken)]),
-            z=self.z - taken @ explained,
-            rss=self.rss - float(explained @ explained),
-        )
+        explained = self.z @ taken
+        root, z = self.root - taken @ (taken.T @ self.root), self.z - taken @ explained
+        return View(self.space, root, z, self.rss - float(explained @ explained))
 
 
 class Joint:
@@ -122,16 +115,13 @@ class Joint:
         return np.array([by_column[self.owner == term].sum() for term in terms])
 
     def view(self, term: int) -> View:
-        space, others = self.problem.spaces[term], self.owner != term
-        white = whitener((self.gram + self.penalty)[others][:, others])
-        explained = white @ self.rhs[others]
-        overlap = space.pseudo_response(self.against_basis[others, space.block].T) @ white.T
-        own = space.pseudo_response(self.problem.moments.rhs[space.block, None])[:, 0]
-        residual = own - overlap @ explained
-        # The Gram matrix left to this smooth is I - W W', with W the overlap. If L L' = I - W'W,
-        # then I - W (I + L)^-T W' is a square root of it, at no cost cubic in the grid's size.
-        identity = np.eye(len(white))
-        lower = cholesky((1 + 1e-10) * identity - overlap.T @ overlap)
-        left = overlap @ invert_lower(identity + lower).T
-        z = residual + left @ (invert_lower(lower) @ (residual @ overlap))
-        return View(space, left, overlap, z, self.problem.moments.total - explained @ explained)
+        moments, space = self.problem.moments, self.problem.spaces[term]
+        others = self.owner != term
+        factor = cholesky((self.gram + self.penalty)[np.ix_(others, others)])
+        products = space.pseudo_response(self.against_basis[others, space.block].T).T
+        overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
+        own = space.pseudo_response(moments.rhs[space.block, None])[:, 0]
+        # The other terms always explain the constant, so this needs a nudge to have a root.
+        root = cholesky((1 + 1e-10) * np.eye(len(own)) - overlap.T @ overlap)
+        z = forward(root, own - explained @ overlap)
+        return View(space, root.T, z, moments.total - explained @ explained)

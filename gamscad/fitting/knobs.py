@@ -22,3 +22,5 @@ O = dict(
     refs=8,
     dc=0,
 )
+
+O["margin"] = 2

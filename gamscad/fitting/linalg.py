@@ -16,26 +16,32 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-def cholesky(matrix: Floats, jitter: float = 0.0) -> Floats:
+def cholesky(matrix: Floats) -> Floats:
     """The lower factor. A matrix that rounding has left singular gets a little more diagonal."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    if not failed:
+        return factor
     diagonal = np.abs(matrix.diagonal())
-    diagonal = np.where(diagonal > 0, diagonal, 1.0)
-    while jitter < 1e3:
-        padded = matrix + np.diag(jitter * diagonal) if jitter else matrix
-        factor, failed = lapack.dpotrf(padded, lower=True)
+    for jitter in 10.0 ** np.arange(-12, 4, 2):
+        padding = np.diag(jitter * np.where(diagonal > 0, diagonal, 1.0))
+        factor, failed = lapack.dpotrf(matrix + padding, lower=True)
         if not failed:
             return factor
-        jitter = max(100 * jitter, 1e-12)
     raise np.linalg.LinAlgError("the cross-products are not positive definite")
+
+
+def forward(factor: Floats, rhs: Floats) -> Floats:
+    """Solve with a lower triangular factor."""
+    return lapack.dtrtrs(factor, rhs, lower=True)[0] if len(factor) else rhs
 
 
 def invert_lower(factor: Floats) -> Floats:
     return lapack.dtrtri(factor, lower=True)[0] if len(factor) else factor
 
 
-def whitener(matrix: Floats, jitter: float = 0.0) -> Floats:
+def whitener(matrix: Floats) -> Floats:
     """A matrix ``T`` with ``T @ matrix @ T.T = I``, so that ``T.T @ T`` is the inverse."""
-    return invert_lower(cholesky(matrix, jitter))
+    return invert_lower(cholesky(matrix))
 
 
 def solve_positive(matrix: Floats, rhs: Floats) -> Floats:

@@ -18,12 +18,14 @@ import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.fitting import scad
-from gamscad.fitting.linalg import solve_positive
+from gamscad.fitting.linalg import solve_positive, whitener
 
 MOST_STEPS = 3000
+PATIENCE = 500  # steps, after which a knot balanced on its threshold may stay there
 PLAIN_STEPS = 10  # before any extrapolation, so that LQA itself chooses the local minimum
 STIFFEST = 1e9  # a ridge this many times the data's own information is as good as a zero
-TOLERANCE = 1e-6
+TOLERANCE = 1e-7  # on the relative change in each knot's size
+ROUGH_TOLERANCE = 1e-2  # enough to compare one λ with another
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Knots:
     frame: Floats  # an orthonormal basis of the subspace
     circle: Ints  # for each starting knot, the periodic smooth it belongs to, or -1
 
-    def paper_weights(self, n: float) -> Floats:
+    def weights(self, n: float) -> Floats:
         """``w_j = [(X'X / n)^-1]_jj^(-1/2)`` for the surviving columns."""
         return 1 / np.sqrt(n * np.sum(self.jumps**2, axis=1))
 
@@ -57,7 +59,7 @@ class Knots:
 class Solution:
     knots: Knots
     coefficients: Floats  # in the coordinates of `knots.frame`
-    hessian: Floats  # I + nΣ, in the same coordinates
+    ridge_root: Floats  # of nΣ, in the same coordinates
     sizes: Floats  # |w β| of the surviving knots
     objective: float
     converged: bool = False
@@ -65,6 +67,16 @@ class Solution:
     @property
     def point(self) -> Floats:
         return self.knots.frame @ self.coefficients
+
+    @property
+    def covariance_root(self) -> Floats:
+        """A root of ``(I + nΣ)^-1`` on the surviving knots, in the starting coordinates."""
+        return self.knots.frame @ whitener(_plus_identity(self.ridge_root.T @ self.ridge_root)).T
+
+
+def _plus_identity(matrix: Floats) -> Floats:
+    matrix.flat[:: len(matrix) + 1] += 1
+    return matrix
 
 
 @dataclass(frozen=True)
@@ -93,23 +105,32 @@ class _RidgeStep:
         self.rows = knots.jumps * penalty.weights[knots.alive, None]
         self.target = z @ knots.frame
         self.outside = np.sum((z - knots.frame @ self.target) ** 2)
-        self.identity = np.eye(len(self.target))
         stiffness = self.n * self.lam * np.sum(self.rows**2, axis=1)
-        self.floor = np.maximum(stiffness / STIFFEST, 1e-300)
+        resolution = 1e-14 * np.linalg.norm(z) * np.linalg.norm(self.rows, axis=1)
+        self.floor = np.maximum(stiffness / STIFFEST, 10 * resolution * (self.lam > 0) + 1e-300)
+        self.rounding = 1e-3 * self.floor + resolution  # the error to expect in a size
 
     def __call__(self, sizes: Floats) -> Solution:
         """Minimise the quadratic that touches the penalty at these sizes."""
         ridge = self.n * scad.slope(sizes, self.lam, self.a) / sizes
-        hessian = self.identity + self.rows.T @ (ridge[:, None] * self.rows)
-        coefficients = solve_positive(hessian, self.target)
+        penalised = np.sqrt(ridge[ridge > 0, None]) * self.rows[ridge > 0]
+        if len(penalised) < len(self.target) / 2:  # by Woodbury's identity, a smaller system
+            pull = solve_positive(_plus_identity(penalised @ penalised.T), penalised @ self.target)
+            coefficients = self.target - pull @ penalised
+        else:
+            coefficients = solve_positive(_plus_identity(penalised.T @ penalised), self.target)
         found, miss = np.abs(self.rows @ coefficients), self.target - coefficients
         penalty = self.n * scad.penalty(found, self.lam, self.a).sum()
         objective = (self.outside + miss @ miss) / 2 + penalty
-        return Solution(self.knots, coefficients, hessian, found, objective)
+        return Solution(self.knots, coefficients, penalised, found, objective)
 
 
 def iterate(
-    z: Floats, knots: Knots, penalty: Penalty, start: Floats | None = None
+    z: Floats,
+    knots: Knots,
+    penalty: Penalty,
+    start: Floats | None = None,
+    tolerance: float = TOLERANCE,
 ) -> Iterator[Solution]:
     """Yield each step from the sizes ``start``, or from least squares, until no knot changes.
 
@@ -122,22 +143,31 @@ def iterate(
     for count in range(MOST_STEPS):
         guess = np.maximum(guess, step.floor)
         solution = step(guess)
-        if momentum and solution.objective > objective:
+        if momentum and solution.objective > objective * (1 + 1e-13):
             guess, momentum = sizes, 0
             continue
-        found, objective = solution.sizes, solution.objective
-        dying = (found <= step.floor) & (found < guess)
-        if not dying.any() and np.all(np.abs(found - guess) <= TOLERANCE * guess):
+        found, objective = np.maximum(solution.sizes, step.floor), solution.objective
+        dying = (solution.sizes < step.floor) & (guess <= step.floor)
+        change = np.abs(found - guess) - step.rounding
+        steady = np.all(change <= (tolerance if count < PATIENCE else max(tolerance, 1e-4)) * guess)
+        if steady and not dying.any():
             yield replace(solution, converged=True)
             return
         yield solution
         momentum += count >= PLAIN_STEPS
         trend = np.clip(found / np.maximum(sizes, step.floor), 0.1, 2.0)
         sizes, guess = found, found * trend ** (momentum / (momentum + 3))
-        if dying.any():
+        if steady or dying.sum() > len(dying) / 8:  # in batches, as dropping costs several steps
             knots, kept = step.knots.without(dying)
             step, sizes, guess = _RidgeStep(z, knots, penalty), sizes[kept], guess[kept]
+            objective = np.inf  # closing the last gap to zero can cost a rounding error
 
 
-def solve(z: Floats, knots: Knots, penalty: Penalty, start: Floats | None = None) -> Solution:
-    return deque(iterate(z, knots, penalty, start), maxlen=1)[0]
+def solve(
+    z: Floats,
+    knots: Knots,
+    penalty: Penalty,
+    start: Floats | None = None,
+    tolerance: float = TOLERANCE,
+) -> Solution:
+    return deque(iterate(z, knots, penalty, start, tolerance), maxlen=1)[0]

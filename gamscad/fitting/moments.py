@@ -12,6 +12,8 @@ from numba import njit
 from gamscad._typing import Floats, Ints
 from gamscad.splines.grid import ORDER, Grid
 
+BUCKETS = 2048
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -131,12 +133,19 @@ def mirror(moments: Moments, layout: Layout) -> None:
 
 @njit(cache=True, nogil=True)
 def _locate(breaks: Floats, x: Floats, by: Floats, first: Ints, values: Floats) -> None:
+    # Even buckets narrow the search to one cell for most rows, which bisection alone mispredicts.
+    start, per_unit = breaks[0], BUCKETS / (breaks[-1] - breaks[0])
+    cells_before = np.zeros(BUCKETS + 2, dtype=np.intp)
+    for inner in range(1, len(breaks) - 1):
+        cells_before[int((breaks[inner] - start) * per_unit) + 1] += 1
+    for bucket in range(BUCKETS + 1):
+        cells_before[bucket + 1] += cells_before[bucket]
     for row in range(len(x)):
-        cell, remaining = 0, len(breaks) - 1
-        while remaining > 1:  # a bisection without branches, which random rows would mispredict
-            half = remaining // 2
-            cell += half * (breaks[cell + half] < x[row])
-            remaining -= half
+        bucket = int(min(max((x[row] - start) * per_unit, 0), BUCKETS))
+        cell, last = cells_before[bucket], cells_before[bucket + 1]
+        while cell < last:
+            middle = (cell + last + 1) // 2
+            cell, last = (middle, last) if breaks[middle] < x[row] else (cell, middle - 1)
         local = 2 * (x[row] - breaks[cell]) / (breaks[cell + 1] - breaks[cell]) - 1
         first[row] = ORDER * cell
         value = by[row]
@@ -181,7 +190,12 @@ def _add_products(
                 if values[one, row, 0] == 0 or values[other, row, 0] == 0:
                     continue
                 top, left = np.uintp(first[one, row]), np.uintp(first[other, row])
+                # In locals, or the compiler would load them again after each store.
+                a, b = values[other, row, 0], values[other, row, 1]
+                c, d = values[other, row, 2], values[other, row, 3]
                 for i in range(ORDER):
-                    value = weights[row] * values[one, row, i]
-                    for j in range(ORDER):
-                        gram[top + np.uintp(i), left + np.uintp(j)] += value * values[other, row, j]
+                    value, line = weights[row] * values[one, row, i], top + np.uintp(i)
+                    gram[line, left] += value * a
+                    gram[line, left + np.uintp(1)] += value * b
+                    gram[line, left + np.uintp(2)] += value * c
+                    gram[line, left + np.uintp(3)] += value * d

@@ -112,3 +112,21 @@ def _row_sums(
         eta = BasisRows(layout, rows.inputs).times(coefficients) + rows.inputs.offset
         sums += np.array(statistic(rows, eta)) @ rows.frequencies
     return sums
+
+
+def at_constant(source: Source, family: Family, level: float) -> Floats:
+    """The deviance where the offset and ``level`` are all there is, its score and information."""
+    return source.total(partial(_at_constant, family, level))
+
+
+def _at_constant(family: Family, level: float, chunks: Iterable[Rows]) -> Floats:
+    sums = np.zeros(3)
+    for rows in chunks:
+        eta, weights = level + rows.inputs.offset, rows.weights * rows.frequencies
+        mean, slope = family.mean(eta), family.mean_slope(eta)
+        if not family.allows(mean):
+            return np.array([np.inf, 0, 0])
+        pull = weights * slope / family.variance(mean)
+        residuals = family.deviance_residuals(rows.y, mean, weights)
+        sums += residuals @ residuals, pull @ (rows.y - mean), pull @ slope
+    return sums

@@ -37,6 +37,7 @@ class Shape:
     degree: int
     knots: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     shrinkage: Floats | None = None
+    abruptness: float = 0.0  # its lead in score over an even ridge, if it has kinks or bursts
 
 
 ZERO = Shape(-1)

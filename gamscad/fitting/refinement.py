@@ -14,12 +14,15 @@ from gamscad.fitting.residuals import Residuals
 from gamscad.splines.candidates import Tally, subdivide
 from gamscad.splines.grid import Grid
 
+MOST_EDF = 400  # beyond this, another round of selection takes too long
 MOST_CELLS = 400  # in one smooth
 MOST_CELLS_IN_ALL = 1000
 
 
 def refine(fit: Settled, residuals: Residuals, tallies: Sequence[Tally | None]) -> dict[int, Grid]:
     """The smooths that need a finer grid, and that grid. One without a tally keeps its own."""
+    if fit.edf.sum() > MOST_EDF:
+        return {}
     problem = fit.working.problem
     in_all = sum(grid.cells for grid in problem.layout.grids)
     by_chance = 12.5 + 2 * np.log(in_all)  # some cell's χ² on 4 df passes this once in 50 fits
@@ -29,7 +32,7 @@ def refine(fit: Settled, residuals: Residuals, tallies: Sequence[Tally | None]) 
             continue
         misfit = np.minimum(_misfit(space, residuals.plain), _misfit(space, residuals.clipped))
         cells = _around(np.flatnonzero(misfit > by_chance), 1, space.grid)
-        if not residuals.heavy_tails:  # knots also crowd around an outlier
+        if fit.shapes[term].abruptness > residuals.outliers:  # knots also crowd around an outlier
             cells = np.union1d(cells, _crowded_cells(space.grid, fit.shapes[term]))
         grid = subdivide(space.grid, tally, cells)
         if space.grid.cells < grid.cells <= MOST_CELLS:

@@ -22,26 +22,28 @@ class Residuals:
     plain: Floats  # cross-products of the basis with the standardised residuals
     clipped: Floats  # the same with outliers pulled in
     heavy_tails: float  # kurtosis over the normal's, less 1 and less what chance allows
+    outliers: float  # if the tails are heavy, the sum of their squares
 
 
 def examine(fit: Settled) -> Residuals:
     working, sigma = fit.working, np.sqrt(fit.noise)
     problem, n = working.problem, working.problem.nobs
     summarise = partial(_summarise, problem.layout, working.family, working.coefficients, sigma)
-    clipped, (squares, fourths) = np.split(working.source.total(summarise), [-2])
+    clipped, (squares, fourths, outliers) = np.split(working.source.total(summarise), [-3])
     moments = problem.moments
     plain = (moments.rhs - moments.gram @ (working.coefficients - working.origin)) / sigma
     excess = 0.0
     # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
     if problem.scale is None and fit.noise > problem.resolution:
         excess = n * fourths / squares**2 / 3 - 1 - 2 * np.sqrt(24 / n) / 3
-    return Residuals(plain, clipped, max(excess, 0) * min(1, OUTLIERS_MATTER_BELOW / n))
+    influence = (excess > 0) * min(1, OUTLIERS_MATTER_BELOW / n)
+    return Residuals(plain, clipped, influence * excess, influence * outliers)
 
 
 def _summarise(
     layout: Layout, family: Family, coefficients: Floats, sigma: float, chunks: Iterable[Rows]
 ) -> Floats:
-    totals = np.zeros(layout.size + 2)
+    totals = np.zeros(layout.size + 3)
     for rows in chunks:
         basis = BasisRows(layout, rows.inputs)
         eta = basis.times(coefficients) + rows.inputs.offset
@@ -50,6 +52,6 @@ def _summarise(
         root_weights = family.mean_slope(eta) * np.sqrt(rows.weights / family.variance(mean))
         clipped = residuals.clip(-CLIP, CLIP) * root_weights * rows.frequencies
         squares = residuals**2
-        totals[:-2] += basis.transposed_times(clipped)
-        totals[-2:] += squares @ rows.frequencies, squares**2 @ rows.frequencies
+        totals[:-3] += basis.transposed_times(clipped)
+        totals[-3:] += np.array([squares, squares**2, squares * (squares > 9)]) @ rows.frequencies
     return totals

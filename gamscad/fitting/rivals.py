@@ -21,6 +21,9 @@ from gamscad.fitting.search import best_subset
 from gamscad.splines import bases
 
 
+UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst or a jump
+
+
 @dataclass(frozen=True)
 class Judge:
     gamma: float
@@ -104,12 +107,26 @@ class Contest:
         self.view = curved = view.beyond(view.space.line)
         self.dictionaries = [Dictionary(curved, d) for d in usable_degrees(view.space)]
         self.rivals = [Rival(np.empty((len(view.z), 0)), view.space.line[:, :0], -O["lin"])]
+        even: list[float] = []
+        local: list[float] = []
         for dictionary in self.dictionaries:
-            self.rivals += _ridges(dictionary, noise, judge.price)
-            self.rivals += _free_knots(dictionary, curved.z, noise, O["c"] * judge.price)
+            ridges = list(_ridges(dictionary, noise, judge.price))
+            for kind, ridge in zip((even, local), ridges, strict=False):
+                kind.append(ridge.score(curved.z, noise))
+            self.rivals += [
+                *ridges,
+                *_free_knots(dictionary, curved.z, noise, O["c"] * judge.price),
+            ]
         scores = np.array([rival.score(curved.z, noise) for rival in self.rivals])
-        self.winner = self.rivals[scores.argmin()]
         self.weights = judge.weights(scores)
+        scores[0] -= O["margin"]
+        self.winner = self.rivals[scores.argmin()]
+        uneven = bool(local) and min(even) - min(local) > UNEVEN
+        few = (
+            self.winner.free_knots is not None
+            and len(self.winner.free_knots[1]) < view.space.grid.cells / 5
+        )
+        self.abruptness = min(even, default=scores[0]) - scores.min() if uneven or few else 0.0
         self.gain_over_zero = (view.rss - curved.rss) / noise + scores[0] - scores.min()
 
 

@@ -13,7 +13,7 @@ from gamscad.fitting.families import Family
 from gamscad.fitting.irls import Settled, Working, log_likelihoods
 from gamscad.fitting.linalg import one_thread
 from gamscad.fitting.moments import Rows
-from gamscad.fitting.passes import row_sums
+from gamscad.fitting.passes import at_constant, row_sums
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ def measure(fit: Settled, scale: float | str | None) -> Statistics:
     separated = False
     if family.can_separate:
         still_running = over_rows(fit.last_step, _is_large, 1)[0] > 0
-        separated = still_running or (family.name == "binomial" and misclassified == 0)
+        split = misclassified == 0 or _held_by_size_prior(working)
+        separated = still_running or (family.name == "binomial" and split)
     # Beyond chance, and by enough to make standard errors a tenth too small.
     overdispersed = problem.least_scale > 0 and pearson / spare > max(
         1.2, 1 + 4 * np.sqrt(2 / spare)
@@ -90,6 +91,11 @@ def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
     ]
 
 
+def _held_by_size_prior(working: Working) -> bool:
+    curves = [(s, working.coefficients[s.block, None]) for s in working.problem.spaces]
+    return any(space.size_penalty(curve).item() > 1 for space, curve in curves)
+
+
 def _is_large(rows: Rows, eta: Floats) -> list[Floats]:
     return [(np.abs(eta - rows.inputs.offset) > 0.03).astype(float)]
 
@@ -98,9 +104,7 @@ def _null_deviance(working: Working) -> float:
     """With the offset and a constant; the constant is 0 if the model cannot make one."""
     level = working.level
     for _ in range(50):
-        deviance, score, information = working.source.total(
-            partial(_null_step, working.family, level)
-        )
+        deviance, score, information = at_constant(working.source, working.family, level)
         if not working.has_constant or not score**2 > 1e-13 * deviance * information:
             break
         level += (
@@ -109,15 +113,3 @@ def _null_deviance(working: Working) -> float:
             else np.clip(score / information, -2, 2)
         )
     return float(deviance)
-
-
-def _null_step(family: Family, level: float, chunks: Iterable[Rows]) -> Floats:
-    sums = np.zeros(3)
-    for rows in chunks:
-        eta, weights = level + rows.inputs.offset, rows.weights * rows.frequencies
-        mean, slope = family.mean(eta), family.mean_slope(eta)
-        with np.errstate(all="ignore"):
-            pull = weights * slope / family.variance(mean)
-            residuals = family.deviance_residuals(rows.y, mean, weights)
-            sums += residuals @ residuals, pull @ (rows.y - mean), pull @ slope
-    return sums

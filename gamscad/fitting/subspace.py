@@ -12,6 +12,7 @@ from gamscad._typing import Bools, Floats
 from gamscad.fitting import lqa
 from gamscad.fitting.joint import PARAMETRIC, Joint
 from gamscad.fitting.linalg import whitener
+from gamscad.fitting.paper_weights import generalised_inverse_gain
 from gamscad.fitting.problem import Problem, Shape
 from gamscad.splines import bases
 
@@ -52,27 +53,29 @@ class Subspace:
             circle=np.where(periodic[self.knot_owner], self.knot_owner, -1),
         )
 
-    @property
-    def least_squares(self) -> Trial:
-        return self.solve(np.zeros(len(self.shapes)), a=3.7, reweight=False)
-
     def solve(self, lam: Floats, a: float, reweight: bool) -> Trial:
-        """With ``reweight``, start again on the survivors, with new weights, until none is lost."""
+        """A rough solution. With ``reweight``, start again on the survivors until none is lost."""
         n, knots = self.problem.weight, self.knots
         weights = np.zeros(len(knots.alive))
         while True:
-            weights[knots.alive] = knots.paper_weights(n)
+            weights[knots.alive] = knots.weights(n)
+            if not reweight and lam.any():
+                gains = [generalised_inverse_gain(len(s.knots), s.degree) for s in self.shapes]
+                weights *= np.array(gains)[self.knot_owner]
             penalty = lqa.Penalty(weights, lam[self.knot_owner], n, a)
-            solution = lqa.solve(self.z, knots, penalty)
+            solution = lqa.solve(self.z, knots, penalty, tolerance=lqa.ROUGH_TOLERANCE)
             if not reweight or len(solution.knots.alive) == len(knots.alive):
                 return self.trial(lam, penalty, solution)
             knots = solution.knots
 
+    def polish(self, rough: Trial) -> Trial:
+        solution = lqa.solve(self.z, rough.solution.knots, rough.penalty, rough.solution.sizes)
+        return self.trial(rough.lam, rough.penalty, solution)
+
     def trial(self, lam: Floats, penalty: lqa.Penalty, solution: lqa.Solution) -> Trial:
-        point, frame = solution.point, solution.knots.frame
+        point, spread = solution.point, solution.covariance_root
         rss = self.problem.moments.total - self.z @ self.z + np.sum((self.z - point) ** 2)
         rss -= point @ self._white_shrinkage @ point
-        spread = frame @ whitener(solution.hessian).T
         edf = np.vdot(spread - self._white_shrinkage @ spread, spread)
         return Trial(lam, penalty, solution, max(rss, self.problem.resolution), float(edf))
 
@@ -81,8 +84,7 @@ class Subspace:
         return self.joint.expand(self.root @ solution.point)
 
     def edf_by_term(self, solution: lqa.Solution) -> Floats:
-        frame = self.root @ solution.knots.frame
-        return self.joint.edf_by_term(frame @ whitener(solution.hessian).T)
+        return self.joint.edf_by_term(self.root @ solution.covariance_root)
 
     def keeping(self, kept: Bools) -> list[Shape]:
         return [

@@ -12,9 +12,9 @@ from gamscad.fitting import criteria
 from gamscad.fitting.problem import Problem
 from gamscad.fitting.subspace import Subspace, Trial
 
-FIRST_THRESHOLD = 0.05  # in standard errors: low enough to keep nearly every knot
+FIRST_THRESHOLD = 0.125  # in standard errors: low enough to keep nearly every knot
 STEP = 2.0
-HOPELESS = 40.0  # this many noise variances above the best, a reweighted path does not recover
+HOPELESS = 40.0  # noise variances above the best; from there on, the path is only sketched
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,15 @@ class Step:
     edf: float
     deviance: float
     knots: int
-    converged: bool
+    chosen: bool
+
+
+@dataclass
+class _Attempt:
+    level: float
+    trial: Trial
+    score: float
+    polished: bool = False
 
 
 class Tuner:
@@ -72,7 +80,7 @@ class Tuner:
 
     def _estimate_noise(self) -> float:
         """From the unpenalised fit if that has rows to spare, else from a pilot fit."""
-        problem, trial = self.problem, self.subspace.least_squares
+        problem, trial = self.problem, self._solve(self.subspace, np.zeros(len(self.fixed)))
         if problem.nobs - trial.edf < max(0.1 * problem.nobs, 10):
             unit = np.sqrt(problem.noise(problem.moments.total, 1) / problem.weight)
             levels = np.outer(unit * 4.0 ** np.arange(-4, 6), np.ones(len(self.fixed)))
@@ -97,58 +105,71 @@ class Tuner:
             return criteria.modified_gcv(deviance, trial.edf, problem.nobs, self.gamma)
         return criteria.prediction_risk(deviance, trial.edf, problem.nobs, self.gamma, self.noise)
 
-    def _attempt(self, level: float, lam: Floats, term: int) -> tuple[float, Trial]:
+    def _attempt(self, level: float, lam: Floats) -> _Attempt:
+        """The fit with ``level`` in place of each NaN in ``lam``."""
         trial = self._solve(self.subspace, np.where(np.isnan(lam), level, lam))
-        score, knots = self.score(trial), len(trial.solution.knots.alive)
-        deviance = trial.rss + self.problem.deviance_gap
-        converged = trial.solution.converged
-        self.path.append(Step(level, term, score, trial.edf, deviance, knots, converged))
         self.tick()
-        return score, trial
+        return _Attempt(level, trial, self.score(trial))
 
-    def _line_search(self, lam: Floats, term: int) -> Trial:
-        """The best common value for the entries of ``lam`` that are NaN."""
+    def _best(self, attempts: Sequence[_Attempt]) -> _Attempt:
+        """Of fits that are equally good, the middle one, which is furthest from a change."""
+        enough = min(a.score for a in attempts) + 1e-6 * self.noise / self.problem.nobs
+        equals = sorted((a for a in attempts if a.score <= enough), key=lambda a: a.level)
+        return equals[len(equals) // 2]
+
+    def _line_search(self, lam: Floats) -> list[_Attempt]:
         varying = np.isnan(lam)[self.subspace.knot_owner]
-        tolerance = 1e-6 * self.noise / self.problem.nobs
-        best_level, (least, best) = 0.0, (np.inf, self.subspace.least_squares)
-
-        def attempt(level: float) -> tuple[float, Trial]:
-            nonlocal best_level, least, best
-            score, trial = self._attempt(level, lam, term)
-            # Of fits that are equally good, the one with the larger λ is the safer.
-            if score < least - tolerance or (score <= least + tolerance and level > best_level):
-                best_level, least, best = level, score, trial
-            return score, trial
-
-        level = first = FIRST_THRESHOLD * self.unit
+        level = lowest = FIRST_THRESHOLD * self.unit
+        attempts: list[_Attempt] = []
         while True:
-            score, trial = attempt(level)
-            excess = (score - least) * self.problem.nobs / self.noise if score > least else 0
-            if not varying[trial.solution.knots.alive].any() or (
-                self.reweight and excess > HOPELESS
-            ):
+            attempts.append(last := self._attempt(level, lam))
+            least = self._best(attempts).score
+            hopeless = last.score > least + HOPELESS * self.noise / self.problem.nobs
+            if not varying[last.trial.solution.knots.alive].any() or (hopeless and self.reweight):
                 break
-            level *= STEP
-        if best_level == level:  # show that the path is flat from here on
-            self._attempt(level * STEP, lam, term)
-        while best_level == first and varying.any() and first > 1e-6 * self.unit:
-            first /= STEP
-            attempt(first)
-        for factor in (STEP**0.5, STEP**0.25) if varying.any() else ():
-            for level in (best_level / factor, best_level * factor):
-                attempt(level)
+            level *= STEP**3 if hopeless and last.score > 1.3 * least else STEP
+        while self._best(attempts) is attempts[-1]:  # no knot is left: show that the path is flat
+            attempts.append(self._attempt(attempts[-1].level * STEP, lam))
+        while self._best(attempts).level == lowest > 1e-6 * self.unit:
+            lowest /= STEP
+            attempts.append(self._attempt(lowest, lam))
+        for factor in (STEP**0.5, STEP**0.25)[: (2 - self.reweight) * varying.any()]:
+            centre = self._best(attempts).level
+            attempts += [self._attempt(centre / factor, lam), self._attempt(centre * factor, lam)]
+        return attempts
+
+    def _choose(self, attempts: list[_Attempt], term: int) -> _Attempt:
+        """Solve the best attempt in full, until it stays the best, and record the path."""
+        while not (best := self._best(attempts)).polished:
+            best.trial = self.subspace.polish(best.trial)
+            best.score, best.polished = self.score(best.trial), True
+        for attempt in attempts:
+            trial, solution = attempt.trial, attempt.trial.solution
+            deviance = trial.rss + self.problem.deviance_gap
+            knots = len(solution.knots.alive)
+            self.path.append(
+                Step(
+                    float(attempt.level),
+                    term,
+                    attempt.score,
+                    trial.edf,
+                    deviance,
+                    knots,
+                    attempt is best,
+                )
+            )
         return best
 
     def run(self) -> Trial:
         free = np.flatnonzero(np.isnan(self.fixed))
         if not len(free):
-            return self._attempt(float(self.fixed.max(initial=0)), self.fixed, -1)[1]
-        best = self._line_search(self.fixed, -1)
-        if not self.options.per_term or len(free) < 2:
-            return best
-        for _ in range(2):
-            edf = self.subspace.edf_by_term(best.solution)
-            for term in sorted(free, key=lambda term: -edf[term]):
-                lam = np.where(np.arange(len(best.lam)) == term, np.nan, best.lam)
-                best = min(best, self._line_search(lam, int(term)), key=self.score)
-        return best
+            return self._choose([self._attempt(self.fixed.max(initial=0), self.fixed)], -1).trial
+        best = self._choose(self._line_search(self.fixed), -1)
+        for _ in range(2 if self.options.per_term and len(free) > 1 else 0):
+            edf = self.subspace.edf_by_term(best.trial.solution)
+            with_knots = np.intersect1d(free, self.subspace.knot_owner)
+            for term in sorted(with_knots, key=lambda term: -edf[term]):
+                lam = np.where(np.arange(len(self.fixed)) == term, np.nan, best.trial.lam)
+                own = self._choose(self._line_search(lam), int(term))
+                best = min(best, own, key=lambda attempt: attempt.score)
+        return best.trial

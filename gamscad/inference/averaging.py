@@ -24,7 +24,7 @@ from gamscad.fitting.rivals import Contest, Dictionary, Judge
 from gamscad.inference.chain import sample_subsets
 from gamscad.splines.grid import ORDER
 
-O.update(draws=100, cc=2, asw=2, aT=0, alin=0)
+O.update(draws=100, cc=2, asw=1, aT=0, alin=0)
 KNOT_DRAWS = 500
 NEARBY = 0.025  # of a covariate's range
 NEGLIGIBLE = 0.005  # a share of a mixture, or of a degree of freedom

@@ -181,7 +181,7 @@ class GAMResults(FittedModel):
     @property
     def path(self) -> pd.DataFrame:
         """A row for each λ tried: ``lam``, ``criterion``, ``edf``, ``deviance``, ``knots``,
-        ``converged``, and the ``term`` whose own λ it is, or ``"all"``.
+        whether it was ``chosen``, and the ``term`` whose own λ it is, or ``"all"``.
         """
         labels = [*self._smooth_index, "all"]
         steps = sorted(self._record.path, key=lambda step: (step.term, step.lam))

@@ -19,6 +19,7 @@ def draw(path: pd.DataFrame, criterion: str, ax: Any) -> Figure:
     groups, lines = path.groupby("term", sort=False), []
     for number, (_, steps) in enumerate(groups):
         colour = canvas.LEVELS[number % len(canvas.LEVELS)]
+        best = steps[steps["chosen"]].sort_values("criterion")["lam"].iloc[0]
         steps = steps.sort_values("criterion").drop_duplicates("lam").sort_values("lam")
         lines += left.plot(
             steps["lam"], steps["criterion"].replace(np.inf, np.nan), ".-", color=colour
@@ -30,7 +31,6 @@ def draw(path: pd.DataFrame, criterion: str, ax: Any) -> Figure:
             color=colour,
             drawstyle="steps-mid",
         )
-        best = steps["lam"][steps["criterion"] <= steps["criterion"].min() * (1 + 1e-9)].max()
         for one in (left, right):
             one.axvline(
                 best, color=canvas.KNOT if len(groups) == 1 else colour, linestyle="--", linewidth=1

@@ -1,0 +1,125 @@
+"""Our error beside mgcv's, earth's and pyGAM's, and how well the true structure is found."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from statsmodels.genmod import families
+
+import gamscad
+from benchmarks import curves
+from benchmarks.cases import GROUPS, Simulation, formula_for
+from benchmarks.peers import peer_predictions, peers_for
+from benchmarks.report import against, in_parallel, main
+
+FAMILIES = {
+    "gaussian": families.Gaussian,
+    "binomial": families.Binomial,
+    "poisson": families.Poisson,
+}
+PEERS = ["mgcv_default", "mgcv_large_k", "mgcv_adaptive", "earth", "pygam"]
+# The most that fit() and averaged() may reach: in error, or as a ratio to the best peer's.
+ERROR_TARGETS = {"heavisine": (0.036, 0.030), "doppler": (0.080, 0.068)}
+RATIO_TARGETS = {"published": (1.35, 1.10), "real": (1.07, 1.04)}
+REAL_MEAN_TARGETS = (1.00, 0.97)
+
+
+def loss(family, test, predictions):
+    """The mean deviance, which for the Gaussian family is the mean squared error."""
+    return FAMILIES[family]().deviance(test["y"].to_numpy(), np.asarray(predictions)) / len(test)
+
+
+def our_losses(family, split):
+    train, test = split
+    result = gamscad.gam(formula_for(train), train, family=family).fit()
+    return [loss(family, test, fit.predict(test)) for fit in (result, result.averaged())]
+
+
+def errors(case):
+    splits = list(case.splits())
+    ours = case.average(in_parallel(partial(our_losses, case.family), splits), axis=0)
+    theirs, ends = {}, np.cumsum([len(test) for _, test in splits])[:-1]
+    for peer in peers_for(case):
+        pairs = zip(splits, np.split(peer_predictions(case, peer), ends), strict=True)
+        theirs[peer] = case.average([loss(case.family, test, p) for (_, test), p in pairs])
+    return ours, theirs
+
+
+def comparison(group, baseline, ratio_targets=(None, None), mean_targets=(None, None)):
+    ratios = []
+    for case in GROUPS[group]:
+        ours, theirs = errors(case)
+        ratios.append(ours / baseline(theirs))
+        row = {"case": case.name} | {p: f"{theirs[p]:.4g}" if p in theirs else "" for p in PEERS}
+        limits = ERROR_TARGETS.get(case.name, (None, None))
+        for name, error, limit in zip(("fit()", "averaged()"), ours, limits, strict=True):
+            row[name] = against(error, high=limit, layout="{:.4g}")
+        yield row | ratio_cells(ratios[-1], ratio_targets)
+    yield {"case": "geometric mean"} | ratio_cells(
+        np.exp(np.log(ratios).mean(axis=0)), mean_targets
+    )
+
+
+def ratio_cells(ratios, targets):
+    cells = zip(("ratio, fit()", "ratio, averaged()"), ratios, targets, strict=True)
+    return {name: against(ratio, high=target, layout="{:.3f}") for name, ratio, target in cells}
+
+
+def best_peer(errors):
+    return min(errors.values())
+
+
+def best_mgcv(errors):
+    return min(error for peer, error in errors.items() if peer.startswith("mgcv"))
+
+
+def published():
+    return comparison("published", best_peer, RATIO_TARGETS["published"])
+
+
+def ordinary():
+    return comparison("ordinary", best_peer)
+
+
+def real():
+    return comparison("real", best_peer, RATIO_TARGETS["real"], REAL_MEAN_TARGETS)
+
+
+def more_real():
+    return comparison("more_real", best_peer)
+
+
+def binary_and_count():
+    return comparison("binary_and_count", best_mgcv, (1.02, None))
+
+
+def structure_found(replicate):
+    kinked, _ = Simulation("kinks", [curves.broken_line], 0.3, 500, 0).draw(replicate)
+    knots = gamscad.gam("y ~ s(x0, degree=1)", kinked).fit().knots["knot"]
+    straight, _ = Simulation("straight", [curves.line], 0.5, 300, 0).draw(replicate)
+    shape = gamscad.gam("y ~ s(x0)", straight).fit().smooths["shape"].iloc[0]
+    parts = [curves.sine, curves.growth, curves.line, *[curves.flat] * 7]
+    noisy, _ = Simulation("noise", parts, 1.0, 500, 0).draw(replicate)
+    zero = gamscad.gam(formula_for(noisy), noisy).fit(select=True).smooths["shape"] == "zero"
+    return [
+        len(knots) == 2 and np.abs(knots - curves.KINKS).max() <= 0.03,
+        shape == "linear",
+        not zero.iloc[:3].any(),
+        zero.iloc[3:].mean(),
+    ]
+
+
+def structure():
+    targets = {
+        "A broken line gets exactly two knots, each within 3% of the range": 0.80,
+        'A straight line is `"linear"`': 0.85,
+        "`select=True` keeps all 3 effects": 0.95,
+        "`select=True` zeroes a noise term, of 7": 0.90,
+    }
+    rates = pd.DataFrame(in_parallel(structure_found, range(100))).mean()
+    for (claim, target), rate in zip(targets.items(), rates, strict=True):
+        yield {"": claim, "rate": against(rate, target, layout="{:.0%}"), "target": f"{target:.0%}"}
+
+
+if __name__ == "__main__":
+    main(published, ordinary, real, more_real, binary_and_count, structure)

@@ -1,0 +1,95 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from gamscad.fitting.search import best_subset
+from tests.support import curved, fit, rms, truncated_powers
+
+
+def sample(curve, n, noise, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(size=n)
+    return {"x": x, "truth": curve(x), "y": curve(x) + noise * rng.standard_normal(n)}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_ends_where_no_move_helps_and_near_the_exhaustive_optimum(seed):
+    data = sample(lambda x: np.abs(np.sin(5 * x)), 60, 0.1, seed)
+    design = np.column_stack(
+        [np.ones(60), truncated_powers(data["x"], np.linspace(0.1, 0.9, 9), 1)]
+    )
+
+    def loss(columns):
+        return np.linalg.lstsq(design[:, columns], data["y"], rcond=None)[1][0] + 0.1 * len(columns)
+
+    found = set(best_subset(design, data["y"], 2, 0.1))
+    swaps = [{a, b} for a in found - {0, 1} for b in set(range(11)) - found]
+    neighbours = [found ^ change for change in [*swaps, *({j} for j in range(2, 11))]]
+    assert loss(sorted(found)) <= min(loss(sorted(other)) for other in neighbours) + 0.002
+    subsets = ([0, 1, *extra] for size in range(6) for extra in combinations(range(2, 11), size))
+    assert loss(sorted(found)) < min(map(loss, subsets)) + 0.1  # within the cost of one knot
+
+
+def test_a_broken_line_gets_its_kinks_and_slopes():
+    data = sample(lambda x: np.interp(x, [0, 0.3, 0.7, 1], [0, 1.5, -0.5, 1]), 500, 0.2)
+    knots = fit("y ~ s(x, degree=1)", data).knots
+    np.testing.assert_allclose(knots["knot"], [0.3, 0.7], atol=0.02)
+    np.testing.assert_allclose(knots["coef"], [-10, 10], rtol=0.1)
+
+
+@pytest.mark.parametrize("options", ["", ", degree=2", ", degree=3"])
+def test_a_straight_line_comes_out_straight(options):
+    shapes = [
+        fit(f"y ~ s(x{options})", sample(lambda x: x, 200, 0.3, seed)).smooths["shape"].iloc[0]
+        for seed in range(20)
+    ]
+    assert shapes.count("linear") >= 15
+
+
+def test_the_degree_follows_the_curve():
+    assert fit("y ~ s(x) + s(z) + w + g", curved(1000, noise=0.1)).smooths["degree"].tolist() in (
+        [2, 1],
+        [3, 1],
+    )
+
+
+def test_a_jump_is_placed_more_finely_than_the_first_grid():
+    data = sample(lambda x: 3 * (x > 0.4137) + np.sin(3 * x), 2000, 0.3)
+    refined, fixed = fit("y ~ s(x)", data), fit("y ~ s(x, k=50)", data)
+    assert refined.smooths["candidates"].iloc[0] > fixed.smooths["candidates"].iloc[0] == 50
+    assert rms(refined.fittedvalues - data["truth"]) < rms(fixed.fittedvalues - data["truth"]) / 2
+
+
+def test_a_step_function_gets_its_step():
+    knots = fit("y ~ s(x, degree=0)", sample(lambda x: 2.0 * (x > 0.6), 400, 0.3)).knots
+    strongest = knots.loc[knots["coef"].abs().idxmax()]
+    assert (strongest["knot"], strongest["coef"]) == pytest.approx((0.6, 2), rel=0.05)
+
+
+def test_gross_outliers_get_no_spikes():
+    data = sample(lambda x: np.sin(5 * x), 300, 0.3)
+    data["y"][:3] += [6, -7, 8]
+    assert np.abs(fit("y ~ s(x)", data).fittedvalues - data["truth"]).max() < 1
+
+
+@pytest.mark.parametrize("method", ["adaptive", "lqa"])
+def test_select_zeroes_noise_and_keeps_effects(method):
+    frame = curved(400)
+    frame[["u", "v"]] = np.random.default_rng(5).uniform(size=(400, 2))
+    result = fit(
+        "y ~ s(x, k=20) + s(w, degree=1, k=20) + s(u) + s(v) + s(z, k=20) + g",
+        frame,
+        method=method,
+        select=True,
+    )
+    assert (result.smooths["shape"] == "zero").tolist() == [False, False, True, True, False]
+    band = result.partial_effect("u")
+    assert (band["effect"] == 0).all()
+    assert band["se"].max() > 0.01
+
+
+def test_each_smooth_is_centred(result):
+    terms = result.predict(which="terms")
+    np.testing.assert_allclose(terms[["s(x)", "s(z)"]].mean(), 0, atol=1e-10)
+    assert result.resid.mean() == pytest.approx(0, abs=1e-10)
