@@ -104,7 +104,7 @@ def conform(name: str, column: pd.Series, kind: str) -> pd.Series:
 
 def _mostly(pattern: re.Pattern[str], column: pd.Series) -> bool:
     sample = column.iloc[:: len(column) // 500 + 1]
-    return len(sample) > 0 and np.mean([bool(pattern.fullmatch(str(v))) for v in sample]) >= 0.5
+    return 2 * sum(bool(pattern.fullmatch(str(value))) for value in sample) >= max(len(sample), 1)
 
 
 def text_advice(name: str, column: pd.Series) -> str:

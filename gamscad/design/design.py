@@ -39,6 +39,10 @@ class Design:
     def parametric_names(self) -> list[str]:
         return [name for term in self.parametric for name in term.names]
 
+    @property
+    def term_labels(self) -> list[str]:
+        return [term.label for term in self.parametric] + [term.label for term in self.smooths]
+
     def evaluator(self, columns: Columns) -> Callable[[Expression], Value]:
         return cache(partial(evaluate, columns=columns, scope=self.scope))
 
@@ -55,7 +59,7 @@ class Design:
             parametric=np.hstack([np.empty((rows, 0)), *blocks]),
             x=[x for x, _ in pairs],
             by=[by for _, by in pairs],
-            offset=sum(offsets) if offsets else np.broadcast_to(0.0, rows),
+            offset=np.sum(offsets, axis=0) if offsets else np.broadcast_to(0.0, rows),
         )
 
     def response(self, columns: Columns, family: Family) -> Floats:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import ast
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from formulaic import Formula, SimpleFormula
@@ -33,10 +34,11 @@ class SmoothCall:
     x: Expression
     by: Expression | None
     options: dict[str, Expression]
+    suffix: str = ""  # tells a cycle from another smooth of the same covariate
 
     @property
     def label(self) -> str:
-        return f"s({self.x.label})" + (f":{self.by.label}" if self.by else "")
+        return f"s({self.x.label}{self.suffix})" + (f":{self.by.label}" if self.by else "")
 
 
 @dataclass(frozen=True)
@@ -105,13 +107,26 @@ def parse(text: str, columns: Sequence[str], not_in_dot: Collection[str] = ()) -
     for product in products:
         for factor in product.factors:
             _require_a_column(factor, columns)
-    labels = [call.label for call in smooths]
-    for label in labels:
-        if labels.count(label) > 1:
-            raise FormulaError(f"{label} appears twice with different options. Keep one of them.")
     used = {name for p in products for factor in p.factors for name in factor.columns}
     used.update(names.columns_in(code))
-    return Parsed(text, [c for c in columns if c in used], response, products, smooths, offsets)
+    return Parsed(
+        text, [c for c in columns if c in used], response, products, _named_apart(smooths), offsets
+    )
+
+
+def _named_apart(smooths: list[SmoothCall]) -> list[SmoothCall]:
+    """A trend and a season may share a covariate; other repeats are mistakes."""
+    uses = Counter(call.label for call in smooths)
+    smooths = [
+        replace(call, suffix=f", period={call.options['period'].label}")
+        if uses[call.label] > 1 and "period" in call.options
+        else call
+        for call in smooths
+    ]
+    for label, count in Counter(call.label for call in smooths).items():
+        if count > 1:
+            raise FormulaError(f"{label} appears twice with different options. Keep one of them.")
+    return smooths
 
 
 def _require_a_column(expression: Expression, columns: Sequence[str]) -> None:
@@ -125,7 +140,7 @@ def _require_a_column(expression: Expression, columns: Sequence[str]) -> None:
         dotted = isinstance(expression.tree, ast.Attribute)
         raise names.missing_column(expression.label if dotted else values[-1], columns)
     raise FormulaError(
-        f"{expression.label} uses no column. Write a column's name without quotes, or in `backticks`."
+        f"{expression.label} uses no column. Write its name without quotes, or in `backticks`."
     )
 
 

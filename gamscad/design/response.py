@@ -42,7 +42,8 @@ def read_family(family: Any) -> Family:
     )
     if link is None or not type(family.link).__module__.startswith("statsmodels"):
         raise InputError(
-            f"The link {type(family.link).__name__} is not supported. Use one of {listing(LINKS, 20)}."
+            f"The link {type(family.link).__name__} is not supported. "
+            f"Use one of {listing(LINKS, 20)}."
         )
     name = known[type(family)]
     parameter = getattr(family, "var_power", getattr(family, "alpha", None))

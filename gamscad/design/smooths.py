@@ -48,11 +48,12 @@ class SmoothTerm:
     by: Expression | None = None
     levels: list[Level] | None = None
     level: int = 0  # a position in `levels`
+    suffix: str = ""
 
     @property
     def group(self) -> str:
         """The label that the levels' curves share."""
-        return SmoothCall(self.x, self.by, {}).label
+        return SmoothCall(self.x, self.by, {}, self.suffix).label
 
     @property
     def label(self) -> str:
@@ -141,37 +142,44 @@ def plan(
         return Grid(np.array([lowest, lowest + max(1.0, abs(lowest))])), (0,)
     room = int(budget.row_share * tally.rows)
     degrees = _degrees(options, distinct, room, paper)
-    unknotted = 1 if period else degrees[0]
+    unknotted = 0 if period else degrees[0]
     most = max(min(distinct - 1, room if paper else distinct) - unknotted, 0)
 
     low, high = (0.0, period) if period else tally.values[[0, -1]]
-    if options.knots is not None:
-        chosen = options.knots % period if period else options.knots
-        if (
-            len(chosen)
-            and term.levels is None
-            and not period
-            and not np.any((chosen > low) & (chosen < high))
-        ):
-            raise DataError(
-                f"All knots= of {term.label} lie outside its data. Give them in the units of {term.x.label}."
-            )
-    elif paper:
-        cap = min(PAPER_CAP, max(PAPER_CAP_IN_ALL // budget.curves, FEWEST_UNDER_A_CAP))
-        default = min(candidates.paper_count(tally.rows), cap, int(0.75 * room))
-        chosen = candidates.order_statistics(tally, default if options.k is None else options.k)
+    if options.knots is None:
+        chosen = _candidates(options, tally, paper, budget.curves, room)
+        if degrees == (0,) and not period:  # a step may come straight after the lowest value
+            chosen = np.where(chosen == low, tally.values[:2].mean(), chosen)
     else:
-        cap = min(ADAPTIVE_COUNT, max(ADAPTIVE_COUNT_IN_ALL // budget.curves, FEWEST_UNDER_A_CAP))
-        count = min(cap, int(tally.rows // 4)) if options.k is None else options.k
-        chosen = candidates.spread_out(tally, count, 0 if period else ROWS_AT_EACH_END)
-        chosen = np.append(chosen, [low] * int(tally.counts[0] >= ROWS_AT_EACH_END and count > 0))
-    if (
-        degrees == (0,) and options.knots is None and not period
-    ):  # a step may follow the lowest value
-        chosen = np.where(chosen == low, tally.values[:2].mean(), chosen)
+        chosen = options.knots % period if period else options.knots
+        all_outside = len(chosen) and not np.any((chosen > low) & (chosen < high))
+        if all_outside and term.levels is None and not period:
+            raise DataError(
+                f"All knots= of {term.label} lie outside its data. "
+                f"Give them in the units of {term.x.label}."
+            )
     chosen = candidates.thin_evenly(np.unique(chosen[(chosen > low) & (chosen < high)]), most)
     origin = np.floor(lowest / period) * period if period else 0.0
     return Grid(origin + np.concatenate([[low], chosen, [high]]), bool(period)), degrees
+
+
+def _candidates(
+    options: SmoothOptions, tally: Tally, paper: bool, curves: int, room: int
+) -> Floats:
+    each, in_all = (
+        (PAPER_CAP, PAPER_CAP_IN_ALL) if paper else (ADAPTIVE_COUNT, ADAPTIVE_COUNT_IN_ALL)
+    )
+    default = min(candidates.paper_count(tally.rows), 0.75 * room) if paper else tally.rows / 4
+    count = int(min(default, each, max(in_all // curves, FEWEST_UNDER_A_CAP)))
+    count = count if options.k is None else options.k
+    if paper:
+        return candidates.order_statistics(tally, count)
+    chosen = candidates.spread_out(tally, count, 0 if options.period else ROWS_AT_EACH_END)
+    if options.k is not None:  # make up for those that fell together
+        unused = np.setdiff1d(tally.values[1:-1], chosen)
+        chosen = np.append(chosen, candidates.thin_evenly(unused, count - len(chosen)))
+    first_step = options.degree == 0 and count and tally.counts[0] >= ROWS_AT_EACH_END
+    return np.append(chosen, tally.values[0]) if first_step and len(chosen) < count else chosen
 
 
 def _degrees(options: SmoothOptions, distinct: int, room: int, paper: bool) -> tuple[int, ...]:

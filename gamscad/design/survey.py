@@ -90,7 +90,8 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
     if not survey.rows:
         raise DataError(
             f"No rows are left to fit: {survey.missing} have a missing value in "
-            f"{listing(formula.mentioned, 8)} or the weights, and none of the rest has a weight above 0."
+            f"{listing(formula.mentioned, 8)} or the weights, "
+            "and none of the rest has a weight above 0."
         )
     if survey.stateful and not isinstance(partitions, InMemory):
         raise FormulaError(
@@ -101,7 +102,7 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
     products = list(formula.products)
     smooths, options, centred = [], [], []
     for call in formula.smooths:
-        term = SmoothTerm(call.x, survey.seen[call.x].clock, call.by)
+        term = SmoothTerm(call.x, survey.seen[call.x].clock, call.by, suffix=call.suffix)
         chosen = read_options(call, term.clock, scope)
         curves = [term]
         if call.by is None and chosen.degree != 0 and not chosen.period:
@@ -122,7 +123,8 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
         centred += [not varying or any(p.factors == (call.by,) for p in products)] * len(curves)
         if len(smooths) > MOST_CURVES:
             raise DataError(
-                f"With {call.label}, the model has more than the limit of {MOST_CURVES} curves. Use fewer levels or smooths."
+                f"With {call.label}, the model has more than the limit of {MOST_CURVES} curves. "
+                "Use fewer levels or smooths."
             )
 
     products.sort(key=lambda product: len(product.factors))
@@ -160,7 +162,8 @@ def _response_labels(response: Expression, survey: Survey) -> list[Level] | None
     labels = survey.groups[response].settled().levels or []
     if len(labels) != 2:
         raise DataError(
-            f"The response {response.label} must have two labels for the binomial family, but has {len(labels)}: {listing(labels)}."
+            f"The response {response.label} must have two labels for the binomial family, "
+            f"but has {len(labels)}: {listing(labels)}."
         )
     return labels
 

@@ -112,7 +112,7 @@ def prepare(
 ) -> Task:
     design = learnt.design
     width = len(design.parametric_names)
-    if learnt.nobs <= width + len(design.smooths):
+    if learnt.nobs <= width + len(design.smooths) + learnt.centred.count(False):
         raise DataError(
             f"There are {learnt.nobs:g} usable rows, too few for {width} parametric columns and "
             f"{len(design.smooths)} smooths. Use more rows or fewer terms."
@@ -131,7 +131,8 @@ def prepare(
     level = family.starting_level(mean) - offset
     if not np.isfinite(level):
         raise DataError(
-            f"The mean of {design.formula.response.label} is {mean:g}, which the {family.link} link cannot reach. Use another link."
+            f"The mean of {design.formula.response.label} is {mean:g}, "
+            f"which the {family.link} link cannot reach. Use another link."
         )
     return Task(source, family, shift, smooths, tallies, learnt.nobs, weight, level, known, least)
 

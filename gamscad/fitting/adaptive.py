@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-
 from dataclasses import replace
 
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.fitting.dictionary import Dictionary
 from gamscad.fitting.joint import Joint, View
-from gamscad.fitting.knobs import O
 from gamscad.fitting.problem import ZERO, Part, Problem, Shape
-from gamscad.fitting.rivals import Contest, Dictionary, Judge, usable_degrees
+from gamscad.fitting.rivals import Contest, Judge, usable_degrees
 
 MOST_SWEEPS = 5
+LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
+THINNING_COST = 0.4  # in noise variances: the fidelity to the blend that a knot must buy
 
 
 def propose(
@@ -63,7 +64,7 @@ def _rough_part(view: View, problem: Problem, unpenalised: int) -> Part:
     if not degrees:
         return space.part(space.straight)
     curved = view.beyond(space.line)
-    dictionary = Dictionary(curved, degrees[len(degrees) // 2])
+    dictionary = Dictionary.of_degree(curved, degrees[len(degrees) // 2])
 
     def misfit(gain: Floats) -> Floats:
         if problem.scale is not None:
@@ -80,11 +81,11 @@ def _rough_part(view: View, problem: Problem, unpenalised: int) -> Part:
 
 def _choose_shape(view: View, noise: float, judge: Judge) -> Shape:
     contest = Contest(view, noise, judge)
-    if judge.select and contest.gain_over_zero < O["zero"]:
+    if judge.select and contest.gain_over_zero < LEAST_GAIN:
         return ZERO
-    if contest.winner is contest.rivals[0]:
+    if contest.winner.kind == "line":
         return view.space.straight
-    return _thin(contest, O["thin"] * noise)
+    return _thin(contest, THINNING_COST * noise)
 
 
 def _thin(contest: Contest, cost: float) -> Shape:
@@ -92,7 +93,7 @@ def _thin(contest: Contest, cost: float) -> Shape:
     weighted = zip(contest.rivals, contest.weights, strict=True)
     blend = np.hstack([np.sqrt(weight) * rival.root for rival, weight in weighted])
     target = blend @ (contest.view.z @ blend)
-    starts = dict([contest.winner.free_knots] if contest.winner.free_knots else [])
+    starts = dict([contest.winner.subset] if contest.winner.subset else [])
     least, shape = float(target @ target), contest.view.space.straight
     for dictionary in contest.dictionaries:
         columns = dictionary.search(target, cost, starts.get(dictionary))

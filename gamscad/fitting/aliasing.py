@@ -32,7 +32,7 @@ def parametric_basis(moments: Moments, layout: Layout) -> tuple[Floats, Floats |
     rows = root @ columns
     frame, triangle = np.linalg.qr(rows)
     negligible = 1e-6 * spread[1:] + 1e-13 * np.linalg.norm(rows, axis=0)
-    for last in np.flatnonzero(np.abs(triangle.diagonal()) <= negligible):
+    for last in np.flatnonzero(np.abs(triangle.diagonal()) <= negligible).tolist():
         recipe = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
         share = np.abs(recipe * triangle.diagonal()[:last])
         raise Aliased([*np.flatnonzero(share > 10 * negligible[last]), last], [])

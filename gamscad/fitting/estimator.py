@@ -16,7 +16,6 @@ from gamscad._typing import Floats
 from gamscad.fitting import adaptive, aliasing, lqa
 from gamscad.fitting.families import Family
 from gamscad.fitting.irls import Settled, Working, settle
-from gamscad.fitting.knobs import O
 from gamscad.fitting.linalg import one_thread
 from gamscad.fitting.moments import Layout
 from gamscad.fitting.passes import FOLDS, Source, linearise
@@ -29,7 +28,7 @@ from gamscad.fitting.tuning import Fold, Options, Step, Tuner
 from gamscad.splines.candidates import Tally
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
-MOST_REFINEMENTS = 5
+MOST_REFINEMENTS = 8
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def _follow_residuals(
 ) -> Estimate:
     """Refine the grids while that pays, and weigh the rivals again if the tails are heavy."""
     judge, residuals = best.judge, examine(best.fit)
-    for _ in range(O["refs"]):
+    for _ in range(MOST_REFINEMENTS):
         grids = refine(best.fit, residuals, tallies)
         if not grids:
             break

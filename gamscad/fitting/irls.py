@@ -151,7 +151,7 @@ def _descend(
     """Halve the step from ``start`` to ``proposal`` until the objective does not rise."""
     for _ in range(MOST_HALVINGS):
         trial = working.at(working.origin + subspace.joint.expand(proposal))
-        value = (trial.deviance + proposal @ subspace.shrinkage @ proposal) / 2
+        value = (trial.deviance + float(proposal @ subspace.shrinkage @ proposal)) / 2
         value += penalty.value(subspace.jumps @ proposal)
         if np.isfinite(value) and value <= objective + 1e-9 * abs(objective):
             break

@@ -106,7 +106,7 @@ class Joint:
         """The residual sum of squares and the effective degrees of freedom."""
         coefficients, root = self.solve()
         explained = coefficients @ (2 * self.rhs - self.gram @ coefficients)
-        return self.problem.moments.total - explained, float(self.edf_by_term(root).sum())
+        return self.problem.moments.total - float(explained), float(self.edf_by_term(root).sum())
 
     def edf_by_term(self, root: Floats) -> Floats:
         """Each smooth's share of the hat matrix's trace, and last that of the parametric terms."""
@@ -124,4 +124,4 @@ class Joint:
         # The other terms always explain the constant, so this needs a nudge to have a root.
         root = cholesky((1 + 1e-10) * np.eye(len(own)) - overlap.T @ overlap)
         z = forward(root, own - explained @ overlap)
-        return View(space, root.T, z, moments.total - explained @ explained)
+        return View(space, root.T, z, moments.total - float(explained @ explained))

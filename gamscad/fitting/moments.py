@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
+from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
 from gamscad.splines.grid import ORDER, Grid
 
@@ -63,7 +63,7 @@ class Layout:
 
 @dataclass
 class Moments:
-    """``B'WB``, ``B'Wz`` and ``z'Wz`` for the basis B, and each grid's sum over the rows it touches."""
+    """``B'WB``, ``B'Wz`` and ``z'Wz`` for the basis B, and each grid's sum over its rows."""
 
     gram: Floats
     rhs: Floats
@@ -131,7 +131,7 @@ def mirror(moments: Moments, layout: Layout) -> None:
         moments.gram[: block.start, block] = moments.gram[block, : block.start].T
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _locate(breaks: Floats, x: Floats, by: Floats, first: Ints, values: Floats) -> None:
     # Even buckets narrow the search to one cell for most rows, which bisection alone mispredicts.
     start, per_unit = breaks[0], BUCKETS / (breaks[-1] - breaks[0])
@@ -154,7 +154,7 @@ def _locate(breaks: Floats, x: Floats, by: Floats, first: Ints, values: Floats) 
             value *= local
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_curves(first: Ints, values: Floats, coefficients: Floats, result: Floats) -> None:
     for smooth in range(len(first)):
         for row in range(len(result)):
@@ -162,7 +162,7 @@ def _add_curves(first: Ints, values: Floats, coefficients: Floats, result: Float
                 result[row] += values[smooth, row, power] * coefficients[first[smooth, row] + power]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_transposed(
     first: Ints, values: Floats, vector: Floats, ignore_by: bool, result: Floats
 ) -> None:
@@ -175,7 +175,7 @@ def _add_transposed(
                     result[first[smooth, row] + power] += factor * values[smooth, row, power]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_products(
     first: Ints, values: Floats, weights: Floats, factors: Floats, gram: Floats, products: Floats
 ) -> None:

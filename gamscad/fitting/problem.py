@@ -104,7 +104,7 @@ class Space:
         return float(np.sum(self.pseudo_rows(self.grid.constant[:, None]) ** 2))
 
     def orthonormal(self, curves: Floats) -> Floats:
-        """Curves with the same span on the data, orthonormal there, less what the data cannot see."""
+        """A basis for what the data can see of these curves, orthonormal on the data."""
         rows = self.pseudo_rows(curves)
         _, lengths, axes = np.linalg.svd(rows, full_matrices=False)
         seen = lengths > max(

@@ -8,12 +8,12 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.fitting.irls import Settled
-from gamscad.fitting.knobs import O
 from gamscad.fitting.problem import Shape, Space
 from gamscad.fitting.residuals import Residuals
 from gamscad.splines.candidates import Tally, subdivide
 from gamscad.splines.grid import Grid
 
+CROWDED = 2  # cells or fewer between two knots
 MOST_EDF = 400  # beyond this, another round of selection takes too long
 MOST_CELLS = 400  # in one smooth
 MOST_CELLS_IN_ALL = 1000
@@ -44,13 +44,13 @@ def refine(fit: Settled, residuals: Residuals, tallies: Sequence[Tally | None]) 
 def _misfit(space: Space, products: Floats) -> Floats:
     """How much of the residuals a cubic of its own would explain in each cell."""
     along = space.pseudo_response(products[space.block, None])[:, 0]
-    return np.bincount(space.row_cells, along**2, space.grid.cells)
+    return np.bincount(space.row_cells, along**2, space.grid.cells).astype(float)
 
 
 def _crowded_cells(grid: Grid, shape: Shape) -> Ints:
     """Cells around knots that sit about as close together as the grid lets them."""
     breaks = shape.knots + (not grid.periodic)
-    return _around(breaks[:-1][np.diff(breaks) <= O["crowd"]], O["crowd"], grid)
+    return _around(breaks[:-1][np.diff(breaks) <= CROWDED], CROWDED, grid)
 
 
 def _around(cells: Ints, reach: int, grid: Grid) -> Ints:

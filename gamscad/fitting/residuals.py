@@ -34,7 +34,7 @@ def examine(fit: Settled) -> Residuals:
     plain = (moments.rhs - moments.gram @ (working.coefficients - working.origin)) / sigma
     excess = 0.0
     # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
-    if problem.scale is None and fit.noise > problem.resolution:
+    if problem.scale is None and fit.noise > problem.resolution and squares > 0:
         excess = n * fourths / squares**2 / 3 - 1 - 2 * np.sqrt(24 / n) / 3
     influence = (excess > 0) * min(1, OUTLIERS_MATTER_BELOW / n)
     return Residuals(plain, clipped, influence * excess, influence * outliers)

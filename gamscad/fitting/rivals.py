@@ -1,7 +1,8 @@
 """Rival accounts of one smooth, and how they are weighed against each other.
 
 Scores and costs are in noise variances: the residual sum of squares, plus a price for each
-degree of freedom.
+degree of freedom. The constants were set on the cases of benchmarks/accuracy.py taken together;
+its results change little over a wide range of each.
 """
 
 from __future__ import annotations
@@ -12,15 +13,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._typing import Floats, Ints
+from gamscad.fitting.dictionary import Dictionary
 from gamscad.fitting.joint import View
-from gamscad.fitting.knobs import O
-from gamscad.fitting.linalg import invert_lower
 from gamscad.fitting.problem import Space
-from gamscad.fitting.ridge import Misfit, Ridge, fit_ridge, localise
-from gamscad.fitting.search import best_subset
-from gamscad.splines import bases
+from gamscad.fitting.ridge import against_noise, localise
 
-
+KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
+FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to the account with few knots
+SEARCH_DISCOUNT = 0.8  # on that price while searching, to get past shallow local minima
+LINE_LEAD = 0.5  # what a curve must gain, beyond its price, to displace the straight line
+TEMPERATURE = 5.0  # the gap in score over which a rival's weight falls by a factor of e
+HEAVY_TAIL_TEMPERATURE = 400.0  # added for each unit of `Judge.heavy_tails`
+BROAD_HEAVY_TAIL_TEMPERATURE = 3000.0
+WINDOWS, BROAD_WINDOWS = (1.5,), (1.1, 1.1)  # in degrees of freedom, for each local ridge
 UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst or a jump
 
 
@@ -29,71 +34,31 @@ class Judge:
     gamma: float
     select: bool = False
     heavy_tails: float = 0.0  # how far outliers can distort a score; see `residuals.py`
+    broad: bool = False  # hear more rivals: for prediction, where no knots need be shown
 
     @property
     def price(self) -> float:
         return 2 * self.gamma
 
     def weights(self, scores: Floats) -> Floats:
-        weights = np.exp((scores.min() - scores) / (O["T"] + O["kt"] * self.heavy_tails))
+        heat = BROAD_HEAVY_TAIL_TEMPERATURE if self.broad else HEAVY_TAIL_TEMPERATURE
+        weights = np.exp((scores.min() - scores) / (TEMPERATURE + heat * self.heavy_tails))
         return weights / weights.sum()
-
-
-class Dictionary:
-    """A smooth's truncated powers of one degree, as one view sees them, compressed to a square."""
-
-    def __init__(self, view: View, degree: int) -> None:
-        grid = view.space.grid
-        self.degree, self.periodic = degree, grid.periodic
-        whole = bases.polynomials(grid, range(2, degree + 1))
-        knots = bases.truncated_powers(grid, degree)
-        if grid.periodic:
-            knots -= knots.mean(axis=1, keepdims=True)
-        self.first_knot = whole.shape[1]
-        self.curves = view.space.centre(np.hstack([whole, knots]))
-        self.frame, self.design = np.linalg.qr(view.design(self.curves))
-        self.z = view.z @ self.frame
-        self.anchor = 0
-
-    def even_ridge(self, misfit: Misfit) -> Ridge:
-        """Also anchors a periodic smooth where this fit bends most."""
-        profile = np.ones(self.design.shape[1])
-        profile[: self.first_knot] = len(profile)  # as much curvature as all the knots could add
-        ridge = fit_ridge(self.design, self.z, profile, misfit)
-        if self.periodic:
-            self.anchor = int(np.abs(ridge.standardised).argmax())
-        return ridge
-
-    def anchored(self, columns: Floats) -> Floats:
-        """On a circle no knot stands alone: each is balanced by an opposite one at the anchor."""
-        return columns - columns[:, [self.anchor]] if self.periodic else columns
-
-    def search(self, z: Floats, cost: float, start: Ints | None = None) -> Ints:
-        return best_subset(self.anchored(self.design), z @ self.frame, self.first_knot, cost, start)
-
-    def span(self, columns: Ints) -> tuple[Floats, Floats]:
-        """An orthonormal basis for these columns in the view, and the curves that it stands for."""
-        basis, triangle = np.linalg.qr(self.anchored(self.design)[:, columns])
-        curves = self.anchored(self.curves)[:, columns] @ invert_lower(triangle.T).T
-        return self.frame @ basis, curves
-
-    def knots(self, columns: Ints) -> Ints:
-        knots = columns[columns >= self.first_knot] - self.first_knot
-        return np.union1d(knots, [self.anchor]) if self.periodic and len(knots) else knots
 
 
 @dataclass(frozen=True)
 class Rival:
-    """A linear smoother ``root @ root.T``, with orthogonal columns in ``root``.
+    """A linear smoother ``root @ root.T``.
 
     ``curves`` has the curve behind each column. Times the noise variance, ``curves @ curves.T``
     is the posterior covariance.
     """
 
+    kind: str
     root: Floats
     curves: Floats
     cost: float
-    free_knots: tuple[Dictionary, Ints] | None = None
+    subset: tuple[Dictionary, Ints] | None = None
 
     def score(self, z: Floats, noise: float) -> float:
         fit = self.root @ (z @ self.root)
@@ -101,33 +66,35 @@ class Rival:
 
 
 class Contest:
-    """The rivals for what a smooth adds to a straight line. The first is the line itself."""
+    """The rivals for what a smooth adds to a straight line, the line itself among them."""
 
     def __init__(self, view: View, noise: float, judge: Judge) -> None:
-        self.view = curved = view.beyond(view.space.line)
-        self.dictionaries = [Dictionary(curved, d) for d in usable_degrees(view.space)]
-        self.rivals = [Rival(np.empty((len(view.z), 0)), view.space.line[:, :0], -O["lin"])]
-        even: list[float] = []
-        local: list[float] = []
+        space = view.space
+        self.view = curved = view.beyond(space.line)
+        self.dictionaries = [Dictionary.of_degree(curved, d) for d in usable_degrees(space)]
+        free_to_choose = len(self.dictionaries) > 1 and not space.grid.periodic
+        if judge.broad and judge.heavy_tails and free_to_choose and space.grid.cells > 3:
+            self.dictionaries.append(Dictionary.of_ramps(curved))
+
+        self.rivals = [Rival("line", np.empty((len(view.z), 0)), space.line[:, :0], -LINE_LEAD)]
         for dictionary in self.dictionaries:
-            ridges = list(_ridges(dictionary, noise, judge.price))
-            for kind, ridge in zip((even, local), ridges, strict=False):
-                kind.append(ridge.score(curved.z, noise))
-            self.rivals += [
-                *ridges,
-                *_free_knots(dictionary, curved.z, noise, O["c"] * judge.price),
-            ]
-        scores = np.array([rival.score(curved.z, noise) for rival in self.rivals])
-        self.weights = judge.weights(scores)
-        scores[0] -= O["margin"]
-        self.winner = self.rivals[scores.argmin()]
-        uneven = bool(local) and min(even) - min(local) > UNEVEN
-        few = (
-            self.winner.free_knots is not None
-            and len(self.winner.free_knots[1]) < view.space.grid.cells / 5
-        )
-        self.abruptness = min(even, default=scores[0]) - scores.min() if uneven or few else 0.0
-        self.gain_over_zero = (view.rss - curved.rss) / noise + scores[0] - scores.min()
+            self.rivals += _ridges(dictionary, noise, judge)
+            self.rivals += _free_knots(dictionary, curved.z, noise, KNOT_DF * judge.price)
+        self.scores = np.array([rival.score(curved.z, noise) for rival in self.rivals])
+        self.weights = judge.weights(self.scores)
+        self.winner = self.rivals[self.scores.argmin()]
+        self.gain_over_zero = (view.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
+
+    def _best(self, *kinds: str) -> float:
+        return self.scores[[rival.kind in kinds for rival in self.rivals]].min(initial=np.inf)
+
+    @property
+    def abruptness(self) -> float:
+        """The winner's lead over the even ridges, if that is down to a few kinks or bursts."""
+        even = self._best("line", "even")
+        subset = self.winner.subset
+        few = subset is not None and len(subset[1]) < self.view.space.grid.cells / 5
+        return even - self.scores.min() if few or even - self._best("local") > UNEVEN else 0.0
 
 
 def usable_degrees(space: Space) -> list[int]:
@@ -136,20 +103,22 @@ def usable_degrees(space: Space) -> list[int]:
     return [d for d in space.smooth.degrees if has_knots or (d > 1 and not space.grid.periodic)]
 
 
-def _ridges(dictionary: Dictionary, noise: float, price: float) -> Iterator[Rival]:
-    """A ridge with one variance for all knots, and one whose variances follow the curve."""
-    ridges = [dictionary.even_ridge(lambda gain: -gain / noise)]
-    if ridges[0].column_edf[dictionary.first_knot :].sum() > O["minloc"]:
-        first = dictionary.first_knot
-        ridges.append(localise(dictionary.design, dictionary.z, ridges[0], first, noise))
-    for ridge in ridges:
-        if ridge.kept.sum() > 0.5:  # anything less is the straight line again
+def _ridges(dictionary: Dictionary, noise: float, judge: Judge) -> Iterator[Rival]:
+    """A ridge with one variance for all knots, then ridges whose variances follow the curve."""
+    ridge, first = dictionary.even_ridge(against_noise(noise)), dictionary.first_knot
+    ridges = [("even", ridge)]
+    for window in BROAD_WINDOWS if judge.broad else WINDOWS:
+        if ridge.column_edf[first:].sum() > 1.5:  # else one window would hold all of it
+            ridge = localise(dictionary.design, dictionary.z, ridge, first, noise, window)
+            ridges.append(("local", ridge))
+    for kind, ridge in ridges:
+        if (edf := ridge.kept.sum()) > 0.5:  # anything less is the straight line again
             root = dictionary.frame @ (ridge.directions * np.sqrt(ridge.kept))
-            yield Rival(root, dictionary.curves @ ridge.recipes, price * ridge.kept.sum())
+            yield Rival(kind, root, dictionary.curves @ ridge.recipes, judge.price * edf)
 
 
 def _free_knots(dictionary: Dictionary, z: Floats, noise: float, price: float) -> Iterator[Rival]:
-    columns = dictionary.search(z, O["search"] * price * noise)
+    columns = dictionary.search(z, SEARCH_DISCOUNT * price * noise)
     if len(columns) > dictionary.first_knot:
-        cost = price * (len(columns) + O["sc"] / 10)
-        yield Rival(*dictionary.span(columns), cost, (dictionary, columns))
+        cost = price * (len(columns) - FIRST_KNOT_REBATE)
+        yield Rival("subset", *dictionary.span(columns), cost, (dictionary, columns))

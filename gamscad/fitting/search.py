@@ -7,8 +7,8 @@ every possible move can then be read off, and making a move is one reflection.
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
+from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
 
 DEPENDENT = 1e-24  # a unit column with less than this left over adds nothing but rounding
@@ -73,7 +73,7 @@ class Subset:
         )
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
     total = 0.0
     for i in range(np.uintp(start), np.uintp(stop)):
@@ -81,20 +81,20 @@ def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
     return total
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _add_multiple(target: Floats, factor: float, source: Floats, start: int, stop: int) -> None:
     for i in range(np.uintp(start), np.uintp(stop)):
         target[i] += factor * source[i]
 
 
-@njit(cache=True)
+@compiled()
 def _reflect(rows: Floats, count: int, normal: Floats, start: int, stop: int) -> None:
     factor = -2 / dot(normal, normal, start, stop)
     for row in range(count):
         _add_multiple(rows[row], factor * dot(rows[row], normal, start, stop), normal, start, stop)
 
 
-@njit(cache=True)
+@compiled()
 def add_column(table: Floats, duals: Floats, active: Ints, count: int, column: int) -> int:
     width = table.shape[1]
     normal = table[column].copy()
@@ -112,15 +112,15 @@ def add_column(table: Floats, duals: Floats, active: Ints, count: int, column: i
     return count + 1
 
 
-@njit(cache=True)
+@compiled()
 def _add_all(table: Floats, duals: Floats, active: Ints, columns: Ints) -> int:
-    count = np.intp(0)
+    count = 0
     for column in columns:
         count = add_column(table, duals, active, count, column)
     return count
 
 
-@njit(cache=True)
+@compiled()
 def drop_column(table: Floats, duals: Floats, active: Ints, count: int, position: int) -> int:
     last = count - 1
     normal = duals[position].copy()
@@ -134,7 +134,7 @@ def drop_column(table: Floats, duals: Floats, active: Ints, count: int, position
     return last
 
 
-@njit(cache=True)
+@compiled()
 def _descend(
     table: Floats,
     duals: Floats,

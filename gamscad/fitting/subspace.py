@@ -30,8 +30,14 @@ class Trial:
 
 class Subspace:
     def __init__(self, problem: Problem, shapes: Sequence[Shape]) -> None:
-        self.problem, self.shapes = problem, list(shapes)
         spaces = problem.spaces
+        shapes = [  # on a circle the knots sum to zero, so one alone is none
+            replace(shape, knots=shape.knots[:0])
+            if space.grid.periodic and len(shape.knots) == 1
+            else shape
+            for space, shape in zip(spaces, shapes, strict=True)
+        ]
+        self.problem, self.shapes = problem, shapes
         self.joint = Joint.of_shapes(problem, shapes)
         self.shrinkage = self.joint.penalty
         self.root = whitener(self.joint.gram + self.shrinkage).T
@@ -77,7 +83,7 @@ class Subspace:
         rss = self.problem.moments.total - self.z @ self.z + np.sum((self.z - point) ** 2)
         rss -= point @ self._white_shrinkage @ point
         edf = np.vdot(spread - self._white_shrinkage @ spread, spread)
-        return Trial(lam, penalty, solution, max(rss, self.problem.resolution), float(edf))
+        return Trial(lam, penalty, solution, max(float(rss), self.problem.resolution), float(edf))
 
     def coefficients(self, solution: lqa.Solution) -> Floats:
         """The solution in the layout's coordinates."""
@@ -103,7 +109,8 @@ def identifiable(problem: Problem, shapes: Sequence[Shape]) -> Subspace:
         gram = subspace.joint.gram + subspace.shrinkage
         # The scale of a whole term, not of each column, exposes a B-spline that has no rows.
         owner = subspace.joint.owner - PARAMETRIC
-        scale = np.sqrt(np.bincount(owner, gram.diagonal())[owner] / np.bincount(owner)[owner])
+        mean_square = np.bincount(owner, gram.diagonal())[owner] / np.bincount(owner)[owner]
+        scale = np.sqrt(np.maximum(mean_square, 1e-300))
         if np.sum((scale[:, None] * subspace.root) ** 2) < 1e9:
             break
         values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))

@@ -15,16 +15,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._typing import Floats, Ints
+from gamscad.fitting.dictionary import Dictionary
 from gamscad.fitting.irls import Settled
 from gamscad.fitting.joint import Joint, View
-from gamscad.fitting.knobs import O
 from gamscad.fitting.linalg import compress, solve_positive, whitener
 from gamscad.fitting.problem import Part
-from gamscad.fitting.rivals import Contest, Dictionary, Judge
+from gamscad.fitting.ridge import against_noise
+from gamscad.fitting.rivals import Contest, Judge
 from gamscad.inference.chain import sample_subsets
 from gamscad.splines.grid import ORDER
 
-O.update(draws=100, cc=2, asw=1, aT=0, alin=0)
+MIXTURE_DRAWS = 100  # for a rival with all the weight; each gets 20 more
 KNOT_DRAWS = 500
 NEARBY = 0.025  # of a covariate's range
 NEGLIGIBLE = 0.005  # a share of a mixture, or of a degree of freedom
@@ -36,12 +37,12 @@ class Posterior:
 
     mean: Floats
     root: Floats
-    edf: Floats  # of each smooth, and last of the parametric terms
+    edf: float
 
 
 def _knot_cost(dictionary: Dictionary) -> float:
     """Set so that the prior number of knots does not grow with the number of candidates."""
-    return O["cc"] + 2 * np.log(dictionary.design.shape[1])
+    return 2 + 2 * np.log(dictionary.design.shape[1])
 
 
 def draw_knots(
@@ -59,7 +60,7 @@ def average(fit: Settled, judge: Judge, scale: float, seed: int) -> Posterior:
     free = [t for t, s in enumerate(spaces) if s.smooth.lam != 0 and fit.shapes[t].degree >= 0]
     free.sort(key=lambda term: -fit.edf[term])
     left_out: dict[int, Floats] = {}
-    for term in free * min(len(free), O["asw"]):
+    for term in free:
         contest = Contest(joint.view(term), noise, judge)
         part, left_out[term] = _mixture(contest, noise, np.random.default_rng(seed))
         joint.put(term, part)
@@ -73,7 +74,7 @@ def average(fit: Settled, judge: Judge, scale: float, seed: int) -> Posterior:
     return Posterior(
         mean=fit.working.origin + joint.expand(coefficients),
         root=np.sqrt(scale) * np.hstack([joint.expand(root), *spreads]),
-        edf=joint.edf_by_term(root),
+        edf=float(joint.edf_by_term(root).sum()),
     )
 
 
@@ -83,9 +84,9 @@ def _members(
     """The weight, the smoother's root and its curves, for each member of the mixture."""
     weights = np.where(contest.weights > NEGLIGIBLE, contest.weights, 0)
     for rival, weight in zip(contest.rivals, weights / weights.sum(), strict=True):
-        if weight and rival.free_knots:
-            dictionary, start = rival.free_knots
-            draws = int(O["draws"] * weight) + 20
+        if weight and rival.subset:
+            dictionary, start = rival.subset
+            draws = int(MIXTURE_DRAWS * weight) + 20
             drawn = Counter(map(tuple, draw_knots(dictionary, start, noise, draws, rng)))
             for columns, times in drawn.items():
                 yield weight * times / draws, *dictionary.span(np.array(columns, dtype=np.intp))
@@ -142,8 +143,8 @@ def knot_frequencies(fit: Settled, seed: int) -> list[Floats]:
         has_knot = np.zeros((KNOT_DRAWS, len(places)))
         if len(places) > space.grid.periodic:
             degree = max(shape.degree, space.smooth.degrees[0])
-            dictionary = Dictionary(joint.view(term).beyond(space.line), degree)
-            dictionary.even_ridge(lambda gain: -gain / fit.noise)
+            dictionary = Dictionary.of_degree(joint.view(term).beyond(space.line), degree)
+            dictionary.even_ridge(against_noise(fit.noise))
             start = dictionary.search(
                 dictionary.frame @ dictionary.z, _knot_cost(dictionary) * fit.noise
             )

@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
+from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
 from gamscad.fitting.search import DEPENDENT, Subset, add_column, dot, drop_column, unit_table
 
@@ -40,7 +40,7 @@ def sample_subsets(
             yield start
 
 
-@njit(cache=True)
+@compiled()
 def _walk(
     table: Floats,
     duals: Floats,
@@ -73,7 +73,7 @@ def _walk(
     return count
 
 
-@njit(cache=True)
+@compiled()
 def _running_odds(table: Floats, count: int, odds: Floats) -> float:
     """Fill in the running total of each column's relative likelihood; return the log total."""
     width, largest = table.shape[1], 0.0

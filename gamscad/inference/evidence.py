@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from gamscad.inference.averaging import Posterior, average, knot_frequencies
 @dataclass(frozen=True)
 class StoredEvidence:
     posterior: Posterior
+    averaged: tuple[Floats, float]  # the coefficients and edf for `averaged()`
     p_values: Floats  # for each smooth: no effect, and linear
     concurvity: Floats  # for each smooth: observed, and worst
     knot_frequencies: list[Floats]  # for each smooth and candidate: at it, and near it
@@ -38,6 +39,13 @@ class LazyEvidence:
     @one_thread
     def posterior(self) -> Posterior:
         return average(self.estimate.fit, self.estimate.judge, self.statistics.scale, self.seed)
+
+    @cached_property
+    @one_thread
+    def averaged(self) -> tuple[Floats, float]:
+        """Over more rivals than the bands use, whose derivatives would be too rough for those."""
+        broad = average(self.estimate.fit, replace(self.estimate.judge, broad=True), 1.0, self.seed)
+        return broad.mean, broad.edf
 
     @cached_property
     def _generous(self) -> Joint:

@@ -26,7 +26,7 @@ def two_sided_tail(statistic: Floats, df: float) -> Floats:
 
 
 def simultaneous_critical(root: Floats, alpha: float, df: float, seed: int) -> float:
-    """The quantile of the largest standardised error along a curve with covariance root ``root``."""
+    """The quantile of the largest standardised error along a curve, from its covariance root."""
     lengths = np.linalg.norm(root, axis=1, keepdims=True)
     rng = np.random.default_rng(seed)
     errors = (

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special
 
 from gamscad._typing import Floats
+from gamscad.fitting.dictionary import Dictionary
 from gamscad.fitting.irls import Settled
 from gamscad.fitting.joint import Joint, View
 from gamscad.fitting.problem import Part, Shape, Space
-from gamscad.fitting.rivals import Dictionary
 from gamscad.splines.candidates import thin_evenly
 
 ROUGHNESS_STEPS = (1, 2, 4, 8, 16)  # how many curved directions each nested test has
@@ -74,7 +74,7 @@ def _line(space: Space) -> Floats:
 
 def _curved_components(view: View) -> Floats:
     """The response along orthonormal directions of rising roughness."""
-    dictionary = Dictionary(view, 2)
+    dictionary = Dictionary.of_degree(view, 2)
     if not dictionary.design.size:
         return np.empty(0)
     directions, lengths, loadings = np.linalg.svd(dictionary.design, full_matrices=False)

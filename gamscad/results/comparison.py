@@ -42,7 +42,7 @@ def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults])
         if not _same_rows(results[0], fit):
             raise InputError(
                 f"{label!r} ({fit.nobs} rows) and {labels[0]!r} ({results[0].nobs} rows) were not "
-                "fitted to the same response on the same rows. Drop incomplete rows first, and refit."
+                "fitted to the same response on the same rows. Drop incomplete rows, and refit."
             )
     names = ["edf", "deviance", "rsquared", "llf", "aic", "bic"]
     rows = [[len(fit.knots), *(getattr(fit, name) for name in names)] for fit in results]

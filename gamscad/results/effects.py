@@ -32,7 +32,7 @@ def default_points(grid: Grid) -> Floats:
 
 @dataclass(frozen=True)
 class Effects:
-    """Tables of ``rows @ coefficients``, whose errors are ``rows @ root`` times a standard normal."""
+    """Tables of ``rows @ coefficients``, with the covariance root ``rows @ root``."""
 
     record: Record
     predictor: Predictor
@@ -90,7 +90,8 @@ class Effects:
         for level in levels:
             if plain_level(level) not in term.levels:
                 raise InputError(
-                    f"{term.group} has no level {level!r}. {suggestion(level, map(str, term.levels))}"
+                    f"{term.group} has no level {level!r}. "
+                    f"{suggestion(level, map(str, term.levels))}"
                 )
         codes = [term.levels.index(plain_level(level)) for level in levels]
         first, second = (smooths[code] for code in codes)

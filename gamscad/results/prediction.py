@@ -70,7 +70,7 @@ class Predictor:
     def report(self, outside: Any, extrapolate: str) -> None:
         """Warn once, or refuse, given how many values lie beyond each smooth's range."""
         places = []
-        for i in np.flatnonzero(outside):
+        for i in np.flatnonzero(outside).tolist():
             term = self.design.smooths[i]
             low, high = term.clock.from_numbers(self.layout.grids[i].breaks[[0, -1]])
             extent = (
@@ -98,8 +98,7 @@ class Predictor:
 
     @cached_property
     def term_labels(self) -> list[str]:
-        labels = [term.label for term in (*self.design.parametric, *self.design.smooths)]
-        return labels + ["offset"] * bool(self.design.formula.offsets)
+        return self.design.term_labels + ["offset"] * bool(self.design.formula.offsets)
 
     def _terms(self, inputs: Inputs) -> Floats:
         params = self.coefficients[self.layout.parametric][1:]

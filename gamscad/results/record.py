@@ -64,7 +64,7 @@ class Record:
 
     @property
     def df(self) -> float:
-        """For t intervals where least squares makes them exact, and infinite elsewhere, as in GLM."""
+        """For t intervals under least squares; infinite elsewhere, as in statsmodels' GLM."""
         exact = self.family.least_squares and self.statistics.scale_is_estimated
         return self.statistics.df_resid if exact else np.inf
 
@@ -82,10 +82,11 @@ class Record:
             message = "The fit did not converge. Try another link, fewer terms, or a lower k."
             cautions.append((message, ConvergenceWarning))
         if statistics.overdispersed:
+            ratio = statistics.pearson_chi2 / statistics.df_resid
             other = " or family='negative_binomial'" if self.family.name == "poisson" else ""
             message = (
-                f"Overdispersion: the response varies {statistics.pearson_chi2 / statistics.df_resid:.1f} "
-                f"times as much as the {self.family.name} family allows. The choice of knots allows "
+                f"Overdispersion: the response varies {ratio:.1f} times as much as the "
+                f"{self.family.name} family says. The choice of knots allows "
                 f"for that, but intervals are too narrow. Use fit(scale='X2'){other}."
             )
             cautions.append((message, OverdispersionWarning))
@@ -115,7 +116,7 @@ class Record:
             return near or others[0]
         if labels:
             raise InputError(f"The term {term!r} could mean {listing(labels)}. Give its full name.")
-        known = [t.label for t in (*smooths, *parametric)]
+        known = [t.label for t in smooths] + [t.label for t in parametric]
         raise InputError(f"The model has no term {term!r}. {suggestion(term, known)}")
 
     def find_smooths(self, term: Any) -> list[int]:

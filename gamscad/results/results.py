@@ -26,12 +26,12 @@ class AveragedResults(FittedModel):
 
     @property
     def _coefficients(self) -> Floats:
-        return self._record.evidence.posterior.mean
+        return self._record.evidence.averaged[0]
 
     @property
     def edf(self) -> float:
         """The effective degrees of freedom of all terms."""
-        return float(self._record.evidence.posterior.edf.sum())
+        return self._record.evidence.averaged[1]
 
     def __repr__(self) -> str:
         return f"<AveragedResults {self._record.design.formula.text!r}>"
@@ -212,9 +212,7 @@ class GAMResults(FittedModel):
         works against a correlated one can have a negative share.
         """
         design, covariance = self._record.design, self._record.evidence.term_covariance
-        labels = pd.Index(
-            [term.label for term in (*design.parametric, *design.smooths)], name="term"
-        )
+        labels = pd.Index(design.term_labels, name="term")
         shares = pd.Series(
             covariance.sum(axis=1) / (covariance.sum() or np.nan), labels, name="share"
         )

@@ -50,6 +50,7 @@ def dump(record: Record) -> Json:
             "curves": [asdict(curve) | {"knots": curve.knots.tolist()} for curve in record.curves],
             "path": [asdict(step) for step in record.path],
             "posterior": asdict(evidence.posterior),
+            "averaged": evidence.averaged,
             "p_values": evidence.p_values,
             "concurvity": evidence.concurvity,
             "knot_frequencies": evidence.knot_frequencies,
@@ -75,6 +76,7 @@ def restore(content: Json, context: Mapping[str, Any]) -> Record:
         missing_rows=saved["missing_rows"],
         evidence=StoredEvidence(
             Posterior(**saved["posterior"]),
+            tuple(saved["averaged"]),
             saved["p_values"],
             saved["concurvity"],
             saved["knot_frequencies"],

@@ -38,8 +38,8 @@ def polynomials(grid: Grid, degrees: range) -> Floats:
     return np.hstack([np.empty((grid.size, 0)), *columns])
 
 
-def truncated_powers(grid: Grid, degree: int, inward: bool = False) -> Floats:
-    """One column for each candidate, pointing away from the middle break unless ``inward``.
+def truncated_powers(grid: Grid, degree: int) -> Floats:
+    """One column for each candidate, pointing away from the middle break.
 
     On a circle the knots' coefficients must sum to zero. Each column there is balanced by an
     opposite knot where the ends meet, so the first column is zero.
@@ -47,7 +47,7 @@ def truncated_powers(grid: Grid, degree: int, inward: bool = False) -> Floats:
     knots = (grid.candidates - grid.breaks[0]) / grid.span
     if not grid.periodic:
         outward = np.where(np.arange(len(knots)) >= grid.cells // 2, 1.0, -1.0)
-        return powers(grid, degree, knots, -outward if inward else outward)
+        return powers(grid, degree, knots, outward)
     columns = powers(grid, degree, knots, 1)
     if degree:
         whole = np.hstack([powers(grid, d, np.zeros(1)) for d in range(1, degree + 1)])
@@ -55,6 +55,14 @@ def truncated_powers(grid: Grid, degree: int, inward: bool = False) -> Floats:
         columns -= whole @ np.linalg.solve(_wrap_gaps(grid, whole, degree), gaps)
     columns[:, 0] = 0
     return columns
+
+
+def ramps(grid: Grid) -> Floats:
+    """One column for each cell, which rises from 0 to 1 across it and is level elsewhere."""
+    columns = np.zeros((grid.cells, ORDER, grid.cells))
+    columns[:, 0] = np.tri(grid.cells, k=-1) + np.eye(grid.cells) / 2
+    columns[:, 1] = np.eye(grid.cells) / 2
+    return columns.reshape(grid.size, grid.cells)
 
 
 def b_splines(grid: Grid, degree: int, knots: Ints) -> Floats:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import log, log2
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gamscad._typing import Floats, Ints
 from gamscad.splines.grid import Grid
@@ -79,7 +81,7 @@ def spread_out(tally: Tally, count: int, rows_beyond: float) -> Floats:
     return np.unique(values[np.searchsorted(np.cumsum(mass), shares)].clip(*allowed[[0, -1]]))
 
 
-def thin_evenly(candidates: Floats, most: int) -> Floats:
+def thin_evenly(candidates: NDArray[Any], most: int) -> NDArray[Any]:
     if len(candidates) <= most:
         return candidates
     return candidates[((np.arange(most) + 0.5) * len(candidates) / most).astype(int)]

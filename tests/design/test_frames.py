@@ -43,7 +43,7 @@ def test_incomplete_rows_go_before_knots_are_placed(index):
     close(result.fittedvalues, expected.fittedvalues)
     assert ["Missing rows dropped:", "5"] in [row[:2] for row in result.summary().tables[0].data]
     pd.testing.assert_frame_equal(frame, before)
-    with pytest.raises(gamscad.DataError, match="1 in 'y'.*1 in 'x'"):
+    with pytest.raises(gamscad.DataError, match=r"1 in 'y'.*1 in 'x'"):
         gamscad.gam(FORMULA, frame, missing="raise")
 
 

@@ -193,3 +193,22 @@ def test_a_cycle_of_months_and_a_cycle_of_nothing():
     )
     assert rms(result.fittedvalues - truth) < 0.05
     assert result.smooths.loc["s(noise)", "edf"] < 2
+
+
+def test_a_trend_and_a_season_may_share_their_covariate(tmp_path):
+    t = np.linspace(0, 10, 600)
+    truth = np.sqrt(t + 1) + np.sin(2 * np.pi * t)
+    fit(
+        "y ~ s(t) + s(t, period=1)", {"t": t, "y": np.random.default_rng(0).normal(truth, 0.2)}
+    ).save(tmp_path / "m")
+    result = gamscad.load(tmp_path / "m")
+    assert list(result.smooths.index) == ["s(t)", "s(t, period=1)"]
+    assert rms(result.predict({"t": t}) - truth) < 0.04
+
+
+@both_methods
+@pytest.mark.parametrize("k", [0, 7, 120])
+def test_k_is_the_number_of_candidates(frame, method, k):
+    assert (
+        fit(f"y ~ s(np.exp(9 * x), k={k})", frame, method=method).smooths["candidates"].iloc[0] == k
+    )

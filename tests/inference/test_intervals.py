@@ -61,7 +61,7 @@ def test_bands_are_wider_than_those_that_take_the_knots_as_given(frame):
     result = fit("y ~ s(z, degree=1) + np.sin(2 * np.pi * x) + w + g", frame)
     kink = result.knots.loc[result.knots["coef"].idxmax(), "knot"]
     given = fit(
-        f"y ~ s(z, degree=1, knots={result.knots['knot'].tolist()}) + np.sin(2 * np.pi * x) + w + g",
+        result.formula.replace("degree=1", f"degree=1, knots={result.knots['knot'].tolist()}"),
         frame,
         lam=0,
     )

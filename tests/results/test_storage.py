@@ -27,12 +27,16 @@ def test_a_fresh_process_gives_identical_results(family, path):
     frame = training_rows(family)
     result = fit(MODELS[family], frame, family)
     result.save(path)
-    questions = (
-        "[r.get_prediction(rows).summary_frame().to_numpy().tolist(), str(r.summary()), r.equation(),"
-        " r.averaged().predict(rows).tolist(), r.knots.to_csv(), r.path.to_csv(), r.concurvity().to_csv(),"
-        " r.partial_effect('x', simultaneous=True).to_csv(), r.knot_probabilities('x').to_csv()]"
+    questions = """[
+        r.get_prediction(rows).summary_frame().to_numpy().tolist(), str(r.summary()), r.equation(),
+        r.averaged().predict(rows).tolist(), r.knots.to_csv(), r.path.to_csv(),
+        r.partial_effect('x', simultaneous=True).to_csv(), r.knot_probabilities('x').to_csv(),
+        r.concurvity().to_csv(), r.variance_shares().to_csv(),
+    ]"""
+    code = (
+        "import sys, pickle, gamscad; r = gamscad.load(sys.argv[1]);"
+        f"rows = pickle.load(sys.stdin.buffer); print(ascii({questions}))"
     )
-    code = f"import sys, pickle, gamscad; r = gamscad.load(sys.argv[1]); rows = pickle.load(sys.stdin.buffer); print(ascii({questions}))"
     fresh = subprocess.run(
         [sys.executable, "-c", code, path],
         input=pickle.dumps(frame[:9]),
@@ -105,7 +109,7 @@ def test_a_failed_save_leaves_the_old_file(result, path, monkeypatch):
 
     path.write_text("old")
     monkeypatch.setattr("os.fsync", full_disk)
-    with pytest.raises(OSError, match="No space.*model.json"):
+    with pytest.raises(OSError, match=r"No space.*model.json"):
         result.save(path)
     assert path.read_text() == "old"
     assert list(path.parent.iterdir()) == [path]
@@ -150,7 +154,7 @@ def test_own_functions_are_handed_to_load_and_constants_are_saved(frame, path):
         "y ~ s(halve(x), knots=places) + I(w**power) + . - truth", frame, context=context
     ).fit()
     result.save(path)
-    with pytest.raises(gamscad.StorageError, match="context={'halve': halve}"):
+    with pytest.raises(gamscad.StorageError, match=r"context=\{'halve': halve\}"):
         gamscad.load(path)
     assert gamscad.load(path, context={"halve": halve}).predict(frame).equals(result.predict(frame))
 

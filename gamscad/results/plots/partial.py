@@ -125,7 +125,7 @@ class _Panel:
         return table, _band(self.ax, table, colour)
 
     def _residuals(self, x: Any, y: Any, colour: str) -> None:
-        """Working residuals have no bound, so the wildest are left out to keep the curve legible."""
+        """Working residuals have no bound, so the wildest are left out to spare the curve."""
         if len(y):
             low, high = np.quantile(y, [0.05, 0.95])
             shown = np.abs(y - (low + high) / 2) <= 2.5 * (high - low)
