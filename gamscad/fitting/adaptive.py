@@ -89,18 +89,22 @@ def _choose_shape(view: View, noise: float, judge: Judge) -> Shape:
 
 
 def _thin(contest: Contest, cost: float) -> Shape:
-    """The fewest knots that reproduce the rivals' weighted average."""
-    weighted = zip(contest.rivals, contest.weights, strict=True)
-    blend = np.hstack([np.sqrt(weight) * rival.root for rival, weight in weighted])
-    target = blend @ (contest.view.z @ blend)
+    """The fewest knots that reproduce the rivals' weighted average, on the rows and between."""
+    view, shares = contest.view, list(zip(contest.rivals, np.sqrt(contest.weights), strict=True))
+    blend = np.hstack([share * rival.root for rival, share in shares])
+    along = view.z @ blend
+    target = blend @ along
+    target_curve = np.hstack([share * rival.curves for rival, share in shares]) @ along[:, None]
     starts = dict([contest.winner.subset] if contest.winner.subset else [])
-    least, shape = float(target @ target), contest.view.space.straight
+    least, shape = target @ target + view.space.bulge(target_curve), view.space.straight
     for dictionary in contest.dictionaries:
         columns = dictionary.search(target, cost, starts.get(dictionary))
-        span, _ = dictionary.span(columns)
-        loss = np.sum((target - span @ (target @ span)) ** 2) + cost * len(columns)
+        span, curves = dictionary.span(columns)
+        along = target @ span
+        loss = np.sum((target - span @ along) ** 2) + cost * len(columns)
+        loss += view.space.bulge(target_curve - curves @ along[:, None])
         if len(columns) and loss < least:
-            shrinkage = _shrinkage(contest.view, span, blend)
+            shrinkage = _shrinkage(view, span, blend)
             least, shape = loss, Shape(dictionary.degree, dictionary.knots(columns), shrinkage)
     return replace(shape, abruptness=contest.abruptness)
 

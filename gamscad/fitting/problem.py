@@ -100,8 +100,20 @@ class Space:
         return self._cell_roots[2] // ORDER
 
     @property
+    def cell_weights(self) -> Floats:
+        return self._moments.gram.diagonal()[self.block][::ORDER]
+
+    @property
     def weight(self) -> float:
-        return float(np.sum(self.pseudo_rows(self.grid.constant[:, None]) ** 2))
+        return float(self.cell_weights.sum())
+
+    def bulge(self, curves: Floats) -> float:
+        """The curves' sum of squares about each cell's chord, were its rows spread evenly.
+
+        Across a gap between values, this sees swings that the rows themselves cannot.
+        """
+        quadratic, cubic = (np.sum(curves[power::ORDER] ** 2, axis=1) for power in (2, 3))
+        return float(self.cell_weights @ (8 / 15 * quadratic + 8 / 105 * cubic))
 
     def orthonormal(self, curves: Floats) -> Floats:
         """A basis for what the data can see of these curves, orthonormal on the data."""

@@ -81,6 +81,7 @@ class Contest:
             self.rivals += _ridges(dictionary, noise, judge)
             self.rivals += _free_knots(dictionary, curved.z, noise, KNOT_DF * judge.price)
         self.scores = np.array([rival.score(curved.z, noise) for rival in self.rivals])
+        self.scores += [space.bulge(rival.curves) for rival in self.rivals]
         self.weights = judge.weights(self.scores)
         self.winner = self.rivals[self.scores.argmin()]
         self.gain_over_zero = (view.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
