@@ -12,7 +12,7 @@ from benchmarks.cases import CASES, Simulation, correlated, formula_for
 from benchmarks.peers import cached, run_r
 from benchmarks.report import against, in_parallel, main
 
-BAND_REPLICATES, TEST_REPLICATES = 200, 1000
+BAND_REPLICATES, TEST_REPLICATES, POWER_REPLICATES = 200, 1000, 300
 PERCENT = "{:.1%}"
 BAND_CASES = [
     (CASES[name], "gaussian") for name in ("sine_bump", "line_bump", "gu_wahba", "sine", "line")
@@ -137,8 +137,9 @@ def tests():
     for setting, simulation in settings.items():
         for name, (part, nulls) in truths.items():
             case = simulation(name, part)
-            ours = np.array(in_parallel(partial(our_p_values, case), range(TEST_REPLICATES))) < 0.05
-            theirs = mgcv("tests", case, "gaussian", TEST_REPLICATES) < 0.05
+            replicates = POWER_REPLICATES if name.startswith("weak") else TEST_REPLICATES
+            ours = np.array(in_parallel(partial(our_p_values, case), range(replicates))) < 0.05
+            theirs = mgcv("tests", case, "gaussian", POWER_REPLICATES) < 0.05
             row = {"true effect of x0": f"{name}, {setting}"}
             for i, (test, null) in enumerate(zip(("no effect", "linear"), nulls, strict=True)):
                 limits = (0.025, 0.075) if null else (None, None)

@@ -1,6 +1,8 @@
 """The tables and knot figures of Peng's paper, rerun with ``method="lqa"``."""
 
+from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,6 +11,8 @@ import gamscad
 from benchmarks.cases import CASES
 from benchmarks.report import DOCS, against, in_parallel, main
 from gamscad.fitting import criteria
+from gamscad.fitting.subspace import Subspace
+from gamscad.fitting.threads import one_thread
 
 COUNTS = (30, 60, 90, 120, 150)
 GAMMAS = (1.0, 1.2, 1.5, 2.0, 2.5, 3.0, 3.5, 7.0, "log(n)/2", "log(n)", "log(k)/2", "log(k)")
@@ -38,7 +42,7 @@ PUBLISHED = {
         10.1 11.0 11.1 11.7 10.3, 8.9 9.3 9.2 9.3 9.6, 9.5 10.4 10.4 11.0 10.1,
         9.3 9.2 9.0 9.2 9.5, 9.0 9.7 10.1 10.7 10.1""",
 }
-CRITERION_REPLICATES = 100
+OTHER_K_REPLICATES, CRITERION_REPLICATES = 200, 100
 
 
 def published(example, criterion):
@@ -52,20 +56,23 @@ def model_and_truth(example, k, replicate):
     return gamscad.gam(f"y ~ s(x0, k={k})", frame), truth
 
 
-def error(result, truth):
-    return 1000 * np.mean((result.fittedvalues - truth) ** 2)
+def error(fitted, truth):
+    return 1000 * np.mean((fitted - truth) ** 2)
 
 
 def default_fit(example, k, replicate):
     model, truth = model_and_truth(example, k, replicate)
     result = model.fit(method="lqa")
-    return error(result, truth), result.knots["knot"].to_numpy()
+    return error(result.fittedvalues, truth), result.knots["knot"].to_numpy()
 
 
 @cache
 def default_fits(example, k):
     """The errors and the knots of every replicate."""
-    fits = in_parallel(partial(default_fit, example, k), range(EXAMPLES[example][2]))
+    _, usual, replicates, *_ = EXAMPLES[example]
+    fits = in_parallel(
+        partial(default_fit, example, k), range(replicates if k == usual else OTHER_K_REPLICATES)
+    )
     return [e for e, _ in fits], [knots for _, knots in fits]
 
 
@@ -124,24 +131,29 @@ def paper_knots():
 
 
 def errors_by_criterion(example, k, replicate):
-    """One grid of fixed-λ fits serves every criterion, which saves refitting 24 times."""
+    """One grid of λ serves all 24 criteria, so this calls the solver and not ``fit``."""
     model, truth = model_and_truth(example, k, replicate)
     full = model.fit(method="lqa", lam=0)
-    n, noise = full.nobs, full.scale
-    fits = [
-        model.fit(method="lqa", lam=lam) for lam in np.sqrt(noise / n) * 2 ** np.arange(-1, 13, 0.5)
-    ]
+    n, noise, settled = full.nobs, full.scale, full._record.evidence.estimate.fit
+    subspace = Subspace(settled.working.problem, settled.shapes)
+    levels = np.sqrt(noise / n) * 2 ** np.arange(-1, 13, 0.5)
+    with one_thread:
+        trials = [subspace.solve(np.array([lam]), 3.7, reweight=False) for lam in levels]
+
+    @cache
+    def error_of(position):
+        coefficients = settled.working.origin + subspace.coefficients(trials[position].solution)
+        fitted = replace(full._predictor, coefficients=coefficients).linear(
+            full._sample("").columns
+        )
+        return error(fitted, truth)
+
     rules = {"mgcv": criteria.modified_gcv, "prec": partial(criteria.prediction_risk, noise=noise)}
-    errors = [error(fit, truth) for fit in fits]
-    return {
-        (name, gamma): errors[
-            np.argmin(
-                [rule(f.deviance, f.edf, n, criteria.inflation(name, gamma, n, k)) for f in fits]
-            )
-        ]
-        for name, rule in rules.items()
-        for gamma in GAMMAS
-    }
+    errors = {}
+    for (name, rule), gamma in product(rules.items(), GAMMAS):
+        factor = criteria.inflation(name, gamma, n, k)
+        errors[name, gamma] = error_of(np.argmin([rule(t.rss, t.edf, n, factor) for t in trials]))
+    return errors
 
 
 def paper_criteria():

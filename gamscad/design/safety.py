@@ -22,8 +22,8 @@ FORMULAIC = frozenset(
 )
 CONTRASTS = frozenset("SAS custom diff helmert poly sum treatment".split())
 OF_A_COLUMN = frozenset(
-    "abs astype between clip day day_name dayofweek dayofyear days dt hour isin minute month "
-    "month_name quarter round total_seconds weekday year".split()
+    "abs astype between clip day day_name day_of_week day_of_year dayofweek dayofyear days dt hour "
+    "isin minute month month_name quarter round total_seconds weekday year".split()
 )
 _SYNTAX = (
     ast.BinOp,

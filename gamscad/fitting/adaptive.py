@@ -15,7 +15,7 @@ from gamscad.fitting.rivals import Contest, Judge, usable_degrees
 
 MOST_SWEEPS = 5
 LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
-THINNING_COST = 0.4  # in noise variances: the fidelity to the blend that a knot must buy
+THINNING_COST = 0.2  # in noise variances: the fidelity to the blend that a knot must buy
 
 
 def propose(
@@ -30,7 +30,9 @@ def propose(
     joint = Joint.of_shapes(problem, shapes)
     free = _most_promising_first(joint, set(range(len(spaces))) - set(settled))
     unpenalised = len(joint.rhs)
-    for term in free * min(len(free), 2):
+    # With few rows for each candidate, the first terms visited are flattened by the others' signal.
+    scarce = problem.nobs < 20 * sum(space.grid.cells for space in spaces)
+    for term in free * (2 if scarce and len(free) > 1 else 1):
         joint.put(term, _rough_part(joint.view(term), problem, unpenalised))
         tick()
     noise = problem.noise(*joint.fit_summary())

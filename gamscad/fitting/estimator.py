@@ -16,7 +16,6 @@ from gamscad._typing import Floats
 from gamscad.fitting import adaptive, aliasing, lqa
 from gamscad.fitting.families import Family
 from gamscad.fitting.irls import Settled, Working, settle
-from gamscad.fitting.linalg import one_thread
 from gamscad.fitting.moments import Layout
 from gamscad.fitting.passes import FOLDS, Source, linearise
 from gamscad.fitting.problem import ZERO, Problem, Shape, Smooth
@@ -24,6 +23,7 @@ from gamscad.fitting.refinement import refine
 from gamscad.fitting.residuals import examine
 from gamscad.fitting.rivals import Judge
 from gamscad.fitting.subspace import Subspace, identifiable
+from gamscad.fitting.threads import one_thread
 from gamscad.fitting.tuning import Fold, Options, Step, Tuner
 from gamscad.splines.candidates import Tally
 

@@ -104,7 +104,7 @@ def settle(
 
     ``roughly`` stops once a step is small beside the standard errors. Least squares is exact.
     """
-    columns, objective = None, np.inf
+    columns, objective, stalled = None, np.inf, False
     for _ in range(MOST_STEPS):
         subspace, before = Subspace(working.problem, shapes), working
         solution = lqa.solve(subspace.z, subspace.knots, penalty, sizes)
@@ -116,13 +116,14 @@ def settle(
         if columns is None:  # the fit so far has other knots, so halve towards the constant
             columns = np.zeros_like(proposal)
             objective = at_constant(working.source, working.family, working.level)[0] / 2
+        wanted = before.distance(before.origin + subspace.joint.expand(proposal))
         working, columns, lower = _descend(before, subspace, penalty, columns, proposal, objective)
         sizes = np.abs(penalty.weights * (subspace.jumps @ columns))
         tolerance = 1e-14 * working.deviance + 1e-10 * working.family.can_separate
         if roughly:
             tolerance = max(tolerance, working.problem.noise(working.deviance, 0))
         done = lower >= objective or working.distance(before.coefficients) <= tolerance
-        objective = lower
+        objective, stalled = lower, wanted > 1e-3 * working.problem.noise(working.deviance, 0)
         if working.family.estimate_parameter and (family := _improve_alpha(working, roughly)):
             old = working.deviance
             working, done = replace(working, family=family).at(working.coefficients), False
@@ -134,7 +135,7 @@ def settle(
         working,
         subspace.survivors(solution),
         subspace.edf_by_term(solution),
-        done and solution.converged and bool(np.isfinite(working.deviance)),
+        done and solution.converged and not stalled,
         working.coefficients - before.coefficients,
         partial(settle, working, shapes, penalty, sizes),
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gamscad._typing import Floats
+from gamscad._typing import Floats, Ints
 from gamscad.fitting.linalg import cholesky, forward, orthonormal_span, whitener
 from gamscad.fitting.problem import Part, Problem, Shape, Space
 
@@ -48,13 +48,9 @@ class Joint:
 
     def __init__(self, problem: Problem, parts: Sequence[Part]) -> None:
         self.problem = problem
-        self.parts: dict[int, Part] = {}
-        self.owner = np.empty(0, dtype=np.intp)
-        self.gram, self.rhs = np.empty((0, 0)), np.empty(0)
-        self.against_basis = np.empty((0, problem.layout.size))
-        self.put(PARAMETRIC, Part.free(problem.parametric))
-        for term, part in enumerate(parts):
-            self.put(term, part)
+        self.parts = {PARAMETRIC: Part.free(problem.parametric), **dict(enumerate(parts))}
+        self._against_basis = {term: self._products(term) for term in self.parts}
+        self.gram = np.hstack([self._against_part(term) for term in self.parts])
 
     @classmethod
     def of_shapes(cls, problem: Problem, shapes: Sequence[Shape]) -> Joint:
@@ -66,20 +62,34 @@ class Joint:
         layout = self.problem.layout
         return layout.parametric if term == PARAMETRIC else layout.block(term)
 
+    def _products(self, term: int) -> Floats:
+        return self.parts[term].columns.T @ self.problem.moments.gram[self.block(term)]
+
+    def against_block(self, term: int) -> Floats:
+        """Cross-products of every part's columns with one term's block of the layout."""
+        block = self.block(term)
+        return np.concatenate([self._against_basis[other][:, block] for other in self.parts])
+
+    def _against_part(self, term: int) -> Floats:
+        return self.against_block(term) @ self.parts[term].columns
+
+    @property
+    def owner(self) -> Ints:
+        """The term of each column. The columns are in the order of `parts`."""
+        return np.repeat(list(self.parts), [len(part.penalty) for part in self.parts.values()])
+
+    @property
+    def rhs(self) -> Floats:
+        rhs = self.problem.moments.rhs
+        return np.concatenate([rhs[self.block(t)] @ p.columns for t, p in self.parts.items()])
+
     def put(self, term: int, part: Part) -> None:
-        moments, block, kept = self.problem.moments, self.block(term), self.owner != term
-        old = int(kept.sum())
-        new_rows = part.columns.T @ moments.gram[block]
-        self.against_basis = np.vstack([self.against_basis[kept], new_rows])
-        gram = np.empty((len(self.against_basis),) * 2)
-        gram[:old, :old] = self.gram[kept][:, kept]
-        gram[:, old:] = self.against_basis[:, block] @ part.columns
-        gram[old:, :old] = gram[:old, old:].T
-        self.gram = gram
-        self.rhs = np.append(self.rhs[kept], moments.rhs[block] @ part.columns)
-        self.owner = np.append(self.owner[kept], np.full(len(new_rows), term))
-        self.parts.pop(term, None)  # the order of the parts is the order of the columns
+        kept = self.owner != term
+        del self.parts[term]
         self.parts[term] = part
+        self._against_basis[term] = self._products(term)
+        old, new = int(kept.sum()), self._against_part(term)
+        self.gram = np.block([[self.gram[kept][:, kept], new[:old]], [new.T]])
 
     @property
     def penalty(self) -> Floats:
@@ -93,8 +103,9 @@ class Joint:
     def expand(self, coefficients: Floats) -> Floats:
         """From coefficients of the parts' columns (one vector, or many) to the layout."""
         expanded = np.zeros((self.problem.layout.size, *coefficients.shape[1:]))
+        owner = self.owner
         for term, part in self.parts.items():
-            expanded[self.block(term)] = part.columns @ coefficients[self.owner == term]
+            expanded[self.block(term)] = part.columns @ coefficients[owner == term]
         return expanded
 
     def solve(self) -> tuple[Floats, Floats]:
@@ -111,14 +122,15 @@ class Joint:
     def edf_by_term(self, root: Floats) -> Floats:
         """Each smooth's share of the hat matrix's trace, and last that of the parametric terms."""
         by_column = np.sum((self.gram @ root) * root, axis=1)
+        owner = self.owner
         terms = [*range(len(self.problem.smooths)), PARAMETRIC]
-        return np.array([by_column[self.owner == term].sum() for term in terms])
+        return np.array([by_column[owner == term].sum() for term in terms])
 
     def view(self, term: int) -> View:
         moments, space = self.problem.moments, self.problem.spaces[term]
         others = self.owner != term
-        factor = cholesky((self.gram + self.penalty)[np.ix_(others, others)])
-        products = space.pseudo_response(self.against_basis[others, space.block].T).T
+        factor = cholesky((self.gram + self.penalty)[others][:, others])
+        products = space.pseudo_response(self.against_block(term)[others].T).T
         overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
         own = space.pseudo_response(moments.rhs[space.block, None])[:, 0]
         # The other terms always explain the constant, so this needs a nudge to have a root.

@@ -2,18 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache, wraps
-from typing import ParamSpec, TypeVar
-
 import numpy as np
 from scipy.linalg import lapack
-from threadpoolctl import ThreadpoolController
 
 from gamscad._typing import Floats
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 
 def cholesky(matrix: Floats) -> Floats:
@@ -60,19 +52,3 @@ def compress(root: Floats, scale: Floats, tolerance: float) -> Floats:
     scaled = root / scale
     factor, order, rank, _ = lapack.dpstrf(scaled @ scaled.T, tolerance, lower=True)
     return scale * np.tril(factor[:, :rank])[np.argsort(order)]
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """On small matrices, numpy's and scipy's BLAS threads mostly wait for each other."""
-
-    @wraps(function)
-    def limited(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            return function(*args, **kwargs)
-
-    return limited

@@ -13,6 +13,7 @@ from gamscad.fitting.families import Family
 from gamscad.fitting.irls import Settled
 from gamscad.fitting.moments import BasisRows, Layout, Rows
 
+NEGLIGIBLE = 0.02  # tails less heavy than this are not worth another round of selection
 CLIP = 2.5  # standard deviations
 OUTLIERS_MATTER_BELOW = 500  # rows; beyond that one row's pull on a cell fades as 1 / n
 
@@ -36,7 +37,8 @@ def examine(fit: Settled) -> Residuals:
     # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
     if problem.scale is None and fit.noise > problem.resolution and squares > 0:
         excess = n * fourths / squares**2 / 3 - 1 - 2 * np.sqrt(24 / n) / 3
-    influence = (excess > 0) * min(1, OUTLIERS_MATTER_BELOW / n)
+    influence = min(1, OUTLIERS_MATTER_BELOW / n)
+    influence *= influence * excess > NEGLIGIBLE
     return Residuals(plain, clipped, influence * excess, influence * outliers)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.fitting.families import Family
 from gamscad.fitting.irls import Settled, Working, log_likelihoods
-from gamscad.fitting.linalg import one_thread
 from gamscad.fitting.moments import Rows
 from gamscad.fitting.passes import at_constant, row_sums
+from gamscad.fitting.threads import one_thread
 
 
 @dataclass(frozen=True)

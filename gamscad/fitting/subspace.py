@@ -85,6 +85,11 @@ class Subspace:
         edf = np.vdot(spread - self._white_shrinkage @ spread, spread)
         return Trial(lam, penalty, solution, max(float(rss), self.problem.resolution), float(edf))
 
+    def undiscounted_edf(self, solution: lqa.Solution) -> float:
+        """With no credit for SCAD's shrinkage, as in the degrees of freedom of a lasso."""
+        frame = solution.knots.frame
+        return float(np.vdot(frame - self._white_shrinkage @ frame, frame))
+
     def coefficients(self, solution: lqa.Solution) -> Floats:
         """The solution in the layout's coordinates."""
         return self.joint.expand(self.root @ solution.point)

@@ -73,7 +73,8 @@ class Tuner:
         self.problem = problem = subspace.problem
         self.fixed = np.array([smooth.lam for smooth in problem.smooths], dtype=float)  # or NaN
         self.reweight = options.method == "adaptive"
-        self.gamma = options.inflation(problem)
+        # γ pays for the search for knots, and the adaptive method has paid for most of that.
+        self.gamma = options.inflation(problem) / (2 if self.reweight else 1)
         self.noise = self._estimate_noise()
         self.unit = float(np.sqrt(self.noise / problem.weight))
         self.path: list[Step] = []
@@ -100,10 +101,11 @@ class Tuner:
             fits = [(fold, self._solve(fold.train, trial.lam)) for fold in self.folds]
             held_out = sum(f.test.rss(f.train.coefficients(fit.solution)) for f, fit in fits)
             return (held_out + problem.deviance_gap) / problem.nobs
+        edf = self.subspace.undiscounted_edf(trial.solution) if self.reweight else trial.edf
         # GCV estimates the noise from the deviance, which is wrong where the family fixes it.
         if name in ("mgcv", "gcv") and problem.scale is None and not problem.least_scale:
-            return criteria.modified_gcv(deviance, trial.edf, problem.nobs, self.gamma)
-        return criteria.prediction_risk(deviance, trial.edf, problem.nobs, self.gamma, self.noise)
+            return criteria.modified_gcv(deviance, edf, problem.nobs, self.gamma)
+        return criteria.prediction_risk(deviance, edf, problem.nobs, self.gamma, self.noise)
 
     def _attempt(self, level: float, lam: Floats) -> _Attempt:
         """The fit with ``level`` in place of each NaN in ``lam``."""
@@ -133,7 +135,8 @@ class Tuner:
         while self._best(attempts).level == lowest > 1e-6 * self.unit:
             lowest /= STEP
             attempts.append(self._attempt(lowest, lam))
-        for factor in (STEP**0.5, STEP**0.25)[: (2 - self.reweight) * varying.any()]:
+        # With recomputed weights, the criterion is too flat here to repay a closer look.
+        for factor in (STEP**0.5, STEP**0.25) if varying.any() and not self.reweight else ():
             centre = self._best(attempts).level
             attempts += [self._attempt(centre / factor, lam), self._attempt(centre * factor, lam)]
         return attempts

@@ -128,7 +128,7 @@ def _carried(joint: Joint, term: int, curves: Floats) -> Floats:
     rest = joint.owner != term
     rest[np.flatnonzero(~rest)[: space.line.shape[1]]] = True
     response = np.zeros((len(rest), curves.shape[1]))
-    overlap = joint.against_basis[rest, space.block] @ curves
+    overlap = joint.against_block(term)[rest] @ curves
     response[rest] = -solve_positive((joint.gram + joint.penalty)[rest][:, rest], overlap)
     changes = joint.expand(response)
     changes[space.block] += curves

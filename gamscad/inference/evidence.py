@@ -11,8 +11,8 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.fitting.estimator import Estimate
 from gamscad.fitting.joint import Joint
-from gamscad.fitting.linalg import one_thread
 from gamscad.fitting.statistics import Statistics
+from gamscad.fitting.threads import one_thread
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -340,6 +341,19 @@ class FittedModel(ABC):
         """
         return self._training("diagnostics()", most).diagnostics(self._record.statistics.scale)
 
+    @property
+    def _smooth_index(self) -> pd.Index:
+        return pd.Index([term.label for term in self._record.design.smooths], name="term")
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row for each λ tried: ``lam``, ``criterion``, ``edf``, ``deviance``, ``knots``,
+        whether it was ``chosen``, and the ``term`` whose own λ it is, or ``"all"``.
+        """
+        labels = [*self._smooth_index, "all"]
+        steps = sorted(self._record.path, key=lambda step: (step.term, step.lam))
+        return pd.DataFrame([asdict(step) | {"term": labels[step.term]} for step in steps])
+
     def _marked_knots(self) -> pd.DataFrame | None:
         return None
 
@@ -411,6 +425,22 @@ class FittedModel(ABC):
         table = self.difference(term, first, second, **options)
         smooth = self._record.design.smooths[self._record.find_smooths(term)[0]]
         return draw_difference(table, smooth.x.label, f"{first} − {second}", ax)
+
+    def plot_path(self, *, ax: Any = None) -> Figure:
+        """The criterion and the surviving knots against λ.
+
+        Parameters
+        ----------
+        ax : Axes or pair of Axes, optional
+            Given one, the knots go on a second y axis.
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.results.plots import path
+
+        return path.draw(self.path, self._record.settings.criterion, ax)
 
     def plot_diagnostics(self, *, ax: Any = None) -> Figure:
         """Residuals against fitted, Q-Q, scale-location, and observed against fitted.

@@ -14,6 +14,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 78
+_NO_MATH = "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset a name like $x$
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -75,14 +76,14 @@ class TextTable(SimpleTable):
         def line(row: list[str], tag: str) -> str:
             sides = ("left" if side == "l" else "right" for side in self._align)
             cells = (
-                f'<{tag} style="text-align: {side}">{_html(cell)}</{tag}>'
+                f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
                 for cell, side in zip(row, sides, strict=True)
             )
             return f"<tr>{''.join(cells)}</tr>"
 
-        caption = [f"<caption>{_html(self.title)}</caption>"] if self.title else []
+        caption = [f"<caption>{html.escape(self.title)}</caption>"] if self.title else []
         lines = [line(row, "th") for row in self._header] + [line(row, "td") for row in self._rows]
-        return "\n".join(['<table class="simpletable">', *caption, *lines, "</table>"])
+        return "\n".join([f'<table class="simpletable {_NO_MATH}">', *caption, *lines, "</table>"])
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         lines = [" & ".join(map(_latex, row)) + r" \\" for row in self._header + self._rows]
@@ -99,11 +100,6 @@ class TextTable(SimpleTable):
 
     def as_csv(self, **_: Any) -> str:
         return _csv(self._header + self._rows)
-
-
-def _html(text: str) -> str:
-    """A notebook would typeset ``$x$``, but not across the edge of an element."""
-    return html.escape(text).replace("$", "<span>$</span>")
 
 
 class TextSummary(Summary):
@@ -123,8 +119,10 @@ class TextSummary(Summary):
         return "\n".join([*(table.as_text() for table in self.tables), "=" * WIDTH, *notes])
 
     def as_html(self) -> str:
-        notes = "<br>".join(map(_html, self._notes))
-        return "\n".join([*(table.as_html() for table in self.tables), f"<p>{notes}</p>"])
+        notes = "<br>".join(map(html.escape, self._notes))
+        return "\n".join(
+            [*(table.as_html() for table in self.tables), f'<p class="{_NO_MATH}">{notes}</p>']
+        )
 
     def as_latex(self) -> str:
         return "\n\n".join(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,6 @@ from gamscad.results.base import FittedModel
 from gamscad.results.equation import knot_coefficients, write_equation
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
 
@@ -122,10 +120,6 @@ class GAMResults(FittedModel):
         return self._record.converged
 
     @property
-    def _smooth_index(self) -> pd.Index:
-        return pd.Index([term.label for term in self._record.design.smooths], name="term")
-
-    @property
     def lam(self) -> pd.Series:
         """Each smooth's λ."""
         return pd.Series([c.lam for c in self._record.curves], self._smooth_index, float, "lam")
@@ -177,15 +171,6 @@ class GAMResults(FittedModel):
             "pvalue_nonlinear",
         ]
         return pd.DataFrame(rows, self._smooth_index, columns)
-
-    @property
-    def path(self) -> pd.DataFrame:
-        """A row for each λ tried: ``lam``, ``criterion``, ``edf``, ``deviance``, ``knots``,
-        whether it was ``chosen``, and the ``term`` whose own λ it is, or ``"all"``.
-        """
-        labels = [*self._smooth_index, "all"]
-        steps = sorted(self._record.path, key=lambda step: (step.term, step.lam))
-        return pd.DataFrame([asdict(step) | {"term": labels[step.term]} for step in steps])
 
     def averaged(self) -> AveragedResults:
         """The fit averaged over plausible knot sets and degrees.
@@ -246,22 +231,6 @@ class GAMResults(FittedModel):
         from gamscad.results.summary import summarise
 
         return summarise(self, self._record, alpha)
-
-    def plot_path(self, *, ax: Any = None) -> Figure:
-        """The criterion and the surviving knots against λ.
-
-        Parameters
-        ----------
-        ax : Axes or pair of Axes, optional
-            Given one, the knots go on a second y axis.
-
-        Returns
-        -------
-        Figure
-        """
-        from gamscad.results.plots import path
-
-        return path.draw(self.path, self._record.settings.criterion, ax)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, without its training rows. `load` reads it.

@@ -1,0 +1,73 @@
+"""Run the code in the README and the docs. ``python -m tests.test_docs`` redraws their pictures."""
+
+import contextlib
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import gamscad
+import gamscad.sklearn
+from gamscad.design import limits, safety
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
+
+
+def run(page):
+    namespace = {}
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), namespace)
+
+
+def wording(text):
+    """Each line without its numbers, whose last digits may differ between machines."""
+    return {" ".join(re.sub(r"[-+]?\d[\d.e+-]*", " ", line).split()) for line in text.splitlines()}
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_the_code_runs_and_prints_what_the_page_shows(page, tmp_path, capsys):
+    with contextlib.chdir(tmp_path):
+        run(page)
+        if page.name == "README.md":
+            runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+            assert Path("co2.png").stat().st_size > 10_000
+    assert wording("".join(blocks(page, "text"))) <= wording(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", text_of(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_is_documented():
+    reference = text_of(ROOT / "docs" / "api.md")
+    public = {name: getattr(m, name) for m in (gamscad, gamscad.sklearn) for name in m.__all__}
+    for kind in (gamscad.GAM, gamscad.GAMResults, gamscad.PredictionResults):
+        public |= {name: member for name, member in inspect.getmembers(kind) if name[0] != "_"}
+    assert [name for name, member in public.items() if not member.__doc__] == []
+    assert [name for name in public if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+def test_the_stated_limits_and_allowed_functions_are_the_real_ones():
+    data, saving = (text_of(ROOT / "docs" / name) for name in ("data.md", "saving.md"))
+    assert all(f"| {value:,} |" in data for name, value in vars(limits).items() if name.isupper())
+    allowed = safety.NUMPY | safety.FORMULAIC | safety.CONTRASTS | safety.OF_A_COLUMN
+    assert allowed <= set(re.findall(r"\w+", saving))
+
+
+if __name__ == "__main__":
+    with contextlib.chdir(ROOT / "docs" / "images"):
+        runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+        run(ROOT / "docs" / "exploring.md")
