@@ -16,7 +16,7 @@ _TOKEN = re.compile(
     r"`(?P<backticked>[^`]*)`"
     r"|\bQ\(\s*(?P<quote>['\"])(?P<quoted>.*?)(?P=quote)\s*\)"
     r"|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
-    rf"|(?<![\w.])(?P<bare>{_BARE_NAME})(?P<not_a_value>\(|\s*=(?!=))?"
+    rf"|(?<![\w.])(?P<bare>{_BARE_NAME})(?P<not_a_value>\s*\(|\s*=(?!=))?"
 )
 _ALIAS = re.compile(r"column_([0-9a-f]*)_gamscad")
 
@@ -42,6 +42,8 @@ def with_aliases(formula: str, columns: Collection[str]) -> str:
         owner, dot, _ = bare.partition(".")
         if dot and owner in columns and owner not in ("np", "contr"):  # as in `when.dt.month`
             return alias(owner) + token[0][len(owner) :]
+        if bare and token[0].endswith("("):  # R allows a space before the bracket
+            return bare + "("
         return token[0]
 
     return _TOKEN.sub(replace, formula)

@@ -73,8 +73,10 @@ def _weights(option: str, given: Any, columns: Columns) -> Floats:
     if kind_of(column) not in ("numbers", "booleans"):
         raise DataError(f"{what} must be numeric. {text_advice(what, column)}".strip())
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if np.any((values < 0) | np.isinf(values)):
-        raise DataError(f"{what} has negative or infinite values. Use 0 to leave a row out.")
+    if np.any((values < 0) | (values > 1e50)):
+        raise DataError(
+            f"{what} has negative or all but infinite values. Use 0 to leave a row out."
+        )
     return values
 
 

@@ -18,6 +18,8 @@ from gamscad.design.values import Value, check_row_by_row, evaluate
 from gamscad.errors import DataError, FormulaError, listing
 from gamscad.fitting.families import Family
 
+EXTREME = 1e50
+
 
 @dataclass(frozen=True)
 class Seen:
@@ -26,10 +28,11 @@ class Seen:
     variable: Variable
     clock: Clock
     order: list[Level]  # of the levels, as far as a dtype or `C(levels=)` declares one
+    largest: float = 0.0  # in absolute value, if it is numeric
 
     def __add__(self, other: Seen) -> Seen:
         if self.variable.levels is None or other.variable.levels is None:
-            return self
+            return replace(self, largest=max(self.largest, other.largest))
         levels = list(dict.fromkeys(self.variable.levels + other.variable.levels))
         order = self.order if self.order == other.order else []
         return replace(self, variable=replace(self.variable, levels=levels), order=order)
@@ -87,17 +90,7 @@ class Learnt:
 
 def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Learnt:
     survey = partitions.total(partial(_survey, formula, scope, family))
-    if not survey.rows:
-        raise DataError(
-            f"No rows are left to fit: {survey.missing} have a missing value in "
-            f"{listing(formula.mentioned, 8)} or the weights, "
-            "and none of the rest has a weight above 0."
-        )
-    if survey.stateful and not isinstance(partitions, InMemory):
-        raise FormulaError(
-            "Transforms that learn from the data, such as scale(), poly() and bs(), do not work "
-            "on a Dask DataFrame. Compute the column first, or use s()."
-        )
+    _check_usable(survey, formula, isinstance(partitions, InMemory))
     variables = {factor: survey.seen[factor].settled() for factor in formula.factors}
     products = list(formula.products)
     smooths, options, centred = [], [], []
@@ -139,6 +132,26 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
         smooths,
     )
     return Learnt(design, options, centred, survey.nobs, survey.missing)
+
+
+def _check_usable(survey: Survey, formula: Parsed, in_memory: bool) -> None:
+    if not survey.rows:
+        raise DataError(
+            f"No rows are left to fit: {survey.missing} have a missing value in "
+            f"{listing(formula.mentioned, 8)} or the weights, "
+            "and none of the rest has a weight above 0."
+        )
+    if survey.stateful and not in_memory:
+        raise FormulaError(
+            "Transforms that learn from the data, such as scale(), poly() and bs(), do not work "
+            "on a Dask DataFrame. Compute the column first, or use s()."
+        )
+    for expression, seen in survey.seen.items():
+        if 0 < seen.largest < 1 / EXTREME or EXTREME < seen.largest < float("inf"):
+            raise DataError(
+                f"{expression.label} is of size {seen.largest:.1e}, so its powers cannot be "
+                "held in floating point. Rescale it, or drop values that stand for missing."
+            )
 
 
 def _has_means(
@@ -196,7 +209,9 @@ def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Su
 def _see(value: Value, as_factor: bool) -> Seen:
     if not as_factor:
         clock = Clock.of(next(iter(value.fields.values())))
-        return Seen(Variable(None, list(value.fields), None, value.drop_field), clock, [])
+        numeric = [column for column in value.fields.values() if column.dtype.kind == "f"]
+        largest = max((max(c.max(), -c.min()) for c in numeric), default=0.0)
+        return Seen(Variable(None, list(value.fields), None, value.drop_field), clock, [], largest)
     marked: Marked | None = value.marked
     levels, order = value.levels(), value.declared_order()
     if marked is None:

@@ -28,6 +28,7 @@ from gamscad.fitting.tuning import Fold, Options, Step, Tuner
 from gamscad.splines.candidates import Tally
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
+FAR_OFF = 3.0  # deviance for each row
 MOST_REFINEMENTS = 8
 
 
@@ -133,7 +134,9 @@ def _start(task: Task, options: Options) -> Working:
         return working
     nothing = np.empty(0)
     no_penalty = lqa.Penalty(nothing, nothing, task.weight, options.a)
-    return settle(working, straight, no_penalty, nothing, lambda: None).working
+    working = settle(working, straight, no_penalty, nothing, lambda: None).working
+    # Lines that miss by orders of magnitude give working residuals that would drown the signal.
+    return working.at_response() if working.deviance > FAR_OFF * task.nobs else working
 
 
 def _select_and_settle(

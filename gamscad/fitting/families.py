@@ -93,6 +93,13 @@ class Family:
                 else np.nan
             )
 
+    def predictor_near(self, y: Floats, weights: Floats, fallback: float) -> Floats:
+        """The linear predictor for means close to the response, but inside the range."""
+        if self.name == "binomial":
+            return self.predictor((weights * y + 0.5) / (weights + 1))
+        near = y + 0.1 * self.has_unit_scale
+        return np.where(near > 0, self.predictor(np.where(near > 0, near, 1.0)), fallback)
+
     def _bounded(self, eta: Floats) -> Floats:
         if self.link in PROBABILITY_LINKS:
             return np.clip(eta, *self.predictor(np.array([EDGE, 1 - EDGE])))

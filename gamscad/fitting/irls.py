@@ -45,6 +45,11 @@ class Working:
         problem = replace(self.problem, moments=touch.moments, deviance_gap=gap)
         return replace(self, problem=problem, coefficients=coefficients, deviance=touch.deviance)
 
+    def at_response(self) -> Working:
+        """The same fit, with the least-squares problem taken at the response instead."""
+        touch = linearise(self.source, self.problem.layout, self.family, None, self.level)
+        return replace(self, problem=replace(self.problem, moments=touch.moments, deviance_gap=0.0))
+
     def on_grids(self, finer: Mapping[int, Grid]) -> Working:
         old = self.problem.layout
         grids = [finer.get(term, grid) for term, grid in enumerate(old.grids)]

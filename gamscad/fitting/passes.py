@@ -45,12 +45,13 @@ def linearise(
     source: Source,
     layout: Layout,
     family: Family,
-    coefficients: Floats,
+    coefficients: Floats | None,
     level: float,
     fold: tuple[int, int] | None = None,
 ) -> Linearisation:
     """Cross-products of the working response less ``level``.
 
+    Without coefficients, it is taken at the response itself, as GLM fitting usually starts.
     With ``fold=(seed, number)``, only the rows of that cross-validation fold count. The
     deviance is infinite if the fit leaves the range that the family allows.
     """
@@ -60,7 +61,7 @@ def linearise(
 def _linearise(
     layout: Layout,
     family: Family,
-    coefficients: Floats,
+    coefficients: Floats | None,
     level: float,
     fold: tuple[int, int] | None,
     chunks: Iterable[Rows],
@@ -77,7 +78,10 @@ def _linearise(
                 moments, rows.y - level - rows.inputs.offset, weights, rows.frequencies
             )
             continue
-        fitted = basis.times(coefficients)
+        if coefficients is None:
+            fitted = family.predictor_near(rows.y, rows.weights, level) - rows.inputs.offset
+        else:
+            fitted = basis.times(coefficients)
         mean, slope = (
             family.mean(fitted + rows.inputs.offset),
             family.mean_slope(fitted + rows.inputs.offset),

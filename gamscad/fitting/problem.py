@@ -14,6 +14,7 @@ from gamscad.splines import bases
 from gamscad.splines.grid import ORDER, Grid
 
 ROUNDING = 1e-13  # the share of the total sum of squares that cross-products cannot resolve
+WIDE_CELL = 0.02  # of the range; a swing within a much narrower cell does little harm
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,8 @@ class Space:
         Across a gap between values, this sees swings that the rows themselves cannot.
         """
         quadratic, cubic = (np.sum(curves[power::ORDER] ** 2, axis=1) for power in (2, 3))
-        return float(self.cell_weights @ (8 / 15 * quadratic + 8 / 105 * cubic))
+        wide = np.minimum(np.diff(self.grid.unit_breaks) / WIDE_CELL, 1) ** 2
+        return float(self.cell_weights * wide @ (8 / 15 * quadratic + 8 / 105 * cubic))
 
     def orthonormal(self, curves: Floats) -> Floats:
         """A basis for what the data can see of these curves, orthonormal on the data."""

@@ -13,6 +13,7 @@ from gamscad._typing import Floats
 Misfit = Callable[[Floats], Floats]
 
 STRENGTHS = np.exp(np.arange(-3, 46, 0.25))
+WINDOW = 1.5  # the standard deviation of the local window, in degrees of freedom
 ROUNDS = 3
 OVERSHOOT = 1.5  # each round's step, lengthened so that three rounds are enough
 POOLED_EDF = 0.1  # added to every window, so that one with no edf keeps its variance
@@ -55,19 +56,17 @@ def fit_ridge(design: Floats, z: Floats, profile: Floats, misfit: Misfit) -> Rid
     )
 
 
-def localise(
-    design: Floats, z: Floats, fit: Ridge, first_knot: int, noise: float, width: float
-) -> Ridge:
+def localise(design: Floats, z: Floats, fit: Ridge, first_knot: int, noise: float) -> Ridge:
     """Let the variances follow the curve: up where it bends, down where it is straight.
 
     At the marginal likelihood's optimum, standardised coefficients have squares that sum to
-    their edf. Each round enforces that within a window of about ``width`` degrees of freedom.
+    their edf. Each round enforces that within a window of a few degrees of freedom.
     """
     for _ in range(ROUNDS):
         edf, squares = fit.column_edf, fit.standardised**2 / noise
         place = np.cumsum(edf[first_knot:]) - edf[first_knot:] / 2
         window = np.eye(len(edf))
-        window[first_knot:, first_knot:] = np.exp(-0.5 * ((place[:, None] - place) / width) ** 2)
+        window[first_knot:, first_knot:] = np.exp(-0.5 * ((place[:, None] - place) / WINDOW) ** 2)
         ratio = (window @ squares + POOLED_EDF) / (window @ edf + POOLED_EDF)
         fit = fit_ridge(design, z, fit.variances * ratio**OVERSHOOT, against_noise(noise))
     return fit

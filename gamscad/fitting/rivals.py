@@ -16,16 +16,16 @@ from gamscad._typing import Floats, Ints
 from gamscad.fitting.dictionary import Dictionary
 from gamscad.fitting.joint import View
 from gamscad.fitting.problem import Space
-from gamscad.fitting.ridge import against_noise, localise
+from gamscad.fitting.ridge import WINDOW, against_noise, localise
 
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to the account with few knots
 SEARCH_DISCOUNT = 0.8  # on that price while searching, to get past shallow local minima
 LINE_LEAD = 0.5  # what a curve must gain, beyond its price, to displace the straight line
 TEMPERATURE = 5.0  # the gap in score over which a rival's weight falls by a factor of e
+TEMPERATURE_PER_EDF = 0.6
 HEAVY_TAIL_TEMPERATURE = 400.0  # added for each unit of `Judge.heavy_tails`
 BROAD_HEAVY_TAIL_TEMPERATURE = 3000.0
-WINDOWS, BROAD_WINDOWS = (1.5,), (1.1, 1.1)  # in degrees of freedom, for each local ridge
 UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst or a jump
 
 
@@ -34,15 +34,17 @@ class Judge:
     gamma: float
     select: bool = False
     heavy_tails: float = 0.0  # how far outliers can distort a score; see `residuals.py`
-    broad: bool = False  # hear more rivals: for prediction, where no knots need be shown
+    broad: bool = False  # under heavy tails, hear more rivals: for prediction alone
 
     @property
     def price(self) -> float:
         return 2 * self.gamma
 
-    def weights(self, scores: Floats) -> Floats:
+    def weights(self, scores: Floats, winner_edf: float) -> Floats:
+        """Scores are less certain for a complex curve, and where there are outliers."""
+        temperature = max(TEMPERATURE, TEMPERATURE_PER_EDF * winner_edf)
         heat = BROAD_HEAVY_TAIL_TEMPERATURE if self.broad else HEAVY_TAIL_TEMPERATURE
-        weights = np.exp((scores.min() - scores) / (TEMPERATURE + heat * self.heavy_tails))
+        weights = np.exp((scores.min() - scores) / (temperature + heat * self.heavy_tails))
         return weights / weights.sum()
 
 
@@ -78,12 +80,12 @@ class Contest:
 
         self.rivals = [Rival("line", np.empty((len(view.z), 0)), space.line[:, :0], -LINE_LEAD)]
         for dictionary in self.dictionaries:
-            self.rivals += _ridges(dictionary, noise, judge)
+            self.rivals += _ridges(dictionary, noise, judge.price)
             self.rivals += _free_knots(dictionary, curved.z, noise, KNOT_DF * judge.price)
         self.scores = np.array([rival.score(curved.z, noise) for rival in self.rivals])
         self.scores += [space.bulge(rival.curves) for rival in self.rivals]
-        self.weights = judge.weights(self.scores)
         self.winner = self.rivals[self.scores.argmin()]
+        self.weights = judge.weights(self.scores, float(np.sum(self.winner.root**2)))
         self.gain_over_zero = (view.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
 
     def _best(self, *kinds: str) -> float:
@@ -104,18 +106,16 @@ def usable_degrees(space: Space) -> list[int]:
     return [d for d in space.smooth.degrees if has_knots or (d > 1 and not space.grid.periodic)]
 
 
-def _ridges(dictionary: Dictionary, noise: float, judge: Judge) -> Iterator[Rival]:
-    """A ridge with one variance for all knots, then ridges whose variances follow the curve."""
-    ridge, first = dictionary.even_ridge(against_noise(noise)), dictionary.first_knot
-    ridges = [("even", ridge)]
-    for window in BROAD_WINDOWS if judge.broad else WINDOWS:
-        if ridge.column_edf[first:].sum() > 1.5:  # else one window would hold all of it
-            ridge = localise(dictionary.design, dictionary.z, ridge, first, noise, window)
-            ridges.append(("local", ridge))
+def _ridges(dictionary: Dictionary, noise: float, price: float) -> Iterator[Rival]:
+    """A ridge with one variance for all knots, and one whose variances follow the curve."""
+    even, first = dictionary.even_ridge(against_noise(noise)), dictionary.first_knot
+    ridges = [("even", even)]
+    if even.column_edf[first:].sum() > WINDOW:  # else one window would hold all of it
+        ridges.append(("local", localise(dictionary.design, dictionary.z, even, first, noise)))
     for kind, ridge in ridges:
         if (edf := ridge.kept.sum()) > 0.5:  # anything less is the straight line again
             root = dictionary.frame @ (ridge.directions * np.sqrt(ridge.kept))
-            yield Rival(kind, root, dictionary.curves @ ridge.recipes, judge.price * edf)
+            yield Rival(kind, root, dictionary.curves @ ridge.recipes, price * edf)
 
 
 def _free_knots(dictionary: Dictionary, z: Floats, noise: float, price: float) -> Iterator[Rival]:

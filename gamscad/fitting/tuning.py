@@ -14,6 +14,7 @@ from gamscad.fitting.subspace import Subspace, Trial
 
 FIRST_THRESHOLD = 0.125  # in standard errors: low enough to keep nearly every knot
 STEP = 2.0
+MOST_DOUBLINGS = 200
 HOPELESS = 40.0  # noise variances above the best; from there on, the path is only sketched
 
 
@@ -123,7 +124,7 @@ class Tuner:
         varying = np.isnan(lam)[self.subspace.knot_owner]
         level = lowest = FIRST_THRESHOLD * self.unit
         attempts: list[_Attempt] = []
-        while True:
+        for _ in range(MOST_DOUBLINGS):
             attempts.append(last := self._attempt(level, lam))
             least = self._best(attempts).score
             hopeless = last.score > least + HOPELESS * self.noise / self.problem.nobs

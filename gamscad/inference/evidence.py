@@ -43,8 +43,9 @@ class LazyEvidence:
     @cached_property
     @one_thread
     def averaged(self) -> tuple[Floats, float]:
-        """Over more rivals than the bands use, whose derivatives would be too rough for those."""
-        broad = average(self.estimate.fit, replace(self.estimate.judge, broad=True), 1.0, self.seed)
+        """Under heavy tails, over more rivals than the bands use: their slopes are too rough."""
+        fit, judge = self.estimate.fit, replace(self.estimate.judge, broad=True)
+        broad = average(fit, judge, 1.0, self.seed) if judge.heavy_tails else self.posterior
         return broad.mean, broad.edf
 
     @cached_property

@@ -54,7 +54,7 @@ def test_the_dot_leaves_out_what_is_smoothed_weighted_or_removed(frame):
 
 
 def test_a_line_beside_its_own_smooth_is_absorbed(frame):
-    close(fit("y ~ x + s(x)", frame).fittedvalues, fit("y ~ s(x)", frame).fittedvalues)
+    close(fit("y ~ x + s (x)", frame).fittedvalues, fit("y ~ s(x)", frame).fittedvalues)
 
 
 def test_without_an_intercept_the_smooth_is_still_centred(frame):

@@ -175,3 +175,15 @@ def test_a_response_out_of_range_is_refused_by_name(family, bad):
     frame.loc[3, "claims"] = bad
     with pytest.raises(gamscad.DataError, match=f"claims.*{bad}.*{family}"):
         fit("claims ~ s(x)", frame, family)
+
+
+@quiet_about_dispersion
+@pytest.mark.parametrize("family", ["poisson", "gamma", "negative_binomial", "tweedie"])
+def test_a_mean_that_spans_orders_of_magnitude_is_found(frame, family):
+    eta, rng = 4 + 3 * frame["truth"], np.random.default_rng(0)
+    frame["y"] = (
+        rng.poisson(np.exp(eta))
+        if family == "poisson"
+        else rng.poisson(rng.gamma(50, np.exp(eta) / 50)) + 1
+    )
+    assert rms(fit("y ~ s(x) + s(z) + w + g", frame, family).predict(which="linear") - eta) < 0.25
