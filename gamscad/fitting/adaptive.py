@@ -23,9 +23,8 @@ def propose(
 ) -> list[Shape]:
     """Visit the smooths that are not ``settled``, each with all the others refitted around it."""
     spaces = problem.spaces
-    settled = {t: space.full for t, space in enumerate(spaces) if space.smooth.lam == 0} | {
-        **settled
-    }
+    in_full = {t: space.full for t, space in enumerate(spaces) if space.smooth.lam == 0}
+    settled = {**in_full, **settled}
     shapes = [settled.get(term, space.straight) for term, space in enumerate(spaces)]
     joint = Joint.of_shapes(problem, shapes)
     free = _most_promising_first(joint, set(range(len(spaces))) - set(settled))

@@ -118,6 +118,8 @@ class Tuner:
         """Of fits that are equally good, the middle one, which is furthest from a change."""
         enough = min(a.score for a in attempts) + 1e-6 * self.noise / self.problem.nobs
         equals = sorted((a for a in attempts if a.score <= enough), key=lambda a: a.level)
+        if np.isinf(enough):  # too few rows for any fit to be scored, so take the simplest
+            equals = [a for a in equals if a.trial.edf <= equals[-1].trial.edf + 1e-6]
         return equals[len(equals) // 2]
 
     def _line_search(self, lam: Floats) -> list[_Attempt]:

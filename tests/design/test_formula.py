@@ -199,3 +199,8 @@ def test_limits_are_enforced_before_the_memory_is_taken(formula):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 30e6
+
+
+def test_from_formula_is_gam(frame, result):
+    model = gamscad.GAM.from_formula(result.formula, frame, missing="raise")
+    assert model.fit().knots.equals(result.knots)

@@ -93,3 +93,9 @@ def test_a_terms_own_lambda_is_kept(frame):
     result = fit("y ~ s(x, k=8, lam=0) + s(z, lam=1e6) + s(w)", frame, method="lqa")
     assert result.lam.iloc[:2].tolist() == [0, 1e6]
     assert result.smooths["knots"].iloc[:2].tolist() == [8, 0]
+
+
+def test_where_every_fit_is_charged_too_much_the_simplest_is_taken():
+    result = fit("y ~ s(x, k=10)", curved(30, noise=0.01), method="lqa", gamma=20)
+    assert np.isinf(result.path["criterion"]).all()
+    assert result.knots.empty
