@@ -25,6 +25,7 @@ class Sample:
     weights: Floats
     frequencies: Floats
     missing: int  # rows dropped because a value was missing
+    blank: frozenset[str] = frozenset()  # if no row is left, the columns that have no value at all
 
     def at_most(self, count: int | None) -> Sample:
         """A random choice of rows, the same each time."""
@@ -60,7 +61,9 @@ class Reader:
             raise DataError(f"Values are missing: {counts}. Fill them, or use missing='drop'.")
         used = complete & (weights["weights"] > 0) & (weights["freq_weights"] > 0)
         prior, frequencies = (w if used.all() else w[used] for w in weights.values())
-        return Sample(columns.keep(used), prior, frequencies, int(np.sum(~complete)))
+        blank = [] if used.any() else [n for n, c in columns.values.items() if c.isna().all()]
+        missing = int(np.sum(~complete))
+        return Sample(columns.keep(used), prior, frequencies, missing, frozenset(blank))
 
 
 def _weights(option: str, given: Any, columns: Columns) -> Floats:

@@ -55,10 +55,12 @@ class Survey:
     seen: dict[Expression, Seen] = field(default_factory=dict)
     groups: dict[Expression, Seen] = field(default_factory=dict)  # for `by=` and the response
     stateful: bool = False
+    blank: frozenset[str] = frozenset()
 
     def __add__(self, other: Survey) -> Survey:
         if not (self.rows and other.rows):
-            return replace(self if self.rows else other, missing=self.missing + other.missing)
+            missing, blank = self.missing + other.missing, self.blank & other.blank
+            return replace(self if self.rows else other, missing=missing, blank=blank)
         for name, kind in self.kinds.items():
             if other.kinds[name] != kind:
                 raise DataError(
@@ -135,6 +137,8 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
 
 
 def _check_usable(survey: Survey, formula: Parsed, in_memory: bool) -> None:
+    if not survey.rows and survey.missing and survey.blank:
+        raise DataError(f"Every value of {listing(sorted(survey.blank))} is missing. Leave it out.")
     if not survey.rows:
         raise DataError(
             f"No rows are left to fit: {survey.missing} have a missing value in "
@@ -184,7 +188,7 @@ def _response_labels(response: Expression, survey: Survey) -> list[Level] | None
 def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Survey:
     columns = sample.columns
     if not len(columns):
-        return Survey(missing=sample.missing)
+        return Survey(missing=sample.missing, blank=sample.blank)
     seen, groups = {}, {}
     by = {call.by for call in formula.smooths}
     for expression in dict.fromkeys([formula.response, *formula.predictors]):
