@@ -29,7 +29,7 @@ RUNS = [
     (200_000, 5, "binomial", "bam", 40, 1.0),
     (20_000, 50, "gaussian", "bam", 10, 2.0),
 ]
-PATIENCE = 40  # seconds that a Python peer is given
+PATIENCE = 20  # seconds that a Python peer is given
 FIRST_FIT = (
     "import gamscad, numpy as np; x = np.linspace(0, 1, 200); "
     "y = np.sin(6 * x) + np.random.default_rng(0).normal(0, 0.3, 200); "
