@@ -15,6 +15,7 @@ from gamscad._typing import Floats
 from gamscad.errors import DataError, listing
 
 Level = str | int | float | bool
+EXTREME = 1e50  # beyond this size, or its inverse, powers leave the range of a float
 DAY = pd.Timedelta(days=1)
 _NUMBER_LIKE = re.compile(r"\s*[$€£]?[-+−]?\s*[.,]?\d[\d\s.,'’_]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
 _DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b.*")

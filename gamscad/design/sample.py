@@ -6,17 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from operator import add
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from gamscad._typing import Floats, Ints
-from gamscad.design.columns import kind_of, standardise, text_advice
+from gamscad._typing import Floats, Ints, Total
+from gamscad.design.columns import EXTREME, kind_of, standardise, text_advice
 from gamscad.design.tables import Columns, Table, as_series
 from gamscad.errors import DataError, InputError
-
-Total = TypeVar("Total")
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ def _weights(option: str, given: Any, columns: Columns) -> Floats:
     if kind_of(column) not in ("numbers", "booleans"):
         raise DataError(f"{what} must be numeric. {text_advice(what, column)}".strip())
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if np.any((values < 0) | (values > 1e50)):
+    if np.any((values < 0) | (values > EXTREME)):
         raise DataError(
             f"{what} has negative or all but infinite values. Use 0 to leave a row out."
         )

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from gamscad.design.columns import Clock, Level, kind_of, refuse_disguised
+from gamscad.design.columns import EXTREME, Clock, Level, kind_of, refuse_disguised
 from gamscad.design.design import Design
-from gamscad.design.expressions import Expression, Marked, Scope
+from gamscad.design.expressions import Expression, Scope
 from gamscad.design.formula import Parsed, Product
 from gamscad.design.limits import MOST_CURVES
 from gamscad.design.parametric import Variable, code_terms
@@ -17,8 +17,6 @@ from gamscad.design.smooths import SmoothOptions, SmoothTerm, read_options
 from gamscad.design.values import Value, check_row_by_row, evaluate
 from gamscad.errors import DataError, FormulaError, listing
 from gamscad.fitting.families import Family
-
-EXTREME = 1e50
 
 
 @dataclass(frozen=True)
@@ -216,8 +214,7 @@ def _see(value: Value, as_factor: bool) -> Seen:
         numeric = [column for column in value.fields.values() if column.dtype.kind == "f"]
         largest = max((max(c.max(), -c.min()) for c in numeric), default=0.0)
         return Seen(Variable(None, list(value.fields), None, value.drop_field), clock, [], largest)
-    marked: Marked | None = value.marked
-    levels, order = value.levels(), value.declared_order()
+    marked, levels, order = value.marked, value.levels(), value.declared_order()
     if marked is None:
         refuse_disguised(value.label, value.column, levels)
     elif marked.levels is not None:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TypeVar
 
 import numpy as np
 
-from gamscad._typing import Floats
+from gamscad._typing import Floats, Total
 from gamscad.design.design import Design
 from gamscad.design.limits import MOST_CANDIDATES
 from gamscad.design.sample import InMemory, Partitions, Sample
@@ -23,7 +22,6 @@ from gamscad.fitting.problem import Smooth
 from gamscad.fitting.tuning import Options
 from gamscad.splines.candidates import Tally
 
-Total = TypeVar("Total")
 CACHED_VALUES = 10_000_000  # of the parametric columns; more are rebuilt for each pass
 LINK_SCALE_SPREAD = 10.0  # the prior standard deviation of a curve, in logits or logs
 
@@ -87,7 +85,7 @@ def _spread(learnt: Learnt, sample: Sample) -> Spread:
 
 
 def _sums(width: int, chunks: Iterable[Rows]) -> Floats:
-    """Weighted sums of 1, y, the offset, "is 0 or 1 in one trial", and the parametric columns."""
+    """Weighted sums of 1, y, the offset, "y is neither 0 nor 1", and the parametric columns."""
     sums = np.zeros(4 + width)
     for rows in chunks:
         weights = rows.weights * rows.frequencies

@@ -130,8 +130,6 @@ class Family:
         return self._peer.resid_dev(y, mean, var_weights=weights)
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
-        if self.name == "gaussian":
-            return -(weights * (y - mean) ** 2 / scale + np.log(2 * np.pi * scale / weights)) / 2
         peer = self._peer
         if self.name == "binomial":  # weights are trials, which statsmodels keeps on the instance
             peer = self.to_statsmodels()

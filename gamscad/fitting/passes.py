@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
-from gamscad._typing import Floats
+from gamscad._typing import Floats, Total
 from gamscad.fitting.families import Family
 from gamscad.fitting.moments import BasisRows, Layout, Moments, Rows, mirror
 
-Total = TypeVar("Total")
 RowStatistic = Callable[[Rows, Floats], list[Floats]]
 FOLDS = 5
 

@@ -27,6 +27,10 @@ class Smooth:
     lam: float | None = None
     size_prior: float = 0.0  # precision of a weak prior on the curve's root mean square
 
+    def degree_of(self, shape: Shape) -> int:
+        """A line or a zero keeps the degree that the user named, or else the lowest allowed."""
+        return max(shape.degree, self.degrees[0])
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -201,7 +205,7 @@ class Problem:
         """The noise variance against which a knot has to prove itself."""
         if self.scale is not None:
             return self.scale
-        return max(max(rss / max(self.nobs - edf, 1.0), self.resolution), self.least_scale)
+        return max(rss / max(self.nobs - edf, 1.0), self.resolution, self.least_scale)
 
     def rss(self, coefficients: Floats) -> float:
         moments = self.moments

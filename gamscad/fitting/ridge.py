@@ -27,7 +27,6 @@ def against_noise(noise: float) -> Misfit:
 class Ridge:
     """A fit that keeps the share ``kept`` of the response along each of ``directions``."""
 
-    score: float  # -2 log marginal likelihood, less that of leaving the columns out
     directions: Floats
     kept: Floats
     recipes: Floats  # for each direction, the coefficients that make it with length √kept
@@ -46,7 +45,6 @@ def fit_ridge(design: Floats, z: Floats, profile: Floats, misfit: Misfit) -> Rid
     best = scores.argmin()
     kept = signal[best] / (1 + signal[best])
     return Ridge(
-        score=float(scores[best]),
         directions=directions,
         kept=kept,
         recipes=np.sqrt(profile * factors[best])[:, None] * loadings.T / np.sqrt(1 + signal[best]),

@@ -142,7 +142,7 @@ def knot_frequencies(fit: Settled, seed: int) -> list[Floats]:
         places = space.grid.candidates / space.grid.span
         has_knot = np.zeros((KNOT_DRAWS, len(places)))
         if len(places) > space.grid.periodic:
-            degree = max(shape.degree, space.smooth.degrees[0])
+            degree = space.smooth.degree_of(shape)
             dictionary = Dictionary.of_degree(joint.view(term).beyond(space.line), degree)
             dictionary.even_ridge(against_noise(fit.noise))
             start = dictionary.search(

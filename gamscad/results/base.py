@@ -440,7 +440,7 @@ class FittedModel(ABC):
         """
         from gamscad.results.plots import path
 
-        return path.draw(self.path, self._record.settings.criterion, ax)
+        return path.draw(self.path, self._record.settings.criterion_name, ax)
 
     def plot_diagnostics(self, *, ax: Any = None) -> Figure:
         """Residuals against fitted, Q-Q, scale-location, and observed against fitted.

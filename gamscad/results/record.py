@@ -47,6 +47,10 @@ class Settings:
     gamma: float
     random_state: int
 
+    @property
+    def criterion_name(self) -> str:
+        return "modified GCV" if self.criterion == "mgcv" else self.criterion.upper()
+
 
 @dataclass(frozen=True)
 class Record:
@@ -137,10 +141,9 @@ def make_record(
             if options.method == "lqa" and shape.degree >= 0
             else smooth.grid.candidates
         )
-        degree = max(shape.degree, smooth.degrees[0])
         curves.append(
             Curve(
-                degree,
+                smooth.degree_of(shape),
                 _describe(shape, smooth),
                 shape.knots,
                 len(offered),

@@ -39,13 +39,12 @@ def _p_value(value: float) -> str:
 
 def _header(result: GAMResults, record: Record) -> TextTable:
     family, settings = record.family, record.settings
-    criterion = "modified GCV" if settings.criterion == "mgcv" else settings.criterion.upper()
     left = {
         "Dep. Variable:": record.design.formula.response.label,
         "Family:": family.name.replace("_", " ").title(),
         "Link:": family.link,
         "Method:": settings.method,
-        "Criterion:": criterion,
+        "Criterion:": settings.criterion_name,
         "Gamma:": f"{settings.gamma:.3g}",
         "Converged:": str(result.converged),
         "No. Observations:": f"{result.nobs:.10g}",

@@ -17,7 +17,7 @@ LEVELS = (CURVE, "#e08a1e", "#2a9d6f", "#8e5bb5", "#8c564b", "#17a2b8", "#d45fa0
 PANEL = (4.6, 3.4)  # inches
 
 
-def panels(count: int, ax: Any, columns: int | None = None) -> tuple[Figure, list[Axes]]:
+def panels(count: int, ax: Any) -> tuple[Figure, list[Axes]]:
     """The user's axes, or a new figure with this many."""
     if ax is not None:
         axes = list(np.ravel(ax))
@@ -27,7 +27,7 @@ def panels(count: int, ax: Any, columns: int | None = None) -> tuple[Figure, lis
 
     import matplotlib.pyplot as plt
 
-    columns = columns or (2 if count == 4 else min(count, 3))
+    columns = 2 if count == 4 else min(count, 3)
     rows, zoom = ceil(count / columns), 1.3 if count == 1 else 1
     size = (zoom * PANEL[0] * columns, zoom * PANEL[1] * rows)
     figure = plt.figure(figsize=size, layout="constrained")

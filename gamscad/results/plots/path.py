@@ -35,10 +35,7 @@ def draw(path: pd.DataFrame, criterion: str, ax: Any) -> Figure:
             one.axvline(
                 best, color=canvas.KNOT if len(groups) == 1 else colour, linestyle="--", linewidth=1
             )
-    for one, name in (
-        (left, "modified GCV" if criterion == "mgcv" else criterion.upper()),
-        (right, "knots"),
-    ):
+    for one, name in ((left, criterion), (right, "knots")):
         one.set_xscale("log" if (path["lam"] > 0).all() else "linear")
         canvas.label(one, "λ", name)
     finite = path["criterion"][np.isfinite(path["criterion"])]
