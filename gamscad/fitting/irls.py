@@ -38,17 +38,25 @@ class Working:
     origin: Floats
     coefficients: Floats
     deviance: float
+    touches_response: bool = False  # and not the fit; see `at_response`
 
     def at(self, coefficients: Floats) -> Working:
         touch = linearise(self.source, self.problem.layout, self.family, coefficients, self.level)
         gap = touch.deviance - touch.pearson
         problem = replace(self.problem, moments=touch.moments, deviance_gap=gap)
-        return replace(self, problem=problem, coefficients=coefficients, deviance=touch.deviance)
+        return replace(
+            self,
+            problem=problem,
+            coefficients=coefficients,
+            deviance=touch.deviance,
+            touches_response=False,
+        )
 
     def at_response(self) -> Working:
         """The same fit, with the least-squares problem taken at the response instead."""
         touch = linearise(self.source, self.problem.layout, self.family, None, self.level)
-        return replace(self, problem=replace(self.problem, moments=touch.moments, deviance_gap=0.0))
+        problem = replace(self.problem, moments=touch.moments, deviance_gap=0.0)
+        return replace(self, problem=problem, touches_response=True)
 
     def on_grids(self, finer: Mapping[int, Grid]) -> Working:
         old = self.problem.layout
@@ -66,8 +74,8 @@ class Working:
 
     def moments_of_fold(self, seed: int, number: int) -> Moments:
         layout, fold = self.problem.layout, (seed, number)
-        touch = linearise(self.source, layout, self.family, self.coefficients, self.level, fold)
-        return touch.moments
+        point = None if self.touches_response else self.coefficients
+        return linearise(self.source, layout, self.family, point, self.level, fold).moments
 
     def distance(self, coefficients: Floats) -> float:
         """The weighted sum of squares by which another fit differs from this one."""

@@ -5,6 +5,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
 import gamscad
+from gamscad.fitting import estimator
 from tests.support import close, fit, rms, truncated_powers, with_response
 
 NAMES = [
@@ -187,3 +188,19 @@ def test_a_mean_that_spans_orders_of_magnitude_is_found(frame, family):
         else rng.poisson(rng.gamma(50, np.exp(eta) / 50)) + 1
     )
     assert rms(fit("y ~ s(x) + s(z) + w + g", frame, family).predict(which="linear") - eta) < 0.25
+
+
+@quiet_about_dispersion
+def test_folds_add_up_to_the_whole_when_irls_starts_from_the_response(frame, monkeypatch):
+    folds, tuner = [], estimator.Tuner
+
+    def watched(subspace, options, own_folds, tick):
+        folds.append((subspace.problem.moments.gram, own_folds))
+        return tuner(subspace, options, own_folds, tick)
+
+    monkeypatch.setattr(estimator, "Tuner", watched)
+    frame["y"] = np.random.default_rng(0).poisson(np.exp(4 + 3 * frame["truth"]))
+    fit("y ~ s(x, k=10) + s(z, k=10) + w + g", frame, "poisson", criterion="cv")
+    assert len(folds) > 1
+    for whole, parts in folds:
+        close(sum(fold.test.moments.gram for fold in parts), whole, 1e-10)
