@@ -5,18 +5,13 @@ from __future__ import annotations
 import ast
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
-
-from formulaic import Formula, SimpleFormula
-from formulaic.errors import FormulaicError
-from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import ASTNode
 
 from gamscad.design import names
 from gamscad.design.expressions import Expression
-from gamscad.design.limits import MOST_FORMULA_CHARACTERS, MOST_TERMS
+from gamscad.design.limits import MOST_FORMULA_CHARACTERS
+from gamscad.design.syntax import expand
 from gamscad.errors import FormulaError, suggestion
 
 SMOOTH_OPTIONS = ("k", "degree", "knots", "lam", "by", "period")
@@ -147,21 +142,15 @@ def _require_a_column(expression: Expression, columns: Sequence[str]) -> None:
 def _split(
     code: str, columns: Sequence[str], dot: Sequence[str]
 ) -> tuple[Expression, list[Product], list[SmoothCall], list[Expression]]:
-    left, right = _sides(code, columns, dot)
-    if len(left) != 1 or len(left[0].factors) != 1:
+    left, right = expand(code, columns, dot)
+    if len(left) != 1 or len(left[0][1]) != 1 or left[0][0] != 1:
         raise FormulaError(
             "The formula needs exactly one response to the left of '~'. For successes out of "
             "trials, give the proportion there and the trials as weights=."
         )
     products, smooths, offsets = [], [], []
-    for term in right:
-        scale, factors = 1.0, []
-        for factor in term.factors:
-            if factor.eval_method.value == "literal":
-                scale *= float(factor.expr)
-            else:
-                factors.append(Expression(factor.expr))
-        product = Product(tuple(factors), scale)
+    for scale, factors in right:
+        product = Product(tuple(map(Expression, factors)), scale)
         call = _special_call(product)
         if call is None:
             products.append(product)
@@ -171,67 +160,7 @@ def _split(
             raise FormulaError(f"{product.label} needs one argument, as in offset(np.log(time)).")
         else:
             offsets.append(Expression(ast.unparse(call.args[0])))
-    return Expression(left[0].factors[0].expr), products, smooths, offsets
-
-
-def _sides(code: str, columns: Sequence[str], dot: Sequence[str]) -> tuple[Any, Any]:
-    context = {"__formulaic_variables_available__": [names.alias(name) for name in dot]}
-    try:
-        parser = DefaultFormulaParser()
-        for token in parser.get_tokens(code, context=context):
-            if token.kind is token.Kind.NAME and not names.is_column(token.token):
-                raise names.missing_column(names.as_written(token.token), columns)
-        _check_size(parser.get_ast(code, context=context), len(dot))
-        formula = Formula(code, _context=context)
-    except (
-        FormulaicError,
-        SyntaxError,
-        RecursionError,
-        MemoryError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        StopIteration,
-    ) as error:
-        reason = (
-            re.sub(r"\x1b\[[\d;]*m", "", str(error))
-            if isinstance(error, FormulaicError)
-            else (f"Check the commas and brackets in {code!r}.")
-        )
-        raise FormulaError(names.as_written(f"The formula cannot be read. {reason}")) from None
-    sides = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
-    if not all(isinstance(side, SimpleFormula) for side in sides):
-        raise FormulaError("The formula must have the form 'response ~ terms', without '|'.")
-    return sides
-
-
-def _check_size(root: Any, dot: int) -> None:
-    """Bound the number of terms before formulaic multiplies them out."""
-    sizes: dict[int, float] = {}
-    for node in reversed(list(_breadth_first(root))):
-        if not isinstance(node, ASTNode):
-            sizes[id(node)] = 1
-            continue
-        parts, symbol = [sizes[id(argument)] for argument in node.args], node.operator.symbol
-        size = dot if symbol == "." else sum(parts)
-        if symbol in (":", "*"):
-            size = parts[0] * parts[1] + (size if symbol == "*" else 0)
-        elif symbol in ("**", "^") and str(node.args[1]).isdigit():
-            power = int(str(node.args[1]))
-            size = parts[0] ** power / power if 0 < power <= 20 else float("inf")
-        if size > MOST_TERMS:
-            raise FormulaError(
-                f"The formula expands to more than the limit of {MOST_TERMS:,} terms. "
-                "Name the interactions that you need."
-            )
-        sizes[id(node)] = size
-
-
-def _breadth_first(root: Any) -> Iterator[Any]:
-    level = [root]
-    while level:
-        yield from level
-        level = [argument for node in level for argument in getattr(node, "args", ())]
+    return Expression(left[0][1][0]), products, smooths, offsets
 
 
 def _special_call(product: Product) -> ast.Call | None:

@@ -12,10 +12,12 @@ from collections.abc import Collection
 from gamscad.errors import FormulaError, suggestion
 
 _BARE_NAME = r"[^\W\d][\w.]*"
+# An unclosed string runs to the end, so that a search never starts again inside it.
+STRING = r"""'(?:[^'\\]|\\.)*'?|"(?:[^"\\]|\\.)*"?"""
 _TOKEN = re.compile(
     r"`(?P<backticked>[^`]*)`"
-    r"|\bQ\(\s*(?P<quote>['\"])(?P<quoted>.*?)(?P=quote)\s*\)"
-    r"|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
+    r"|\bQ\(\s*(?P<quote>['\"])(?P<quoted>(?:(?!(?P=quote)).)*)(?P=quote)\s*\)"
+    rf"|{STRING}"
     rf"|(?<![\w.])(?P<bare>{_BARE_NAME})(?P<not_a_value>\s*\(|\s*=(?!=))?"
 )
 _ALIAS = re.compile(r"column_([0-9a-f]*)_gamscad")

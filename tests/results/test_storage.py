@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import gamscad
+from gamscad.design.formula import parse
 from tests.fixtures.make_format_1 import HERE, MODELS, observations, training_rows
 from tests.support import close, curved, fit
 
@@ -120,6 +121,9 @@ def test_a_failed_save_leaves_the_old_file(result, path, monkeypatch):
     [
         "I(w + open(MARK, 'w').write(''))",
         "I(w.to_csv(MARK))",
+        "I(open(MARK, 'w').close())",
+        "{open(MARK, 'w').close() + w}",
+        "scale(open(MARK, 'w'), w)",
         "I(np.save(MARK, w))",
         "s(w, k=__import__('os').mkdir(MARK))",
         "I(w.__class__)",
@@ -132,14 +136,28 @@ def test_a_failed_save_leaves_the_old_file(result, path, monkeypatch):
         "I(w.isin([0] * 10**12))",
     ],
 )
-def test_loading_runs_no_code(result, path, term):
+@pytest.mark.parametrize("layout", ["{formula} + {term}", "{term} ~ s(x)"])
+def test_loading_runs_no_code(result, path, term, layout):
     result.save(path)
     content = json.loads(path.read_text())
-    content["formula"] += " + " + term.replace("MARK", repr(str(path.with_name("mark"))))
+    term = term.replace("MARK", repr(str(path.with_name("mark"))))
+    content["formula"] = layout.format(formula=content["formula"], term=term)
     path.write_text(json.dumps(content))
-    with pytest.raises(gamscad.StorageError, match="not allowed"):
+    with pytest.raises(gamscad.StorageError, match=r"not allowed|uses no column"):
         gamscad.load(path)
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_formulaics_parser_is_given_no_code(monkeypatch):
+    def evaluated(token):
+        assert token.kind is not token.Kind.PYTHON, token
+        seen.append(token)
+        return set()
+
+    seen = []
+    monkeypatch.setattr("formulaic.parser.types.Token.required_variables", property(evaluated))
+    parse("np.log(y) ~ x", ["x", "y"])
+    assert seen
 
 
 def test_a_formula_that_could_not_be_loaded_is_not_saved(frame, path):
