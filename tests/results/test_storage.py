@@ -10,6 +10,7 @@ import pytest
 
 import gamscad
 from gamscad.design.formula import parse
+from tests.fixtures import make_format_1_transforms as transforms
 from tests.fixtures.make_format_1 import HERE, MODELS, observations, training_rows
 from tests.support import close, curved, fit
 
@@ -55,6 +56,14 @@ def test_files_of_format_1_still_open(family):
     for name, found in observations(result, rows).items():
         close(found, expected["observations"][name], 1e-9)
     assert result.formula in str(result.summary().as_csv())
+
+
+@pytest.mark.parametrize("name", transforms.MODELS)
+def test_files_of_format_1_keep_the_meaning_of_their_expressions(name):
+    expected = json.loads((HERE / "format-1-transforms.expected.json").read_text())[name]
+    result = gamscad.load(HERE / f"format-1-{name}.json", transforms.FUNCTIONS)
+    for key, found in observations(result, transforms.training_rows()[:20]).items():
+        close(found, expected[key], 1e-9)
 
 
 def test_the_file_holds_no_rows(path):
