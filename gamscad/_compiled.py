@@ -1,16 +1,34 @@
 """The few loops that numpy cannot run fast enough are compiled, and cached on disk."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
+
+
+class _OptionalCache(FunctionCache):
+    """A cache that is damaged, full or read-only costs a compilation, and never the fit."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return njit(cache=True, nogil=True, **options)(function)
-        except RuntimeError:  # nowhere to write a cache, as in a read-only container
-            return njit(nogil=True, **options)(function)
+        dispatcher: Any = njit(nogil=True, **options)(function)
+        with suppress(RuntimeError, OSError):  # there is no folder to write to
+            dispatcher._cache = _OptionalCache(function)
+        return dispatcher
 
     return decorate
