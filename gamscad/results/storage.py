@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import shutil
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -24,6 +25,8 @@ def write(record: Record, path: str | PathLike[str]) -> None:
     draft = target.with_name(f".{uuid4().hex}.tmp")
     try:
         with draft.open("x", encoding="utf-8") as file:
+            if target.exists():  # before anything is written, as the old file may be private
+                shutil.copymode(target, draft)
             file.write(text)
             file.flush()
             os.fsync(file.fileno())

@@ -113,6 +113,15 @@ def test_a_bad_file_gets_a_clear_error(result, path, damage, message):
         gamscad.load(path)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_saving_over_a_file_keeps_its_mode(result, path, mode):
+    path.touch()
+    path.chmod(mode)
+    result.save(path)
+    assert path.stat().st_mode & 0o777 == mode
+
+
 def test_a_failed_save_leaves_the_old_file(result, path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
