@@ -113,3 +113,12 @@ def test_the_qq_table_pairs_ranks_with_normal_quantiles(result):
     table = result.diagnostics().sort_values("residual")
     assert table["normal_quantile"].is_monotonic_increasing
     assert np.corrcoef(table["residual"], table["normal_quantile"])[0, 1] > 0.99
+
+
+@pytest.mark.parametrize(
+    "options", [{"alpha": 2}, {"deriv": 5}, {"terms": "g", "deriv": 1}, {"terms": "nothing"}]
+)
+def test_a_refused_plot_leaves_no_figure(result, options):
+    with pytest.raises(gamscad.InputError):
+        result.plot_partial(**options)
+    assert plt.get_fignums() == []

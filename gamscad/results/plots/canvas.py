@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import ceil
 from typing import Any
 
@@ -17,13 +19,15 @@ LEVELS = (CURVE, "#e08a1e", "#2a9d6f", "#8e5bb5", "#8c564b", "#17a2b8", "#d45fa0
 PANEL = (4.6, 3.4)  # inches
 
 
-def panels(count: int, ax: Any) -> tuple[Figure, list[Axes]]:
-    """The user's axes, or a new figure with this many."""
+@contextmanager
+def panels(count: int, ax: Any) -> Iterator[tuple[Figure, list[Axes]]]:
+    """The user's axes, or a new figure with this many, which is closed if drawing fails."""
     if ax is not None:
         axes = list(np.ravel(ax))
         if len(axes) < count or not all(isinstance(one, Axes) for one in axes):
             raise InputError(f"ax= must hold {count} matplotlib Axes, one for each panel.")
-        return axes[0].figure.figure, axes[:count]
+        yield axes[0].figure.figure, axes[:count]
+        return
 
     import matplotlib.pyplot as plt
 
@@ -34,7 +38,11 @@ def panels(count: int, ax: Any) -> tuple[Figure, list[Axes]]:
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for one in axes:
         one.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    try:
+        yield figure, axes
+    except BaseException:
+        plt.close(figure)
+        raise
 
 
 def label(ax: Axes, x: str, y: str) -> None:

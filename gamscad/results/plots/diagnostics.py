@@ -15,24 +15,26 @@ MOST_ROWS = 5000
 
 
 def draw(table: pd.DataFrame, ax: Any) -> Figure:
-    figure, (spread, normal, location, agreement) = canvas.panels(4, ax)
-    fitted, residual = table["fitted"].to_numpy(), table["residual"].to_numpy()
-    guide: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
+    with canvas.panels(4, ax) as (figure, (spread, normal, location, agreement)):
+        fitted, residual = table["fitted"].to_numpy(), table["residual"].to_numpy()
+        guide: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
 
-    _with_trend(spread, fitted, residual)
-    spread.axhline(0, **guide)
-    spread.set(title="Residuals against fitted", xlabel="fitted", ylabel="standardised residual")
+        _with_trend(spread, fitted, residual)
+        spread.axhline(0, **guide)
+        spread.set(
+            title="Residuals against fitted", xlabel="fitted", ylabel="standardised residual"
+        )
 
-    canvas.scatter(normal, table["normal_quantile"], residual)
-    normal.axline((0, 0), slope=1, **guide)
-    normal.set(title="Normal Q-Q", xlabel="normal quantile", ylabel="standardised residual")
+        canvas.scatter(normal, table["normal_quantile"], residual)
+        normal.axline((0, 0), slope=1, **guide)
+        normal.set(title="Normal Q-Q", xlabel="normal quantile", ylabel="standardised residual")
 
-    _with_trend(location, fitted, np.sqrt(np.abs(residual)))
-    location.set(title="Scale-location", xlabel="fitted", ylabel="√|standardised residual|")
+        _with_trend(location, fitted, np.sqrt(np.abs(residual)))
+        location.set(title="Scale-location", xlabel="fitted", ylabel="√|standardised residual|")
 
-    canvas.scatter(agreement, fitted, table["observed"])
-    agreement.axline((fitted.mean(), fitted.mean()), slope=1, **guide)
-    agreement.set(title="Observed against fitted", xlabel="fitted", ylabel="observed")
+        canvas.scatter(agreement, fitted, table["observed"])
+        agreement.axline((fitted.mean(), fitted.mean()), slope=1, **guide)
+        agreement.set(title="Observed against fitted", xlabel="fitted", ylabel="observed")
     return figure
 
 

@@ -55,21 +55,21 @@ def draw(
     found = [record.find(term) for term in ([terms] if isinstance(terms, str) else terms)]
     if not found:
         raise InputError("The model has no smooth, factor or term of one column to plot.")
-    figure, axes = canvas.panels(len(found), ax)
-    for one, term in zip(axes, found, strict=True):
-        panel = _Panel(fit, record, layers, one)
-        if isinstance(term, ParametricTerm):
-            panel.parametric(term)
-        else:
-            panel.smooths(term, knots)
+    with canvas.panels(len(found), ax) as (figure, axes):
+        for one, term in zip(axes, found, strict=True):
+            panel = _Panel(fit, record, layers, one)
+            if isinstance(term, ParametricTerm):
+                panel.parametric(term)
+            else:
+                panel.smooths(term, knots)
     return figure
 
 
 def draw_difference(table: pd.DataFrame, x_label: str, y_label: str, ax: Any) -> Figure:
-    figure, (one,) = canvas.panels(1, ax)
-    _band(one, table, canvas.CURVE)
-    one.axhline(0, color=canvas.POINTS, linewidth=0.8, linestyle="--")
-    _label_covariate(one, table["x"], x_label, y_label)
+    with canvas.panels(1, ax) as (figure, (one,)):
+        _band(one, table, canvas.CURVE)
+        one.axhline(0, color=canvas.POINTS, linewidth=0.8, linestyle="--")
+        _label_covariate(one, table["x"], x_label, y_label)
     return figure
 
 
