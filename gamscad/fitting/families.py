@@ -127,10 +127,14 @@ class Family:
     def deviance_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
         if self.name == "gaussian":
             return (y - mean) * np.sqrt(weights)
-        return self._peer.resid_dev(y, mean, var_weights=weights)
+        with np.errstate(divide="ignore", invalid="ignore"):  # Tweedie at power 1 takes log(0)
+            return self._peer.resid_dev(y, mean, var_weights=weights)
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
         peer = self._peer
+        if self.name == "tweedie" and peer.var_power > 2:  # the saddlepoint density; exact at 3
+            squares = self.deviance_residuals(y, mean, weights) ** 2 / scale
+            return -(np.log(2 * np.pi * scale * self.variance(y) / weights) + squares) / 2
         if self.name == "binomial":  # weights are trials, which statsmodels keeps on the instance
             peer = self.to_statsmodels()
             peer.n, weights = weights, np.ones_like(weights)

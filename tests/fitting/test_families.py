@@ -204,3 +204,13 @@ def test_folds_add_up_to_the_whole_when_irls_starts_from_the_response(frame, mon
     assert len(folds) > 1
     for whole, parts in folds:
         close(sum(fold.test.moments.gram for fold in parts), whole, 1e-10)
+
+
+@pytest.mark.parametrize("power", [1, 2, 2.5, 3, 4])
+def test_every_tweedie_power_fits(power):
+    frame = with_response("poisson" if power == 1 else "gamma")
+    result = fit("y ~ eta", frame, families.Tweedie(var_power=power))
+    assert result.params["eta"] == pytest.approx(1, abs=0.1)
+    assert np.isfinite([result.aic, *result.get_prediction().summary_frame().sum()]).all()
+    if power == 3:
+        assert result.llf == pytest.approx(fit("y ~ eta", frame, "inverse_gaussian").llf)
