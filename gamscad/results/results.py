@@ -106,13 +106,17 @@ class GAMResults(FittedModel):
 
     @property
     def aic(self) -> float:
-        """``-2 llf + 2 edf``, conditional on the selected knots."""
-        return -2 * self.llf + 2 * self.edf
+        """``-2 llf + 2 edf``, conditional on the selected knots. An estimated alpha counts."""
+        return -2 * self.llf + 2 * self._parameter_count
 
     @property
     def bic(self) -> float:
-        """``-2 llf + log(nobs) edf``, conditional on the selected knots."""
-        return -2 * self.llf + float(np.log(self.nobs)) * self.edf
+        """As `aic`, with ``log(nobs)`` in place of 2."""
+        return -2 * self.llf + float(np.log(self.nobs)) * self._parameter_count
+
+    @property
+    def _parameter_count(self) -> float:
+        return self.edf + self._record.family.estimate_parameter
 
     @property
     def converged(self) -> bool:

@@ -121,6 +121,7 @@ def test_the_negative_binomials_dispersion_is_the_maximum_likelihood_one():
         method="newton", disp=0
     )
     close([*result.params, result.family.alpha], peer.params, 1e-4)
+    close([result.aic, result.bic], [peer.aic, peer.bic], 1e-7)
 
 
 def test_doubling_the_exposure_doubles_the_count():

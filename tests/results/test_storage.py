@@ -53,6 +53,8 @@ def test_files_of_format_1_still_open(family):
     expected = json.loads((HERE / f"format-1-{family}.expected.json").read_text())
     rows = pd.DataFrame(expected["rows"]).assign(when=lambda f: pd.to_datetime(f["when"], utc=True))
     result = gamscad.load(HERE / f"format-1-{family}.json")
+    if family == "negative_binomial":  # 0.1.0 left the estimated alpha out of the AIC
+        expected["observations"]["statistics"][-1] += 2
     for name, found in observations(result, rows).items():
         close(found, expected["observations"][name], 1e-9)
     assert result.formula in str(result.summary().as_csv())
