@@ -118,18 +118,21 @@ def _row_sums(
 
 
 def at_constant(source: Source, family: Family, level: float) -> Floats:
-    """The deviance where the offset and ``level`` are all there is, its score and information."""
+    """Where the offset and ``level`` are all there is: the deviance, its score and information,
+    and the number of rows that are missed by more than rounding error.
+    """
     return source.total(partial(_at_constant, family, level))
 
 
 def _at_constant(family: Family, level: float, chunks: Iterable[Rows]) -> Floats:
-    sums = np.zeros(3)
+    sums = np.zeros(4)
     for rows in chunks:
         eta, weights = level + rows.inputs.offset, rows.weights * rows.frequencies
         mean, slope = family.mean(eta), family.mean_slope(eta)
         if not family.allows(mean):
-            return np.array([np.inf, 0, 0])
+            return np.array([np.inf, 0, 0, 1])
         pull = weights * slope / family.variance(mean)
         residuals = family.deviance_residuals(rows.y, mean, weights)
-        sums += residuals @ residuals, pull @ (rows.y - mean), pull @ slope
+        missed = np.sum(np.abs(rows.y - mean) > 1e-14 * np.abs(mean))
+        sums += residuals @ residuals, pull @ (rows.y - mean), pull @ slope, missed
     return sums

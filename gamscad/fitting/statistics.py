@@ -69,7 +69,7 @@ def measure(fit: Settled, scale: float | str | None) -> Statistics:
         scale,
         estimated,
         deviance,
-        _null_deviance(working),
+        _null_deviance(working, response_sums[0] / n),
         pearson,
         float(llf),
         response_sums,
@@ -99,11 +99,14 @@ def _is_large(rows: Rows, eta: Floats) -> list[Floats]:
     return [(np.abs(eta - rows.inputs.offset) > 0.03).astype(float)]
 
 
-def _null_deviance(working: Working) -> float:
+def _null_deviance(working: Working, mean: float) -> float:
     """With the offset and a constant; the constant is 0 if the model cannot make one."""
-    level = working.level
+    family, level = working.family, working.level
+    at_edge = family.name != "gaussian" and mean in (0, 1 if family.name == "binomial" else 0)
+    if at_edge and working.has_constant:  # the constant runs off, and the deviance to 0
+        return 0.0
     for _ in range(50):
-        deviance, score, information = at_constant(working.source, working.family, level)
+        deviance, score, information, varies = at_constant(working.source, family, level)
         if not working.has_constant or not score**2 > 1e-13 * deviance * information:
             break
         level += (
@@ -111,4 +114,4 @@ def _null_deviance(working: Working) -> float:
             if working.family.least_squares
             else np.clip(score / information, -2, 2)
         )
-    return float(deviance)
+    return float(deviance) if varies else 0.0

@@ -215,3 +215,14 @@ def test_every_tweedie_power_fits(power):
     assert np.isfinite([result.aic, *result.get_prediction().summary_frame().sum()]).all()
     if power == 3:
         assert result.llf == pytest.approx(fit("y ~ eta", frame, "inverse_gaussian").llf)
+
+
+@pytest.mark.filterwarnings("ignore::gamscad.ConvergenceWarning")
+@pytest.mark.parametrize("formula", ["y ~ s(x)", "y ~ x"])
+@pytest.mark.parametrize(
+    ("family", "value"),
+    [(name, 0) for name in ("poisson", "tweedie", "negative_binomial", "binomial", "gaussian")]
+    + [("binomial", 1), ("poisson", 3), ("gamma", 0.1), ("tweedie", 7.7), ("gaussian", 0.1)],
+)
+def test_a_constant_response_has_no_r_squared(frame, family, value, formula):
+    assert np.isnan(fit(formula, frame.assign(y=value), family, weights="w").rsquared)
