@@ -176,6 +176,24 @@ class Clock:
         dates = self.epoch + elapsed
         return dates.tz_convert(self.zone) if self.zone else dates
 
+    def format(self, values: Floats, span: float) -> list[str]:
+        """With the detail to tell them apart, and to place each within a thousandth of ``span``."""
+        step = np.diff(np.unique(values)).min(initial=span / 1000)
+        if self.kind == "numbers":
+            sizes = np.floor(np.log10(np.maximum(np.abs(values), step)))
+            digits = np.clip(sizes - np.floor(np.log10(step)) + 1, 1, 17).astype(int)
+            return [
+                repr(float(f"{v:.{d}g}")).removesuffix(".0")
+                for v, d in zip(values, digits, strict=True)
+            ]
+        times = self.from_numbers(values)
+        if self.kind == "durations":
+            return list(map(str, times))
+        if step >= 1 or (times.tz_localize(None).normalize() == times.tz_localize(None)).all():
+            return list(times.strftime("%Y-%m-%d"))
+        clock = "%H:%M" if step >= 1 / 1440 else "%H:%M:%S" if step >= 1 / 86400 else "%H:%M:%S.%f"
+        return list(times.strftime(f"%Y-%m-%d {clock}"))
+
     def read(self, given: Any, what: str) -> Floats:
         """Values that a user typed, such as ``knots=`` or ``at=``, on this clock."""
         try:

@@ -72,10 +72,8 @@ class Predictor:
         places = []
         for i in np.flatnonzero(outside).tolist():
             term = self.design.smooths[i]
-            low, high = term.clock.from_numbers(self.layout.grids[i].breaks[[0, -1]])
-            extent = (
-                f"{low:.6g} to {high:.6g}" if term.clock.kind == "numbers" else f"{low} to {high}"
-            )
+            grid = self.layout.grids[i]
+            extent = " to ".join(term.clock.format(grid.breaks[[0, -1]], grid.span / 100))
             places.append(f"{outside[i]} for {term.label}, fitted from {extent}")
         if not places:
             return

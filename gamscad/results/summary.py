@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from gamscad.results.equation import knot_coefficients
 from gamscad.results.markup import TextSummary, TextTable
 from gamscad.results.record import Record
 
@@ -24,7 +25,7 @@ def summarise(result: GAMResults, record: Record, alpha: float) -> TextSummary:
     if record.curves:
         tables.append(_smooths(result.smooths))
     if len(result.knots):
-        tables.append(_knots(result.knots))
+        tables.append(_knots(record))
     notes = [f"[{number}] {note}" for number, note in enumerate(_notes(record), 1)]
     return TextSummary(tables, [f"Formula: {' '.join(result.formula.split())}", *notes])
 
@@ -117,34 +118,19 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
     return TextTable(rows, "lrrrrrrr", header)
 
 
-def _places(knots: list[Any]) -> list[str]:
-    """With as little detail as tells them apart."""
-    if isinstance(knots[0], pd.Timestamp):
-        layouts = ["{:%Y-%m-%d}", "{:%Y-%m-%d %H:%M}", "{}"]
-    else:
-        layouts = (
-            ["{}"]
-            if isinstance(knots[0], pd.Timedelta)
-            else [f"{{:.{d}g}}" for d in (4, 6, 9, 12, 17)]
-        )
-    for layout in layouts:
-        places = [layout.format(knot) for knot in knots]
-        if len(set(places)) == len(knots):
-            break
-    return places
-
-
-def _knots(knots: pd.DataFrame) -> TextTable:
+def _knots(record: Record) -> TextTable:
     rows = []
-    for term, own in knots.groupby("term", sort=False):
+    for i, (term, curve) in enumerate(zip(record.design.smooths, record.curves, strict=True)):
+        grid = record.layout.grids[i]
+        places = term.clock.format(grid.candidates[curve.knots], grid.span)
         cells = [
             [place, _number(coef)]
-            for place, coef in zip(_places(list(own["knot"])), own["coef"], strict=True)
+            for place, coef in zip(places, knot_coefficients(record, i), strict=True)
         ]
         if len(cells) > MOST_KNOTS_SHOWN:
             shown = MOST_KNOTS_SHOWN // 2
             cells[shown:] = [[f"{len(cells) - shown} more in .knots", ""]]
-        rows += [[str(term) if i == 0 else "", *cell] for i, cell in enumerate(cells)]
+        rows += [[term.label if row == 0 else "", *cell] for row, cell in enumerate(cells)]
     return TextTable(rows, "lrr", ["Selected knots", "knot", "coef"])
 
 

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.iolib.summary import Summary
 
@@ -122,3 +123,20 @@ def test_a_refused_plot_leaves_no_figure(result, options):
     with pytest.raises(gamscad.InputError):
         result.plot_partial(**options)
     assert plt.get_fignums() == []
+
+
+@pytest.mark.parametrize(
+    ("start", "unit", "shown"),
+    [
+        (2000, 1, "2008.6"),
+        (1e9, 0.01, "1000000000.086"),
+        (0, 1e-7, "8.6e-07"),
+        (pd.Timestamp("2020-03-01"), pd.Timedelta(hours=1), "2020-03-01 08:36"),
+        (pd.Timestamp("2020-03-01"), pd.Timedelta(days=1000), "2043-09-17"),
+    ],
+)
+def test_a_knot_is_shown_with_enough_digits_for_its_range(frame, start, unit, shown):
+    data = frame.assign(x=start + unit * (25 * frame["x"]))
+    context = {"places": [start + 8.6 * unit]}
+    result = gamscad.gam("y ~ s(x, knots=places, lam=0)", data, context=context).fit()
+    assert result.summary().tables[-1].data[1][1] == shown
