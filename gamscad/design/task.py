@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -115,6 +115,7 @@ def prepare(
             f"There are {learnt.nobs:g} usable rows, too few for {width} parametric columns and "
             f"{len(design.smooths)} smooths. Use more rows or fewer terms."
         )
+    family = replace(family, quasi=family.has_unit_scale and scale not in (None, 1))
     smooths, tallies = _plan_smooths(learnt, family, partitions, options)
     source = RowSource(design, family, partitions)
     sums = source.total(partial(_sums, width))
@@ -132,7 +133,9 @@ def prepare(
             f"The mean of {design.formula.response.label} is {mean:g}, "
             f"which the {family.link} link cannot reach. Use another link."
         )
-    return Task(source, family, shift, smooths, tallies, learnt.nobs, weight, level, known, least)
+    return Task(
+        source, family, shift, smooths, tallies, learnt.nobs, weight, mean, level, known, least
+    )
 
 
 def _plan_smooths(

@@ -28,7 +28,7 @@ from gamscad.fitting.tuning import Fold, Options, Step, Tuner
 from gamscad.splines.candidates import Tally
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
-FAR_OFF = 3.0  # deviance for each row
+FAR_OFF = 3.0
 MOST_REFINEMENTS = 8
 
 
@@ -41,6 +41,7 @@ class Task:
     tallies: Sequence[Tally | None]  # for the smooths whose grid may be refined
     nobs: float
     weight: float
+    mean: float  # of the response
     level: float  # a constant linear predictor to start from
     scale: float | None
     least_scale: float
@@ -63,7 +64,7 @@ def estimate(task: Task, options: Options, tick: Callable[[], object]) -> Estima
     for _ in range(0 if task.family.least_squares else MOST_SELECTIONS - 1):
         if best.fit.working.distance(working.coefficients) <= best.fit.edf.sum() * best.fit.noise:
             break
-        working = best.fit.working
+        working = best.fit.working.with_dispersion(best.fit.noise)
         best = select(working, best.judge, {})
     if options.method == "adaptive" and any(smooth.lam != 0 for smooth in task.smooths):
         best = _follow_residuals(best, task.tallies, select)
@@ -134,9 +135,19 @@ def _start(task: Task, options: Options) -> Working:
         return working
     nothing = np.empty(0)
     no_penalty = lqa.Penalty(nothing, nothing, task.weight, options.a)
+    working = working.with_dispersion(problem.noise(touch.deviance, 0))
     working = settle(working, straight, no_penalty, nothing, lambda: None).working
+    working = working.with_dispersion(working.problem.noise(working.deviance, 0))
     # Lines that miss by orders of magnitude give working residuals that would drown the signal.
-    return working.at_response() if working.deviance > FAR_OFF * task.nobs else working
+    return working.at_response() if working.deviance > FAR_OFF * _unit_deviance(task) else working
+
+
+def _unit_deviance(task: Task) -> float:
+    """The deviance to expect at a scale of 1 or, if that is free, at a sd equal to the mean."""
+    if not task.family.has_free_scale:
+        return task.nobs
+    mean = np.array([task.mean])
+    return task.weight * float((mean**2 / task.family.variance(mean))[0]) if task.mean else np.inf
 
 
 def _select_and_settle(

@@ -44,6 +44,7 @@ class Family:
     link_power: float | None = None
     parameter: float | None = None  # the negative binomial's alpha, or Tweedie's variance power
     estimate_parameter: bool = False
+    quasi: bool = False  # the scale is not 1, though the distribution says so
 
     @property
     def least_squares(self) -> bool:
@@ -52,6 +53,10 @@ class Family:
     @property
     def has_unit_scale(self) -> bool:
         return self.name in ("binomial", "poisson", "negative_binomial")
+
+    @property
+    def has_free_scale(self) -> bool:
+        return self.quasi or not self.has_unit_scale
 
     @property
     def can_separate(self) -> bool:
@@ -76,6 +81,8 @@ class Family:
         return replace(self, parameter=parameter)
 
     def predictor(self, mean: Floats) -> Floats:
+        if self.link == "Log":
+            return np.log(mean)  # statsmodels would clip a tiny mean
         return mean if self.link == "Identity" else self._peer.link(mean)
 
     def starting_level(self, mean: float) -> float:
@@ -84,8 +91,6 @@ class Family:
             mean = 1e-3
         if self.name == "binomial" and mean == 1:
             mean = 1 - 1e-3
-        if self.link == "Log" and mean > 0:
-            return float(np.log(mean))  # statsmodels would clip a tiny mean
         with np.errstate(all="ignore"):
             return (
                 float(self.predictor(np.array([mean]))[0])
@@ -96,8 +101,9 @@ class Family:
     def predictor_near(self, y: Floats, weights: Floats, fallback: float) -> Floats:
         """The linear predictor for means close to the response, but inside the range."""
         if self.name == "binomial":
-            return self.predictor((weights * y + 0.5) / (weights + 1))
-        near = y + 0.1 * self.has_unit_scale
+            trials = 1 if self.quasi else weights
+            return self.predictor((trials * y + 0.5) / (trials + 1))
+        near = y + 0.1 * (not self.has_free_scale)
         return np.where(near > 0, self.predictor(np.where(near > 0, near, 1.0)), fallback)
 
     def _bounded(self, eta: Floats) -> Floats:

@@ -58,6 +58,11 @@ class Working:
         problem = replace(self.problem, moments=touch.moments, deviance_gap=0.0)
         return replace(self, problem=problem, touches_response=True)
 
+    def with_dispersion(self, noise: float) -> Working:
+        if not self.family.has_free_scale:
+            return self
+        return replace(self, problem=replace(self.problem, dispersion=noise))
+
     def on_grids(self, finer: Mapping[int, Grid]) -> Working:
         old = self.problem.layout
         grids = [finer.get(term, grid) for term, grid in enumerate(old.grids)]
@@ -132,7 +137,8 @@ def settle(
         wanted = before.distance(before.origin + subspace.joint.expand(proposal))
         working, columns, lower = _descend(before, subspace, penalty, columns, proposal, objective)
         sizes = np.abs(penalty.weights * (subspace.jumps @ columns))
-        tolerance = 1e-14 * working.deviance + 1e-10 * working.family.can_separate
+        tolerance = 1e-14 * working.deviance
+        tolerance += 1e-10 * working.problem.dispersion * working.family.can_separate
         if roughly:
             tolerance = max(tolerance, working.problem.noise(working.deviance, 0))
         done = lower >= objective or working.distance(before.coefficients) <= tolerance
@@ -189,7 +195,7 @@ def _improve_alpha(working: Working, roughly: bool) -> Family | None:
     slope, curvature = (above - below) / (2 * width), (above - 2 * here + below) / width**2
     step = -slope / curvature if curvature < 0 else np.sign(slope)
     new = np.clip(now + np.clip(step, -2, 2), *LOG_ALPHA_RANGE)
-    worthwhile = slope * (new - now) > (0.1 if roughly else 1e-7)
+    worthwhile = slope * (new - now) > (0.1 if roughly else 1e-7) * working.problem.dispersion
     return family.with_parameter(float(np.exp(new))) if worthwhile else None
 
 

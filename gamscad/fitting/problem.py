@@ -63,9 +63,9 @@ class Part:
 class Space:
     """One smooth's share of the cross-products."""
 
-    def __init__(self, smooth: Smooth, block: slice, moments: Moments) -> None:
+    def __init__(self, smooth: Smooth, block: slice, moments: Moments, dispersion: float) -> None:
         self.smooth, self.grid, self.block = smooth, smooth.grid, block
-        self._moments = moments
+        self._moments, self._dispersion = moments, dispersion
         sums = moments.sums[block]
         self._means = sums / (sums @ self.grid.constant) if smooth.centred else np.zeros_like(sums)
 
@@ -174,7 +174,7 @@ class Space:
     def size_penalty(self, columns: Floats) -> Floats:
         """Keeps a curve finite where the likelihood would send it off, as under zero counts."""
         middles = columns[::ORDER]
-        return self.smooth.size_prior / len(middles) * (middles.T @ middles)
+        return self._dispersion * self.smooth.size_prior / len(middles) * (middles.T @ middles)
 
 
 @dataclass(frozen=True)
@@ -189,12 +189,16 @@ class Problem:
     weight: float  # the sum of the prior weights, which is n in the objective
     scale: float | None = None  # the noise variance, where it is known
     least_scale: float = 0.0
+    dispersion: float = 1.0  # a recent estimate, which puts a prior in the units of the deviance
     deviance_gap: float = 0.0  # the deviance less the working residual sum of squares
 
     @cached_property
     def spaces(self) -> list[Space]:
         blocks = map(self.layout.block, range(len(self.smooths)))
-        return [Space(s, b, self.moments) for s, b in zip(self.smooths, blocks, strict=True)]
+        return [
+            Space(s, b, self.moments, self.dispersion)
+            for s, b in zip(self.smooths, blocks, strict=True)
+        ]
 
     @property
     def resolution(self) -> float:

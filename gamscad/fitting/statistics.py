@@ -92,7 +92,9 @@ def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
 
 def _held_by_size_prior(working: Working) -> bool:
     curves = [(s, working.coefficients[s.block, None]) for s in working.problem.spaces]
-    return any(space.size_penalty(curve).item() > 1 for space, curve in curves)
+    return any(
+        space.size_penalty(curve).item() > working.problem.dispersion for space, curve in curves
+    )
 
 
 def _is_large(rows: Rows, eta: Floats) -> list[Floats]:

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from statsmodels.genmod import families
+from statsmodels.genmod.families import links
 
 from tests.support import close, curved, fit, with_response
 
@@ -60,3 +62,36 @@ def test_zero_weights_equal_dropped_rows(frame, method, kind):
     dropped = fit(FORMULA, frame[kept], method=method)
     assert result.nobs == dropped.nobs
     close(result.fittedvalues, dropped.fittedvalues, 1e-9)
+
+
+FREE_SCALES = [
+    ("tweedie", "tweedie", None),
+    ("poisson", "poisson", "X2"),
+    ("poisson", "poisson", "dev"),
+    ("gamma", "gamma", None),
+    ("gamma", families.Gaussian(links.Log()), None),
+    ("inverse_gaussian", "inverse_gaussian", None),
+    ("binomial", "binomial", "X2"),
+    ("negative_binomial", "negative_binomial", "X2"),
+]
+
+
+@pytest.mark.parametrize(("name", "family", "scale"), FREE_SCALES)
+@pytest.mark.parametrize(("unit", "weight"), [(1e-5, 1), (1, 1e-6), (1e20, 1e9), (1e-20, 1e-20)])
+def test_a_free_scale_makes_the_units_immaterial(method, name, family, scale, unit, weight):
+    frame = with_response(name, 300)
+    unit = 1 if "binomial" in name else unit  # their y is a count of something
+    base, result = (
+        fit(
+            "y ~ s(x, k=15) + s(z, k=15) + w",
+            frame.assign(y=a * frame["y"]),
+            family,
+            b * frame["prior"],
+            method=method,
+            scale=scale,
+        )
+        for a, b in ((1, 1), (unit, weight))
+    )
+    close(result.fittedvalues / unit, base.fittedvalues, 1e-5)
+    close(result.partial_effect("x"), base.partial_effect("x"), 1e-3)
+    assert result.converged
