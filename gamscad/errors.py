@@ -30,6 +30,10 @@ class DataError(InputError):
     """A column cannot be used as the formula asks."""
 
 
+class LimitError(DataError):
+    """A step of an expression would cost more than a limit allows."""
+
+
 class CollinearityError(DataError):
     """Some terms cannot be told apart. ``columns`` has the columns that they use."""
 

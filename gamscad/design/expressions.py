@@ -5,21 +5,22 @@ from __future__ import annotations
 import ast
 import builtins
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from importlib import import_module
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_eval
 
-from gamscad.design import names
+from gamscad.design import names, operations
 from gamscad.design.columns import text_advice
-from gamscad.errors import DataError, FormulaError, suggestion
+from gamscad.design.transforms import LEARNING, Transform
+from gamscad.errors import DataError, FormulaError, LimitError, suggestion
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,16 @@ class Marked:
     spans_intercept: bool = True
 
 
-FUNCTIONS: dict[str, Any] = {**TRANSFORMS, "C": Marked}
+def exp10(x: Any) -> Any:
+    return np.power(10.0, x)
+
+
+def is_stateful(function: Any) -> bool:
+    """Whether it is one of our transforms, or one made with formulaic's `stateful_transform`."""
+    return isinstance(function, Transform) or getattr(function, "__is_stateful_transform__", False)
+
+
+FUNCTIONS: dict[str, Any] = {**TRANSFORMS, **LEARNING, "C": Marked, "exp10": exp10}
 
 
 @dataclass(frozen=True)
@@ -44,10 +54,11 @@ class _Module:
 
 @dataclass
 class Scope:
-    """The user's own functions and constants, and what stateful transforms have learnt."""
+    """The user's own functions and constants, and what transforms have learnt."""
 
     context: dict[str, Any] = field(default_factory=dict)
-    state: dict[str, Any] = field(default_factory=dict)
+    state: dict[str, Any] = field(default_factory=dict)  # by the code of the transform's call
+    from_file: bool = False
 
     def adopt(self, name: str, value: Any) -> None:
         self.context[name] = _Module(value.__name__) if isinstance(value, ModuleType) else value
@@ -91,19 +102,83 @@ class Expression:
         free = [v.id for v in variables if v.id not in bound and not names.is_column(v.id)]
         return {name: name in called for name in free}
 
-    def evaluate(self, columns: Mapping[str, pd.Series], scope: Scope) -> Any:
+    def evaluate(self, columns: Mapping[str, pd.Series], scope: Scope, learn: bool = False) -> Any:
+        """Transforms use what is in the scope. Only with ``learn`` may they add to it."""
         if self.is_column:
             return columns[self.columns[0]]
-        # Copies, because `np.log(x, x)` or a user's function could write to the user's data.
+        # Copies, because `np.log(x, x)` or a user's function could write to the fit's rows.
         own = {names.alias(name): columns[name].copy() for name in self.columns}
+        steps = {"__call": partial(_call, scope, learn), "__operate": partial(_operate, scope)}
         try:
             with np.errstate(all="ignore"):
-                return stateful_eval(self.code, scope.namespace() | own, None, scope.state, None)
+                return eval(_compiled(self.code), scope.namespace() | own | steps)
+        except LimitError as error:
+            raise LimitError(f"{self.label} is not allowed: {error}.") from None
         except Exception as error:
             advice = [text_advice(name, columns[name]) for name in self.columns]
             cause = names.as_written(f"{type(error).__name__}: {error}")
             message = f"{self.label} cannot be computed ({cause}). {' '.join(filter(None, advice))}"
-            raise DataError(message.strip()) from None
+            raise DataError(message.strip()) from error
+
+
+class _Steps(ast.NodeTransformer):
+    """Send each call through `_call`, and each operator through `_operate`."""
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        code = ast.Constant(ast.unparse(node))
+        self.generic_visit(node)
+        return ast.Call(
+            ast.Name("__call", ast.Load()), [code, node.func, *node.args], node.keywords
+        )
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        return self._operate(node, node.op, node.left, node.right)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        self.generic_visit(node)
+        if len(node.ops) > 1:
+            return node
+        return self._operate(node, node.ops[0], node.left, node.comparators[0])
+
+    def _operate(self, node: ast.AST, operator: ast.AST, *operands: ast.expr) -> ast.AST:
+        if type(operator) not in operations.OPERATORS:
+            return node
+        name = ast.Constant(type(operator).__name__)
+        return ast.Call(ast.Name("__operate", ast.Load()), [name, *operands], [])
+
+
+@lru_cache(maxsize=2048)
+def _compiled(code: str) -> CodeType:
+    tree = _Steps().visit(ast.parse(code, mode="eval"))
+    return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
+
+
+def _operate(scope: Scope, name: str, left: Any, right: Any) -> Any:
+    operation = operations.OPERATORS[getattr(ast, name)]
+    if scope.from_file:
+        operations.check_operator(operation, left, right)
+    return operation(left, right)
+
+
+def _call(
+    scope: Scope, learn: bool, code: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any
+) -> Any:
+    if isinstance(function, Transform):
+        data, arguments = function.bind(*args, **kwargs)
+        if learn and code not in scope.state:
+            scope.state[code] = function.learn(data, arguments)
+        return function.apply(data, arguments, scope.state.get(code, {}))
+    if is_stateful(function):
+        state = scope.state.setdefault(code, {}) if learn else deepcopy(scope.state.get(code, {}))
+        known = set(state)
+        result = function(*args, **kwargs, _state=state)
+        if not learn and set(state) != known:
+            raise LimitError("it would learn from new rows")
+        return result
+    if scope.from_file:
+        operations.check_call(function, args, kwargs)
+    return function(*args, **kwargs)
 
 
 def resolve_names(

@@ -190,7 +190,7 @@ def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Su
     seen, groups = {}, {}
     by = {call.by for call in formula.smooths}
     for expression in dict.fromkeys([formula.response, *formula.predictors]):
-        value = evaluate(expression, columns, scope)
+        value = evaluate(expression, columns, scope, learn=True)
         check_row_by_row(value, columns, scope)
         as_factor = value.is_categorical and expression in formula.factors
         seen[expression] = _see(value, as_factor)

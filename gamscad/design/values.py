@@ -104,8 +104,8 @@ def _uncoded(column: pd.Series) -> pd.Series:
     return standardise("", column.astype(object))
 
 
-def evaluate(expression: Expression, columns: Columns, scope: Scope) -> Value:
-    result: Any = expression.evaluate(columns.values, scope)
+def evaluate(expression: Expression, columns: Columns, scope: Scope, learn: bool = False) -> Value:
+    result: Any = expression.evaluate(columns.values, scope, learn)
     if expression.is_column:
         return Value(expression, {"": result}, columns.index)
     label, marked, drop_field, names = expression.label, None, None, None

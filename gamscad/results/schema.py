@@ -28,6 +28,7 @@ from gamscad.fitting.statistics import Statistics
 from gamscad.fitting.tuning import Step
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.evidence import StoredEvidence
+from gamscad.results import format_1
 from gamscad.results.record import Curve, Record, Settings
 from gamscad.splines.grid import Grid
 
@@ -61,6 +62,8 @@ def dump(record: Record) -> Json:
 
 def restore(content: Json, context: Mapping[str, Any]) -> Record:
     saved = _decode(content)
+    if saved["format_version"] == 1:
+        saved = format_1.upgrade(saved)
     record = Record(
         design=_restore_design(saved, context),
         family=Family(**saved["family"]),
@@ -95,6 +98,11 @@ def restore(content: Json, context: Mapping[str, Any]) -> Record:
     return record
 
 
+def _tenth_power(x: Any) -> Any:
+    """What ``exp10`` computed in gamscad 0.1.0, and so what its models were fitted with."""
+    return np.power(x, 10)
+
+
 def _name(expression: Expression | None) -> str | None:
     return None if expression is None else names.as_written(expression.code)
 
@@ -103,6 +111,9 @@ def _dump_design(design: Design) -> Json:
     formula = design.formula
     used = {name for e in (formula.response, *formula.predictors) for name in e.free_names()}
     context = {name: value for name, value in design.scope.context.items() if name in used - {"np"}}
+    old_exp10 = context.get("exp10") is _tenth_power
+    if old_exp10:
+        del context["exp10"]
     safety.check_formula(formula, context)
     return _encode(
         {
@@ -110,6 +121,7 @@ def _dump_design(design: Design) -> Json:
             "columns": formula.mentioned,
             "constants": {name: value for name, value in context.items() if not callable(value)},
             "functions": [name for name, value in context.items() if callable(value)],
+            "exp10_is_tenth_power": old_exp10,
             "transform_state": design.scope.state,
             "kinds": design.kinds,
             "ranges": design.ranges,
@@ -165,7 +177,9 @@ def _restore_design(saved: Json, context: Mapping[str, Any]) -> Design:
         for term in saved["smooths"]
     ]
     functions = {name: context[name] for name in saved["functions"]}
-    scope = Scope(saved["constants"] | functions, saved["transform_state"])
+    if saved["exp10_is_tenth_power"]:
+        functions["exp10"] = _tenth_power
+    scope = Scope(saved["constants"] | functions, saved["transform_state"], from_file=True)
     return Design(
         formula,
         scope,

@@ -16,7 +16,7 @@ from gamscad.results import schema
 from gamscad.results.record import Record
 
 FORMAT = "gamscad"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write(record: Record, path: str | PathLike[str]) -> None:
@@ -48,9 +48,9 @@ def read(path: str | PathLike[str], context: Mapping[str, Any]) -> Record:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise StorageError(f"{path} is not a gamscad model. load() reads what save() writes.")
     version = content.get("format_version")
-    if version != FORMAT_VERSION:
+    if version not in (1, FORMAT_VERSION) or isinstance(version, bool):
         raise StorageError(
-            f"{path} has format version {version!r}, and this gamscad reads version "
+            f"{path} has format version {version!r}, and this gamscad reads versions 1 to "
             f"{FORMAT_VERSION}. If the file is newer, upgrade gamscad."
         )
     try:

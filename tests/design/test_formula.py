@@ -27,6 +27,13 @@ from tests.support import close, fit
         "{x * z} + I(x**2) + np.log(w)",
         "2:x",
         "center(x):poly(z, 2)",
+        "I(scale(x) + scale(x)**2)",
+        "standardize(x) + scale(z, center=0.3, ddof=0) + scale(w, center=False, scale=2.0)",
+        "scale(bs(x, df=4)) + center(poly(z, 2, raw=True))",
+        "cc(x, df=4, constraints='center') + cs(z, df=4, constraints='center')",
+        "cr(x, knots=[0.3, 0.5], lower_bound=0, upper_bound=1) - 1",
+        "bs(x, df=4, degree=1, lower_bound=0.1, extrapolation='clip')",
+        "I(poly(x, 3)[:, 1]) + I(bs(z, df=4)[2])",
         "1",
     ],
 )
@@ -37,6 +44,21 @@ def test_parametric_terms_are_coded_as_formulaic_codes_them(frame, right):
     assert list(result.params.index) == list(design.columns)
     close(result.params, np.linalg.lstsq(design, frame["y"], rcond=None)[0])
     close(result.predict(frame[:2]), result.fittedvalues[:2])
+
+
+def test_exp10_is_ten_to_the_power(frame):
+    close(fit("y ~ exp10(x)", frame).params, fit("y ~ I(10**x)", frame).params)
+
+
+def test_a_stateful_transform_of_the_users_is_replayed(frame, tmp_path):
+    @formulaic.transforms.stateful_transform
+    def from_least(values, _state=None):
+        return values - _state.setdefault("least", values.min())
+
+    result = gamscad.gam("y ~ from_least(x)", frame).fit()
+    result.save(tmp_path / "model.json")
+    for model in (result, gamscad.load(tmp_path / "model.json", {"from_least": from_least})):
+        close(model.predict(frame[:3]), fit("y ~ x", frame).fittedvalues[:3])
 
 
 def test_transforms_equal_precomputed_columns(frame):
@@ -182,8 +204,14 @@ def test_a_bad_option_is_refused_by_name(frame, options, message):
         "y ~ " + " + ".join(["x"] * 9000),
         "y ~ " + " * ".join(f"I(x + {i})" for i in range(40)),
         "y ~ (x + z + id + many)**30",
+        "y ~ poly(x, 100000)",
+        "y ~ poly(x, 10**8, raw=True)",
+        "y ~ cr(x, df=20000)",
+        "y ~ cc(x, knots=np.linspace(0.1, 0.9, 20000))",
+        "y ~ bs(x, df=50000)",
+        "y ~ bs(x, degree=1500)",
     ],
-    ids=range(9),
+    ids=lambda formula: formula[:30],
 )
 def test_limits_are_enforced_before_the_memory_is_taken(formula):
     frame = pd.DataFrame(

@@ -101,8 +101,8 @@ def test_a_loaded_model_saves_the_same_file(result, path, tmp_path):
         (lambda text: b'{"cells": []}', "not a gamscad model"),
         (lambda text: b"[]", "not a gamscad model"),
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": 2').encode(),
-            "version 2.*upgrade",
+            lambda text: text.replace('"format_version": 2', '"format_version": 3').encode(),
+            "version 3.*upgrade",
         ),
         (lambda text: text.replace('"coefficients"', '"other"').encode(), "damaged"),
         (lambda text: json.dumps(json.loads(text) | {"grids": []}).encode(), "damaged"),
