@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from gamscad._typing import Floats
 from gamscad.errors import DataError, listing
 
 Level = str | int | float | bool
 EXTREME = 1e50  # beyond this size, or its inverse, powers leave the range of a float
-DAY = pd.Timedelta(days=1)
 _NUMBER_LIKE = re.compile(r"\s*[$€£]?[-+−]?\s*[.,]?\d[\d\s.,'’_]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
 _DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b.*")
 _INFERRED_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "integer-na", "empty")
@@ -135,81 +132,3 @@ def refuse_disguised(name: str, column: pd.Series, levels: Sequence[Level]) -> N
     has_fractions = any(re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*", str(level)) for level in levels)
     if (len(levels) > 20 or has_fractions) and (advice := text_advice(name, column)):
         raise DataError(f"{advice} If it is a factor after all, write C({name}).")
-
-
-@dataclass(frozen=True)
-class Clock:
-    """How a covariate maps to numbers: dates count days from 1970, and durations count days."""
-
-    kind: str = "numbers"
-    zone: str | None = None
-
-    @classmethod
-    def of(cls, column: pd.Series) -> Clock:
-        kind = kind_of(column)
-        if kind != "dates with a time zone":
-            return cls(kind if kind in ("dates", "durations") else "numbers")
-        zone = column.dt.tz
-        fixed = column.iloc[0].strftime("%z")
-        return cls(kind, getattr(zone, "key", None) or getattr(zone, "zone", None) or fixed)
-
-    @property
-    def epoch(self) -> pd.Timestamp:
-        return pd.Timestamp(0, unit="s", tz="UTC" if self.zone else None)
-
-    def to_numbers(self, column: pd.Series) -> Floats:
-        if self.kind == "numbers":
-            return column.to_numpy(dtype=float)
-        elapsed = column if self.kind == "durations" else column - self.epoch
-        return elapsed.to_numpy() / np.timedelta64(1, "D")
-
-    def from_numbers(self, days: Floats) -> pd.Index:
-        if self.kind == "numbers":
-            return pd.Index(days)
-        microseconds = days * 86400e6
-        # A float resolves today's dates to under a microsecond; do not show that as noise.
-        near_second = np.round(microseconds, -6)
-        microseconds = np.where(np.abs(microseconds - near_second) < 4, near_second, microseconds)
-        elapsed = pd.Index(microseconds.round().astype("int64").astype("timedelta64[us]"))
-        if self.kind == "durations":
-            return elapsed
-        dates = self.epoch + elapsed
-        return dates.tz_convert(self.zone) if self.zone else dates
-
-    def format(self, values: Floats, span: float) -> list[str]:
-        """With the detail to tell them apart, and to place each within a thousandth of ``span``."""
-        step = np.diff(np.unique(values)).min(initial=span / 1000)
-        if self.kind == "numbers":
-            sizes = np.floor(np.log10(np.maximum(np.abs(values), step)))
-            digits = np.clip(sizes - np.floor(np.log10(step)) + 1, 1, 17).astype(int)
-            return [
-                repr(float(f"{v:.{d}g}")).removesuffix(".0")
-                for v, d in zip(values, digits, strict=True)
-            ]
-        times = self.from_numbers(values)
-        if self.kind == "durations":
-            return list(map(str, times))
-        if step >= 1 or (times.tz_localize(None).normalize() == times.tz_localize(None)).all():
-            return list(times.strftime("%Y-%m-%d"))
-        clock = "%H:%M" if step >= 1 / 1440 else "%H:%M:%S" if step >= 1 / 86400 else "%H:%M:%S.%f"
-        return list(times.strftime(f"%Y-%m-%d {clock}"))
-
-    def read(self, given: Any, what: str) -> Floats:
-        """Values that a user typed, such as ``knots=`` or ``at=``, on this clock."""
-        try:
-            values = pd.Series(given if types.is_list_like(given) else [given])
-            if self.kind == "numbers":
-                values = standardise(what, values)
-                if kind_of(values) not in ("numbers", "booleans"):
-                    raise TypeError
-            elif values.dtype.kind in "iuf" and len(values):
-                raise TypeError
-            elif self.kind == "durations":
-                values = pd.to_timedelta(values)
-            else:
-                values = pd.to_datetime(values)
-                if self.zone and values.dt.tz is None:
-                    values = values.dt.tz_localize(self.zone)
-            return self.to_numbers(values)
-        except (TypeError, ValueError):
-            raise DataError(f"{what} must be a list of {self.kind}, like the covariate.") from None

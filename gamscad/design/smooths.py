@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
-from gamscad.design.columns import DAY, Clock, Level
+from gamscad.design.clock import DAY, Clock
+from gamscad.design.columns import Level
 from gamscad.design.expressions import Expression, Scope
 from gamscad.design.formula import SmoothCall
 from gamscad.design.limits import MOST_CANDIDATES

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from gamscad.design.columns import EXTREME, Clock, Level, kind_of, refuse_disguised
+from gamscad.design.clock import Clock
+from gamscad.design.columns import EXTREME, Level, kind_of, refuse_disguised
 from gamscad.design.design import Design
 from gamscad.design.expressions import Expression, Scope
 from gamscad.design.formula import Parsed, Product

@@ -12,7 +12,8 @@ import pandas as pd
 from formulaic.materializers import FactorValues
 
 from gamscad._typing import Floats, Ints
-from gamscad.design.columns import Clock, Level, kind_of, plain_level, standardise, text_advice
+from gamscad.design.clock import Clock
+from gamscad.design.columns import Level, kind_of, plain_level, standardise, text_advice
 from gamscad.design.expressions import Expression, Marked, Scope
 from gamscad.design.limits import MOST_PARAMETRIC_COLUMNS
 from gamscad.design.tables import Columns, as_series, refuse_non_finite

@@ -11,7 +11,8 @@ import pandas as pd
 from pandas.api import types
 
 from gamscad._typing import Floats
-from gamscad.design.columns import Clock, plain_level
+from gamscad.design.clock import Clock
+from gamscad.design.columns import plain_level
 from gamscad.design.parametric import ParametricTerm
 from gamscad.design.tables import Columns
 from gamscad.design.values import Value

@@ -15,7 +15,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.design import names, safety
-from gamscad.design.columns import Clock
+from gamscad.design.clock import Clock
 from gamscad.design.design import Design
 from gamscad.design.expressions import Expression, Scope
 from gamscad.design.formula import parse

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gamscad.design.columns import DAY
+from gamscad.design.clock import DAY
 from gamscad.design.parametric import ParametricTerm
 from gamscad.errors import InputError
 from gamscad.results.plots import canvas
