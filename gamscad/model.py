@@ -13,10 +13,11 @@ import numpy as np
 from gamscad.design.design import Design
 from gamscad.design.expressions import Scope, resolve_names
 from gamscad.design.formula import parse
+from gamscad.design.libraries import is_dask
 from gamscad.design.response import read_family
 from gamscad.design.sample import Distributed, InMemory, Reader
 from gamscad.design.survey import learn
-from gamscad.design.tables import Table, is_dask
+from gamscad.design.tables import Table
 from gamscad.design.task import prepare
 from gamscad.errors import (
     CollinearityError,

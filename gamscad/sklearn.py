@@ -23,7 +23,8 @@ except ImportError as error:
 
 from gamscad._typing import Floats
 from gamscad.design.columns import kind_of
-from gamscad.design.tables import Table, library_of
+from gamscad.design.libraries import library_of
+from gamscad.design.tables import Table
 from gamscad.errors import CollinearityError, DataError, ExtrapolationWarning, FormulaError
 from gamscad.model import gam
 
@@ -38,8 +39,7 @@ class _Estimator(BaseEstimator):
         table = Table(X if is_table else pd.DataFrame(X))
         unnamed = [f"x{position}" for position in range(self.n_features_in_)]
         names = getattr(self, "feature_names_in_", unnamed)
-        columns = (table.column(name).reset_index(drop=True) for name in table.names)
-        return dict(zip(names, columns, strict=True))
+        return dict(zip(names, table.columns_in_order(), strict=True))
 
     def _fit(self, columns: dict[str, Any], y: Floats, sample_weight: Any, family: Any) -> Self:
         if sample_weight is not None:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from gamscad._typing import Floats
 from gamscad.design.columns import kind_of, standardise
+from gamscad.design.libraries import as_series
 from gamscad.errors import DataError
 
 DAY = pd.Timedelta(days=1)
@@ -21,16 +22,14 @@ class Clock:
     """How a covariate maps to numbers: dates count days from 1970, and durations count days."""
 
     kind: str = "numbers"
-    zone: str | None = None
+    zone: tzinfo | None = None
 
     @classmethod
     def of(cls, column: pd.Series) -> Clock:
         kind = kind_of(column)
         if kind != "dates with a time zone":
             return cls(kind if kind in ("dates", "durations") else "numbers")
-        zone = column.dt.tz
-        fixed = column.iloc[0].strftime("%z")
-        return cls(kind, getattr(zone, "key", None) or getattr(zone, "zone", None) or fixed)
+        return cls(kind, column.dt.tz)
 
     @property
     def epoch(self) -> pd.Timestamp:
@@ -76,7 +75,7 @@ class Clock:
     def read(self, given: Any, what: str) -> Floats:
         """Values that a user typed, such as ``knots=`` or ``at=``, on this clock."""
         try:
-            values = pd.Series(given if types.is_list_like(given) else [given])
+            values = as_series(what, given)
             if self.kind == "numbers":
                 values = standardise(what, values)
                 if kind_of(values) not in ("numbers", "booleans"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ _INFERRED_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "i
 
 
 def standardise(name: str, column: pd.Series) -> pd.Series:
-    """As float64, booleans, text, categories, datetimes or timedeltas, on a range index."""
+    """As floats, 64-bit integers, booleans, text, categories or times, on a range index."""
     column = column.reset_index(drop=True)
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
@@ -29,12 +29,17 @@ def standardise(name: str, column: pd.Series) -> pd.Series:
             return column.cat.rename_categories(pd.Index(levels, dtype=object))
     elif isinstance(dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
-    elif (
-        isinstance(dtype, np.dtype | pd.DatetimeTZDtype) and dtype.kind in "Mmb"
-    ) or dtype == np.float64:
+    elif isinstance(dtype, pd.SparseDtype):
+        return standardise(name, column.sparse.to_dense())
+    elif isinstance(dtype, np.dtype | pd.DatetimeTZDtype) and dtype.kind in "Mmb":
         return column
-    elif dtype.kind in "iuf":
-        return pd.Series(column.to_numpy(dtype=float, na_value=np.nan))
+    elif dtype.kind == "f":
+        native = f"f{min(dtype.itemsize, 8)}"
+        return column if dtype == native else pd.Series(column.to_numpy(native, na_value=np.nan))
+    elif dtype.kind in "iu":
+        huge = dtype.kind == "u" and (column >= 2**63).any()
+        nullable = "UInt64" if huge else "Int64"
+        return column.astype(nullable if column.hasnans else nullable.lower())
     return _from_objects(name, column.astype(object))
 
 
@@ -43,6 +48,8 @@ def _from_objects(name: str, column: pd.Series) -> pd.Series:
     inferred = types.infer_dtype(column[present])
     column = column.where(present, None)
     try:
+        if inferred == "integer" and (dtype := _integer_dtype(column[present])):
+            return column.astype(dtype)
         if inferred in _INFERRED_NUMBERS:
             return column.astype(float)
         if inferred == "boolean":
@@ -70,6 +77,17 @@ def _from_objects(name: str, column: pd.Series) -> pd.Series:
     )
 
 
+def _integer_dtype(values: pd.Series) -> str | None:
+    low, high = int(values.min()), int(values.max())
+    if low >= -(2**63) and high < 2**63:
+        return "Int64"
+    return "UInt64" if low >= 0 and high < 2**64 else None
+
+
+def sorted_levels(levels: Iterable[Level]) -> list[Level]:
+    return sorted(levels, key=lambda level: (isinstance(level, str), level))
+
+
 def plain_level(level: Any) -> Level:
     """A level as a value that prints well and survives JSON; 4.0 and 4 are the same level."""
     if isinstance(level, np.bool_ | np.integer | np.floating) and not isinstance(
@@ -84,20 +102,9 @@ def plain_level(level: Any) -> Level:
 def kind_of(column: pd.Series) -> str:
     if column.dtype.kind == "M":
         return "dates with a time zone" if column.dt.tz is not None else "dates"
-    return {"f": "numbers", "b": "booleans", "m": "durations"}.get(column.dtype.kind, "labels")
-
-
-def conform(name: str, column: pd.Series, kind: str) -> pd.Series:
-    """A column without missing values, as the kind that it was at the fit."""
-    found = kind_of(column)
-    if found == kind:
-        return column
-    if found == "booleans" and kind == "numbers":
-        return column.astype(float)
-    if found == "numbers" and kind == "booleans" and column.isin([0, 1]).all():
-        return column.astype(bool)
-    advice = text_advice(name, column) or "Convert it to the same kind."
-    raise DataError(f"Column {name!r} held {kind} at the fit, but now holds {found}. {advice}")
+    if column.dtype.kind in "fiu":
+        return "numbers"
+    return {"b": "booleans", "m": "durations"}.get(column.dtype.kind, "labels")
 
 
 def _mostly(pattern: re.Pattern[str], column: pd.Series) -> bool:

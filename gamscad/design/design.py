@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.design.columns import Level, conform
+from gamscad.design.columns import Level
+from gamscad.design.dtypes import ColumnType
 from gamscad.design.expressions import Expression, Scope
 from gamscad.design.formula import Parsed
 from gamscad.design.parametric import ParametricTerm
@@ -29,11 +30,16 @@ CHUNK_VALUES = 2_000_000  # about how many numbers a chunk of the basis holds
 class Design:
     formula: Parsed
     scope: Scope
-    kinds: dict[str, str]  # of the columns that prediction needs
-    ranges: dict[str, tuple[float, float]]  # of the numeric ones
+    ranges: dict[str, tuple[float, float]]  # of the numeric columns that prediction needs
     response_labels: list[Level] | None  # failure and success
     parametric: list[ParametricTerm]
     smooths: list[SmoothTerm]
+
+    @cached_property
+    def types(self) -> dict[str, ColumnType]:
+        """Of the columns that prediction needs."""
+        used = {name for expression in self.formula.predictors for name in expression.columns}
+        return {name: kind for name, kind in self.scope.types.items() if name in used}
 
     @property
     def parametric_names(self) -> list[str]:
@@ -74,10 +80,10 @@ class Design:
     def read_new(self, data: Any) -> tuple[Columns, Columns]:
         """All rows of new data, and the complete ones with the kinds that they had at the fit."""
         everything = (
-            data if isinstance(data, Columns) else Table(data).read(self.kinds, "the new data")
+            data if isinstance(data, Columns) else Table(data).read(self.types, "the new data")
         )
         complete = everything.keep(everything.complete)
         if len(complete):
-            values = {n: conform(n, complete.values[n], kind) for n, kind in self.kinds.items()}
+            values = {n: kind.conform(n, complete.values[n]) for n, kind in self.types.items()}
             complete = Columns(values, complete.index)
         return everything, complete

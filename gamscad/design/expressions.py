@@ -19,6 +19,7 @@ from formulaic.transforms import TRANSFORMS
 
 from gamscad.design import names, operations
 from gamscad.design.columns import text_advice
+from gamscad.design.dtypes import ColumnType
 from gamscad.design.transforms import LEARNING, Transform
 from gamscad.errors import DataError, FormulaError, LimitError, suggestion
 
@@ -54,10 +55,11 @@ class _Module:
 
 @dataclass
 class Scope:
-    """The user's own functions and constants, and what transforms have learnt."""
+    """What an expression needs beside its rows."""
 
-    context: dict[str, Any] = field(default_factory=dict)
+    context: dict[str, Any] = field(default_factory=dict)  # the user's functions and constants
     state: dict[str, Any] = field(default_factory=dict)  # by the code of the transform's call
+    types: dict[str, ColumnType] = field(default_factory=dict)  # of the columns, at the fit
     from_file: bool = False
 
     def adopt(self, name: str, value: Any) -> None:
@@ -106,8 +108,15 @@ class Expression:
         """Transforms use what is in the scope. Only with ``learn`` may they add to it."""
         if self.is_column:
             return columns[self.columns[0]]
-        # Copies, because `np.log(x, x)` or a user's function could write to the fit's rows.
-        own = {names.alias(name): columns[name].copy() for name in self.columns}
+        # These are copies, as `np.log(x, x)` or a user's function could write to the fit's rows.
+        own = {
+            names.alias(name): (scope.types.get(name) or ColumnType.of(columns[name])).restore(
+                name,
+                columns[name],
+                truncate="astype" in self.code,  # which may count in the unit
+            )
+            for name in self.columns
+        }
         steps = {"__call": partial(_call, scope, learn), "__operate": partial(_operate, scope)}
         try:
             with np.errstate(all="ignore"):
@@ -158,12 +167,14 @@ def _operate(scope: Scope, name: str, left: Any, right: Any) -> Any:
     operation = operations.OPERATORS[getattr(ast, name)]
     if scope.from_file:
         operations.check_operator(operation, left, right)
-    return operation(left, right)
+    return operations.operate(operation, left, right)
 
 
 def _call(
     scope: Scope, learn: bool, code: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any
 ) -> Any:
+    if function not in (Marked, FUNCTIONS["I"]):
+        args = tuple(map(operations.as_argument, args))
     if isinstance(function, Transform):
         data, arguments = function.bind(*args, **kwargs)
         if learn and code not in scope.state:

@@ -39,6 +39,8 @@ OPERATORS: dict[type[ast.AST], Callable[[Any, Any], Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
+_MAY_OVERFLOW = (operator.add, operator.sub, operator.mul, operator.pow)
+_LARGEST = 0.999 * 2**63
 FLOAT_BITS = 1024  # no float is as large as two to this power
 _NUMBER_TYPE = r"bool|(u?int|float|U?Int|Float)(8|16|32|64)?|[ifu][1248]|double"
 _OTHER_TYPE = r"str|string|object|category|boolean|(datetime|timedelta)64\[\w\w?\]"
@@ -50,6 +52,33 @@ def _kind(value: Any) -> str:
 
 def _is_time(value: Any) -> bool:
     return isinstance(value, pd.Timestamp | pd.Timedelta)
+
+
+def _is_integer_array(value: Any) -> bool:
+    return isinstance(value, pd.Series | np.ndarray) and value.dtype.kind in "iu"
+
+
+def operate(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    """As pandas computes it, but in floats where integers would wrap around or be refused."""
+    operands = (left, right)
+    integers = all(_is_integer_array(v) or isinstance(v, int | np.integer) for v in operands)
+    if operation in _MAY_OVERFLOW and integers and any(map(_is_integer_array, operands)):
+        rough = operation(left * 1.0, right * 1.0)
+        reciprocal = operation is operator.pow and np.any(right < 0)
+        narrow = any(_is_integer_array(v) and v.dtype != np.int64 for v in operands)
+        if (
+            reciprocal
+            or narrow
+            or any(np.any(np.abs(v * 1.0) > _LARGEST) for v in (*operands, rough))
+        ):
+            return rough
+    return operation(left, right)
+
+
+def as_argument(value: Any) -> Any:
+    """A function gets integers as floats if that loses nothing, so that it cannot overflow."""
+    exact = isinstance(value, pd.Series) and _is_integer_array(value)
+    return value.astype(float) if exact and value.between(-(2**53), 2**53).all() else value
 
 
 def check_operator(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> None:

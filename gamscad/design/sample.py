@@ -13,7 +13,8 @@ import pandas as pd
 
 from gamscad._typing import Floats, Ints, Total
 from gamscad.design.columns import EXTREME, kind_of, standardise, text_advice
-from gamscad.design.tables import Columns, Table, as_series
+from gamscad.design.libraries import as_series
+from gamscad.design.tables import Columns, Table
 from gamscad.errors import DataError, InputError
 
 
@@ -49,8 +50,9 @@ class Reader:
     def __call__(self, data: Any) -> Sample:
         given = {"weights": self.weights, "freq_weights": self.freq_weights}
         named = [name for name in given.values() if isinstance(name, str)]
-        columns = Table(data).read(dict.fromkeys([*self.columns, *named]))
-        weights = {option: _weights(option, value, columns) for option, value in given.items()}
+        table = Table(data)
+        columns = table.read(dict.fromkeys([*self.columns, *named]))
+        weights = {name: _weights(name, value, columns, table) for name, value in given.items()}
         complete = columns.complete & ~np.isnan(weights["weights"] * weights["freq_weights"])
         if self.missing == "raise" and not complete.all():
             gaps = {name: c.isna().sum() for name, c in columns.values.items()}
@@ -64,13 +66,16 @@ class Reader:
         return Sample(columns.keep(used), prior, frequencies, missing, frozenset(blank))
 
 
-def _weights(option: str, given: Any, columns: Columns) -> Floats:
+def _weights(option: str, given: Any, columns: Columns, table: Table) -> Floats:
     if given is None:
         return np.broadcast_to(1.0, len(columns))
     if isinstance(given, str):
         column, what = columns.values[given], f"{option}={given!r}"
     else:
-        column, what = standardise(option, _aligned(option, given, columns.index)), option
+        column, what = (
+            standardise(option, aligned(option, given, len(columns), table.index)),
+            option,
+        )
     if kind_of(column) not in ("numbers", "booleans"):
         raise DataError(f"{what} must be numeric. {text_advice(what, column)}".strip())
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
@@ -81,14 +86,15 @@ def _weights(option: str, given: Any, columns: Columns) -> Floats:
     return values
 
 
-def _aligned(option: str, given: Any, index: pd.Index) -> pd.Series:
+def aligned(option: str, given: Any, rows: int, index: pd.Index | None) -> pd.Series:
+    """By label if both sides have labels, and else by position."""
     column = as_series(option, given)
-    if isinstance(given, pd.Series) and not given.index.equals(index):
+    if isinstance(given, pd.Series) and index is not None and not given.index.equals(index):
         if not (given.index.is_unique and index.isin(given.index).all()):
             raise DataError(f"{option} has another index than the data. Pass {option}.to_numpy().")
-        return given.reindex(index)
-    if len(column) != len(index):
-        raise DataError(f"{option} has {len(column)} values, but the data has {len(index)} rows.")
+        column = column.reindex(index)
+    if len(column) != rows:
+        raise DataError(f"{option} has {len(column)} values, but the data has {rows} rows.")
     return column
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from gamscad.design.clock import Clock
-from gamscad.design.columns import EXTREME, Level, kind_of, refuse_disguised
+from gamscad.design.columns import EXTREME, Level, kind_of, refuse_disguised, sorted_levels
 from gamscad.design.design import Design
+from gamscad.design.dtypes import ColumnType
 from gamscad.design.expressions import Expression, Scope
 from gamscad.design.formula import Parsed, Product
 from gamscad.design.limits import MOST_CURVES
@@ -40,7 +41,7 @@ class Seen:
         if self.variable.levels is None:
             return self.variable
         rank = {level: position for position, level in enumerate(self.order)}
-        levels = sorted(self.variable.levels, key=lambda v: (rank.get(v, 0), isinstance(v, str), v))
+        levels = sorted(sorted_levels(self.variable.levels), key=lambda level: rank.get(level, 0))
         return replace(self.variable, levels=levels)
 
 
@@ -49,7 +50,7 @@ class Survey:
     rows: int = 0
     missing: int = 0
     nobs: float = 0.0
-    kinds: dict[str, str] = field(default_factory=dict)
+    types: dict[str, ColumnType] = field(default_factory=dict)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     seen: dict[Expression, Seen] = field(default_factory=dict)
     groups: dict[Expression, Seen] = field(default_factory=dict)  # for `by=` and the response
@@ -60,17 +61,12 @@ class Survey:
         if not (self.rows and other.rows):
             missing, blank = self.missing + other.missing, self.blank & other.blank
             return replace(self if self.rows else other, missing=missing, blank=blank)
-        for name, kind in self.kinds.items():
-            if other.kinds[name] != kind:
-                raise DataError(
-                    f"Column {name!r} holds {kind} in one partition and {other.kinds[name]} in "
-                    "another. Give it one dtype."
-                )
         return replace(
             self,
             rows=self.rows + other.rows,
             missing=self.missing + other.missing,
             nobs=self.nobs + other.nobs,
+            types={name: kind.merged(other.types[name], name) for name, kind in self.types.items()},
             ranges={
                 n: (min(r + other.ranges[n]), max(r + other.ranges[n]))
                 for n, r in self.ranges.items()
@@ -92,6 +88,7 @@ class Learnt:
 def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Learnt:
     survey = partitions.total(partial(_survey, formula, scope, family))
     _check_usable(survey, formula, isinstance(partitions, InMemory))
+    scope.types = survey.types
     variables = {factor: survey.seen[factor].settled() for factor in formula.factors}
     products = list(formula.products)
     smooths, options, centred = [], [], []
@@ -126,7 +123,6 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
     design = Design(
         formula,
         scope,
-        {name: kind for name, kind in survey.kinds.items() if name in used},
         {name: extent for name, extent in survey.ranges.items() if name in used},
         _response_labels(formula.response, survey),
         code_terms(products, variables, survey.nobs),
@@ -199,21 +195,21 @@ def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Su
             groups[expression] = _see(value, True)
         if expression == formula.response and value.is_categorical and family.name == "binomial":
             groups[expression] = _see(value, True)
-    kinds = {name: kind_of(column) for name, column in columns.values.items()}
+    types = {name: ColumnType.of(column) for name, column in columns.values.items()}
     ranges = {
         name: (float(column.min()), float(column.max()))
         for name, column in columns.values.items()
-        if kinds[name] in ("numbers", "booleans")
+        if types[name].kind in ("numbers", "booleans")
     }
     nobs, stateful = float(sample.frequencies.sum()), any(scope.state.values())
-    return Survey(len(columns), sample.missing, nobs, kinds, ranges, seen, groups, stateful)
+    return Survey(len(columns), sample.missing, nobs, types, ranges, seen, groups, stateful)
 
 
 def _see(value: Value, as_factor: bool) -> Seen:
     if not as_factor:
         clock = Clock.of(next(iter(value.fields.values())))
         numeric = [column for column in value.fields.values() if column.dtype.kind == "f"]
-        largest = max((max(c.max(), -c.min()) for c in numeric), default=0.0)
+        largest = max((float(max(c.max(), -c.min())) for c in numeric), default=0.0)
         return Seen(Variable(None, list(value.fields), None, value.drop_field), clock, [], largest)
     marked, levels, order = value.marked, value.levels(), value.declared_order()
     if marked is None:

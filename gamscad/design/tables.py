@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,8 @@ import pandas as pd
 from gamscad._typing import Bools, Floats
 from gamscad.design import names
 from gamscad.design.columns import standardise
+from gamscad.design.libraries import as_series, library_of
 from gamscad.errors import DataError
-
-COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
-
-
-def library_of(data: object) -> str:
-    return type(data).__module__.partition(".")[0]
-
-
-def is_dask(data: object) -> bool:
-    return library_of(data) in ("dask", "dask_expr")
 
 
 class Table:
@@ -49,46 +39,62 @@ class Table:
             )
         self.names = [str(key) for key in self._keys]
 
-    def column(self, name: str, where: str = "the data") -> pd.Series:
+    @cached_property
+    def index(self) -> pd.Index | None:
+        """The labels of the rows, if the data have any. A dict has those of its Series."""
+        if isinstance(self.data, pd.DataFrame):
+            return self.data.index
+        values = self.data.values() if isinstance(self.data, Mapping) else ()
+        labelled = [v for v in values if isinstance(v, pd.Series | Mapping)]
+        try:
+            return pd.DataFrame(dict(enumerate(labelled)), copy=False).index if labelled else None
+        except (ValueError, TypeError):
+            raise DataError(
+                "The Series in data have different indexes, which cannot be aligned. "
+                "Put the columns in a DataFrame, or pass arrays."
+            ) from None
+
+    def _raw(self, name: str, where: str) -> Any:
         if name not in self.names:
             raise names.missing_column(name, self.names, where)
         if self.names.count(name) > 1:
             raise DataError(f"More than one column is called {name!r}. Rename or drop the others.")
-        return as_series(name, self.data[self._keys[self.names.index(name)]])
+        return self.data[self._keys[self.names.index(name)]]
+
+    def columns_in_order(self) -> list[pd.Series]:
+        """As they are, but without their index."""
+        columns = (as_series(name, self._raw(name, "the data")) for name in self.names)
+        return [column.reset_index(drop=True) for column in columns]
 
     def read(self, wanted: Iterable[str], where: str = "the data") -> Columns:
-        raw = {name: self.column(name, where) for name in wanted}
-        if isinstance(self.data, pd.DataFrame):
-            index = self.data.index
-        else:
-            index = _shared_index(raw or {n: self.column(n, where) for n in self.names[:1]})
-        columns = {name: standardise(name, column) for name, column in raw.items()}
+        """Copies of these columns, paired as ``pandas.DataFrame`` pairs them."""
+        wanted = list(wanted)
+        raw = {name: self._raw(name, where) for name in wanted or self.names[:1]}
+        labelled = [name for name, v in raw.items() if isinstance(v, pd.Series | Mapping)]
+        columns = {name: as_series(name, values) for name, values in raw.items()}
+        index = self.index if labelled or not raw else None
+        for name in labelled:
+            if not columns[name].index.equals(index):
+                columns[name] = _reindexed(columns[name], index)
+        lengths = {
+            name: len(c) for name, c in columns.items() if not pd.api.types.is_scalar(raw[name])
+        }
+        if len(set(lengths.values())) > 1:
+            found = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
+            raise DataError(f"The columns differ in length: {found}.")
+        if index is None:
+            index = pd.RangeIndex(max(lengths.values(), default=min(len(raw), 1)))
+        columns |= {
+            name: c.repeat(len(index)) for name, c in columns.items() if name not in lengths
+        }
         # Results read their rows long after the fit, so the user's later edits must not reach them.
-        return Columns({n: c.copy(deep=not COPY_ON_WRITE) for n, c in columns.items()}, index)
+        own = {name: standardise(name, columns[name]).copy() for name in wanted}
+        return Columns(own, index.copy(deep=True))
 
 
-def as_series(name: str, values: Any) -> pd.Series:
-    if isinstance(values, pd.Series):
-        return values
-    if library_of(values) in ("polars", "pyarrow"):
-        return values.to_pandas() if find_spec("pyarrow") else pd.Series(values.to_list())
-    try:
-        return pd.Series(values if pd.api.types.is_list_like(values) else [values])
-    except (ValueError, TypeError):
-        raise DataError(f"{name!r} must be one-dimensional, with one value for each row.") from None
-
-
-def _shared_index(columns: Mapping[str, pd.Series]) -> pd.Index:
-    if len({len(column) for column in columns.values()}) > 1:
-        lengths = ", ".join(f"{name!r} has {len(column)}" for name, column in columns.items())
-        raise DataError(f"The columns differ in length: {lengths}.")
-    plain = pd.RangeIndex(max(map(len, columns.values()), default=0))
-    own = {name: c.index for name, c in columns.items() if not c.index.equals(plain)}
-    index = next(iter(own.values()), plain)
-    for name, other in own.items():
-        if not other.equals(index):
-            raise DataError(f"Column {name!r} has another index. Put the columns in a DataFrame.")
-    return index
+def _reindexed(column: pd.Series, index: pd.Index) -> pd.Series:
+    """Integers are made nullable first, or a gap would round them to floats."""
+    return (column.convert_dtypes() if column.dtype.kind in "iu" else column).reindex(index)
 
 
 @dataclass(frozen=True)
@@ -113,9 +119,12 @@ class Columns:
         return replace(self, values=values, index=self.index[rows])
 
     def keep(self, rows: Bools) -> Columns:
-        """These rows, which must be complete, with booleans as numpy's."""
+        """These rows, which must be complete, with booleans and integers as numpy's."""
         kept = self if rows.all() else self.take(rows)
-        values = {n: c.astype(bool) if c.dtype.kind == "b" else c for n, c in kept.values.items()}
+        values = {
+            name: c.astype(c.dtype.numpy_dtype) if hasattr(c.dtype, "numpy_dtype") else c
+            for name, c in kept.values.items()
+        }
         for name, column in values.items():
             if column.dtype.kind == "f":
                 refuse_non_finite(f"Column {name!r}", column.to_numpy(), kept.index)

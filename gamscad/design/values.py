@@ -15,8 +15,9 @@ from gamscad._typing import Floats, Ints
 from gamscad.design.clock import Clock
 from gamscad.design.columns import Level, kind_of, plain_level, standardise, text_advice
 from gamscad.design.expressions import Expression, Marked, Scope
+from gamscad.design.libraries import as_series
 from gamscad.design.limits import MOST_PARAMETRIC_COLUMNS
-from gamscad.design.tables import Columns, as_series, refuse_non_finite
+from gamscad.design.tables import Columns, refuse_non_finite
 from gamscad.errors import DataError, listing, suggestion
 
 
@@ -71,7 +72,8 @@ class Value:
 
     @cached_property
     def _factorised(self) -> tuple[Ints, list[Level]]:
-        codes, distinct = pd.factorize(self.column)
+        column = self.column
+        codes, distinct = pd.factorize(column.astype(float) if column.dtype.kind == "f" else column)
         refuse_non_finite(self.label, np.where(codes < 0, np.nan, 0), self.index)
         if len(distinct) > MOST_PARAMETRIC_COLUMNS:
             advice = text_advice(self.label, self.column) or "If it is an identifier, leave it out."
@@ -152,6 +154,6 @@ def check_row_by_row(value: Value, columns: Columns, scope: Scope) -> None:
 
 
 def _agree(first: pd.Series, second: pd.Series) -> bool:
-    if first.dtype.kind == second.dtype.kind == "f":
+    if kind_of(first) == kind_of(second) == "numbers":
         return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12, equal_nan=True))
     return list(map(str, first)) == list(map(str, second))

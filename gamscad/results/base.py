@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
+from gamscad.design.libraries import is_dask
 from gamscad.design.parametric import ParametricTerm
-from gamscad.design.sample import Distributed, InMemory, Sample
-from gamscad.design.tables import is_dask
+from gamscad.design.sample import Distributed, InMemory, Sample, aligned
+from gamscad.design.tables import Table
 from gamscad.errors import InputError, RowsUnavailableError, choose
 from gamscad.results.prediction import EXTRAPOLATE, PredictionResults, Predictor, check_alpha
 from gamscad.results.record import Record
@@ -185,11 +186,14 @@ class FittedModel(ABC):
             raise InputError(
                 "get_prediction() needs data in memory. Call .compute() on it, or use predict()."
             )
+        labelled = data is None or Table(data).index is not None
         if data is None:
             sample = self._sample("get_prediction() without data")
             data, weights = sample.columns, sample.weights if weights is None else weights
         linear = self._predictor.with_errors(data, extrapolate, self._root)
-        weights = np.asarray(1.0 if weights is None else weights)
+        if labelled and isinstance(weights, pd.Series) and linear.index.isin(weights.index).all():
+            weights = aligned("weights", weights, len(linear), linear.index)
+        weights = np.array(1.0 if weights is None else weights)
         if (
             weights.dtype.kind not in "iuf"
             or weights.shape not in ((), (len(linear),))

@@ -136,7 +136,7 @@ class Effects:
             )
             return self._table(x, self._at_values(term, x), self._at_values(term, levels))
         name = coding.expression.columns[0]
-        is_flag = self.record.design.kinds[name] == "booleans"
+        is_flag = self.record.design.types[name].kind == "booleans"
         grid = np.linspace(*self.record.design.ranges[name], 2 if is_flag else POINTS)
         x = pd.Series(
             grid if at is None else Clock().read(at, "at="), dtype=bool if is_flag else float

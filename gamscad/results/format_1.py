@@ -13,7 +13,15 @@ def upgrade(saved: dict[str, Any]) -> dict[str, Any]:
         code: state if code.partition("(")[0] in own else _state(code.partition("(")[0], state)
         for code, state in saved["transform_state"].items()
     }
-    return saved | {"transform_state": states, "exp10_is_tenth_power": "exp10" not in own}
+    types = {
+        name: {"kind": kind, "dtype": None, "zone": None, "categories": None}
+        for name, kind in saved["kinds"].items()
+    }
+    return saved | {
+        "transform_state": states,
+        "exp10_is_tenth_power": "exp10" not in own,
+        "types": types,
+    }
 
 
 def _state(function: str, state: dict[Any, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import base64
 from collections.abc import Mapping
 from dataclasses import asdict
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from gamscad._typing import Floats
 from gamscad.design import names, safety
 from gamscad.design.clock import Clock
 from gamscad.design.design import Design
+from gamscad.design.dtypes import ColumnType, zone_called, zone_name
 from gamscad.design.expressions import Expression, Scope
 from gamscad.design.formula import parse
 from gamscad.design.parametric import Coding, ParametricTerm
@@ -103,6 +105,19 @@ def _tenth_power(x: Any) -> Any:
     return np.power(x, 10)
 
 
+def _zone_name(zone: tzinfo | None) -> str | None:
+    if zone is not None and zone_name(zone) is None:
+        raise StorageError(
+            f"The time zone {zone} has no name to save it by. Convert the column to a named zone "
+            "with .dt.tz_convert('Europe/Paris') or the like, and fit again."
+        )
+    return None if zone is None else zone_name(zone)
+
+
+def _with_zone(saved: Json) -> Json:
+    return saved | {"zone": saved["zone"] and zone_called(saved["zone"])}
+
+
 def _name(expression: Expression | None) -> str | None:
     return None if expression is None else names.as_written(expression.code)
 
@@ -123,7 +138,10 @@ def _dump_design(design: Design) -> Json:
             "functions": [name for name, value in context.items() if callable(value)],
             "exp10_is_tenth_power": old_exp10,
             "transform_state": design.scope.state,
-            "kinds": design.kinds,
+            "types": {
+                name: vars(kind) | {"zone": _zone_name(kind.zone)}
+                for name, kind in design.types.items()
+            },
             "ranges": design.ranges,
             "response_labels": design.response_labels,
             "parametric": [
@@ -137,7 +155,12 @@ def _dump_design(design: Design) -> Json:
                 for term in design.parametric
             ],
             "smooths": [
-                vars(term) | {"x": _name(term.x), "by": _name(term.by), "clock": asdict(term.clock)}
+                vars(term)
+                | {
+                    "x": _name(term.x),
+                    "by": _name(term.by),
+                    "clock": {"kind": term.clock.kind, "zone": _zone_name(term.clock.zone)},
+                }
                 for term in design.smooths
             ],
         }
@@ -171,7 +194,7 @@ def _restore_design(saved: Json, context: Mapping[str, Any]) -> Design:
             | {
                 "x": named[term["x"]],
                 "by": term["by"] and named[term["by"]],
-                "clock": Clock(**term["clock"]),
+                "clock": Clock(**_with_zone(term["clock"])),
             }
         )
         for term in saved["smooths"]
@@ -179,11 +202,11 @@ def _restore_design(saved: Json, context: Mapping[str, Any]) -> Design:
     functions = {name: context[name] for name in saved["functions"]}
     if saved["exp10_is_tenth_power"]:
         functions["exp10"] = _tenth_power
-    scope = Scope(saved["constants"] | functions, saved["transform_state"], from_file=True)
+    types = {name: ColumnType(**_with_zone(kind)) for name, kind in saved["types"].items()}
+    scope = Scope(saved["constants"] | functions, saved["transform_state"], types, from_file=True)
     return Design(
         formula,
         scope,
-        saved["kinds"],
         saved["ranges"],
         saved["response_labels"],
         parametric,

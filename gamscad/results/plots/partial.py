@@ -185,7 +185,7 @@ class _Panel:
     def parametric(self, term: ParametricTerm) -> None:
         factor = term.only_factor(self.record.design.ranges)
         column = factor.expression.columns[0]
-        if factor.levels is None and self.record.design.kinds[column] != "booleans":
+        if factor.levels is None and self.record.design.types[column].kind != "booleans":
             self._curve(term.label, canvas.POINTS, canvas.CURVE)
             canvas.label(self.ax, column, f"effect of {term.label}")
             return
