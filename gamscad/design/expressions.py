@@ -121,6 +121,8 @@ class Expression:
         try:
             with np.errstate(all="ignore"):
                 return eval(_compiled(self.code), scope.namespace() | own | steps)
+        except _Summarised:
+            raise depends_on_other_rows(self) from None
         except LimitError as error:
             raise LimitError(f"{self.label} is not allowed: {error}.") from None
         except Exception as error:
@@ -128,6 +130,18 @@ class Expression:
             cause = names.as_written(f"{type(error).__name__}: {error}")
             message = f"{self.label} cannot be computed ({cause}). {' '.join(filter(None, advice))}"
             raise DataError(message.strip()) from error
+
+
+def depends_on_other_rows(expression: Expression) -> DataError:
+    return DataError(
+        f"A row's value of {expression.label} depends on more than that row, so it cannot be "
+        "repeated on new data. Use center() or scale(), or put the result in the data as a column "
+        "of its own."
+    )
+
+
+class _Summarised(Exception):
+    """A call turned a column into one value, as ``x.median()`` does."""
 
 
 class _Steps(ast.NodeTransformer):
@@ -189,7 +203,13 @@ def _call(
         return result
     if scope.from_file:
         operations.check_call(function, args, kwargs)
-    return function(*args, **kwargs)
+    result = function(*args, **kwargs)
+    is_one_value = pd.api.types.is_scalar(result) and result is not None
+    if is_one_value and function not in (len, np.size, np.ndim):
+        operands = (getattr(function, "__self__", None), *args)
+        if names.columns_in(code) and any(isinstance(v, pd.Series | np.ndarray) for v in operands):
+            raise _Summarised
+    return result
 
 
 def resolve_names(

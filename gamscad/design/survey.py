@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from gamscad.design import rowwise
 from gamscad.design.clock import Clock
 from gamscad.design.columns import EXTREME, Level, kind_of, refuse_disguised, sorted_levels
 from gamscad.design.design import Design
@@ -16,7 +17,8 @@ from gamscad.design.limits import MOST_CURVES
 from gamscad.design.parametric import Variable, code_terms
 from gamscad.design.sample import InMemory, Partitions, Sample
 from gamscad.design.smooths import SmoothOptions, SmoothTerm, read_options
-from gamscad.design.values import Value, check_row_by_row, evaluate
+from gamscad.design.tables import Columns
+from gamscad.design.values import Value, evaluate
 from gamscad.errors import DataError, FormulaError, listing
 from gamscad.fitting.families import Family
 
@@ -55,6 +57,7 @@ class Survey:
     seen: dict[Expression, Seen] = field(default_factory=dict)
     groups: dict[Expression, Seen] = field(default_factory=dict)  # for `by=` and the response
     stateful: bool = False
+    examples: Columns | None = None  # the rows with the extremes of each column in an expression
     blank: frozenset[str] = frozenset()
 
     def __add__(self, other: Survey) -> Survey:
@@ -71,6 +74,9 @@ class Survey:
                 n: (min(r + other.ranges[n]), max(r + other.ranges[n]))
                 for n, r in self.ranges.items()
             },
+            examples=self.examples
+            and other.examples
+            and _extremes(Columns.stack([self.examples, other.examples])),
             seen={e: seen + other.seen[e] for e, seen in self.seen.items()},
             groups={e: seen + other.groups[e] for e, seen in self.groups.items()},
         )
@@ -89,6 +95,9 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
     survey = partitions.total(partial(_survey, formula, scope, family))
     _check_usable(survey, formula, isinstance(partitions, InMemory))
     scope.types = survey.types
+    for expression in _computed(formula):
+        assert survey.examples is not None
+        rowwise.check_beside_other_rows(expression, survey.examples, scope)
     variables = {factor: survey.seen[factor].settled() for factor in formula.factors}
     products = list(formula.products)
     smooths, options, centred = [], [], []
@@ -188,7 +197,8 @@ def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Su
     by = {call.by for call in formula.smooths}
     for expression in dict.fromkeys([formula.response, *formula.predictors]):
         value = evaluate(expression, columns, scope, learn=True)
-        check_row_by_row(value, columns, scope)
+        if not expression.is_column:
+            rowwise.check_against_all_rows(value, columns, scope)
         as_factor = value.is_categorical and expression in formula.factors
         seen[expression] = _see(value, as_factor)
         if expression in by and (value.is_categorical or kind_of(value.column) == "booleans"):
@@ -202,7 +212,23 @@ def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Su
         if types[name].kind in ("numbers", "booleans")
     }
     nobs, stateful = float(sample.frequencies.sum()), any(scope.state.values())
-    return Survey(len(columns), sample.missing, nobs, types, ranges, seen, groups, stateful)
+    computed = {name for e in _computed(formula) for name in e.columns}
+    examples = (
+        _extremes(Columns({name: columns.values[name] for name in sorted(computed)}, columns.index))
+        if computed
+        else None
+    )
+    return Survey(
+        len(columns), sample.missing, nobs, types, ranges, seen, groups, stateful, examples
+    )
+
+
+def _computed(formula: Parsed) -> list[Expression]:
+    return [e for e in dict.fromkeys([formula.response, *formula.predictors]) if not e.is_column]
+
+
+def _extremes(columns: Columns) -> Columns:
+    return columns.take(rowwise.extreme_rows(columns.values.values()))
 
 
 def _see(value: Value, as_factor: bool) -> Seen:

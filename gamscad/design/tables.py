@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -113,6 +113,14 @@ class Columns:
         for column in self.values.values():
             complete &= column.notna().to_numpy()
         return complete
+
+    @classmethod
+    def stack(cls, parts: Sequence[Columns]) -> Columns:
+        values = {
+            name: pd.concat([part.values[name] for part in parts], ignore_index=True)
+            for name in parts[0].values
+        }
+        return cls(values, pd.RangeIndex(sum(map(len, parts))))
 
     def take(self, rows: Any) -> Columns:
         values = {name: c.iloc[rows].reset_index(drop=True) for name, c in self.values.items()}

@@ -133,27 +133,3 @@ def evaluate(expression: Expression, columns: Columns, scope: Scope, learn: bool
     if any(len(column) != len(columns) for column in fields.values()):
         raise DataError(f"{label} must give one value for each row.")
     return Value(expression, fields, columns.index, marked, drop_field)
-
-
-def check_row_by_row(value: Value, columns: Columns, scope: Scope) -> None:
-    """A term such as ``x - x.mean()`` would mean something else on new data."""
-    if value.expression.is_column:
-        return
-    for rows in ([len(columns) - 1], [0], list(range(len(columns) // 2, -1, -len(columns) // 8))):
-        try:
-            again = evaluate(value.expression, columns.take(rows), scope).fields
-            same = all(_agree(c.iloc[rows], again[name]) for name, c in value.fields.items())
-        except (DataError, KeyError):
-            same = False
-        if not same:
-            raise DataError(
-                f"A row's value of {value.label} depends on more than that row, so it cannot be "
-                "repeated on new data. Use center() or scale(), or put the result in the data as "
-                "a column of its own."
-            )
-
-
-def _agree(first: pd.Series, second: pd.Series) -> bool:
-    if kind_of(first) == kind_of(second) == "numbers":
-        return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12, equal_nan=True))
-    return list(map(str, first)) == list(map(str, second))
