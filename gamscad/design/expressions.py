@@ -9,8 +9,7 @@ from collections.abc import Callable, Collection, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
-from importlib import import_module
-from types import CodeType, ModuleType
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from formulaic.transforms import TRANSFORMS
 
 from gamscad.design import names, operations
 from gamscad.design.columns import text_advice
+from gamscad.design.context import freeze, thaw
 from gamscad.design.dtypes import ColumnType
 from gamscad.design.transforms import LEARNING, Transform
 from gamscad.errors import DataError, FormulaError, LimitError, suggestion
@@ -46,13 +46,6 @@ def is_stateful(function: Any) -> bool:
 FUNCTIONS: dict[str, Any] = {**TRANSFORMS, **LEARNING, "C": Marked, "exp10": exp10}
 
 
-@dataclass(frozen=True)
-class _Module:
-    """Stands in for a module, which cannot be pickled."""
-
-    name: str
-
-
 @dataclass
 class Scope:
     """What an expression needs beside its rows."""
@@ -63,13 +56,11 @@ class Scope:
     from_file: bool = False
 
     def adopt(self, name: str, value: Any) -> None:
-        self.context[name] = _Module(value.__name__) if isinstance(value, ModuleType) else value
+        if name not in self.context:
+            self.context[name] = freeze(value)
 
-    def namespace(self) -> dict[str, Any]:
-        return FUNCTIONS | {
-            name: import_module(value.name) if isinstance(value, _Module) else value
-            for name, value in self.context.items()
-        }
+    def own_names(self) -> dict[str, Any]:
+        return {name: thaw(value) for name, value in self.context.items()}
 
 
 @dataclass(frozen=True)
@@ -120,7 +111,7 @@ class Expression:
         steps = {"__call": partial(_call, scope, learn), "__operate": partial(_operate, scope)}
         try:
             with np.errstate(all="ignore"):
-                return eval(_compiled(self.code), scope.namespace() | own | steps)
+                return eval(_compiled(self.code), FUNCTIONS | scope.own_names() | own | steps)
         except _Summarised:
             raise depends_on_other_rows(self) from None
         except LimitError as error:

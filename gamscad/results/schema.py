@@ -17,6 +17,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.design import names, safety
 from gamscad.design.clock import Clock
+from gamscad.design.context import freeze
 from gamscad.design.design import Design
 from gamscad.design.dtypes import ColumnType, zone_called, zone_name
 from gamscad.design.expressions import Expression, Scope
@@ -125,8 +126,10 @@ def _name(expression: Expression | None) -> str | None:
 def _dump_design(design: Design) -> Json:
     formula = design.formula
     used = {name for e in (formula.response, *formula.predictors) for name in e.free_names()}
-    context = {name: value for name, value in design.scope.context.items() if name in used - {"np"}}
-    old_exp10 = context.get("exp10") is _tenth_power
+    context = {
+        name: value for name, value in design.scope.own_names().items() if name in used - {"np"}
+    }
+    old_exp10 = design.scope.context.get("exp10") is _tenth_power
     if old_exp10:
         del context["exp10"]
     safety.check_formula(formula, context)
@@ -199,7 +202,7 @@ def _restore_design(saved: Json, context: Mapping[str, Any]) -> Design:
         )
         for term in saved["smooths"]
     ]
-    functions = {name: context[name] for name in saved["functions"]}
+    functions = {name: freeze(context[name]) for name in saved["functions"]}
     if saved["exp10_is_tenth_power"]:
         functions["exp10"] = _tenth_power
     types = {name: ColumnType(**_with_zone(kind)) for name, kind in saved["types"].items()}

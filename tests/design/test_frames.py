@@ -208,11 +208,42 @@ def test_a_csv_saved_in_another_way_fits_or_points_at_the_cause(clean, save, mes
             fit(FORMULA, read)
 
 
-def test_later_edits_to_the_frame_do_not_reach_the_result(frame):
-    result = fit(FORMULA, frame)
-    before = result.resid
-    frame.loc[:, ["x", "y"]] = 0.5
-    assert result.resid.equals(before)
+@pytest.mark.parametrize(
+    "form",
+    [dict, pl.DataFrame, pa.table, lambda arrays: pd.DataFrame(arrays, copy=False)],
+    ids=["dict", "polars", "arrow", "pandas"],
+)
+def test_later_edits_to_the_data_do_not_reach_the_result(frame, form):
+    arrays = {name: frame[name].to_numpy(copy=True) for name in "xyzw"}
+    model = gamscad.gam("y ~ s(x) + z", form(arrays), weights=arrays["w"])
+    prediction = model.fit().get_prediction(weights=arrays["w"])
+    for array in arrays.values():
+        array[:] = array[::-1] / 2
+    expected = fit("y ~ s(x) + z", frame, weights="w")
+    close(model.fit().resid_pearson, expected.resid_pearson)
+    close(prediction.summary_frame(), expected.get_prediction().summary_frame())
+
+
+OFFSETS = {"a": 0.0, "b": 1.0, "c": 3.0}
+
+
+def offset_of(level):
+    return OFFSETS[level]
+
+
+def test_later_edits_to_constants_and_functions_do_not_reach_the_result(frame, monkeypatch):
+    def bent(x, g, more=[1.0]):  # noqa: B006
+        return x**power * more[0] + np.array([offset_of(level) for level in g])
+
+    chosen, edges, power = ["a"], np.array([0.0, 1.0]), 2
+    result = gamscad.gam(
+        "y ~ I(g.isin(chosen)) + np.interp(z, edges, [0, 1]) + bent(x, g)", frame
+    ).fit()
+    before = result.predict(frame)
+    chosen.append("b")
+    edges[1], power, bent.__defaults__[0][0] = 5, 3, 2.0
+    monkeypatch.setitem(OFFSETS, "b", 9.0)
+    assert result.predict(frame).equals(before)
 
 
 def test_weights_in_a_series_follow_its_index(frame):

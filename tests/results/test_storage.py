@@ -200,7 +200,9 @@ def test_own_functions_are_handed_to_load_and_constants_are_saved(frame, path):
 @pytest.mark.parametrize("family", ["gaussian", "negative_binomial"])
 def test_pickle_and_joblib(family, path):
     result = gamscad.gam(
-        "y ~ s(np.sqrt(x)) + scale(w) + C(g, contr.sum)", training_rows(family), family=family
+        "y ~ s(halve(np.sqrt(x))) + scale(w) + C(g, contr.sum)",
+        training_rows(family),
+        family=family,
     ).fit()
     joblib.dump(result, path)
     for restored in (pickle.loads(pickle.dumps(result)), joblib.load(path)):
