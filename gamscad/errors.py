@@ -52,6 +52,10 @@ class ConvergenceWarning(UserWarning):
     """The fit did not converge, or the data are separated so that it cannot."""
 
 
+class LevelWarning(UserWarning):
+    """Two levels of a factor look like spellings of one."""
+
+
 class ExtrapolationWarning(UserWarning):
     """A smooth was evaluated beyond the range that it was fitted on."""
 

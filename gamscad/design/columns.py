@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from gamscad.errors import DataError, listing
+from gamscad.errors import DataError, LevelWarning, listing, warn
 
 Level = str | int | float | bool
 EXTREME = 1e50  # beyond this size, or its inverse, powers leave the range of a float
@@ -139,3 +140,34 @@ def refuse_disguised(name: str, column: pd.Series, levels: Sequence[Level]) -> N
     has_fractions = any(re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*", str(level)) for level in levels)
     if (len(levels) > 20 or has_fractions) and (advice := text_advice(name, column)):
         raise DataError(f"{advice} If it is a factor after all, write C({name}).")
+
+
+def _spelling(level: str) -> str:
+    """Without case, Latin accents, invisible characters, spaces, quotes and final stops."""
+    letters = unicodedata.normalize("NFKD", level).casefold()
+    visible = (
+        c for c in letters if unicodedata.category(c) != "Cf" and not "\u0300" <= c < "\u0370"
+    )
+    # A hyphen or an underscore between letters is a space; a minus sign or a grade's is not.
+    words = re.sub(r"(?<=[^\W\d])[-_](?=[^\W\d])", " ", "".join(visible))
+    return " ".join(words.split()).strip("'\" ").rstrip(".,;: ")
+
+
+def warn_of_misspelt_levels(name: str, levels: Sequence[Level]) -> None:
+    first: dict[str, str] = {}
+    pairs = [
+        (first[key], level)
+        for level in levels
+        if isinstance(level, str) and first.setdefault(key := _spelling(level), level) != level
+    ]
+    if pairs:
+        alike = unicodedata.normalize("NFKC", pairs[0][0]) == unicodedata.normalize(
+            "NFKC", pairs[0][1]
+        )
+        quote = ascii if alike else repr
+        quoted = "; ".join(f"{quote(one)} and {quote(other)}" for one, other in pairs[:4])
+        warn(
+            f"{name} has levels that look like spellings of one: {quoted}. They are fitted as "
+            "different levels. If they are the same, recode the column.",
+            LevelWarning,
+        )

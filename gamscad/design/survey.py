@@ -8,7 +8,14 @@ from functools import partial
 
 from gamscad.design import rowwise
 from gamscad.design.clock import Clock
-from gamscad.design.columns import EXTREME, Level, kind_of, refuse_disguised, sorted_levels
+from gamscad.design.columns import (
+    EXTREME,
+    Level,
+    kind_of,
+    refuse_disguised,
+    sorted_levels,
+    warn_of_misspelt_levels,
+)
 from gamscad.design.design import Design
 from gamscad.design.dtypes import ColumnType
 from gamscad.design.expressions import Expression, Scope
@@ -99,6 +106,8 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
         assert survey.examples is not None
         rowwise.check_beside_other_rows(expression, survey.examples, scope)
     variables = {factor: survey.seen[factor].settled() for factor in formula.factors}
+    for expression, seen in (survey.seen | survey.groups).items():
+        warn_of_misspelt_levels(expression.label, seen.settled().levels or [])
     products = list(formula.products)
     smooths, options, centred = [], [], []
     for call in formula.smooths:

@@ -251,3 +251,23 @@ def test_weights_in_a_series_follow_its_index(frame):
         fit("y ~ x", frame, weights=frame["w"][::-1]).params,
         fit("y ~ x", frame, weights="w").params,
     )
+
+
+@pytest.mark.parametrize(
+    "slip",
+    ["orléans", "Orléans ", " Orléans", "Orléans.", "Orle\u0301ans", "Orleans", "Orléans\u200b"],
+)
+@pytest.mark.parametrize("formula", ["y ~ g", "y ~ C(g):x", "y ~ s(x, by=g)"])
+def test_a_misspelt_level_is_quoted_beside_the_right_one(frame, slip, formula):
+    frame["g"] = frame["g"].replace("a", "Orléans")
+    frame.loc[0, "g"] = slip
+    with pytest.warns(gamscad.LevelWarning) as caught:
+        gamscad.gam(formula, frame)
+    (warning,) = caught
+    assert warning.filename == __file__
+    assert any(all(q(v) in str(warning.message) for v in (slip, "Orléans")) for q in (repr, ascii))
+
+
+def test_levels_that_differ_in_meaning_bring_no_warning(frame):
+    levels = ["A", "A+", "A-", "<5", ">5", "5", "-5", "1-5", "1 5", "15", "C", "C++", "は", "ば"]
+    assert len(fit("y ~ g", frame.assign(g=np.resize(levels, 300))).params) == len(levels)
