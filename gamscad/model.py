@@ -21,6 +21,7 @@ from gamscad.design.tables import Table
 from gamscad.design.task import prepare
 from gamscad.errors import (
     CollinearityError,
+    DataError,
     InputError,
     UnknownOptionError,
     choose,
@@ -30,11 +31,13 @@ from gamscad.errors import (
 from gamscad.fitting import criteria
 from gamscad.fitting.aliasing import Aliased
 from gamscad.fitting.estimator import estimate
-from gamscad.fitting.statistics import measure
+from gamscad.fitting.statistics import loses_light_rows, measure
 from gamscad.fitting.tuning import Options
 from gamscad.progress import progress_bar
 from gamscad.results.record import make_record
 from gamscad.results.results import GAMResults
+
+RESOLVED_WEIGHT = 3e-8  # of the greatest: about the root of a float's precision
 
 
 class GAM:
@@ -137,13 +140,24 @@ class GAM:
         _refuse_unknown(unknown, GAM.fit)
         options = Options(method, criterion, gamma, lam, a, per_term, select, random_state)
         _check_options(options, scale)
+        least, greatest = self._learnt.weights
+        light = RESOLVED_WEIGHT * greatest
+        unequal = (
+            f"The weights run from {least:.3g} to {greatest:.3g}, so the lighter rows are lost in "
+            "rounding error. Cap the weights at a million times the usual one: that already holds "
+            "the curve to those rows."
+        )
         with progress_bar(progress) as tick:
             task = prepare(self._learnt, self._family, self._partitions, options, scale)
             try:
                 found = estimate(task, options, tick)
             except Aliased as aliased:
-                raise _name_aliased(aliased, self._learnt.design) from None
+                error = _name_aliased(aliased, self._learnt.design)
+                error.args = (f"{error} {unequal}",) if least < light else error.args
+                raise error from None
             statistics = measure(found.fit, scale)
+        if least < light and loses_light_rows(found.fit, light, statistics):
+            raise DataError(unequal)
         record = make_record(self._learnt, options, found, statistics)
         for message, category in record.cautions():
             warn(message, category)

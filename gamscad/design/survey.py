@@ -65,6 +65,7 @@ class Survey:
     groups: dict[Expression, Seen] = field(default_factory=dict)  # for `by=` and the response
     stateful: bool = False
     examples: Columns | None = None  # the rows with the extremes of each column in an expression
+    weights: tuple[float, float] = (1.0, 1.0)  # the least and the greatest, frequencies counted
     blank: frozenset[str] = frozenset()
 
     def __add__(self, other: Survey) -> Survey:
@@ -76,6 +77,7 @@ class Survey:
             rows=self.rows + other.rows,
             missing=self.missing + other.missing,
             nobs=self.nobs + other.nobs,
+            weights=(min(self.weights + other.weights), max(self.weights + other.weights)),
             types={name: kind.merged(other.types[name], name) for name, kind in self.types.items()},
             ranges={
                 n: (min(r + other.ranges[n]), max(r + other.ranges[n]))
@@ -96,6 +98,7 @@ class Learnt:
     centred: list[bool]
     nobs: float
     missing: int
+    weights: tuple[float, float]  # the least and the greatest
 
 
 def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Learnt:
@@ -146,7 +149,7 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
         code_terms(products, variables, survey.nobs),
         smooths,
     )
-    return Learnt(design, options, centred, survey.nobs, survey.missing)
+    return Learnt(design, options, centred, survey.nobs, survey.missing, survey.weights)
 
 
 def _check_usable(survey: Survey, formula: Parsed, in_memory: bool) -> None:
@@ -227,8 +230,10 @@ def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Su
         if computed
         else None
     )
+    weights = sample.weights * sample.frequencies
+    extent = float(weights.min()), float(weights.max())
     return Survey(
-        len(columns), sample.missing, nobs, types, ranges, seen, groups, stateful, examples
+        len(columns), sample.missing, nobs, types, ranges, seen, groups, stateful, examples, extent
     )
 
 

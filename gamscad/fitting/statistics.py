@@ -78,6 +78,17 @@ def measure(fit: Settled, scale: float | str | None) -> Statistics:
     )
 
 
+def loses_light_rows(fit: Settled, light: float, statistics: Statistics) -> bool:
+    """Whether the rows with a weight below ``light``, or rounding error, carry the residuals."""
+    working, statistic = fit.working, partial(_pearson_of_light_rows, fit.working.family, light)
+    (lost,) = row_sums(working.source, working.problem.layout, working.coefficients, statistic, 1)
+    return bool(lost + statistics.nobs * working.problem.resolution > statistics.pearson_chi2 / 100)
+
+
+def _pearson_of_light_rows(family: Family, light: float, rows: Rows, eta: Floats) -> list[Floats]:
+    return [_of_each_row(family, rows, eta)[1] * (rows.weights * rows.frequencies < light)]
+
+
 def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
     mean = family.mean(eta)
     return [

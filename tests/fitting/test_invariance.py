@@ -3,7 +3,8 @@ import pytest
 from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
-from tests.support import close, curved, fit, with_response
+import gamscad
+from tests.support import close, curved, fit, rms, with_response
 
 FORMULA = "y ~ s(x) + s(z) + w + g"
 pytestmark = pytest.mark.parametrize("method", ["adaptive", "lqa"])
@@ -95,3 +96,33 @@ def test_a_free_scale_makes_the_units_immaterial(method, name, family, scale, un
     close(result.fittedvalues / unit, base.fittedvalues, 1e-5)
     close(result.partial_effect("x"), base.partial_effect("x"), 1e-3)
     assert result.converged
+
+
+@pytest.mark.filterwarnings("ignore::gamscad.ConvergenceWarning")
+@pytest.mark.parametrize("heavy", [[60], [10, 100, 170], range(100)], ids=["one", "three", "half"])
+def test_very_unequal_weights_fit_well_or_are_refused(method, heavy):
+    x, noise = np.linspace(0, 1, 200), np.random.default_rng(0).normal(0, 0.2, 200)
+    truth, refused = np.sin(2 * np.pi * x), []
+    for power in (4, 6, 7, 8, 9, 10, 12, 20):
+        weights = np.where(np.isin(range(200), heavy), 10.0**power, 1)
+        try:
+            result = fit(
+                "y ~ s(x)",
+                {"x": x, "y": truth + noise / weights**0.5},
+                weights=weights,
+                method=method,
+            )
+        except gamscad.DataError as error:
+            assert "Cap the weights" in str(error)
+            refused.append(power)
+        else:
+            assert rms(result.fittedvalues - truth) < 0.05
+    assert min(refused) > 6
+
+
+def test_weights_that_fade_to_nothing_are_not_refused(frame, method):
+    weights = np.exp(-200 * (frame["x"] - 0.5) ** 2)
+    faded, cut = (
+        fit("y ~ x + z", frame, weights=w, method=method) for w in (weights, weights.round(12))
+    )
+    close(faded.params, cut.params)
