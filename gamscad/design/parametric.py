@@ -1,18 +1,16 @@
-"""Parametric terms. formulaic decides how they are coded; the result is kept as plain arrays."""
+"""Parametric terms. formulaic gives each factor's contrasts, which are kept as plain arrays."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, SimpleFormula
-from formulaic.materializers import FactorValues
-from formulaic.parser.types import Factor, Term
-from formulaic.transforms import C, encode_contrasts
+from formulaic.transforms import encode_contrasts
 
 from gamscad._typing import Floats
 from gamscad.design import names
@@ -20,6 +18,7 @@ from gamscad.design.columns import Level
 from gamscad.design.expressions import Expression, Marked
 from gamscad.design.formula import Product
 from gamscad.design.limits import MOST_PARAMETRIC_COLUMNS
+from gamscad.design.margins import full_rank_parts
 from gamscad.design.values import Value
 from gamscad.errors import DataError, FormulaError, InputError
 
@@ -32,6 +31,12 @@ class Variable:
     fields: list[str]
     marked: Marked | None = None
     drop_field: str | None = None
+
+    @property
+    def spans_intercept(self) -> bool:
+        if self.levels is None:
+            return self.drop_field is not None
+        return self.marked is None or self.marked.spans_intercept
 
     @property
     def width(self) -> int:
@@ -98,58 +103,50 @@ class ParametricTerm:
 
 
 def code_terms(
-    products: Sequence[Product], variables: Mapping[Expression, Variable], rows: float
+    products: Sequence[Product],
+    variables: Mapping[Expression, Variable],
+    rows: float,
+    in_smooths: Collection[frozenset[Expression]],
 ) -> list[ParametricTerm]:
-    _check_width(products, variables, rows)
-    if not products:
-        return []
-    by_code = {expression.code: expression for expression in variables}
-    terms = [
-        Term(
-            [Factor(f.code, eval_method="lookup") for f in p.factors]
-            or [Factor("1", eval_method="literal")]
-        )
-        for p in products
-    ]
-    stand_ins = {f.code: _stand_in(f, variables[f]) for p in products for f in p.factors}
-    spec = ModelSpec(
-        formula=SimpleFormula(terms, _ordering="none"), na_action="ignore", output="numpy"
-    )
-    structure = spec.get_model_matrix(
-        pd.DataFrame(index=[0]), context=stand_ins
-    ).model_spec.structure
-    assert structure is not None
-
+    """``in_smooths`` has the products that smooths hold already, such as x beside ``s(x)``."""
+    _check_levels(variables, rows)
+    spanned, width = set(in_smooths), 0
+    codings = cache(lambda factor, reduced: _coding(factor, variables[factor], reduced))
     coded: list[ParametricTerm] = []
-    for product, (_, scoped_terms, columns) in zip(products, structure, strict=True):
-        blocks = [
-            [_coding(e := by_code[f.factor.expr], variables[e], f.reduced) for f in scoped.factors]
-            for scoped in scoped_terms
+    for product in products:
+        _check_width(product, prod(variables[factor].width for factor in product.factors))
+        spanning = [factor for factor in product.factors if variables[factor].spans_intercept]
+        parts = full_rank_parts(product.factors, spanning, spanned)
+        blocks = [[codings(*factor) for factor in part.items()] for part in parts]
+        start, width = width, width + sum(prod(len(n) for _, n in block) for block in blocks)
+        _check_width(product, width)
+        labels = [
+            ":".join(reversed(combination)) or "Intercept"
+            for block in blocks
+            for combination in itertools.product(*(names for _, names in reversed(block)))
         ]
-        start = coded[-1].positions.stop if coded else 0
-        labels = [_column_name(str(column), product) for column in columns]
-        coded.append(ParametricTerm(product.label, labels, start, blocks, product.scale))
+        if blocks:
+            factors = [[coding for coding, _ in block] for block in blocks]
+            coded.append(ParametricTerm(product.label, labels, start, factors, product.scale))
     return coded
 
 
-def _column_name(name: str, product: Product) -> str:
-    for factor in sorted(product.factors, key=lambda factor: -len(factor.code)):
-        name = name.replace(factor.code, factor.label)
-    return name
-
-
-def _check_width(
-    products: Sequence[Product], variables: Mapping[Expression, Variable], rows: float
-) -> None:
-    widths = {p.label: prod(variables[f].width for f in p.factors) for p in products}
-    if sum(widths.values()) > MOST_PARAMETRIC_COLUMNS:
-        widest = max(widths, key=lambda label: widths[label])
+def _check_width(product: Product, width: int) -> None:
+    if width > MOST_PARAMETRIC_COLUMNS:
         raise DataError(
-            f"The parametric terms need more than the limit of {MOST_PARAMETRIC_COLUMNS:,} "
-            f"columns; {widest} alone has {widths[widest]:,}. If it is an identifier, leave it "
-            "out; else merge its rare levels."
+            f"With {product.label}, the parametric terms need {width:,} columns or more, and the "
+            f"limit is {MOST_PARAMETRIC_COLUMNS:,}. If it is an identifier, leave it out; else "
+            "merge its rare levels."
         )
+
+
+def _check_levels(variables: Mapping[Expression, Variable], rows: float) -> None:
     for expression, variable in variables.items():
+        if variable.levels is not None and variable.width < 2:
+            raise DataError(
+                f"{expression.label} has the one level {variable.levels[0]!r} in the rows used, so "
+                "it has no effect to estimate. Leave it out."
+            )
         if variable.levels is not None and variable.width >= rows:
             raise DataError(
                 f"{expression.label} has a level for every row, so it would explain everything. "
@@ -157,42 +154,27 @@ def _check_width(
             )
 
 
-def _stand_in(expression: Expression, variable: Variable) -> Any:
-    """One row with the structure of the real values."""
+def _coding(expression: Expression, variable: Variable, reduced: bool) -> tuple[Coding, list[str]]:
+    """With the names of its columns."""
+    label = expression.label
     if variable.levels is None:
-        if variable.fields == [""]:
-            return pd.Series([0.0])
-        fields = {name: np.zeros(1) for name in variable.fields}
-        spans = variable.drop_field is not None
-        return FactorValues(
-            fields, kind="numerical", spans_intercept=spans, drop_field=variable.drop_field
-        )
-    if len(variable.levels) < 2:
-        raise DataError(
-            f"{expression.label} has the one level {variable.levels[0]!r} in the rows used, so "
-            "it has no effect to estimate. Leave it out."
-        )
-    _coding(expression, variable, reduced=True)  # a bad contrast is reported there, by name
-    marked = variable.marked or Marked(None)
-    first = pd.Series(variable.levels[:1], dtype=object)
-    return C(
-        first, marked.contrasts, levels=variable.levels, spans_intercept=marked.spans_intercept
+        fields = np.array(variable.fields)
+        kept = (fields != variable.drop_field) | (not reduced)
+        coding = Coding(expression, None, variable.fields, np.eye(len(kept))[:, kept])
+        return coding, [f"{label}[{field}]" if field else label for field in fields[kept]]
+    encode = partial(
+        encode_contrasts,
+        pd.Series(variable.levels, dtype=object),
+        variable.marked.contrasts if variable.marked else None,
+        levels=variable.levels,
+        output="numpy",
     )
-
-
-def _coding(expression: Expression, variable: Variable, reduced: bool) -> Coding:
-    if variable.levels is None:
-        kept = [not reduced or name != variable.drop_field for name in variable.fields]
-        return Coding(expression, None, variable.fields, np.eye(len(kept))[:, kept])
     try:
-        matrix = encode_contrasts(
-            pd.Series(variable.levels, dtype=object),
-            variable.marked.contrasts if variable.marked else None,
-            levels=variable.levels,
-            reduced_rank=reduced,
-            output="numpy",
-        )
+        matrix = encode(reduced_rank=True)  # which is where a bad contrast shows
+        matrix = matrix if reduced else encode(reduced_rank=False)
     except Exception as error:
         reason = names.as_written(str(error))
-        raise FormulaError(f"The contrast in {expression.label} cannot be used: {reason}") from None
-    return Coding(expression, variable.levels, [], np.array(matrix.__wrapped__, dtype=float))
+        raise FormulaError(f"The contrast in {label} cannot be used: {reason}") from None
+    about = matrix.__formulaic_metadata__
+    coding = Coding(expression, variable.levels, [], np.array(matrix.__wrapped__, dtype=float))
+    return coding, [about.format.format(name=label, field=field) for field in about.column_names]

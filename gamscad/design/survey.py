@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -19,7 +19,7 @@ from gamscad.design.columns import (
 from gamscad.design.design import Design
 from gamscad.design.dtypes import ColumnType
 from gamscad.design.expressions import Expression, Scope
-from gamscad.design.formula import Parsed, Product
+from gamscad.design.formula import Parsed, Product, SmoothCall
 from gamscad.design.limits import MOST_CURVES
 from gamscad.design.parametric import Variable, code_terms
 from gamscad.design.sample import InMemory, Partitions, Sample
@@ -113,19 +113,21 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
         warn_of_misspelt_levels(expression.label, seen.settled().levels or [])
     products = list(formula.products)
     smooths, options, centred = [], [], []
+    in_smooths: list[frozenset[Expression]] = []
     for call in formula.smooths:
         term = SmoothTerm(call.x, survey.seen[call.x].clock, call.by, suffix=call.suffix)
         chosen = read_options(call, term.clock, scope)
         curves = [term]
-        if call.by is None and chosen.degree != 0 and not chosen.period:
-            products = [p for p in products if p.factors != (call.x,) or variables[call.x].levels]
-        elif call.by in survey.groups:
+        if chosen.degree != 0 and not chosen.period:
+            in_smooths += _lines_of(call, survey, variables)
+        if call.by in survey.groups:
             variable = survey.groups[call.by].settled()
             curves = [
                 replace(term, levels=variable.levels, level=i)
                 for i in range(min(variable.width, MOST_CURVES + 1))
             ]
-            if variable.width > 1 and not _has_means(products, variables, call.by, variable):
+            means = {(factor,) for factor in _spellings(call.by, variable, variables)}
+            if variable.width > 1 and not any(p.factors in means for p in products):
                 products.append(Product((call.by,)))
                 variables[call.by] = variables.get(call.by, variable)
         smooths += curves
@@ -146,7 +148,12 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
         scope,
         {name: extent for name, extent in survey.ranges.items() if name in used},
         _response_labels(formula.response, survey),
-        code_terms(products, variables, survey.nobs),
+        code_terms(
+            products,
+            {f: variables[f] for p in products for f in p.factors},
+            survey.nobs,
+            in_smooths,
+        ),
         smooths,
     )
     return Learnt(design, options, centred, survey.nobs, survey.missing, survey.weights)
@@ -174,19 +181,30 @@ def _check_usable(survey: Survey, formula: Parsed, in_memory: bool) -> None:
             )
 
 
-def _has_means(
-    products: Iterable[Product],
-    variables: dict[Expression, Variable],
-    by: Expression,
-    levels: Variable,
-) -> bool:
-    """Whether ``g`` or something like ``C(g)`` is there already."""
-    alone = [product.factors[0] for product in products if len(product.factors) == 1]
-    return any(
-        factor == by
-        or (factor.columns == by.columns and len(variables[factor].levels or ()) == levels.width)
-        for factor in alone
-    )
+def _lines_of(
+    call: SmoothCall, survey: Survey, variables: Mapping[Expression, Variable]
+) -> list[frozenset[Expression]]:
+    """The products that are the straight lines of this smooth."""
+    if call.x in variables and variables[call.x].levels:
+        return []
+    if call.by is None:
+        return [frozenset([call.x])]
+    if call.by not in survey.groups:
+        return [frozenset([call.x, call.by])]
+    same = _spellings(call.by, survey.groups[call.by].settled(), variables)
+    return [frozenset([call.x]), *(frozenset([call.x, factor]) for factor in same)]
+
+
+def _spellings(
+    by: Expression, levels: Variable, variables: Mapping[Expression, Variable]
+) -> list[Expression]:
+    """The factors that are ``g``, or something like ``C(g)``."""
+    return [
+        factor
+        for factor, variable in variables.items()
+        if factor == by
+        or (factor.columns == by.columns and len(variable.levels or ()) == levels.width)
+    ]
 
 
 def _response_labels(response: Expression, survey: Survey) -> list[Level] | None:

@@ -24,6 +24,13 @@ from tests.support import close, fit
         "bs(x, df=5, include_intercept=True)",
         "(x + z + h)**2",
         "g / x",
+        "(g + h + x + z)**4",
+        "(x + z + w + h)^2 - x:z",
+        "g:h:C(z > 0.5) + h",
+        "g:h:C(z > 0.5) + g:h:x - 1",
+        "x %in% g + bs(z, df=3, degree=1, include_intercept=True):h",
+        "C(g, spans_intercept=False) - 1",
+        "C(g, contr.poly) + C(h, contr.custom({'first': [1, -1]}))",
         "{x * z} + I(x**2) + np.log(w)",
         "2:x",
         "center(x):poly(z, 2)",
@@ -75,8 +82,18 @@ def test_the_dot_leaves_out_what_is_smoothed_weighted_or_removed(frame):
     assert list(result.params.index) == ["Intercept", "z", "g[T.b]", "g[T.c]"]
 
 
-def test_a_line_beside_its_own_smooth_is_absorbed(frame):
-    close(fit("y ~ x + s (x)", frame).fittedvalues, fit("y ~ s(x)", frame).fittedvalues)
+@pytest.mark.parametrize(
+    ("right", "same"),
+    [
+        ("x + s (x)", "s(x)"),
+        ("s(x) + x * g", "s(x) + g + I(x * (g == 'b')) + I(x * (g == 'c'))"),
+        ("s(x) + x:g", "s(x) + I(x * (g == 'b')) + I(x * (g == 'c'))"),
+        ("s(x, by=g) + x * C(g)", "s(x, by=g)"),
+        ("s(x, by=w) + x * w", "s(x, by=w) + x + w"),
+    ],
+)
+def test_a_line_beside_its_own_smooth_is_absorbed(frame, right, same):
+    close(fit(f"y ~ {right}", frame).fittedvalues, fit(f"y ~ {same}", frame).fittedvalues)
 
 
 def test_without_an_intercept_the_smooth_is_still_centred(frame):
@@ -203,7 +220,8 @@ def test_a_bad_option_is_refused_by_name(frame, options, message):
         "y ~ s(x, k=1500) + s(z, k=1500)",
         "y ~ " + " + ".join(["x"] * 9000),
         "y ~ " + " * ".join(f"I(x + {i})" for i in range(40)),
-        "y ~ (x + z + id + many)**30",
+        "y ~ (" + " + ".join(f"I(x + {i})" for i in range(30)) + ")**30",
+        "y ~ " + ":".join(f"C(x > {i / 50})" for i in range(1, 41)),
         "y ~ poly(x, 100000)",
         "y ~ poly(x, 10**8, raw=True)",
         "y ~ cr(x, df=20000)",
@@ -227,6 +245,18 @@ def test_limits_are_enforced_before_the_memory_is_taken(formula):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 30e6
+
+
+def test_what_is_within_the_limits_fits():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(2048, 11)), columns=[*"abcdefghij", "y"])
+    assert len(fit("y ~ (a + b + c + d + e + f)**5", frame).params) == 63
+    assert len(fit("y ~ (a + b + c)**500", frame).params) == 8
+    for place, name in enumerate("abcdefghij"):
+        frame[name] = np.where(np.arange(2048) >> place & 1, "u", "v")
+    assert len(fit("y ~ a * b * c * d * e * f * g * h", frame).params) == 256
+    cell_means = frame.groupby(list("abcdefghij"))["y"].transform("mean")
+    close(fit("y ~ a:b:c:d:e:f:g:h:i:j", frame).fittedvalues, cell_means, 1e-6)
 
 
 def test_from_formula_is_gam(frame, result):
