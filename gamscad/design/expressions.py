@@ -79,7 +79,7 @@ class Expression:
     def label(self) -> str:
         return self.columns[0] if self.is_column else names.as_written(self.code)
 
-    @property
+    @cached_property
     def tree(self) -> ast.expr:
         return ast.parse(self.code, mode="eval").body
 
@@ -99,12 +99,13 @@ class Expression:
         """Transforms use what is in the scope. Only with ``learn`` may they add to it."""
         if self.is_column:
             return columns[self.columns[0]]
+        counts_in_units = "astype(" in self.code or "poly(" in self.code  # of a time's dtype
         # These are copies, as `np.log(x, x)` or a user's function could write to the fit's rows.
         own = {
             names.alias(name): (scope.types.get(name) or ColumnType.of(columns[name])).restore(
                 name,
                 columns[name],
-                truncate="astype" in self.code,  # which may count in the unit
+                truncate=counts_in_units,
             )
             for name in self.columns
         }

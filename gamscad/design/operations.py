@@ -128,9 +128,9 @@ def _check_conversion(name: str, args: Sequence[Any], kwargs: Mapping[str, Any])
 
 def _check_broadcast(operands: Sequence[Any]) -> None:
     shapes = [np.shape(operand) for operand in operands]
-    largest = max(map(math.prod, shapes), default=1)
-    if (
-        any(len(shape) > 1 for shape in shapes)
-        and math.prod(np.broadcast_shapes(*shapes)) > largest
-    ):
+    try:
+        size = math.prod(np.broadcast_shapes(*shapes))
+    except ValueError:
+        raise LimitError("its parts differ in length") from None
+    if size > max(map(math.prod, shapes), default=1):
         raise LimitError("it pairs every value of one array with every value of another")

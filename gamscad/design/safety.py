@@ -25,23 +25,14 @@ OF_A_COLUMN = frozenset(
     "abs astype between clip day day_name day_of_week day_of_year dayofweek dayofyear days dt hour "
     "isin minute month month_name quarter round total_seconds weekday year".split()
 )
+_MODULES = {"np": NUMPY, "contr": CONTRASTS}
 _SYNTAX = (
-    ast.BinOp,
-    ast.UnaryOp,
-    ast.BoolOp,
-    ast.Compare,
-    ast.Constant,
-    ast.List,
-    ast.Tuple,
-    ast.Dict,
-    ast.Call,
-    ast.keyword,
-    ast.operator,
-    ast.unaryop,
-    ast.boolop,
-    ast.cmpop,
-    ast.Load,
+    *(ast.Name, ast.Constant, ast.Attribute, ast.Call, ast.keyword, ast.List, ast.Tuple, ast.Dict),
+    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare),
+    *(ast.operator, ast.unaryop, ast.boolop, ast.cmpop, ast.Load),
 )
+_OF_CONSTANTS = (ast.List, ast.Tuple, ast.BoolOp)  # of a column, these would read all its rows
+_NOT_BY_ROW = (ast.MatMult, ast.Not, ast.In, ast.NotIn, ast.Is, ast.IsNot)
 
 
 def check_formula(formula: Parsed, known: Collection[str]) -> None:
@@ -54,51 +45,40 @@ def check_formula(formula: Parsed, known: Collection[str]) -> None:
             raise _refusal(option.tree, option)
 
 
-def _check(node: ast.AST, expression: Expression, known: Collection[str]) -> None:
-    children = list(ast.iter_child_nodes(node))
-    if isinstance(node, ast.Name):
-        allowed = (
-            names.is_column(node.id)
-            or node.id in FORMULAIC
-            or (node.id in known and "__" not in node.id)
-        )
-    elif isinstance(node, ast.Attribute):
-        module = {"np": NUMPY, "contr": CONTRASTS}.get(ast.unparse(node.value))
-        if module is not None:
-            allowed, children = node.attr in module, []
-        else:
-            allowed = node.attr in OF_A_COLUMN and _has_column(node.value)
-    elif isinstance(node, ast.keyword):
-        allowed = node.arg is not None and not node.arg.startswith("_")
-    else:
-        allowed = isinstance(node, _SYNTAX) and not _could_be_huge(node)
+def _check(node: ast.AST, expression: Expression, known: Collection[str]) -> bool:
+    """Refuse what is not allowed, and say whether the node uses a column."""
+    if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in _MODULES:
+        if node.attr not in _MODULES[ast.unparse(node.value)]:
+            raise _refusal(node, expression)
+        return False
+    if not isinstance(node, _SYNTAX):
+        raise _refusal(node, expression)
+    uses = {child: _check(child, expression, known) for child in ast.iter_child_nodes(node)}
+    has_column = any(uses.values())
+    match node:
+        case ast.Name(name):
+            has_column = names.is_column(name)
+            allowed = has_column or name in FORMULAIC or (name in known and "__" not in name)
+        case ast.Attribute(_, name):
+            allowed = has_column and name in OF_A_COLUMN
+        case ast.keyword(name):
+            allowed = name is not None and not name.startswith("_")
+        case ast.Call(ast.Name("float" | "int" | "str")):
+            allowed = not has_column
+        case ast.Call(ast.Attribute(_, "isin") as function, arguments, keywords):
+            allowed = not any(uses[n] for n in [*arguments[not uses[function] :], *keywords])
+        case ast.Call(function):
+            allowed = isinstance(function, ast.Name | ast.Attribute)
+        case ast.Compare(_, [_, _, *_]):
+            allowed = False
+        case ast.Dict(keys):
+            allowed = None not in keys
+        case _:
+            by_row = not any(isinstance(child, _NOT_BY_ROW) for child in uses)
+            allowed = by_row and not (has_column and isinstance(node, _OF_CONSTANTS))
     if not allowed:
         raise _refusal(node, expression)
-    for child in children:
-        _check(child, expression, known)
-
-
-def _has_column(node: ast.AST) -> bool:
-    return bool(names.columns_in(ast.unparse(node)))
-
-
-def _could_be_huge(node: ast.AST) -> bool:
-    """Constants such as ``9**9**9`` or ``[0] * 10**12`` would hang the process."""
-    if not isinstance(node, ast.BinOp) or _has_column(node):
-        return False
-    if isinstance(node.op, ast.Pow | ast.LShift):
-        exponent = node.right.operand if isinstance(node.right, ast.UnaryOp) else node.right
-        small = (
-            isinstance(exponent, ast.Constant)
-            and isinstance(exponent.value, int | float)
-            and exponent.value <= 64
-        )
-        return not small or isinstance(node.left, ast.BinOp)
-    parts = list(ast.walk(node))
-    return any(
-        isinstance(p, ast.List | ast.Tuple) or isinstance(getattr(p, "value", None), str | bytes)
-        for p in parts
-    )
+    return has_column
 
 
 def _refusal(node: ast.AST, expression: Expression) -> StorageError:

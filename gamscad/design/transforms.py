@@ -13,6 +13,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.materializers import FactorValues
 from formulaic.transforms import TRANSFORMS
 
@@ -20,6 +21,7 @@ from gamscad._typing import Floats
 from gamscad.design.limits import MOST_B_SPLINE_DEGREE, MOST_PARAMETRIC_COLUMNS
 from gamscad.errors import LimitError
 
+SECOND = np.timedelta64(1, "s")
 State = dict[str, Floats]
 Arguments = Mapping[str, Any]
 
@@ -69,20 +71,26 @@ class Scaling(Transform):
     def apply(self, data: Any, arguments: Arguments, state: State) -> Any:
         values = _stacked(data)
         if any(part.size != 1 and part.shape != values.shape[1:] for part in state.values()):
-            raise ValueError("center= and scale= must be one number for each column")
+            raise TypeError("center= and scale= must be one number for each column")
         scaled = (values - state["center"]) / state["scale"]
-        return dict(zip(data, scaled.T, strict=True)) if isinstance(data, dict) else scaled
+        if isinstance(data, dict):
+            return dict(zip(data, scaled.T, strict=True))
+        only_centred = np.asarray(data).dtype.kind == "m" and np.all(state["scale"] == 1)
+        return pd.to_timedelta(scaled, "s").to_numpy() if only_centred else scaled
 
     def accepts(self, state: State) -> bool:
         shaped = set(state) == {"center", "scale"} and all(v.ndim < 2 for v in state.values())
-        return shaped and bool(state["scale"].all())
+        if not shaped:
+            return False
+        center, scale = np.abs(state["center"]), np.abs(state["scale"])
+        return bool(np.all(center < 1e100) and np.all(scale > 1e-100))
 
 
 class Polynomials(Transform):
     """Orthonormal on the training rows, by the three-term recurrence of R's ``poly``."""
 
     def learn(self, data: Any, arguments: Arguments) -> State:
-        degree, x = _count("degree", arguments["degree"]), _vector(data)
+        degree, x = _count("degree", arguments["degree"]), _vector(np.asarray(data, dtype=float))
         if arguments["raw"]:
             return {}
         centers, norms = np.zeros(degree), np.full(degree + 1, float(len(x)))
@@ -94,7 +102,7 @@ class Polynomials(Transform):
         return {"centers": centers, "norms": norms}
 
     def apply(self, data: Any, arguments: Arguments, state: State) -> Any:
-        degree, x = _count("degree", arguments["degree"]), _vector(data)
+        degree, x = _count("degree", arguments["degree"]), _vector(np.asarray(data, dtype=float))
         if arguments["raw"]:
             return x[:, None] ** np.arange(1, degree + 1)
         centers, norms, columns = state["centers"], state["norms"], np.empty((len(x), degree))
@@ -187,7 +195,7 @@ LEARNING: dict[str, Transform] = {
 
 def _count(name: str, value: Any, most: int = MOST_PARAMETRIC_COLUMNS) -> int:
     if not isinstance(value, Integral) or value < 0:
-        raise ValueError(f"{name}= must be a whole number, 0 or more")
+        raise TypeError(f"{name}= must be a whole number, 0 or more")
     if int(value) > most:
         raise LimitError(f"its {name} is above the limit of {most:,}. Use s() for a flexible curve")
     return int(value)
@@ -197,7 +205,9 @@ def _stacked(data: Any) -> Floats:
     if isinstance(data, dict):
         return np.column_stack(list(data.values())).astype(float)
     values = np.asarray(data)
-    if values.dtype.kind not in "biuf":
+    if values.dtype.kind == "m":
+        return values / SECOND
+    if values.dtype.kind == "M":
         raise TypeError("it takes numbers")
     return values.astype(float)
 
@@ -205,7 +215,7 @@ def _stacked(data: Any) -> Floats:
 def _vector(data: Any) -> Floats:
     values = _stacked(data)
     if values.ndim != 1 and values.shape[1:] != (1,):
-        raise ValueError("it takes one column")
+        raise TypeError("it takes one column")
     return values.ravel()
 
 

@@ -6,28 +6,35 @@ from typing import Any
 
 import numpy as np
 
+from gamscad.results.fields import Field, encode
 
-def upgrade(saved: dict[str, Any]) -> dict[str, Any]:
-    own = saved["functions"]
-    states = {
-        code: state if code.partition("(")[0] in own else _state(code.partition("(")[0], state)
-        for code, state in saved["transform_state"].items()
-    }
+
+def upgrade(saved: Field) -> Field:
+    own, states = saved["functions"].texts(), {}
+    for code, field in saved["transform_state"].entries():
+        function = code.partition("(")[0]
+        try:
+            states[code] = field.raw if function in own else encode(_state(function, field.value()))
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+            field.refuse(f"what {function}() learns")
     types = {
-        name: {"kind": kind, "dtype": None, "zone": None, "categories": None}
-        for name, kind in saved["kinds"].items()
+        name: {"kind": kind.raw, "dtype": None, "zone": None, "categories": None}
+        for name, kind in saved["kinds"].entries()
     }
-    return saved | {
+    saved["family"]["name"].text()
+    changed = {
         "transform_state": states,
         "exp10_is_tenth_power": "exp10" not in own,
-        "types": types,
+        "types": encode(types),
+        "family": saved["family"].raw | {"quasi": False},
     }
+    return Field(saved.raw | changed)
 
 
 def _state(function: str, state: dict[Any, Any]) -> dict[str, Any]:
     """From the keys of formulaic 1.2."""
     if function == "poly":
-        if not state:
+        if state == {}:  # raw powers
             return {}
         alpha, norms = (state[key] for key in ("alpha", "norms2"))
         return {
@@ -39,7 +46,7 @@ def _state(function: str, state: dict[Any, Any]) -> dict[str, Any]:
         if function != "bs" and state["constraints"] is not None:
             upgraded["constraints"] = np.atleast_2d(np.array(state["constraints"], dtype=float))
         return upgraded
-    if state and "center" not in state:  # one scaling for each column of a basis
+    if state and all(isinstance(column, dict) for column in state.values()):  # of a whole basis
         columns = [_state(function, column) for column in state.values()]
         return {key: np.array([column[key] for column in columns]) for key in ("center", "scale")}
     center, scale = state["center"], state["scale"]

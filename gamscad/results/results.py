@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
+from gamscad.errors import InputError
 from gamscad.results.base import FittedModel
 from gamscad.results.equation import knot_coefficients, write_equation
 
@@ -112,7 +114,7 @@ class GAMResults(FittedModel):
     @property
     def bic(self) -> float:
         """As `aic`, with ``log(nobs)`` in place of 2."""
-        return -2 * self.llf + float(np.log(self.nobs)) * self._parameter_count
+        return -2 * self.llf + float(np.log(self._record.statistics.nobs)) * self._parameter_count
 
     @property
     def _parameter_count(self) -> float:
@@ -265,4 +267,6 @@ def load(path: str | PathLike[str], context: dict[str, Any] | None = None) -> GA
     """
     from gamscad.results.storage import read
 
+    if not isinstance(context, Mapping | None):
+        raise InputError("context= must be a dict from names to functions.")
     return GAMResults(read(path, context or {}), None)

@@ -1,48 +1,66 @@
-"""Format 1 of a saved model. Files in this format must open in every later release.
-
-The formula's text is the only code in a file. Terms refer to its expressions by name, so nothing
-can be evaluated that `gamscad.design.safety` has not seen.
-"""
+"""What a saved model holds. A file that passes these checks predicts, sums up and plots."""
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import tzinfo
+from itertools import groupby
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from gamscad._typing import Floats
-from gamscad.design import names, safety
+from gamscad.design import limits
 from gamscad.design.clock import Clock
-from gamscad.design.context import freeze
 from gamscad.design.design import Design
-from gamscad.design.dtypes import ColumnType, zone_called, zone_name
-from gamscad.design.expressions import Expression, Scope
-from gamscad.design.formula import parse
+from gamscad.design.dtypes import ZONED
+from gamscad.design.expressions import Expression
 from gamscad.design.parametric import Coding, ParametricTerm
 from gamscad.design.smooths import SmoothTerm
-from gamscad.errors import StorageError, listing
-from gamscad.fitting.families import Family
+from gamscad.fitting import criteria
+from gamscad.fitting.families import FAMILIES, LINKS, Family
 from gamscad.fitting.moments import Layout
 from gamscad.fitting.statistics import Statistics
 from gamscad.fitting.tuning import Step
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.evidence import StoredEvidence
-from gamscad.results import format_1
+from gamscad.results import saved_scope
+from gamscad.results.fields import LARGEST, Field, encode
 from gamscad.results.record import Curve, Record, Settings
+from gamscad.results.saved_scope import Use, name_of, read_zone, write_zone
 from gamscad.splines.grid import Grid
 
-Json = dict[str, Any]
+MOST_DAYS = 1e8  # beyond this, a count of microseconds overflows
+Named = Mapping[str, Expression]
 
 
-def dump(record: Record) -> Json:
-    design = _dump_design(record.design)  # first, as it may refuse
-    evidence = record.evidence
-    return design | _encode(
+def dump(record: Record) -> dict[str, Any]:
+    design = record.design
+    scope = encode(saved_scope.write_scope(design.formula, design.scope, design.types))
+    evidence = record.evidence  # only now, as that may refuse and this takes time
+    return scope | encode(
         {
+            "ranges": design.ranges,
+            "response_labels": design.response_labels,
+            "parametric": [
+                vars(term)
+                | {
+                    "blocks": [
+                        [vars(c) | {"expression": name_of(c.expression)} for c in block]
+                        for block in term.blocks
+                    ]
+                }
+                for term in design.parametric
+            ],
+            "smooths": [
+                vars(term)
+                | {
+                    "x": name_of(term.x),
+                    "by": name_of(term.by),
+                    "clock": {"kind": term.clock.kind, "zone": write_zone(term.clock.zone)},
+                }
+                for term in design.smooths
+            ],
             "family": asdict(record.family),
             "settings": asdict(record.settings),
             "statistics": asdict(record.statistics),
@@ -63,194 +81,198 @@ def dump(record: Record) -> Json:
     )
 
 
-def restore(content: Json, context: Mapping[str, Any]) -> Record:
-    saved = _decode(content)
-    if saved["format_version"] == 1:
-        saved = format_1.upgrade(saved)
-    record = Record(
-        design=_restore_design(saved, context),
-        family=Family(**saved["family"]),
-        settings=Settings(**saved["settings"]),
-        layout=Layout(saved["shift"], [Grid(**grid) for grid in saved["grids"]]),
-        coefficients=saved["coefficients"],
-        curves=[
-            Curve(**c | {"knots": np.array(c["knots"], dtype=np.intp)}) for c in saved["curves"]
-        ],
-        statistics=Statistics(**saved["statistics"]),
-        path=[Step(**step) for step in saved["path"]],
-        converged=saved["converged"],
-        missing_rows=saved["missing_rows"],
-        evidence=StoredEvidence(
-            Posterior(**saved["posterior"]),
-            tuple(saved["averaged"]),
-            saved["p_values"],
-            saved["concurvity"],
-            saved["knot_frequencies"],
-            saved["term_covariance"],
+def restore(saved: Field, context: Mapping[str, Any]) -> Record:
+    design = _design(saved, context)
+    count = len(design.smooths)
+    grids = list(map(_grid, saved["grids"].items(count, count), design.smooths))
+    layout = Layout(saved["shift"].array(len(design.parametric_names)), grids)
+    settings = saved["settings"]
+    return Record(
+        design=design,
+        family=_family(saved["family"]),
+        settings=Settings(
+            settings["method"].choice(criteria.DEFAULT_GAMMA),
+            settings["criterion"].choice(criteria.CRITERIA),
+            settings["gamma"].number(),
+            settings["random_state"].integer(0, np.inf),
         ),
-    )
-    layout, posterior = record.layout, record.evidence.posterior
-    sizes = {layout.size, len(record.coefficients), len(posterior.mean), len(posterior.root)}
-    counts = {len(layout.grids), len(record.curves), len(record.design.smooths)}
-    if (
-        len(sizes) > 1
-        or len(counts) > 1
-        or len(layout.shift) != len(record.design.parametric_names)
-    ):
-        raise ValueError("its parts differ in size")
-    return record
-
-
-def _tenth_power(x: Any) -> Any:
-    """What ``exp10`` computed in gamscad 0.1.0, and so what its models were fitted with."""
-    return np.power(x, 10)
-
-
-def _zone_name(zone: tzinfo | None) -> str | None:
-    if zone is not None and zone_name(zone) is None:
-        raise StorageError(
-            f"The time zone {zone} has no name to save it by. Convert the column to a named zone "
-            "with .dt.tz_convert('Europe/Paris') or the like, and fit again."
-        )
-    return None if zone is None else zone_name(zone)
-
-
-def _with_zone(saved: Json) -> Json:
-    return saved | {"zone": saved["zone"] and zone_called(saved["zone"])}
-
-
-def _name(expression: Expression | None) -> str | None:
-    return None if expression is None else names.as_written(expression.code)
-
-
-def _dump_design(design: Design) -> Json:
-    formula = design.formula
-    used = {name for e in (formula.response, *formula.predictors) for name in e.free_names()}
-    context = {
-        name: value for name, value in design.scope.own_names().items() if name in used - {"np"}
-    }
-    old_exp10 = design.scope.context.get("exp10") is _tenth_power
-    if old_exp10:
-        del context["exp10"]
-    safety.check_formula(formula, context)
-    return _encode(
-        {
-            "formula": formula.text,
-            "columns": formula.mentioned,
-            "constants": {name: value for name, value in context.items() if not callable(value)},
-            "functions": [name for name, value in context.items() if callable(value)],
-            "exp10_is_tenth_power": old_exp10,
-            "transform_state": design.scope.state,
-            "types": {
-                name: vars(kind) | {"zone": _zone_name(kind.zone)}
-                for name, kind in design.types.items()
-            },
-            "ranges": design.ranges,
-            "response_labels": design.response_labels,
-            "parametric": [
-                vars(term)
-                | {
-                    "blocks": [
-                        [vars(c) | {"expression": _name(c.expression)} for c in block]
-                        for block in term.blocks
-                    ]
-                }
-                for term in design.parametric
-            ],
-            "smooths": [
-                vars(term)
-                | {
-                    "x": _name(term.x),
-                    "by": _name(term.by),
-                    "clock": {"kind": term.clock.kind, "zone": _zone_name(term.clock.zone)},
-                }
-                for term in design.smooths
-            ],
-        }
+        layout=layout,
+        coefficients=saved["coefficients"].array(layout.size),
+        curves=list(map(_curve, saved["curves"].items(count, count), grids)),
+        statistics=_statistics(saved["statistics"]),
+        path=_path(saved["path"], count),
+        converged=saved["converged"].flag(),
+        missing_rows=saved["missing_rows"].integer(0, 2**63),
+        evidence=_evidence(saved, layout, len(design.term_labels)),
     )
 
 
-def _restore_design(saved: Json, context: Mapping[str, Any]) -> Design:
-    formula = parse(saved["formula"], saved["columns"])
-    safety.check_formula(formula, [*saved["constants"], *saved["functions"]])
-    if absent := [name for name in saved["functions"] if name not in context]:
-        raise StorageError(
-            f"The formula calls your own {listing(absent)}, and a file holds no code. "
-            f"Use load(path, context={{{absent[0]!r}: {absent[0]}}})."
-        )
-    named = {_name(expression): expression for expression in formula.predictors}
-    parametric = [
-        ParametricTerm(
-            **term
-            | {
-                "blocks": [
-                    [Coding(**c | {"expression": named[c["expression"]]}) for c in block]
-                    for block in term["blocks"]
-                ]
-            }
-        )
-        for term in saved["parametric"]
-    ]
-    smooths = [
-        SmoothTerm(
-            **term
-            | {
-                "x": named[term["x"]],
-                "by": term["by"] and named[term["by"]],
-                "clock": Clock(**_with_zone(term["clock"])),
-            }
-        )
-        for term in saved["smooths"]
-    ]
-    functions = {name: freeze(context[name]) for name in saved["functions"]}
-    if saved["exp10_is_tenth_power"]:
-        functions["exp10"] = _tenth_power
-    types = {name: ColumnType(**_with_zone(kind)) for name, kind in saved["types"].items()}
-    scope = Scope(saved["constants"] | functions, saved["transform_state"], types, from_file=True)
-    return Design(
+def _design(saved: Field, context: Mapping[str, Any]) -> Design:
+    formula, scope = saved_scope.read_scope(saved, context)
+    named = {str(name_of(expression)): expression for expression in formula.predictors}
+    parametric: list[ParametricTerm] = []
+    for field in saved["parametric"].items(0, limits.MOST_TERMS + limits.MOST_CURVES):
+        start = parametric[-1].positions.stop if parametric else 0
+        parametric.append(_parametric(field, named, start))
+    smooths = [_smooth(field, named) for field in saved["smooths"].items(0, limits.MOST_CURVES)]
+    for _, group in groupby(smooths, lambda term: term.group):
+        curves = list(group)
+        same = all((c.levels, c.clock) == (curves[0].levels, curves[0].clock) for c in curves)
+        whole = [curve.level for curve in curves] == list(range(len(curves[0].levels or [0])))
+        saved["smooths"].require(same and whole, "one curve for each level")
+    design = Design(
         formula,
         scope,
-        saved["ranges"],
-        saved["response_labels"],
+        saved_scope.read_ranges(saved["ranges"], scope),
+        saved["response_labels"].optional(lambda field: field.levels(2, 2)),
         parametric,
         smooths,
     )
+    labels = design.term_labels
+    saved["parametric"].require(0 < len(labels) == len(set(labels)), "terms with distinct labels")
+    _check_expressions(saved, design)
+    return design
 
 
-def _encode(value: Any) -> Any:
-    """Plain JSON, with a one-key object for each thing that JSON lacks."""
-    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        data = base64.b64encode(value.astype("<f8").tobytes()).decode()
-        return {"$float64": [list(value.shape), data]}
-    if isinstance(value, np.ndarray | np.generic):
-        return _encode(value.tolist())
-    if isinstance(value, dict):
-        if all(isinstance(key, str) and not key.startswith("$") for key in value):
-            return {key: _encode(item) for key, item in value.items()}
-        return {"$pairs": _encode(list(value.items()))}
-    if isinstance(value, list | tuple):
-        return [_encode(item) for item in value]
-    if isinstance(value, float) and not np.isfinite(value):
-        return {"$float": repr(value)}
-    if value is None or isinstance(value, str | int | float):
-        return value
-    raise StorageError(
-        f"The formula uses a {type(value).__name__}, which cannot be saved. Use a number or a "
-        "list there, or compute that column before the fit."
+def _parametric(field: Field, named: Named, start: int) -> ParametricTerm:
+    most, names = limits.MOST_PARAMETRIC_COLUMNS, field["names"].texts()
+    field["names"].require(0 < len(names) <= most - start, f"at most {most:,} in all")
+    blocks = []
+    for block in field["blocks"].items(1, len(names)):
+        codings = [_coding(coding, named) for coding in block.items(0, len(named))]
+        distinct = len({coding.expression for coding in codings}) == len(codings)
+        block.require(distinct and prod(len(c.matrix) for c in codings) <= most, "fewer factors")
+        blocks.append(codings)
+    width = sum(prod(coding.matrix.shape[1] for coding in block) for block in blocks)
+    field["names"].require(len(names) == width, "one for each column")
+    field["start"].integer(start, start)
+    return ParametricTerm(field["label"].text(), names, start, blocks, field["scale"].number())
+
+
+def _coding(field: Field, named: Named) -> Coding:
+    levels = field["levels"].optional(lambda f: f.levels(2, limits.MOST_PARAMETRIC_COLUMNS))
+    fields = field["fields"].texts()
+    matrix = field["matrix"].array(len(levels or fields), None)
+    field["matrix"].require(matrix.shape[1] >= (1 if levels else max(len(matrix) - 1, 1)), "wider")
+    return Coding(named[field["expression"].choice(named)], levels, fields, matrix)
+
+
+def _smooth(field: Field, named: Named) -> SmoothTerm:
+    kind = field["clock"]["kind"].choice(("numbers", "dates", ZONED, "durations"))
+    by = field["by"].optional(lambda f: named[f.choice(named)])
+    levels = field["levels"].optional(lambda f: f.levels(1, limits.MOST_CURVES if by else 0))
+    return SmoothTerm(
+        named[field["x"].choice(named)],
+        Clock(kind, read_zone(field["clock"]["zone"]) if kind == ZONED else None),
+        by,
+        levels,
+        field["level"].integer(0, len(levels or [0]) - 1),
+        field["suffix"].text(),
     )
 
 
-def _decode(value: Any) -> Any:
-    match value:
-        case {"$float64": [shape, data]}:
-            array: Floats = np.frombuffer(base64.b64decode(data, validate=True), dtype="<f8")
-            return array.astype(float).reshape(shape)
-        case {"$pairs": pairs}:
-            return dict(_decode(pairs))
-        case {"$float": text}:
-            return float(text)
-        case dict():
-            return {key: _decode(item) for key, item in value.items()}
-        case list():
-            return [_decode(item) for item in value]
-    return value
+def _check_expressions(saved: Field, design: Design) -> None:
+    """The formula must be that of the terms, and each expression must give what its term takes."""
+    formula, smooths = design.formula, design.smooths
+    codings = [coding for term in design.parametric for block in term.blocks for coding in block]
+    uses = [
+        *(Use(c.expression, c.levels, c.fields) for c in codings),
+        *(Use(term.x, kind=term.clock.kind) for term in smooths),
+        *(Use(term.by, term.levels) for term in smooths if term.by),
+        *map(Use, formula.offsets),
+    ]
+    used = {name for use in uses for name in use.expression.columns}
+    same_smooths = {call.label for call in formula.smooths} == {term.group for term in smooths}
+    saved["formula"].require(same_smooths and used == set(design.types), "that of its terms")
+    saved_scope.check_uses(saved["formula"], formula, design.scope, design.ranges, uses)
+
+
+def _grid(field: Field, term: SmoothTerm) -> Grid:
+    breaks = field["breaks"].array(
+        None, largest=LARGEST if term.clock.kind == "numbers" else MOST_DAYS
+    )
+    rising = 2 <= len(breaks) <= limits.MOST_CANDIDATES + 2 and np.diff(breaks).min() > 1 / LARGEST
+    field["breaks"].require(rising, "rising")
+    return Grid(breaks, field["periodic"].flag())
+
+
+def _curve(field: Field, grid: Grid) -> Curve:
+    count = len(grid.candidates)
+    knots = [knot.integer(0, count - 1) for knot in field["knots"].items(0, count)]
+    field["knots"].require(knots == sorted(set(knots)), "rising")
+    return Curve(
+        field["degree"].integer(0, 3),
+        field["shape"].choice(("zero", "linear", "nonlinear")),
+        np.array(knots, dtype=np.intp),
+        field["candidates"].integer(0, count),
+        field["edf"].number(),
+        field["lam"].number(0),
+    )
+
+
+def _family(field: Field) -> Family:
+    name, link = field["name"].choice(FAMILIES), field["link"].choice(LINKS)
+    least = {"negative_binomial": 1e-300, "tweedie": 1}.get(name)
+    return Family(
+        name,
+        link,
+        field["link_power"].number() if link == "Power" else None,
+        None if least is None else field["parameter"].number(least),
+        field["estimate_parameter"].flag(),
+        field["quasi"].flag(),
+    )
+
+
+def _statistics(field: Field) -> Statistics:
+    nobs = field["nobs"].number(1)
+    return Statistics(
+        nobs,
+        field["edf"].number(-1e-6, np.nextafter(nobs, 0)),
+        field["scale"].number(1e-300, 1e300),
+        field["scale_is_estimated"].flag(),
+        field["deviance"].number(0, np.inf),
+        field["null_deviance"].number(0, np.inf),
+        field["pearson_chi2"].number(0, np.inf),
+        field["llf"].number(-np.inf, np.inf, nan=True),
+        [total.number() for total in field["response_sums"].items(2, 2)],
+        field["separated"].flag(),
+        field["overdispersed"].flag(),
+    )
+
+
+def _path(field: Field, smooths: int) -> list[Step]:
+    path = [
+        Step(
+            step["lam"].number(0),
+            step["term"].integer(-1, smooths - 1),
+            np.inf
+            if step["criterion"].value() == np.inf
+            else step["criterion"].number(-1e200, 1e200),
+            step["edf"].number(),
+            step["deviance"].number(-np.inf, np.inf),
+            step["knots"].integer(0, limits.MOST_CANDIDATES + limits.MOST_CURVES),
+            step["chosen"].flag(),
+        )
+        for step in field.items(1)
+    ]
+    chosen = {step.term for step in path if step.chosen}
+    field.require(chosen == {step.term for step in path}, "a path with a chosen step")
+    return path
+
+
+def _evidence(saved: Field, layout: Layout, terms: int) -> StoredEvidence:
+    posterior, count = saved["posterior"], len(layout.grids)
+    mean, edf = saved["averaged"].items(2, 2)
+    frequencies = zip(saved["knot_frequencies"].items(count, count), layout.grids, strict=True)
+    return StoredEvidence(
+        Posterior(
+            posterior["mean"].array(layout.size),
+            posterior["root"].array(layout.size, None),
+            posterior["edf"].number(),
+        ),
+        (mean.array(layout.size), edf.number()),
+        saved["p_values"].array(count, 2, nan=True, largest=1),
+        saved["concurvity"].array(count, 2, nan=True, largest=1),
+        [field.array(len(grid.candidates), 2, largest=1) for field, grid in frequencies],
+        saved["term_covariance"].array(terms, terms),
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import shutil
@@ -11,8 +12,9 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from gamscad.errors import GamscadError, StorageError
-from gamscad.results import schema
+from gamscad.errors import InputError, StorageError
+from gamscad.results import format_1, schema
+from gamscad.results.fields import Damaged, Field
 from gamscad.results.record import Record
 
 FORMAT = "gamscad"
@@ -21,7 +23,12 @@ FORMAT_VERSION = 2
 
 def write(record: Record, path: str | PathLike[str]) -> None:
     content = {"format": FORMAT, "format_version": FORMAT_VERSION} | schema.dump(record)
-    text, target = json.dumps(content, allow_nan=False), Path(path).resolve()
+    text = json.dumps(content | {"checksum": checksum(content)}, allow_nan=False)
+    try:
+        _restore(json.loads(text), record.design.scope.own_names())
+    except (Damaged, InputError) as error:
+        raise StorageError(f"The model is not saved, as it could not be loaded. {error}") from None
+    target = Path(path).resolve()
     draft = target.with_name(f".{uuid4().hex}.tmp")
     try:
         with draft.open("x", encoding="utf-8") as file:
@@ -48,23 +55,32 @@ def read(path: str | PathLike[str], context: Mapping[str, Any]) -> Record:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise StorageError(f"{path} is not a gamscad model. load() reads what save() writes.")
     version = content.get("format_version")
-    if version not in (1, FORMAT_VERSION) or isinstance(version, bool):
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
         raise StorageError(
             f"{path} has format version {version!r}, and this gamscad reads versions 1 to "
             f"{FORMAT_VERSION}. If the file is newer, upgrade gamscad."
         )
     try:
-        return schema.restore(content, context)
+        return _restore(content, context)
     except StorageError:
         raise
-    except (
-        GamscadError,
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        RecursionError,
-    ) as error:
-        raise StorageError(
-            f"{path} is damaged ({type(error).__name__}: {error}). Save the model again."
-        ) from None
+    except (Damaged, InputError) as error:
+        raise StorageError(f"{path} is damaged. {error} Save the model again.") from None
+
+
+def checksum(content: dict[str, Any]) -> str:
+    """Shows an edit or a flipped bit that leaves a valid model, but another one."""
+    rest = {key: value for key, value in content.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
+
+
+def _restore(content: dict[str, Any], context: Mapping[str, Any]) -> Record:
+    try:
+        if content["format_version"] == 1:
+            return schema.restore(format_1.upgrade(Field(content)), context)
+        record = schema.restore(Field(content), context)
+        if content.get("checksum") != checksum(content):
+            raise Damaged("It has changed since it was saved.")
+    except RecursionError:
+        raise Damaged("It is nested too deeply.") from None
+    return record

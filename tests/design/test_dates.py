@@ -68,6 +68,14 @@ def test_knots_and_periods_may_be_given_as_times(frame):
     )
 
 
+@pytest.mark.parametrize("term", ["poly(t, 2)", "poly(wait, 2)", "s(center(wait), k=0, lam=0)"])
+def test_transforms_of_times_do_not_depend_on_the_unit(frame, term):
+    frame["wait"] = frame["t"] - START
+    result = fit(f"y ~ {term}", frame)
+    new = frame.astype({"t": "datetime64[s]", "wait": "timedelta64[ms]"})
+    close(result.predict(new), fit("y ~ poly(day, 2)", frame).fittedvalues)
+
+
 def test_the_axis_shows_dates(frame):
     ax = fit("y ~ s(t)", frame).plot_partial().axes[0]
     assert isinstance(ax.xaxis.get_major_formatter(), matplotlib.dates.ConciseDateFormatter)

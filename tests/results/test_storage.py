@@ -104,7 +104,9 @@ def test_a_loaded_model_saves_the_same_file(result, path, tmp_path):
             lambda text: text.replace('"format_version": 2', '"format_version": 3').encode(),
             "version 3.*upgrade",
         ),
-        (lambda text: text.replace('"coefficients"', '"other"').encode(), "damaged"),
+        (lambda text: text.replace('"coefficients"', '"other"').encode(), "damaged.*coefficients"),
+        (lambda text: text.replace('["a", "b", "c"]', '["b", "a", "c"]').encode(), "has changed"),
+        (lambda text: b"[" * 100_000, "not valid JSON"),
         (lambda text: json.dumps(json.loads(text) | {"grids": []}).encode(), "damaged"),
     ],
 )
@@ -152,8 +154,6 @@ def test_a_failed_save_leaves_the_old_file(result, path, monkeypatch):
         "I(eval('w') + w)",
         "I(np.lib.abs(w))",
         "scale(w, _state={})",
-        "I(w + 9**9**9)",
-        "I(w.isin([0] * 10**12))",
     ],
 )
 @pytest.mark.parametrize("layout", ["{formula} + {term}", "{term} ~ s(x)"])
@@ -178,6 +178,26 @@ def test_formulaics_parser_is_given_no_code(monkeypatch):
     monkeypatch.setattr("formulaic.parser.types.Token.required_variables", property(evaluated))
     parse("np.log(y) ~ x", ["x", "y"])
     assert seen
+
+
+@pytest.mark.parametrize(
+    ("constant", "term"),
+    [
+        (np.timedelta64(3600 * 10**9, "ns"), "s(wait / c)"),
+        (np.timedelta64(2, "D"), "s(wait / c)"),
+        (np.datetime64("2020-02-01", "ns"), "I(when > c)"),
+        (np.float32(0.1), "I(x * c)"),
+        (np.array([1, 2]), "I((5 * x).round().isin(2 * c))"),
+        (np.array(["a", "c"]), "I(g.isin(c))"),
+        ({"$first": [1, 0, -1], "second": [1, -2, 1]}, "C(g, contr.custom(c))"),
+    ],
+)
+def test_a_constant_comes_back_as_it_was(frame, path, constant, term):
+    frame["wait"] = pd.to_timedelta(100 * frame["x"], "D")
+    frame["when"] = pd.Timestamp("2020") + frame["wait"]
+    result = gamscad.gam(f"y ~ {term}", frame, context={"c": constant}).fit()
+    result.save(path)
+    assert gamscad.load(path).predict(frame).equals(result.predict(frame))
 
 
 def test_a_formula_that_could_not_be_loaded_is_not_saved(frame, path):

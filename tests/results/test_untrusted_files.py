@@ -1,0 +1,173 @@
+"""A file either works or raises StorageError at `load`, whatever was done to it."""
+
+import ast
+import base64
+import json
+import tracemalloc
+from copy import deepcopy
+from functools import cache, reduce
+from operator import getitem
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import gamscad
+from gamscad.design.formula import parse
+from gamscad.results.storage import checksum
+from tests.fixtures import make_format_1 as first
+from tests.fixtures import make_format_1_transforms as transforms
+from tests.support import curved
+
+FIXTURES = [*first.MODELS, *transforms.MODELS]
+REMOVED = object()
+EDITS = [REMOVED, None, "junk", -1, 0, 3, 0.5, 10**30, 1e300, float("nan"), True, [], {}, [[]]]
+
+
+@cache
+def rows_of(name):
+    return (first.training_rows(name) if name in first.MODELS else transforms.training_rows())[:9]
+
+
+def content_of(name, version, folder):
+    path = first.HERE / f"format-1-{name}.json"
+    if version == 2:
+        gamscad.load(path, transforms.FUNCTIONS).save(path := folder / "new.json")
+    return json.loads(path.read_text())
+
+
+def load(content, folder):
+    """With the checksum put right, as anyone who edits a file on purpose would."""
+    if "checksum" in content:
+        content = content | {"checksum": checksum(content)}
+    (folder / "edited.json").write_text(json.dumps(content))
+    return gamscad.load(folder / "edited.json", transforms.FUNCTIONS)
+
+
+def places(value, path=()):
+    """The path to every field; of a long list, to the first two items and the last."""
+    keys = value if isinstance(value, dict) else ()
+    if isinstance(value, list) and value:
+        keys = sorted({0, min(1, len(value) - 1), len(value) - 1})
+    for key in keys:
+        yield (*path, key)
+        yield from places(value[key], (*path, key))
+
+
+def edited(content, place, value):
+    content = deepcopy(content)
+    owner = reduce(getitem, place[:-1], content)
+    if value is REMOVED:
+        del owner[place[-1]]
+    else:
+        owner[place[-1]] = value
+    return content
+
+
+def edits_for(content, place, rng):
+    """Removal, two wrong values, and one of the right type."""
+    old = reduce(getitem, place, content)
+    similar = old + old[-1:] if isinstance(old, list | str) else old
+    if isinstance(old, int | float):
+        similar = not old if isinstance(old, bool) else old + 1
+    if place[-2:] == ("$float64", 1):
+        filler = rng.choice([0, -1, 1e140, 1e300, np.nan])
+        values = np.full(len(base64.b64decode(old)) // 8, filler)
+        similar = base64.b64encode(values.tobytes()).decode()
+    return [REMOVED, similar, *(EDITS[i] for i in rng.choice(range(1, len(EDITS)), 2, False))]
+
+
+def exercise(result, rows, place):
+    try:
+        result.averaged().predict(rows, "terms")
+        result.get_prediction(rows).summary_frame()
+    except gamscad.DataError as error:  # a renamed level makes another model, and a valid one
+        assert "levels" in place and "which the model does not have" in str(error)
+    str(result.summary()), result.equation(), result.variance_shares(), result.family
+    if place[0] == "path":
+        result.plot_path()
+    elif place[0] not in ("statistics", "settings", "family"):
+        result.plot_partial(knot_probabilities=place[0] == "knot_frequencies")
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore::gamscad.ExtrapolationWarning", "ignore::RuntimeWarning")
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("name", FIXTURES)
+def test_any_edit_of_one_field_is_refused_or_works(name, version, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    content, rng = content_of(name, version, tmp_path), np.random.default_rng(0)
+    refused, loaded = 0, 0
+    for place in places(content):
+        for value in edits_for(content, place, rng):
+            try:
+                result = load(edited(content, place, value), tmp_path)
+            except gamscad.StorageError:
+                refused += 1
+                continue
+            try:
+                exercise(result, rows_of(name), place)
+            except Exception as error:
+                raise AssertionError(f"{place} = {value!r:.60}") from error
+            loaded += 1
+    assert refused > 2 * loaded > 0
+    assert {file.name for file in tmp_path.iterdir()} <= {"new.json", "edited.json"}
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("name", ["gaussian", "binomial", "transforms"])
+def test_a_transform_never_learns_from_new_rows(name, version, tmp_path):
+    content = content_of(name, version, tmp_path)
+    learnt = [(key,) for key, state in content["transform_state"].items() if state]
+    for place in [("transform_state", *key) for key in [(), *learnt]]:
+        for value in (REMOVED, {}):
+            with pytest.raises(gamscad.StorageError):
+                load(edited(content, place, value), tmp_path)
+
+
+COSTLY = [
+    "poly(w, 100000000, raw=True)",
+    "poly(poly(w, 1000, raw=True), 1000, raw=True)",
+    "I(w + 9**9**9)",
+    "I(w + int(int(int(int(9**64)**64)**64)**64))",
+    "I(w + (1 << 10**12))",
+    "I(w + np.power(9**300, 9**300))",
+    "I(w.isin([0] * 10**12))",
+    "I(w.isin(np.array([0]).round() * [1]) + I([0]) * 10**12)",
+    "I(w.astype(str) * 10**10 == '')",
+    "I(w.astype('int64').astype('object') ** 10**10)",
+    "I('%1000000000d' % w == '')",
+    "I(w.astype('U1000000000') == '')",
+    "I(w + np.array(1, dtype='(100000, 100000)f8'))",
+    "I(w + np.round(1, -10**9))",
+    "I(w == " + "str([" * 40 + "'\\\\'" + "])" * 40 + ")",
+    "I(poly(w, 1, raw=True) * np.array(w))",
+    "I(np.isin(w, w * 2))",
+    "I(w * (w @ w))",
+    """scale(w, center='"]+[open("mark", "w")]#')""",
+]
+
+
+@pytest.mark.parametrize("term", COSTLY)
+def test_a_small_file_cannot_ask_for_much(term, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    gamscad.gam("y ~ x + offset(I(w))", curved()).fit().save("model.json")
+    content = json.loads((tmp_path / "model.json").read_text())
+    content["formula"] = content["formula"].replace("I(w)", term)
+    for node in ast.walk(parse(content["formula"], content["columns"]).offsets[0].tree):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "poly":
+            content["transform_state"][ast.unparse(node)] = {}
+    tracemalloc.start()
+    with pytest.raises(gamscad.StorageError, match=r"not allowed|takes one column|learnt"):
+        load(content, tmp_path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10e6
+    assert not (tmp_path / "mark").exists()
+
+
+def test_a_repeated_factor_is_refused(tmp_path):
+    content = content_of("gaussian", 1, tmp_path)
+    content["parametric"][2]["blocks"][0] *= 17
+    with pytest.raises(gamscad.StorageError, match="blocks"):
+        load(content, tmp_path)
