@@ -213,8 +213,9 @@ def gam(
 
 
 def _callers_names() -> Mapping[str, Any]:
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__") == __name__:
+    """Those of the user's code, which may call us by way of scikit-learn."""
+    frame, between = inspect.currentframe(), ("gamscad", "sklearn", "joblib", "contextlib")
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in between:
         frame = frame.f_back
     return {} if frame is None else ChainMap(dict(frame.f_locals), frame.f_globals)
 
@@ -268,7 +269,7 @@ def _name_aliased(aliased: Aliased, design: Design) -> CollinearityError:
     labels += [design.smooths[smooth].label for smooth in aliased.smooths]
     error = CollinearityError(
         f"The terms {', '.join(labels)} are collinear, so their effects cannot be told apart. "
-        "Leave one of them out; if they are powers of one column, centre it."
+        "Leave one of them out; if they are powers or products of a column, centre it."
         if len(labels) > 1
         else f"{labels[0]} is constant in the rows used, or no row has it, so its effect cannot "
         "be estimated. Leave it out, or merge levels."

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
+from datetime import date, timedelta
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +18,7 @@ try:
         check_array,
         check_consistent_length,
         check_is_fitted,
+        check_random_state,
         column_or_1d,
         validate_data,
     )
@@ -25,8 +29,9 @@ from gamscad._typing import Floats
 from gamscad.design.columns import kind_of
 from gamscad.design.libraries import library_of
 from gamscad.design.tables import Table
-from gamscad.errors import CollinearityError, DataError, ExtrapolationWarning, FormulaError
+from gamscad.errors import CollinearityError, DataError, FormulaError, choose
 from gamscad.model import gam
+from gamscad.results.prediction import EXTRAPOLATE
 
 __all__ = ["GAMClassifier", "GAMRegressor"]
 
@@ -35,7 +40,7 @@ class _Estimator(BaseEstimator):
     def _columns(self, X: Any, reset: bool) -> dict[str, Any]:
         """A table keeps its dtypes. Columns without names are called x0, x1, and so on."""
         is_table = library_of(X) in ("pandas", "polars", "pyarrow") and not isinstance(X, pd.Series)
-        X = validate_data(self, X, reset=reset, skip_check_array=is_table)
+        X = validate_data(self, X, reset=reset, skip_check_array=is_table, dtype=_dtype_for(X))
         table = Table(X if is_table else pd.DataFrame(X))
         unnamed = [f"x{position}" for position in range(self.n_features_in_)]
         names = getattr(self, "feature_names_in_", unnamed)
@@ -56,8 +61,10 @@ class _Estimator(BaseEstimator):
         while response in columns:
             response += "_"
         options = self.get_params(deep=False)
-        for name in ("formula", "family", "extrapolate"):
+        for name in ("formula", "family", "extrapolate", "context"):
             options.pop(name, None)
+        if not isinstance(self.random_state, Integral):
+            options["random_state"] = int(check_random_state(self.random_state).randint(2**31))
 
         terms = _default_terms(columns, sample_weight) if self.formula is None else {}
         while True:
@@ -69,6 +76,7 @@ class _Estimator(BaseEstimator):
                 family=family,
                 freq_weights=sample_weight,
                 missing="raise",
+                context=self.context,
             )
             try:
                 self.result_ = model.fit(**options, progress=False)
@@ -81,9 +89,16 @@ class _Estimator(BaseEstimator):
     def _predict(self, X: Any, which: str) -> Floats:
         check_is_fitted(self)
         columns = self._columns(X, reset=False)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ExtrapolationWarning)  # every held-out fold does
-            return self.result_.predict(columns, which, self.extrapolate).to_numpy(copy=True)
+        choose("extrapolate", self.extrapolate, EXTRAPOLATE)
+        predictor = replace(self.result_._predictor, warns=False)  # every held-out fold would
+        return predictor.predict(columns, which, self.extrapolate).to_numpy(copy=True)
+
+
+def _dtype_for(X: Any) -> str | None:
+    """An array of objects may hold text or dates, as ``frame.to_numpy()`` does."""
+    if not isinstance(X, np.ndarray) or X.dtype != object or X.ndim != 2:
+        return "numeric"
+    return None if any(isinstance(v, str | date | timedelta) for v in X[:1].ravel()) else "numeric"
 
 
 def _default_terms(columns: dict[str, Any], weights: Floats | None) -> dict[str, str]:
@@ -114,10 +129,15 @@ class GAMRegressor(RegressorMixin, _Estimator):
         factors, and leaves out those that are constant or collinear.
     family : str or statsmodels family
         As in `gamscad.gam`.
-    method, criterion, gamma, lam, per_term, select, random_state
+    method, criterion, gamma, lam, per_term, select
         As in `gamscad.GAM.fit`.
     extrapolate : str
         As in `gamscad.GAMResults.predict`, but without the warning.
+    random_state : int, RandomState or None
+        Seeds the bands and the folds of ``criterion="cv"``.
+    context : dict, optional
+        Functions and constants for the formula. The caller's own are found without it, except in
+        another process, as under ``n_jobs``.
 
     Attributes
     ----------
@@ -136,11 +156,12 @@ class GAMRegressor(RegressorMixin, _Estimator):
         per_term: bool = False,
         select: bool = False,
         extrapolate: str = "linear",
-        random_state: int = 0,
+        random_state: Any = 0,
+        context: dict[str, Any] | None = None,
     ) -> None:
         self.formula, self.family, self.method, self.criterion = formula, family, method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
-        self.extrapolate, self.random_state = extrapolate, random_state
+        self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. A ``sample_weight`` is how many times its row counts."""
@@ -158,7 +179,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
 
     Parameters
     ----------
-    formula, method, criterion, gamma, lam, per_term, select, extrapolate, random_state
+    formula, method, criterion, gamma, lam, per_term, select, extrapolate, random_state, context
         As in `GAMRegressor`.
 
     Attributes
@@ -178,11 +199,12 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         per_term: bool = False,
         select: bool = False,
         extrapolate: str = "linear",
-        random_state: int = 0,
+        random_state: Any = 0,
+        context: dict[str, Any] | None = None,
     ) -> None:
         self.formula, self.method, self.criterion = formula, method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
-        self.extrapolate, self.random_state = extrapolate, random_state
+        self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

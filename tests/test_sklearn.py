@@ -1,10 +1,14 @@
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import gamscad
 from gamscad.sklearn import GAMClassifier, GAMRegressor
 from tests.support import close, fit, with_response
 
@@ -44,3 +48,49 @@ def test_pipelines_cross_validation_and_grid_search(frame):
     )
     search = GridSearchCV(GAMRegressor(), {"formula": ["x0 + x1", "s(x0) + s(x1)"]}, cv=3)
     assert search.fit(inputs, frame["y"]).best_params_ == {"formula": "s(x0) + s(x1)"}
+
+
+def test_the_users_functions_and_constants_are_found(frame):
+    def double(values):
+        return 2 * values
+
+    power, inputs = 2, frame[["x", "z"]]  # noqa: F841
+    formula = "s(double(x)) + I(z**power)"
+    expected = cross_val_score(GAMRegressor("s(x) + I(z**2)"), inputs, frame["y"], cv=2)
+    close(cross_val_score(GAMRegressor(formula), inputs, frame["y"], cv=2), expected)
+    given = GAMRegressor(formula, context={"double": np.negative, "power": 1}).fit(
+        inputs, frame["y"]
+    )
+    close(given.result_.params["I(z ** power)"], fit("y ~ s(-x) + z", frame).params["z"])
+
+
+@pytest.mark.parametrize("state", [None, np.random.RandomState(0)])
+def test_random_state_is_as_elsewhere_in_scikit_learn(frame, state):
+    model = GAMRegressor(random_state=state).fit(frame[["x"]], frame["y"])
+    close(model.predict(frame[["x"]]), fit("y ~ s(x)", frame).fittedvalues)
+    assert model.random_state is state
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_subclasses_and_arrays_of_objects_keep_their_text(frame):
+    class Survey(pd.DataFrame):
+        pass
+
+    inputs, expected = frame[["x", "g"]], fit("y ~ s(x) + g", frame).fittedvalues
+    for given in (Survey(inputs), inputs.to_numpy()):
+        model = GAMRegressor().fit(given, frame["y"])
+        close(model.predict(given), expected)
+        close(model.predict(inputs.to_numpy()), expected)
+
+
+def test_extrapolation_is_quiet_without_a_global_filter(frame, monkeypatch):
+    model, simplefilter = GAMRegressor().fit(frame[["x"]], frame["y"]), warnings.simplefilter
+
+    def watched(action, category=Warning, *rest):
+        assert category is not gamscad.ExtrapolationWarning
+        simplefilter(action, category, *rest)
+
+    monkeypatch.setattr(warnings, "simplefilter", watched)
+    assert np.isfinite(model.predict(frame[["x"]] + 1)).all()
+    with pytest.warns(gamscad.ExtrapolationWarning):
+        model.result_.predict(frame.assign(x=2))

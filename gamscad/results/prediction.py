@@ -51,6 +51,7 @@ class Predictor:
     layout: Layout
     family: Family
     coefficients: Floats
+    warns: bool = True  # of extrapolation
 
     def _inputs(self, columns: Columns, extrapolate: str) -> Iterator[Inputs]:
         outside = np.zeros(len(self.layout.grids), dtype=int)
@@ -81,7 +82,8 @@ class Predictor:
         if extrapolate == "raise":
             raise DataError(f"{found} Drop those rows, or use extrapolate='linear' or 'constant'.")
         done = {"linear": "follows its tangent", "constant": "is held level", "nan": "is NaN"}
-        warn(f"{found} There the curve {done[extrapolate]}.", ExtrapolationWarning)
+        if self.warns:
+            warn(f"{found} There the curve {done[extrapolate]}.", ExtrapolationWarning)
 
     def _times(self, inputs: Inputs, coefficients: Floats) -> Floats:
         total = self.layout.dense_part(inputs.parametric) @ coefficients[self.layout.parametric]
