@@ -267,6 +267,7 @@ def _name_aliased(aliased: Aliased, design: Design) -> CollinearityError:
     owners = [term for term in design.parametric for _ in term.names]
     labels = [design.parametric_names[column] for column in aliased.columns]
     labels += [design.smooths[smooth].label for smooth in aliased.smooths]
+    labels[12:] = [f"and {len(labels) - 12} more"] if len(labels) > 12 else []
     error = CollinearityError(
         f"The terms {', '.join(labels)} are collinear, so their effects cannot be told apart. "
         "Leave one of them out; if they are powers or products of a column, centre it."

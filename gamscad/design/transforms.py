@@ -93,6 +93,7 @@ class Polynomials(Transform):
         degree, x = _count("degree", arguments["degree"]), _vector(np.asarray(data, dtype=float))
         if arguments["raw"]:
             return {}
+        _require_rows(x, degree)
         centers, norms = np.zeros(degree), np.full(degree + 1, float(len(x)))
         before, now = np.zeros_like(x), np.ones_like(x)
         for k in range(degree):
@@ -125,7 +126,7 @@ class BSplines(Transform):
     def learn(self, data: Any, arguments: Arguments) -> State:
         x, degree = _vector(data), _count("degree", arguments["degree"], MOST_B_SPLINE_DEGREE)
         low, high = _bounds(x, arguments)
-        knots = _given_knots(arguments)
+        knots = _given_knots(x, arguments)
         if arguments["df"]:
             count = arguments["df"] - degree - bool(arguments["include_intercept"])
             if count < 0:
@@ -157,7 +158,7 @@ class CubicSplines(Transform):
         if centred and constraints != "center":
             raise ValueError("constraints= must be 'center' or an array")
         state = {} if centred or constraints is None else {"constraints": _matrix(constraints)}
-        knots = np.unique(_given_knots(arguments))
+        knots = np.unique(_given_knots(x, arguments))
         if arguments["knots"] is None:
             if arguments["df"] is None:
                 raise ValueError("give df= or knots=")
@@ -233,9 +234,14 @@ def _bounds(x: Floats, arguments: Arguments) -> tuple[float, float]:
     return np.nanmin(x) if low is None else low, np.nanmax(x) if high is None else high
 
 
-def _given_knots(arguments: Arguments) -> Floats:
+def _require_rows(x: Floats, columns: int) -> None:
+    if columns > len(x):
+        raise LimitError(f"its {columns:,} columns are above the limit of one for each row")
+
+
+def _given_knots(x: Floats, arguments: Arguments) -> Floats:
     if arguments["df"] is not None:
-        _count("df", arguments["df"])
+        _require_rows(x, _count("df", arguments["df"]))
         if arguments["knots"] is not None:
             raise ValueError("give df= or knots=, not both")
     return np.array([] if arguments["knots"] is None else list(arguments["knots"]), dtype=float)

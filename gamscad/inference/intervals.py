@@ -63,6 +63,11 @@ def observation_interval(
         correlation = np.clip((inflation - 1) / np.maximum(trials - 1, 1), 1e-6, 1 - 1e-6)
         total = 1 / correlation - 1
         return stats.betabinom.ppf(tails, trials, mean * total, (1 - mean) * total) / trials
+    if family.name == "poisson" and family.quasi:  # y has no natural unit, but scale / weight
+        grain = scale / weights
+        counts = grain * stats.poisson.ppf(tails, mean / grain)
+        smooth = stats.gamma.ppf(tails, mean**2 / variance, scale=variance / mean)
+        return np.array([np.minimum(counts, smooth)[0], np.maximum(counts, smooth)[1]])
     if family.has_unit_scale:
         exposure = weights if family.name == "poisson" else 1.0  # a rate is a count over its weight
         success = np.minimum(mean / (variance * exposure), 1 - 1e-9)

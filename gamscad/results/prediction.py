@@ -129,7 +129,7 @@ class Predictor:
         everything, complete = self.design.read_new(data)
         values = np.full((len(everything), len(labels)), np.nan)
         values[everything.complete] = self._on(complete, extrapolate, compute, len(labels))
-        return pd.DataFrame(values, everything.index, labels)
+        return pd.DataFrame(values, everything.index.copy(), labels)
 
     def predict(self, data: Any, which: str, extrapolate: str) -> Any:
         if which == "terms":

@@ -49,7 +49,7 @@ class TrainingRows:
         )
 
     def column(self, name: str) -> pd.Series:
-        index = self.sample.columns.index
+        index = self.sample.columns.index.copy()
         return pd.Series(getattr(self, name) if len(index) else [], index, dtype=float)
 
     @classmethod
@@ -69,7 +69,7 @@ class TrainingRows:
             "residual": residuals,
             "normal_quantile": quantiles,
         }
-        return pd.DataFrame(columns, self.sample.columns.index)
+        return pd.DataFrame(columns, self.sample.columns.index.copy())
 
     def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
         predictor, columns = self.predictor, self.sample.columns
@@ -88,7 +88,9 @@ class TrainingRows:
                     value_of(coding.expression).codes(coding.levels)
                 ]
             effect = rows @ predictor.coefficients[layout.parametric][1:][found.positions]
-            return pd.DataFrame({"x": x, "partial_residual": effect + working}, columns.index)
+            return pd.DataFrame(
+                {"x": x, "partial_residual": effect + working}, columns.index.copy()
+            )
         tables = []
         for i in found:
             term, grid = predictor.design.smooths[i], layout.grids[i]

@@ -164,6 +164,7 @@ def test_the_callers_functions_and_constants_are_found_but_not_its_columns(frame
         ("y ~ s(x, knots=['a'])", "list of numbers"),
         ("y ~ s(g)", "g must be numeric"),
         ("y ~ s(poly(x, 2))", "2 columns"),
+        ("y ~ cc(x, df=1990)", "one for each row"),
         ("y ~ s(x) + offset(z, w)", "one argument"),
         ("y ~ s(x", "cannot be read"),
         ("y ~ s(x,,)", "cannot be read"),

@@ -96,6 +96,13 @@ def test_a_free_scale_makes_the_units_immaterial(method, name, family, scale, un
     close(result.fittedvalues / unit, base.fittedvalues, 1e-5)
     close(result.partial_effect("x"), base.partial_effect("x"), 1e-3)
     assert result.converged
+    if "binomial" not in name:
+        rows = result.get_prediction().summary_frame()
+        close(rows / unit, base.get_prediction().summary_frame(), 1e-3)
+        assert (
+            frame["y"].between(rows["obs_ci_lower"] / unit, rows["obs_ci_upper"] / unit).mean()
+            > 0.9
+        )
 
 
 @pytest.mark.filterwarnings("ignore::gamscad.ConvergenceWarning")

@@ -115,8 +115,9 @@ def test_terms_are_found_by_label_or_column(frame):
 def test_results_cannot_be_changed(result):
     for name in ("params", "knots", "lam", "path", "smooths", "fittedvalues"):
         before, table = getattr(result, name).copy(), getattr(result, name)
-        table.iloc[0] = table.iloc[-1]
+        table.iloc[0], table.index.name = table.iloc[-1], "edited"
         assert getattr(result, name).equals(before)
+        assert getattr(result, name).index.name != "edited"
     with pytest.raises(AttributeError):
         result.scale = 1
 
