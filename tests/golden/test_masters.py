@@ -1,0 +1,18 @@
+import json
+
+import numpy as np
+import pytest
+
+from tests.golden.make_masters import HERE, MODELS, numbers
+
+# A simulated critical value depends on the signs of singular vectors, which LAPACK is free to pick.
+TOLERANCES = {"simultaneous": 0.02}
+
+
+@pytest.mark.parametrize("method", ["lqa", "adaptive"])
+@pytest.mark.parametrize("name", MODELS)
+def test_the_numbers_are_those_of_the_master(name, method):
+    master = json.loads((HERE / f"{method}.json").read_text())[name]
+    for key, found in numbers(name, method).items():
+        tolerance = TOLERANCES.get(key, 1e-6) * np.abs(master[key]).max(initial=0)
+        np.testing.assert_allclose(found, master[key], rtol=0, atol=tolerance, err_msg=key)
