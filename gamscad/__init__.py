@@ -16,8 +16,8 @@ from gamscad.errors import (
     StorageError,
 )
 from gamscad.model import GAM, gam
+from gamscad.reports.prediction import PredictionResults
 from gamscad.results.comparison import compare
-from gamscad.results.prediction import PredictionResults
 from gamscad.results.results import AveragedResults, GAMResults, load
 
 __version__ = "0.1.0"

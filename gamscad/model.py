@@ -10,15 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gamscad.design.design import Design
-from gamscad.design.expressions import Scope, resolve_names
-from gamscad.design.formula import parse
-from gamscad.design.libraries import is_dask
-from gamscad.design.response import read_family
-from gamscad.design.sample import Distributed, InMemory, Reader
-from gamscad.design.survey import learn
-from gamscad.design.tables import Table
-from gamscad.design.task import prepare
+from gamscad.data.libraries import is_dask
+from gamscad.data.sample import Distributed, InMemory, Reader
+from gamscad.data.tables import Table
 from gamscad.errors import (
     CollinearityError,
     DataError,
@@ -28,14 +22,20 @@ from gamscad.errors import (
     suggestion,
     warn,
 )
-from gamscad.fitting import criteria
-from gamscad.fitting.aliasing import Aliased
-from gamscad.fitting.estimator import estimate
-from gamscad.fitting.statistics import loses_light_rows, measure
-from gamscad.fitting.tuning import Options
+from gamscad.formula.expressions import Scope, resolve_names
+from gamscad.formula.parser import parse
 from gamscad.progress import progress_bar
-from gamscad.results.record import make_record
+from gamscad.reports.state import make_record
 from gamscad.results.results import GAMResults
+from gamscad.selection import criteria
+from gamscad.selection.estimator import estimate
+from gamscad.selection.fit_input import prepare
+from gamscad.selection.path import Options
+from gamscad.solvers.aliasing import Aliased
+from gamscad.solvers.statistics import loses_light_rows, measure
+from gamscad.terms.response import read_family
+from gamscad.terms.spec import Design
+from gamscad.terms.summary import learn
 
 RESOLVED_WEIGHT = 3e-8  # of the greatest: about the root of a float's precision
 

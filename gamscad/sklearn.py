@@ -26,12 +26,12 @@ except ImportError as error:
     raise ImportError("gamscad.sklearn needs scikit-learn 1.6 or later.") from error
 
 from gamscad._typing import Floats
-from gamscad.design.columns import kind_of
-from gamscad.design.libraries import library_of
-from gamscad.design.tables import Table
+from gamscad.data.columns import kind_of
+from gamscad.data.libraries import library_of
+from gamscad.data.tables import Table
 from gamscad.errors import CollinearityError, DataError, FormulaError, choose
 from gamscad.model import gam
-from gamscad.results.prediction import EXTRAPOLATE
+from gamscad.reports.prediction import EXTRAPOLATE
 
 __all__ = ["GAMClassifier", "GAMRegressor"]
 

@@ -10,7 +10,8 @@ import pytest
 
 import gamscad
 import gamscad.sklearn
-from gamscad.design import limits, safety
+from gamscad import limits
+from gamscad.formula import safety
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

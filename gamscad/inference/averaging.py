@@ -15,14 +15,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._typing import Floats, Ints
-from gamscad.fitting.dictionary import Dictionary
-from gamscad.fitting.irls import Settled
-from gamscad.fitting.joint import Joint, View
-from gamscad.fitting.linalg import compress, solve_positive, whitener
-from gamscad.fitting.problem import Part
-from gamscad.fitting.ridge import against_noise
-from gamscad.fitting.rivals import Contest, Judge
 from gamscad.inference.chain import sample_subsets
+from gamscad.selection.dictionary import Dictionary
+from gamscad.selection.ridge import against_noise
+from gamscad.selection.smoothers import Contest, Judge
+from gamscad.solvers.linalg import compress, solve_positive, whitener
+from gamscad.solvers.normal_equations import Joint, View
+from gamscad.solvers.pirls import Settled
+from gamscad.solvers.problem import Part
 from gamscad.splines.grid import ORDER
 
 MIXTURE_DRAWS = 100  # for a rival with all the weight; each gets 20 more

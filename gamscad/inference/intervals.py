@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from gamscad._typing import Floats
-from gamscad.fitting.families import Family
+from gamscad.families.base import Family
 
 SIMULATED_CURVES = 4000
 

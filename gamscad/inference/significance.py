@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special
 
 from gamscad._typing import Floats
-from gamscad.fitting.dictionary import Dictionary
-from gamscad.fitting.irls import Settled
-from gamscad.fitting.joint import Joint, View
-from gamscad.fitting.problem import Part, Shape, Space
+from gamscad.selection.dictionary import Dictionary
+from gamscad.solvers.normal_equations import Joint, View
+from gamscad.solvers.pirls import Settled
+from gamscad.solvers.problem import Part, Shape, Space
 from gamscad.splines.candidates import thin_evenly
 
 ROUGHNESS_STEPS = (1, 2, 4, 8, 16)  # how many curved directions each nested test has

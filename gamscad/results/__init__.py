@@ -1,1 +1,1 @@
-"""What a fit gives back: tables, predictions, summaries, plots and files."""
+"""The objects that a fit returns."""

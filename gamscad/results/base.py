@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
-from gamscad.design.libraries import is_dask
-from gamscad.design.parametric import ParametricTerm
-from gamscad.design.sample import Distributed, InMemory, Sample, aligned
-from gamscad.design.tables import Table
+from gamscad.data.libraries import is_dask
+from gamscad.data.sample import Distributed, InMemory, Sample, aligned
+from gamscad.data.tables import Table
 from gamscad.errors import InputError, RowsUnavailableError, choose
-from gamscad.results.prediction import EXTRAPOLATE, PredictionResults, Predictor, check_alpha
-from gamscad.results.record import Record
-from gamscad.results.training import TrainingRows
+from gamscad.reports.prediction import EXTRAPOLATE, PredictionResults, Predictor, check_alpha
+from gamscad.reports.state import Record
+from gamscad.reports.training import TrainingRows
+from gamscad.terms.parametric import ParametricTerm
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gamscad.results.effects import Effects
+    from gamscad.reports.effects import Effects
 
 
 class FittedModel(ABC):
@@ -204,7 +204,7 @@ class FittedModel(ABC):
         return PredictionResults(linear, record.family, record.statistics.scale, weights, record.df)
 
     def _effects(self, alpha: float, simultaneous: bool) -> Effects:
-        from gamscad.results.effects import Effects
+        from gamscad.reports.effects import Effects
 
         return Effects(self._record, self._predictor, self._root, alpha, simultaneous)
 
@@ -394,7 +394,7 @@ class FittedModel(ABC):
         -------
         Figure
         """
-        from gamscad.results.plots import partial as plot
+        from gamscad.plotting import partial as plot
 
         has_rows = isinstance(self._partitions, InMemory)
         if residuals is None:
@@ -424,7 +424,7 @@ class FittedModel(ABC):
         -------
         Figure
         """
-        from gamscad.results.plots.partial import draw_difference
+        from gamscad.plotting.partial import draw_difference
 
         table = self.difference(term, first, second, **options)
         smooth = self._record.design.smooths[self._record.find_smooths(term)[0]]
@@ -442,7 +442,7 @@ class FittedModel(ABC):
         -------
         Figure
         """
-        from gamscad.results.plots import path
+        from gamscad.plotting import path
 
         return path.draw(self.path, self._record.settings.criterion_name, ax)
 
@@ -457,6 +457,6 @@ class FittedModel(ABC):
         -------
         Figure
         """
-        from gamscad.results.plots import diagnostics
+        from gamscad.plotting import diagnostics
 
         return diagnostics.draw(self.diagnostics(diagnostics.MOST_ROWS), ax)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from gamscad.design.sample import InMemory
+from gamscad.data.sample import InMemory
 from gamscad.errors import InputError
 from gamscad.results.results import GAMResults
 

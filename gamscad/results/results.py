@@ -11,8 +11,8 @@ import pandas as pd
 
 from gamscad._typing import Floats
 from gamscad.errors import InputError
+from gamscad.reports.equation import knot_coefficients, write_equation
 from gamscad.results.base import FittedModel
-from gamscad.results.equation import knot_coefficients, write_equation
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -234,7 +234,7 @@ class GAMResults(FittedModel):
         statsmodels.iolib.summary.Summary
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        from gamscad.results.summary import summarise
+        from gamscad.reports.summary import summarise
 
         return summarise(self, self._record, alpha)
 
@@ -246,7 +246,7 @@ class GAMResults(FittedModel):
         path : str or path
             A file that is there already is replaced only once the new one is complete.
         """
-        from gamscad.results.storage import write
+        from gamscad.storage.files import write
 
         write(self._record, path)
 
@@ -265,7 +265,7 @@ def load(path: str | PathLike[str], context: dict[str, Any] | None = None) -> GA
     GAMResults
         Without the training rows, so without residuals.
     """
-    from gamscad.results.storage import read
+    from gamscad.storage.files import read
 
     if not isinstance(context, Mapping | None):
         raise InputError("context= must be a dict from names to functions.")

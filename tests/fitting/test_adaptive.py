@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from gamscad.fitting.search import best_subset
+from gamscad.selection.subsets import best_subset
 from tests.support import curved, fit, rms, truncated_powers
 
 

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy.interpolate import LSQUnivariateSpline
 
 import gamscad
-from gamscad.fitting import lqa
+from gamscad.solvers import lqa
 from tests.support import close, curved, fit, truncated_powers
 
 A = 3.7

@@ -128,7 +128,7 @@ def test_averaging_follows_its_seed_and_is_accurate(frame):
 
 
 def test_fit_does_no_inference(frame, monkeypatch):
-    monkeypatch.setattr("gamscad.inference.evidence.average", lambda *_: pytest.fail("averaged"))
+    monkeypatch.setattr("gamscad.inference.uncertainty.average", lambda *_: pytest.fail("averaged"))
     result = fit("y ~ s(x)", frame)
     assert len(result.knots) and len(result.params) and len(result.predict(frame))
     with pytest.raises(pytest.fail.Exception):

@@ -71,8 +71,8 @@ def test_the_extrapolation_rules(result, frame):
 def test_prediction_in_chunks_equals_prediction_at_once(frame, monkeypatch):
     frame = curved(1300)
     whole = fit("y ~ s(x) + g", frame).get_prediction(frame).summary_frame()
-    monkeypatch.setattr("gamscad.design.design.CHUNK_VALUES", 1)
-    monkeypatch.setattr("gamscad.design.task.CACHED_VALUES", 1)
+    monkeypatch.setattr("gamscad.terms.spec.CHUNK_VALUES", 1)
+    monkeypatch.setattr("gamscad.selection.fit_input.CACHED_VALUES", 1)
     close(fit("y ~ s(x) + g", frame).get_prediction(frame).summary_frame(), whole)
 
 

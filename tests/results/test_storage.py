@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gamscad
-from gamscad.design.formula import parse
+from gamscad.formula.parser import parse
 from tests.fixtures import make_format_1_transforms as transforms
 from tests.fixtures.make_format_1 import HERE, MODELS, observations, training_rows
 from tests.support import close, curved, fit

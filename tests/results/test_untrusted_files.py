@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import gamscad
-from gamscad.design.formula import parse
-from gamscad.results.storage import checksum
+from gamscad.formula.parser import parse
+from gamscad.storage.files import checksum
 from tests.fixtures import make_format_1 as first
 from tests.fixtures import make_format_1_transforms as transforms
 from tests.support import curved

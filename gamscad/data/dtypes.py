@@ -1,0 +1,138 @@
+"""What a column was at the fit, so that new rows mean the same in every expression."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from gamscad.data.columns import Level, kind_of, sorted_levels, standardise, text_advice
+from gamscad.errors import DataError, listing, suggestion
+
+ZONED = "dates with a time zone"
+TIME_UNITS = ("s", "ms", "us", "ns")
+# For each kind of column, the dtypes that it may be restored to.
+DTYPES = {
+    "numbers": ("float64", "float32", "float16", "int64", "uint64"),
+    "booleans": ("bool",),
+    "labels": ("text", "category", "ordered"),
+    "dates": TIME_UNITS,
+    ZONED: TIME_UNITS,
+    "durations": TIME_UNITS,
+}
+
+
+@dataclass(frozen=True)
+class ColumnType:
+    """``dtype`` is None in a model from gamscad 0.1.0, which took each column as it came."""
+
+    kind: str
+    dtype: str | None = None
+    zone: tzinfo | None = None
+    categories: list[Level] | None = None
+
+    @classmethod
+    def of(cls, column: pd.Series) -> ColumnType:
+        kind = kind_of(column)
+        if column.dtype == "category":
+            dtype = "ordered" if column.cat.ordered else "category"
+            return cls(kind, dtype, categories=list(column.cat.categories))
+        if column.dtype.kind in "Mm":
+            return cls(kind, column.dt.unit, column.dt.tz if kind == ZONED else None)
+        return cls(kind, "text" if kind == "labels" else column.dtype.name)
+
+    def merged(self, other: ColumnType, name: str) -> ColumnType:
+        """The type of a column whose partitions have these two."""
+        if self == other:
+            return self
+        if (self.kind, self.zone) != (other.kind, other.zone) or "ordered" in (
+            self.dtype,
+            other.dtype,
+        ):
+            same_kind = self.kind == other.kind
+            found = ("zones" if self.zone else "orders") if same_kind else (self.kind, other.kind)
+            raise DataError(
+                f"The partitions of column {name!r} differ: {found}. Give it one dtype."
+            )
+        if self.categories is not None and other.categories is not None:
+            return replace(self, categories=sorted_levels({*self.categories, *other.categories}))
+        if self.dtype in TIME_UNITS and other.dtype in TIME_UNITS:
+            return replace(self, dtype=max(self.dtype, other.dtype, key=TIME_UNITS.index))
+        return ColumnType(self.kind, DTYPES[self.kind][0])
+
+    def conform(self, name: str, column: pd.Series) -> pd.Series:
+        """A column without missing values, as the kind that it was at the fit."""
+        found = kind_of(column)
+        if found == self.kind:
+            return column
+        if found == "booleans" and self.kind == "numbers":
+            return column.astype(np.int64)
+        if found == "numbers" and self.kind == "booleans" and column.isin([0, 1]).all():
+            return column.astype(bool)
+        coded = self.categories and not any(isinstance(level, str) for level in self.categories)
+        if coded and found in ("numbers", "booleans"):
+            return standardise(name, column.astype("category"))
+        advice = text_advice(name, column) or "Convert it to the same kind."
+        raise DataError(
+            f"Column {name!r} held {self.kind} at the fit, but now holds {found}. {advice}"
+        )
+
+    def restore(self, name: str, column: pd.Series, truncate: bool) -> pd.Series:
+        """A conforming column in the fit's dtype, zone and order of levels.
+
+        Fractions are not lost to a dtype of whole numbers, nor, unless ``truncate``, to a unit.
+        """
+        if self.dtype is None:
+            return column.astype(float) if self.kind == "numbers" else column.copy()
+        if self.kind == "labels":
+            return self._levels(name, column)
+        if self.dtype in TIME_UNITS:
+            column = column.dt.tz_convert(self.zone) if self.zone else column
+            restored = column.dt.as_unit(self.dtype)
+            return (restored if truncate or (restored == column).all() else column).copy()
+        with np.errstate(all="ignore"):
+            restored = column.astype(self.dtype)
+        exact = restored.dtype.kind == "f" or (restored == column).all()
+        return restored.copy() if exact else column.astype(float)
+
+    def _levels(self, name: str, column: pd.Series) -> pd.Series:
+        if self.categories is None:
+            return column.astype(object).copy()
+        known = pd.Index(self.categories, dtype=object)
+        codes, found = pd.factorize(column)
+        found = pd.Index(found.astype(object), dtype=object)
+        unseen = found[known.get_indexer(found) < 0]
+        if len(unseen) and self.dtype == "ordered":
+            raise DataError(
+                f"Column {name!r} has the level {listing(unseen)}, which has no place in the order "
+                f"at the fit. {suggestion(unseen[0], map(str, known))} Recode or drop those rows."
+            )
+        dtype = pd.CategoricalDtype(known.append(unseen).astype(object), self.dtype == "ordered")
+        codes = dtype.categories.get_indexer(found)[codes]
+        return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
+
+
+def zone_name(zone: tzinfo) -> str | None:
+    """Such as ``Europe/Paris`` or ``+05:30``; None for a zone that has no name."""
+    offset = zone.utcoffset(None)
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo, and pytz
+    name = name or str(getattr(zone, "_filename", "")).rpartition("zoneinfo/")[2]  # dateutil
+    if name and not name.startswith("/"):
+        return name
+    if offset is None or offset % timedelta(minutes=1):
+        return None
+    hours, minutes = divmod(abs(offset) // timedelta(minutes=1), 60)
+    return f"{'-' if offset < timedelta(0) else '+'}{hours:02}:{minutes:02}" if offset else "UTC"
+
+
+def zone_called(name: str) -> tzinfo:
+    if name == "UTC":
+        return UTC
+    if offset := re.fullmatch(r"([-+])(\d\d):?(\d\d)", name):
+        size = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
+        return timezone(-size if offset[1] == "-" else size)
+    return ZoneInfo(name)

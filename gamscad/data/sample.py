@@ -1,0 +1,140 @@
+"""The rows that a fit uses: complete, with positive weights, in one partition or many."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from operator import add
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Floats, Ints, Total
+from gamscad.data.columns import EXTREME, kind_of, standardise, text_advice
+from gamscad.data.libraries import as_series
+from gamscad.data.tables import Columns, Table
+from gamscad.errors import DataError, InputError
+
+
+@dataclass(frozen=True)
+class Sample:
+    columns: Columns
+    weights: Floats
+    frequencies: Floats
+    missing: int  # rows dropped because a value was missing
+    blank: frozenset[str] = frozenset()  # if no row is left, the columns that have no value at all
+
+    def at_most(self, count: int | None) -> Sample:
+        """A random choice of rows, the same each time."""
+        if count is None or len(self.columns) <= count:
+            return self
+        return self.take(
+            np.sort(np.random.default_rng(0).choice(len(self.columns), count, replace=False))
+        )
+
+    def take(self, rows: slice | Ints) -> Sample:
+        return Sample(self.columns.take(rows), self.weights[rows], self.frequencies[rows], 0)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How to get a sample from a table."""
+
+    columns: list[str]
+    weights: Any
+    freq_weights: Any
+    missing: str
+
+    def __call__(self, data: Any) -> Sample:
+        given = {"weights": self.weights, "freq_weights": self.freq_weights}
+        named = [name for name in given.values() if isinstance(name, str)]
+        table = Table(data)
+        columns = table.read(dict.fromkeys([*self.columns, *named]))
+        weights = {name: _weights(name, value, columns, table) for name, value in given.items()}
+        complete = columns.complete & ~np.isnan(weights["weights"] * weights["freq_weights"])
+        if self.missing == "raise" and not complete.all():
+            gaps = {name: c.isna().sum() for name, c in columns.values.items()}
+            gaps |= {option: np.isnan(values).sum() for option, values in weights.items()}
+            counts = ", ".join(f"{count} in {name!r}" for name, count in gaps.items() if count)
+            raise DataError(f"Values are missing: {counts}. Fill them, or use missing='drop'.")
+        used = complete & (weights["weights"] > 0) & (weights["freq_weights"] > 0)
+        prior, frequencies = (w if used.all() else w[used] for w in weights.values())
+        blank = [] if used.any() else [n for n, c in columns.values.items() if c.isna().all()]
+        missing = int(np.sum(~complete))
+        return Sample(columns.keep(used), prior, frequencies, missing, frozenset(blank))
+
+
+def _weights(option: str, given: Any, columns: Columns, table: Table) -> Floats:
+    if given is None:
+        return np.broadcast_to(1.0, len(columns))
+    if isinstance(given, str):
+        column, what = columns.values[given], f"{option}={given!r}"
+    else:
+        column, what = (
+            standardise(option, aligned(option, given, len(columns), table.index)),
+            option,
+        )
+    if kind_of(column) not in ("numbers", "booleans"):
+        raise DataError(f"{what} must be numeric. {text_advice(what, column)}".strip())
+    values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if np.any((values < 0) | (values > EXTREME)):
+        raise DataError(
+            f"{what} has negative or all but infinite values. Use 0 to leave a row out."
+        )
+    return values
+
+
+def aligned(option: str, given: Any, rows: int, index: pd.Index | None) -> pd.Series:
+    """By label if both sides have labels, and else by position."""
+    column = as_series(option, given)
+    if isinstance(given, pd.Series) and index is not None and not given.index.equals(index):
+        if not (given.index.is_unique and index.isin(given.index).all()):
+            raise DataError(f"{option} has another index than the data. Pass {option}.to_numpy().")
+        column = column.reindex(index)
+    if len(column) != rows:
+        raise DataError(f"{option} has {len(column)} values, but the data has {rows} rows.")
+    return column
+
+
+class Partitions(Protocol):
+    def total(self, summarise: Callable[[Sample], Total]) -> Total:
+        """Apply ``summarise`` to each partition's sample, and add up the answers."""
+
+
+@dataclass(frozen=True)
+class InMemory:
+    sample: Sample
+
+    def total(self, summarise: Callable[[Sample], Total]) -> Total:
+        return summarise(self.sample)
+
+
+class Distributed:
+    """A Dask DataFrame. Rows stay on the workers, and are read again for each question."""
+
+    def __init__(self, frame: Any, reader: Reader) -> None:
+        weights = [w for w in (reader.weights, reader.freq_weights) if w is not None]
+        if not all(isinstance(name, str) for name in weights):
+            raise InputError("With a Dask DataFrame, weights and freq_weights must name columns.")
+        reader(frame._meta)  # refuses a missing column here, and not on a worker
+        wanted = {*reader.columns, *weights}
+        self.frame = frame[[name for name in frame.columns if str(name) in wanted]]
+        self.reader = reader
+
+    def total(self, summarise: Callable[[Sample], Total]) -> Total:
+        import dask
+
+        task = dask.delayed(partial(_summarise_partition, self.reader, summarise), traverse=False)
+        answers = [task(partition) for partition in self.frame.to_delayed()]
+        while len(answers) > 1:  # in pairs, so that no worker holds more than a few answers
+            pairs = zip(answers[::2], answers[1::2], strict=False)
+            answers = [dask.delayed(add)(*pair) for pair in pairs] + answers[
+                len(answers) // 2 * 2 :
+            ]
+        return answers[0].compute()
+
+
+def _summarise_partition(reader: Reader, summarise: Callable[[Sample], Total], data: Any) -> Total:
+    return summarise(reader(data))

@@ -1,0 +1,149 @@
+"""Read the columns that a model uses from any kind of table, and keep its complete rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Bools, Floats
+from gamscad.data.columns import standardise
+from gamscad.data.headers import missing_column
+from gamscad.data.libraries import as_series, library_of
+from gamscad.errors import DataError
+
+
+class Table:
+    """A pandas, polars or Arrow table, a record array or a dict, read a column at a time."""
+
+    def __init__(self, data: Any) -> None:
+        if isinstance(data, pd.Series):  # one row, as from `frame.iloc[0]`
+            data = data.to_frame().T.infer_objects()
+        self.data = data
+        if library_of(data) == "polars" and hasattr(data, "collect"):
+            raise DataError("data is a polars LazyFrame. Call .collect() on it first.")
+        if isinstance(data, Mapping):
+            self._keys = list(data)
+        elif isinstance(data, np.ndarray) and data.dtype.names:
+            self._keys = list(data.dtype.names)
+        elif hasattr(data, "column_names") or hasattr(data, "columns"):
+            self._keys = list(data.column_names if library_of(data) == "pyarrow" else data.columns)
+        else:
+            raise DataError(
+                "data must be a pandas, polars or Dask DataFrame, an Arrow table or a dict of "
+                f"columns, not {type(data).__name__}."
+            )
+        self.names = [str(key) for key in self._keys]
+
+    @cached_property
+    def index(self) -> pd.Index | None:
+        """The labels of the rows, if the data have any. A dict has those of its Series."""
+        if isinstance(self.data, pd.DataFrame):
+            return self.data.index
+        values = self.data.values() if isinstance(self.data, Mapping) else ()
+        labelled = [v for v in values if isinstance(v, pd.Series | Mapping)]
+        try:
+            return pd.DataFrame(dict(enumerate(labelled)), copy=False).index if labelled else None
+        except (ValueError, TypeError):
+            raise DataError(
+                "The Series in data have different indexes, which cannot be aligned. "
+                "Put the columns in a DataFrame, or pass arrays."
+            ) from None
+
+    def _raw(self, name: str, where: str) -> Any:
+        if name not in self.names:
+            raise missing_column(name, self.names, where)
+        if self.names.count(name) > 1:
+            raise DataError(f"More than one column is called {name!r}. Rename or drop the others.")
+        return self.data[self._keys[self.names.index(name)]]
+
+    def columns_in_order(self) -> list[pd.Series]:
+        """As they are, but without their index."""
+        columns = (as_series(name, self._raw(name, "the data")) for name in self.names)
+        return [column.reset_index(drop=True) for column in columns]
+
+    def read(self, wanted: Iterable[str], where: str = "the data") -> Columns:
+        """Copies of these columns, paired as ``pandas.DataFrame`` pairs them."""
+        wanted = list(wanted)
+        raw = {name: self._raw(name, where) for name in wanted or self.names[:1]}
+        labelled = [name for name, v in raw.items() if isinstance(v, pd.Series | Mapping)]
+        columns = {name: as_series(name, values) for name, values in raw.items()}
+        index = self.index if labelled or not raw else None
+        for name in labelled:
+            if not columns[name].index.equals(index):
+                columns[name] = _reindexed(columns[name], index)
+        lengths = {
+            name: len(c) for name, c in columns.items() if not pd.api.types.is_scalar(raw[name])
+        }
+        if len(set(lengths.values())) > 1:
+            found = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
+            raise DataError(f"The columns differ in length: {found}.")
+        if index is None:
+            index = pd.RangeIndex(max(lengths.values(), default=min(len(raw), 1)))
+        columns |= {
+            name: c.repeat(len(index)) for name, c in columns.items() if name not in lengths
+        }
+        # Results read their rows long after the fit, so the user's later edits must not reach them.
+        own = {name: standardise(name, columns[name]).copy() for name in wanted}
+        return Columns(own, index.copy(deep=True))
+
+
+def _reindexed(column: pd.Series, index: pd.Index) -> pd.Series:
+    """Integers are made nullable first, or a gap would round them to floats."""
+    return (column.convert_dtypes() if column.dtype.kind in "iu" else column).reindex(index)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Standardised columns on a range index, and the index that their rows have for the user."""
+
+    values: dict[str, pd.Series]
+    index: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @cached_property
+    def complete(self) -> Bools:
+        complete = np.ones(len(self), dtype=bool)
+        for column in self.values.values():
+            complete &= column.notna().to_numpy()
+        return complete
+
+    @classmethod
+    def stack(cls, parts: Sequence[Columns]) -> Columns:
+        values = {
+            name: pd.concat([part.values[name] for part in parts], ignore_index=True)
+            for name in parts[0].values
+        }
+        return cls(values, pd.RangeIndex(sum(map(len, parts))))
+
+    def take(self, rows: Any) -> Columns:
+        values = {name: c.iloc[rows].reset_index(drop=True) for name, c in self.values.items()}
+        return replace(self, values=values, index=self.index[rows])
+
+    def keep(self, rows: Bools) -> Columns:
+        """These rows, which must be complete, with booleans and integers as numpy's."""
+        kept = self if rows.all() else self.take(rows)
+        values = {
+            name: c.astype(c.dtype.numpy_dtype) if hasattr(c.dtype, "numpy_dtype") else c
+            for name, c in kept.values.items()
+        }
+        for name, column in values.items():
+            if column.dtype.kind == "f":
+                refuse_non_finite(f"Column {name!r}", column.to_numpy(), kept.index)
+        return replace(kept, values=values)
+
+
+def refuse_non_finite(what: str, values: Floats, index: pd.Index) -> None:
+    finite = np.isfinite(values)
+    if not finite.all():
+        first = np.argwhere(~finite)[0]
+        raise DataError(
+            f"{what} is infinite or undefined in some rows, for example {values[tuple(first)]} at "
+            f"index {index[first[0]]}. Drop those rows, set them to NaN, or use another transform."
+        )

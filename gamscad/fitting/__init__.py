@@ -1,1 +1,0 @@
-"""The estimators. Knows arrays and splines, not frames or formulas."""

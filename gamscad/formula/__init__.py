@@ -1,0 +1,1 @@
+"""Parse a formula, vet it, and evaluate its expressions."""

@@ -1,0 +1,202 @@
+"""Split a formula into its response, parametric terms, smooths and offsets."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from gamscad.data.headers import missing_column
+from gamscad.errors import FormulaError, suggestion
+from gamscad.formula import names
+from gamscad.formula.expressions import Expression
+from gamscad.formula.syntax import expand
+from gamscad.limits import MOST_FORMULA_CHARACTERS
+
+SMOOTH_OPTIONS = ("k", "degree", "knots", "lam", "by", "period")
+FROM_ELSEWHERE = {
+    "bs": "degree",
+    "sp": "lam",
+    "df": "k",
+    "n_splines": "k",
+    "spline_order": "degree",
+}
+
+
+@dataclass(frozen=True)
+class SmoothCall:
+    x: Expression
+    by: Expression | None
+    options: dict[str, Expression]
+    suffix: str = ""  # tells a cycle from another smooth of the same covariate
+
+    @property
+    def label(self) -> str:
+        return f"s({self.x.label}{self.suffix})" + (f":{self.by.label}" if self.by else "")
+
+
+@dataclass(frozen=True)
+class Product:
+    """A parametric term. With no factors it is the intercept."""
+
+    factors: tuple[Expression, ...]
+    scale: float = 1.0
+
+    @property
+    def label(self) -> str:
+        return ":".join(factor.label for factor in self.factors) or "Intercept"
+
+
+@dataclass(frozen=True)
+class Parsed:
+    text: str
+    mentioned: list[str]  # the columns that it takes to read the text the same way again
+    response: Expression
+    products: list[Product]
+    smooths: list[SmoothCall]
+    offsets: list[Expression]
+
+    @property
+    def factors(self) -> list[Expression]:
+        return list(dict.fromkeys(f for product in self.products for f in product.factors))
+
+    @property
+    def predictors(self) -> list[Expression]:
+        smooth_inputs = [e for call in self.smooths for e in (call.x, call.by) if e]
+        return list(dict.fromkeys([*self.factors, *smooth_inputs, *self.offsets]))
+
+    @property
+    def expressions(self) -> list[Expression]:
+        options = [option for call in self.smooths for option in call.options.values()]
+        return [self.response, *self.predictors, *options]
+
+    @property
+    def columns(self) -> list[str]:
+        inputs = [self.response, *self.predictors]
+        return list(dict.fromkeys(name for expression in inputs for name in expression.columns))
+
+
+def parse(text: str, columns: Sequence[str], not_in_dot: Collection[str] = ()) -> Parsed:
+    """Nothing is evaluated here. A ``.`` leaves out the columns in ``s()`` and ``offset()``."""
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"The formula must be text such as 'y ~ s(x)', not {type(text).__name__}."
+        )
+    if len(text) > MOST_FORMULA_CHARACTERS:
+        raise FormulaError(
+            f"The formula has {len(text):,} characters, and the limit is "
+            f"{MOST_FORMULA_CHARACTERS:,}. Use fewer terms, or '.' for all other columns."
+        )
+    code = names.with_aliases(text, dict.fromkeys(columns))
+    response, products, smooths, offsets = _split(code, columns, [])
+    if re.search(r"(?<![\w)\]])\.(?!\w)", code):
+        inputs = [response, *offsets, *(call.x for call in smooths)]
+        taken = {*not_in_dot, *(name for expression in inputs for name in expression.columns)}
+        rest = [name for name in columns if name not in taken]
+        response, products, smooths, offsets = _split(code, columns, rest)
+    if not products and not smooths:
+        raise FormulaError(f"The formula {text!r} has nothing to fit. Add a term, or 1.")
+    for expression in (response, *offsets, *(e for c in smooths for e in (c.x, c.by) if e)):
+        _require_a_column(expression, columns)
+    for product in products:
+        for factor in product.factors:
+            _require_a_column(factor, columns)
+    used = {name for p in products for factor in p.factors for name in factor.columns}
+    used.update(names.columns_in(code))
+    return Parsed(
+        text, [c for c in columns if c in used], response, products, _named_apart(smooths), offsets
+    )
+
+
+def _named_apart(smooths: list[SmoothCall]) -> list[SmoothCall]:
+    """A trend and a season may share a covariate; other repeats are mistakes."""
+    uses = Counter(call.label for call in smooths)
+    smooths = [
+        replace(call, suffix=f", period={call.options['period'].label}")
+        if uses[call.label] > 1 and "period" in call.options
+        else call
+        for call in smooths
+    ]
+    for label, count in Counter(call.label for call in smooths).items():
+        if count > 1:
+            raise FormulaError(f"{label} appears twice with different options. Keep one of them.")
+    return smooths
+
+
+def _require_a_column(expression: Expression, columns: Sequence[str]) -> None:
+    """A caller's variable must not stand in for a column that the data lacks."""
+    if expression.columns:
+        return
+    values = [
+        name for name, called in expression.free_names().items() if not called and name != "np"
+    ]
+    if values or isinstance(expression.tree, ast.Attribute):
+        dotted = isinstance(expression.tree, ast.Attribute)
+        raise missing_column(expression.label if dotted else values[-1], columns)
+    raise FormulaError(
+        f"{expression.label} uses no column. Write its name without quotes, or in `backticks`."
+    )
+
+
+def _split(
+    code: str, columns: Sequence[str], dot: Sequence[str]
+) -> tuple[Expression, list[Product], list[SmoothCall], list[Expression]]:
+    left, right = expand(code, columns, dot)
+    if len(left) != 1 or len(left[0][1]) != 1 or left[0][0] != 1:
+        raise FormulaError(
+            "The formula needs exactly one response to the left of '~'. For successes out of "
+            "trials, give the proportion there and the trials as weights=."
+        )
+    products, smooths, offsets = [], [], []
+    for scale, factors in right:
+        product = Product(tuple(map(Expression, factors)), scale)
+        call = _special_call(product)
+        if call is None:
+            products.append(product)
+        elif ast.unparse(call.func) == "s":
+            smooths.append(_smooth_call(call, product.label))
+        elif len(call.args) != 1 or call.keywords:
+            raise FormulaError(f"{product.label} needs one argument, as in offset(np.log(time)).")
+        else:
+            offsets.append(Expression(ast.unparse(call.args[0])))
+    return Expression(left[0][1][0]), products, smooths, offsets
+
+
+def _special_call(product: Product) -> ast.Call | None:
+    """The call, if this term is ``s(...)`` or ``offset(...)``; neither may be part of another."""
+    trees = [factor.tree for factor in product.factors]
+    calls = [
+        node
+        for tree in trees
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("s", "offset")
+    ]
+    if calls and (calls != trees[:1] or len(trees) > 1 or product.scale != 1):
+        raise FormulaError(
+            f"In {product.label}, s() and offset() must stand alone as terms. For a curve that "
+            "depends on another column, write s(x, by=column)."
+        )
+    return calls[0] if calls else None
+
+
+def _smooth_call(call: ast.Call, written: str) -> SmoothCall:
+    if len(call.args) != 1 or isinstance(call.args[0], ast.Starred):
+        raise FormulaError(
+            f"{written} must have exactly one covariate, and options by name, as in s(x, k=20). "
+            "For two covariates write s(x) + s(z), or s(x, by=z)."
+        )
+    options: dict[str, Expression] = {}
+    for keyword in call.keywords:
+        name = keyword.arg or "**"
+        if name not in SMOOTH_OPTIONS:
+            hint = suggestion(FROM_ELSEWHERE.get(name, name), SMOOTH_OPTIONS)
+            raise FormulaError(f"{written} has the unknown option {name!r}. {hint}")
+        if name in options:
+            raise FormulaError(f"{written} gives {name}= twice. Keep one.")
+        options[name] = Expression(ast.unparse(keyword.value))
+    by = options.pop("by", None)
+    if by is not None and by.code == "None":
+        by = None
+    return SmoothCall(Expression(ast.unparse(call.args[0])), by, options)

@@ -1,0 +1,95 @@
+"""Everything about a fit's uncertainty, worked out when it is first asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.inference.averaging import Posterior, average, knot_frequencies
+from gamscad.selection.estimator import Estimate
+from gamscad.solvers.normal_equations import Joint
+from gamscad.solvers.statistics import Statistics
+from gamscad.solvers.threads import one_thread
+
+
+@dataclass(frozen=True)
+class StoredEvidence:
+    posterior: Posterior
+    averaged: tuple[Floats, float]  # the coefficients and edf for `averaged()`
+    p_values: Floats  # for each smooth: no effect, and linear
+    concurvity: Floats  # for each smooth: observed, and worst
+    knot_frequencies: list[Floats]  # for each smooth and candidate: at it, and near it
+    term_covariance: Floats  # between the fitted terms over the rows, the parametric ones first
+
+
+@dataclass(frozen=True)
+class LazyEvidence:
+    """The same attributes as `StoredEvidence`, from the cross-products."""
+
+    estimate: Estimate
+    statistics: Statistics
+    parametric_terms: Sequence[slice]
+    seed: int
+
+    @cached_property
+    @one_thread
+    def posterior(self) -> Posterior:
+        return average(self.estimate.fit, self.estimate.judge, self.statistics.scale, self.seed)
+
+    @cached_property
+    @one_thread
+    def averaged(self) -> tuple[Floats, float]:
+        """Under heavy tails, over more rivals than the bands use: their slopes are too rough."""
+        fit, judge = self.estimate.fit, replace(self.estimate.judge, broad=True)
+        broad = average(fit, judge, 1.0, self.seed) if judge.heavy_tails else self.posterior
+        return broad.mean, broad.edf
+
+    @cached_property
+    def _generous(self) -> Joint:
+        from gamscad.inference.significance import generous_joint
+
+        return generous_joint(self.estimate.fit)
+
+    @cached_property
+    @one_thread
+    def p_values(self) -> Floats:
+        from gamscad.inference.significance import p_values
+
+        scale = None if self.statistics.scale_is_estimated else self.statistics.scale
+        terms = range(len(self.estimate.lam))
+        return np.array([p_values(self._generous, term, scale) for term in terms]).reshape(-1, 2)
+
+    @cached_property
+    @one_thread
+    def concurvity(self) -> Floats:
+        from gamscad.inference.significance import concurvity
+
+        working = self.estimate.fit.working
+        curves = [working.coefficients[space.block] for space in working.problem.spaces]
+        return np.array([concurvity(self._generous, *pair) for pair in enumerate(curves)]).reshape(
+            -1, 2
+        )
+
+    @cached_property
+    @one_thread
+    def knot_frequencies(self) -> list[Floats]:
+        return knot_frequencies(self.estimate.fit, self.seed)
+
+    @cached_property
+    def term_covariance(self) -> Floats:
+        working = self.estimate.fit.working
+        gram = working.problem.moments.gram
+        blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]
+        blocks += [space.block for space in working.problem.spaces]
+        terms = np.zeros((len(gram), len(blocks)))
+        for column, block in enumerate(blocks):
+            terms[block, column] = working.coefficients[block]
+        means = gram[0] @ terms / gram[0, 0]
+        return terms.T @ gram @ terms / gram[0, 0] - np.outer(means, means)
+
+
+Evidence = LazyEvidence | StoredEvidence

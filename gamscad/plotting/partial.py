@@ -1,0 +1,213 @@
+"""Partial-effect plots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from gamscad.data.clock import DAY
+from gamscad.errors import InputError
+from gamscad.plotting import canvas
+from gamscad.reports.state import Record
+from gamscad.terms.parametric import ParametricTerm
+
+if TYPE_CHECKING:
+    from gamscad.results.base import FittedModel
+
+MOST_POINTS = 3000
+MOST_RUG_MARKS = 400
+
+
+@dataclass(frozen=True)
+class Layers:
+    deriv: int
+    alpha: float
+    simultaneous: bool
+    residuals: bool
+    rug: bool
+    knot_probabilities: bool
+
+
+def draw(
+    fit: FittedModel,
+    record: Record,
+    knots: pd.DataFrame | None,
+    terms: str | Sequence[str] | None,
+    layers: Layers,
+    ax: Any,
+) -> Figure:
+    design = record.design
+    if terms is None:
+        drawable = [
+            t.label
+            for t in design.parametric
+            if t.has_one_input(design.ranges) and not layers.deriv
+        ]
+        terms = [*dict.fromkeys(term.group for term in design.smooths), *drawable]
+    found = [record.find(term) for term in ([terms] if isinstance(terms, str) else terms)]
+    if not found:
+        raise InputError("The model has no smooth, factor or term of one column to plot.")
+    with canvas.panels(len(found), ax) as (figure, axes):
+        for one, term in zip(axes, found, strict=True):
+            panel = _Panel(fit, record, layers, one)
+            if isinstance(term, ParametricTerm):
+                panel.parametric(term)
+            else:
+                panel.smooths(term, knots)
+    return figure
+
+
+def draw_difference(table: pd.DataFrame, x_label: str, y_label: str, ax: Any) -> Figure:
+    with canvas.panels(1, ax) as (figure, (one,)):
+        _band(one, table, canvas.CURVE)
+        one.axhline(0, color=canvas.POINTS, linewidth=0.8, linestyle="--")
+        _label_covariate(one, table["x"], x_label, y_label)
+    return figure
+
+
+def _positions(x: pd.Series) -> Any:
+    x = x.infer_objects()
+    if x.dtype.kind == "M":
+        return dates.date2num((x if x.dt.tz is None else x.dt.tz_convert(None)).to_numpy())
+    return (x / DAY if x.dtype.kind == "m" else x).to_numpy(dtype=float)
+
+
+def _label_covariate(ax: Axes, x: pd.Series, x_label: str, y_label: str) -> None:
+    if x.dtype.kind == "M":
+        ax.xaxis_date(x.dt.tz)
+        canvas.concise_dates(ax, x.dt.tz)
+    canvas.label(ax, f"{x_label} (days)" if x.dtype.kind == "m" else x_label, y_label)
+
+
+def _band(ax: Axes, table: pd.DataFrame, colour: str) -> Line2D:
+    x = _positions(table["x"])
+    ax.fill_between(x, table["ci_lower"], table["ci_upper"], color=colour, alpha=0.22, linewidth=0)
+    return ax.plot(x, table["effect"], color=colour, linewidth=1.6)[0]
+
+
+@dataclass(frozen=True)
+class _Panel:
+    fit: FittedModel
+    record: Record
+    layers: Layers
+    ax: Axes
+
+    def _effect(self, label: str) -> pd.DataFrame:
+        layers = self.layers
+        return self.fit.partial_effect(label, None, layers.deriv, layers.alpha, layers.simultaneous)
+
+    def _curve(self, label: str, points_colour: str, colour: str) -> tuple[pd.DataFrame, Line2D]:
+        if self.layers.residuals or self.layers.rug:
+            rows = self.fit.partial_residuals(label, MOST_POINTS)
+            x = _positions(rows["x"])
+            if self.layers.residuals:
+                self._residuals(x, rows["partial_residual"].to_numpy(), points_colour)
+            if self.layers.rug:
+                marks = np.unique(x)[:: len(np.unique(x)) // MOST_RUG_MARKS + 1]
+                self.ax.vlines(
+                    marks,
+                    0,
+                    0.025,
+                    transform=self.ax.get_xaxis_transform(),
+                    color=points_colour,
+                    linewidth=0.5,
+                    alpha=0.6,
+                )
+        table = self._effect(label)
+        return table, _band(self.ax, table, colour)
+
+    def _residuals(self, x: Any, y: Any, colour: str) -> None:
+        """Working residuals have no bound, so the wildest are left out to spare the curve."""
+        if len(y):
+            low, high = np.quantile(y, [0.05, 0.95])
+            shown = np.abs(y - (low + high) / 2) <= 2.5 * (high - low)
+            canvas.scatter(self.ax, x[shown], y[shown], colour)
+
+    def smooths(self, smooths: list[int], knots: pd.DataFrame | None) -> None:
+        terms, lines = [self.record.design.smooths[i] for i in smooths], []
+        overlaid = len(terms) > 1
+        strip = self._strip() if self.layers.knot_probabilities else None
+        for number, term in enumerate(terms):
+            colour = canvas.LEVELS[number % len(canvas.LEVELS)]
+            table, line = self._curve(term.label, colour if overlaid else canvas.POINTS, colour)
+            lines.append(line)
+            accent = colour if overlaid else canvas.KNOT
+            if knots is not None and len(places := knots.loc[knots["term"] == term.label, "knot"]):
+                heights = self.fit.partial_effect(term.label, places, self.layers.deriv)["effect"]
+                self.ax.plot(
+                    _positions(places),
+                    heights,
+                    "D",
+                    color=accent,
+                    markersize=5 if len(places) < 20 else 3,
+                    markeredgecolor="white",
+                    markeredgewidth=0.5,
+                    label="knots",
+                )
+            if strip is not None:
+                chances = self.fit.knot_probabilities(term.label)
+                strip.fill_between(
+                    _positions(chances["x"]),
+                    chances["nearby"],
+                    step="mid",
+                    color=accent,
+                    alpha=0.45,
+                    linewidth=0,
+                )
+        first = terms[0]
+        if overlaid and first.by and first.levels:
+            canvas.legend(self.ax, lines, [str(level) for level in first.levels], first.by.label)
+        name = ("", "slope of ", "curvature of ")[self.layers.deriv] + (
+            first.group if overlaid else first.label
+        )
+        _label_covariate(self.ax, table["x"], first.x.label, name)
+        if self.layers.deriv:
+            self.ax.axhline(0, color=canvas.POINTS, linewidth=0.8, linestyle="--")
+        if strip is not None:
+            strip.set_xlabel(self.ax.get_xlabel(), parse_math=False)
+            self.ax.set_xlabel("")
+
+    def _strip(self) -> Axes:
+        strip = self.ax.inset_axes((0, -0.26, 1, 0.2), sharex=self.ax)
+        strip.set(ylim=(0, 1), yticks=(0, 1), ylabel="P(knot)")
+        strip.spines[["top", "right"]].set_visible(False)
+        self.ax.tick_params(labelbottom=False)
+        return strip
+
+    def parametric(self, term: ParametricTerm) -> None:
+        factor = term.only_factor(self.record.design.ranges)
+        column = factor.expression.columns[0]
+        if factor.levels is None and self.record.design.types[column].kind != "booleans":
+            self._curve(term.label, canvas.POINTS, canvas.CURVE)
+            canvas.label(self.ax, column, f"effect of {term.label}")
+            return
+        table = self._effect(term.label)
+        if self.layers.residuals:
+            rows = self.fit.partial_residuals(term.label, MOST_POINTS)
+            jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
+            self._residuals(
+                pd.Index(table["x"]).get_indexer(rows["x"]) + jitter,
+                rows["partial_residual"].to_numpy(),
+                canvas.POINTS,
+            )
+        reach = table["ci_upper"] - table["effect"]
+        self.ax.errorbar(
+            table.index, table["effect"], reach, fmt="o", color=canvas.CURVE, capsize=4
+        )
+        ticks = table["x"][:: len(table) // 25 + 1].map(str)
+        slant: dict[str, Any] = (
+            {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+            if len(ticks) * ticks.str.len().max() > 40
+            else {}
+        )
+        self.ax.set_xticks(ticks.index, ticks, parse_math=False, **slant)
+        self.ax.set_xlim(-0.6, len(table) - 0.4)
+        canvas.label(self.ax, term.label, f"effect of {term.label}")

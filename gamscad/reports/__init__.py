@@ -1,0 +1,1 @@
+"""A fit's predictions, effects and summary, as tables."""

@@ -1,0 +1,107 @@
+"""Residuals of the training rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Floats
+from gamscad.data.sample import Reader, Sample
+from gamscad.reports.prediction import Predictor
+from gamscad.terms.parametric import ParametricTerm
+
+
+@dataclass(frozen=True)
+class TrainingRows:
+    predictor: Predictor
+    sample: Sample
+
+    @cached_property
+    def y(self) -> Floats:
+        return self.predictor.design.response(self.sample.columns, self.predictor.family)
+
+    @cached_property
+    def eta(self) -> Floats:
+        return self.predictor.linear(self.sample.columns)
+
+    @cached_property
+    def fittedvalues(self) -> Floats:
+        return self.predictor.family.mean(self.eta)
+
+    @property
+    def resid(self) -> Floats:
+        return self.y - self.fittedvalues
+
+    @property
+    def resid_pearson(self) -> Floats:
+        return self.resid * np.sqrt(
+            self.sample.weights / self.predictor.family.variance(self.fittedvalues)
+        )
+
+    @property
+    def resid_deviance(self) -> Floats:
+        return self.predictor.family.deviance_residuals(
+            self.y, self.fittedvalues, self.sample.weights
+        )
+
+    def column(self, name: str) -> pd.Series:
+        index = self.sample.columns.index.copy()
+        return pd.Series(getattr(self, name) if len(index) else [], index, dtype=float)
+
+    @classmethod
+    def column_of(
+        cls, predictor: Predictor, reader: Reader, name: str, partition: Any
+    ) -> pd.Series:
+        return cls(predictor, reader(partition)).column(name)
+
+    def diagnostics(self, scale: float) -> pd.DataFrame:
+        from scipy.special import ndtri
+
+        residuals = self.resid_deviance / np.sqrt(scale)
+        quantiles = ndtri((residuals.argsort().argsort() + 0.5) / len(residuals))
+        columns = {
+            "observed": self.y,
+            "fitted": self.fittedvalues,
+            "residual": residuals,
+            "normal_quantile": quantiles,
+        }
+        return pd.DataFrame(columns, self.sample.columns.index.copy())
+
+    def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
+        predictor, columns = self.predictor, self.sample.columns
+        layout, value_of = predictor.layout, predictor.design.evaluator(columns)
+        working = self.resid / predictor.family.mean_slope(self.eta)
+        if isinstance(found, ParametricTerm):
+            coding = found.only_factor(predictor.design.ranges)
+            rows = found.matrix(value_of, len(columns))
+            if coding.levels is None:
+                x, rows = (
+                    columns.values[coding.expression.columns[0]].array,
+                    rows - layout.shift[found.positions],
+                )
+            else:
+                x = pd.array(coding.levels, dtype=object)[
+                    value_of(coding.expression).codes(coding.levels)
+                ]
+            effect = rows @ predictor.coefficients[layout.parametric][1:][found.positions]
+            return pd.DataFrame(
+                {"x": x, "partial_residual": effect + working}, columns.index.copy()
+            )
+        tables = []
+        for i in found:
+            term, grid = predictor.design.smooths[i], layout.grids[i]
+            covariate, by = term.inputs(value_of)
+            used = by != 0
+            covariate = grid.wrap(covariate[used])
+            effect = grid.evaluate(predictor.coefficients[layout.block(i)], covariate)
+            table = {
+                "x": term.clock.from_numbers(covariate),
+                "partial_residual": effect + working[used] / by[used],
+            }
+            level = {} if term.levels is None else {"level": term.levels[term.level]}
+            tables.append(pd.DataFrame(table | level, columns.index[used]))
+        return pd.concat(tables)

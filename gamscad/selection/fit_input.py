@@ -1,0 +1,166 @@
+"""Put a design and its rows into the terms that the estimator understands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from gamscad._typing import Floats, Total
+from gamscad.data.sample import InMemory, Partitions, Sample
+from gamscad.errors import DataError, FormulaError
+from gamscad.families.base import Family
+from gamscad.limits import MOST_CANDIDATES
+from gamscad.selection.estimator import Task
+from gamscad.selection.path import Options
+from gamscad.solvers.cross_products import Rows
+from gamscad.solvers.problem import Smooth
+from gamscad.splines.candidates import Tally
+from gamscad.terms.spec import Design
+from gamscad.terms.spline import Budget, phases, plan
+from gamscad.terms.summary import Learnt
+
+CACHED_VALUES = 10_000_000  # of the parametric columns; more are rebuilt for each pass
+LINK_SCALE_SPREAD = 10.0  # the prior standard deviation of a curve, in logits or logs
+
+
+@dataclass(frozen=True)
+class RowSource:
+    design: Design
+    family: Family
+    partitions: Partitions
+
+    @cached_property
+    def _cached(self) -> list[Rows] | None:
+        if not isinstance(self.partitions, InMemory):
+            return None
+        sample = self.partitions.sample
+        size = len(sample.columns) * len(self.design.parametric_names)
+        return list(self.design.rows(sample, self.family)) if size <= CACHED_VALUES else None
+
+    def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
+        if self._cached is not None:
+            return summarise(self._cached)
+        return self.partitions.total(partial(_over_chunks, self.design, self.family, summarise))
+
+
+def _over_chunks(
+    design: Design, family: Family, summarise: Callable[[Iterable[Rows]], Total], sample: Sample
+) -> Total:
+    return summarise(design.rows(sample, family))
+
+
+@dataclass(frozen=True)
+class Spread:
+    """For each smooth: its tally, its lowest x, and the sum of squares of what multiplies it."""
+
+    tallies: list[Tally]
+    lowest: Floats
+    by_squares: Floats
+
+    def __add__(self, other: Spread) -> Spread:
+        tallies = [a + b for a, b in zip(self.tallies, other.tallies, strict=True)]
+        return Spread(
+            tallies, np.minimum(self.lowest, other.lowest), self.by_squares + other.by_squares
+        )
+
+
+def _spread(learnt: Learnt, sample: Sample) -> Spread:
+    count = len(learnt.design.smooths)
+    spread = Spread([Tally.of(np.empty(0))] * count, np.full(count, np.inf), np.zeros(count))
+    value_of = learnt.design.evaluator(sample.columns)
+    counted = np.any(sample.frequencies != 1)
+    for i, term in enumerate(learnt.design.smooths if len(sample.columns) else []):
+        x, by = term.inputs(value_of)
+        rows = slice(None) if term.by is None else by != 0
+        x, frequencies, period = x[rows], sample.frequencies[rows], learnt.options[i].period
+        spread.tallies[i] = Tally.of(
+            phases(x, period) if period else x, frequencies if counted else None
+        )
+        spread.lowest[i] = x.min(initial=np.inf)
+        spread.by_squares[i] = np.sum(frequencies * by[rows] ** 2)
+    return spread
+
+
+def _sums(width: int, chunks: Iterable[Rows]) -> Floats:
+    """Weighted sums of 1, y, the offset, "y is neither 0 nor 1", and the parametric columns."""
+    sums = np.zeros(4 + width)
+    for rows in chunks:
+        weights = rows.weights * rows.frequencies
+        graded = rows.y * (1 - rows.y) != 0
+        columns = [
+            np.ones(len(weights)),
+            rows.y,
+            rows.inputs.offset,
+            graded,
+            rows.inputs.parametric,
+        ]
+        sums += (np.column_stack(columns) * weights[:, None]).sum(axis=0)
+    return sums
+
+
+def prepare(
+    learnt: Learnt,
+    family: Family,
+    partitions: Partitions,
+    options: Options,
+    scale: float | str | None,
+) -> Task:
+    design = learnt.design
+    width = len(design.parametric_names)
+    if learnt.nobs <= width + len(design.smooths) + learnt.centred.count(False):
+        raise DataError(
+            f"There are {learnt.nobs:g} usable rows, too few for {width} parametric columns and "
+            f"{len(design.smooths)} smooths. Use more rows or fewer terms."
+        )
+    family = replace(family, quasi=family.has_unit_scale and scale not in (None, 1))
+    smooths, tallies = _plan_smooths(learnt, family, partitions, options)
+    source = RowSource(design, family, partitions)
+    sums = source.total(partial(_sums, width))
+    weight, (mean, offset, graded), shift = sums[0], sums[1:4] / sums[0], sums[4:] / sums[0]
+
+    # Counts may vary more than their family says, and knots must not be spent on that.
+    # Yes/no outcomes cannot, and the negative binomial has a parameter for it.
+    known, least = None if isinstance(scale, str) else scale, 0.0
+    if scale is None and family.has_unit_scale:
+        exact = family.name == "negative_binomial" or (family.name == "binomial" and not graded)
+        known, least = (1.0, 0.0) if exact else (None, 1.0)
+    level = family.starting_level(mean) - offset
+    if not np.isfinite(level):
+        raise DataError(
+            f"The mean of {design.formula.response.label} is {mean:g}, "
+            f"which the {family.link} link cannot reach. Use another link."
+        )
+    return Task(
+        source, family, shift, smooths, tallies, learnt.nobs, weight, mean, level, known, least
+    )
+
+
+def _plan_smooths(
+    learnt: Learnt, family: Family, partitions: Partitions, options: Options
+) -> tuple[list[Smooth], list[Tally | None]]:
+    design, spread = learnt.design, partitions.total(partial(_spread, learnt))
+    spare = 1 - len(design.parametric_names) / learnt.nobs
+    budget = Budget(len(design.smooths), 0.9 * spare / max(len(design.formula.smooths), 1))
+    smooths: list[Smooth] = []
+    refinable: list[Tally | None] = []
+    for i, (term, own) in enumerate(zip(design.smooths, learnt.options, strict=True)):
+        lam, tally = options.lam if own.lam is None else own.lam, spread.tallies[i]
+        paper = options.method == "lqa" or lam == 0
+        grid, degrees = plan(term, own, tally, spread.lowest[i], paper, budget)
+        size_prior = 0.0
+        if family.can_separate and lam != 0:
+            size_prior = spread.by_squares[i] / tally.rows / LINK_SCALE_SPREAD**2
+        smooths.append(Smooth(grid, degrees, learnt.centred[i], lam, size_prior))
+        if grid.periodic:
+            tally = Tally(tally.values + grid.breaks[0], tally.counts)
+        refinable.append(None if paper or own.k is not None or own.knots is not None else tally)
+    total = sum(len(smooth.grid.candidates) for smooth in smooths)
+    if total > MOST_CANDIDATES:
+        raise FormulaError(
+            f"The smooths have {total:,} candidate knots in all, and the limit is "
+            f"{MOST_CANDIDATES:,}. Lower k=."
+        )
+    return smooths, refinable

@@ -1,0 +1,181 @@
+"""The search for λ: one for all smooths, then, if asked, one for each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.selection import criteria
+from gamscad.solvers.problem import Problem
+from gamscad.solvers.scad_problem import Subspace, Trial
+
+FIRST_THRESHOLD = 0.125  # in standard errors: low enough to keep nearly every knot
+STEP = 2.0
+MOST_DOUBLINGS = 200
+HOPELESS = 40.0  # noise variances above the best; from there on, the path is only sketched
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "adaptive"
+    criterion: str = "mgcv"
+    gamma: float | str | None = None
+    lam: float | None = None
+    a: float = 3.7
+    per_term: bool = False
+    select: bool = False
+    random_state: int = 0
+
+    def inflation(self, problem: Problem) -> float:
+        gamma = criteria.DEFAULT_GAMMA[self.method] if self.gamma is None else self.gamma
+        candidates = sum(len(smooth.grid.candidates) for smooth in problem.smooths)
+        return criteria.inflation(self.criterion, gamma, problem.nobs, candidates)
+
+
+@dataclass(frozen=True)
+class Fold:
+    train: Subspace
+    test: Problem
+
+
+@dataclass(frozen=True)
+class Step:
+    """One row of the path."""
+
+    lam: float
+    term: int  # the smooth whose own λ this is, or -1 for the shared one
+    criterion: float
+    edf: float
+    deviance: float
+    knots: int
+    chosen: bool
+
+
+@dataclass
+class _Attempt:
+    level: float
+    trial: Trial
+    score: float
+    polished: bool = False
+
+
+class Tuner:
+    def __init__(
+        self,
+        subspace: Subspace,
+        options: Options,
+        folds: Sequence[Fold],
+        tick: Callable[[], object],
+    ) -> None:
+        self.subspace, self.options, self.folds, self.tick = subspace, options, folds, tick
+        self.problem = problem = subspace.problem
+        self.fixed = np.array([smooth.lam for smooth in problem.smooths], dtype=float)  # or NaN
+        self.reweight = options.method == "adaptive"
+        # γ pays for the search for knots, and the adaptive method has paid for most of that.
+        self.gamma = options.inflation(problem) / (2 if self.reweight else 1)
+        self.noise = self._estimate_noise()
+        self.unit = float(np.sqrt(self.noise / problem.weight))
+        self.path: list[Step] = []
+
+    def _estimate_noise(self) -> float:
+        """From the unpenalised fit if that has rows to spare, else from a pilot fit."""
+        problem, trial = self.problem, self._solve(self.subspace, np.zeros(len(self.fixed)))
+        if problem.nobs - trial.edf < max(0.1 * problem.nobs, 10):
+            unit = np.sqrt(problem.noise(problem.moments.total, 1) / problem.weight)
+            levels = np.outer(unit * 4.0 ** np.arange(-4, 6), np.ones(len(self.fixed)))
+            trial = min(
+                (self._solve(self.subspace, lam) for lam in levels),
+                key=lambda t: (criteria.modified_gcv(t.rss, t.edf, problem.nobs, 1.4), t.edf),
+            )
+        return problem.noise(trial.rss, trial.edf)
+
+    def _solve(self, subspace: Subspace, lam: Floats) -> Trial:
+        return subspace.solve(lam, self.options.a, self.reweight)
+
+    def score(self, trial: Trial) -> float:
+        problem, name = self.problem, self.options.criterion
+        deviance = max(trial.rss + problem.deviance_gap, problem.resolution)
+        if name == "cv":
+            fits = [(fold, self._solve(fold.train, trial.lam)) for fold in self.folds]
+            held_out = sum(f.test.rss(f.train.coefficients(fit.solution)) for f, fit in fits)
+            return (held_out + problem.deviance_gap) / problem.nobs
+        edf = self.subspace.undiscounted_edf(trial.solution) if self.reweight else trial.edf
+        # GCV estimates the noise from the deviance, which is wrong where the family fixes it.
+        if name in ("mgcv", "gcv") and problem.scale is None and not problem.least_scale:
+            return criteria.modified_gcv(deviance, edf, problem.nobs, self.gamma)
+        return criteria.prediction_risk(deviance, edf, problem.nobs, self.gamma, self.noise)
+
+    def _attempt(self, level: float, lam: Floats) -> _Attempt:
+        """The fit with ``level`` in place of each NaN in ``lam``."""
+        trial = self._solve(self.subspace, np.where(np.isnan(lam), level, lam))
+        self.tick()
+        return _Attempt(level, trial, self.score(trial))
+
+    def _best(self, attempts: Sequence[_Attempt]) -> _Attempt:
+        """Of fits that are equally good, the middle one, which is furthest from a change."""
+        enough = min(a.score for a in attempts) + 1e-6 * self.noise / self.problem.nobs
+        equals = sorted((a for a in attempts if a.score <= enough), key=lambda a: a.level)
+        if np.isinf(enough):  # too few rows for any fit to be scored, so take the simplest
+            equals = [a for a in equals if a.trial.edf <= equals[-1].trial.edf + 1e-6]
+        return equals[len(equals) // 2]
+
+    def _line_search(self, lam: Floats) -> list[_Attempt]:
+        varying = np.isnan(lam)[self.subspace.knot_owner]
+        level = lowest = FIRST_THRESHOLD * self.unit
+        attempts: list[_Attempt] = []
+        for _ in range(MOST_DOUBLINGS):
+            attempts.append(last := self._attempt(level, lam))
+            least = self._best(attempts).score
+            hopeless = last.score > least + HOPELESS * self.noise / self.problem.nobs
+            if not varying[last.trial.solution.knots.alive].any() or (hopeless and self.reweight):
+                break
+            level *= STEP**3 if hopeless and last.score > 1.3 * least else STEP
+        while self._best(attempts) is attempts[-1]:  # no knot is left: show that the path is flat
+            attempts.append(self._attempt(attempts[-1].level * STEP, lam))
+        while self._best(attempts).level == lowest > 1e-6 * self.unit:
+            lowest /= STEP
+            attempts.append(self._attempt(lowest, lam))
+        # With recomputed weights, the criterion is too flat here to repay a closer look.
+        for factor in (STEP**0.5, STEP**0.25) if varying.any() and not self.reweight else ():
+            centre = self._best(attempts).level
+            attempts += [self._attempt(centre / factor, lam), self._attempt(centre * factor, lam)]
+        return attempts
+
+    def _choose(self, attempts: list[_Attempt], term: int) -> _Attempt:
+        """Solve the best attempt in full, until it stays the best, and record the path."""
+        while not (best := self._best(attempts)).polished:
+            best.trial = self.subspace.polish(best.trial)
+            best.score, best.polished = self.score(best.trial), True
+        for attempt in attempts:
+            trial, solution = attempt.trial, attempt.trial.solution
+            deviance = trial.rss + self.problem.deviance_gap
+            knots = len(solution.knots.alive)
+            self.path.append(
+                Step(
+                    float(attempt.level),
+                    term,
+                    attempt.score,
+                    trial.edf,
+                    deviance,
+                    knots,
+                    attempt is best,
+                )
+            )
+        return best
+
+    def run(self) -> Trial:
+        free = np.flatnonzero(np.isnan(self.fixed))
+        if not len(free):
+            return self._choose([self._attempt(self.fixed.max(initial=0), self.fixed)], -1).trial
+        best = self._choose(self._line_search(self.fixed), -1)
+        for _ in range(2 if self.options.per_term and len(free) > 1 else 0):
+            edf = self.subspace.edf_by_term(best.trial.solution)
+            with_knots = np.intersect1d(free, self.subspace.knot_owner)
+            for term in sorted(with_knots, key=lambda term: -edf[term]):
+                lam = np.where(np.arange(len(self.fixed)) == term, np.nan, best.trial.lam)
+                own = self._choose(self._line_search(lam), int(term))
+                best = min(best, own, key=lambda attempt: attempt.score)
+        return best.trial

@@ -1,0 +1,59 @@
+"""One look at a fit's residuals: where they are patterned, and how heavy their tails are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.families.base import Family
+from gamscad.solvers.cross_products import BasisRows, Layout, Rows
+from gamscad.solvers.pirls import Settled
+
+NEGLIGIBLE = 0.02  # tails less heavy than this are not worth another round of selection
+CLIP = 2.5  # standard deviations
+OUTLIERS_MATTER_BELOW = 500  # rows; beyond that one row's pull on a cell fades as 1 / n
+
+
+@dataclass(frozen=True)
+class Residuals:
+    plain: Floats  # cross-products of the basis with the standardised residuals
+    clipped: Floats  # the same with outliers pulled in
+    heavy_tails: float  # kurtosis over the normal's, less 1 and less what chance allows
+    outliers: float  # if the tails are heavy, the sum of their squares
+
+
+def examine(fit: Settled) -> Residuals:
+    working, sigma = fit.working, np.sqrt(fit.noise)
+    problem, n = working.problem, working.problem.nobs
+    summarise = partial(_summarise, problem.layout, working.family, working.coefficients, sigma)
+    clipped, (squares, fourths, outliers) = np.split(working.source.total(summarise), [-3])
+    moments = problem.moments
+    plain = (moments.rhs - moments.gram @ (working.coefficients - working.origin)) / sigma
+    excess = 0.0
+    # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
+    if problem.scale is None and fit.noise > problem.resolution and squares > 0:
+        excess = n * fourths / squares**2 / 3 - 1 - 2 * np.sqrt(24 / n) / 3
+    influence = min(1, OUTLIERS_MATTER_BELOW / n)
+    influence *= influence * excess > NEGLIGIBLE
+    return Residuals(plain, clipped, influence * excess, influence * outliers)
+
+
+def _summarise(
+    layout: Layout, family: Family, coefficients: Floats, sigma: float, chunks: Iterable[Rows]
+) -> Floats:
+    totals = np.zeros(layout.size + 3)
+    for rows in chunks:
+        basis = BasisRows(layout, rows.inputs)
+        eta = basis.times(coefficients) + rows.inputs.offset
+        mean = family.mean(eta)
+        residuals = family.deviance_residuals(rows.y, mean, rows.weights) / sigma
+        root_weights = family.mean_slope(eta) * np.sqrt(rows.weights / family.variance(mean))
+        clipped = residuals.clip(-CLIP, CLIP) * root_weights * rows.frequencies
+        squares = residuals**2
+        totals[:-3] += basis.transposed_times(clipped)
+        totals[-3:] += np.array([squares, squares**2, squares * (squares > 9)]) @ rows.frequencies
+    return totals

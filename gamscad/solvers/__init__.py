@@ -1,0 +1,1 @@
+"""Cross-products, normal equations, LQA and PIRLS."""

@@ -1,0 +1,139 @@
+"""The joint fit of all terms on given columns, and each smooth's view of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamscad._typing import Floats, Ints
+from gamscad.solvers.linalg import cholesky, forward, orthonormal_span, whitener
+from gamscad.solvers.problem import Part, Problem, Shape, Space
+
+PARAMETRIC = -1
+
+
+@dataclass(frozen=True)
+class View:
+    """One smooth's own least-squares problem, with all other terms refitted around it.
+
+    A curve on the smooth's grid leaves the joint penalised sum of squares
+    ``rss - |z|² + |z - design(curve)|²``.
+    """
+
+    space: Space
+    root: Floats  # of the share of the pseudo-rows' cross-products that the other terms leave
+    z: Floats
+    rss: float
+
+    def design(self, curves: Floats) -> Floats:
+        return self.root @ self.space.pseudo_rows(curves)
+
+    def functionals(self, directions: Floats) -> Floats:
+        """The rows ``F`` for which ``F @ curve`` is ``directions.T @ design(curve)``."""
+        return self.space.pull_back(self.root.T @ directions).T
+
+    def beyond(self, curves: Floats) -> View:
+        """The view that remains once these curves are in the model, unpenalised."""
+        lengths = np.linalg.norm(self.space.pseudo_rows(curves), axis=0)
+        taken = orthonormal_span(self.design(curves / np.where(lengths > 0, lengths, 1)), 1e-7)
+        explained = self.z @ taken
+        root, z = self.root - taken @ (taken.T @ self.root), self.z - taken @ explained
+        return View(self.space, root, z, self.rss - float(explained @ explained))
+
+
+class Joint:
+    """Normal equations for one part a term, kept up to date as parts are replaced."""
+
+    def __init__(self, problem: Problem, parts: Sequence[Part]) -> None:
+        self.problem = problem
+        self.parts = {PARAMETRIC: Part.free(problem.parametric), **dict(enumerate(parts))}
+        self._against_basis = {term: self._products(term) for term in self.parts}
+        self.gram = np.hstack([self._against_part(term) for term in self.parts])
+
+    @classmethod
+    def of_shapes(cls, problem: Problem, shapes: Sequence[Shape]) -> Joint:
+        return cls(
+            problem, [s.part(shape) for s, shape in zip(problem.spaces, shapes, strict=True)]
+        )
+
+    def block(self, term: int) -> slice:
+        layout = self.problem.layout
+        return layout.parametric if term == PARAMETRIC else layout.block(term)
+
+    def _products(self, term: int) -> Floats:
+        return self.parts[term].columns.T @ self.problem.moments.gram[self.block(term)]
+
+    def against_block(self, term: int) -> Floats:
+        """Cross-products of every part's columns with one term's block of the layout."""
+        block = self.block(term)
+        return np.concatenate([self._against_basis[other][:, block] for other in self.parts])
+
+    def _against_part(self, term: int) -> Floats:
+        return self.against_block(term) @ self.parts[term].columns
+
+    @property
+    def owner(self) -> Ints:
+        """The term of each column. The columns are in the order of `parts`."""
+        return np.repeat(list(self.parts), [len(part.penalty) for part in self.parts.values()])
+
+    @property
+    def rhs(self) -> Floats:
+        rhs = self.problem.moments.rhs
+        return np.concatenate([rhs[self.block(t)] @ p.columns for t, p in self.parts.items()])
+
+    def put(self, term: int, part: Part) -> None:
+        kept = self.owner != term
+        del self.parts[term]
+        self.parts[term] = part
+        self._against_basis[term] = self._products(term)
+        old, new = int(kept.sum()), self._against_part(term)
+        self.gram = np.block([[self.gram[kept][:, kept], new[:old]], [new.T]])
+
+    @property
+    def penalty(self) -> Floats:
+        penalty, start = np.zeros_like(self.gram), 0
+        for part in self.parts.values():
+            stop = start + len(part.penalty)
+            penalty[start:stop, start:stop] = part.penalty
+            start = stop
+        return penalty
+
+    def expand(self, coefficients: Floats) -> Floats:
+        """From coefficients of the parts' columns (one vector, or many) to the layout."""
+        expanded = np.zeros((self.problem.layout.size, *coefficients.shape[1:]))
+        owner = self.owner
+        for term, part in self.parts.items():
+            expanded[self.block(term)] = part.columns @ coefficients[owner == term]
+        return expanded
+
+    def solve(self) -> tuple[Floats, Floats]:
+        """The coefficients, and a root ``R`` of their unscaled covariance ``R @ R.T``."""
+        root = whitener(self.gram + self.penalty).T
+        return root @ (self.rhs @ root), root
+
+    def fit_summary(self) -> tuple[float, float]:
+        """The residual sum of squares and the effective degrees of freedom."""
+        coefficients, root = self.solve()
+        explained = coefficients @ (2 * self.rhs - self.gram @ coefficients)
+        return self.problem.moments.total - float(explained), float(self.edf_by_term(root).sum())
+
+    def edf_by_term(self, root: Floats) -> Floats:
+        """Each smooth's share of the hat matrix's trace, and last that of the parametric terms."""
+        by_column = np.sum((self.gram @ root) * root, axis=1)
+        owner = self.owner
+        terms = [*range(len(self.problem.smooths)), PARAMETRIC]
+        return np.array([by_column[owner == term].sum() for term in terms])
+
+    def view(self, term: int) -> View:
+        moments, space = self.problem.moments, self.problem.spaces[term]
+        others = self.owner != term
+        factor = cholesky((self.gram + self.penalty)[others][:, others])
+        products = space.pseudo_response(self.against_block(term)[others].T).T
+        overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
+        own = space.pseudo_response(moments.rhs[space.block, None])[:, 0]
+        # The other terms always explain the constant, so this needs a nudge to have a root.
+        root = cholesky((1 + 1e-10) * np.eye(len(own)) - overlap.T @ overlap)
+        z = forward(root, own - explained @ overlap)
+        return View(space, root.T, z, moments.total - float(explained @ explained))

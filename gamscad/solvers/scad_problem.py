@@ -1,0 +1,130 @@
+"""The joint SCAD problem on one shape a smooth, set up for the LQA solver."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import qr
+
+from gamscad._typing import Bools, Floats
+from gamscad.solvers import lqa
+from gamscad.solvers.linalg import whitener
+from gamscad.solvers.normal_equations import PARAMETRIC, Joint
+from gamscad.solvers.paper_weights import generalised_inverse_gain
+from gamscad.solvers.problem import Problem, Shape
+from gamscad.splines import bases
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The fit at one λ for each smooth."""
+
+    lam: Floats
+    penalty: lqa.Penalty
+    solution: lqa.Solution
+    rss: float
+    edf: float
+
+
+class Subspace:
+    def __init__(self, problem: Problem, shapes: Sequence[Shape]) -> None:
+        spaces = problem.spaces
+        shapes = [  # on a circle the knots sum to zero, so one alone is none
+            replace(shape, knots=shape.knots[:0])
+            if space.grid.periodic and len(shape.knots) == 1
+            else shape
+            for space, shape in zip(spaces, shapes, strict=True)
+        ]
+        self.problem, self.shapes = problem, shapes
+        self.joint = Joint.of_shapes(problem, shapes)
+        self.shrinkage = self.joint.penalty
+        self.root = whitener(self.joint.gram + self.shrinkage).T
+        self.z = self.joint.rhs @ self.root
+        self._white_shrinkage = self.root.T @ self.shrinkage @ self.root
+
+        self.knot_owner = np.repeat(np.arange(len(shapes)), [len(s.knots) for s in shapes])
+        self.jumps = np.zeros((len(self.knot_owner), len(self.z)))
+        for term, (space, shape) in enumerate(zip(spaces, shapes, strict=True)):
+            if len(shape.knots):
+                place = np.ix_(self.knot_owner == term, self.joint.owner == term)
+                columns = self.joint.parts[term].columns
+                self.jumps[place] = bases.jumps(space.grid, shape.degree, shape.knots, columns)
+        periodic = np.array([space.grid.periodic for space in spaces], dtype=bool)
+        self.knots = lqa.Knots(
+            alive=np.arange(len(self.jumps)),
+            jumps=self.jumps @ self.root,
+            frame=np.eye(len(self.z)),
+            circle=np.where(periodic[self.knot_owner], self.knot_owner, -1),
+        )
+
+    def solve(self, lam: Floats, a: float, reweight: bool) -> Trial:
+        """A rough solution. With ``reweight``, start again on the survivors until none is lost."""
+        n, knots = self.problem.weight, self.knots
+        weights = np.zeros(len(knots.alive))
+        while True:
+            weights[knots.alive] = knots.weights(n)
+            if not reweight and lam.any():
+                gains = [generalised_inverse_gain(len(s.knots), s.degree) for s in self.shapes]
+                weights *= np.array(gains)[self.knot_owner]
+            penalty = lqa.Penalty(weights, lam[self.knot_owner], n, a)
+            solution = lqa.solve(self.z, knots, penalty, tolerance=lqa.ROUGH_TOLERANCE)
+            if not reweight or len(solution.knots.alive) == len(knots.alive):
+                return self.trial(lam, penalty, solution)
+            knots = solution.knots
+
+    def polish(self, rough: Trial) -> Trial:
+        solution = lqa.solve(self.z, rough.solution.knots, rough.penalty, rough.solution.sizes)
+        return self.trial(rough.lam, rough.penalty, solution)
+
+    def trial(self, lam: Floats, penalty: lqa.Penalty, solution: lqa.Solution) -> Trial:
+        point, spread = solution.point, solution.covariance_root
+        rss = self.problem.moments.total - self.z @ self.z + np.sum((self.z - point) ** 2)
+        rss -= point @ self._white_shrinkage @ point
+        edf = np.vdot(spread - self._white_shrinkage @ spread, spread)
+        return Trial(lam, penalty, solution, max(float(rss), self.problem.resolution), float(edf))
+
+    def undiscounted_edf(self, solution: lqa.Solution) -> float:
+        """With no credit for SCAD's shrinkage, as in the degrees of freedom of a lasso."""
+        frame = solution.knots.frame
+        return float(np.vdot(frame - self._white_shrinkage @ frame, frame))
+
+    def coefficients(self, solution: lqa.Solution) -> Floats:
+        """The solution in the layout's coordinates."""
+        return self.joint.expand(self.root @ solution.point)
+
+    def edf_by_term(self, solution: lqa.Solution) -> Floats:
+        return self.joint.edf_by_term(self.root @ solution.covariance_root)
+
+    def keeping(self, kept: Bools) -> list[Shape]:
+        return [
+            replace(shape, knots=shape.knots[kept[self.knot_owner == term]])
+            for term, shape in enumerate(self.shapes)
+        ]
+
+    def survivors(self, solution: lqa.Solution) -> list[Shape]:
+        return self.keeping(np.isin(self.knots.alive, solution.knots.alive))
+
+
+def identifiable(problem: Problem, shapes: Sequence[Shape]) -> Subspace:
+    """Drop the knots that the rows cannot tell from others, as a generalised inverse would."""
+    subspace = Subspace(problem, shapes)
+    while len(subspace.jumps):
+        gram = subspace.joint.gram + subspace.shrinkage
+        # The scale of a whole term, not of each column, exposes a B-spline that has no rows.
+        owner = subspace.joint.owner - PARAMETRIC
+        mean_square = np.bincount(owner, gram.diagonal())[owner] / np.bincount(owner)[owner]
+        scale = np.sqrt(np.maximum(mean_square, 1e-300))
+        if np.sum((scale[:, None] * subspace.root) ** 2) < 1e9:
+            break
+        values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
+        rows = subspace.jumps / scale
+        loadings = rows / np.linalg.norm(rows, axis=1, keepdims=True) @ vectors[:, values < 1e-9]
+        triangle, order = qr(loadings.T, mode="r", pivoting=True)
+        blamed = order[: np.sum(np.abs(triangle.diagonal()) > 1e-6)]
+        if not len(blamed):
+            break
+        kept = subspace.keeping(~np.isin(subspace.knots.alive, blamed))
+        subspace = Subspace(problem, kept)
+    return subspace

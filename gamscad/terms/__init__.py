@@ -1,0 +1,1 @@
+"""The kinds of term, and the model that they make."""

@@ -1,0 +1,89 @@
+"""A model's terms, fixed by the training data and replayed on any rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.data.columns import Level
+from gamscad.data.dtypes import ColumnType
+from gamscad.data.sample import Sample
+from gamscad.data.tables import Columns, Table
+from gamscad.families.base import Family
+from gamscad.formula.expressions import Expression, Scope
+from gamscad.formula.parser import Parsed
+from gamscad.formula.values import Value, evaluate
+from gamscad.solvers.cross_products import Inputs, Rows
+from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.response import read_response
+from gamscad.terms.spline import SmoothTerm
+
+CHUNK_VALUES = 2_000_000  # about how many numbers a chunk of the basis holds
+
+
+@dataclass(frozen=True)
+class Design:
+    formula: Parsed
+    scope: Scope
+    ranges: dict[str, tuple[float, float]]  # of the numeric columns that prediction needs
+    response_labels: list[Level] | None  # failure and success
+    parametric: list[ParametricTerm]
+    smooths: list[SmoothTerm]
+
+    @cached_property
+    def types(self) -> dict[str, ColumnType]:
+        """Of the columns that prediction needs."""
+        used = {name for expression in self.formula.predictors for name in expression.columns}
+        return {name: kind for name, kind in self.scope.types.items() if name in used}
+
+    @property
+    def parametric_names(self) -> list[str]:
+        return [name for term in self.parametric for name in term.names]
+
+    @property
+    def term_labels(self) -> list[str]:
+        return [term.label for term in self.parametric] + [term.label for term in self.smooths]
+
+    def evaluator(self, columns: Columns) -> Callable[[Expression], Value]:
+        return cache(partial(evaluate, columns=columns, scope=self.scope))
+
+    def chunks(self, rows: int) -> Iterator[slice]:
+        size = max(CHUNK_VALUES // (len(self.parametric_names) + 5 * len(self.smooths) + 10), 500)
+        return (slice(start, start + size) for start in range(0, rows, size))
+
+    def inputs(self, columns: Columns) -> Inputs:
+        value_of, rows = self.evaluator(columns), len(columns)
+        blocks = [term.matrix(value_of, rows) for term in self.parametric]
+        pairs = [term.inputs(value_of) for term in self.smooths]
+        offsets = [value_of(offset).numbers() for offset in self.formula.offsets]
+        return Inputs(
+            parametric=np.hstack([np.empty((rows, 0)), *blocks]),
+            x=[x for x, _ in pairs],
+            by=[by for _, by in pairs],
+            offset=np.sum(offsets, axis=0) if offsets else np.broadcast_to(0.0, rows),
+        )
+
+    def response(self, columns: Columns, family: Family) -> Floats:
+        value = evaluate(self.formula.response, columns, self.scope)
+        return read_response(value, family, self.response_labels)
+
+    def rows(self, sample: Sample, family: Family) -> Iterator[Rows]:
+        for chunk in map(sample.take, self.chunks(len(sample.columns))):
+            y = self.response(chunk.columns, family)
+            yield Rows(self.inputs(chunk.columns), y, chunk.weights, chunk.frequencies)
+
+    def read_new(self, data: Any) -> tuple[Columns, Columns]:
+        """All rows of new data, and the complete ones with the kinds that they had at the fit."""
+        everything = (
+            data if isinstance(data, Columns) else Table(data).read(self.types, "the new data")
+        )
+        complete = everything.keep(everything.complete)
+        if len(complete):
+            values = {n: kind.conform(n, complete.values[n]) for n, kind in self.types.items()}
+            complete = Columns(values, complete.index)
+        return everything, complete
