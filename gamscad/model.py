@@ -25,13 +25,13 @@ from gamscad.errors import (
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.parser import parse
 from gamscad.progress import progress_bar
-from gamscad.reports.state import make_record
+from gamscad.reports.state import make_state
 from gamscad.results.results import GAMResults
 from gamscad.selection import criteria
 from gamscad.selection.estimator import estimate
 from gamscad.selection.fit_input import prepare
 from gamscad.selection.path import Options
-from gamscad.solvers.aliasing import Aliased
+from gamscad.solvers.aliasing import AliasedTerms
 from gamscad.solvers.statistics import loses_light_rows, measure
 from gamscad.terms.response import read_family
 from gamscad.terms.spec import Design
@@ -151,17 +151,17 @@ class GAM:
             task = prepare(self._learnt, self._family, self._partitions, options, scale)
             try:
                 found = estimate(task, options, tick)
-            except Aliased as aliased:
+            except AliasedTerms as aliased:
                 error = _name_aliased(aliased, self._learnt.design)
                 error.args = (f"{error} {unequal}",) if least < light else error.args
                 raise error from None
             statistics = measure(found.fit, scale)
         if least < light and loses_light_rows(found.fit, light, statistics):
             raise DataError(unequal)
-        record = make_record(self._learnt, options, found, statistics)
-        for message, category in record.cautions():
+        state = make_state(self._learnt, options, found, statistics)
+        for message, category in state.cautions():
             warn(message, category)
-        return GAMResults(record, self._partitions)
+        return GAMResults(state, self._partitions)
 
 
 def gam(
@@ -263,7 +263,7 @@ def _check_options(options: Options, scale: float | str | None) -> None:
             raise InputError(f"{name}={getattr(options, name)!r} must be True or False.")
 
 
-def _name_aliased(aliased: Aliased, design: Design) -> CollinearityError:
+def _name_aliased(aliased: AliasedTerms, design: Design) -> CollinearityError:
     owners = [term for term in design.parametric for _ in term.names]
     labels = [design.parametric_names[column] for column in aliased.columns]
     labels += [design.smooths[smooth].label for smooth in aliased.smooths]

@@ -18,11 +18,11 @@ from gamscad._typing import Floats, Ints
 from gamscad.inference.chain import sample_subsets
 from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import against_noise
-from gamscad.selection.smoothers import Contest, Judge
+from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.linalg import compress, solve_positive, whitener
-from gamscad.solvers.normal_equations import Joint, View
-from gamscad.solvers.pirls import Settled
-from gamscad.solvers.problem import Part
+from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.grid import ORDER
 
 MIXTURE_DRAWS = 100  # for a rival with all the weight; each gets 20 more
@@ -53,20 +53,20 @@ def draw_knots(
     return sample_subsets(design, z, dictionary.first_knot, cost, start, draws, rng)
 
 
-def average(fit: Settled, judge: Judge, scale: float, seed: int) -> Posterior:
+def average(fit: PirlsResult, criterion: Criterion, scale: float, seed: int) -> Posterior:
     problem, noise = fit.working.problem, fit.noise
     spaces = problem.spaces
-    joint = Joint.of_shapes(problem, fit.shapes)
-    free = [t for t, s in enumerate(spaces) if s.smooth.lam != 0 and fit.shapes[t].degree >= 0]
+    joint = NormalEquations.of_specs(problem, fit.specs)
+    free = [t for t, s in enumerate(spaces) if s.smooth.lam != 0 and fit.specs[t].degree >= 0]
     free.sort(key=lambda term: -fit.edf[term])
     left_out: dict[int, Floats] = {}
     for term in free:
-        contest = Contest(joint.view(term), noise, judge)
-        part, left_out[term] = _mixture(contest, noise, np.random.default_rng(seed))
+        comparison = SmootherComparison(joint.view(term), noise, criterion)
+        part, left_out[term] = _mixture(comparison, noise, np.random.default_rng(seed))
         joint.put(term, part)
 
-    for term, shape in enumerate(fit.shapes):
-        if shape.degree < 0:
+    for term, spec in enumerate(fit.specs):
+        if spec.degree < 0:
             left_out[term] = _doubt_about_zero(joint.view(term), noise)
 
     coefficients, root = joint.solve()
@@ -79,24 +79,26 @@ def average(fit: Settled, judge: Judge, scale: float, seed: int) -> Posterior:
 
 
 def _members(
-    contest: Contest, noise: float, rng: np.random.Generator
+    comparison: SmootherComparison, noise: float, rng: np.random.Generator
 ) -> Iterator[tuple[float, Floats, Floats]]:
     """The weight, the smoother's root and its curves, for each member of the mixture."""
-    weights = np.where(contest.weights > NEGLIGIBLE, contest.weights, 0)
-    for rival, weight in zip(contest.rivals, weights / weights.sum(), strict=True):
-        if weight and rival.subset:
-            dictionary, start = rival.subset
+    weights = np.where(comparison.weights > NEGLIGIBLE, comparison.weights, 0)
+    for smoother, weight in zip(comparison.smoothers, weights / weights.sum(), strict=True):
+        if weight and smoother.subset:
+            dictionary, start = smoother.subset
             draws = int(MIXTURE_DRAWS * weight) + 20
             drawn = Counter(map(tuple, draw_knots(dictionary, start, noise, draws, rng)))
             for columns, times in drawn.items():
                 yield weight * times / draws, *dictionary.span(np.array(columns, dtype=np.intp))
         elif weight:
-            yield weight, rival.root, rival.curves
+            yield weight, smoother.root, smoother.curves
 
 
-def _mixture(contest: Contest, noise: float, rng: np.random.Generator) -> tuple[Part, Floats]:
+def _mixture(
+    comparison: SmootherComparison, noise: float, rng: np.random.Generator
+) -> tuple[PenalisedBlock, Floats]:
     """The mixture as a penalised part, and a root of the covariance that the part lacks."""
-    view, members = contest.view, list(_members(contest, noise, rng))
+    view, members = comparison.view, list(_members(comparison, noise, rng))
     weights = np.array([weight for weight, _, _ in members])
     fits = np.column_stack([curves @ (view.z @ root) for _, root, curves in members])
     between = (fits - fits @ weights[:, None]) * np.sqrt(weights / noise)
@@ -114,7 +116,7 @@ def _mixture(contest: Contest, noise: float, rng: np.random.Generator) -> tuple[
     return part, compress(left_out, np.repeat(by_cell, ORDER), NEGLIGIBLE / 5)
 
 
-def _doubt_about_zero(view: View, noise: float) -> Floats:
+def _doubt_about_zero(view: PartialProblem, noise: float) -> Floats:
     """A smooth that was selected away still gets the band of the line that it might be."""
     line = view.space.line
     design = view.design(line)
@@ -122,7 +124,7 @@ def _doubt_about_zero(view: View, noise: float) -> Floats:
     return line @ np.column_stack([root, root @ (view.z @ design @ root) / np.sqrt(noise)])
 
 
-def _carried(joint: Joint, term: int, curves: Floats) -> Floats:
+def _carried(joint: NormalEquations, term: int, curves: Floats) -> Floats:
     """Changes to one smooth's curve, with the changes that they force on everything else."""
     space = joint.problem.spaces[term]
     rest = joint.owner != term
@@ -135,14 +137,14 @@ def _carried(joint: Joint, term: int, curves: Floats) -> Floats:
     return changes
 
 
-def knot_frequencies(fit: Settled, seed: int) -> list[Floats]:
+def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
     """For each smooth and candidate, how often the chain has a knot at it, and one near it."""
-    joint, tables = Joint.of_shapes(fit.working.problem, fit.shapes), []
-    for term, (space, shape) in enumerate(zip(joint.problem.spaces, fit.shapes, strict=True)):
+    joint, tables = NormalEquations.of_specs(fit.working.problem, fit.specs), []
+    for term, (space, spec) in enumerate(zip(joint.problem.spaces, fit.specs, strict=True)):
         places = space.grid.candidates / space.grid.span
         has_knot = np.zeros((KNOT_DRAWS, len(places)))
         if len(places) > space.grid.periodic:
-            degree = space.smooth.degree_of(shape)
+            degree = space.smooth.degree_of(spec)
             dictionary = Dictionary.of_degree(joint.view(term).beyond(space.line), degree)
             dictionary.even_ridge(against_noise(fit.noise))
             start = dictionary.search(

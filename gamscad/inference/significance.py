@@ -14,32 +14,34 @@ from scipy import special
 
 from gamscad._typing import Floats
 from gamscad.selection.dictionary import Dictionary
-from gamscad.solvers.normal_equations import Joint, View
-from gamscad.solvers.pirls import Settled
-from gamscad.solvers.problem import Part, Shape, Space
+from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.problem import PenalisedBlock, SplineSpec, TermGram
 from gamscad.splines.candidates import thin_evenly
 
 ROUGHNESS_STEPS = (1, 2, 4, 8, 16)  # how many curved directions each nested test has
 SPARE_KNOTS = 6
 
 
-def generous_joint(fit: Settled) -> Joint:
+def generous_equations(fit: PirlsResult) -> NormalEquations:
     problem = fit.working.problem
-    columns_to_spare = (problem.nobs - fit.edf.sum()) / 4 / max(len(fit.shapes), 1)
+    columns_to_spare = (problem.nobs - fit.edf.sum()) / 4 / max(len(fit.specs), 1)
     spare = int(min(SPARE_KNOTS, columns_to_spare - 2))
     parts = []
-    for space, shape in zip(problem.spaces, fit.shapes, strict=True):
-        selected = [shape] if len(shape.knots) < problem.nobs / 2 / len(fit.shapes) else []
-        shapes = [space.straight, *selected]
+    for space, spec in zip(problem.spaces, fit.specs, strict=True):
+        selected = [spec] if len(spec.knots) < problem.nobs / 2 / len(fit.specs) else []
+        specs = [space.straight, *selected]
         if spare >= 0 and space.smooth.lam != 0:
             candidates = np.arange(len(space.grid.candidates))
             degree = 0 if space.smooth.degrees == (0,) else 2
-            shapes.append(Shape(degree, thin_evenly(candidates, spare)))
-        parts.append(Part.free(space.orthonormal(np.hstack([space.basis(s) for s in shapes]))))
-    return Joint(problem, parts)
+            specs.append(SplineSpec(degree, thin_evenly(candidates, spare)))
+        parts.append(
+            PenalisedBlock.free(space.orthonormal(np.hstack([space.basis(s) for s in specs])))
+        )
+    return NormalEquations(problem, parts)
 
 
-def p_values(joint: Joint, term: int, scale: float | None) -> tuple[float, float]:
+def p_values(joint: NormalEquations, term: int, scale: float | None) -> tuple[float, float]:
     """For no effect, and for a linear effect. Without a ``scale``, these are F tests."""
     view, problem = joint.view(term), joint.problem
     space = view.space
@@ -67,12 +69,12 @@ def p_values(joint: Joint, term: int, scale: float | None) -> tuple[float, float
     return _combine(any_effect), _combine([tail(gains[size - 1], size) for size in sizes])
 
 
-def _line(space: Space) -> Floats:
+def _line(space: TermGram) -> Floats:
     """A true line even where the smooth is a step function; nothing on a circle."""
-    return space.orthonormal(space.basis(Shape(1)))
+    return space.orthonormal(space.basis(SplineSpec(1)))
 
 
-def _curved_components(view: View) -> Floats:
+def _curved_components(view: PartialProblem) -> Floats:
     """The response along orthonormal directions of rising roughness."""
     dictionary = Dictionary.of_degree(view, 2)
     if not dictionary.design.size:
@@ -92,7 +94,7 @@ def _combine(tails: Sequence[float]) -> float:
     return float(np.arctan2(1, statistic) / np.pi)
 
 
-def concurvity(joint: Joint, term: int, curve: Floats) -> tuple[float, float]:
+def concurvity(joint: NormalEquations, term: int, curve: Floats) -> tuple[float, float]:
     """The share that the other terms can reproduce: of the fitted curve, and at worst."""
     view = joint.view(term)
     fitted = view.space.orthonormal(curve[:, None])

@@ -10,14 +10,14 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
-from gamscad.selection.estimator import Estimate
-from gamscad.solvers.normal_equations import Joint
+from gamscad.selection.estimator import Selection
+from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.statistics import Statistics
 from gamscad.solvers.threads import one_thread
 
 
 @dataclass(frozen=True)
-class StoredEvidence:
+class StoredUncertainty:
     posterior: Posterior
     averaged: tuple[Floats, float]  # the coefficients and edf for `averaged()`
     p_values: Floats  # for each smooth: no effect, and linear
@@ -27,10 +27,10 @@ class StoredEvidence:
 
 
 @dataclass(frozen=True)
-class LazyEvidence:
+class LazyUncertainty:
     """The same attributes as `StoredEvidence`, from the cross-products."""
 
-    estimate: Estimate
+    estimate: Selection
     statistics: Statistics
     parametric_terms: Sequence[slice]
     seed: int
@@ -38,21 +38,21 @@ class LazyEvidence:
     @cached_property
     @one_thread
     def posterior(self) -> Posterior:
-        return average(self.estimate.fit, self.estimate.judge, self.statistics.scale, self.seed)
+        return average(self.estimate.fit, self.estimate.criterion, self.statistics.scale, self.seed)
 
     @cached_property
     @one_thread
     def averaged(self) -> tuple[Floats, float]:
         """Under heavy tails, over more rivals than the bands use: their slopes are too rough."""
-        fit, judge = self.estimate.fit, replace(self.estimate.judge, broad=True)
-        broad = average(fit, judge, 1.0, self.seed) if judge.heavy_tails else self.posterior
+        fit, criterion = self.estimate.fit, replace(self.estimate.criterion, broad=True)
+        broad = average(fit, criterion, 1.0, self.seed) if criterion.heavy_tails else self.posterior
         return broad.mean, broad.edf
 
     @cached_property
-    def _generous(self) -> Joint:
-        from gamscad.inference.significance import generous_joint
+    def _generous(self) -> NormalEquations:
+        from gamscad.inference.significance import generous_equations
 
-        return generous_joint(self.estimate.fit)
+        return generous_equations(self.estimate.fit)
 
     @cached_property
     @one_thread
@@ -82,7 +82,7 @@ class LazyEvidence:
     @cached_property
     def term_covariance(self) -> Floats:
         working = self.estimate.fit.working
-        gram = working.problem.moments.gram
+        gram = working.problem.cross.gram
         blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]
         blocks += [space.block for space in working.problem.spaces]
         terms = np.zeros((len(gram), len(blocks)))
@@ -92,4 +92,4 @@ class LazyEvidence:
         return terms.T @ gram @ terms / gram[0, 0] - np.outer(means, means)
 
 
-Evidence = LazyEvidence | StoredEvidence
+Uncertainty = LazyUncertainty | StoredUncertainty

@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from gamscad.data.clock import DAY
 from gamscad.errors import InputError
 from gamscad.plotting import canvas
-from gamscad.reports.state import Record
+from gamscad.reports.state import FitState
 from gamscad.terms.parametric import ParametricTerm
 
 if TYPE_CHECKING:
@@ -38,13 +38,13 @@ class Layers:
 
 def draw(
     fit: FittedModel,
-    record: Record,
+    state: FitState,
     knots: pd.DataFrame | None,
     terms: str | Sequence[str] | None,
     layers: Layers,
     ax: Any,
 ) -> Figure:
-    design = record.design
+    design = state.design
     if terms is None:
         drawable = [
             t.label
@@ -52,12 +52,12 @@ def draw(
             if t.has_one_input(design.ranges) and not layers.deriv
         ]
         terms = [*dict.fromkeys(term.group for term in design.smooths), *drawable]
-    found = [record.find(term) for term in ([terms] if isinstance(terms, str) else terms)]
+    found = [state.find(term) for term in ([terms] if isinstance(terms, str) else terms)]
     if not found:
         raise InputError("The model has no smooth, factor or term of one column to plot.")
     with canvas.panels(len(found), ax) as (figure, axes):
         for one, term in zip(axes, found, strict=True):
-            panel = _Panel(fit, record, layers, one)
+            panel = _Panel(fit, state, layers, one)
             if isinstance(term, ParametricTerm):
                 panel.parametric(term)
             else:
@@ -96,7 +96,7 @@ def _band(ax: Axes, table: pd.DataFrame, colour: str) -> Line2D:
 @dataclass(frozen=True)
 class _Panel:
     fit: FittedModel
-    record: Record
+    state: FitState
     layers: Layers
     ax: Axes
 
@@ -132,7 +132,7 @@ class _Panel:
             canvas.scatter(self.ax, x[shown], y[shown], colour)
 
     def smooths(self, smooths: list[int], knots: pd.DataFrame | None) -> None:
-        terms, lines = [self.record.design.smooths[i] for i in smooths], []
+        terms, lines = [self.state.design.smooths[i] for i in smooths], []
         overlaid = len(terms) > 1
         strip = self._strip() if self.layers.knot_probabilities else None
         for number, term in enumerate(terms):
@@ -183,9 +183,9 @@ class _Panel:
         return strip
 
     def parametric(self, term: ParametricTerm) -> None:
-        factor = term.only_factor(self.record.design.ranges)
+        factor = term.only_factor(self.state.design.ranges)
         column = factor.expression.columns[0]
-        if factor.levels is None and self.record.design.types[column].kind != "booleans":
+        if factor.levels is None and self.state.design.types[column].kind != "booleans":
             self._curve(term.label, canvas.POINTS, canvas.CURVE)
             canvas.label(self.ax, column, f"effect of {term.label}")
             return

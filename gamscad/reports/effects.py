@@ -18,7 +18,7 @@ from gamscad.errors import InputError, suggestion
 from gamscad.formula.values import Value
 from gamscad.inference import intervals
 from gamscad.reports.prediction import Predictor, beyond, check_alpha, curve_basis
-from gamscad.reports.state import Record
+from gamscad.reports.state import FitState
 from gamscad.splines.grid import Grid
 from gamscad.terms.parametric import ParametricTerm
 
@@ -35,7 +35,7 @@ def default_points(grid: Grid) -> Floats:
 class Effects:
     """Tables of ``rows @ coefficients``, with the covariance root ``rows @ root``."""
 
-    record: Record
+    state: FitState
     predictor: Predictor
     root: Floats
     alpha: float
@@ -50,10 +50,10 @@ class Effects:
 
     def _table(self, x: Any, at_x: Floats, everywhere: Floats) -> pd.DataFrame:
         """``at_x`` has the effect in its first column and the errors' root in the others."""
-        effect, se, df = at_x[:, 0], np.linalg.norm(at_x[:, 1:], axis=1), self.record.df
+        effect, se, df = at_x[:, 0], np.linalg.norm(at_x[:, 1:], axis=1), self.state.df
         critical = intervals.pointwise_critical(self.alpha, df)
         if self.simultaneous:
-            seed = self.record.settings.random_state
+            seed = self.state.settings.random_state
             critical = intervals.simultaneous_critical(everywhere[:, 1:], self.alpha, df, seed)
         bounds = {"ci_lower": effect - critical * se, "ci_upper": effect + critical * se}
         return pd.DataFrame({"x": x, "effect": effect, "se": se, **bounds})
@@ -61,23 +61,23 @@ class Effects:
     def _points(self, smooths: list[int], at: Any, default: Floats) -> Floats:
         if at is None:
             return default
-        x = self.record.design.smooths[smooths[0]].clock.read(at, "at=")
+        x = self.state.design.smooths[smooths[0]].clock.read(at, "at=")
         if not np.isfinite(x).all():
             raise InputError("at= has missing or infinite values. Leave them out.")
-        grids = self.record.layout.grids
+        grids = self.state.layout.grids
         self.predictor.report(
             [beyond(g, x).sum() * (i in smooths) for i, g in enumerate(grids)], "linear"
         )
         return x
 
     def _curve(self, smooth: int, x: Floats, deriv: int = 0) -> Floats:
-        layout = self.record.layout
+        layout = self.state.layout
         return curve_basis(layout.grids[smooth], x, deriv=deriv) @ self._both[layout.block(smooth)]
 
     def smooth(self, smooth: int, at: Any, deriv: int) -> pd.DataFrame:
-        everywhere = default_points(self.record.layout.grids[smooth])
+        everywhere = default_points(self.state.layout.grids[smooth])
         x = self._points([smooth], at, everywhere)
-        shown = self.record.design.smooths[smooth].clock.from_numbers(x)
+        shown = self.state.design.smooths[smooth].clock.from_numbers(x)
         return self._table(
             shown, self._curve(smooth, x, deriv), self._curve(smooth, everywhere, deriv)
         )
@@ -85,7 +85,7 @@ class Effects:
     def difference(
         self, smooths: list[int], levels: tuple[Any, Any], at: Any, means: bool
     ) -> pd.DataFrame:
-        term = self.record.design.smooths[smooths[0]]
+        term = self.state.design.smooths[smooths[0]]
         if term.levels is None or len(smooths) < 2:
             raise InputError(f"{term.label} is not a smooth by a factor, as s(x, by=group) is.")
         for level in levels:
@@ -96,7 +96,7 @@ class Effects:
                 )
         codes = [term.levels.index(plain_level(level)) for level in levels]
         first, second = (smooths[code] for code in codes)
-        ends = np.array([self.record.layout.grids[i].breaks[[0, -1]] for i in (first, second)])
+        ends = np.array([self.state.layout.grids[i].breaks[[0, -1]] for i in (first, second)])
         if at is None and ends[:, 0].max() > ends[:, 1].min():
             raise InputError(
                 f"The levels {levels} share no range of {term.x.label}. Give at= to extrapolate."
@@ -110,15 +110,15 @@ class Effects:
         return self._table(term.clock.from_numbers(x), at_x, everywhere)
 
     def _gap_in_means(self, smooth: int, levels: tuple[Any, Any]) -> Floats:
-        by = self.record.design.smooths[smooth].by
-        for term in self.record.design.parametric:
+        by = self.state.design.smooths[smooth].by
+        for term in self.state.design.parametric:
             if by and [coding.expression.columns for coding in term.factors] == [by.columns]:
                 first, second = self._at_values(term, pd.Series(levels))
                 return first - second
         raise InputError("The levels' means are not a term of their own. Use means=False.")
 
     def _parametric(self, term: ParametricTerm, rows: Floats) -> Floats:
-        return rows @ self._both[self.record.layout.parametric][1:][term.positions]
+        return rows @ self._both[self.state.layout.parametric][1:][term.positions]
 
     def _at_values(self, term: ParametricTerm, values: pd.Series) -> Floats:
         """The term where its one factor has these values."""
@@ -126,7 +126,7 @@ class Effects:
         return self._parametric(term, rows)
 
     def parametric(self, term: ParametricTerm, at: Any) -> pd.DataFrame:
-        coding = term.only_factor(self.record.design.ranges)
+        coding = term.only_factor(self.state.design.ranges)
         if coding.levels is not None:
             levels = pd.Series(coding.levels, dtype=object)
             x = (
@@ -136,8 +136,8 @@ class Effects:
             )
             return self._table(x, self._at_values(term, x), self._at_values(term, levels))
         name = coding.expression.columns[0]
-        is_flag = self.record.design.types[name].kind == "booleans"
-        grid = np.linspace(*self.record.design.ranges[name], 2 if is_flag else POINTS)
+        is_flag = self.state.design.types[name].kind == "booleans"
+        grid = np.linspace(*self.state.design.ranges[name], 2 if is_flag else POINTS)
         x = pd.Series(
             grid if at is None else Clock().read(at, "at="), dtype=bool if is_flag else float
         )
@@ -147,5 +147,5 @@ class Effects:
         return self._table(x, at_x, everywhere)
 
     def _centred(self, term: ParametricTerm, name: str, x: pd.Series) -> Floats:
-        rows = term.matrix(self.record.design.evaluator(Columns({name: x}, x.index)), len(x))
-        return self._parametric(term, rows - self.record.layout.shift[term.positions])
+        rows = term.matrix(self.state.design.evaluator(Columns({name: x}, x.index)), len(x))
+        return self._parametric(term, rows - self.state.layout.shift[term.positions])

@@ -13,7 +13,7 @@ from gamscad._typing import Floats
 from gamscad.data.columns import Level
 from gamscad.formula import names
 from gamscad.formula.expressions import Expression
-from gamscad.reports.state import Record
+from gamscad.reports.state import FitState
 from gamscad.splines import bases
 from gamscad.terms.parametric import Coding, ParametricTerm
 from gamscad.terms.spline import SmoothTerm
@@ -21,17 +21,17 @@ from gamscad.terms.spline import SmoothTerm
 Summand = tuple[float, list[str]]
 
 
-def knot_coefficients(record: Record, smooth: int) -> Floats:
+def knot_coefficients(state: FitState, smooth: int) -> Floats:
     """In the data's units."""
-    grid, curve = record.layout.grids[smooth], record.curves[smooth]
-    column = record.coefficients[record.layout.block(smooth), None]
+    grid, curve = state.layout.grids[smooth], state.curves[smooth]
+    column = state.coefficients[state.layout.block(smooth), None]
     return bases.jumps(grid, curve.degree, curve.knots, column)[:, 0] / grid.span**curve.degree
 
 
-def write_equation(record: Record, digits: int | None) -> str:
-    design, params = record.design, record.coefficients[record.layout.parametric][1:]
+def write_equation(state: FitState, digits: int | None) -> str:
+    design, params = state.design, state.coefficients[state.layout.parametric][1:]
     summands = [s for term in design.parametric for s in _parametric(term, params[term.positions])]
-    summands += [s for smooth in range(len(design.smooths)) for s in _smooth(record, smooth)]
+    summands += [s for smooth in range(len(design.smooths)) for s in _smooth(state, smooth)]
     constant = sum(value for value, factors in summands if not factors)
 
     def number(value: float) -> str:
@@ -45,8 +45,8 @@ def write_equation(record: Record, digits: int | None) -> str:
             )
     right += [f"+ {_operand(offset)}" for offset in design.formula.offsets]
     left = design.formula.response.label
-    if record.family.link != "Identity":
-        left = f"{record.family.link.lower()}(E[{left}])"
+    if state.family.link != "Identity":
+        left = f"{state.family.link.lower()}(E[{left}])"
     return f"{left} = {' '.join(right)}"
 
 
@@ -92,11 +92,11 @@ def _covariate(term: SmoothTerm) -> str:
     return f"({elapsed} / pd.Timedelta(days=1))"
 
 
-def _smooth(record: Record, smooth: int) -> Iterator[Summand]:
-    term, curve = record.design.smooths[smooth], record.curves[smooth]
+def _smooth(state: FitState, smooth: int) -> Iterator[Summand]:
+    term, curve = state.design.smooths[smooth], state.curves[smooth]
     grid, coefficients = (
-        record.layout.grids[smooth],
-        record.coefficients[record.layout.block(smooth)],
+        state.layout.grids[smooth],
+        state.coefficients[state.layout.block(smooth)],
     )
     by = []
     if term.by is not None:
@@ -119,7 +119,7 @@ def _smooth(record: Record, smooth: int) -> Iterator[Summand]:
             by + [raised(f"({x if grid.periodic else _less(x, start)})", power)] * (power > 0),
         )
     for knot, value in zip(
-        grid.candidates[curve.knots], knot_coefficients(record, smooth), strict=True
+        grid.candidates[curve.knots], knot_coefficients(state, smooth), strict=True
     ):
         if knot > start:  # a knot where a circle's ends meet is in the polynomial already
             beyond = _less(x, knot - start * grid.periodic)

@@ -17,15 +17,15 @@ from gamscad.errors import (
     suggestion,
 )
 from gamscad.families.base import Family
-from gamscad.inference.uncertainty import Evidence, LazyEvidence
-from gamscad.selection.estimator import Estimate
+from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
+from gamscad.selection.estimator import Selection
 from gamscad.selection.path import Options, Step
 from gamscad.solvers.cross_products import Layout
-from gamscad.solvers.problem import Shape, Smooth
+from gamscad.solvers.problem import Smooth, SplineSpec
 from gamscad.solvers.statistics import Statistics
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.spec import Design
-from gamscad.terms.summary import Learnt
+from gamscad.terms.summary import ModelSpec
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Record:
+class FitState:
     design: Design
     family: Family
     settings: Settings
@@ -64,7 +64,7 @@ class Record:
     path: list[Step]
     converged: bool
     missing_rows: int
-    evidence: Evidence
+    uncertainty: Uncertainty
 
     @property
     def df(self) -> float:
@@ -130,12 +130,12 @@ class Record:
         return found
 
 
-def make_record(
-    learnt: Learnt, options: Options, found: Estimate, statistics: Statistics
-) -> Record:
+def make_state(
+    learnt: ModelSpec, options: Options, found: Selection, statistics: Statistics
+) -> FitState:
     fit, working, seed = found.fit, found.fit.working, int(options.random_state)
     curves = []
-    for i, (smooth, shape) in enumerate(zip(working.problem.smooths, fit.shapes, strict=True)):
+    for i, (smooth, shape) in enumerate(zip(working.problem.smooths, fit.specs, strict=True)):
         offered = (
             found.proposed[i].knots
             if options.method == "lqa" and shape.degree >= 0
@@ -152,10 +152,10 @@ def make_record(
             )
         )
     positions = [term.positions for term in learnt.design.parametric]
-    return Record(
+    return FitState(
         design=learnt.design,
         family=working.family,
-        settings=Settings(options.method, options.criterion, found.judge.gamma, seed),
+        settings=Settings(options.method, options.criterion, found.criterion.gamma, seed),
         layout=working.problem.layout,
         coefficients=working.coefficients,
         curves=curves,
@@ -163,11 +163,11 @@ def make_record(
         path=found.path,
         converged=bool(fit.converged and not statistics.separated),
         missing_rows=learnt.missing,
-        evidence=LazyEvidence(found, statistics, positions, seed),
+        uncertainty=LazyUncertainty(found, statistics, positions, seed),
     )
 
 
-def _describe(shape: Shape, smooth: Smooth) -> str:
+def _describe(shape: SplineSpec, smooth: Smooth) -> str:
     if len(shape.knots) or (shape.degree > 1 and not smooth.grid.periodic):
         return "nonlinear"
     constant = shape.degree == 0 or smooth.grid.periodic

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gamscad.reports.equation import knot_coefficients
 from gamscad.reports.markup import TextSummary, TextTable
-from gamscad.reports.state import Record
+from gamscad.reports.state import FitState
 
 if TYPE_CHECKING:
     from gamscad.results.results import GAMResults
@@ -18,15 +18,15 @@ if TYPE_CHECKING:
 MOST_KNOTS_SHOWN = 12  # of each smooth
 
 
-def summarise(result: GAMResults, record: Record, alpha: float) -> TextSummary:
-    tables = [_header(result, record)]
-    if record.design.parametric:
-        tables.append(_parametric(result, record, alpha))
-    if record.curves:
+def summarise(result: GAMResults, state: FitState, alpha: float) -> TextSummary:
+    tables = [_header(result, state)]
+    if state.design.parametric:
+        tables.append(_parametric(result, state, alpha))
+    if state.curves:
         tables.append(_smooths(result.smooths))
     if len(result.knots):
-        tables.append(_knots(record))
-    notes = [f"[{number}] {note}" for number, note in enumerate(_notes(record), 1)]
+        tables.append(_knots(state))
+    notes = [f"[{number}] {note}" for number, note in enumerate(_notes(state), 1)]
     return TextSummary(tables, [f"Formula: {' '.join(result.formula.split())}", *notes])
 
 
@@ -38,10 +38,10 @@ def _p_value(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.3f}"
 
 
-def _header(result: GAMResults, record: Record) -> TextTable:
-    family, settings = record.family, record.settings
+def _header(result: GAMResults, state: FitState) -> TextTable:
+    family, settings = state.family, state.settings
     left = {
-        "Dep. Variable:": record.design.formula.response.label,
+        "Dep. Variable:": state.design.formula.response.label,
         "Family:": family.name.replace("_", " ").title(),
         "Link:": family.link,
         "Method:": settings.method,
@@ -49,7 +49,7 @@ def _header(result: GAMResults, record: Record) -> TextTable:
         "Gamma:": f"{settings.gamma:.3g}",
         "Converged:": str(result.converged),
         "No. Observations:": f"{result.nobs:.10g}",
-        "Missing rows dropped:": str(record.missing_rows),
+        "Missing rows dropped:": str(state.missing_rows),
     }
     right = {
         "R-squared:"
@@ -71,8 +71,8 @@ def _header(result: GAMResults, record: Record) -> TextTable:
     return TextTable(rows, "lrlr", title="GAM Regression Results")
 
 
-def _parametric(result: GAMResults, record: Record, alpha: float) -> TextTable:
-    letter = "t" if np.isfinite(record.df) else "z"
+def _parametric(result: GAMResults, state: FitState, alpha: float) -> TextTable:
+    letter = "t" if np.isfinite(state.df) else "z"
     table = pd.concat(
         [result.params, result.bse, result.tvalues, result.pvalues, result.conf_int(alpha)], axis=1
     )
@@ -118,14 +118,14 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
     return TextTable(rows, "lrrrrrrr", header)
 
 
-def _knots(record: Record) -> TextTable:
+def _knots(state: FitState) -> TextTable:
     rows = []
-    for i, (term, curve) in enumerate(zip(record.design.smooths, record.curves, strict=True)):
-        grid = record.layout.grids[i]
+    for i, (term, curve) in enumerate(zip(state.design.smooths, state.curves, strict=True)):
+        grid = state.layout.grids[i]
         places = term.clock.format(grid.candidates[curve.knots], grid.span)
         cells = [
             [place, _number(coef)]
-            for place, coef in zip(places, knot_coefficients(record, i), strict=True)
+            for place, coef in zip(places, knot_coefficients(state, i), strict=True)
         ]
         if len(cells) > MOST_KNOTS_SHOWN:
             shown = MOST_KNOTS_SHOWN // 2
@@ -134,16 +134,16 @@ def _knots(record: Record) -> TextTable:
     return TextTable(rows, "lrr", ["Selected knots", "knot", "coef"])
 
 
-def _notes(record: Record) -> list[str]:
+def _notes(state: FitState) -> list[str]:
     notes = []
-    if record.design.response_labels:
-        failure, success = record.design.response_labels
+    if state.design.response_labels:
+        failure, success = state.design.response_labels
         notes.append(f"The model is for the probability of {success!r}, against {failure!r}.")
-    if record.curves:
+    if state.curves:
         notes.append(
             "Standard errors and p-values allow for the selection of knots. The knots' "
             "coefficients, edf, AIC and BIC are conditional on it."
         )
-    if record.curves and record.settings.criterion == "mgcv":
+    if state.curves and state.settings.criterion == "mgcv":
         notes.append("Modified GCV (criterion='mgcv') is not related to the R package.")
-    return notes + [message for message, _ in record.cautions()]
+    return notes + [message for message, _ in state.cautions()]

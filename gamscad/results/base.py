@@ -17,7 +17,7 @@ from gamscad.data.sample import Distributed, InMemory, Sample, aligned
 from gamscad.data.tables import Table
 from gamscad.errors import InputError, RowsUnavailableError, choose
 from gamscad.reports.prediction import EXTRAPOLATE, PredictionResults, Predictor, check_alpha
-from gamscad.reports.state import Record
+from gamscad.reports.state import FitState
 from gamscad.reports.training import TrainingRows
 from gamscad.terms.parametric import ParametricTerm
 
@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 class FittedModel(ABC):
     """Coefficients, predictions, effects and their uncertainty."""
 
-    def __init__(self, record: Record, partitions: InMemory | Distributed | None) -> None:
-        self._record, self._partitions = record, partitions
+    def __init__(self, state: FitState, partitions: InMemory | Distributed | None) -> None:
+        self._state, self._partitions = state, partitions
 
     @property
     @abstractmethod
@@ -40,13 +40,13 @@ class FittedModel(ABC):
     @cached_property
     def _root(self) -> Floats:
         """Errors are measured from this fit, so its distance from the average counts too."""
-        posterior = self._record.evidence.posterior
+        posterior = self._state.uncertainty.posterior
         return np.column_stack([posterior.root, self._coefficients - posterior.mean])
 
     @cached_property
     def _predictor(self) -> Predictor:
-        record = self._record
-        return Predictor(record.design, record.layout, record.family, self._coefficients)
+        state = self._state
+        return Predictor(state.design, state.layout, state.family, self._coefficients)
 
     def _sample(self, purpose: str) -> Sample:
         if isinstance(self._partitions, InMemory):
@@ -89,12 +89,12 @@ class FittedModel(ABC):
     @property
     def params(self) -> pd.Series:
         """The parametric coefficients. Those of the smooths are in `knots` and `equation`."""
-        values = self._coefficients[self._record.layout.parametric][1:]
-        return pd.Series(values, self._record.design.parametric_names, copy=True)
+        values = self._coefficients[self._state.layout.parametric][1:]
+        return pd.Series(values, self._state.design.parametric_names, copy=True)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of `params`, with the uncertainty about the knots."""
-        root, names = self._root[self._record.layout.parametric][1:], self.params.index
+        root, names = self._root[self._state.layout.parametric][1:], self.params.index
         return pd.DataFrame(root @ root.T, names, names)
 
     @property
@@ -112,9 +112,7 @@ class FittedModel(ABC):
         """Two-sided p-values for `params`: from t for least squares, else from the normal."""
         from gamscad.inference.intervals import two_sided_tail
 
-        return pd.Series(
-            two_sided_tail(self.tvalues.to_numpy(), self._record.df), self.params.index
-        )
+        return pd.Series(two_sided_tail(self.tvalues.to_numpy(), self._state.df), self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for `params`, in columns 0 and 1.
@@ -127,7 +125,7 @@ class FittedModel(ABC):
         from gamscad.inference.intervals import pointwise_critical
 
         check_alpha(alpha)
-        reach = pointwise_critical(alpha, self._record.df) * self.bse
+        reach = pointwise_critical(alpha, self._state.df) * self.bse
         return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
     def predict(self, data: Any = None, which: str = "mean", extrapolate: str = "linear") -> Any:
@@ -200,13 +198,13 @@ class FittedModel(ABC):
             or np.any(weights <= 0)
         ):
             raise InputError("weights must be one positive number, or one for each row.")
-        record = self._record
-        return PredictionResults(linear, record.family, record.statistics.scale, weights, record.df)
+        state = self._state
+        return PredictionResults(linear, state.family, state.statistics.scale, weights, state.df)
 
     def _effects(self, alpha: float, simultaneous: bool) -> Effects:
         from gamscad.reports.effects import Effects
 
-        return Effects(self._record, self._predictor, self._root, alpha, simultaneous)
+        return Effects(self._state, self._predictor, self._root, alpha, simultaneous)
 
     def partial_effect(
         self,
@@ -242,14 +240,14 @@ class FittedModel(ABC):
         """
         if deriv not in (0, 1, 2):
             raise InputError(f"deriv={deriv!r} must be 0, 1 or 2.")
-        found = self._record.find_smooths(term) if deriv else self._record.find(term)
+        found = self._state.find_smooths(term) if deriv else self._state.find(term)
         effects = self._effects(alpha, simultaneous)
         if isinstance(found, ParametricTerm):
             return effects.parametric(found, at)
         return self._by_level(found, [effects.smooth(i, at, int(deriv)) for i in found])
 
     def _by_level(self, smooths: list[int], tables: list[pd.DataFrame]) -> pd.DataFrame:
-        levels = self._record.design.smooths[smooths[0]].levels
+        levels = self._state.design.smooths[smooths[0]].levels
         if levels is None or len(tables) == 1:
             return tables[0]
         named = [table.assign(level=level) for table, level in zip(tables, levels, strict=True)]
@@ -285,7 +283,7 @@ class FittedModel(ABC):
         DataFrame
             With the columns of `partial_effect`.
         """
-        smooths = self._record.find_smooths(term)
+        smooths = self._state.find_smooths(term)
         return self._effects(alpha, simultaneous).difference(smooths, (first, second), at, means)
 
     def knot_probabilities(self, term: str) -> pd.DataFrame:
@@ -302,11 +300,11 @@ class FittedModel(ABC):
             For each candidate ``x``: the ``probability`` of a knot there, and that of one
             ``nearby``, within 2.5% of the range. Both are for the degree that was fitted.
         """
-        record, tables = self._record, []
-        smooths = record.find_smooths(term)
+        state, tables = self._state, []
+        smooths = state.find_smooths(term)
         for i in smooths:
-            x = record.design.smooths[i].clock.from_numbers(record.layout.grids[i].candidates)
-            there, nearby = record.evidence.knot_frequencies[i].T
+            x = state.design.smooths[i].clock.from_numbers(state.layout.grids[i].candidates)
+            there, nearby = state.uncertainty.knot_frequencies[i].T
             tables.append(pd.DataFrame({"x": x, "probability": there, "nearby": nearby}))
         return self._by_level(smooths, tables)
 
@@ -325,9 +323,7 @@ class FittedModel(ABC):
         DataFrame
             ``x`` and ``partial_residual``, with ``level`` too for a smooth by a factor.
         """
-        return self._training("partial_residuals()", most).partial_residuals(
-            self._record.find(term)
-        )
+        return self._training("partial_residuals()", most).partial_residuals(self._state.find(term))
 
     def diagnostics(self, most: int | None = None) -> pd.DataFrame:
         """The table that `plot_diagnostics` draws.
@@ -343,11 +339,11 @@ class FittedModel(ABC):
             ``observed``, ``fitted``, the deviance residual over the root of the scale as
             ``residual``, and its ``normal_quantile``.
         """
-        return self._training("diagnostics()", most).diagnostics(self._record.statistics.scale)
+        return self._training("diagnostics()", most).diagnostics(self._state.statistics.scale)
 
     @property
     def _smooth_index(self) -> pd.Index:
-        return pd.Index([term.label for term in self._record.design.smooths], name="term")
+        return pd.Index([term.label for term in self._state.design.smooths], name="term")
 
     @property
     def path(self) -> pd.DataFrame:
@@ -355,7 +351,7 @@ class FittedModel(ABC):
         whether it was ``chosen``, and the ``term`` whose own λ it is, or ``"all"``.
         """
         labels = [*self._smooth_index, "all"]
-        steps = sorted(self._record.path, key=lambda step: (step.term, step.lam))
+        steps = sorted(self._state.path, key=lambda step: (step.term, step.lam))
         return pd.DataFrame([asdict(step) | {"term": labels[step.term]} for step in steps])
 
     def _marked_knots(self) -> pd.DataFrame | None:
@@ -398,7 +394,7 @@ class FittedModel(ABC):
 
         has_rows = isinstance(self._partitions, InMemory)
         if residuals is None:
-            residuals = has_rows and self._record.family.name != "binomial"
+            residuals = has_rows and self._state.family.name != "binomial"
         layers = plot.Layers(
             deriv,
             alpha,
@@ -407,7 +403,7 @@ class FittedModel(ABC):
             rug and has_rows,
             knot_probabilities,
         )
-        return plot.draw(self, self._record, self._marked_knots(), terms, layers, ax)
+        return plot.draw(self, self._state, self._marked_knots(), terms, layers, ax)
 
     def plot_difference(
         self, term: str, first: Any, second: Any, *, ax: Any = None, **options: Any
@@ -427,7 +423,7 @@ class FittedModel(ABC):
         from gamscad.plotting.partial import draw_difference
 
         table = self.difference(term, first, second, **options)
-        smooth = self._record.design.smooths[self._record.find_smooths(term)[0]]
+        smooth = self._state.design.smooths[self._state.find_smooths(term)[0]]
         return draw_difference(table, smooth.x.label, f"{first} − {second}", ax)
 
     def plot_path(self, *, ax: Any = None) -> Figure:
@@ -444,7 +440,7 @@ class FittedModel(ABC):
         """
         from gamscad.plotting import path
 
-        return path.draw(self.path, self._record.settings.criterion_name, ax)
+        return path.draw(self.path, self._state.settings.criterion_name, ax)
 
     def plot_diagnostics(self, *, ax: Any = None) -> Figure:
         """Residuals against fitted, Q-Q, scale-location, and observed against fitted.

@@ -51,7 +51,7 @@ def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults])
 
 
 def _same_rows(first: GAMResults, second: GAMResults) -> bool:
-    ours, theirs = first._record.statistics, second._record.statistics
+    ours, theirs = first._state.statistics, second._state.statistics
     if not np.allclose(
         [ours.nobs, *ours.response_sums],
         [theirs.nobs, *theirs.response_sums],

@@ -26,75 +26,75 @@ class AveragedResults(FittedModel):
 
     @property
     def _coefficients(self) -> Floats:
-        return self._record.evidence.averaged[0]
+        return self._state.uncertainty.averaged[0]
 
     @property
     def edf(self) -> float:
         """The effective degrees of freedom of all terms."""
-        return self._record.evidence.averaged[1]
+        return self._state.uncertainty.averaged[1]
 
     def __repr__(self) -> str:
-        return f"<AveragedResults {self._record.design.formula.text!r}>"
+        return f"<AveragedResults {self._state.design.formula.text!r}>"
 
 
 class GAMResults(FittedModel):
     """A fitted additive model, from `GAM.fit` or `load`. It cannot be changed."""
 
     def __repr__(self) -> str:
-        knots = sum(len(curve.knots) for curve in self._record.curves)
+        knots = sum(len(curve.knots) for curve in self._state.curves)
         return (
             f"<GAMResults {self.formula!r}: {self.nobs:g} rows, {knots} knots, edf {self.edf:.1f}>"
         )
 
     @property
     def _coefficients(self) -> Floats:
-        return self._record.coefficients
+        return self._state.coefficients
 
     @property
     def formula(self) -> str:
         """The formula, as given."""
-        return self._record.design.formula.text
+        return self._state.design.formula.text
 
     @property
     def family(self) -> Any:
         """The statsmodels family, with the negative binomial's estimated ``alpha``."""
-        return self._record.family.to_statsmodels()
+        return self._state.family.to_statsmodels()
 
     @property
     def nobs(self) -> float:
         """The number of rows used, counted by their frequency weights."""
-        nobs = self._record.statistics.nobs
+        nobs = self._state.statistics.nobs
         return int(nobs) if float(nobs).is_integer() else nobs
 
     @property
     def edf(self) -> float:
         """The effective degrees of freedom of all terms: the trace of the hat matrix."""
-        return self._record.statistics.edf
+        return self._state.statistics.edf
 
     @property
     def df_resid(self) -> float:
         """`nobs` less `edf`."""
-        return self._record.statistics.df_resid
+        return self._state.statistics.df_resid
 
     @property
     def scale(self) -> float:
         """The residual variance, or the family's dispersion."""
-        return self._record.statistics.scale
+        return self._state.statistics.scale
 
     @property
     def deviance(self) -> float:
         """The deviance; for the Gaussian family, the residual sum of squares."""
-        return self._record.statistics.deviance
+        return self._state.statistics.deviance
 
     @property
     def null_deviance(self) -> float:
         """The deviance with the intercept and the offset alone."""
-        return self._record.statistics.null_deviance
+        return self._state.statistics.null_deviance
 
     @property
     def pearson_chi2(self) -> float:
         """The sum of squared Pearson residuals."""
-        return self._record.statistics.pearson_chi2
+        return self._state.statistics.pearson_chi2
 
     @property
     def rsquared(self) -> float:
@@ -104,7 +104,7 @@ class GAMResults(FittedModel):
     @property
     def llf(self) -> float:
         """The log-likelihood."""
-        return self._record.statistics.llf
+        return self._state.statistics.llf
 
     @property
     def aic(self) -> float:
@@ -114,21 +114,21 @@ class GAMResults(FittedModel):
     @property
     def bic(self) -> float:
         """As `aic`, with ``log(nobs)`` in place of 2."""
-        return -2 * self.llf + float(np.log(self._record.statistics.nobs)) * self._parameter_count
+        return -2 * self.llf + float(np.log(self._state.statistics.nobs)) * self._parameter_count
 
     @property
     def _parameter_count(self) -> float:
-        return self.edf + self._record.family.estimate_parameter
+        return self.edf + self._state.family.estimate_parameter
 
     @property
     def converged(self) -> bool:
         """Whether LQA, and IRLS where the family needs it, converged."""
-        return self._record.converged
+        return self._state.converged
 
     @property
     def lam(self) -> pd.Series:
         """Each smooth's λ."""
-        return pd.Series([c.lam for c in self._record.curves], self._smooth_index, float, "lam")
+        return pd.Series([c.lam for c in self._state.curves], self._smooth_index, float, "lam")
 
     @property
     def knots(self) -> pd.DataFrame:
@@ -136,15 +136,13 @@ class GAMResults(FittedModel):
 
         ``coef`` multiplies ``(x - knot)_+ ** degree``. It is conditional on the selection.
         """
-        record = self._record
+        state = self._state
         rows = [
             (term.label, knot, coefficient)
-            for i, (term, curve) in enumerate(
-                zip(record.design.smooths, record.curves, strict=True)
-            )
+            for i, (term, curve) in enumerate(zip(state.design.smooths, state.curves, strict=True))
             for knot, coefficient in zip(
-                term.clock.from_numbers(record.layout.grids[i].candidates[curve.knots]),
-                knot_coefficients(record, i),
+                term.clock.from_numbers(state.layout.grids[i].candidates[curve.knots]),
+                knot_coefficients(state, i),
                 strict=True,
             )
         ]
@@ -164,7 +162,7 @@ class GAMResults(FittedModel):
         """
         rows = [
             (c.degree, c.candidates, len(c.knots), c.edf, c.lam, c.shape, *tests)
-            for c, tests in zip(self._record.curves, self._record.evidence.p_values, strict=True)
+            for c, tests in zip(self._state.curves, self._state.uncertainty.p_values, strict=True)
         ]
         columns = [
             "degree",
@@ -184,7 +182,7 @@ class GAMResults(FittedModel):
         It is computed when first used, from the cross-products. The same ``random_state`` in
         `GAM.fit` gives the same numbers.
         """
-        return AveragedResults(self._record, self._partitions)
+        return AveragedResults(self._state, self._partitions)
 
     def concurvity(self) -> pd.DataFrame:
         """How much of each smooth the other terms could reproduce, from 0 to 1.
@@ -193,7 +191,7 @@ class GAMResults(FittedModel):
         Above about 0.8, read the smooth's shape with care.
         """
         return pd.DataFrame(
-            self._record.evidence.concurvity, self._smooth_index, ["observed", "worst"], copy=True
+            self._state.uncertainty.concurvity, self._smooth_index, ["observed", "worst"], copy=True
         )
 
     def variance_shares(self) -> pd.Series:
@@ -202,7 +200,7 @@ class GAMResults(FittedModel):
         A share is the term's covariance with the whole, so the shares sum to 1. A term that
         works against a correlated one can have a negative share.
         """
-        design, covariance = self._record.design, self._record.evidence.term_covariance
+        design, covariance = self._state.design, self._state.uncertainty.term_covariance
         labels = pd.Index(design.term_labels, name="term")
         shares = pd.Series(
             covariance.sum(axis=1) / (covariance.sum() or np.nan), labels, name="share"
@@ -219,7 +217,7 @@ class GAMResults(FittedModel):
         digits : int, optional
             Round coefficients to this many significant digits. The default loses nothing.
         """
-        return write_equation(self._record, digits)
+        return write_equation(self._state, digits)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Tables of the fit, its parametric terms, its smooths and their knots.
@@ -236,7 +234,7 @@ class GAMResults(FittedModel):
         """
         from gamscad.reports.summary import summarise
 
-        return summarise(self, self._record, alpha)
+        return summarise(self, self._state, alpha)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, without its training rows. `load` reads it.
@@ -248,7 +246,7 @@ class GAMResults(FittedModel):
         """
         from gamscad.storage.files import write
 
-        write(self._record, path)
+        write(self._state, path)
 
 
 def load(path: str | PathLike[str], context: dict[str, Any] | None = None) -> GAMResults:

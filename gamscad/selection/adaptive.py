@@ -9,9 +9,9 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.selection.dictionary import Dictionary
-from gamscad.selection.smoothers import Contest, Judge, usable_degrees
-from gamscad.solvers.normal_equations import Joint, View
-from gamscad.solvers.problem import ZERO, Part, Problem, Shape
+from gamscad.selection.smoothers import Criterion, SmootherComparison, usable_degrees
+from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
+from gamscad.solvers.problem import ZERO, PenalisedBlock, SplineSpec, WorkingProblem
 
 MOST_SWEEPS = 5
 LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
@@ -19,14 +19,17 @@ THINNING_COST = 0.2  # in noise variances: the fidelity to the blend that a knot
 
 
 def propose(
-    problem: Problem, judge: Judge, settled: Mapping[int, Shape], tick: Callable[[], object]
-) -> list[Shape]:
+    problem: WorkingProblem,
+    criterion: Criterion,
+    settled: Mapping[int, SplineSpec],
+    tick: Callable[[], object],
+) -> list[SplineSpec]:
     """Visit the smooths that are not ``settled``, each with all the others refitted around it."""
     spaces = problem.spaces
     in_full = {t: space.full for t, space in enumerate(spaces) if space.smooth.lam == 0}
     settled = {**in_full, **settled}
-    shapes = [settled.get(term, space.straight) for term, space in enumerate(spaces)]
-    joint = Joint.of_shapes(problem, shapes)
+    specs = [settled.get(term, space.straight) for term, space in enumerate(spaces)]
+    joint = NormalEquations.of_specs(problem, specs)
     free = _most_promising_first(joint, set(range(len(spaces))) - set(settled))
     unpenalised = len(joint.rhs)
     # With few rows for each candidate, the first terms visited are flattened by the others' signal.
@@ -37,28 +40,30 @@ def propose(
     noise = problem.noise(*joint.fit_summary())
     for _ in range(MOST_SWEEPS):
         for term in free:
-            shapes[term] = _choose_shape(joint.view(term), noise, judge)
-            joint.put(term, spaces[term].part(shapes[term]))
+            specs[term] = _choose_shape(joint.view(term), noise, criterion)
+            joint.put(term, spaces[term].part(specs[term]))
             tick()
         before, noise = noise, problem.noise(*joint.fit_summary())
         if noise > 0.8 * before:  # else the rivals were judged against too much noise
             break
-    return shapes
+    return specs
 
 
-def _most_promising_first(joint: Joint, terms: set[int]) -> list[int]:
+def _most_promising_first(joint: NormalEquations, terms: set[int]) -> list[int]:
     """An order taken from the data, so that the order of terms in the formula does not matter."""
 
     def gain(term: int) -> float:
         view = joint.view(term)
         count = len(view.space.grid.candidates)
-        sketch = Shape(view.space.smooth.degrees[0], np.arange(count)[count // 8 :: count // 4 + 1])
+        sketch = SplineSpec(
+            view.space.smooth.degrees[0], np.arange(count)[count // 8 :: count // 4 + 1]
+        )
         return view.rss - view.beyond(view.space.basis(sketch)).rss
 
     return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)
 
 
-def _rough_part(view: View, problem: Problem, unpenalised: int) -> Part:
+def _rough_part(view: PartialProblem, problem: WorkingProblem, unpenalised: int) -> PenalisedBlock:
     """An ordinary penalised spline: enough to learn the noise and to stand in for a neighbour."""
     space = view.space
     degrees = usable_degrees(space)
@@ -80,25 +85,30 @@ def _rough_part(view: View, problem: Problem, unpenalised: int) -> Part:
     return space.line_and(dictionary.curves @ ridge.recipes[:, used], 1 - ridge.kept[used])
 
 
-def _choose_shape(view: View, noise: float, judge: Judge) -> Shape:
-    contest = Contest(view, noise, judge)
-    if judge.select and contest.gain_over_zero < LEAST_GAIN:
+def _choose_shape(view: PartialProblem, noise: float, criterion: Criterion) -> SplineSpec:
+    comparison = SmootherComparison(view, noise, criterion)
+    if criterion.select and comparison.gain_over_zero < LEAST_GAIN:
         return ZERO
-    if contest.winner.kind == "line":
+    if comparison.best.kind == "line":
         return view.space.straight
-    return _thin(contest, THINNING_COST * noise)
+    return _thin(comparison, THINNING_COST * noise)
 
 
-def _thin(contest: Contest, cost: float) -> Shape:
+def _thin(comparison: SmootherComparison, cost: float) -> SplineSpec:
     """The fewest knots that reproduce the rivals' weighted average, on the rows and between."""
-    view, shares = contest.view, list(zip(contest.rivals, np.sqrt(contest.weights), strict=True))
-    blend = np.hstack([share * rival.root for rival, share in shares])
+    view, shares = (
+        comparison.view,
+        list(zip(comparison.smoothers, np.sqrt(comparison.weights), strict=True)),
+    )
+    blend = np.hstack([share * smoother.root for smoother, share in shares])
     along = view.z @ blend
     target = blend @ along
-    target_curve = np.hstack([share * rival.curves for rival, share in shares]) @ along[:, None]
-    starts = dict([contest.winner.subset] if contest.winner.subset else [])
-    least, shape = target @ target + view.space.bulge(target_curve), view.space.straight
-    for dictionary in contest.dictionaries:
+    target_curve = (
+        np.hstack([share * smoother.curves for smoother, share in shares]) @ along[:, None]
+    )
+    starts = dict([comparison.best.subset] if comparison.best.subset else [])
+    least, spec = target @ target + view.space.bulge(target_curve), view.space.straight
+    for dictionary in comparison.dictionaries:
         columns = dictionary.search(target, cost, starts.get(dictionary))
         span, curves = dictionary.span(columns)
         along = target @ span
@@ -106,11 +116,11 @@ def _thin(contest: Contest, cost: float) -> Shape:
         loss += view.space.bulge(target_curve - curves @ along[:, None])
         if len(columns) and loss < least:
             shrinkage = _shrinkage(view, span, blend)
-            least, shape = loss, Shape(dictionary.degree, dictionary.knots(columns), shrinkage)
-    return replace(shape, abruptness=contest.abruptness)
+            least, spec = loss, SplineSpec(dictionary.degree, dictionary.knots(columns), shrinkage)
+    return replace(spec, abruptness=comparison.abruptness)
 
 
-def _shrinkage(view: View, span: Floats, smoother: Floats) -> Floats:
+def _shrinkage(view: PartialProblem, span: Floats, smoother: Floats) -> Floats:
     """The quadratic penalty under which a fit within ``span`` shrinks as the blend does."""
     within = span.T @ smoother
     kept, axes = np.linalg.eigh(within @ within.T)

@@ -8,14 +8,14 @@ from gamscad._typing import Floats, Ints
 from gamscad.selection.ridge import Misfit, Ridge, fit_ridge
 from gamscad.selection.subsets import best_subset
 from gamscad.solvers.linalg import invert_lower
-from gamscad.solvers.normal_equations import View
+from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.splines import bases
 
 
 class Dictionary:
     """Whole powers, then one column for each candidate, compressed to a square ``design``."""
 
-    def __init__(self, view: View, degree: int, whole: Floats, knots: Floats) -> None:
+    def __init__(self, view: PartialProblem, degree: int, whole: Floats, knots: Floats) -> None:
         self.degree, self.periodic = degree, view.space.grid.periodic
         self.first_knot = whole.shape[1]
         self.curves = view.space.centre(np.hstack([whole, knots]))
@@ -24,7 +24,7 @@ class Dictionary:
         self.anchor = 0
 
     @classmethod
-    def of_degree(cls, view: View, degree: int) -> Dictionary:
+    def of_degree(cls, view: PartialProblem, degree: int) -> Dictionary:
         """Truncated powers, with x² and x³ as far as the degree goes."""
         grid = view.space.grid
         knots = bases.truncated_powers(grid, degree)
@@ -33,7 +33,7 @@ class Dictionary:
         return cls(view, degree, bases.polynomials(grid, range(2, degree + 1)), knots)
 
     @classmethod
-    def of_ramps(cls, view: View) -> Dictionary:
+    def of_ramps(cls, view: PartialProblem) -> Dictionary:
         """Changes of level that leave the slope as it was, in all cells but the outer two."""
         ramps = bases.ramps(view.space.grid)
         return cls(view, 1, ramps[:, :0], ramps[:, 1:-1])

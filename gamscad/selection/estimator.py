@@ -15,18 +15,18 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.selection import adaptive
-from gamscad.selection.path import Fold, Options, Step, Tuner
+from gamscad.selection.path import Fold, LambdaSearch, Options, Step
 from gamscad.selection.refinement import refine
 from gamscad.selection.residuals import examine
-from gamscad.selection.smoothers import Judge
+from gamscad.selection.smoothers import Criterion
 from gamscad.solvers import aliasing, lqa
 from gamscad.solvers.cross_products import Layout
 from gamscad.solvers.passes import FOLDS, Source, linearise
-from gamscad.solvers.pirls import Settled, Working, settle
-from gamscad.solvers.problem import ZERO, Problem, Shape, Smooth
-from gamscad.solvers.scad_problem import Subspace, identifiable
+from gamscad.solvers.pirls import PirlsResult, PirlsState, settle
+from gamscad.solvers.problem import ZERO, Smooth, SplineSpec, WorkingProblem
+from gamscad.solvers.scad_problem import ScadProblem, identifiable
 from gamscad.solvers.threads import one_thread
-from gamscad.splines.candidates import Tally
+from gamscad.splines.candidates import QuantileSketch
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
 FAR_OFF = 3.0
@@ -34,12 +34,12 @@ MOST_REFINEMENTS = 8
 
 
 @dataclass(frozen=True)
-class Task:
+class FitInput:
     source: Source
     family: Family
     shift: Floats  # the means of the parametric columns
     smooths: Sequence[Smooth]
-    tallies: Sequence[Tally | None]  # for the smooths whose grid may be refined
+    sketches: Sequence[QuantileSketch | None]  # for the smooths whose grid may be refined
     nobs: float
     weight: float
     mean: float  # of the response
@@ -49,65 +49,65 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Estimate:
-    fit: Settled
-    proposed: list[Shape]  # what the SCAD fit started from
+class Selection:
+    fit: PirlsResult
+    proposed: list[SplineSpec]  # what the SCAD fit started from
     lam: Floats
-    judge: Judge
+    criterion: Criterion
     path: list[Step]
 
 
 @one_thread
-def estimate(task: Task, options: Options, tick: Callable[[], object]) -> Estimate:
+def estimate(task: FitInput, options: Options, tick: Callable[[], object]) -> Selection:
     working = _start(task, options)
     select = partial(_select_and_settle, options=options, tick=tick)
-    best = select(working, Judge(options.inflation(working.problem), options.select), {})
+    best = select(working, Criterion(options.inflation(working.problem), options.select), {})
     for _ in range(0 if task.family.least_squares else MOST_SELECTIONS - 1):
         if best.fit.working.distance(working.coefficients) <= best.fit.edf.sum() * best.fit.noise:
             break
         working = best.fit.working.with_dispersion(best.fit.noise)
-        best = select(working, best.judge, {})
+        best = select(working, best.criterion, {})
     if options.method == "adaptive" and any(smooth.lam != 0 for smooth in task.smooths):
-        best = _follow_residuals(best, task.tallies, select)
+        best = _follow_residuals(best, task.sketches, select)
     if task.family.least_squares:
         return best
     return replace(best, fit=best.fit.resume(tick, roughly=False))
 
 
 def _follow_residuals(
-    best: Estimate, tallies: Sequence[Tally | None], select: Callable[..., Estimate]
-) -> Estimate:
+    best: Selection, sketches: Sequence[QuantileSketch | None], select: Callable[..., Selection]
+) -> Selection:
     """Refine the grids while that pays, and weigh the rivals again if the tails are heavy."""
-    judge, residuals = best.judge, examine(best.fit)
+    criterion, residuals = best.criterion, examine(best.fit)
     for _ in range(MOST_REFINEMENTS):
-        grids = refine(best.fit, residuals, tallies)
+        grids = refine(best.fit, residuals, sketches)
         if not grids:
             break
-        others = {term: shape for term, shape in enumerate(best.proposed) if term not in grids}
-        finer = select(best.fit.working.on_grids(grids), judge, others)
+        others = {term: spec for term, spec in enumerate(best.proposed) if term not in grids}
+        finer = select(best.fit.working.on_grids(grids), criterion, others)
         noise = finer.fit.noise
-        if finer.fit.risk(judge.price, noise) > best.fit.risk(judge.price, noise) - 1:
+        if finer.fit.risk(criterion.price, noise) > best.fit.risk(criterion.price, noise) - 1:
             break
         best, residuals = finer, examine(finer.fit)
     if not residuals.heavy_tails:
         return best
-    return select(best.fit.working, replace(judge, heavy_tails=residuals.heavy_tails), {})
+    return select(best.fit.working, replace(criterion, heavy_tails=residuals.heavy_tails), {})
 
 
-def _start(task: Task, options: Options) -> Working:
+def _start(task: FitInput, options: Options) -> PirlsState:
     """The working problem at the fit in which every smooth is as simple as it can be."""
     layout = Layout(task.shift, [smooth.grid for smooth in task.smooths])
     level = task.level
     while True:
         start = np.zeros(layout.size)
         start[0] = task.level
-        touch = linearise(task.source, layout, task.family, start, level)
-        parametric, constant = aliasing.parametric_basis(touch.moments, layout)
+        linearised = linearise(task.source, layout, task.family, start, level)
+        parametric, constant = aliasing.parametric_basis(linearised.cross, layout)
         if constant is not None or level == 0:
             break
         level = 0.0  # without an intercept, nothing would absorb it
-    problem = Problem(
-        touch.moments,
+    problem = WorkingProblem(
+        linearised.cross,
         layout,
         parametric,
         task.smooths,
@@ -119,7 +119,7 @@ def _start(task: Task, options: Options) -> Working:
     origin = np.zeros(layout.size)
     if constant is not None:
         origin[layout.parametric] = level * constant
-    working = Working(
+    working = PirlsState(
         task.source,
         task.family,
         problem,
@@ -127,23 +127,23 @@ def _start(task: Task, options: Options) -> Working:
         level,
         origin,
         start,
-        touch.deviance,
+        linearised.deviance,
     )
     straight = [space.straight for space in problem.spaces]
-    polynomial = [Shape(space.full.degree) for space in problem.spaces]
+    polynomial = [SplineSpec(space.full.degree) for space in problem.spaces]
     aliasing.check_smooths(problem, straight if options.method == "adaptive" else polynomial)
     if task.family.least_squares:
         return working
     nothing = np.empty(0)
     no_penalty = lqa.Penalty(nothing, nothing, task.weight, options.a)
-    working = working.with_dispersion(problem.noise(touch.deviance, 0))
+    working = working.with_dispersion(problem.noise(linearised.deviance, 0))
     working = settle(working, straight, no_penalty, nothing, lambda: None).working
     working = working.with_dispersion(working.problem.noise(working.deviance, 0))
     # Lines that miss by orders of magnitude give working residuals that would drown the signal.
     return working.at_response() if working.deviance > FAR_OFF * _unit_deviance(task) else working
 
 
-def _unit_deviance(task: Task) -> float:
+def _unit_deviance(task: FitInput) -> float:
     """The deviance to expect at a scale of 1 or, if that is free, at a sd equal to the mean."""
     if not task.family.has_free_scale:
         return task.nobs
@@ -152,29 +152,29 @@ def _unit_deviance(task: Task) -> float:
 
 
 def _select_and_settle(
-    working: Working,
-    judge: Judge,
-    settled: Mapping[int, Shape],
+    working: PirlsState,
+    criterion: Criterion,
+    settled: Mapping[int, SplineSpec],
     options: Options,
     tick: Callable[[], object],
-) -> Estimate:
-    def start(problem: Problem) -> Subspace:
-        shapes = [space.full for space in problem.spaces]
+) -> Selection:
+    def start(problem: WorkingProblem) -> ScadProblem:
+        specs = [space.full for space in problem.spaces]
         if options.method == "adaptive":
-            shapes = adaptive.propose(problem, judge, settled, tick)
+            specs = adaptive.propose(problem, criterion, settled, tick)
         elif options.select:
-            verdicts = adaptive.propose(problem, judge, settled, tick)
-            shapes = [ZERO if v is ZERO else s for v, s in zip(verdicts, shapes, strict=True)]
-        return identifiable(problem, shapes)
+            verdicts = adaptive.propose(problem, criterion, settled, tick)
+            specs = [ZERO if v is ZERO else s for v, s in zip(verdicts, specs, strict=True)]
+        return identifiable(problem, specs)
 
     problem, folds = working.problem, []
     for number in range(FOLDS if options.criterion == "cv" else 0):
-        held_out = working.moments_of_fold(options.random_state, number)
-        train = problem.on_share(problem.moments - held_out, 1 - 1 / FOLDS)
+        held_out = working.cross_products_of_fold(options.random_state, number)
+        train = problem.on_share(problem.cross - held_out, 1 - 1 / FOLDS)
         folds.append(Fold(start(train), problem.on_share(held_out, 1 / FOLDS)))
     subspace = start(problem)
-    tuner = Tuner(subspace, options, folds, tick)
-    trial = tuner.run()
+    search = LambdaSearch(subspace, options, folds, tick)
+    trial = search.run()
     penalty = trial.penalty.of(trial.solution.knots)
     fit = settle(working, subspace.survivors(trial.solution), penalty, trial.solution.sizes, tick)
-    return Estimate(fit, subspace.shapes, trial.lam, judge, tuner.path)
+    return Selection(fit, subspace.specs, trial.lam, criterion, search.path)

@@ -13,14 +13,14 @@ from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import DataError, FormulaError
 from gamscad.families.base import Family
 from gamscad.limits import MOST_CANDIDATES
-from gamscad.selection.estimator import Task
+from gamscad.selection.estimator import FitInput
 from gamscad.selection.path import Options
 from gamscad.solvers.cross_products import Rows
 from gamscad.solvers.problem import Smooth
-from gamscad.splines.candidates import Tally
+from gamscad.splines.candidates import QuantileSketch
 from gamscad.terms.spec import Design
 from gamscad.terms.spline import Budget, phases, plan
-from gamscad.terms.summary import Learnt
+from gamscad.terms.summary import ModelSpec
 
 CACHED_VALUES = 10_000_000  # of the parametric columns; more are rebuilt for each pass
 LINK_SCALE_SPREAD = 10.0  # the prior standard deviation of a curve, in logits or logs
@@ -56,27 +56,29 @@ def _over_chunks(
 class Spread:
     """For each smooth: its tally, its lowest x, and the sum of squares of what multiplies it."""
 
-    tallies: list[Tally]
+    sketches: list[QuantileSketch]
     lowest: Floats
     by_squares: Floats
 
     def __add__(self, other: Spread) -> Spread:
-        tallies = [a + b for a, b in zip(self.tallies, other.tallies, strict=True)]
+        sketches = [a + b for a, b in zip(self.sketches, other.sketches, strict=True)]
         return Spread(
-            tallies, np.minimum(self.lowest, other.lowest), self.by_squares + other.by_squares
+            sketches, np.minimum(self.lowest, other.lowest), self.by_squares + other.by_squares
         )
 
 
-def _spread(learnt: Learnt, sample: Sample) -> Spread:
+def _spread(learnt: ModelSpec, sample: Sample) -> Spread:
     count = len(learnt.design.smooths)
-    spread = Spread([Tally.of(np.empty(0))] * count, np.full(count, np.inf), np.zeros(count))
+    spread = Spread(
+        [QuantileSketch.of(np.empty(0))] * count, np.full(count, np.inf), np.zeros(count)
+    )
     value_of = learnt.design.evaluator(sample.columns)
     counted = np.any(sample.frequencies != 1)
     for i, term in enumerate(learnt.design.smooths if len(sample.columns) else []):
         x, by = term.inputs(value_of)
         rows = slice(None) if term.by is None else by != 0
         x, frequencies, period = x[rows], sample.frequencies[rows], learnt.options[i].period
-        spread.tallies[i] = Tally.of(
+        spread.sketches[i] = QuantileSketch.of(
             phases(x, period) if period else x, frequencies if counted else None
         )
         spread.lowest[i] = x.min(initial=np.inf)
@@ -102,12 +104,12 @@ def _sums(width: int, chunks: Iterable[Rows]) -> Floats:
 
 
 def prepare(
-    learnt: Learnt,
+    learnt: ModelSpec,
     family: Family,
     partitions: Partitions,
     options: Options,
     scale: float | str | None,
-) -> Task:
+) -> FitInput:
     design = learnt.design
     width = len(design.parametric_names)
     if learnt.nobs <= width + len(design.smooths) + learnt.centred.count(False):
@@ -116,7 +118,7 @@ def prepare(
             f"{len(design.smooths)} smooths. Use more rows or fewer terms."
         )
     family = replace(family, quasi=family.has_unit_scale and scale not in (None, 1))
-    smooths, tallies = _plan_smooths(learnt, family, partitions, options)
+    smooths, sketches = _plan_smooths(learnt, family, partitions, options)
     source = RowSource(design, family, partitions)
     sums = source.total(partial(_sums, width))
     weight, (mean, offset, graded), shift = sums[0], sums[1:4] / sums[0], sums[4:] / sums[0]
@@ -133,30 +135,30 @@ def prepare(
             f"The mean of {design.formula.response.label} is {mean:g}, "
             f"which the {family.link} link cannot reach. Use another link."
         )
-    return Task(
-        source, family, shift, smooths, tallies, learnt.nobs, weight, mean, level, known, least
+    return FitInput(
+        source, family, shift, smooths, sketches, learnt.nobs, weight, mean, level, known, least
     )
 
 
 def _plan_smooths(
-    learnt: Learnt, family: Family, partitions: Partitions, options: Options
-) -> tuple[list[Smooth], list[Tally | None]]:
+    learnt: ModelSpec, family: Family, partitions: Partitions, options: Options
+) -> tuple[list[Smooth], list[QuantileSketch | None]]:
     design, spread = learnt.design, partitions.total(partial(_spread, learnt))
     spare = 1 - len(design.parametric_names) / learnt.nobs
     budget = Budget(len(design.smooths), 0.9 * spare / max(len(design.formula.smooths), 1))
     smooths: list[Smooth] = []
-    refinable: list[Tally | None] = []
+    refinable: list[QuantileSketch | None] = []
     for i, (term, own) in enumerate(zip(design.smooths, learnt.options, strict=True)):
-        lam, tally = options.lam if own.lam is None else own.lam, spread.tallies[i]
+        lam, sketch = options.lam if own.lam is None else own.lam, spread.sketches[i]
         paper = options.method == "lqa" or lam == 0
-        grid, degrees = plan(term, own, tally, spread.lowest[i], paper, budget)
+        grid, degrees = plan(term, own, sketch, spread.lowest[i], paper, budget)
         size_prior = 0.0
         if family.can_separate and lam != 0:
-            size_prior = spread.by_squares[i] / tally.rows / LINK_SCALE_SPREAD**2
+            size_prior = spread.by_squares[i] / sketch.rows / LINK_SCALE_SPREAD**2
         smooths.append(Smooth(grid, degrees, learnt.centred[i], lam, size_prior))
         if grid.periodic:
-            tally = Tally(tally.values + grid.breaks[0], tally.counts)
-        refinable.append(None if paper or own.k is not None or own.knots is not None else tally)
+            sketch = QuantileSketch(sketch.values + grid.breaks[0], sketch.counts)
+        refinable.append(None if paper or own.k is not None or own.knots is not None else sketch)
     total = sum(len(smooth.grid.candidates) for smooth in smooths)
     if total > MOST_CANDIDATES:
         raise FormulaError(

@@ -9,8 +9,8 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.selection import criteria
-from gamscad.solvers.problem import Problem
-from gamscad.solvers.scad_problem import Subspace, Trial
+from gamscad.solvers.problem import WorkingProblem
+from gamscad.solvers.scad_problem import ScadFit, ScadProblem
 
 FIRST_THRESHOLD = 0.125  # in standard errors: low enough to keep nearly every knot
 STEP = 2.0
@@ -29,7 +29,7 @@ class Options:
     select: bool = False
     random_state: int = 0
 
-    def inflation(self, problem: Problem) -> float:
+    def inflation(self, problem: WorkingProblem) -> float:
         gamma = criteria.DEFAULT_GAMMA[self.method] if self.gamma is None else self.gamma
         candidates = sum(len(smooth.grid.candidates) for smooth in problem.smooths)
         return criteria.inflation(self.criterion, gamma, problem.nobs, candidates)
@@ -37,8 +37,8 @@ class Options:
 
 @dataclass(frozen=True)
 class Fold:
-    train: Subspace
-    test: Problem
+    train: ScadProblem
+    test: WorkingProblem
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,15 @@ class Step:
 @dataclass
 class _Attempt:
     level: float
-    trial: Trial
+    trial: ScadFit
     score: float
     polished: bool = False
 
 
-class Tuner:
+class LambdaSearch:
     def __init__(
         self,
-        subspace: Subspace,
+        subspace: ScadProblem,
         options: Options,
         folds: Sequence[Fold],
         tick: Callable[[], object],
@@ -84,7 +84,7 @@ class Tuner:
         """From the unpenalised fit if that has rows to spare, else from a pilot fit."""
         problem, trial = self.problem, self._solve(self.subspace, np.zeros(len(self.fixed)))
         if problem.nobs - trial.edf < max(0.1 * problem.nobs, 10):
-            unit = np.sqrt(problem.noise(problem.moments.total, 1) / problem.weight)
+            unit = np.sqrt(problem.noise(problem.cross.total, 1) / problem.weight)
             levels = np.outer(unit * 4.0 ** np.arange(-4, 6), np.ones(len(self.fixed)))
             trial = min(
                 (self._solve(self.subspace, lam) for lam in levels),
@@ -92,10 +92,10 @@ class Tuner:
             )
         return problem.noise(trial.rss, trial.edf)
 
-    def _solve(self, subspace: Subspace, lam: Floats) -> Trial:
+    def _solve(self, subspace: ScadProblem, lam: Floats) -> ScadFit:
         return subspace.solve(lam, self.options.a, self.reweight)
 
-    def score(self, trial: Trial) -> float:
+    def score(self, trial: ScadFit) -> float:
         problem, name = self.problem, self.options.criterion
         deviance = max(trial.rss + problem.deviance_gap, problem.resolution)
         if name == "cv":
@@ -166,7 +166,7 @@ class Tuner:
             )
         return best
 
-    def run(self) -> Trial:
+    def run(self) -> ScadFit:
         free = np.flatnonzero(np.isnan(self.fixed))
         if not len(free):
             return self._choose([self._attempt(self.fixed.max(initial=0), self.fixed)], -1).trial

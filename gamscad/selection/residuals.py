@@ -11,7 +11,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import BasisRows, Layout, Rows
-from gamscad.solvers.pirls import Settled
+from gamscad.solvers.pirls import PirlsResult
 
 NEGLIGIBLE = 0.02  # tails less heavy than this are not worth another round of selection
 CLIP = 2.5  # standard deviations
@@ -26,13 +26,13 @@ class Residuals:
     outliers: float  # if the tails are heavy, the sum of their squares
 
 
-def examine(fit: Settled) -> Residuals:
+def examine(fit: PirlsResult) -> Residuals:
     working, sigma = fit.working, np.sqrt(fit.noise)
     problem, n = working.problem, working.problem.nobs
     summarise = partial(_summarise, problem.layout, working.family, working.coefficients, sigma)
     clipped, (squares, fourths, outliers) = np.split(working.source.total(summarise), [-3])
-    moments = problem.moments
-    plain = (moments.rhs - moments.gram @ (working.coefficients - working.origin)) / sigma
+    cross = problem.cross
+    plain = (cross.rhs - cross.gram @ (working.coefficients - working.origin)) / sigma
     excess = 0.0
     # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
     if problem.scale is None and fit.noise > problem.resolution and squares > 0:

@@ -15,8 +15,8 @@ import numpy as np
 from gamscad._typing import Floats, Ints
 from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import WINDOW, against_noise, localise
-from gamscad.solvers.normal_equations import View
-from gamscad.solvers.problem import Space
+from gamscad.solvers.normal_equations import PartialProblem
+from gamscad.solvers.problem import TermGram
 
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to the account with few knots
@@ -30,7 +30,7 @@ UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst o
 
 
 @dataclass(frozen=True)
-class Judge:
+class Criterion:
     gamma: float
     select: bool = False
     heavy_tails: float = 0.0  # how far outliers can distort a score; see `residuals.py`
@@ -40,16 +40,16 @@ class Judge:
     def price(self) -> float:
         return 2 * self.gamma
 
-    def weights(self, scores: Floats, winner_edf: float) -> Floats:
+    def weights(self, scores: Floats, best_edf: float) -> Floats:
         """Scores are less certain for a complex curve, and where there are outliers."""
-        temperature = max(TEMPERATURE, TEMPERATURE_PER_EDF * winner_edf)
+        temperature = max(TEMPERATURE, TEMPERATURE_PER_EDF * best_edf)
         heat = BROAD_HEAVY_TAIL_TEMPERATURE if self.broad else HEAVY_TAIL_TEMPERATURE
         weights = np.exp((scores.min() - scores) / (temperature + heat * self.heavy_tails))
         return weights / weights.sum()
 
 
 @dataclass(frozen=True)
-class Rival:
+class Smoother:
     """A linear smoother ``root @ root.T``.
 
     ``curves`` has the curve behind each column. Times the noise variance, ``curves @ curves.T``
@@ -67,46 +67,50 @@ class Rival:
         return self.cost - float(fit @ (2 * z - fit)) / noise
 
 
-class Contest:
+class SmootherComparison:
     """The rivals for what a smooth adds to a straight line, the line itself among them."""
 
-    def __init__(self, view: View, noise: float, judge: Judge) -> None:
+    def __init__(self, view: PartialProblem, noise: float, criterion: Criterion) -> None:
         space = view.space
         self.view = curved = view.beyond(space.line)
         self.dictionaries = [Dictionary.of_degree(curved, d) for d in usable_degrees(space)]
         free_to_choose = len(self.dictionaries) > 1 and not space.grid.periodic
-        if judge.broad and judge.heavy_tails and free_to_choose and space.grid.cells > 3:
+        if criterion.broad and criterion.heavy_tails and free_to_choose and space.grid.cells > 3:
             self.dictionaries.append(Dictionary.of_ramps(curved))
 
-        self.rivals = [Rival("line", np.empty((len(view.z), 0)), space.line[:, :0], -LINE_LEAD)]
+        self.smoothers = [
+            Smoother("line", np.empty((len(view.z), 0)), space.line[:, :0], -LINE_LEAD)
+        ]
         for dictionary in self.dictionaries:
-            self.rivals += _ridges(dictionary, noise, judge.price)
-            self.rivals += _free_knots(dictionary, curved.z, noise, KNOT_DF * judge.price)
-        self.scores = np.array([rival.score(curved.z, noise) for rival in self.rivals])
-        self.scores += [space.bulge(rival.curves) for rival in self.rivals]
-        self.winner = self.rivals[self.scores.argmin()]
-        self.weights = judge.weights(self.scores, float(np.sum(self.winner.root**2)))
+            self.smoothers += _ridges(dictionary, noise, criterion.price)
+            self.smoothers += _free_knots(dictionary, curved.z, noise, KNOT_DF * criterion.price)
+        self.scores = np.array([smoother.score(curved.z, noise) for smoother in self.smoothers])
+        self.scores += [space.bulge(smoother.curves) for smoother in self.smoothers]
+        self.best = self.smoothers[self.scores.argmin()]
+        self.weights = criterion.weights(self.scores, float(np.sum(self.best.root**2)))
         self.gain_over_zero = (view.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
 
     def _best(self, *kinds: str) -> float:
-        return self.scores[[rival.kind in kinds for rival in self.rivals]].min(initial=np.inf)
+        return self.scores[[smoother.kind in kinds for smoother in self.smoothers]].min(
+            initial=np.inf
+        )
 
     @property
     def abruptness(self) -> float:
         """The winner's lead over the even ridges, if that is down to a few kinks or bursts."""
         even = self._best("line", "even")
-        subset = self.winner.subset
+        subset = self.best.subset
         few = subset is not None and len(subset[1]) < self.view.space.grid.cells / 5
         return even - self.scores.min() if few or even - self._best("local") > UNEVEN else 0.0
 
 
-def usable_degrees(space: Space) -> list[int]:
+def usable_degrees(space: TermGram) -> list[int]:
     """The degrees at which the smooth can be more than a straight line."""
     has_knots = len(space.grid.candidates) > space.grid.periodic
     return [d for d in space.smooth.degrees if has_knots or (d > 1 and not space.grid.periodic)]
 
 
-def _ridges(dictionary: Dictionary, noise: float, price: float) -> Iterator[Rival]:
+def _ridges(dictionary: Dictionary, noise: float, price: float) -> Iterator[Smoother]:
     """A ridge with one variance for all knots, and one whose variances follow the curve."""
     even, first = dictionary.even_ridge(against_noise(noise)), dictionary.first_knot
     ridges = [("even", even)]
@@ -115,11 +119,13 @@ def _ridges(dictionary: Dictionary, noise: float, price: float) -> Iterator[Riva
     for kind, ridge in ridges:
         if (edf := ridge.kept.sum()) > 0.5:  # anything less is the straight line again
             root = dictionary.frame @ (ridge.directions * np.sqrt(ridge.kept))
-            yield Rival(kind, root, dictionary.curves @ ridge.recipes, price * edf)
+            yield Smoother(kind, root, dictionary.curves @ ridge.recipes, price * edf)
 
 
-def _free_knots(dictionary: Dictionary, z: Floats, noise: float, price: float) -> Iterator[Rival]:
+def _free_knots(
+    dictionary: Dictionary, z: Floats, noise: float, price: float
+) -> Iterator[Smoother]:
     columns = dictionary.search(z, SEARCH_DISCOUNT * price * noise)
     if len(columns) > dictionary.first_knot:
         cost = price * (len(columns) - FIRST_KNOT_REBATE)
-        yield Rival("subset", *dictionary.span(columns), cost, (dictionary, columns))
+        yield Smoother("subset", *dictionary.span(columns), cost, (dictionary, columns))

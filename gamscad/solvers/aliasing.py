@@ -8,12 +8,12 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from gamscad._typing import Floats
-from gamscad.solvers.cross_products import Layout, Moments
-from gamscad.solvers.normal_equations import PARAMETRIC, Joint
-from gamscad.solvers.problem import Part, Problem, Shape
+from gamscad.solvers.cross_products import CrossProducts, Layout
+from gamscad.solvers.normal_equations import PARAMETRIC, NormalEquations
+from gamscad.solvers.problem import PenalisedBlock, SplineSpec, WorkingProblem
 
 
-class Aliased(Exception):
+class AliasedTerms(Exception):
     """A combination of these parametric columns and smooths is zero on every row."""
 
     def __init__(self, columns: Sequence[int], smooths: Sequence[int]) -> None:
@@ -21,9 +21,9 @@ class Aliased(Exception):
         self.columns, self.smooths = list(columns), list(smooths)
 
 
-def parametric_basis(moments: Moments, layout: Layout) -> tuple[Floats, Floats | None]:
+def parametric_basis(cross: CrossProducts, layout: Layout) -> tuple[Floats, Floats | None]:
     """Orthonormal columns for the parametric terms, and the constant if they can make it."""
-    gram = moments.gram[layout.parametric, layout.parametric]
+    gram = cross.gram[layout.parametric, layout.parametric]
     spread = np.sqrt(gram.diagonal())
     scale = np.where(spread > 0, spread, 1.0)
     values, axes = np.linalg.eigh(gram / np.outer(scale, scale))
@@ -35,21 +35,23 @@ def parametric_basis(moments: Moments, layout: Layout) -> tuple[Floats, Floats |
     for last in np.flatnonzero(np.abs(triangle.diagonal()) <= negligible).tolist():
         recipe = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
         share = np.abs(recipe * triangle.diagonal()[:last])
-        raise Aliased([*np.flatnonzero(share > 10 * negligible[last]), last], [])
+        raise AliasedTerms([*np.flatnonzero(share > 10 * negligible[last]), last], [])
     basis = solve_triangular(triangle, columns.T, trans="T").T if len(triangle) else columns
     along = root[:, 0] @ frame
     spanned = np.linalg.norm(root[:, 0] - frame @ along) < 1e-6 * spread[0]
     return basis, basis @ along if spanned else None
 
 
-def check_smooths(problem: Problem, shapes: Sequence[Shape]) -> None:
+def check_smooths(problem: WorkingProblem, specs: Sequence[SplineSpec]) -> None:
     """The unpenalised part of each smooth must add something to the other terms."""
-    spaces = zip(problem.spaces, shapes, strict=True)
-    joint = Joint(problem, [Part.free(s.orthonormal(s.basis(shape))) for s, shape in spaces])
+    spaces = zip(problem.spaces, specs, strict=True)
+    joint = NormalEquations(
+        problem, [PenalisedBlock.free(s.orthonormal(s.basis(spec))) for s, spec in spaces]
+    )
     values, axes = np.linalg.eigh(joint.gram)
     if len(values) and values[0] < 1e-10:
         null = axes[:, 0]
-        spread = np.sqrt(problem.moments.gram.diagonal())
+        spread = np.sqrt(problem.cross.gram.diagonal())
         share = np.abs(joint.expand(null) * spread)[problem.layout.parametric][1:]
         involved = set(joint.owner[np.abs(null) > 1e-4]) - {PARAMETRIC}
-        raise Aliased(list(np.flatnonzero(share > 1e-4)), sorted(involved))
+        raise AliasedTerms(list(np.flatnonzero(share > 1e-4)), sorted(involved))

@@ -62,7 +62,7 @@ class Layout:
 
 
 @dataclass
-class Moments:
+class CrossProducts:
     """``B'WB``, ``B'Wz`` and ``z'Wz`` for the basis B, and each grid's sum over its rows."""
 
     gram: Floats
@@ -71,19 +71,19 @@ class Moments:
     sums: Floats
 
     @classmethod
-    def zeros(cls, size: int) -> Moments:
+    def zeros(cls, size: int) -> CrossProducts:
         return cls(np.zeros((size, size)), np.zeros(size), 0.0, np.zeros(size))
 
-    def __add__(self, other: Moments) -> Moments:
-        return Moments(
+    def __add__(self, other: CrossProducts) -> CrossProducts:
+        return CrossProducts(
             self.gram + other.gram,
             self.rhs + other.rhs,
             self.total + other.total,
             self.sums + other.sums,
         )
 
-    def __sub__(self, other: Moments) -> Moments:
-        return self + Moments(-other.gram, -other.rhs, -other.total, -other.sums)
+    def __sub__(self, other: CrossProducts) -> CrossProducts:
+        return self + CrossProducts(-other.gram, -other.rhs, -other.total, -other.sums)
 
 
 class BasisRows:
@@ -111,7 +111,9 @@ class BasisRows:
         _add_transposed(self.first, self.values, vector, False, result)
         return result
 
-    def accumulate(self, into: Moments, z: Floats, weights: Floats, frequencies: Floats) -> None:
+    def accumulate(
+        self, into: CrossProducts, z: Floats, weights: Floats, frequencies: Floats
+    ) -> None:
         """Add this chunk to the blocks on and below the diagonal; see `mirror`."""
         width = self.dense.shape[1]
         factors = np.column_stack([self.dense, z]) * weights[:, None]
@@ -124,11 +126,11 @@ class BasisRows:
         into.total += float(z @ (z * weights))
 
 
-def mirror(moments: Moments, layout: Layout) -> None:
+def mirror(cross: CrossProducts, layout: Layout) -> None:
     """Fill the blocks above the diagonal from those below it."""
     for smooth in range(len(layout.grids)):
         block = layout.block(smooth)
-        moments.gram[: block.start, block] = moments.gram[block, : block.start].T
+        cross.gram[: block.start, block] = cross.gram[block, : block.start].T
 
 
 @compiled()

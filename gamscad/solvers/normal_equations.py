@@ -9,20 +9,20 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.solvers.linalg import cholesky, forward, orthonormal_span, whitener
-from gamscad.solvers.problem import Part, Problem, Shape, Space
+from gamscad.solvers.problem import PenalisedBlock, SplineSpec, TermGram, WorkingProblem
 
 PARAMETRIC = -1
 
 
 @dataclass(frozen=True)
-class View:
+class PartialProblem:
     """One smooth's own least-squares problem, with all other terms refitted around it.
 
     A curve on the smooth's grid leaves the joint penalised sum of squares
     ``rss - |z|² + |z - design(curve)|²``.
     """
 
-    space: Space
+    space: TermGram
     root: Floats  # of the share of the pseudo-rows' cross-products that the other terms leave
     z: Floats
     rss: float
@@ -34,36 +34,34 @@ class View:
         """The rows ``F`` for which ``F @ curve`` is ``directions.T @ design(curve)``."""
         return self.space.pull_back(self.root.T @ directions).T
 
-    def beyond(self, curves: Floats) -> View:
+    def beyond(self, curves: Floats) -> PartialProblem:
         """The view that remains once these curves are in the model, unpenalised."""
         lengths = np.linalg.norm(self.space.pseudo_rows(curves), axis=0)
         taken = orthonormal_span(self.design(curves / np.where(lengths > 0, lengths, 1)), 1e-7)
         explained = self.z @ taken
         root, z = self.root - taken @ (taken.T @ self.root), self.z - taken @ explained
-        return View(self.space, root, z, self.rss - float(explained @ explained))
+        return PartialProblem(self.space, root, z, self.rss - float(explained @ explained))
 
 
-class Joint:
+class NormalEquations:
     """Normal equations for one part a term, kept up to date as parts are replaced."""
 
-    def __init__(self, problem: Problem, parts: Sequence[Part]) -> None:
+    def __init__(self, problem: WorkingProblem, parts: Sequence[PenalisedBlock]) -> None:
         self.problem = problem
-        self.parts = {PARAMETRIC: Part.free(problem.parametric), **dict(enumerate(parts))}
+        self.parts = {PARAMETRIC: PenalisedBlock.free(problem.parametric), **dict(enumerate(parts))}
         self._against_basis = {term: self._products(term) for term in self.parts}
         self.gram = np.hstack([self._against_part(term) for term in self.parts])
 
     @classmethod
-    def of_shapes(cls, problem: Problem, shapes: Sequence[Shape]) -> Joint:
-        return cls(
-            problem, [s.part(shape) for s, shape in zip(problem.spaces, shapes, strict=True)]
-        )
+    def of_specs(cls, problem: WorkingProblem, specs: Sequence[SplineSpec]) -> NormalEquations:
+        return cls(problem, [s.part(spec) for s, spec in zip(problem.spaces, specs, strict=True)])
 
     def block(self, term: int) -> slice:
         layout = self.problem.layout
         return layout.parametric if term == PARAMETRIC else layout.block(term)
 
     def _products(self, term: int) -> Floats:
-        return self.parts[term].columns.T @ self.problem.moments.gram[self.block(term)]
+        return self.parts[term].columns.T @ self.problem.cross.gram[self.block(term)]
 
     def against_block(self, term: int) -> Floats:
         """Cross-products of every part's columns with one term's block of the layout."""
@@ -80,10 +78,10 @@ class Joint:
 
     @property
     def rhs(self) -> Floats:
-        rhs = self.problem.moments.rhs
+        rhs = self.problem.cross.rhs
         return np.concatenate([rhs[self.block(t)] @ p.columns for t, p in self.parts.items()])
 
-    def put(self, term: int, part: Part) -> None:
+    def put(self, term: int, part: PenalisedBlock) -> None:
         kept = self.owner != term
         del self.parts[term]
         self.parts[term] = part
@@ -117,7 +115,7 @@ class Joint:
         """The residual sum of squares and the effective degrees of freedom."""
         coefficients, root = self.solve()
         explained = coefficients @ (2 * self.rhs - self.gram @ coefficients)
-        return self.problem.moments.total - float(explained), float(self.edf_by_term(root).sum())
+        return self.problem.cross.total - float(explained), float(self.edf_by_term(root).sum())
 
     def edf_by_term(self, root: Floats) -> Floats:
         """Each smooth's share of the hat matrix's trace, and last that of the parametric terms."""
@@ -126,14 +124,14 @@ class Joint:
         terms = [*range(len(self.problem.smooths)), PARAMETRIC]
         return np.array([by_column[owner == term].sum() for term in terms])
 
-    def view(self, term: int) -> View:
-        moments, space = self.problem.moments, self.problem.spaces[term]
+    def view(self, term: int) -> PartialProblem:
+        cross, space = self.problem.cross, self.problem.spaces[term]
         others = self.owner != term
         factor = cholesky((self.gram + self.penalty)[others][:, others])
         products = space.pseudo_response(self.against_block(term)[others].T).T
         overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
-        own = space.pseudo_response(moments.rhs[space.block, None])[:, 0]
+        own = space.pseudo_response(cross.rhs[space.block, None])[:, 0]
         # The other terms always explain the constant, so this needs a nudge to have a root.
         root = cholesky((1 + 1e-10) * np.eye(len(own)) - overlap.T @ overlap)
         z = forward(root, own - explained @ overlap)
-        return View(space, root.T, z, moments.total - float(explained @ explained))
+        return PartialProblem(space, root.T, z, cross.total - float(explained @ explained))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gamscad._typing import Floats, Total
 from gamscad.families.base import Family
-from gamscad.solvers.cross_products import BasisRows, Layout, Moments, Rows, mirror
+from gamscad.solvers.cross_products import BasisRows, CrossProducts, Layout, Rows, mirror
 
 RowStatistic = Callable[[Rows, Floats], list[Floats]]
 FOLDS = 5
@@ -28,13 +28,13 @@ class Source(Protocol):
 class Linearisation:
     """The weighted least-squares problem that touches the deviance at one fit."""
 
-    moments: Moments
+    cross: CrossProducts
     deviance: float
     pearson: float
 
     def __add__(self, other: Linearisation) -> Linearisation:
         return Linearisation(
-            self.moments + other.moments,
+            self.cross + other.cross,
             self.deviance + other.deviance,
             self.pearson + other.pearson,
         )
@@ -65,7 +65,7 @@ def _linearise(
     fold: tuple[int, int] | None,
     chunks: Iterable[Rows],
 ) -> Linearisation:
-    moments, deviance, pearson = Moments.zeros(layout.size), 0.0, 0.0
+    cross, deviance, pearson = CrossProducts.zeros(layout.size), 0.0, 0.0
     for rows in chunks:
         basis = BasisRows(layout, rows.inputs)
         weights = rows.weights * rows.frequencies
@@ -73,9 +73,7 @@ def _linearise(
             seed, number = fold
             weights *= np.random.default_rng(seed).permutation(len(weights)) % FOLDS == number
         if family.least_squares:
-            basis.accumulate(
-                moments, rows.y - level - rows.inputs.offset, weights, rows.frequencies
-            )
+            basis.accumulate(cross, rows.y - level - rows.inputs.offset, weights, rows.frequencies)
             continue
         if coefficients is None:
             fitted = family.predictor_near(rows.y, rows.weights, level) - rows.inputs.offset
@@ -86,14 +84,14 @@ def _linearise(
             family.mean_slope(fitted + rows.inputs.offset),
         )
         if not family.allows(mean):
-            return Linearisation(moments, np.inf, np.inf)
+            return Linearisation(cross, np.inf, np.inf)
         deviance += float(np.sum(family.deviance_residuals(rows.y, mean, weights) ** 2))
         precision = weights / family.variance(mean)
         pearson += float(precision @ (rows.y - mean) ** 2)
         working = fitted - level + (rows.y - mean) / slope
-        basis.accumulate(moments, working, precision * slope**2, rows.frequencies)
-    mirror(moments, layout)
-    return Linearisation(moments, deviance, pearson)
+        basis.accumulate(cross, working, precision * slope**2, rows.frequencies)
+    mirror(cross, layout)
+    return Linearisation(cross, deviance, pearson)
 
 
 def row_sums(

@@ -11,10 +11,10 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.solvers import lqa
-from gamscad.solvers.cross_products import Layout, Moments, Rows
+from gamscad.solvers.cross_products import CrossProducts, Layout, Rows
 from gamscad.solvers.passes import Source, at_constant, linearise, row_sums
-from gamscad.solvers.problem import Problem, Shape
-from gamscad.solvers.scad_problem import Subspace
+from gamscad.solvers.problem import SplineSpec, WorkingProblem
+from gamscad.solvers.scad_problem import ScadProblem
 from gamscad.splines.grid import Grid
 
 MOST_STEPS = 100
@@ -23,7 +23,7 @@ LOG_ALPHA_RANGE = (-12.0, 9.0)
 
 
 @dataclass(frozen=True)
-class Working:
+class PirlsState:
     """A fit, with the least-squares problem that touches the deviance there.
 
     The problem's response has ``level`` taken off, so that a huge mean costs no precision.
@@ -32,7 +32,7 @@ class Working:
 
     source: Source
     family: Family
-    problem: Problem
+    problem: WorkingProblem
     has_constant: bool
     level: float
     origin: Floats
@@ -40,30 +40,32 @@ class Working:
     deviance: float
     touches_response: bool = False  # and not the fit; see `at_response`
 
-    def at(self, coefficients: Floats) -> Working:
-        touch = linearise(self.source, self.problem.layout, self.family, coefficients, self.level)
-        gap = touch.deviance - touch.pearson
-        problem = replace(self.problem, moments=touch.moments, deviance_gap=gap)
+    def at(self, coefficients: Floats) -> PirlsState:
+        linearised = linearise(
+            self.source, self.problem.layout, self.family, coefficients, self.level
+        )
+        gap = linearised.deviance - linearised.pearson
+        problem = replace(self.problem, cross=linearised.cross, deviance_gap=gap)
         return replace(
             self,
             problem=problem,
             coefficients=coefficients,
-            deviance=touch.deviance,
+            deviance=linearised.deviance,
             touches_response=False,
         )
 
-    def at_response(self) -> Working:
+    def at_response(self) -> PirlsState:
         """The same fit, with the least-squares problem taken at the response instead."""
-        touch = linearise(self.source, self.problem.layout, self.family, None, self.level)
-        problem = replace(self.problem, moments=touch.moments, deviance_gap=0.0)
+        linearised = linearise(self.source, self.problem.layout, self.family, None, self.level)
+        problem = replace(self.problem, cross=linearised.cross, deviance_gap=0.0)
         return replace(self, problem=problem, touches_response=True)
 
-    def with_dispersion(self, noise: float) -> Working:
+    def with_dispersion(self, noise: float) -> PirlsState:
         if not self.family.has_free_scale:
             return self
         return replace(self, problem=replace(self.problem, dispersion=noise))
 
-    def on_grids(self, finer: Mapping[int, Grid]) -> Working:
+    def on_grids(self, finer: Mapping[int, Grid]) -> PirlsState:
         old = self.problem.layout
         grids = [finer.get(term, grid) for term, grid in enumerate(old.grids)]
         layout = Layout(old.shift, grids)
@@ -77,25 +79,25 @@ class Working:
         problem = replace(self.problem, layout=layout, smooths=smooths)
         return replace(self, problem=problem, origin=origin).at(coefficients)
 
-    def moments_of_fold(self, seed: int, number: int) -> Moments:
+    def cross_products_of_fold(self, seed: int, number: int) -> CrossProducts:
         layout, fold = self.problem.layout, (seed, number)
         point = None if self.touches_response else self.coefficients
-        return linearise(self.source, layout, self.family, point, self.level, fold).moments
+        return linearise(self.source, layout, self.family, point, self.level, fold).cross
 
     def distance(self, coefficients: Floats) -> float:
         """The weighted sum of squares by which another fit differs from this one."""
         change = coefficients - self.coefficients
-        return float(change @ self.problem.moments.gram @ change)
+        return float(change @ self.problem.cross.gram @ change)
 
 
 @dataclass(frozen=True)
-class Settled:
-    working: Working
-    shapes: list[Shape]
+class PirlsResult:
+    working: PirlsState
+    specs: list[SplineSpec]
     edf: Floats  # of each smooth, and last of the parametric terms
     converged: bool
     last_step: Floats
-    resume: Callable[..., Settled]  # `settle`, from where this stopped
+    resume: Callable[..., PirlsResult]  # `settle`, from where this stopped
 
     @cached_property
     def rss(self) -> float:
@@ -111,20 +113,20 @@ class Settled:
 
 
 def settle(
-    working: Working,
-    shapes: Sequence[Shape],
+    working: PirlsState,
+    specs: Sequence[SplineSpec],
     penalty: lqa.Penalty,
     sizes: Floats,
     tick: Callable[[], object],
     roughly: bool = True,
-) -> Settled:
+) -> PirlsResult:
     """Minimise deviance / 2 plus the penalties, with λ and the weights w held as they are.
 
     ``roughly`` stops once a step is small beside the standard errors. Least squares is exact.
     """
     columns, objective, stalled = None, np.inf, False
     for _ in range(MOST_STEPS):
-        subspace, before = Subspace(working.problem, shapes), working
+        subspace, before = ScadProblem(working.problem, specs), working
         solution = lqa.solve(subspace.z, subspace.knots, penalty, sizes)
         proposal = subspace.root @ solution.point
         if working.family.least_squares:
@@ -150,24 +152,24 @@ def settle(
         tick()
         if done:
             break
-    return Settled(
+    return PirlsResult(
         working,
         subspace.survivors(solution),
         subspace.edf_by_term(solution),
         done and solution.converged and not stalled,
         working.coefficients - before.coefficients,
-        partial(settle, working, shapes, penalty, sizes),
+        partial(settle, working, specs, penalty, sizes),
     )
 
 
 def _descend(
-    working: Working,
-    subspace: Subspace,
+    working: PirlsState,
+    subspace: ScadProblem,
     penalty: lqa.Penalty,
     start: Floats,
     proposal: Floats,
     objective: float,
-) -> tuple[Working, Floats, float]:
+) -> tuple[PirlsState, Floats, float]:
     """Halve the step from ``start`` to ``proposal`` until the objective does not rise."""
     for _ in range(MOST_HALVINGS):
         trial = working.at(working.origin + subspace.joint.expand(proposal))
@@ -179,7 +181,7 @@ def _descend(
     return trial, proposal, value
 
 
-def _improve_alpha(working: Working, roughly: bool) -> Family | None:
+def _improve_alpha(working: PirlsState, roughly: bool) -> Family | None:
     """A Newton step on the negative binomial's log alpha, or None if it has converged."""
     family, width = working.family, 1e-2
     assert family.parameter is not None

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gamscad._typing import Floats, Ints
-from gamscad.solvers.cross_products import Layout, Moments
+from gamscad.solvers.cross_products import CrossProducts, Layout
 from gamscad.splines import bases
 from gamscad.splines.grid import ORDER, Grid
 
@@ -27,13 +27,13 @@ class Smooth:
     lam: float | None = None
     size_prior: float = 0.0  # precision of a weak prior on the curve's root mean square
 
-    def degree_of(self, shape: Shape) -> int:
+    def degree_of(self, spec: SplineSpec) -> int:
         """A line or a zero keeps the degree that the user named, or else the lowest allowed."""
-        return max(shape.degree, self.degrees[0])
+        return max(spec.degree, self.degrees[0])
 
 
 @dataclass(frozen=True)
-class Shape:
+class SplineSpec:
     """A spline space for one smooth, with the penalty ``|shrinkage @ curve|²`` on it.
 
     Degree -1 is the zero curve.
@@ -45,35 +45,37 @@ class Shape:
     abruptness: float = 0.0  # its lead in score over an even ridge, if it has kinks or bursts
 
 
-ZERO = Shape(-1)
+ZERO = SplineSpec(-1)
 
 
 @dataclass(frozen=True)
-class Part:
+class PenalisedBlock:
     """Columns in one block of the layout, and a quadratic penalty on their coefficients."""
 
     columns: Floats
     penalty: Floats
 
     @classmethod
-    def free(cls, columns: Floats) -> Part:
+    def free(cls, columns: Floats) -> PenalisedBlock:
         return cls(columns, np.zeros((columns.shape[1], columns.shape[1])))
 
 
-class Space:
+class TermGram:
     """One smooth's share of the cross-products."""
 
-    def __init__(self, smooth: Smooth, block: slice, moments: Moments, dispersion: float) -> None:
+    def __init__(
+        self, smooth: Smooth, block: slice, cross: CrossProducts, dispersion: float
+    ) -> None:
         self.smooth, self.grid, self.block = smooth, smooth.grid, block
-        self._moments, self._dispersion = moments, dispersion
-        sums = moments.sums[block]
+        self._cross, self._dispersion = cross, dispersion
+        sums = cross.sums[block]
         self._means = sums / (sums @ self.grid.constant) if smooth.centred else np.zeros_like(sums)
 
     @cached_property
     def _cell_roots(self) -> tuple[Floats, Floats, Ints]:
         """Square roots of each cell's Gram matrix, their inverses, and the rows that are not 0."""
         cells = np.arange(self.grid.cells)
-        gram = self._moments.gram[self.block, self.block]
+        gram = self._cross.gram[self.block, self.block]
         squares, axes = np.linalg.eigh(gram.reshape(len(cells), ORDER, -1, ORDER)[cells, :, cells])
         seen = squares > 1e-10 * squares[:, -1:]
         lengths = np.sqrt(np.where(seen, squares, 1.0))[:, :, None]
@@ -106,7 +108,7 @@ class Space:
 
     @property
     def cell_weights(self) -> Floats:
-        return self._moments.gram.diagonal()[self.block][::ORDER]
+        return self._cross.gram.diagonal()[self.block][::ORDER]
 
     @property
     def weight(self) -> float:
@@ -135,41 +137,41 @@ class Space:
         return curves - np.outer(self.grid.constant, self._means @ curves)
 
     @cached_property
-    def straight(self) -> Shape:
+    def straight(self) -> SplineSpec:
         """The simplest shape short of zero: a line, or a constant where a line is not allowed."""
-        return Shape(0 if self.grid.periodic or self.smooth.degrees == (0,) else 1)
+        return SplineSpec(0 if self.grid.periodic or self.smooth.degrees == (0,) else 1)
 
     @cached_property
     def line(self) -> Floats:
         return self.basis(self.straight)
 
     @property
-    def full(self) -> Shape:
-        return Shape(self.smooth.degrees[-1], np.arange(len(self.grid.candidates)))
+    def full(self) -> SplineSpec:
+        return SplineSpec(self.smooth.degrees[-1], np.arange(len(self.grid.candidates)))
 
-    def basis(self, shape: Shape) -> Floats:
-        if shape.degree < 0:
+    def basis(self, spec: SplineSpec) -> Floats:
+        if spec.degree < 0:
             return np.empty((self.grid.size, 0))
-        columns = bases.b_splines(self.grid, shape.degree, shape.knots)
+        columns = bases.b_splines(self.grid, spec.degree, spec.knots)
         if not self.smooth.centred:
             return columns
         # Centring leaves one column too many. The one with the largest mean is safe to lose.
         redundant = np.abs(self._means @ columns).argmax()
         return self.centre(np.delete(columns, redundant, axis=1))
 
-    def part(self, shape: Shape) -> Part:
-        columns = self.basis(shape)
+    def part(self, spec: SplineSpec) -> PenalisedBlock:
+        columns = self.basis(spec)
         penalty = self.size_penalty(columns)
-        if shape.shrinkage is not None:
-            factor = shape.shrinkage @ columns
+        if spec.shrinkage is not None:
+            factor = spec.shrinkage @ columns
             penalty += factor.T @ factor
-        return Part(columns, penalty)
+        return PenalisedBlock(columns, penalty)
 
-    def line_and(self, curves: Floats, ridge: Floats) -> Part:
+    def line_and(self, curves: Floats, ridge: Floats) -> PenalisedBlock:
         """The straight line, unpenalised, and then these curves with a ridge on each."""
         columns = np.hstack([self.line, curves])
         penalty = np.diag(np.append(np.zeros(self.line.shape[1]), ridge))
-        return Part(columns, penalty + self.size_penalty(columns))
+        return PenalisedBlock(columns, penalty + self.size_penalty(columns))
 
     def size_penalty(self, columns: Floats) -> Floats:
         """Keeps a curve finite where the likelihood would send it off, as under zero counts."""
@@ -178,10 +180,10 @@ class Space:
 
 
 @dataclass(frozen=True)
-class Problem:
+class WorkingProblem:
     """Cross-products, with the model's terms and what is known of the noise."""
 
-    moments: Moments
+    cross: CrossProducts
     layout: Layout
     parametric: Floats  # well-conditioned columns that span the parametric terms
     smooths: Sequence[Smooth]
@@ -193,17 +195,17 @@ class Problem:
     deviance_gap: float = 0.0  # the deviance less the working residual sum of squares
 
     @cached_property
-    def spaces(self) -> list[Space]:
+    def spaces(self) -> list[TermGram]:
         blocks = map(self.layout.block, range(len(self.smooths)))
         return [
-            Space(s, b, self.moments, self.dispersion)
+            TermGram(s, b, self.cross, self.dispersion)
             for s, b in zip(self.smooths, blocks, strict=True)
         ]
 
     @property
     def resolution(self) -> float:
         """The smallest residual sum of squares that can be told from zero."""
-        return max(ROUNDING * self.moments.total, 1e-200)
+        return max(ROUNDING * self.cross.total, 1e-200)
 
     def noise(self, rss: float, edf: float) -> float:
         """The noise variance against which a knot has to prove itself."""
@@ -212,14 +214,14 @@ class Problem:
         return max(rss / max(self.nobs - edf, 1.0), self.resolution, self.least_scale)
 
     def rss(self, coefficients: Floats) -> float:
-        moments = self.moments
-        return float(moments.total - coefficients @ (2 * moments.rhs - moments.gram @ coefficients))
+        cross = self.cross
+        return float(cross.total - coefficients @ (2 * cross.rhs - cross.gram @ coefficients))
 
-    def on_share(self, moments: Moments, share: float) -> Problem:
+    def on_share(self, cross: CrossProducts, share: float) -> WorkingProblem:
         """The same model on a share of the rows, centred as on all of them."""
         return replace(
             self,
-            moments=replace(moments, sums=self.moments.sums),
+            cross=replace(cross, sums=self.cross.sums),
             nobs=share * self.nobs,
             weight=share * self.weight,
         )

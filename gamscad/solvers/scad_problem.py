@@ -11,14 +11,14 @@ from scipy.linalg import qr
 from gamscad._typing import Bools, Floats
 from gamscad.solvers import lqa
 from gamscad.solvers.linalg import whitener
-from gamscad.solvers.normal_equations import PARAMETRIC, Joint
+from gamscad.solvers.normal_equations import PARAMETRIC, NormalEquations
 from gamscad.solvers.paper_weights import generalised_inverse_gain
-from gamscad.solvers.problem import Problem, Shape
+from gamscad.solvers.problem import SplineSpec, WorkingProblem
 from gamscad.splines import bases
 
 
 @dataclass(frozen=True)
-class Trial:
+class ScadFit:
     """The fit at one λ for each smooth."""
 
     lam: Floats
@@ -28,29 +28,29 @@ class Trial:
     edf: float
 
 
-class Subspace:
-    def __init__(self, problem: Problem, shapes: Sequence[Shape]) -> None:
+class ScadProblem:
+    def __init__(self, problem: WorkingProblem, specs: Sequence[SplineSpec]) -> None:
         spaces = problem.spaces
-        shapes = [  # on a circle the knots sum to zero, so one alone is none
-            replace(shape, knots=shape.knots[:0])
-            if space.grid.periodic and len(shape.knots) == 1
-            else shape
-            for space, shape in zip(spaces, shapes, strict=True)
+        specs = [  # on a circle the knots sum to zero, so one alone is none
+            replace(spec, knots=spec.knots[:0])
+            if space.grid.periodic and len(spec.knots) == 1
+            else spec
+            for space, spec in zip(spaces, specs, strict=True)
         ]
-        self.problem, self.shapes = problem, shapes
-        self.joint = Joint.of_shapes(problem, shapes)
+        self.problem, self.specs = problem, specs
+        self.joint = NormalEquations.of_specs(problem, specs)
         self.shrinkage = self.joint.penalty
         self.root = whitener(self.joint.gram + self.shrinkage).T
         self.z = self.joint.rhs @ self.root
         self._white_shrinkage = self.root.T @ self.shrinkage @ self.root
 
-        self.knot_owner = np.repeat(np.arange(len(shapes)), [len(s.knots) for s in shapes])
+        self.knot_owner = np.repeat(np.arange(len(specs)), [len(s.knots) for s in specs])
         self.jumps = np.zeros((len(self.knot_owner), len(self.z)))
-        for term, (space, shape) in enumerate(zip(spaces, shapes, strict=True)):
-            if len(shape.knots):
+        for term, (space, spec) in enumerate(zip(spaces, specs, strict=True)):
+            if len(spec.knots):
                 place = np.ix_(self.knot_owner == term, self.joint.owner == term)
                 columns = self.joint.parts[term].columns
-                self.jumps[place] = bases.jumps(space.grid, shape.degree, shape.knots, columns)
+                self.jumps[place] = bases.jumps(space.grid, spec.degree, spec.knots, columns)
         periodic = np.array([space.grid.periodic for space in spaces], dtype=bool)
         self.knots = lqa.Knots(
             alive=np.arange(len(self.jumps)),
@@ -59,14 +59,14 @@ class Subspace:
             circle=np.where(periodic[self.knot_owner], self.knot_owner, -1),
         )
 
-    def solve(self, lam: Floats, a: float, reweight: bool) -> Trial:
+    def solve(self, lam: Floats, a: float, reweight: bool) -> ScadFit:
         """A rough solution. With ``reweight``, start again on the survivors until none is lost."""
         n, knots = self.problem.weight, self.knots
         weights = np.zeros(len(knots.alive))
         while True:
             weights[knots.alive] = knots.weights(n)
             if not reweight and lam.any():
-                gains = [generalised_inverse_gain(len(s.knots), s.degree) for s in self.shapes]
+                gains = [generalised_inverse_gain(len(s.knots), s.degree) for s in self.specs]
                 weights *= np.array(gains)[self.knot_owner]
             penalty = lqa.Penalty(weights, lam[self.knot_owner], n, a)
             solution = lqa.solve(self.z, knots, penalty, tolerance=lqa.ROUGH_TOLERANCE)
@@ -74,16 +74,16 @@ class Subspace:
                 return self.trial(lam, penalty, solution)
             knots = solution.knots
 
-    def polish(self, rough: Trial) -> Trial:
+    def polish(self, rough: ScadFit) -> ScadFit:
         solution = lqa.solve(self.z, rough.solution.knots, rough.penalty, rough.solution.sizes)
         return self.trial(rough.lam, rough.penalty, solution)
 
-    def trial(self, lam: Floats, penalty: lqa.Penalty, solution: lqa.Solution) -> Trial:
+    def trial(self, lam: Floats, penalty: lqa.Penalty, solution: lqa.Solution) -> ScadFit:
         point, spread = solution.point, solution.covariance_root
-        rss = self.problem.moments.total - self.z @ self.z + np.sum((self.z - point) ** 2)
+        rss = self.problem.cross.total - self.z @ self.z + np.sum((self.z - point) ** 2)
         rss -= point @ self._white_shrinkage @ point
         edf = np.vdot(spread - self._white_shrinkage @ spread, spread)
-        return Trial(lam, penalty, solution, max(float(rss), self.problem.resolution), float(edf))
+        return ScadFit(lam, penalty, solution, max(float(rss), self.problem.resolution), float(edf))
 
     def undiscounted_edf(self, solution: lqa.Solution) -> float:
         """With no credit for SCAD's shrinkage, as in the degrees of freedom of a lasso."""
@@ -97,19 +97,19 @@ class Subspace:
     def edf_by_term(self, solution: lqa.Solution) -> Floats:
         return self.joint.edf_by_term(self.root @ solution.covariance_root)
 
-    def keeping(self, kept: Bools) -> list[Shape]:
+    def keeping(self, kept: Bools) -> list[SplineSpec]:
         return [
-            replace(shape, knots=shape.knots[kept[self.knot_owner == term]])
-            for term, shape in enumerate(self.shapes)
+            replace(spec, knots=spec.knots[kept[self.knot_owner == term]])
+            for term, spec in enumerate(self.specs)
         ]
 
-    def survivors(self, solution: lqa.Solution) -> list[Shape]:
+    def survivors(self, solution: lqa.Solution) -> list[SplineSpec]:
         return self.keeping(np.isin(self.knots.alive, solution.knots.alive))
 
 
-def identifiable(problem: Problem, shapes: Sequence[Shape]) -> Subspace:
+def identifiable(problem: WorkingProblem, specs: Sequence[SplineSpec]) -> ScadProblem:
     """Drop the knots that the rows cannot tell from others, as a generalised inverse would."""
-    subspace = Subspace(problem, shapes)
+    subspace = ScadProblem(problem, specs)
     while len(subspace.jumps):
         gram = subspace.joint.gram + subspace.shrinkage
         # The scale of a whole term, not of each column, exposes a B-spline that has no rows.
@@ -126,5 +126,5 @@ def identifiable(problem: Problem, shapes: Sequence[Shape]) -> Subspace:
         if not len(blamed):
             break
         kept = subspace.keeping(~np.isin(subspace.knots.alive, blamed))
-        subspace = Subspace(problem, kept)
+        subspace = ScadProblem(problem, kept)
     return subspace

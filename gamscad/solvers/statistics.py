@@ -11,7 +11,7 @@ from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import Rows
 from gamscad.solvers.passes import at_constant, row_sums
-from gamscad.solvers.pirls import Settled, Working, log_likelihoods
+from gamscad.solvers.pirls import PirlsResult, PirlsState, log_likelihoods
 from gamscad.solvers.threads import one_thread
 
 
@@ -35,7 +35,7 @@ class Statistics:
 
 
 @one_thread
-def measure(fit: Settled, scale: float | str | None) -> Statistics:
+def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
     working, family = fit.working, fit.working.family
     problem, edf = working.problem, float(fit.edf.sum())
     over_rows = partial(row_sums, working.source, problem.layout)
@@ -78,7 +78,7 @@ def measure(fit: Settled, scale: float | str | None) -> Statistics:
     )
 
 
-def loses_light_rows(fit: Settled, light: float, statistics: Statistics) -> bool:
+def loses_light_rows(fit: PirlsResult, light: float, statistics: Statistics) -> bool:
     """Whether the rows with a weight below ``light``, or rounding error, carry the residuals."""
     working, statistic = fit.working, partial(_pearson_of_light_rows, fit.working.family, light)
     (lost,) = row_sums(working.source, working.problem.layout, working.coefficients, statistic, 1)
@@ -101,7 +101,7 @@ def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
     ]
 
 
-def _held_by_size_prior(working: Working) -> bool:
+def _held_by_size_prior(working: PirlsState) -> bool:
     curves = [(s, working.coefficients[s.block, None]) for s in working.problem.spaces]
     return any(
         space.size_penalty(curve).item() > working.problem.dispersion for space, curve in curves
@@ -112,7 +112,7 @@ def _is_large(rows: Rows, eta: Floats) -> list[Floats]:
     return [(np.abs(eta - rows.inputs.offset) > 0.03).astype(float)]
 
 
-def _null_deviance(working: Working, mean: float) -> float:
+def _null_deviance(working: PirlsState, mean: float) -> float:
     """With the offset and a constant; the constant is 0 if the model cannot make one."""
     family, level = working.family, working.level
     at_edge = family.name != "gaussian" and mean in (0, 1 if family.name == "binomial" else 0)

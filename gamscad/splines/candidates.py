@@ -17,7 +17,7 @@ WIDTH_SHARE = 0.25  # of the spread-out candidates, those placed by distance and
 
 
 @dataclass(frozen=True)
-class Tally:
+class QuantileSketch:
     """Sorted distinct values and how many rows each stands for.
 
     Past ``EXACT_VALUES`` values, it keeps quantiles and both edges of every wide gap.
@@ -27,7 +27,7 @@ class Tally:
     counts: Floats
 
     @classmethod
-    def of(cls, x: Floats, counts: Floats | None = None) -> Tally:
+    def of(cls, x: Floats, counts: Floats | None = None) -> QuantileSketch:
         if counts is None:
             values, totals = np.unique(x, return_counts=True)
         else:
@@ -44,8 +44,10 @@ class Tally:
         kept = np.unique(kept.clip(0, len(values) - 1))
         return cls(values[kept], np.diff(running[kept], prepend=0))
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally.of(np.append(self.values, other.values), np.append(self.counts, other.counts))
+    def __add__(self, other: QuantileSketch) -> QuantileSketch:
+        return QuantileSketch.of(
+            np.append(self.values, other.values), np.append(self.counts, other.counts)
+        )
 
     @property
     def rows(self) -> float:
@@ -57,22 +59,22 @@ def paper_count(rows: float) -> int:
     return int(3 * rows / -log2(-log(0.9) / rows)) + 1
 
 
-def order_statistics(tally: Tally, count: int) -> Floats:
+def order_statistics(sketch: QuantileSketch, count: int) -> Floats:
     """The paper's candidates, the order statistics of rank ``[n i / (count + 1)]``."""
-    ranks = np.floor(tally.rows * np.arange(1, count + 1) / (count + 1))
-    return tally.values[np.unique(np.searchsorted(np.cumsum(tally.counts), ranks))]
+    ranks = np.floor(sketch.rows * np.arange(1, count + 1) / (count + 1))
+    return sketch.values[np.unique(np.searchsorted(np.cumsum(sketch.counts), ranks))]
 
 
-def spread_out(tally: Tally, count: int, rows_beyond: float) -> Floats:
+def spread_out(sketch: QuantileSketch, count: int, rows_beyond: float) -> Floats:
     """Quantiles that waste nothing on ties and leave no long tail without a candidate.
 
     Each has at least ``rows_beyond`` rows on either side.
     """
-    values, running = tally.values, np.cumsum(tally.counts)
-    allowed = values[np.minimum(running - tally.counts, tally.rows - running) >= rows_beyond]
+    values, running = sketch.values, np.cumsum(sketch.counts)
+    allowed = values[np.minimum(running - sketch.counts, sketch.rows - running) >= rows_beyond]
     if len(allowed) <= count or not count:
         return allowed[:count]
-    by_rows = np.minimum(tally.counts / tally.rows, 1 / count)
+    by_rows = np.minimum(sketch.counts / sketch.rows, 1 / count)
     by_width = np.diff(values, append=values[-1]) / (values[-1] - values[0])
     by_width = np.minimum(by_width, 1 / (WIDTH_SHARE * count))
     mass = (1 - WIDTH_SHARE) * by_rows / by_rows.sum() + WIDTH_SHARE * by_width / by_width.sum()
@@ -87,9 +89,9 @@ def thin_evenly(candidates: NDArray[Any], most: int) -> NDArray[Any]:
     return candidates[((np.arange(most) + 0.5) * len(candidates) / most).astype(int)]
 
 
-def subdivide(grid: Grid, tally: Tally, cells: Ints) -> Grid:
+def subdivide(grid: Grid, sketch: QuantileSketch, cells: Ints) -> Grid:
     """Split each of these cells at the middle one of the values that lie inside it."""
-    first = np.searchsorted(tally.values, grid.breaks[cells], side="right")
-    stop = np.searchsorted(tally.values, grid.breaks[cells + 1], side="left")
-    middles = tally.values[((first + stop - 1) // 2)[first < stop]]
+    first = np.searchsorted(sketch.values, grid.breaks[cells], side="right")
+    stop = np.searchsorted(sketch.values, grid.breaks[cells + 1], side="left")
+    middles = sketch.values[((first + stop - 1) // 2)[first < stop]]
     return Grid(np.union1d(grid.breaks, middles), grid.periodic)

@@ -14,18 +14,18 @@ from uuid import uuid4
 
 from gamscad._fields import Damaged, Field
 from gamscad.errors import InputError, StorageError
-from gamscad.reports.state import Record
+from gamscad.reports.state import FitState
 from gamscad.storage import format_1, format_2
 
 FORMAT = "gamscad"
 FORMAT_VERSION = 2
 
 
-def write(record: Record, path: str | PathLike[str]) -> None:
-    content = {"format": FORMAT, "format_version": FORMAT_VERSION} | format_2.dump(record)
+def write(state: FitState, path: str | PathLike[str]) -> None:
+    content = {"format": FORMAT, "format_version": FORMAT_VERSION} | format_2.dump(state)
     text = json.dumps(content | {"checksum": checksum(content)}, allow_nan=False)
     try:
-        _restore(json.loads(text), record.design.scope.own_names())
+        _restore(json.loads(text), state.design.scope.own_names())
     except (Damaged, InputError) as error:
         raise StorageError(f"The model is not saved, as it could not be loaded. {error}") from None
     target = Path(path).resolve()
@@ -44,7 +44,7 @@ def write(record: Record, path: str | PathLike[str]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(path: str | PathLike[str], context: Mapping[str, Any]) -> Record:
+def read(path: str | PathLike[str], context: Mapping[str, Any]) -> FitState:
     try:
         content = json.loads(Path(path).read_bytes())
     except (ValueError, RecursionError):
@@ -74,13 +74,13 @@ def checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
 
 
-def _restore(content: dict[str, Any], context: Mapping[str, Any]) -> Record:
+def _restore(content: dict[str, Any], context: Mapping[str, Any]) -> FitState:
     try:
         if content["format_version"] == 1:
             return format_2.restore(format_1.upgrade(Field(content)), context)
-        record = format_2.restore(Field(content), context)
+        state = format_2.restore(Field(content), context)
         if content.get("checksum") != checksum(content):
             raise Damaged("It has changed since it was saved.")
     except RecursionError:
         raise Damaged("It is nested too deeply.") from None
-    return record
+    return state

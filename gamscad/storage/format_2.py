@@ -17,8 +17,8 @@ from gamscad.data.dtypes import ZONED
 from gamscad.families.base import FAMILIES, LINKS, Family
 from gamscad.formula.expressions import Expression
 from gamscad.inference.averaging import Posterior
-from gamscad.inference.uncertainty import StoredEvidence
-from gamscad.reports.state import Curve, Record, Settings
+from gamscad.inference.uncertainty import StoredUncertainty
+from gamscad.reports.state import Curve, FitState, Settings
 from gamscad.selection import criteria
 from gamscad.selection.path import Step
 from gamscad.solvers.cross_products import Layout
@@ -34,10 +34,10 @@ MOST_DAYS = 1e8  # beyond this, a count of microseconds overflows
 Named = Mapping[str, Expression]
 
 
-def dump(record: Record) -> dict[str, Any]:
-    design = record.design
+def dump(state: FitState) -> dict[str, Any]:
+    design = state.design
     scope = encode(saved_scope.write_scope(design.formula, design.scope, design.types))
-    evidence = record.evidence  # only now, as that may refuse and this takes time
+    uncertainty = state.uncertainty  # only now, as that may refuse and this takes time
     return scope | encode(
         {
             "ranges": design.ranges,
@@ -61,33 +61,33 @@ def dump(record: Record) -> dict[str, Any]:
                 }
                 for term in design.smooths
             ],
-            "family": asdict(record.family),
-            "settings": asdict(record.settings),
-            "statistics": asdict(record.statistics),
-            "converged": record.converged,
-            "missing_rows": record.missing_rows,
-            "shift": record.layout.shift,
-            "grids": [asdict(grid) for grid in record.layout.grids],
-            "coefficients": record.coefficients,
-            "curves": [asdict(curve) | {"knots": curve.knots.tolist()} for curve in record.curves],
-            "path": [asdict(step) for step in record.path],
-            "posterior": asdict(evidence.posterior),
-            "averaged": evidence.averaged,
-            "p_values": evidence.p_values,
-            "concurvity": evidence.concurvity,
-            "knot_frequencies": evidence.knot_frequencies,
-            "term_covariance": evidence.term_covariance,
+            "family": asdict(state.family),
+            "settings": asdict(state.settings),
+            "statistics": asdict(state.statistics),
+            "converged": state.converged,
+            "missing_rows": state.missing_rows,
+            "shift": state.layout.shift,
+            "grids": [asdict(grid) for grid in state.layout.grids],
+            "coefficients": state.coefficients,
+            "curves": [asdict(curve) | {"knots": curve.knots.tolist()} for curve in state.curves],
+            "path": [asdict(step) for step in state.path],
+            "posterior": asdict(uncertainty.posterior),
+            "averaged": uncertainty.averaged,
+            "p_values": uncertainty.p_values,
+            "concurvity": uncertainty.concurvity,
+            "knot_frequencies": uncertainty.knot_frequencies,
+            "term_covariance": uncertainty.term_covariance,
         }
     )
 
 
-def restore(saved: Field, context: Mapping[str, Any]) -> Record:
+def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
     design = _design(saved, context)
     count = len(design.smooths)
     grids = list(map(_grid, saved["grids"].items(count, count), design.smooths))
     layout = Layout(saved["shift"].array(len(design.parametric_names)), grids)
     settings = saved["settings"]
-    return Record(
+    return FitState(
         design=design,
         family=_family(saved["family"]),
         settings=Settings(
@@ -103,7 +103,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> Record:
         path=_path(saved["path"], count),
         converged=saved["converged"].flag(),
         missing_rows=saved["missing_rows"].integer(0, 2**63),
-        evidence=_evidence(saved, layout, len(design.term_labels)),
+        uncertainty=_evidence(saved, layout, len(design.term_labels)),
     )
 
 
@@ -260,11 +260,11 @@ def _path(field: Field, smooths: int) -> list[Step]:
     return path
 
 
-def _evidence(saved: Field, layout: Layout, terms: int) -> StoredEvidence:
+def _evidence(saved: Field, layout: Layout, terms: int) -> StoredUncertainty:
     posterior, count = saved["posterior"], len(layout.grids)
     mean, edf = saved["averaged"].items(2, 2)
     frequencies = zip(saved["knot_frequencies"].items(count, count), layout.grids, strict=True)
-    return StoredEvidence(
+    return StoredUncertainty(
         Posterior(
             posterior["mean"].array(layout.size),
             posterior["root"].array(layout.size, None),

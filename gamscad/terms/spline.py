@@ -20,7 +20,7 @@ from gamscad.formula.parser import SmoothCall
 from gamscad.formula.values import Value
 from gamscad.limits import MOST_CANDIDATES
 from gamscad.splines import candidates
-from gamscad.splines.candidates import Tally
+from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.grid import Grid
 
 PAPER_DEGREE = 2
@@ -128,29 +128,29 @@ class Budget:
 def plan(
     term: SmoothTerm,
     options: SmoothOptions,
-    tally: Tally,
+    sketch: QuantileSketch,
     lowest: float,
     paper: bool,
     budget: Budget,
 ) -> tuple[Grid, tuple[int, ...]]:
     """The grid and the degrees to try. For a periodic smooth, ``tally`` counts phases."""
-    distinct, period = len(tally.values), options.period
+    distinct, period = len(sketch.values), options.period
     if distinct < 2:
         if term.levels is None:
             raise DataError(
                 f"{term.x.label} is constant where {term.label} uses it. Leave that term out."
             )
         return Grid(np.array([lowest, lowest + max(1.0, abs(lowest))])), (0,)
-    room = int(budget.row_share * tally.rows)
+    room = int(budget.row_share * sketch.rows)
     degrees = _degrees(options, distinct, room, paper)
     unknotted = 0 if period else degrees[0]
     most = max(min(distinct - 1, room if paper else distinct) - unknotted, 0)
 
-    low, high = (0.0, period) if period else tally.values[[0, -1]]
+    low, high = (0.0, period) if period else sketch.values[[0, -1]]
     if options.knots is None:
-        chosen = _candidates(options, tally, paper, budget.curves, room)
+        chosen = _candidates(options, sketch, paper, budget.curves, room)
         if degrees == (0,) and not period:  # a step may come straight after the lowest value
-            chosen = np.where(chosen == low, tally.values[:2].mean(), chosen)
+            chosen = np.where(chosen == low, sketch.values[:2].mean(), chosen)
     else:
         chosen = options.knots % period if period else options.knots
         all_outside = len(chosen) and not np.any((chosen > low) & (chosen < high))
@@ -165,22 +165,22 @@ def plan(
 
 
 def _candidates(
-    options: SmoothOptions, tally: Tally, paper: bool, curves: int, room: int
+    options: SmoothOptions, sketch: QuantileSketch, paper: bool, curves: int, room: int
 ) -> Floats:
     each, in_all = (
         (PAPER_CAP, PAPER_CAP_IN_ALL) if paper else (ADAPTIVE_COUNT, ADAPTIVE_COUNT_IN_ALL)
     )
-    default = min(candidates.paper_count(tally.rows), 0.75 * room) if paper else tally.rows / 4
+    default = min(candidates.paper_count(sketch.rows), 0.75 * room) if paper else sketch.rows / 4
     count = int(min(default, each, max(in_all // curves, FEWEST_UNDER_A_CAP)))
     count = count if options.k is None else options.k
     if paper:
-        return candidates.order_statistics(tally, count)
-    chosen = candidates.spread_out(tally, count, 0 if options.period else ROWS_AT_EACH_END)
+        return candidates.order_statistics(sketch, count)
+    chosen = candidates.spread_out(sketch, count, 0 if options.period else ROWS_AT_EACH_END)
     if options.k is not None:  # make up for those that fell together
-        unused = np.setdiff1d(tally.values[1:-1], chosen)
+        unused = np.setdiff1d(sketch.values[1:-1], chosen)
         chosen = np.append(chosen, candidates.thin_evenly(unused, count - len(chosen)))
-    first_step = options.degree == 0 and count and tally.counts[0] >= ROWS_AT_EACH_END
-    return np.append(chosen, tally.values[0]) if first_step and len(chosen) < count else chosen
+    first_step = options.degree == 0 and count and sketch.counts[0] >= ROWS_AT_EACH_END
+    return np.append(chosen, sketch.values[0]) if first_step and len(chosen) < count else chosen
 
 
 def _degrees(options: SmoothOptions, distinct: int, room: int, paper: bool) -> tuple[int, ...]:

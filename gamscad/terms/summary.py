@@ -31,7 +31,7 @@ from gamscad.terms.spline import SmoothOptions, SmoothTerm, read_options
 
 
 @dataclass(frozen=True)
-class Seen:
+class ValueSummary:
     """What some rows showed of one expression."""
 
     variable: Variable
@@ -39,7 +39,7 @@ class Seen:
     order: list[Level]  # of the levels, as far as a dtype or `C(levels=)` declares one
     largest: float = 0.0  # in absolute value, if it is numeric
 
-    def __add__(self, other: Seen) -> Seen:
+    def __add__(self, other: ValueSummary) -> ValueSummary:
         if self.variable.levels is None or other.variable.levels is None:
             return replace(self, largest=max(self.largest, other.largest))
         levels = list(dict.fromkeys(self.variable.levels + other.variable.levels))
@@ -55,20 +55,22 @@ class Seen:
 
 
 @dataclass(frozen=True)
-class Survey:
+class DataSummary:
     rows: int = 0
     missing: int = 0
     nobs: float = 0.0
     types: dict[str, ColumnType] = field(default_factory=dict)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
-    seen: dict[Expression, Seen] = field(default_factory=dict)
-    groups: dict[Expression, Seen] = field(default_factory=dict)  # for `by=` and the response
+    seen: dict[Expression, ValueSummary] = field(default_factory=dict)
+    groups: dict[Expression, ValueSummary] = field(
+        default_factory=dict
+    )  # for `by=` and the response
     stateful: bool = False
     examples: Columns | None = None  # the rows with the extremes of each column in an expression
     weights: tuple[float, float] = (1.0, 1.0)  # the least and the greatest, frequencies counted
     blank: frozenset[str] = frozenset()
 
-    def __add__(self, other: Survey) -> Survey:
+    def __add__(self, other: DataSummary) -> DataSummary:
         if not (self.rows and other.rows):
             missing, blank = self.missing + other.missing, self.blank & other.blank
             return replace(self if self.rows else other, missing=missing, blank=blank)
@@ -92,7 +94,7 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class Learnt:
+class ModelSpec:
     design: Design
     options: list[SmoothOptions]  # for each of the design's smooths
     centred: list[bool]
@@ -101,27 +103,27 @@ class Learnt:
     weights: tuple[float, float]  # the least and the greatest
 
 
-def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Learnt:
-    survey = partitions.total(partial(_survey, formula, scope, family))
-    _check_usable(survey, formula, isinstance(partitions, InMemory))
-    scope.types = survey.types
+def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> ModelSpec:
+    summary = partitions.total(partial(_summarise, formula, scope, family))
+    _check_usable(summary, formula, isinstance(partitions, InMemory))
+    scope.types = summary.types
     for expression in _computed(formula):
-        assert survey.examples is not None
-        rowwise.check_beside_other_rows(expression, survey.examples, scope)
-    variables = {factor: survey.seen[factor].settled() for factor in formula.factors}
-    for expression, seen in (survey.seen | survey.groups).items():
+        assert summary.examples is not None
+        rowwise.check_beside_other_rows(expression, summary.examples, scope)
+    variables = {factor: summary.seen[factor].settled() for factor in formula.factors}
+    for expression, seen in (summary.seen | summary.groups).items():
         warn_of_misspelt_levels(expression.label, seen.settled().levels or [])
     products = list(formula.products)
     smooths, options, centred = [], [], []
     in_smooths: list[frozenset[Expression]] = []
     for call in formula.smooths:
-        term = SmoothTerm(call.x, survey.seen[call.x].clock, call.by, suffix=call.suffix)
+        term = SmoothTerm(call.x, summary.seen[call.x].clock, call.by, suffix=call.suffix)
         chosen = read_options(call, term.clock, scope)
         curves = [term]
         if chosen.degree != 0 and not chosen.period:
-            in_smooths += _lines_of(call, survey, variables)
-        if call.by in survey.groups:
-            variable = survey.groups[call.by].settled()
+            in_smooths += _lines_of(call, summary, variables)
+        if call.by in summary.groups:
+            variable = summary.groups[call.by].settled()
             curves = [
                 replace(term, levels=variable.levels, level=i)
                 for i in range(min(variable.width, MOST_CURVES + 1))
@@ -146,34 +148,36 @@ def learn(formula: Parsed, scope: Scope, family: Family, partitions: Partitions)
     design = Design(
         formula,
         scope,
-        {name: extent for name, extent in survey.ranges.items() if name in used},
-        _response_labels(formula.response, survey),
+        {name: extent for name, extent in summary.ranges.items() if name in used},
+        _response_labels(formula.response, summary),
         code_terms(
             products,
             {f: variables[f] for p in products for f in p.factors},
-            survey.nobs,
+            summary.nobs,
             in_smooths,
         ),
         smooths,
     )
-    return Learnt(design, options, centred, survey.nobs, survey.missing, survey.weights)
+    return ModelSpec(design, options, centred, summary.nobs, summary.missing, summary.weights)
 
 
-def _check_usable(survey: Survey, formula: Parsed, in_memory: bool) -> None:
-    if not survey.rows and survey.missing and survey.blank:
-        raise DataError(f"Every value of {listing(sorted(survey.blank))} is missing. Leave it out.")
-    if not survey.rows:
+def _check_usable(summary: DataSummary, formula: Parsed, in_memory: bool) -> None:
+    if not summary.rows and summary.missing and summary.blank:
         raise DataError(
-            f"No rows are left to fit: {survey.missing} have a missing value in "
+            f"Every value of {listing(sorted(summary.blank))} is missing. Leave it out."
+        )
+    if not summary.rows:
+        raise DataError(
+            f"No rows are left to fit: {summary.missing} have a missing value in "
             f"{listing(formula.mentioned, 8)} or the weights, "
             "and none of the rest has a weight above 0."
         )
-    if survey.stateful and not in_memory:
+    if summary.stateful and not in_memory:
         raise FormulaError(
             "Transforms that learn from the data, such as scale(), poly() and bs(), do not work "
             "on a Dask DataFrame. Compute the column first, or use s()."
         )
-    for expression, seen in survey.seen.items():
+    for expression, seen in summary.seen.items():
         if 0 < seen.largest < 1 / EXTREME or EXTREME < seen.largest < float("inf"):
             raise DataError(
                 f"{expression.label} is of size {seen.largest:.1e}, so its powers cannot be "
@@ -182,16 +186,16 @@ def _check_usable(survey: Survey, formula: Parsed, in_memory: bool) -> None:
 
 
 def _lines_of(
-    call: SmoothCall, survey: Survey, variables: Mapping[Expression, Variable]
+    call: SmoothCall, summary: DataSummary, variables: Mapping[Expression, Variable]
 ) -> list[frozenset[Expression]]:
     """The products that are the straight lines of this smooth."""
     if call.x in variables and variables[call.x].levels:
         return []
     if call.by is None:
         return [frozenset([call.x])]
-    if call.by not in survey.groups:
+    if call.by not in summary.groups:
         return [frozenset([call.x, call.by])]
-    same = _spellings(call.by, survey.groups[call.by].settled(), variables)
+    same = _spellings(call.by, summary.groups[call.by].settled(), variables)
     return [frozenset([call.x]), *(frozenset([call.x, factor]) for factor in same)]
 
 
@@ -207,10 +211,10 @@ def _spellings(
     ]
 
 
-def _response_labels(response: Expression, survey: Survey) -> list[Level] | None:
-    if response not in survey.groups:
+def _response_labels(response: Expression, summary: DataSummary) -> list[Level] | None:
+    if response not in summary.groups:
         return None
-    labels = survey.groups[response].settled().levels or []
+    labels = summary.groups[response].settled().levels or []
     if len(labels) != 2:
         raise DataError(
             f"The response {response.label} must have two labels for the binomial family, "
@@ -219,10 +223,10 @@ def _response_labels(response: Expression, survey: Survey) -> list[Level] | None
     return labels
 
 
-def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Survey:
+def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> DataSummary:
     columns = sample.columns
     if not len(columns):
-        return Survey(missing=sample.missing, blank=sample.blank)
+        return DataSummary(missing=sample.missing, blank=sample.blank)
     seen, groups = {}, {}
     by = {call.by for call in formula.smooths}
     for expression in dict.fromkeys([formula.response, *formula.predictors]):
@@ -250,7 +254,7 @@ def _survey(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> Su
     )
     weights = sample.weights * sample.frequencies
     extent = float(weights.min()), float(weights.max())
-    return Survey(
+    return DataSummary(
         len(columns), sample.missing, nobs, types, ranges, seen, groups, stateful, examples, extent
     )
 
@@ -263,15 +267,17 @@ def _extremes(columns: Columns) -> Columns:
     return columns.take(rowwise.extreme_rows(columns.values.values()))
 
 
-def _see(value: Value, as_factor: bool) -> Seen:
+def _see(value: Value, as_factor: bool) -> ValueSummary:
     if not as_factor:
         clock = Clock.of(next(iter(value.fields.values())))
         numeric = [column for column in value.fields.values() if column.dtype.kind == "f"]
         largest = max((float(max(c.max(), -c.min())) for c in numeric), default=0.0)
-        return Seen(Variable(None, list(value.fields), None, value.drop_field), clock, [], largest)
+        return ValueSummary(
+            Variable(None, list(value.fields), None, value.drop_field), clock, [], largest
+        )
     marked, levels, order = value.marked, value.levels(), value.declared_order()
     if marked is None:
         refuse_disguised(value.label, value.column, levels)
     elif marked.levels is not None:
         value.codes(order)  # refuses a level that `levels=` leaves out
-    return Seen(Variable(levels, [], marked), Clock(), order)
+    return ValueSummary(Variable(levels, [], marked), Clock(), order)

@@ -193,18 +193,18 @@ def test_a_mean_that_spans_orders_of_magnitude_is_found(frame, family):
 
 @quiet_about_dispersion
 def test_folds_add_up_to_the_whole_when_irls_starts_from_the_response(frame, monkeypatch):
-    folds, tuner = [], estimator.Tuner
+    folds, tuner = [], estimator.LambdaSearch
 
     def watched(subspace, options, own_folds, tick):
-        folds.append((subspace.problem.moments.gram, own_folds))
+        folds.append((subspace.problem.cross.gram, own_folds))
         return tuner(subspace, options, own_folds, tick)
 
-    monkeypatch.setattr(estimator, "Tuner", watched)
+    monkeypatch.setattr(estimator, "LambdaSearch", watched)
     frame["y"] = np.random.default_rng(0).poisson(np.exp(4 + 3 * frame["truth"]))
     fit("y ~ s(x, k=10) + s(z, k=10) + w + g", frame, "poisson", criterion="cv")
     assert len(folds) > 1
     for whole, parts in folds:
-        close(sum(fold.test.moments.gram for fold in parts), whole, 1e-10)
+        close(sum(fold.test.cross.gram for fold in parts), whole, 1e-10)
 
 
 @pytest.mark.parametrize("power", [1, 2, 2.5, 3, 4])
