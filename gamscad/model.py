@@ -22,6 +22,7 @@ from gamscad.errors import (
     suggestion,
     warn,
 )
+from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.parser import parse
 from gamscad.progress import progress_bar
@@ -33,7 +34,6 @@ from gamscad.selection.fit_input import prepare
 from gamscad.selection.path import Options
 from gamscad.solvers.aliasing import AliasedTerms
 from gamscad.solvers.statistics import loses_light_rows, measure
-from gamscad.terms.response import read_family
 from gamscad.terms.spec import Design
 from gamscad.terms.summary import learn
 

@@ -1,148 +1,186 @@
-"""Response distributions: statsmodels' families behind guards, and a quick Gaussian."""
+"""What the fit asks of a response distribution.
+
+With mean μ = g⁻¹(η), variance function V and prior weight p, the deviance is approximated by a
+weighted sum of squares with (McCullagh and Nelder, 1989, section 2.5)::
+
+    working residual = (y - μ) / μ'(η),    working weight = p μ'(η)² / V(μ)
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from gamscad._typing import Floats
+from gamscad._fields import Field
+from gamscad._typing import Bools, Floats
+from gamscad.families.links import LINKS, Link
 
-# Each family's class in statsmodels, and our default link.
-FAMILIES = {
-    "gaussian": ("Gaussian", "Identity"),
-    "binomial": ("Binomial", "Logit"),
-    "poisson": ("Poisson", "Log"),
-    "gamma": ("Gamma", "Log"),
-    "negative_binomial": ("NegativeBinomial", "Log"),
-    "tweedie": ("Tweedie", "Log"),
-    "inverse_gaussian": ("InverseGaussian", "Log"),
-}
-PROBABILITY_LINKS = ("Logit", "Probit", "CLogLog", "LogLog", "Cauchy")
-LINKS = (
-    *PROBABILITY_LINKS,
-    "Identity",
-    "Log",
-    "LogC",
-    "Sqrt",
-    "InversePower",
-    "InverseSquared",
-    "Power",
-)
-EDGE = 1e-12  # how near a mean may come to 0 or 1
+
+class Parameter(NamedTuple):
+    """A family's one parameter beside the mean and the scale."""
+
+    keyword: str  # as statsmodels names it
+    label: str  # in the summary
+    default: float
+    least: float
+
+
+class WorkingRows(NamedTuple):
+    """The least-squares approximation of some rows' deviance at one fit."""
+
+    residuals: Floats
+    weights: Floats
+    deviance: float
 
 
 @dataclass(frozen=True)
-class Family:
-    """A distribution and a link, by name, so that it can be saved and sent to workers."""
+class Family(ABC):
+    """A distribution and a link. By default the formulas are those of statsmodels' family."""
 
-    name: str = "gaussian"
-    link: str = "Identity"
-    link_power: float | None = None
-    parameter: float | None = None  # the negative binomial's alpha, or Tweedie's variance power
+    link: Link
+    parameter: float | None = None
     estimate_parameter: bool = False
     quasi: bool = False  # the scale is not 1, though the distribution says so
 
-    @property
-    def least_squares(self) -> bool:
-        return self.name == "gaussian" and self.link == "Identity"
+    name: ClassVar[str]
+    peer_name: ClassVar[str]  # the class in statsmodels
+    default_link: ClassVar[str] = "Log"
+    own_parameter: ClassVar[Parameter | None] = None
+    has_unit_scale: ClassVar[bool] = False
+    takes_labels: ClassVar[bool] = False  # a response of two labels, for failure and success
+    rsquared_label: ClassVar[str] = "Deviance explained"
+    overdispersed_family: ClassVar[str | None] = None  # the one to try if this varies too little
 
-    @property
-    def has_unit_scale(self) -> bool:
-        return self.name in ("binomial", "poisson", "negative_binomial")
+    @classmethod
+    def default(cls) -> Self:
+        return cls(Link(cls.default_link), cls.own_parameter and cls.own_parameter.default)
 
-    @property
-    def has_free_scale(self) -> bool:
-        return self.quasi or not self.has_unit_scale
+    def write(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "link": self.link.name,
+            "link_power": self.link.power,
+            "parameter": self.parameter,
+            "parameter_is_estimated": self.estimate_parameter,
+            "quasi": self.quasi,
+        }
 
-    @property
-    def can_separate(self) -> bool:
-        """Whether the likelihood can keep rising as the linear predictor runs off to infinity."""
-        has_zeros = self.has_unit_scale or self.name == "tweedie"
-        return has_zeros and self.link in (*PROBABILITY_LINKS, "Log")
+    @classmethod
+    def read(cls, field: Field) -> Self:
+        link = field["link"].choice(LINKS)
+        return cls(
+            Link(link, field["link_power"].number() if link == "Power" else None),
+            field["parameter"].number(cls.own_parameter.least) if cls.own_parameter else None,
+            field["parameter_is_estimated"].flag(),
+            field["quasi"].flag(),
+        )
+
+    def with_parameter(self, parameter: float) -> Self:
+        return replace(self, parameter=parameter)
 
     @cached_property
     def _peer(self) -> Any:
         from statsmodels.genmod import families
 
-        arguments = () if self.link_power is None else (self.link_power,)
-        link = getattr(families.links, self.link)(*arguments)
-        keyword = {"negative_binomial": "alpha", "tweedie": "var_power"}.get(self.name)
-        extra = {keyword: self.parameter} if keyword else {}
-        return getattr(families, FAMILIES[self.name][0])(link, check_link=False, **extra)
+        extra = {self.own_parameter.keyword: self.parameter} if self.own_parameter else {}
+        return getattr(families, self.peer_name)(self.link.peer, check_link=False, **extra)
 
     def to_statsmodels(self) -> Any:
         return deepcopy(self._peer)
 
-    def with_parameter(self, parameter: float) -> Family:
-        return replace(self, parameter=parameter)
+    # The range of the response.
 
-    def predictor(self, mean: Floats) -> Floats:
-        if self.link == "Log":
-            return np.log(mean)  # statsmodels would clip a tiny mean
-        return mean if self.link == "Identity" else self._peer.link(mean)
+    @property
+    def edges(self) -> tuple[float, ...]:
+        """The values that y can take but its mean cannot."""
+        return ()
 
-    def starting_level(self, mean: float) -> float:
-        """The linear predictor for a constant mean, pulled off the edge of the range."""
-        if self.name != "gaussian" and mean == 0:
-            mean = 1e-3
-        if self.name == "binomial" and mean == 1:
-            mean = 1 - 1e-3
-        with np.errstate(all="ignore"):
-            return (
-                float(self.predictor(np.array([mean]))[0])
-                if mean > 0 or self.link != "Log"
-                else np.nan
-            )
+    @property
+    def range_in_words(self) -> str:
+        return "0 or more" if self.edges else "above 0 (family='tweedie' allows zeros)"
 
-    def predictor_near(self, y: Floats, weights: Floats, fallback: float) -> Floats:
-        """The linear predictor for means close to the response, but inside the range."""
-        if self.name == "binomial":
-            trials = 1 if self.quasi else weights
-            return self.predictor((trials * y + 0.5) / (trials + 1))
-        near = y + 0.1 * (not self.has_free_scale)
-        return np.where(near > 0, self.predictor(np.where(near > 0, near, 1.0)), fallback)
+    def allows_mean(self, mean: Floats) -> Bools:
+        return np.isfinite(mean) & (mean > 0)
 
-    def _bounded(self, eta: Floats) -> Floats:
-        if self.link in PROBABILITY_LINKS:
-            return np.clip(eta, *self.predictor(np.array([EDGE, 1 - EDGE])))
-        return np.clip(eta, -200, 200) if self.link == "Log" else eta
+    def allows_response(self, y: Floats) -> Bools:
+        return self.allows_mean(y) | np.isin(y, self.edges)
 
-    def mean(self, eta: Floats) -> Floats:
-        if self.link == "Identity":
-            return eta
-        with np.errstate(all="ignore"):
-            return self._peer.link.inverse(self._bounded(eta))
+    @property
+    def can_separate(self) -> bool:
+        """Whether the likelihood can keep rising as the linear predictor runs off to infinity."""
+        return bool(self.edges) and self.link.reaches_zero_at_infinity
 
-    def mean_slope(self, eta: Floats) -> Floats:
-        if self.link == "Identity":
-            return np.ones_like(eta)
-        with np.errstate(all="ignore"):
-            return self._peer.link.inverse_deriv(self._bounded(eta))
+    # The scale.
 
-    def allows(self, mean: Floats) -> bool:
-        inside = np.isfinite(mean) & ((mean > 0) | (self.name == "gaussian"))
-        return bool(np.all(inside & (mean < 1) if self.name == "binomial" else inside))
+    @property
+    def least_squares(self) -> bool:
+        """Whether the deviance is its own least-squares approximation."""
+        return False
+
+    @property
+    def has_free_scale(self) -> bool:
+        return self.quasi or not self.has_unit_scale
+
+    def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
+        """Whether these rows could vary more than a scale of 1 says."""
+        return self.has_unit_scale
+
+    # The loss.
 
     def variance(self, mean: Floats) -> Floats:
-        return np.ones_like(mean) if self.name == "gaussian" else self._peer.variance(mean)
+        return self._peer.variance(mean)
 
     def deviance_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
-        if self.name == "gaussian":
-            return (y - mean) * np.sqrt(weights)
         with np.errstate(divide="ignore", invalid="ignore"):  # Tweedie at power 1 takes log(0)
             return self._peer.resid_dev(y, mean, var_weights=weights)
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
-        peer = self._peer
-        if self.name == "tweedie" and peer.var_power > 2:  # the saddlepoint density; exact at 3
-            squares = self.deviance_residuals(y, mean, weights) ** 2 / scale
-            return -(np.log(2 * np.pi * scale * self.variance(y) / weights) + squares) / 2
-        if self.name == "binomial":  # weights are trials, which statsmodels keeps on the instance
-            peer = self.to_statsmodels()
-            peer.n, weights = weights, np.ones_like(weights)
         with np.errstate(all="ignore"):
-            return peer.loglike_obs(y, mean, var_weights=weights, scale=scale)
+            return self._peer.loglike_obs(y, mean, var_weights=weights, scale=scale)
+
+    def likelihood_scale(self, scale: float, mean_deviance: float) -> float:
+        """The scale at which the log-likelihood is reported."""
+        return 1.0 if self.has_unit_scale else scale
+
+    def working_rows(self, y: Floats, eta: Floats, weights: Floats) -> WorkingRows | None:
+        """None if a mean is outside the family's range."""
+        mean, slope = self.link.mean(eta), self.link.slope(eta)
+        if not self.allows_mean(mean).all():
+            return None
+        residuals = self.deviance_residuals(y, mean, weights)
+        precision = weights * slope**2 / self.variance(mean)
+        return WorkingRows((y - mean) / slope, precision, float(residuals @ residuals))
+
+    # Where PIRLS starts.
+
+    def starting_level(self, mean: float) -> float:
+        """The linear predictor for a constant mean, pulled off an edge of the range."""
+        inside = abs(mean - 1e-3) if mean in self.edges else mean
+        return float(self.link.predictor(np.array([inside]))[0])
+
+    def mean_near(self, y: Floats, weights: Floats) -> Floats:
+        """Means close to the response. Those that are not above 0 are not used."""
+        return y if self.has_free_scale else y + 0.1
+
+    @abstractmethod
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        """A row for each of the ``levels``, which come as a column."""
+
+
+class NewObservations(NamedTuple):
+    mean: Floats
+    variance: Floats  # of the family, plus that of the estimated mean
+    scale: float
+    weights: Floats
+    df: float  # of the estimated scale
+
+
+def gamma_quantiles(levels: Floats, new: NewObservations) -> Floats:
+    from scipy import stats
+
+    return stats.gamma.ppf(levels, new.mean**2 / new.variance, scale=new.variance / new.mean)

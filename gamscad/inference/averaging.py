@@ -23,7 +23,6 @@ from gamscad.solvers.linalg import compress, solve_positive, whitener
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock
-from gamscad.splines.grid import ORDER
 
 MIXTURE_DRAWS = 100  # for a rival with all the weight; each gets 20 more
 KNOT_DRAWS = 500
@@ -54,27 +53,27 @@ def draw_knots(
 
 
 def average(fit: PirlsResult, criterion: Criterion, scale: float, seed: int) -> Posterior:
-    problem, noise = fit.working.problem, fit.noise
-    spaces = problem.spaces
-    joint = NormalEquations.of_specs(problem, fit.specs)
-    free = [t for t, s in enumerate(spaces) if s.smooth.lam != 0 and fit.specs[t].degree >= 0]
+    problem, noise = fit.state.problem, fit.noise
+    grams = problem.grams
+    equations = NormalEquations.of_specs(problem, fit.specs)
+    free = [t for t, s in enumerate(grams) if s.space.lam != 0 and fit.specs[t].degree >= 0]
     free.sort(key=lambda term: -fit.edf[term])
     left_out: dict[int, Floats] = {}
     for term in free:
-        comparison = SmootherComparison(joint.view(term), noise, criterion)
+        comparison = SmootherComparison(equations.partial_problem(term), noise, criterion)
         part, left_out[term] = _mixture(comparison, noise, np.random.default_rng(seed))
-        joint.put(term, part)
+        equations.put(term, part)
 
     for term, spec in enumerate(fit.specs):
         if spec.degree < 0:
-            left_out[term] = _doubt_about_zero(joint.view(term), noise)
+            left_out[term] = _doubt_about_zero(equations.partial_problem(term), noise)
 
-    coefficients, root = joint.solve()
-    spreads = [_carried(joint, term, curves) for term, curves in left_out.items()]
+    coefficients, root = equations.solve()
+    spreads = [_carried(equations, term, curves) for term, curves in left_out.items()]
     return Posterior(
-        mean=fit.working.origin + joint.expand(coefficients),
-        root=np.sqrt(scale) * np.hstack([joint.expand(root), *spreads]),
-        edf=float(joint.edf_by_term(root).sum()),
+        mean=fit.state.origin + equations.expand(coefficients),
+        root=np.sqrt(scale) * np.hstack([equations.expand(root), *spreads]),
+        edf=float(equations.edf_by_term(root).sum()),
     )
 
 
@@ -98,54 +97,62 @@ def _mixture(
     comparison: SmootherComparison, noise: float, rng: np.random.Generator
 ) -> tuple[PenalisedBlock, Floats]:
     """The mixture as a penalised part, and a root of the covariance that the part lacks."""
-    view, members = comparison.view, list(_members(comparison, noise, rng))
+    partial, members = comparison.partial, list(_members(comparison, noise, rng))
     weights = np.array([weight for weight, _, _ in members])
-    fits = np.column_stack([curves @ (view.z @ root) for _, root, curves in members])
+    fits = np.column_stack([curves @ (partial.z @ root) for _, root, curves in members])
     between = (fits - fits @ weights[:, None]) * np.sqrt(weights / noise)
     within = np.hstack([np.sqrt(weight) * curves for weight, _, curves in members])
     within = compress(within, np.linalg.norm(within, axis=1), 1e-12)
 
-    _, lengths, axes = np.linalg.svd(view.design(within), full_matrices=False)
+    _, lengths, axes = np.linalg.svd(partial.design(within), full_matrices=False)
     seen = lengths**2 > NEGLIGIBLE
     columns, kept = within @ axes[seen].T, np.minimum(lengths[seen] ** 2, 1)
-    part = view.space.line_and(columns, 1 - kept)
+    part = partial.own.line_and(columns, 1 - kept)
     by_cell = np.linalg.norm(
-        np.hstack([between, within]).reshape(view.space.grid.cells, -1), axis=1
+        np.hstack([between, within]).reshape(
+            -1, partial.own.space.block_size * (between.shape[1] + within.shape[1])
+        ),
+        axis=1,
     )
     left_out = np.hstack([between, within - columns @ axes[seen]])
-    return part, compress(left_out, np.repeat(by_cell, ORDER), NEGLIGIBLE / 5)
+    return part, compress(
+        left_out, np.repeat(by_cell, partial.own.space.block_size), NEGLIGIBLE / 5
+    )
 
 
-def _doubt_about_zero(view: PartialProblem, noise: float) -> Floats:
+def _doubt_about_zero(partial: PartialProblem, noise: float) -> Floats:
     """A smooth that was selected away still gets the band of the line that it might be."""
-    line = view.space.line
-    design = view.design(line)
+    line = partial.own.line
+    design = partial.design(line)
     root = whitener(design.T @ design).T
-    return line @ np.column_stack([root, root @ (view.z @ design @ root) / np.sqrt(noise)])
+    return line @ np.column_stack([root, root @ (partial.z @ design @ root) / np.sqrt(noise)])
 
 
-def _carried(joint: NormalEquations, term: int, curves: Floats) -> Floats:
+def _carried(equations: NormalEquations, term: int, curves: Floats) -> Floats:
     """Changes to one smooth's curve, with the changes that they force on everything else."""
-    space = joint.problem.spaces[term]
-    rest = joint.owner != term
-    rest[np.flatnonzero(~rest)[: space.line.shape[1]]] = True
+    own = equations.problem.grams[term]
+    rest = equations.owner != term
+    rest[np.flatnonzero(~rest)[: own.line.shape[1]]] = True
     response = np.zeros((len(rest), curves.shape[1]))
-    overlap = joint.against_block(term)[rest] @ curves
-    response[rest] = -solve_positive((joint.gram + joint.penalty)[rest][:, rest], overlap)
-    changes = joint.expand(response)
-    changes[space.block] += curves
+    overlap = equations.against_block(term)[rest] @ curves
+    response[rest] = -solve_positive((equations.gram + equations.penalty)[rest][:, rest], overlap)
+    changes = equations.expand(response)
+    changes[own.block] += curves
     return changes
 
 
 def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
     """For each smooth and candidate, how often the chain has a knot at it, and one near it."""
-    joint, tables = NormalEquations.of_specs(fit.working.problem, fit.specs), []
-    for term, (space, spec) in enumerate(zip(joint.problem.spaces, fit.specs, strict=True)):
-        places = space.grid.candidates / space.grid.span
+    equations, tables = NormalEquations.of_specs(fit.state.problem, fit.specs), []
+    for term, (own, spec) in enumerate(zip(equations.problem.grams, fit.specs, strict=True)):
+        grid = own.space.margins[0]
+        places = grid.candidates / grid.span
         has_knot = np.zeros((KNOT_DRAWS, len(places)))
-        if len(places) > space.grid.periodic:
-            degree = space.smooth.degree_of(spec)
-            dictionary = Dictionary.of_degree(joint.view(term).beyond(space.line), degree)
+        if len(places) > grid.periodic:
+            degree = own.space.describe(spec)[0]
+            dictionary = Dictionary.of_degree(
+                equations.partial_problem(term).beyond(own.line), degree
+            )
             dictionary.even_ridge(against_noise(fit.noise))
             start = dictionary.search(
                 dictionary.frame @ dictionary.z, _knot_cost(dictionary) * fit.noise
@@ -156,6 +163,6 @@ def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
             for row, columns in zip(has_knot, draws, strict=True):
                 row[dictionary.knots(columns)] = 1
         apart = np.abs(places[:, None] - places)
-        near = (np.minimum(apart, 1 - apart) if space.grid.periodic else apart) <= NEARBY
+        near = (np.minimum(apart, 1 - apart) if grid.periodic else apart) <= NEARBY
         tables.append(np.column_stack([has_knot.mean(axis=0), (has_knot @ near > 0).mean(axis=0)]))
     return tables

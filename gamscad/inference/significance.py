@@ -16,39 +16,35 @@ from gamscad._typing import Floats
 from gamscad.selection.dictionary import Dictionary
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.problem import PenalisedBlock, SplineSpec, TermGram
-from gamscad.splines.candidates import thin_evenly
+from gamscad.solvers.problem import PenalisedBlock, TermGram
+from gamscad.splines.space import SplineSpec
 
 ROUGHNESS_STEPS = (1, 2, 4, 8, 16)  # how many curved directions each nested test has
 SPARE_KNOTS = 6
 
 
 def generous_equations(fit: PirlsResult) -> NormalEquations:
-    problem = fit.working.problem
+    problem = fit.state.problem
     columns_to_spare = (problem.nobs - fit.edf.sum()) / 4 / max(len(fit.specs), 1)
     spare = int(min(SPARE_KNOTS, columns_to_spare - 2))
     parts = []
-    for space, spec in zip(problem.spaces, fit.specs, strict=True):
+    for own, spec in zip(problem.grams, fit.specs, strict=True):
         selected = [spec] if len(spec.knots) < problem.nobs / 2 / len(fit.specs) else []
-        specs = [space.straight, *selected]
-        if spare >= 0 and space.smooth.lam != 0:
-            candidates = np.arange(len(space.grid.candidates))
-            degree = 0 if space.smooth.degrees == (0,) else 2
-            specs.append(SplineSpec(degree, thin_evenly(candidates, spare)))
-        parts.append(
-            PenalisedBlock.free(space.orthonormal(np.hstack([space.basis(s) for s in specs])))
-        )
+        specs = [own.space.straight, *selected]
+        if spare >= 0 and own.space.lam != 0:
+            specs.append(own.space.sketch(spare))
+        parts.append(PenalisedBlock.free(own.orthonormal(np.hstack([own.basis(s) for s in specs]))))
     return NormalEquations(problem, parts)
 
 
-def p_values(joint: NormalEquations, term: int, scale: float | None) -> tuple[float, float]:
+def p_values(equations: NormalEquations, term: int, scale: float | None) -> tuple[float, float]:
     """For no effect, and for a linear effect. Without a ``scale``, these are F tests."""
-    view, problem = joint.view(term), joint.problem
-    space = view.space
-    line = _line(space)
-    curved = view.beyond(line)
-    straight, straight_df = view.rss - curved.rss, line.shape[1]
-    rows_left = problem.nobs - np.sum(joint.owner != term) - straight_df
+    partial, problem = equations.partial_problem(term), equations.problem
+    own = partial.own
+    line = _line(own)
+    curved = partial.beyond(line)
+    straight, straight_df = partial.rss - curved.rss, line.shape[1]
+    rows_left = problem.nobs - np.sum(equations.owner != term) - straight_df
     gains = np.cumsum(
         _curved_components(curved)[: max(min(ROUGHNESS_STEPS[-1], int(rows_left / 3)), 0)] ** 2
     )
@@ -69,19 +65,19 @@ def p_values(joint: NormalEquations, term: int, scale: float | None) -> tuple[fl
     return _combine(any_effect), _combine([tail(gains[size - 1], size) for size in sizes])
 
 
-def _line(space: TermGram) -> Floats:
+def _line(own: TermGram) -> Floats:
     """A true line even where the smooth is a step function; nothing on a circle."""
-    return space.orthonormal(space.basis(SplineSpec(1)))
+    return own.orthonormal(own.basis(SplineSpec(1)))
 
 
-def _curved_components(view: PartialProblem) -> Floats:
+def _curved_components(partial: PartialProblem) -> Floats:
     """The response along orthonormal directions of rising roughness."""
-    dictionary = Dictionary.of_degree(view, 2)
+    dictionary = Dictionary.of_degree(partial, 2)
     if not dictionary.design.size:
         return np.empty(0)
     directions, lengths, loadings = np.linalg.svd(dictionary.design, full_matrices=False)
-    alone = np.linalg.norm(view.space.pseudo_rows(dictionary.curves @ loadings.T), axis=0)
-    real = (lengths > 1e-4 * alone) & (lengths > 1e-10 * np.sqrt(view.space.weight))
+    alone = np.linalg.norm(partial.own.pseudo_rows(dictionary.curves @ loadings.T), axis=0)
+    real = (lengths > 1e-4 * alone) & (lengths > 1e-10 * np.sqrt(partial.own.weight))
     return dictionary.z @ directions[:, real]
 
 
@@ -94,14 +90,14 @@ def _combine(tails: Sequence[float]) -> float:
     return float(np.arctan2(1, statistic) / np.pi)
 
 
-def concurvity(joint: NormalEquations, term: int, curve: Floats) -> tuple[float, float]:
+def concurvity(equations: NormalEquations, term: int, curve: Floats) -> tuple[float, float]:
     """The share that the other terms can reproduce: of the fitted curve, and at worst."""
-    view = joint.view(term)
-    fitted = view.space.orthonormal(curve[:, None])
+    partial = equations.partial_problem(term)
+    fitted = partial.own.orthonormal(curve[:, None])
 
     def largest_share(unit_curves: Floats) -> float:
         if not unit_curves.size:
             return np.nan
-        return max(1 - np.linalg.svd(view.design(unit_curves), compute_uv=False)[-1] ** 2, 0.0)
+        return max(1 - np.linalg.svd(partial.design(unit_curves), compute_uv=False)[-1] ** 2, 0.0)
 
-    return largest_share(fitted), largest_share(joint.parts[term].columns)
+    return largest_share(fitted), largest_share(equations.blocks[term].columns)

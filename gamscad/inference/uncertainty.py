@@ -68,8 +68,8 @@ class LazyUncertainty:
     def concurvity(self) -> Floats:
         from gamscad.inference.significance import concurvity
 
-        working = self.estimate.fit.working
-        curves = [working.coefficients[space.block] for space in working.problem.spaces]
+        state = self.estimate.fit.state
+        curves = [state.coefficients[own.block] for own in state.problem.grams]
         return np.array([concurvity(self._generous, *pair) for pair in enumerate(curves)]).reshape(
             -1, 2
         )
@@ -81,13 +81,13 @@ class LazyUncertainty:
 
     @cached_property
     def term_covariance(self) -> Floats:
-        working = self.estimate.fit.working
-        gram = working.problem.cross.gram
+        state = self.estimate.fit.state
+        gram = state.problem.cross.gram
         blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]
-        blocks += [space.block for space in working.problem.spaces]
+        blocks += [own.block for own in state.problem.grams]
         terms = np.zeros((len(gram), len(blocks)))
         for column, block in enumerate(blocks):
-            terms[block, column] = working.coefficients[block]
+            terms[block, column] = state.coefficients[block]
         means = gram[0] @ terms / gram[0, 0]
         return terms.T @ gram @ terms / gram[0, 0] - np.outer(means, means)
 

@@ -17,7 +17,7 @@ from gamscad.data.tables import Columns
 from gamscad.errors import InputError, suggestion
 from gamscad.formula.values import Value
 from gamscad.inference import intervals
-from gamscad.reports.prediction import Predictor, beyond, check_alpha, curve_basis
+from gamscad.reports.prediction import Predictor, check_alpha
 from gamscad.reports.state import FitState
 from gamscad.splines.grid import Grid
 from gamscad.terms.parametric import ParametricTerm
@@ -64,18 +64,18 @@ class Effects:
         x = self.state.design.smooths[smooths[0]].clock.read(at, "at=")
         if not np.isfinite(x).all():
             raise InputError("at= has missing or infinite values. Leave them out.")
-        grids = self.state.layout.grids
+        grids = [space.margins[0] for space in self.state.layout.spaces]
         self.predictor.report(
-            [beyond(g, x).sum() * (i in smooths) for i, g in enumerate(grids)], "linear"
+            [g.beyond(x).sum() * (i in smooths) for i, g in enumerate(grids)], "linear"
         )
         return x
 
     def _curve(self, smooth: int, x: Floats, deriv: int = 0) -> Floats:
         layout = self.state.layout
-        return curve_basis(layout.grids[smooth], x, deriv=deriv) @ self._both[layout.block(smooth)]
+        return layout.spaces[smooth].margins[0].evaluate(self._both[layout.block(smooth)], x, deriv)
 
     def smooth(self, smooth: int, at: Any, deriv: int) -> pd.DataFrame:
-        everywhere = default_points(self.state.layout.grids[smooth])
+        everywhere = default_points(self.state.layout.spaces[smooth].margins[0])
         x = self._points([smooth], at, everywhere)
         shown = self.state.design.smooths[smooth].clock.from_numbers(x)
         return self._table(
@@ -96,7 +96,9 @@ class Effects:
                 )
         codes = [term.levels.index(plain_level(level)) for level in levels]
         first, second = (smooths[code] for code in codes)
-        ends = np.array([self.state.layout.grids[i].breaks[[0, -1]] for i in (first, second)])
+        ends = np.array(
+            [self.state.layout.spaces[i].margins[0].breaks[[0, -1]] for i in (first, second)]
+        )
         if at is None and ends[:, 0].max() > ends[:, 1].min():
             raise InputError(
                 f"The levels {levels} share no range of {term.x.label}. Give at= to extrapolate."

@@ -23,7 +23,7 @@ Summand = tuple[float, list[str]]
 
 def knot_coefficients(state: FitState, smooth: int) -> Floats:
     """In the data's units."""
-    grid, curve = state.layout.grids[smooth], state.curves[smooth]
+    grid, curve = state.layout.spaces[smooth].margins[0], state.curves[smooth]
     column = state.coefficients[state.layout.block(smooth), None]
     return bases.jumps(grid, curve.degree, curve.knots, column)[:, 0] / grid.span**curve.degree
 
@@ -45,8 +45,8 @@ def write_equation(state: FitState, digits: int | None) -> str:
             )
     right += [f"+ {_operand(offset)}" for offset in design.formula.offsets]
     left = design.formula.response.label
-    if state.family.link != "Identity":
-        left = f"{state.family.link.lower()}(E[{left}])"
+    if not state.family.link.is_identity:
+        left = f"{state.family.link.name.lower()}(E[{left}])"
     return f"{left} = {' '.join(right)}"
 
 
@@ -95,7 +95,7 @@ def _covariate(term: SmoothTerm) -> str:
 def _smooth(state: FitState, smooth: int) -> Iterator[Summand]:
     term, curve = state.design.smooths[smooth], state.curves[smooth]
     grid, coefficients = (
-        state.layout.grids[smooth],
+        state.layout.spaces[smooth].margins[0],
         state.coefficients[state.layout.block(smooth)],
     )
     by = []

@@ -10,37 +10,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from gamscad._typing import Bools, Floats
+from gamscad._typing import Floats
 from gamscad.data.tables import Columns
 from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
-from gamscad.families.base import Family
-from gamscad.solvers.cross_products import Inputs, Layout
-from gamscad.splines.grid import ORDER, Grid
+from gamscad.families.base import Family, NewObservations
+from gamscad.solvers.design_rows import DesignRows, Inputs, Layout
 from gamscad.terms.spec import Design
 
 EXTRAPOLATE = ("linear", "constant", "nan", "raise")
+Compute = Callable[[DesignRows, Inputs], Floats]
 
 
 def check_alpha(alpha: float) -> None:
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise InputError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 gives 95% intervals.")
-
-
-def beyond(grid: Grid, x: Floats) -> Bools:
-    low, high = grid.breaks[[0, -1]]
-    slack = 1e-9 * grid.span + 16 * np.spacing(max(abs(low), abs(high)))
-    return ((x < low - slack) | (x > high + slack)) & (not grid.periodic)
-
-
-def curve_basis(
-    grid: Grid, x: Floats, by: Floats | float = 1.0, deriv: int = 0
-) -> sparse.csr_array:
-    positions, values = grid.basis_rows(x, deriv)
-    entries = (values * np.reshape(by, (-1, 1))).ravel()
-    starts = np.arange(0, positions.size + 1, ORDER)
-    return sparse.csr_array((entries, positions.ravel(), starts), shape=(len(x), grid.size))
 
 
 @dataclass(frozen=True)
@@ -53,19 +37,19 @@ class Predictor:
     coefficients: Floats
     warns: bool = True  # of extrapolation
 
-    def _inputs(self, columns: Columns, extrapolate: str) -> Iterator[Inputs]:
-        outside = np.zeros(len(self.layout.grids), dtype=int)
+    def _rows(self, columns: Columns, extrapolate: str) -> Iterator[tuple[DesignRows, Inputs]]:
+        outside = np.zeros(len(self.layout.spaces), dtype=int)
         for rows in self.design.chunks(len(columns)):
             inputs = self.design.inputs(columns.take(rows))
             x, by = list(inputs.x), list(inputs.by)
-            for i, grid in enumerate(self.layout.grids):
-                far = beyond(grid, x[i]) & (by[i] != 0)
+            for i, space in enumerate(self.layout.spaces):
+                far = space.beyond(x[i]) & (by[i] != 0)
                 outside[i] += far.sum()
-                if extrapolate == "constant" and not grid.periodic:
-                    x[i] = x[i].clip(*grid.breaks[[0, -1]])
+                if extrapolate == "constant":
+                    x[i] = [grid.clip(v) for grid, v in zip(space.margins, x[i], strict=True)]
                 elif extrapolate == "nan":
                     by[i] = np.where(far, np.nan, by[i])
-            yield replace(inputs, x=x, by=by)
+            yield DesignRows.of(self.layout, replace(inputs, x=x, by=by)), inputs
         self.report(outside, extrapolate)
 
     def report(self, outside: Any, extrapolate: str) -> None:
@@ -73,7 +57,7 @@ class Predictor:
         places = []
         for i in np.flatnonzero(outside).tolist():
             term = self.design.smooths[i]
-            grid = self.layout.grids[i]
+            grid = self.layout.spaces[i].margins[0]
             extent = " to ".join(term.clock.format(grid.breaks[[0, -1]], grid.span / 100))
             places.append(f"{outside[i]} for {term.label}, fitted from {extent}")
         if not places:
@@ -85,45 +69,30 @@ class Predictor:
         if self.warns:
             warn(f"{found} There the curve {done[extrapolate]}.", ExtrapolationWarning)
 
-    def _times(self, inputs: Inputs, coefficients: Floats) -> Floats:
-        total = self.layout.dense_part(inputs.parametric) @ coefficients[self.layout.parametric]
-        for i, grid in enumerate(self.layout.grids):
-            total += (
-                curve_basis(grid, inputs.x[i], inputs.by[i]) @ coefficients[self.layout.block(i)]
-            )
-        return total
-
-    def _linear(self, inputs: Inputs) -> Floats:
-        return self._times(inputs, self.coefficients) + inputs.offset
+    def _linear(self, design: DesignRows, inputs: Inputs) -> Floats:
+        return design.times(self.coefficients) + inputs.offset
 
     @cached_property
     def term_labels(self) -> list[str]:
         return self.design.term_labels + ["offset"] * bool(self.design.formula.offsets)
 
-    def _terms(self, inputs: Inputs) -> Floats:
+    def _terms(self, design: DesignRows, inputs: Inputs) -> Floats:
         params = self.coefficients[self.layout.parametric][1:]
         terms = [
             inputs.parametric[:, t.positions] @ params[t.positions] for t in self.design.parametric
         ]
-        for i, grid in enumerate(self.layout.grids):
-            terms.append(
-                grid.evaluate(self.coefficients[self.layout.block(i)], inputs.x[i]) * inputs.by[i]
-            )
+        terms += [design.smooth_times(i, self.coefficients) for i in range(len(inputs.by))]
         return np.column_stack([*terms, inputs.offset])[:, : len(self.term_labels)]
 
-    def _on(
-        self, columns: Columns, extrapolate: str, compute: Callable[[Inputs], Floats], width: int
-    ) -> Floats:
-        chunks = [
-            compute(inputs).reshape(-1, width) for inputs in self._inputs(columns, extrapolate)
-        ]
+    def _on(self, columns: Columns, extrapolate: str, compute: Compute, width: int) -> Floats:
+        chunks = [compute(*rows).reshape(-1, width) for rows in self._rows(columns, extrapolate)]
         return np.vstack([np.empty((0, width)), *chunks])
 
     def linear(self, columns: Columns) -> Floats:
         return self._on(columns, "linear", self._linear, 1)[:, 0]
 
     def _aligned(
-        self, data: Any, extrapolate: str, compute: Callable[[Inputs], Floats], labels: list[str]
+        self, data: Any, extrapolate: str, compute: Compute, labels: list[str]
     ) -> pd.DataFrame:
         """One row for each row of the data, NaN where an input is missing."""
         everything, complete = self.design.read_new(data)
@@ -135,12 +104,16 @@ class Predictor:
         if which == "terms":
             return self._aligned(data, extrapolate, self._terms, self.term_labels)
         eta = self._aligned(data, extrapolate, self._linear, [""])[""].rename(None)
-        return eta if which == "linear" else pd.Series(self.family.mean(eta.to_numpy()), eta.index)
+        return (
+            eta
+            if which == "linear"
+            else pd.Series(self.family.link.mean(eta.to_numpy()), eta.index)
+        )
 
     def with_errors(self, data: Any, extrapolate: str, root: Floats) -> pd.DataFrame:
-        def compute(inputs: Inputs) -> Floats:
-            errors = np.linalg.norm(self._times(inputs, root), axis=1)
-            return np.column_stack([self._linear(inputs), errors])
+        def compute(design: DesignRows, inputs: Inputs) -> Floats:
+            errors = np.linalg.norm(design.sparse() @ root, axis=1)
+            return np.column_stack([self._linear(design, inputs), errors])
 
         return self._aligned(data, extrapolate, compute, ["eta", "se"])
 
@@ -158,12 +131,12 @@ class PredictionResults:
     @property
     def predicted_mean(self) -> pd.Series:
         """The predicted mean of each row."""
-        return pd.Series(self._family.mean(self._linear["eta"].to_numpy()), self._linear.index)
+        return pd.Series(self._family.link.mean(self._linear["eta"].to_numpy()), self._linear.index)
 
     @property
     def se_mean(self) -> pd.Series:
         """The standard error of each predicted mean."""
-        slope = self._family.mean_slope(self._linear["eta"].to_numpy())
+        slope = self._family.link.slope(self._linear["eta"].to_numpy())
         return (self._linear["se"] * np.abs(slope)).rename(None)
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
@@ -181,14 +154,14 @@ class PredictionResults:
         check_alpha(alpha)
         if obs:
             mean, se = self.predicted_mean.to_numpy(), self.se_mean.to_numpy()
+            variance = self._scale * self._family.variance(mean) / self._weights + se**2
+            new = NewObservations(mean, variance, self._scale, self._weights, self._df)
             with np.errstate(all="ignore"):
-                bounds = intervals.observation_interval(
-                    self._family, mean, se, self._scale, self._weights, alpha, self._df
-                )
+                bounds = self._family.quantiles(np.array([[alpha / 2], [1 - alpha / 2]]), new)
         else:
             reach = intervals.pointwise_critical(alpha, self._df) * self._linear["se"].to_numpy()
             ends = self._linear["eta"].to_numpy() + np.outer([-1, 1], reach)
-            bounds = np.sort(self._family.mean(ends), axis=0)
+            bounds = np.sort(self._family.link.mean(ends), axis=0)
         return pd.DataFrame(bounds.T, self._linear.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

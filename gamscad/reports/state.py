@@ -20,8 +20,7 @@ from gamscad.families.base import Family
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.selection.estimator import Selection
 from gamscad.selection.path import Options, Step
-from gamscad.solvers.cross_products import Layout
-from gamscad.solvers.problem import Smooth, SplineSpec
+from gamscad.solvers.design_rows import Layout
 from gamscad.solvers.statistics import Statistics
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.spec import Design
@@ -87,11 +86,12 @@ class FitState:
             cautions.append((message, ConvergenceWarning))
         if statistics.overdispersed:
             ratio = statistics.pearson_chi2 / statistics.df_resid
-            other = " or family='negative_binomial'" if self.family.name == "poisson" else ""
+            other = self.family.overdispersed_family
             message = (
                 f"Overdispersion: the response varies {ratio:.1f} times as much as the "
                 f"{self.family.name} family says. The choice of knots allows "
-                f"for that, but intervals are too narrow. Use fit(scale='X2'){other}."
+                f"for that, but intervals are too narrow. Use fit(scale='X2')"
+                + (f" or family={other!r}." if other else ".")
             )
             cautions.append((message, OverdispersionWarning))
         return cautions
@@ -133,18 +133,17 @@ class FitState:
 def make_state(
     learnt: ModelSpec, options: Options, found: Selection, statistics: Statistics
 ) -> FitState:
-    fit, working, seed = found.fit, found.fit.working, int(options.random_state)
+    fit, working, seed = found.fit, found.fit.state, int(options.random_state)
     curves = []
-    for i, (smooth, shape) in enumerate(zip(working.problem.smooths, fit.specs, strict=True)):
+    for i, (smooth, shape) in enumerate(zip(working.problem.layout.spaces, fit.specs, strict=True)):
         offered = (
             found.proposed[i].knots
             if options.method == "lqa" and shape.degree >= 0
-            else smooth.grid.candidates
+            else smooth.margins[0].candidates
         )
         curves.append(
             Curve(
-                smooth.degree_of(shape),
-                _describe(shape, smooth),
+                *smooth.describe(shape),
                 shape.knots,
                 len(offered),
                 float(fit.edf[i]),
@@ -165,13 +164,6 @@ def make_state(
         missing_rows=learnt.missing,
         uncertainty=LazyUncertainty(found, statistics, positions, seed),
     )
-
-
-def _describe(shape: SplineSpec, smooth: Smooth) -> str:
-    if len(shape.knots) or (shape.degree > 1 and not smooth.grid.periodic):
-        return "nonlinear"
-    constant = shape.degree == 0 or smooth.grid.periodic
-    return "zero" if shape.degree < 0 or (constant and smooth.centred) else "linear"
 
 
 def _plain(label: str) -> str:

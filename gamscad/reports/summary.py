@@ -43,7 +43,7 @@ def _header(result: GAMResults, state: FitState) -> TextTable:
     left = {
         "Dep. Variable:": state.design.formula.response.label,
         "Family:": family.name.replace("_", " ").title(),
-        "Link:": family.link,
+        "Link:": family.link.name,
         "Method:": settings.method,
         "Criterion:": settings.criterion_name,
         "Gamma:": f"{settings.gamma:.3g}",
@@ -52,9 +52,7 @@ def _header(result: GAMResults, state: FitState) -> TextTable:
         "Missing rows dropped:": str(state.missing_rows),
     }
     right = {
-        "R-squared:"
-        if family.name == "gaussian"
-        else "Deviance explained:": f"{result.rsquared:.3f}",
+        f"{family.rsquared_label}:": f"{result.rsquared:.3f}",
         "Deviance:": f"{result.deviance:.6g}",
         "Scale:": f"{result.scale:.5g}",
         "Effective Df:": f"{result.edf:.2f}",
@@ -63,10 +61,8 @@ def _header(result: GAMResults, state: FitState) -> TextTable:
         "AIC:": f"{result.aic:.6g}",
         "BIC:": f"{result.bic:.6g}",
     }
-    if family.parameter is not None:
-        right["Variance power:" if family.name == "tweedie" else "Alpha:"] = (
-            f"{family.parameter:.4g}"
-        )
+    if family.own_parameter:
+        right[f"{family.own_parameter.label}:"] = f"{family.parameter:.4g}"
     rows = [[*a, *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
     return TextTable(rows, "lrlr", title="GAM Regression Results")
 
@@ -121,7 +117,7 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
 def _knots(state: FitState) -> TextTable:
     rows = []
     for i, (term, curve) in enumerate(zip(state.design.smooths, state.curves, strict=True)):
-        grid = state.layout.grids[i]
+        grid = state.layout.spaces[i].margins[0]
         places = term.clock.format(grid.candidates[curve.knots], grid.span)
         cells = [
             [place, _number(coef)]

@@ -30,7 +30,7 @@ class TrainingRows:
 
     @cached_property
     def fittedvalues(self) -> Floats:
-        return self.predictor.family.mean(self.eta)
+        return self.predictor.family.link.mean(self.eta)
 
     @property
     def resid(self) -> Floats:
@@ -74,7 +74,7 @@ class TrainingRows:
     def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
         predictor, columns = self.predictor, self.sample.columns
         layout, value_of = predictor.layout, predictor.design.evaluator(columns)
-        working = self.resid / predictor.family.mean_slope(self.eta)
+        working = self.resid / predictor.family.link.slope(self.eta)
         if isinstance(found, ParametricTerm):
             coding = found.only_factor(predictor.design.ranges)
             rows = found.matrix(value_of, len(columns))
@@ -93,7 +93,7 @@ class TrainingRows:
             )
         tables = []
         for i in found:
-            term, grid = predictor.design.smooths[i], layout.grids[i]
+            term, grid = predictor.design.smooths[i], layout.spaces[i].margins[0]
             covariate, by = term.inputs(value_of)
             used = by != 0
             covariate = grid.wrap(covariate[used])

@@ -303,7 +303,9 @@ class FittedModel(ABC):
         state, tables = self._state, []
         smooths = state.find_smooths(term)
         for i in smooths:
-            x = state.design.smooths[i].clock.from_numbers(state.layout.grids[i].candidates)
+            x = state.design.smooths[i].clock.from_numbers(
+                state.layout.spaces[i].margins[0].candidates
+            )
             there, nearby = state.uncertainty.knot_frequencies[i].T
             tables.append(pd.DataFrame({"x": x, "probability": there, "nearby": nearby}))
         return self._by_level(smooths, tables)
@@ -394,7 +396,7 @@ class FittedModel(ABC):
 
         has_rows = isinstance(self._partitions, InMemory)
         if residuals is None:
-            residuals = has_rows and self._state.family.name != "binomial"
+            residuals = has_rows and not self._state.family.takes_labels
         layers = plot.Layers(
             deriv,
             alpha,

@@ -141,7 +141,7 @@ class GAMResults(FittedModel):
             (term.label, knot, coefficient)
             for i, (term, curve) in enumerate(zip(state.design.smooths, state.curves, strict=True))
             for knot, coefficient in zip(
-                term.clock.from_numbers(state.layout.grids[i].candidates[curve.knots]),
+                term.clock.from_numbers(state.layout.spaces[i].margins[0].candidates[curve.knots]),
                 knot_coefficients(state, i),
                 strict=True,
             )

@@ -9,34 +9,23 @@ from gamscad.selection.ridge import Misfit, Ridge, fit_ridge
 from gamscad.selection.subsets import best_subset
 from gamscad.solvers.linalg import invert_lower
 from gamscad.solvers.normal_equations import PartialProblem
-from gamscad.splines import bases
+from gamscad.splines.space import Expansion
 
 
 class Dictionary:
     """Whole powers, then one column for each candidate, compressed to a square ``design``."""
 
-    def __init__(self, view: PartialProblem, degree: int, whole: Floats, knots: Floats) -> None:
-        self.degree, self.periodic = degree, view.space.grid.periodic
-        self.first_knot = whole.shape[1]
-        self.curves = view.space.centre(np.hstack([whole, knots]))
-        self.frame, self.design = np.linalg.qr(view.design(self.curves))
-        self.z = view.z @ self.frame
+    def __init__(self, partial: PartialProblem, expansion: Expansion) -> None:
+        self.degree, self.periodic = expansion.degree, partial.own.space.knots_sum_to_zero
+        self.first_knot = expansion.whole.shape[1]
+        self.curves = partial.own.centre(np.hstack([expansion.whole, expansion.knots]))
+        self.frame, self.design = np.linalg.qr(partial.design(self.curves))
+        self.z = partial.z @ self.frame
         self.anchor = 0
 
     @classmethod
-    def of_degree(cls, view: PartialProblem, degree: int) -> Dictionary:
-        """Truncated powers, with x² and x³ as far as the degree goes."""
-        grid = view.space.grid
-        knots = bases.truncated_powers(grid, degree)
-        if grid.periodic:  # so that the point where the ends meet is a knot like any other
-            knots -= knots.mean(axis=1, keepdims=True)
-        return cls(view, degree, bases.polynomials(grid, range(2, degree + 1)), knots)
-
-    @classmethod
-    def of_ramps(cls, view: PartialProblem) -> Dictionary:
-        """Changes of level that leave the slope as it was, in all cells but the outer two."""
-        ramps = bases.ramps(view.space.grid)
-        return cls(view, 1, ramps[:, :0], ramps[:, 1:-1])
+    def of_degree(cls, partial: PartialProblem, degree: int) -> Dictionary:
+        return cls(partial, partial.own.space.expansion(degree))
 
     def even_ridge(self, misfit: Misfit) -> Ridge:
         """Also anchors a periodic smooth where this fit bends most."""

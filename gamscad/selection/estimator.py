@@ -20,13 +20,14 @@ from gamscad.selection.refinement import refine
 from gamscad.selection.residuals import examine
 from gamscad.selection.smoothers import Criterion
 from gamscad.solvers import aliasing, lqa
-from gamscad.solvers.cross_products import Layout
+from gamscad.solvers.design_rows import Layout
 from gamscad.solvers.passes import FOLDS, Source, linearise
-from gamscad.solvers.pirls import PirlsResult, PirlsState, settle
-from gamscad.solvers.problem import ZERO, Smooth, SplineSpec, WorkingProblem
+from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
+from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable
 from gamscad.solvers.threads import one_thread
 from gamscad.splines.candidates import QuantileSketch
+from gamscad.splines.space import ZERO, Space, SplineSpec
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
 FAR_OFF = 3.0
@@ -38,7 +39,7 @@ class FitInput:
     source: Source
     family: Family
     shift: Floats  # the means of the parametric columns
-    smooths: Sequence[Smooth]
+    spaces: Sequence[Space]
     sketches: Sequence[QuantileSketch | None]  # for the smooths whose grid may be refined
     nobs: float
     weight: float
@@ -59,15 +60,15 @@ class Selection:
 
 @one_thread
 def estimate(task: FitInput, options: Options, tick: Callable[[], object]) -> Selection:
-    working = _start(task, options)
+    state = _start(task, options)
     select = partial(_select_and_settle, options=options, tick=tick)
-    best = select(working, Criterion(options.inflation(working.problem), options.select), {})
+    best = select(state, Criterion(options.inflation(state.problem), options.select), {})
     for _ in range(0 if task.family.least_squares else MOST_SELECTIONS - 1):
-        if best.fit.working.distance(working.coefficients) <= best.fit.edf.sum() * best.fit.noise:
+        if best.fit.state.distance(state.coefficients) <= best.fit.edf.sum() * best.fit.noise:
             break
-        working = best.fit.working.with_dispersion(best.fit.noise)
-        best = select(working, best.criterion, {})
-    if options.method == "adaptive" and any(smooth.lam != 0 for smooth in task.smooths):
+        state = best.fit.state.with_dispersion(best.fit.noise)
+        best = select(state, best.criterion, {})
+    if options.method == "adaptive" and any(smooth.lam != 0 for smooth in task.spaces):
         best = _follow_residuals(best, task.sketches, select)
     if task.family.least_squares:
         return best
@@ -84,19 +85,19 @@ def _follow_residuals(
         if not grids:
             break
         others = {term: spec for term, spec in enumerate(best.proposed) if term not in grids}
-        finer = select(best.fit.working.on_grids(grids), criterion, others)
+        finer = select(best.fit.state.on_grids(grids), criterion, others)
         noise = finer.fit.noise
         if finer.fit.risk(criterion.price, noise) > best.fit.risk(criterion.price, noise) - 1:
             break
         best, residuals = finer, examine(finer.fit)
     if not residuals.heavy_tails:
         return best
-    return select(best.fit.working, replace(criterion, heavy_tails=residuals.heavy_tails), {})
+    return select(best.fit.state, replace(criterion, heavy_tails=residuals.heavy_tails), {})
 
 
 def _start(task: FitInput, options: Options) -> PirlsState:
     """The working problem at the fit in which every smooth is as simple as it can be."""
-    layout = Layout(task.shift, [smooth.grid for smooth in task.smooths])
+    layout = Layout(task.shift, task.spaces)
     level = task.level
     while True:
         start = np.zeros(layout.size)
@@ -110,7 +111,6 @@ def _start(task: FitInput, options: Options) -> PirlsState:
         linearised.cross,
         layout,
         parametric,
-        task.smooths,
         task.nobs,
         task.weight,
         task.scale,
@@ -119,7 +119,7 @@ def _start(task: FitInput, options: Options) -> PirlsState:
     origin = np.zeros(layout.size)
     if constant is not None:
         origin[layout.parametric] = level * constant
-    working = PirlsState(
+    state = PirlsState(
         task.source,
         task.family,
         problem,
@@ -129,18 +129,18 @@ def _start(task: FitInput, options: Options) -> PirlsState:
         start,
         linearised.deviance,
     )
-    straight = [space.straight for space in problem.spaces]
-    polynomial = [SplineSpec(space.full.degree) for space in problem.spaces]
+    straight = [own.space.straight for own in problem.grams]
+    polynomial = [SplineSpec(own.space.full.degree) for own in problem.grams]
     aliasing.check_smooths(problem, straight if options.method == "adaptive" else polynomial)
     if task.family.least_squares:
-        return working
+        return state
     nothing = np.empty(0)
     no_penalty = lqa.Penalty(nothing, nothing, task.weight, options.a)
-    working = working.with_dispersion(problem.noise(linearised.deviance, 0))
-    working = settle(working, straight, no_penalty, nothing, lambda: None).working
-    working = working.with_dispersion(working.problem.noise(working.deviance, 0))
+    state = state.with_dispersion(problem.noise(linearised.deviance, 0))
+    state = pirls(state, straight, no_penalty, nothing, lambda: None).state
+    state = state.with_dispersion(state.problem.noise(state.deviance, 0))
     # Lines that miss by orders of magnitude give working residuals that would drown the signal.
-    return working.at_response() if working.deviance > FAR_OFF * _unit_deviance(task) else working
+    return state.at_response() if state.deviance > FAR_OFF * _unit_deviance(task) else state
 
 
 def _unit_deviance(task: FitInput) -> float:
@@ -152,14 +152,14 @@ def _unit_deviance(task: FitInput) -> float:
 
 
 def _select_and_settle(
-    working: PirlsState,
+    state: PirlsState,
     criterion: Criterion,
     settled: Mapping[int, SplineSpec],
     options: Options,
     tick: Callable[[], object],
 ) -> Selection:
     def start(problem: WorkingProblem) -> ScadProblem:
-        specs = [space.full for space in problem.spaces]
+        specs = [own.space.full for own in problem.grams]
         if options.method == "adaptive":
             specs = adaptive.propose(problem, criterion, settled, tick)
         elif options.select:
@@ -167,14 +167,14 @@ def _select_and_settle(
             specs = [ZERO if v is ZERO else s for v, s in zip(verdicts, specs, strict=True)]
         return identifiable(problem, specs)
 
-    problem, folds = working.problem, []
+    problem, folds = state.problem, []
     for number in range(FOLDS if options.criterion == "cv" else 0):
-        held_out = working.cross_products_of_fold(options.random_state, number)
+        held_out = state.cross_products_of_fold(options.random_state, number)
         train = problem.on_share(problem.cross - held_out, 1 - 1 / FOLDS)
         folds.append(Fold(start(train), problem.on_share(held_out, 1 / FOLDS)))
-    subspace = start(problem)
-    search = LambdaSearch(subspace, options, folds, tick)
+    scad = start(problem)
+    search = LambdaSearch(scad, options, folds, tick)
     trial = search.run()
     penalty = trial.penalty.of(trial.solution.knots)
-    fit = settle(working, subspace.survivors(trial.solution), penalty, trial.solution.sizes, tick)
-    return Selection(fit, subspace.specs, trial.lam, criterion, search.path)
+    fit = pirls(state, scad.survivors(trial.solution), penalty, trial.solution.sizes, tick)
+    return Selection(fit, scad.specs, trial.lam, criterion, search.path)

@@ -15,9 +15,9 @@ from gamscad.families.base import Family
 from gamscad.limits import MOST_CANDIDATES
 from gamscad.selection.estimator import FitInput
 from gamscad.selection.path import Options
-from gamscad.solvers.cross_products import Rows
-from gamscad.solvers.problem import Smooth
+from gamscad.solvers.design_rows import Rows
 from gamscad.splines.candidates import QuantileSketch
+from gamscad.splines.space import Space, SplineSpace
 from gamscad.terms.spec import Design
 from gamscad.terms.spline import Budget, phases, plan
 from gamscad.terms.summary import ModelSpec
@@ -124,16 +124,14 @@ def prepare(
     weight, (mean, offset, graded), shift = sums[0], sums[1:4] / sums[0], sums[4:] / sums[0]
 
     # Counts may vary more than their family says, and knots must not be spent on that.
-    # Yes/no outcomes cannot, and the negative binomial has a parameter for it.
     known, least = None if isinstance(scale, str) else scale, 0.0
     if scale is None and family.has_unit_scale:
-        exact = family.name == "negative_binomial" or (family.name == "binomial" and not graded)
-        known, least = (1.0, 0.0) if exact else (None, 1.0)
+        known, least = (None, 1.0) if family.can_be_overdispersed(not graded) else (1.0, 0.0)
     level = family.starting_level(mean) - offset
     if not np.isfinite(level):
         raise DataError(
             f"The mean of {design.formula.response.label} is {mean:g}, "
-            f"which the {family.link} link cannot reach. Use another link."
+            f"which the {family.link.name} link cannot reach. Use another link."
         )
     return FitInput(
         source, family, shift, smooths, sketches, learnt.nobs, weight, mean, level, known, least
@@ -142,11 +140,11 @@ def prepare(
 
 def _plan_smooths(
     learnt: ModelSpec, family: Family, partitions: Partitions, options: Options
-) -> tuple[list[Smooth], list[QuantileSketch | None]]:
+) -> tuple[list[Space], list[QuantileSketch | None]]:
     design, spread = learnt.design, partitions.total(partial(_spread, learnt))
     spare = 1 - len(design.parametric_names) / learnt.nobs
     budget = Budget(len(design.smooths), 0.9 * spare / max(len(design.formula.smooths), 1))
-    smooths: list[Smooth] = []
+    smooths: list[Space] = []
     refinable: list[QuantileSketch | None] = []
     for i, (term, own) in enumerate(zip(design.smooths, learnt.options, strict=True)):
         lam, sketch = options.lam if own.lam is None else own.lam, spread.sketches[i]
@@ -155,11 +153,13 @@ def _plan_smooths(
         size_prior = 0.0
         if family.can_separate and lam != 0:
             size_prior = spread.by_squares[i] / sketch.rows / LINK_SCALE_SPREAD**2
-        smooths.append(Smooth(grid, degrees, learnt.centred[i], lam, size_prior))
+        smooths.append(
+            SplineSpace(grid, degrees, centred=learnt.centred[i], lam=lam, size_prior=size_prior)
+        )
         if grid.periodic:
             sketch = QuantileSketch(sketch.values + grid.breaks[0], sketch.counts)
         refinable.append(None if paper or own.k is not None or own.knots is not None else sketch)
-    total = sum(len(smooth.grid.candidates) for smooth in smooths)
+    total = sum(smooth.candidate_count for smooth in smooths)
     if total > MOST_CANDIDATES:
         raise FormulaError(
             f"The smooths have {total:,} candidate knots in all, and the limit is "

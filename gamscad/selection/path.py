@@ -31,7 +31,7 @@ class Options:
 
     def inflation(self, problem: WorkingProblem) -> float:
         gamma = criteria.DEFAULT_GAMMA[self.method] if self.gamma is None else self.gamma
-        candidates = sum(len(smooth.grid.candidates) for smooth in problem.smooths)
+        candidates = sum(smooth.candidate_count for smooth in problem.layout.spaces)
         return criteria.inflation(self.criterion, gamma, problem.nobs, candidates)
 
 
@@ -65,14 +65,16 @@ class _Attempt:
 class LambdaSearch:
     def __init__(
         self,
-        subspace: ScadProblem,
+        scad: ScadProblem,
         options: Options,
         folds: Sequence[Fold],
         tick: Callable[[], object],
     ) -> None:
-        self.subspace, self.options, self.folds, self.tick = subspace, options, folds, tick
-        self.problem = problem = subspace.problem
-        self.fixed = np.array([smooth.lam for smooth in problem.smooths], dtype=float)  # or NaN
+        self.scad, self.options, self.folds, self.tick = scad, options, folds, tick
+        self.problem = problem = scad.problem
+        self.fixed = np.array(
+            [smooth.lam for smooth in problem.layout.spaces], dtype=float
+        )  # or NaN
         self.reweight = options.method == "adaptive"
         # γ pays for the search for knots, and the adaptive method has paid for most of that.
         self.gamma = options.inflation(problem) / (2 if self.reweight else 1)
@@ -82,18 +84,18 @@ class LambdaSearch:
 
     def _estimate_noise(self) -> float:
         """From the unpenalised fit if that has rows to spare, else from a pilot fit."""
-        problem, trial = self.problem, self._solve(self.subspace, np.zeros(len(self.fixed)))
+        problem, trial = self.problem, self._solve(self.scad, np.zeros(len(self.fixed)))
         if problem.nobs - trial.edf < max(0.1 * problem.nobs, 10):
             unit = np.sqrt(problem.noise(problem.cross.total, 1) / problem.weight)
             levels = np.outer(unit * 4.0 ** np.arange(-4, 6), np.ones(len(self.fixed)))
             trial = min(
-                (self._solve(self.subspace, lam) for lam in levels),
+                (self._solve(self.scad, lam) for lam in levels),
                 key=lambda t: (criteria.modified_gcv(t.rss, t.edf, problem.nobs, 1.4), t.edf),
             )
         return problem.noise(trial.rss, trial.edf)
 
-    def _solve(self, subspace: ScadProblem, lam: Floats) -> ScadFit:
-        return subspace.solve(lam, self.options.a, self.reweight)
+    def _solve(self, scad: ScadProblem, lam: Floats) -> ScadFit:
+        return scad.solve(lam, self.options.a, self.reweight)
 
     def score(self, trial: ScadFit) -> float:
         problem, name = self.problem, self.options.criterion
@@ -102,7 +104,7 @@ class LambdaSearch:
             fits = [(fold, self._solve(fold.train, trial.lam)) for fold in self.folds]
             held_out = sum(f.test.rss(f.train.coefficients(fit.solution)) for f, fit in fits)
             return (held_out + problem.deviance_gap) / problem.nobs
-        edf = self.subspace.undiscounted_edf(trial.solution) if self.reweight else trial.edf
+        edf = self.scad.undiscounted_edf(trial.solution) if self.reweight else trial.edf
         # GCV estimates the noise from the deviance, which is wrong where the family fixes it.
         if name in ("mgcv", "gcv") and problem.scale is None and not problem.least_scale:
             return criteria.modified_gcv(deviance, edf, problem.nobs, self.gamma)
@@ -110,7 +112,7 @@ class LambdaSearch:
 
     def _attempt(self, level: float, lam: Floats) -> _Attempt:
         """The fit with ``level`` in place of each NaN in ``lam``."""
-        trial = self._solve(self.subspace, np.where(np.isnan(lam), level, lam))
+        trial = self._solve(self.scad, np.where(np.isnan(lam), level, lam))
         self.tick()
         return _Attempt(level, trial, self.score(trial))
 
@@ -123,7 +125,7 @@ class LambdaSearch:
         return equals[len(equals) // 2]
 
     def _line_search(self, lam: Floats) -> list[_Attempt]:
-        varying = np.isnan(lam)[self.subspace.knot_owner]
+        varying = np.isnan(lam)[self.scad.knot_owner]
         level = lowest = FIRST_THRESHOLD * self.unit
         attempts: list[_Attempt] = []
         for _ in range(MOST_DOUBLINGS):
@@ -147,7 +149,7 @@ class LambdaSearch:
     def _choose(self, attempts: list[_Attempt], term: int) -> _Attempt:
         """Solve the best attempt in full, until it stays the best, and record the path."""
         while not (best := self._best(attempts)).polished:
-            best.trial = self.subspace.polish(best.trial)
+            best.trial = self.scad.polish(best.trial)
             best.score, best.polished = self.score(best.trial), True
         for attempt in attempts:
             trial, solution = attempt.trial, attempt.trial.solution
@@ -172,8 +174,8 @@ class LambdaSearch:
             return self._choose([self._attempt(self.fixed.max(initial=0), self.fixed)], -1).trial
         best = self._choose(self._line_search(self.fixed), -1)
         for _ in range(2 if self.options.per_term and len(free) > 1 else 0):
-            edf = self.subspace.edf_by_term(best.trial.solution)
-            with_knots = np.intersect1d(free, self.subspace.knot_owner)
+            edf = self.scad.edf_by_term(best.trial.solution)
+            with_knots = np.intersect1d(free, self.scad.knot_owner)
             for term in sorted(with_knots, key=lambda term: -edf[term]):
                 lam = np.where(np.arange(len(self.fixed)) == term, np.nan, best.trial.lam)
                 own = self._choose(self._line_search(lam), int(term))

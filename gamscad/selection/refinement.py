@@ -9,9 +9,10 @@ import numpy as np
 from gamscad._typing import Floats, Ints
 from gamscad.selection.residuals import Residuals
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.problem import SplineSpec, TermGram
+from gamscad.solvers.problem import TermGram
 from gamscad.splines.candidates import QuantileSketch, subdivide
-from gamscad.splines.grid import Grid
+from gamscad.splines.grid import ORDER, Grid
+from gamscad.splines.space import SplineSpec
 
 CROWDED = 2  # cells or fewer between two knots
 MOST_EDF = 400  # beyond this, another round of selection takes too long
@@ -25,28 +26,28 @@ def refine(
     """The smooths that need a finer grid, and that grid. One without a tally keeps its own."""
     if fit.edf.sum() > MOST_EDF:
         return {}
-    problem = fit.working.problem
-    in_all = sum(grid.cells for grid in problem.layout.grids)
+    problem = fit.state.problem
+    in_all = sum(space.size // ORDER for space in problem.layout.spaces)
     by_chance = 12.5 + 2 * np.log(in_all)  # some cell's χ² on 4 df passes this once in 50 fits
     grids = {}
-    for term, (space, sketch) in enumerate(zip(problem.spaces, sketches, strict=True)):
+    for term, (own, sketch) in enumerate(zip(problem.grams, sketches, strict=True)):
         if sketch is None:
             continue
-        misfit = np.minimum(_misfit(space, residuals.plain), _misfit(space, residuals.clipped))
-        cells = _around(np.flatnonzero(misfit > by_chance), 1, space.grid)
+        misfit = np.minimum(_misfit(own, residuals.plain), _misfit(own, residuals.clipped))
+        cells = _around(np.flatnonzero(misfit > by_chance), 1, own.space.margins[0])
         if fit.specs[term].abruptness > residuals.outliers:  # knots also crowd around an outlier
-            cells = np.union1d(cells, _crowded_cells(space.grid, fit.specs[term]))
-        grid = subdivide(space.grid, sketch, cells)
-        if space.grid.cells < grid.cells <= MOST_CELLS:
+            cells = np.union1d(cells, _crowded_cells(own.space.margins[0], fit.specs[term]))
+        grid = subdivide(own.space.margins[0], sketch, cells)
+        if own.space.margins[0].cells < grid.cells <= MOST_CELLS:
             grids[term] = grid
-            in_all += grid.cells - space.grid.cells
+            in_all += grid.cells - own.space.margins[0].cells
     return grids if in_all <= MOST_CELLS_IN_ALL else {}
 
 
-def _misfit(space: TermGram, products: Floats) -> Floats:
+def _misfit(own: TermGram, products: Floats) -> Floats:
     """How much of the residuals a cubic of its own would explain in each cell."""
-    along = space.pseudo_response(products[space.block, None])[:, 0]
-    return np.bincount(space.row_cells, along**2, space.grid.cells).astype(float)
+    along = own.pseudo_response(products[own.block, None])[:, 0]
+    return np.bincount(own.row_cells, along**2, own.space.margins[0].cells).astype(float)
 
 
 def _crowded_cells(grid: Grid, spec: SplineSpec) -> Ints:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.solvers.cross_products import BasisRows, Layout, Rows
+from gamscad.solvers.design_rows import DesignRows, Layout, Rows
 from gamscad.solvers.pirls import PirlsResult
 
 NEGLIGIBLE = 0.02  # tails less heavy than this are not worth another round of selection
@@ -27,12 +27,12 @@ class Residuals:
 
 
 def examine(fit: PirlsResult) -> Residuals:
-    working, sigma = fit.working, np.sqrt(fit.noise)
-    problem, n = working.problem, working.problem.nobs
-    summarise = partial(_summarise, problem.layout, working.family, working.coefficients, sigma)
-    clipped, (squares, fourths, outliers) = np.split(working.source.total(summarise), [-3])
+    state, sigma = fit.state, np.sqrt(fit.noise)
+    problem, n = state.problem, state.problem.nobs
+    summarise = partial(_summarise, problem.layout, state.family, state.coefficients, sigma)
+    clipped, (squares, fourths, outliers) = np.split(state.source.total(summarise), [-3])
     cross = problem.cross
-    plain = (cross.rhs - cross.gram @ (working.coefficients - working.origin)) / sigma
+    plain = (cross.rhs - cross.gram @ (state.coefficients - state.origin)) / sigma
     excess = 0.0
     # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
     if problem.scale is None and fit.noise > problem.resolution and squares > 0:
@@ -47,11 +47,11 @@ def _summarise(
 ) -> Floats:
     totals = np.zeros(layout.size + 3)
     for rows in chunks:
-        basis = BasisRows(layout, rows.inputs)
+        basis = DesignRows.of(layout, rows.inputs)
         eta = basis.times(coefficients) + rows.inputs.offset
-        mean = family.mean(eta)
+        mean = family.link.mean(eta)
         residuals = family.deviance_residuals(rows.y, mean, rows.weights) / sigma
-        root_weights = family.mean_slope(eta) * np.sqrt(rows.weights / family.variance(mean))
+        root_weights = family.link.slope(eta) * np.sqrt(rows.weights / family.variance(mean))
         clipped = residuals.clip(-CLIP, CLIP) * root_weights * rows.frequencies
         squares = residuals**2
         totals[:-3] += basis.transposed_times(clipped)

@@ -16,7 +16,8 @@ from gamscad._typing import Floats, Ints
 from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import WINDOW, against_noise, localise
 from gamscad.solvers.normal_equations import PartialProblem
-from gamscad.solvers.problem import TermGram
+from gamscad.splines import bases
+from gamscad.splines.space import Expansion
 
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to the account with few knots
@@ -70,25 +71,33 @@ class Smoother:
 class SmootherComparison:
     """The rivals for what a smooth adds to a straight line, the line itself among them."""
 
-    def __init__(self, view: PartialProblem, noise: float, criterion: Criterion) -> None:
-        space = view.space
-        self.view = curved = view.beyond(space.line)
-        self.dictionaries = [Dictionary.of_degree(curved, d) for d in usable_degrees(space)]
-        free_to_choose = len(self.dictionaries) > 1 and not space.grid.periodic
-        if criterion.broad and criterion.heavy_tails and free_to_choose and space.grid.cells > 3:
-            self.dictionaries.append(Dictionary.of_ramps(curved))
+    def __init__(self, partial: PartialProblem, noise: float, criterion: Criterion) -> None:
+        own = partial.own
+        self.partial = curved = partial.beyond(own.line)
+        self.dictionaries = [Dictionary.of_degree(curved, d) for d in own.space.usable_degrees]
+        free_to_choose = len(self.dictionaries) > 1 and not own.space.knots_sum_to_zero
+        if (
+            criterion.broad
+            and criterion.heavy_tails
+            and free_to_choose
+            and own.space.candidate_count > 2
+        ):
+            ramps = bases.ramps(own.space.margins[0])
+            self.dictionaries.append(Dictionary(curved, Expansion(1, ramps[:, :0], ramps[:, 1:-1])))
 
         self.smoothers = [
-            Smoother("line", np.empty((len(view.z), 0)), space.line[:, :0], -LINE_LEAD)
+            Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
         ]
         for dictionary in self.dictionaries:
             self.smoothers += _ridges(dictionary, noise, criterion.price)
             self.smoothers += _free_knots(dictionary, curved.z, noise, KNOT_DF * criterion.price)
         self.scores = np.array([smoother.score(curved.z, noise) for smoother in self.smoothers])
-        self.scores += [space.bulge(smoother.curves) for smoother in self.smoothers]
+        self.scores += [own.swing(smoother.curves) for smoother in self.smoothers]
         self.best = self.smoothers[self.scores.argmin()]
         self.weights = criterion.weights(self.scores, float(np.sum(self.best.root**2)))
-        self.gain_over_zero = (view.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
+        self.gain_over_zero = (
+            (partial.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
+        )
 
     def _best(self, *kinds: str) -> float:
         return self.scores[[smoother.kind in kinds for smoother in self.smoothers]].min(
@@ -100,14 +109,8 @@ class SmootherComparison:
         """The winner's lead over the even ridges, if that is down to a few kinks or bursts."""
         even = self._best("line", "even")
         subset = self.best.subset
-        few = subset is not None and len(subset[1]) < self.view.space.grid.cells / 5
+        few = subset is not None and len(subset[1]) < self.partial.own.space.margins[0].cells / 5
         return even - self.scores.min() if few or even - self._best("local") > UNEVEN else 0.0
-
-
-def usable_degrees(space: TermGram) -> list[int]:
-    """The degrees at which the smooth can be more than a straight line."""
-    has_knots = len(space.grid.candidates) > space.grid.periodic
-    return [d for d in space.smooth.degrees if has_knots or (d > 1 and not space.grid.periodic)]
 
 
 def _ridges(dictionary: Dictionary, noise: float, price: float) -> Iterator[Smoother]:

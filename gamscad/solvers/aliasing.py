@@ -8,9 +8,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from gamscad._typing import Floats
-from gamscad.solvers.cross_products import CrossProducts, Layout
+from gamscad.solvers.cross_products import CrossProducts
+from gamscad.solvers.design_rows import Layout
 from gamscad.solvers.normal_equations import PARAMETRIC, NormalEquations
-from gamscad.solvers.problem import PenalisedBlock, SplineSpec, WorkingProblem
+from gamscad.solvers.problem import PenalisedBlock, WorkingProblem
+from gamscad.splines.space import SplineSpec
 
 
 class AliasedTerms(Exception):
@@ -44,14 +46,14 @@ def parametric_basis(cross: CrossProducts, layout: Layout) -> tuple[Floats, Floa
 
 def check_smooths(problem: WorkingProblem, specs: Sequence[SplineSpec]) -> None:
     """The unpenalised part of each smooth must add something to the other terms."""
-    spaces = zip(problem.spaces, specs, strict=True)
-    joint = NormalEquations(
-        problem, [PenalisedBlock.free(s.orthonormal(s.basis(spec))) for s, spec in spaces]
+    grams = zip(problem.grams, specs, strict=True)
+    equations = NormalEquations(
+        problem, [PenalisedBlock.free(s.orthonormal(s.basis(spec))) for s, spec in grams]
     )
-    values, axes = np.linalg.eigh(joint.gram)
+    values, axes = np.linalg.eigh(equations.gram)
     if len(values) and values[0] < 1e-10:
         null = axes[:, 0]
         spread = np.sqrt(problem.cross.gram.diagonal())
-        share = np.abs(joint.expand(null) * spread)[problem.layout.parametric][1:]
-        involved = set(joint.owner[np.abs(null) > 1e-4]) - {PARAMETRIC}
+        share = np.abs(equations.expand(null) * spread)[problem.layout.parametric][1:]
+        involved = set(equations.owner[np.abs(null) > 1e-4]) - {PARAMETRIC}
         raise AliasedTerms(list(np.flatnonzero(share > 1e-4)), sorted(involved))

@@ -9,7 +9,8 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.solvers.linalg import cholesky, forward, orthonormal_span, whitener
-from gamscad.solvers.problem import PenalisedBlock, SplineSpec, TermGram, WorkingProblem
+from gamscad.solvers.problem import PenalisedBlock, TermGram, WorkingProblem
+from gamscad.splines.space import SplineSpec
 
 PARAMETRIC = -1
 
@@ -22,88 +23,93 @@ class PartialProblem:
     ``rss - |z|² + |z - design(curve)|²``.
     """
 
-    space: TermGram
+    own: TermGram
     root: Floats  # of the share of the pseudo-rows' cross-products that the other terms leave
     z: Floats
     rss: float
 
     def design(self, curves: Floats) -> Floats:
-        return self.root @ self.space.pseudo_rows(curves)
+        return self.root @ self.own.pseudo_rows(curves)
 
     def functionals(self, directions: Floats) -> Floats:
         """The rows ``F`` for which ``F @ curve`` is ``directions.T @ design(curve)``."""
-        return self.space.pull_back(self.root.T @ directions).T
+        return self.own.pull_back(self.root.T @ directions).T
 
     def beyond(self, curves: Floats) -> PartialProblem:
         """The view that remains once these curves are in the model, unpenalised."""
-        lengths = np.linalg.norm(self.space.pseudo_rows(curves), axis=0)
+        lengths = np.linalg.norm(self.own.pseudo_rows(curves), axis=0)
         taken = orthonormal_span(self.design(curves / np.where(lengths > 0, lengths, 1)), 1e-7)
         explained = self.z @ taken
         root, z = self.root - taken @ (taken.T @ self.root), self.z - taken @ explained
-        return PartialProblem(self.space, root, z, self.rss - float(explained @ explained))
+        return PartialProblem(self.own, root, z, self.rss - float(explained @ explained))
 
 
 class NormalEquations:
-    """Normal equations for one part a term, kept up to date as parts are replaced."""
+    """Normal equations for one block a term, kept up to date as blocks are replaced."""
 
-    def __init__(self, problem: WorkingProblem, parts: Sequence[PenalisedBlock]) -> None:
+    def __init__(self, problem: WorkingProblem, blocks: Sequence[PenalisedBlock]) -> None:
         self.problem = problem
-        self.parts = {PARAMETRIC: PenalisedBlock.free(problem.parametric), **dict(enumerate(parts))}
-        self._against_basis = {term: self._products(term) for term in self.parts}
-        self.gram = np.hstack([self._against_part(term) for term in self.parts])
+        self.blocks = {
+            PARAMETRIC: PenalisedBlock.free(problem.parametric),
+            **dict(enumerate(blocks)),
+        }
+        self._against_basis = {term: self._products(term) for term in self.blocks}
+        self.gram = np.hstack([self._against_columns(term) for term in self.blocks])
 
     @classmethod
     def of_specs(cls, problem: WorkingProblem, specs: Sequence[SplineSpec]) -> NormalEquations:
-        return cls(problem, [s.part(spec) for s, spec in zip(problem.spaces, specs, strict=True)])
+        return cls(
+            problem, [s.penalised(spec) for s, spec in zip(problem.grams, specs, strict=True)]
+        )
 
-    def block(self, term: int) -> slice:
+    def rows_of(self, term: int) -> slice:
         layout = self.problem.layout
         return layout.parametric if term == PARAMETRIC else layout.block(term)
 
     def _products(self, term: int) -> Floats:
-        return self.parts[term].columns.T @ self.problem.cross.gram[self.block(term)]
+        return self.blocks[term].columns.T @ self.problem.cross.gram[self.rows_of(term)]
 
     def against_block(self, term: int) -> Floats:
-        """Cross-products of every part's columns with one term's block of the layout."""
-        block = self.block(term)
-        return np.concatenate([self._against_basis[other][:, block] for other in self.parts])
+        """Cross-products of every block's columns with one term's block of the layout."""
+        block = self.rows_of(term)
+        return np.concatenate([self._against_basis[other][:, block] for other in self.blocks])
 
-    def _against_part(self, term: int) -> Floats:
-        return self.against_block(term) @ self.parts[term].columns
+    def _against_columns(self, term: int) -> Floats:
+        return self.against_block(term) @ self.blocks[term].columns
 
     @property
     def owner(self) -> Ints:
-        """The term of each column. The columns are in the order of `parts`."""
-        return np.repeat(list(self.parts), [len(part.penalty) for part in self.parts.values()])
+        """The term of each column. The columns are in the order of `blocks`."""
+        return np.repeat(list(self.blocks), [len(block.penalty) for block in self.blocks.values()])
 
     @property
     def rhs(self) -> Floats:
         rhs = self.problem.cross.rhs
-        return np.concatenate([rhs[self.block(t)] @ p.columns for t, p in self.parts.items()])
+        return np.concatenate([rhs[self.rows_of(t)] @ p.columns for t, p in self.blocks.items()])
 
-    def put(self, term: int, part: PenalisedBlock) -> None:
+    def put(self, term: int, block: PenalisedBlock) -> None:
         kept = self.owner != term
-        del self.parts[term]
-        self.parts[term] = part
+        del self.blocks[term]
+        self.blocks[term] = block
         self._against_basis[term] = self._products(term)
-        old, new = int(kept.sum()), self._against_part(term)
+        old, new = int(kept.sum()), self._against_columns(term)
         self.gram = np.block([[self.gram[kept][:, kept], new[:old]], [new.T]])
 
     @property
     def penalty(self) -> Floats:
         penalty, start = np.zeros_like(self.gram), 0
-        for part in self.parts.values():
-            stop = start + len(part.penalty)
-            penalty[start:stop, start:stop] = part.penalty
+        for block in self.blocks.values():
+            stop = start + len(block.penalty)
+            penalty[start:stop, start:stop] = block.penalty
             start = stop
         return penalty
 
     def expand(self, coefficients: Floats) -> Floats:
-        """From coefficients of the parts' columns (one vector, or many) to the layout."""
+        """From coefficients of the blocks' columns (one vector, or many) to the layout."""
         expanded = np.zeros((self.problem.layout.size, *coefficients.shape[1:]))
         owner = self.owner
-        for term, part in self.parts.items():
-            expanded[self.block(term)] = part.columns @ coefficients[owner == term]
+        for term, block in self.blocks.items():
+            expanded[self.rows_of(term)] = block.columns @ coefficients[owner == term]
         return expanded
 
     def solve(self) -> tuple[Floats, Floats]:
@@ -121,17 +127,17 @@ class NormalEquations:
         """Each smooth's share of the hat matrix's trace, and last that of the parametric terms."""
         by_column = np.sum((self.gram @ root) * root, axis=1)
         owner = self.owner
-        terms = [*range(len(self.problem.smooths)), PARAMETRIC]
+        terms = [*range(len(self.problem.layout.spaces)), PARAMETRIC]
         return np.array([by_column[owner == term].sum() for term in terms])
 
-    def view(self, term: int) -> PartialProblem:
-        cross, space = self.problem.cross, self.problem.spaces[term]
+    def partial_problem(self, term: int) -> PartialProblem:
+        cross, own = self.problem.cross, self.problem.grams[term]
         others = self.owner != term
         factor = cholesky((self.gram + self.penalty)[others][:, others])
-        products = space.pseudo_response(self.against_block(term)[others].T).T
+        products = own.pseudo_response(self.against_block(term)[others].T).T
         overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
-        own = space.pseudo_response(cross.rhs[space.block, None])[:, 0]
+        response = own.pseudo_response(cross.rhs[own.block, None])[:, 0]
         # The other terms always explain the constant, so this needs a nudge to have a root.
-        root = cholesky((1 + 1e-10) * np.eye(len(own)) - overlap.T @ overlap)
-        z = forward(root, own - explained @ overlap)
-        return PartialProblem(space, root.T, z, cross.total - float(explained @ explained))
+        root = cholesky((1 + 1e-10) * np.eye(len(response)) - overlap.T @ overlap)
+        z = forward(root, response - explained @ overlap)
+        return PartialProblem(own, root.T, z, cross.total - float(explained @ explained))

@@ -11,7 +11,8 @@ import numpy as np
 
 from gamscad._typing import Floats, Total
 from gamscad.families.base import Family
-from gamscad.solvers.cross_products import BasisRows, CrossProducts, Layout, Rows, mirror
+from gamscad.solvers.cross_products import Accumulator, CrossProducts
+from gamscad.solvers.design_rows import DesignRows, Layout, Rows
 
 RowStatistic = Callable[[Rows, Floats], list[Floats]]
 FOLDS = 5
@@ -65,33 +66,28 @@ def _linearise(
     fold: tuple[int, int] | None,
     chunks: Iterable[Rows],
 ) -> Linearisation:
-    cross, deviance, pearson = CrossProducts.zeros(layout.size), 0.0, 0.0
+    sums, deviance, pearson = Accumulator(layout.size), 0.0, 0.0
     for rows in chunks:
-        basis = BasisRows(layout, rows.inputs)
+        design, offset = DesignRows.of(layout, rows.inputs), rows.inputs.offset
+        sums.add_sums(design, rows)
         weights = rows.weights * rows.frequencies
         if fold is not None:
             seed, number = fold
             weights *= np.random.default_rng(seed).permutation(len(weights)) % FOLDS == number
         if family.least_squares:
-            basis.accumulate(cross, rows.y - level - rows.inputs.offset, weights, rows.frequencies)
+            sums.add(design, rows.y - level - offset, weights)
             continue
         if coefficients is None:
-            fitted = family.predictor_near(rows.y, rows.weights, level) - rows.inputs.offset
+            near = family.mean_near(rows.y, rows.weights)
+            eta = np.where(near > 0, family.link.predictor(near), level)
         else:
-            fitted = basis.times(coefficients)
-        mean, slope = (
-            family.mean(fitted + rows.inputs.offset),
-            family.mean_slope(fitted + rows.inputs.offset),
-        )
-        if not family.allows(mean):
-            return Linearisation(cross, np.inf, np.inf)
-        deviance += float(np.sum(family.deviance_residuals(rows.y, mean, weights) ** 2))
-        precision = weights / family.variance(mean)
-        pearson += float(precision @ (rows.y - mean) ** 2)
-        working = fitted - level + (rows.y - mean) / slope
-        basis.accumulate(cross, working, precision * slope**2, rows.frequencies)
-    mirror(cross, layout)
-    return Linearisation(cross, deviance, pearson)
+            eta = design.times(coefficients) + offset
+        if (working := family.working_rows(rows.y, eta, weights)) is None:
+            return Linearisation(sums.result(), np.inf, np.inf)
+        deviance += working.deviance
+        pearson += float(working.weights @ working.residuals**2)
+        sums.add(design, eta - offset - level + working.residuals, working.weights)
+    return Linearisation(sums.result(), deviance, pearson)
 
 
 def row_sums(
@@ -110,7 +106,7 @@ def _row_sums(
 ) -> Floats:
     sums = np.zeros(count)
     for rows in chunks:
-        eta = BasisRows(layout, rows.inputs).times(coefficients) + rows.inputs.offset
+        eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
         sums += np.array(statistic(rows, eta)) @ rows.frequencies
     return sums
 
@@ -126,11 +122,9 @@ def _at_constant(family: Family, level: float, chunks: Iterable[Rows]) -> Floats
     sums = np.zeros(4)
     for rows in chunks:
         eta, weights = level + rows.inputs.offset, rows.weights * rows.frequencies
-        mean, slope = family.mean(eta), family.mean_slope(eta)
-        if not family.allows(mean):
+        if (working := family.working_rows(rows.y, eta, weights)) is None:
             return np.array([np.inf, 0, 0, 1])
-        pull = weights * slope / family.variance(mean)
-        residuals = family.deviance_residuals(rows.y, mean, weights)
-        missed = np.sum(np.abs(rows.y - mean) > 1e-14 * np.abs(mean))
-        sums += residuals @ residuals, pull @ (rows.y - mean), pull @ slope, missed
+        missed = float(np.sum(np.abs(rows.y - family.link.mean(eta)) > 1e-14 * np.abs(rows.y)))
+        score = float(working.weights @ working.residuals)
+        sums += working.deviance, score, working.weights.sum(), missed
     return sums

@@ -11,15 +11,17 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.solvers import lqa
-from gamscad.solvers.cross_products import CrossProducts, Layout, Rows
+from gamscad.solvers.cross_products import CrossProducts
+from gamscad.solvers.design_rows import Layout, Rows
 from gamscad.solvers.passes import Source, at_constant, linearise, row_sums
-from gamscad.solvers.problem import SplineSpec, WorkingProblem
+from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem
 from gamscad.splines.grid import Grid
+from gamscad.splines.space import SplineSpace, SplineSpec
 
 MOST_STEPS = 100
 MOST_HALVINGS = 30
-LOG_ALPHA_RANGE = (-12.0, 9.0)
+LOG_PARAMETER_RANGE = (-12.0, 9.0)
 
 
 @dataclass(frozen=True)
@@ -66,18 +68,20 @@ class PirlsState:
         return replace(self, problem=replace(self.problem, dispersion=noise))
 
     def on_grids(self, finer: Mapping[int, Grid]) -> PirlsState:
+        """The same fit, with these splines on grids that have more breaks."""
         old = self.problem.layout
-        grids = [finer.get(term, grid) for term, grid in enumerate(old.grids)]
-        layout = Layout(old.shift, grids)
-        coefficients, origin = np.zeros((2, layout.size))
-        coefficients[layout.parametric] = self.coefficients[old.parametric]
+        spaces = list(old.spaces)
+        curves = [self.coefficients[old.block(term)] for term in range(len(spaces))]
+        for term, grid in finer.items():
+            space = spaces[term]
+            assert isinstance(space, SplineSpace)
+            curves[term] = space.grid.restate(curves[term], grid)
+            spaces[term] = replace(space, grid=grid)
+        layout = Layout(old.shift, spaces)
+        origin = np.zeros(layout.size)
         origin[layout.parametric] = self.origin[old.parametric]
-        for term, grid in enumerate(grids):
-            curve = self.coefficients[old.block(term)]
-            coefficients[layout.block(term)] = old.grids[term].restate(curve, grid)
-        smooths = [replace(s, grid=g) for s, g in zip(self.problem.smooths, grids, strict=True)]
-        problem = replace(self.problem, layout=layout, smooths=smooths)
-        return replace(self, problem=problem, origin=origin).at(coefficients)
+        state = replace(self, problem=replace(self.problem, layout=layout), origin=origin)
+        return state.at(np.concatenate([self.coefficients[old.parametric], *curves]))
 
     def cross_products_of_fold(self, seed: int, number: int) -> CrossProducts:
         layout, fold = self.problem.layout, (seed, number)
@@ -92,28 +96,28 @@ class PirlsState:
 
 @dataclass(frozen=True)
 class PirlsResult:
-    working: PirlsState
+    state: PirlsState
     specs: list[SplineSpec]
     edf: Floats  # of each smooth, and last of the parametric terms
     converged: bool
     last_step: Floats
-    resume: Callable[..., PirlsResult]  # `settle`, from where this stopped
+    resume: Callable[..., PirlsResult]  # `pirls`, from where this stopped
 
     @cached_property
     def rss(self) -> float:
-        return self.working.problem.rss(self.working.coefficients - self.working.origin)
+        return self.state.problem.rss(self.state.coefficients - self.state.origin)
 
     @property
     def noise(self) -> float:
-        return self.working.problem.noise(self.rss, float(self.edf.sum()))
+        return self.state.problem.noise(self.rss, float(self.edf.sum()))
 
     def risk(self, price: float, noise: float) -> float:
-        deviance = self.rss + self.working.problem.deviance_gap
+        deviance = self.rss + self.state.problem.deviance_gap
         return deviance / noise + price * float(self.edf.sum())
 
 
-def settle(
-    working: PirlsState,
+def pirls(
+    state: PirlsState,
     specs: Sequence[SplineSpec],
     penalty: lqa.Penalty,
     sizes: Floats,
@@ -126,45 +130,45 @@ def settle(
     """
     columns, objective, stalled = None, np.inf, False
     for _ in range(MOST_STEPS):
-        subspace, before = ScadProblem(working.problem, specs), working
-        solution = lqa.solve(subspace.z, subspace.knots, penalty, sizes)
-        proposal = subspace.root @ solution.point
-        if working.family.least_squares:
-            coefficients = working.origin + subspace.joint.expand(proposal)
-            working, done = replace(working, coefficients=coefficients), True
+        scad, before = ScadProblem(state.problem, specs), state
+        solution = lqa.solve(scad.z, scad.knots, penalty, sizes)
+        proposal = scad.root @ solution.point
+        if state.family.least_squares:
+            coefficients = state.origin + scad.equations.expand(proposal)
+            state, done = replace(state, coefficients=coefficients), True
             break
         if columns is None:  # the fit so far has other knots, so halve towards the constant
             columns = np.zeros_like(proposal)
-            objective = at_constant(working.source, working.family, working.level)[0] / 2
-        wanted = before.distance(before.origin + subspace.joint.expand(proposal))
-        working, columns, lower = _descend(before, subspace, penalty, columns, proposal, objective)
-        sizes = np.abs(penalty.weights * (subspace.jumps @ columns))
-        tolerance = 1e-14 * working.deviance
-        tolerance += 1e-10 * working.problem.dispersion * working.family.can_separate
+            objective = at_constant(state.source, state.family, state.level)[0] / 2
+        wanted = before.distance(before.origin + scad.equations.expand(proposal))
+        state, columns, lower = _descend(before, scad, penalty, columns, proposal, objective)
+        sizes = np.abs(penalty.weights * (scad.jumps @ columns))
+        tolerance = 1e-14 * state.deviance
+        tolerance += 1e-10 * state.problem.dispersion * state.family.can_separate
         if roughly:
-            tolerance = max(tolerance, working.problem.noise(working.deviance, 0))
-        done = lower >= objective or working.distance(before.coefficients) <= tolerance
-        objective, stalled = lower, wanted > 1e-3 * working.problem.noise(working.deviance, 0)
-        if working.family.estimate_parameter and (family := _improve_alpha(working, roughly)):
-            old = working.deviance
-            working, done = replace(working, family=family).at(working.coefficients), False
-            objective += (working.deviance - old) / 2
+            tolerance = max(tolerance, state.problem.noise(state.deviance, 0))
+        done = lower >= objective or state.distance(before.coefficients) <= tolerance
+        objective, stalled = lower, wanted > 1e-3 * state.problem.noise(state.deviance, 0)
+        if state.family.estimate_parameter and (family := _improve_parameter(state, roughly)):
+            old = state.deviance
+            state, done = replace(state, family=family).at(state.coefficients), False
+            objective += (state.deviance - old) / 2
         tick()
         if done:
             break
     return PirlsResult(
-        working,
-        subspace.survivors(solution),
-        subspace.edf_by_term(solution),
+        state,
+        scad.survivors(solution),
+        scad.edf_by_term(solution),
         done and solution.converged and not stalled,
-        working.coefficients - before.coefficients,
-        partial(settle, working, specs, penalty, sizes),
+        state.coefficients - before.coefficients,
+        partial(pirls, state, specs, penalty, sizes),
     )
 
 
 def _descend(
-    working: PirlsState,
-    subspace: ScadProblem,
+    state: PirlsState,
+    scad: ScadProblem,
     penalty: lqa.Penalty,
     start: Floats,
     proposal: Floats,
@@ -172,36 +176,36 @@ def _descend(
 ) -> tuple[PirlsState, Floats, float]:
     """Halve the step from ``start`` to ``proposal`` until the objective does not rise."""
     for _ in range(MOST_HALVINGS):
-        trial = working.at(working.origin + subspace.joint.expand(proposal))
-        value = (trial.deviance + float(proposal @ subspace.shrinkage @ proposal)) / 2
-        value += penalty.value(subspace.jumps @ proposal)
+        trial = state.at(state.origin + scad.equations.expand(proposal))
+        value = (trial.deviance + float(proposal @ scad.shrinkage @ proposal)) / 2
+        value += penalty.value(scad.jumps @ proposal)
         if np.isfinite(value) and value <= objective + 1e-9 * abs(objective):
             break
         proposal = (start + proposal) / 2
     return trial, proposal, value
 
 
-def _improve_alpha(working: PirlsState, roughly: bool) -> Family | None:
-    """A Newton step on the negative binomial's log alpha, or None if it has converged."""
-    family, width = working.family, 1e-2
+def _improve_parameter(state: PirlsState, roughly: bool) -> Family | None:
+    """A Newton step on the log of the family's parameter, or None if it has converged."""
+    family, width = state.family, 1e-2
     assert family.parameter is not None
     now = np.log(family.parameter)
     nearby = [family.with_parameter(np.exp(now + step)) for step in (-width, 0, width)]
     below, here, above = row_sums(
-        working.source,
-        working.problem.layout,
-        working.coefficients,
+        state.source,
+        state.problem.layout,
+        state.coefficients,
         partial(log_likelihoods, nearby, 1.0),
         len(nearby),
     )
     slope, curvature = (above - below) / (2 * width), (above - 2 * here + below) / width**2
     step = -slope / curvature if curvature < 0 else np.sign(slope)
-    new = np.clip(now + np.clip(step, -2, 2), *LOG_ALPHA_RANGE)
-    worthwhile = slope * (new - now) > (0.1 if roughly else 1e-7) * working.problem.dispersion
+    new = np.clip(now + np.clip(step, -2, 2), *LOG_PARAMETER_RANGE)
+    worthwhile = slope * (new - now) > (0.1 if roughly else 1e-7) * state.problem.dispersion
     return family.with_parameter(float(np.exp(new))) if worthwhile else None
 
 
 def log_likelihoods(
     families: Sequence[Family], scale: float, rows: Rows, eta: Floats
 ) -> list[Floats]:
-    return [f.log_likelihood(rows.y, f.mean(eta), rows.weights, scale) for f in families]
+    return [f.log_likelihood(rows.y, f.link.mean(eta), rows.weights, scale) for f in families]

@@ -13,8 +13,8 @@ from gamscad.solvers import lqa
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import PARAMETRIC, NormalEquations
 from gamscad.solvers.paper_weights import generalised_inverse_gain
-from gamscad.solvers.problem import SplineSpec, WorkingProblem
-from gamscad.splines import bases
+from gamscad.solvers.problem import WorkingProblem
+from gamscad.splines.space import SplineSpec
 
 
 @dataclass(frozen=True)
@@ -30,28 +30,28 @@ class ScadFit:
 
 class ScadProblem:
     def __init__(self, problem: WorkingProblem, specs: Sequence[SplineSpec]) -> None:
-        spaces = problem.spaces
+        grams = problem.grams
         specs = [  # on a circle the knots sum to zero, so one alone is none
             replace(spec, knots=spec.knots[:0])
-            if space.grid.periodic and len(spec.knots) == 1
+            if own.space.knots_sum_to_zero and len(spec.knots) == 1
             else spec
-            for space, spec in zip(spaces, specs, strict=True)
+            for own, spec in zip(grams, specs, strict=True)
         ]
         self.problem, self.specs = problem, specs
-        self.joint = NormalEquations.of_specs(problem, specs)
-        self.shrinkage = self.joint.penalty
-        self.root = whitener(self.joint.gram + self.shrinkage).T
-        self.z = self.joint.rhs @ self.root
+        self.equations = NormalEquations.of_specs(problem, specs)
+        self.shrinkage = self.equations.penalty
+        self.root = whitener(self.equations.gram + self.shrinkage).T
+        self.z = self.equations.rhs @ self.root
         self._white_shrinkage = self.root.T @ self.shrinkage @ self.root
 
         self.knot_owner = np.repeat(np.arange(len(specs)), [len(s.knots) for s in specs])
         self.jumps = np.zeros((len(self.knot_owner), len(self.z)))
-        for term, (space, spec) in enumerate(zip(spaces, specs, strict=True)):
+        for term, (own, spec) in enumerate(zip(grams, specs, strict=True)):
             if len(spec.knots):
-                place = np.ix_(self.knot_owner == term, self.joint.owner == term)
-                columns = self.joint.parts[term].columns
-                self.jumps[place] = bases.jumps(space.grid, spec.degree, spec.knots, columns)
-        periodic = np.array([space.grid.periodic for space in spaces], dtype=bool)
+                place = np.ix_(self.knot_owner == term, self.equations.owner == term)
+                columns = self.equations.blocks[term].columns
+                self.jumps[place] = own.space.jumps(spec, columns)
+        periodic = np.array([own.space.knots_sum_to_zero for own in grams], dtype=bool)
         self.knots = lqa.Knots(
             alive=np.arange(len(self.jumps)),
             jumps=self.jumps @ self.root,
@@ -92,10 +92,10 @@ class ScadProblem:
 
     def coefficients(self, solution: lqa.Solution) -> Floats:
         """The solution in the layout's coordinates."""
-        return self.joint.expand(self.root @ solution.point)
+        return self.equations.expand(self.root @ solution.point)
 
     def edf_by_term(self, solution: lqa.Solution) -> Floats:
-        return self.joint.edf_by_term(self.root @ solution.covariance_root)
+        return self.equations.edf_by_term(self.root @ solution.covariance_root)
 
     def keeping(self, kept: Bools) -> list[SplineSpec]:
         return [
@@ -109,22 +109,22 @@ class ScadProblem:
 
 def identifiable(problem: WorkingProblem, specs: Sequence[SplineSpec]) -> ScadProblem:
     """Drop the knots that the rows cannot tell from others, as a generalised inverse would."""
-    subspace = ScadProblem(problem, specs)
-    while len(subspace.jumps):
-        gram = subspace.joint.gram + subspace.shrinkage
+    scad = ScadProblem(problem, specs)
+    while len(scad.jumps):
+        gram = scad.equations.gram + scad.shrinkage
         # The scale of a whole term, not of each column, exposes a B-spline that has no rows.
-        owner = subspace.joint.owner - PARAMETRIC
+        owner = scad.equations.owner - PARAMETRIC
         mean_square = np.bincount(owner, gram.diagonal())[owner] / np.bincount(owner)[owner]
         scale = np.sqrt(np.maximum(mean_square, 1e-300))
-        if np.sum((scale[:, None] * subspace.root) ** 2) < 1e9:
+        if np.sum((scale[:, None] * scad.root) ** 2) < 1e9:
             break
         values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
-        rows = subspace.jumps / scale
+        rows = scad.jumps / scale
         loadings = rows / np.linalg.norm(rows, axis=1, keepdims=True) @ vectors[:, values < 1e-9]
         triangle, order = qr(loadings.T, mode="r", pivoting=True)
         blamed = order[: np.sum(np.abs(triangle.diagonal()) > 1e-6)]
         if not len(blamed):
             break
-        kept = subspace.keeping(~np.isin(subspace.knots.alive, blamed))
-        subspace = ScadProblem(problem, kept)
-    return subspace
+        kept = scad.keeping(~np.isin(scad.knots.alive, blamed))
+        scad = ScadProblem(problem, kept)
+    return scad

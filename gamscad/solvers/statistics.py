@@ -9,7 +9,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.solvers.cross_products import Rows
+from gamscad.solvers.design_rows import Rows
 from gamscad.solvers.passes import at_constant, row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState, log_likelihoods
 from gamscad.solvers.threads import one_thread
@@ -36,11 +36,11 @@ class Statistics:
 
 @one_thread
 def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
-    working, family = fit.working, fit.working.family
-    problem, edf = working.problem, float(fit.edf.sum())
-    over_rows = partial(row_sums, working.source, problem.layout)
-    deviance, pearson, log_weights, misclassified, *response_sums = over_rows(
-        working.coefficients, partial(_of_each_row, family), 6
+    state, family = fit.state, fit.state.family
+    problem, edf = state.problem, float(fit.edf.sum())
+    over_rows = partial(row_sums, state.source, problem.layout)
+    deviance, pearson, misclassified, *response_sums = over_rows(
+        state.coefficients, partial(_of_each_row, family), 5
     ).tolist()
 
     n, spare = problem.nobs, max(problem.nobs - edf, 1e-9)
@@ -48,17 +48,14 @@ def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
     if estimated:
         scale = max((deviance if scale == "dev" else pearson) / spare, 1e-300)
     scale = float(scale or 1)
-    if family.name == "gaussian":  # at the maximum-likelihood variance, as OLS has it
-        llf = (log_weights - n * (1 + np.log(2 * np.pi * max(deviance / n, 1e-300)))) / 2
-    else:
-        statistic = partial(log_likelihoods, [family], 1.0 if family.has_unit_scale else scale)
-        llf = over_rows(working.coefficients, statistic, 1)[0]
+    statistic = partial(log_likelihoods, [family], family.likelihood_scale(scale, deviance / n))
+    llf = over_rows(state.coefficients, statistic, 1)[0]
 
     separated = False
     if family.can_separate:
         still_running = over_rows(fit.last_step, _is_large, 1)[0] > 0
-        split = misclassified == 0 or _held_by_size_prior(working)
-        separated = still_running or (family.name == "binomial" and split)
+        split = misclassified == 0 or _held_by_size_prior(state)
+        separated = still_running or (len(family.edges) == 2 and split)
     # Beyond chance, and by enough to make standard errors a tenth too small.
     overdispersed = problem.least_scale > 0 and pearson / spare > max(
         1.2, 1 + 4 * np.sqrt(2 / spare)
@@ -69,7 +66,7 @@ def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
         scale,
         estimated,
         deviance,
-        _null_deviance(working, response_sums[0] / n),
+        _null_deviance(state, response_sums[0] / n),
         pearson,
         float(llf),
         response_sums,
@@ -80,9 +77,9 @@ def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
 
 def loses_light_rows(fit: PirlsResult, light: float, statistics: Statistics) -> bool:
     """Whether the rows with a weight below ``light``, or rounding error, carry the residuals."""
-    working, statistic = fit.working, partial(_pearson_of_light_rows, fit.working.family, light)
-    (lost,) = row_sums(working.source, working.problem.layout, working.coefficients, statistic, 1)
-    return bool(lost + statistics.nobs * working.problem.resolution > statistics.pearson_chi2 / 100)
+    state, statistic = fit.state, partial(_pearson_of_light_rows, fit.state.family, light)
+    (lost,) = row_sums(state.source, state.problem.layout, state.coefficients, statistic, 1)
+    return bool(lost + statistics.nobs * state.problem.resolution > statistics.pearson_chi2 / 100)
 
 
 def _pearson_of_light_rows(family: Family, light: float, rows: Rows, eta: Floats) -> list[Floats]:
@@ -90,41 +87,37 @@ def _pearson_of_light_rows(family: Family, light: float, rows: Rows, eta: Floats
 
 
 def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
-    mean = family.mean(eta)
+    mean = family.link.mean(eta)
     return [
         family.deviance_residuals(rows.y, mean, rows.weights) ** 2,
         rows.weights * (rows.y - mean) ** 2 / family.variance(mean),
-        np.log(rows.weights),
         ((mean > 0.5) != rows.y).astype(float),
         rows.y,
         rows.y**2,
     ]
 
 
-def _held_by_size_prior(working: PirlsState) -> bool:
-    curves = [(s, working.coefficients[s.block, None]) for s in working.problem.spaces]
-    return any(
-        space.size_penalty(curve).item() > working.problem.dispersion for space, curve in curves
-    )
+def _held_by_size_prior(state: PirlsState) -> bool:
+    curves = [(s, state.coefficients[s.block, None]) for s in state.problem.grams]
+    return any(own.size_penalty(curve).item() > state.problem.dispersion for own, curve in curves)
 
 
 def _is_large(rows: Rows, eta: Floats) -> list[Floats]:
     return [(np.abs(eta - rows.inputs.offset) > 0.03).astype(float)]
 
 
-def _null_deviance(working: PirlsState, mean: float) -> float:
+def _null_deviance(state: PirlsState, mean: float) -> float:
     """With the offset and a constant; the constant is 0 if the model cannot make one."""
-    family, level = working.family, working.level
-    at_edge = family.name != "gaussian" and mean in (0, 1 if family.name == "binomial" else 0)
-    if at_edge and working.has_constant:  # the constant runs off, and the deviance to 0
-        return 0.0
+    family, level = state.family, state.level
+    if mean in family.edges and state.has_constant:
+        return 0.0  # the constant runs off to infinity
     for _ in range(50):
-        deviance, score, information, varies = at_constant(working.source, family, level)
-        if not working.has_constant or not score**2 > 1e-13 * deviance * information:
+        deviance, score, information, varies = at_constant(state.source, family, level)
+        if not state.has_constant or not score**2 > 1e-13 * deviance * information:
             break
         level += (
             score / information
-            if working.family.least_squares
+            if state.family.least_squares
             else np.clip(score / information, -2, 2)
         )
     return float(deviance) if varies else 0.0

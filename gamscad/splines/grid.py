@@ -11,9 +11,11 @@ from math import factorial, perm
 
 import numpy as np
 
-from gamscad._typing import Floats, Ints
+from gamscad._compiled import compiled
+from gamscad._typing import Bools, Floats, Ints
 
 ORDER = 4  # coefficients in a cell: enough for a cubic
+BUCKETS = 2048
 
 
 @dataclass(frozen=True)
@@ -54,28 +56,45 @@ class Grid:
     def wrap(self, x: Floats) -> Floats:
         return self.breaks[0] + (x - self.breaks[0]) % self.span if self.periodic else x
 
-    def basis_rows(self, x: Floats, deriv: int = 0) -> tuple[Ints, Floats]:
-        """Positions and values of the ``ORDER`` basis functions that are not zero at each x.
+    def beyond(self, x: Floats) -> Bools:
+        low, high = self.breaks[[0, -1]]
+        slack = 1e-9 * self.span + 16 * np.spacing(max(abs(low), abs(high)))
+        return ((x < low - slack) | (x > high + slack)) & (not self.periodic)
 
-        Beyond the outer breaks the curve goes on along its tangent.
+    def clip(self, x: Floats) -> Floats:
+        return x if self.periodic else x.clip(self.breaks[0], self.breaks[-1])
+
+    def fill(self, x: Floats, by: Floats, column: int, first: Ints, values: Floats) -> None:
+        """Write the ``ORDER`` basis functions that are not zero at each x, times ``by``.
+
+        This is the one place that evaluates the basis. Beyond the ends it follows the tangent.
         """
-        x = self.wrap(x)
-        inside = np.clip(x, self.breaks[0], self.breaks[-1])
-        cell = np.searchsorted(self.breaks[1:-1], inside)
-        half_width = np.diff(self.breaks)[cell] / 2
-        local = (inside - self.breaks[cell]) / half_width - 1
-        values = _power_derivatives(local, deriv) / half_width[:, None] ** deriv
-        beyond = np.flatnonzero(x != inside)
-        if deriv == 0:
-            overshoot = (x - inside)[beyond] / half_width[beyond]
-            values[beyond] += overshoot[:, None] * _power_derivatives(local[beyond], 1)
-        elif deriv > 1:
-            values[beyond] = 0
-        return ORDER * cell[:, None] + np.arange(ORDER), values
+        _fill(
+            self.breaks,
+            np.array(self.wrap(x), dtype=float),
+            by.astype(float),
+            column,
+            first,
+            values,
+        )
 
-    def evaluate(self, curve: Floats, x: Floats, deriv: int = 0) -> Floats:
-        positions, values = self.basis_rows(x, deriv)
-        return np.einsum("ij,ij->i", values, curve[positions])
+    def evaluate(self, curves: Floats, x: Floats, deriv: int = 0) -> Floats:
+        """Of one curve, or of each column."""
+        first, values = np.empty(len(x), dtype=np.intp), np.empty((len(x), ORDER))
+        inside = self.clip(x)
+        self.fill(inside if deriv else x, np.ones(len(x)), 0, first, values)
+        if deriv > 1:
+            values[inside != x] = 0
+        own = self.derivative(curves, deriv)[first[:, None] + np.arange(ORDER)]
+        return np.einsum("ij,ij...->i...", values, own)
+
+    def derivative(self, curves: Floats, deriv: int) -> Floats:
+        by_cell = curves.reshape(self.cells, ORDER, -1)
+        factors = np.array([perm(power, deriv) for power in range(deriv, ORDER)])
+        factors = factors * (2 / np.diff(self.breaks))[:, None] ** deriv
+        result = np.zeros_like(by_cell)
+        result[:, : ORDER - deriv] = by_cell[:, deriv:] * factors[:, :, None]
+        return result.reshape(curves.shape)
 
     def restate(self, curve: Floats, finer: Grid) -> Floats:
         """The same curve on a grid that has all of these breaks, and more."""
@@ -90,14 +109,30 @@ class Grid:
         """A derivative of each column at the start and the end of each cell, on the unit scale."""
         by_cell = curves.reshape(self.cells, ORDER, curves.shape[1])
         stretch = (2 / np.diff(self.unit_breaks))[:, None] ** deriv
-        start, end = _power_derivatives(np.array([-1.0, 1.0]), deriv)
+        end = np.array([perm(power, deriv) for power in range(ORDER)], dtype=float)
+        start = end * (-1.0) ** (np.arange(ORDER) - deriv)
         return stretch * (start @ by_cell), stretch * (end @ by_cell)
 
 
-def _power_derivatives(local: Floats, deriv: int) -> Floats:
-    values = np.zeros((len(local), ORDER))
-    running = np.ones(len(local))
-    for power in range(deriv, ORDER):
-        values[:, power] = perm(power, deriv) * running
-        running = running * local
-    return values
+@compiled()
+def _fill(breaks: Floats, x: Floats, by: Floats, column: int, first: Ints, values: Floats) -> None:
+    # Even buckets narrow the search to one cell for most rows, which bisection alone mispredicts.
+    start, per_unit = breaks[0], BUCKETS / (breaks[-1] - breaks[0])
+    cells_before = np.zeros(BUCKETS + 2, dtype=np.intp)
+    for inner in range(1, len(breaks) - 1):
+        cells_before[int((breaks[inner] - start) * per_unit) + 1] += 1
+    for bucket in range(BUCKETS + 1):
+        cells_before[bucket + 1] += cells_before[bucket]
+    for row in range(len(x)):
+        bucket = int(min(max((x[row] - start) * per_unit, 0), BUCKETS))
+        cell, last = cells_before[bucket], cells_before[bucket + 1]
+        while cell < last:
+            middle = (cell + last + 1) // 2
+            cell, last = (middle, last) if breaks[middle] < x[row] else (cell, middle - 1)
+        local = 2 * (x[row] - breaks[cell]) / (breaks[cell + 1] - breaks[cell]) - 1
+        inside = min(max(local, -1.0), 1.0)
+        first[row] = column + ORDER * cell if by[row] != 0 else -1
+        value, lower = by[row], 0.0
+        for power in range(ORDER):
+            values[row, power] = value + power * lower * (local - inside)
+            value, lower = value * inside, value

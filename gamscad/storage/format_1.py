@@ -21,12 +21,12 @@ def upgrade(saved: Field) -> Field:
         name: {"kind": kind.raw, "dtype": None, "zone": None, "categories": None}
         for name, kind in saved["kinds"].entries()
     }
-    saved["family"]["name"].text()
+    estimated = saved["family"]["estimate_parameter"].raw
     changed = {
         "transform_state": states,
         "exp10_is_tenth_power": "exp10" not in own,
         "types": encode(types),
-        "family": saved["family"].raw | {"quasi": False},
+        "family": saved["family"].raw | {"quasi": False, "parameter_is_estimated": estimated},
     }
     return Field(saved.raw | changed)
 

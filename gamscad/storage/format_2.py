@@ -14,16 +14,17 @@ from gamscad import limits
 from gamscad._fields import LARGEST, Field, encode
 from gamscad.data.clock import Clock
 from gamscad.data.dtypes import ZONED
-from gamscad.families.base import FAMILIES, LINKS, Family
+from gamscad.families.registry import FAMILIES
 from gamscad.formula.expressions import Expression
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.uncertainty import StoredUncertainty
 from gamscad.reports.state import Curve, FitState, Settings
 from gamscad.selection import criteria
 from gamscad.selection.path import Step
-from gamscad.solvers.cross_products import Layout
+from gamscad.solvers.design_rows import Layout
 from gamscad.solvers.statistics import Statistics
 from gamscad.splines.grid import Grid
+from gamscad.splines.space import SplineSpace
 from gamscad.storage import scope as saved_scope
 from gamscad.storage.scope import Use, name_of, read_zone, write_zone
 from gamscad.terms.parametric import Coding, ParametricTerm
@@ -61,13 +62,13 @@ def dump(state: FitState) -> dict[str, Any]:
                 }
                 for term in design.smooths
             ],
-            "family": asdict(state.family),
+            "family": state.family.write(),
             "settings": asdict(state.settings),
             "statistics": asdict(state.statistics),
             "converged": state.converged,
             "missing_rows": state.missing_rows,
             "shift": state.layout.shift,
-            "grids": [asdict(grid) for grid in state.layout.grids],
+            "grids": [asdict(grid) for grid in [space.margins[0] for space in state.layout.spaces]],
             "coefficients": state.coefficients,
             "curves": [asdict(curve) | {"knots": curve.knots.tolist()} for curve in state.curves],
             "path": [asdict(step) for step in state.path],
@@ -85,11 +86,14 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
     design = _design(saved, context)
     count = len(design.smooths)
     grids = list(map(_grid, saved["grids"].items(count, count), design.smooths))
-    layout = Layout(saved["shift"].array(len(design.parametric_names)), grids)
+    layout = Layout(
+        saved["shift"].array(len(design.parametric_names)),
+        [SplineSpace(grid, ()) for grid in grids],
+    )
     settings = saved["settings"]
     return FitState(
         design=design,
-        family=_family(saved["family"]),
+        family=FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"]),
         settings=Settings(
             settings["method"].choice(criteria.DEFAULT_GAMMA),
             settings["criterion"].choice(criteria.CRITERIA),
@@ -210,19 +214,6 @@ def _curve(field: Field, grid: Grid) -> Curve:
     )
 
 
-def _family(field: Field) -> Family:
-    name, link = field["name"].choice(FAMILIES), field["link"].choice(LINKS)
-    least = {"negative_binomial": 1e-300, "tweedie": 1}.get(name)
-    return Family(
-        name,
-        link,
-        field["link_power"].number() if link == "Power" else None,
-        None if least is None else field["parameter"].number(least),
-        field["estimate_parameter"].flag(),
-        field["quasi"].flag(),
-    )
-
-
 def _statistics(field: Field) -> Statistics:
     nobs = field["nobs"].number(1)
     return Statistics(
@@ -261,9 +252,13 @@ def _path(field: Field, smooths: int) -> list[Step]:
 
 
 def _evidence(saved: Field, layout: Layout, terms: int) -> StoredUncertainty:
-    posterior, count = saved["posterior"], len(layout.grids)
+    posterior, count = saved["posterior"], len([space.margins[0] for space in layout.spaces])
     mean, edf = saved["averaged"].items(2, 2)
-    frequencies = zip(saved["knot_frequencies"].items(count, count), layout.grids, strict=True)
+    frequencies = zip(
+        saved["knot_frequencies"].items(count, count),
+        [space.margins[0] for space in layout.spaces],
+        strict=True,
+    )
     return StoredUncertainty(
         Posterior(
             posterior["mean"].array(layout.size),

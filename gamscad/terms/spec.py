@@ -14,13 +14,13 @@ from gamscad.data.columns import Level
 from gamscad.data.dtypes import ColumnType
 from gamscad.data.sample import Sample
 from gamscad.data.tables import Columns, Table
+from gamscad.errors import DataError, listing
 from gamscad.families.base import Family
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
-from gamscad.solvers.cross_products import Inputs, Rows
+from gamscad.solvers.design_rows import Inputs, Rows
 from gamscad.terms.parametric import ParametricTerm
-from gamscad.terms.response import read_response
 from gamscad.terms.spline import SmoothTerm
 
 CHUNK_VALUES = 2_000_000  # about how many numbers a chunk of the basis holds
@@ -63,14 +63,21 @@ class Design:
         offsets = [value_of(offset).numbers() for offset in self.formula.offsets]
         return Inputs(
             parametric=np.hstack([np.empty((rows, 0)), *blocks]),
-            x=[x for x, _ in pairs],
+            x=[(x,) for x, _ in pairs],
             by=[by for _, by in pairs],
             offset=np.sum(offsets, axis=0) if offsets else np.broadcast_to(0.0, rows),
         )
 
     def response(self, columns: Columns, family: Family) -> Floats:
         value = evaluate(self.formula.response, columns, self.scope)
-        return read_response(value, family, self.response_labels)
+        labels = self.response_labels
+        y = value.numbers() if labels is None else value.codes(labels).astype(float)
+        if not (allowed := family.allows_response(y)).all():
+            raise DataError(
+                f"The response {value.label} has values such as {listing(y[~allowed][:3].tolist())}"
+                f", but for the {family.name} family it must be {family.range_in_words}."
+            )
+        return y
 
     def rows(self, sample: Sample, family: Family) -> Iterator[Rows]:
         for chunk in map(sample.take, self.chunks(len(sample.columns))):

@@ -237,7 +237,7 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         seen[expression] = _see(value, as_factor)
         if expression in by and (value.is_categorical or kind_of(value.column) == "booleans"):
             groups[expression] = _see(value, True)
-        if expression == formula.response and value.is_categorical and family.name == "binomial":
+        if expression == formula.response and value.is_categorical and family.takes_labels:
             groups[expression] = _see(value, True)
     types = {name: ColumnType.of(column) for name, column in columns.values.items()}
     ranges = {

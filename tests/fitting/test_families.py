@@ -195,9 +195,9 @@ def test_a_mean_that_spans_orders_of_magnitude_is_found(frame, family):
 def test_folds_add_up_to_the_whole_when_irls_starts_from_the_response(frame, monkeypatch):
     folds, tuner = [], estimator.LambdaSearch
 
-    def watched(subspace, options, own_folds, tick):
-        folds.append((subspace.problem.cross.gram, own_folds))
-        return tuner(subspace, options, own_folds, tick)
+    def watched(scad, options, own_folds, tick):
+        folds.append((scad.problem.cross.gram, own_folds))
+        return tuner(scad, options, own_folds, tick)
 
     monkeypatch.setattr(estimator, "LambdaSearch", watched)
     frame["y"] = np.random.default_rng(0).poisson(np.exp(4 + 3 * frame["truth"]))

@@ -1,0 +1,73 @@
+"""Families for measurements."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gamscad._typing import Bools, Floats
+from gamscad.families.base import Family, NewObservations, Parameter, gamma_quantiles
+
+
+class Gaussian(Family):
+    name, peer_name, default_link, rsquared_label = "gaussian", "Gaussian", "Identity", "R-squared"
+
+    @property
+    def least_squares(self) -> bool:
+        return self.link.is_identity
+
+    def allows_mean(self, mean: Floats) -> Bools:
+        return np.isfinite(mean)
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.ones_like(mean)
+
+    def deviance_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
+        return (y - mean) * np.sqrt(weights)
+
+    def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
+        return (np.log(weights / (2 * np.pi * scale)) - weights * (y - mean) ** 2 / scale) / 2
+
+    def likelihood_scale(self, scale: float, mean_deviance: float) -> float:
+        """The maximum-likelihood variance, as OLS has it."""
+        return max(mean_deviance, 1e-300)
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        from scipy import special
+
+        standard = special.stdtrit(new.df, levels) if np.isfinite(new.df) else special.ndtri(levels)
+        return new.mean + standard * np.sqrt(new.variance)
+
+
+class Gamma(Family):
+    name, peer_name = "gamma", "Gamma"
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        return gamma_quantiles(levels, new)
+
+
+class InverseGaussian(Gamma):
+    name, peer_name = "inverse_gaussian", "InverseGaussian"
+
+
+class Tweedie(Family):
+    name, peer_name = "tweedie", "Tweedie"
+    own_parameter = Parameter("var_power", "Variance power", 1.5, 1)
+    parameter: float
+
+    @property
+    def edges(self) -> tuple[float, ...]:
+        return (0,) if self.parameter < 2 else ()
+
+    def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
+        if self.parameter <= 2:
+            return super().log_likelihood(y, mean, weights, scale)
+        # statsmodels has no density here. The saddlepoint approximation is exact at power 3.
+        squares = self.deviance_residuals(y, mean, weights) ** 2 / scale
+        return -(np.log(2 * np.pi * scale * self.variance(y) / weights) + squares) / 2
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        bounds = gamma_quantiles(levels, new)
+        if (gap := 2 - self.parameter) > 0:
+            chance_of_zero = np.exp(-new.weights * new.mean**gap / (new.scale * gap))
+            bounds[levels < chance_of_zero] = 0
+        return bounds

@@ -1,0 +1,90 @@
+"""Families for counts and yes/no outcomes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from gamscad._typing import Bools, Floats
+from gamscad.families.base import Family, NewObservations, Parameter, gamma_quantiles
+
+
+class Binomial(Family):
+    """The response is a proportion, and its weight is the number of trials."""
+
+    name, peer_name, default_link = "binomial", "Binomial", "Logit"
+    has_unit_scale = takes_labels = True
+    edges = (0, 1)
+    range_in_words = "0/1, two labels, or proportions with trials as weights="
+
+    def allows_mean(self, mean: Floats) -> Bools:
+        return (mean > 0) & (mean < 1)
+
+    def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
+        return not only_zeros_and_ones
+
+    def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
+        peer = self.to_statsmodels()
+        peer.n = weights  # statsmodels keeps the trials on the instance
+        with np.errstate(all="ignore"):
+            return peer.loglike_obs(y, mean)
+
+    def mean_near(self, y: Floats, weights: Floats) -> Floats:
+        trials = 1 if self.quasi else weights
+        return (trials * y + 0.5) / (trials + 1)
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        """Of the beta-binomial distribution with that mean and variance."""
+        from scipy import stats
+
+        mean, trials = new.mean, np.maximum(np.round(new.weights), 1)
+        inflation = new.variance * trials / (mean * (1 - mean))
+        correlation = np.clip((inflation - 1) / np.maximum(trials - 1, 1), 1e-6, 1 - 1e-6)
+        total = 1 / correlation - 1
+        return stats.betabinom.ppf(levels, trials, mean * total, (1 - mean) * total) / trials
+
+
+class Poisson(Family):
+    """A rate is a count over its weight."""
+
+    name, peer_name, overdispersed_family = "poisson", "Poisson", "negative_binomial"
+    has_unit_scale = True
+    edges = (0,)
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        if not self.quasi:
+            return _count_quantiles(levels, new, new.weights)
+        from scipy import stats
+
+        # y may be in any units, so one event counts as scale / weight. The wider bound is taken.
+        event = new.scale / new.weights
+        both = [event * stats.poisson.ppf(levels, new.mean / event), gamma_quantiles(levels, new)]
+        return np.where(levels < 0.5, np.minimum(*both), np.maximum(*both))
+
+
+class NegativeBinomial(Family):
+    name, peer_name = "negative_binomial", "NegativeBinomial"
+    own_parameter = Parameter("alpha", "Alpha", 1.0, 1e-300)
+    has_unit_scale = True
+    edges = (0,)
+
+    @classmethod
+    def default(cls) -> Self:
+        return replace(super().default(), estimate_parameter=True)
+
+    def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
+        return False  # alpha takes it up
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        return _count_quantiles(levels, new, 1.0)
+
+
+def _count_quantiles(levels: Floats, new: NewObservations, exposure: Floats | float) -> Floats:
+    """Of the negative binomial distribution with that mean and variance."""
+    from scipy import stats
+
+    success = np.minimum(new.mean / (new.variance * exposure), 1 - 1e-9)
+    size = new.mean * exposure * success / (1 - success)
+    return stats.nbinom.ppf(levels, size, success) / exposure

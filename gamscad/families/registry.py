@@ -1,0 +1,52 @@
+"""The families, by the names and objects that users give."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gamscad.errors import InputError, choose, listing
+from gamscad.families.base import Family
+from gamscad.families.continuous import Gamma, Gaussian, InverseGaussian, Tweedie
+from gamscad.families.counts import Binomial, NegativeBinomial, Poisson
+from gamscad.families.links import Link
+
+_KINDS: list[type[Family]] = [
+    Gaussian,
+    Binomial,
+    Poisson,
+    Gamma,
+    NegativeBinomial,
+    Tweedie,
+    InverseGaussian,
+]
+FAMILIES = {kind.name: kind for kind in _KINDS}
+SYNONYMS = {
+    "negativebinomial": "negative_binomial",
+    "nb": "negative_binomial",
+    "normal": "gaussian",
+}
+
+
+def read_family(family: Any) -> Family:
+    if isinstance(family, str):
+        name = family.lower().replace(" ", "_").replace("-", "_")
+        name = SYNONYMS.get(name, name)
+        choose("family", name, FAMILIES)
+        return FAMILIES[name].default()
+
+    from statsmodels.genmod import families
+
+    kind = {getattr(families, k.peer_name): k for k in FAMILIES.values()}.get(type(family))
+    if kind is None:
+        raise InputError(
+            f"family={family!r} must be one of {listing(FAMILIES, 10)}, or an instance of a "
+            "statsmodels family such as Binomial()."
+        )
+    if (own := kind.own_parameter) is None:
+        return kind(Link.of(family.link))
+    parameter = getattr(family, own.keyword)
+    if not own.least <= parameter < np.inf:
+        raise InputError("family= needs a var_power of 1 or more, or an alpha above 0.")
+    return kind(Link.of(family.link), float(parameter))

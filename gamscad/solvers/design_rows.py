@@ -1,0 +1,133 @@
+"""Rows of the model matrix, held sparsely. This is the one place that forms a linear predictor."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gamscad._compiled import compiled
+from gamscad._typing import Floats, Ints
+from gamscad.splines.grid import ORDER
+from gamscad.splines.space import Space
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What the linear predictor needs of some rows."""
+
+    parametric: Floats  # rows by columns
+    x: Sequence[Sequence[Floats]]  # each smooth's covariates
+    by: Sequence[Floats]  # what multiplies each smooth: ones, an indicator or a covariate
+    offset: Floats
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One chunk of checked training rows."""
+
+    inputs: Inputs
+    y: Floats
+    weights: Floats
+    frequencies: Floats
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A model's coordinates: a constant, the centred parametric columns, then each smooth."""
+
+    shift: Floats  # the means of the parametric columns
+    spaces: Sequence[Space]
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.cumsum([1 + len(self.shift), *(space.size for space in self.spaces)])
+
+    @property
+    def size(self) -> int:
+        return int(self.starts[-1])
+
+    @property
+    def parametric(self) -> slice:
+        return slice(0, int(self.starts[0]))
+
+    def block(self, smooth: int) -> slice:
+        return slice(int(self.starts[smooth]), int(self.starts[smooth + 1]))
+
+
+@dataclass(frozen=True)
+class DesignRows:
+    """The parametric columns in full, and the smooths as runs of ``ORDER`` adjacent values."""
+
+    layout: Layout
+    dense: Floats
+    first: Ints  # runs by rows: the column where the run starts, or -1 if it is all zero
+    values: Floats  # runs by rows by ORDER
+    owner: Ints  # each run's smooth
+
+    @classmethod
+    def of(cls, layout: Layout, inputs: Inputs) -> DesignRows:
+        rows, runs = len(inputs.offset), [space.runs for space in layout.spaces]
+        first = np.empty((sum(runs), rows), dtype=np.intp)
+        values, stop = np.empty((*first.shape, ORDER)), 0
+        for smooth, space in enumerate(layout.spaces):
+            own, stop = slice(stop, stop + space.runs), stop + space.runs
+            column = layout.block(smooth).start
+            space.fill(inputs.x[smooth], inputs.by[smooth], column, first[own], values[own])
+        dense = np.column_stack([np.ones(rows), inputs.parametric - layout.shift])
+        return cls(layout, dense, first, values, np.repeat(np.arange(len(runs)), runs))
+
+    def times(self, coefficients: Floats) -> Floats:
+        """The linear predictor, without the offset."""
+        result = self.dense @ coefficients[self.layout.parametric]
+        _add_runs(self.first, self.values, coefficients, result)
+        return result
+
+    def smooth_times(self, smooth: int, coefficients: Floats) -> Floats:
+        """One smooth's share of `times`."""
+        own, result = self.runs_of(smooth), np.zeros(len(self.dense))
+        _add_runs(self.first[own], self.values[own], coefficients, result)
+        return result
+
+    def runs_of(self, smooth: int) -> slice:
+        return slice(*np.searchsorted(self.owner, [smooth, smooth + 1]))
+
+    def transposed_times(self, vector: Floats) -> Floats:
+        result = np.zeros(self.layout.size)
+        result[self.layout.parametric] = vector @ self.dense
+        add_transposed(self.first, self.values, vector, result)
+        return result
+
+    def sparse(self) -> Any:
+        """As a scipy array, to multiply a matrix."""
+        from scipy import sparse
+
+        rows, width = self.dense.shape
+        runs = np.maximum(self.first, 0).T[:, :, None] + np.arange(ORDER)
+        columns = np.hstack([np.tile(np.arange(width), (rows, 1)), runs.reshape(rows, -1)])
+        entries = np.hstack([self.dense, self.values.transpose(1, 0, 2).reshape(rows, -1)])
+        starts = columns.shape[1] * np.arange(rows + 1)
+        return sparse.csr_array(
+            (entries.ravel(), columns.ravel(), starts), (rows, self.layout.size)
+        )
+
+
+@compiled()
+def _add_runs(first: Ints, values: Floats, coefficients: Floats, result: Floats) -> None:
+    for run in range(len(first)):
+        for row in range(len(result)):
+            if first[run, row] >= 0:
+                for i in range(ORDER):
+                    result[row] += values[run, row, i] * coefficients[first[run, row] + i]
+
+
+@compiled()
+def add_transposed(first: Ints, values: Floats, vector: Floats, result: Floats) -> None:
+    for run in range(len(first)):
+        for row in range(len(vector)):
+            if first[run, row] >= 0:
+                for i in range(ORDER):
+                    result[first[run, row] + i] += vector[row] * values[run, row, i]
