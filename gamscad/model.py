@@ -5,10 +5,7 @@ from __future__ import annotations
 import inspect
 from collections import ChainMap
 from collections.abc import Mapping
-from numbers import Integral, Real
 from typing import Any
-
-import numpy as np
 
 from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Distributed, InMemory, Reader
@@ -25,13 +22,12 @@ from gamscad.errors import (
 from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.parser import parse
+from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
 from gamscad.reports.state import make_state
 from gamscad.results.results import GAMResults
-from gamscad.selection import criteria
 from gamscad.selection.estimator import estimate
 from gamscad.selection.fit_input import prepare
-from gamscad.selection.path import Options
 from gamscad.solvers.aliasing import AliasedTerms
 from gamscad.solvers.statistics import loses_light_rows, measure
 from gamscad.terms.spec import Design
@@ -85,15 +81,15 @@ class GAM:
     def fit(
         self,
         *,
-        method: str = "adaptive",
-        criterion: str = "mgcv",
-        gamma: float | str | None = None,
-        lam: float | None = None,
-        a: float = 3.7,
-        per_term: bool = False,
-        select: bool = False,
-        scale: float | str | None = None,
-        random_state: int = 0,
+        method: str = DEFAULTS.method,
+        criterion: str = DEFAULTS.criterion,
+        gamma: float | str | None = DEFAULTS.gamma,
+        lam: float | None = DEFAULTS.lam,
+        a: float = DEFAULTS.a,
+        per_term: bool = DEFAULTS.per_term,
+        select: bool = DEFAULTS.select,
+        scale: float | str | None = DEFAULTS.scale,
+        random_state: int = DEFAULTS.random_state,
         progress: bool | str = "auto",
         **unknown: Any,
     ) -> GAMResults:
@@ -138,8 +134,9 @@ class GAM:
             If counts vary more than their family allows.
         """
         _refuse_unknown(unknown, GAM.fit)
-        options = Options(method, criterion, gamma, lam, a, per_term, select, random_state)
-        _check_options(options, scale)
+        options = FitOptions(
+            method, criterion, gamma, lam, a, per_term, select, scale, random_state
+        )
         least, greatest = self._learnt.weights
         light = RESOLVED_WEIGHT * greatest
         unequal = (
@@ -148,7 +145,7 @@ class GAM:
             "the curve to those rows."
         )
         with progress_bar(progress) as tick:
-            task = prepare(self._learnt, self._family, self._partitions, options, scale)
+            task = prepare(self._learnt, self._family, self._partitions, options)
             try:
                 found = estimate(task, options, tick)
             except AliasedTerms as aliased:
@@ -225,42 +222,6 @@ def _refuse_unknown(unknown: Mapping[str, Any], function: Any) -> None:
         parameters = inspect.signature(function).parameters.values()
         known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
         raise UnknownOptionError(f"There is no option {name!r}. {suggestion(name, known)}")
-
-
-def _check_options(options: Options, scale: float | str | None) -> None:
-    def require(name: str, value: Any, low: float, cure: str, may_equal: bool = False) -> None:
-        is_number = isinstance(value, Real) and not isinstance(value, bool) and value < np.inf
-        if not (is_number and (value > low or (may_equal and value == low))):
-            raise InputError(f"{name}={value!r} must be {cure}.")
-
-    choose("method", options.method, criteria.DEFAULT_GAMMA)
-    choose("criterion", options.criterion, criteria.CRITERIA)
-    if options.gamma is not None and options.criterion not in ("mgcv", "prec"):
-        raise InputError(f"criterion={options.criterion!r} takes no gamma. Use 'mgcv' or 'prec'.")
-    for name, value, rules in (
-        ("gamma", options.gamma, criteria.GAMMA_RULES),
-        ("scale", scale, ("X2", "dev")),
-    ):
-        if isinstance(value, str):
-            choose(name, value, rules)
-        elif value is not None:
-            require(name, value, 0, f"a positive number or one of {rules}")
-    if options.lam is not None:
-        require(
-            "lam",
-            options.lam,
-            0,
-            "one number, 0 or more; for one smooth, write s(x, lam=...)",
-            True,
-        )
-    require("a", options.a, 2, "a number above 2")
-    if not isinstance(options.random_state, Integral) or options.random_state < 0:
-        raise InputError(
-            f"random_state={options.random_state!r} must be a whole number, 0 or more."
-        )
-    for name in ("per_term", "select"):
-        if getattr(options, name) not in (True, False):
-            raise InputError(f"{name}={getattr(options, name)!r} must be True or False.")
 
 
 def _name_aliased(aliased: AliasedTerms, design: Design) -> CollinearityError:

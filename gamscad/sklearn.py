@@ -31,6 +31,7 @@ from gamscad.data.libraries import library_of
 from gamscad.data.tables import Table
 from gamscad.errors import CollinearityError, DataError, FormulaError, choose
 from gamscad.model import gam
+from gamscad.options import DEFAULTS
 from gamscad.reports.prediction import EXTRAPOLATE
 
 __all__ = ["GAMClassifier", "GAMRegressor"]
@@ -149,14 +150,14 @@ class GAMRegressor(RegressorMixin, _Estimator):
         formula: str | None = None,
         *,
         family: Any = "gaussian",
-        method: str = "adaptive",
-        criterion: str = "mgcv",
-        gamma: float | str | None = None,
-        lam: float | None = None,
-        per_term: bool = False,
-        select: bool = False,
+        method: str = DEFAULTS.method,
+        criterion: str = DEFAULTS.criterion,
+        gamma: float | str | None = DEFAULTS.gamma,
+        lam: float | None = DEFAULTS.lam,
+        per_term: bool = DEFAULTS.per_term,
+        select: bool = DEFAULTS.select,
         extrapolate: str = "linear",
-        random_state: Any = 0,
+        random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
     ) -> None:
         self.formula, self.family, self.method, self.criterion = formula, family, method, criterion
@@ -192,14 +193,14 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         self,
         formula: str | None = None,
         *,
-        method: str = "adaptive",
-        criterion: str = "mgcv",
-        gamma: float | str | None = None,
-        lam: float | None = None,
-        per_term: bool = False,
-        select: bool = False,
+        method: str = DEFAULTS.method,
+        criterion: str = DEFAULTS.criterion,
+        gamma: float | str | None = DEFAULTS.gamma,
+        lam: float | None = DEFAULTS.lam,
+        per_term: bool = DEFAULTS.per_term,
+        select: bool = DEFAULTS.select,
         extrapolate: str = "linear",
-        random_state: Any = 0,
+        random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
     ) -> None:
         self.formula, self.method, self.criterion = formula, method, criterion

@@ -18,8 +18,9 @@ from gamscad.errors import (
 )
 from gamscad.families.base import Family
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
+from gamscad.options import FitOptions
 from gamscad.selection.estimator import Selection
-from gamscad.selection.path import Options, Step
+from gamscad.selection.path import Step
 from gamscad.solvers.design_rows import Layout
 from gamscad.solvers.statistics import Statistics
 from gamscad.terms.parametric import ParametricTerm
@@ -131,7 +132,7 @@ class FitState:
 
 
 def make_state(
-    learnt: ModelSpec, options: Options, found: Selection, statistics: Statistics
+    learnt: ModelSpec, options: FitOptions, found: Selection, statistics: Statistics
 ) -> FitState:
     fit, working, seed = found.fit, found.fit.state, int(options.random_state)
     curves = []

@@ -14,8 +14,9 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
+from gamscad.options import FitOptions
 from gamscad.selection import adaptive
-from gamscad.selection.path import Fold, LambdaSearch, Options, Step
+from gamscad.selection.path import Fold, LambdaSearch, Step
 from gamscad.selection.refinement import refine
 from gamscad.selection.residuals import examine
 from gamscad.selection.smoothers import Criterion
@@ -59,10 +60,16 @@ class Selection:
 
 
 @one_thread
-def estimate(task: FitInput, options: Options, tick: Callable[[], object]) -> Selection:
+def estimate(task: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
     state = _start(task, options)
     select = partial(_select_and_settle, options=options, tick=tick)
-    best = select(state, Criterion(options.inflation(state.problem), options.select), {})
+    best = select(
+        state,
+        Criterion(
+            options.inflation(task.nobs, state.problem.layout.candidate_count), options.select
+        ),
+        {},
+    )
     for _ in range(0 if task.family.least_squares else MOST_SELECTIONS - 1):
         if best.fit.state.distance(state.coefficients) <= best.fit.edf.sum() * best.fit.noise:
             break
@@ -95,7 +102,7 @@ def _follow_residuals(
     return select(best.fit.state, replace(criterion, heavy_tails=residuals.heavy_tails), {})
 
 
-def _start(task: FitInput, options: Options) -> PirlsState:
+def _start(task: FitInput, options: FitOptions) -> PirlsState:
     """The working problem at the fit in which every smooth is as simple as it can be."""
     layout = Layout(task.shift, task.spaces)
     level = task.level
@@ -155,7 +162,7 @@ def _select_and_settle(
     state: PirlsState,
     criterion: Criterion,
     settled: Mapping[int, SplineSpec],
-    options: Options,
+    options: FitOptions,
     tick: Callable[[], object],
 ) -> Selection:
     def start(problem: WorkingProblem) -> ScadProblem:

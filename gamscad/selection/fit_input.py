@@ -13,8 +13,8 @@ from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import DataError, FormulaError
 from gamscad.families.base import Family
 from gamscad.limits import MOST_CANDIDATES
+from gamscad.options import FitOptions
 from gamscad.selection.estimator import FitInput
-from gamscad.selection.path import Options
 from gamscad.solvers.design_rows import Rows
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.space import Space, SplineSpace
@@ -107,10 +107,9 @@ def prepare(
     learnt: ModelSpec,
     family: Family,
     partitions: Partitions,
-    options: Options,
-    scale: float | str | None,
+    options: FitOptions,
 ) -> FitInput:
-    design = learnt.design
+    design, scale = learnt.design, options.scale
     width = len(design.parametric_names)
     if learnt.nobs <= width + len(design.smooths) + learnt.centred.count(False):
         raise DataError(
@@ -139,7 +138,7 @@ def prepare(
 
 
 def _plan_smooths(
-    learnt: ModelSpec, family: Family, partitions: Partitions, options: Options
+    learnt: ModelSpec, family: Family, partitions: Partitions, options: FitOptions
 ) -> tuple[list[Space], list[QuantileSketch | None]]:
     design, spread = learnt.design, partitions.total(partial(_spread, learnt))
     spare = 1 - len(design.parametric_names) / learnt.nobs

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.options import FitOptions
 from gamscad.selection import criteria
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadFit, ScadProblem
@@ -16,23 +17,6 @@ FIRST_THRESHOLD = 0.125  # in standard errors: low enough to keep nearly every k
 STEP = 2.0
 MOST_DOUBLINGS = 200
 HOPELESS = 40.0  # noise variances above the best; from there on, the path is only sketched
-
-
-@dataclass(frozen=True)
-class Options:
-    method: str = "adaptive"
-    criterion: str = "mgcv"
-    gamma: float | str | None = None
-    lam: float | None = None
-    a: float = 3.7
-    per_term: bool = False
-    select: bool = False
-    random_state: int = 0
-
-    def inflation(self, problem: WorkingProblem) -> float:
-        gamma = criteria.DEFAULT_GAMMA[self.method] if self.gamma is None else self.gamma
-        candidates = sum(smooth.candidate_count for smooth in problem.layout.spaces)
-        return criteria.inflation(self.criterion, gamma, problem.nobs, candidates)
 
 
 @dataclass(frozen=True)
@@ -66,7 +50,7 @@ class LambdaSearch:
     def __init__(
         self,
         scad: ScadProblem,
-        options: Options,
+        options: FitOptions,
         folds: Sequence[Fold],
         tick: Callable[[], object],
     ) -> None:
@@ -77,7 +61,9 @@ class LambdaSearch:
         )  # or NaN
         self.reweight = options.method == "adaptive"
         # γ pays for the search for knots, and the adaptive method has paid for most of that.
-        self.gamma = options.inflation(problem) / (2 if self.reweight else 1)
+        self.gamma = options.inflation(problem.nobs, problem.layout.candidate_count) / (
+            2 if self.reweight else 1
+        )
         self.noise = self._estimate_noise()
         self.unit = float(np.sqrt(self.noise / problem.weight))
         self.path: list[Step] = []

@@ -51,6 +51,10 @@ class Layout:
         return int(self.starts[-1])
 
     @property
+    def candidate_count(self) -> int:
+        return sum(space.candidate_count for space in self.spaces)
+
+    @property
     def parametric(self) -> slice:
         return slice(0, int(self.starts[0]))
 

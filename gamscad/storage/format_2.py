@@ -18,8 +18,8 @@ from gamscad.families.registry import FAMILIES
 from gamscad.formula.expressions import Expression
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.uncertainty import StoredUncertainty
+from gamscad.options import CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import Curve, FitState, Settings
-from gamscad.selection import criteria
 from gamscad.selection.path import Step
 from gamscad.solvers.design_rows import Layout
 from gamscad.solvers.statistics import Statistics
@@ -95,8 +95,8 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         design=design,
         family=FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"]),
         settings=Settings(
-            settings["method"].choice(criteria.DEFAULT_GAMMA),
-            settings["criterion"].choice(criteria.CRITERIA),
+            settings["method"].choice(DEFAULT_GAMMA),
+            settings["criterion"].choice(CRITERIA),
             settings["gamma"].number(),
             settings["random_state"].integer(0, np.inf),
         ),
