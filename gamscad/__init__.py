@@ -3,6 +3,7 @@
 Only the names exported here and by `gamscad.sklearn` are public.
 """
 
+from gamscad._version import __version__ as __version__
 from gamscad.errors import (
     ConvergenceWarning,
     DataError,
@@ -16,11 +17,9 @@ from gamscad.errors import (
     StorageError,
 )
 from gamscad.model import GAM, gam
-from gamscad.reports.prediction import PredictionResults
 from gamscad.results.comparison import compare
+from gamscad.results.prediction import PredictionResults
 from gamscad.results.results import AveragedResults, GAMResults, load
-
-__version__ = "0.1.0"
 
 __all__ = [
     "GAM",

@@ -21,17 +21,19 @@ from gamscad.errors import (
 )
 from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
-from gamscad.formula.parser import parse
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
-from gamscad.reports.state import make_state
+from gamscad.reports.estimate import Estimate
+from gamscad.reports.state import FitState
 from gamscad.results.results import GAMResults
 from gamscad.selection.estimator import estimate
-from gamscad.selection.fit_input import prepare
+from gamscad.selection.fit_input import fit_input
 from gamscad.solvers.aliasing import AliasedTerms
 from gamscad.solvers.statistics import loses_light_rows, measure
-from gamscad.terms.spec import Design
-from gamscad.terms.summary import learn
+from gamscad.terms.learning import learn
+from gamscad.terms.registry import parse_formula
+from gamscad.terms.spec import ModelSpec
+from gamscad.terms.summary import summarise
 
 RESOLVED_WEIGHT = 3e-8  # of the greatest: about the root of a float's precision
 
@@ -57,13 +59,16 @@ class GAM:
             raise InputError("context= must be a dict from names to functions or constants.")
         self._family = read_family(family)
         columns = Table(data).names
-        parsed = parse(formula, columns, [w for w in (weights, freq_weights) if isinstance(w, str)])
+        parsed = parse_formula(
+            formula, columns, [w for w in (weights, freq_weights) if isinstance(w, str)]
+        )
         scope, caller = Scope(), _callers_names()
         for expression in parsed.expressions:
             resolve_names(expression, columns, context or {}, caller, scope)
         reader = Reader(parsed.columns, weights, freq_weights, missing)
         self._partitions = Distributed(data, reader) if is_dask(data) else InMemory(reader(data))
-        self._learnt = learn(parsed, scope, self._family, self._partitions)
+        self._summary = summarise(parsed, scope, self._family, self._partitions)
+        self._spec = learn(parsed, scope, self._summary)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
@@ -73,10 +78,10 @@ class GAM:
     @property
     def formula(self) -> str:
         """The formula, as given."""
-        return self._learnt.design.formula.text
+        return self._spec.formula.text
 
     def __repr__(self) -> str:
-        return f"<GAM {self.formula!r}: {self._family.name}, {self._learnt.nobs:g} rows>"
+        return f"<GAM {self.formula!r}: {self._family.name}, {self._summary.nobs:g} rows>"
 
     def fit(
         self,
@@ -137,7 +142,7 @@ class GAM:
         options = FitOptions(
             method, criterion, gamma, lam, a, per_term, select, scale, random_state
         )
-        least, greatest = self._learnt.weights
+        least, greatest = self._summary.weights
         light = RESOLVED_WEIGHT * greatest
         unequal = (
             f"The weights run from {least:.3g} to {greatest:.3g}, so the lighter rows are lost in "
@@ -145,20 +150,22 @@ class GAM:
             "the curve to those rows."
         )
         with progress_bar(progress) as tick:
-            task = prepare(self._learnt, self._family, self._partitions, options)
+            task = fit_input(
+                self._spec, self._family, self._partitions, self._summary.nobs, options
+            )
             try:
                 found = estimate(task, options, tick)
             except AliasedTerms as aliased:
-                error = _name_aliased(aliased, self._learnt.design)
+                error = _name_aliased(aliased, self._spec)
                 error.args = (f"{error} {unequal}",) if least < light else error.args
                 raise error from None
             statistics = measure(found.fit, scale)
         if least < light and loses_light_rows(found.fit, light, statistics):
             raise DataError(unequal)
-        state = make_state(self._learnt, options, found, statistics)
+        state = FitState.of(self._spec, options, found, statistics, self._summary.missing)
         for message, category in state.cautions():
             warn(message, category)
-        return GAMResults(state, self._partitions)
+        return GAMResults(Estimate(state, self._partitions))
 
 
 def gam(
@@ -224,10 +231,10 @@ def _refuse_unknown(unknown: Mapping[str, Any], function: Any) -> None:
         raise UnknownOptionError(f"There is no option {name!r}. {suggestion(name, known)}")
 
 
-def _name_aliased(aliased: AliasedTerms, design: Design) -> CollinearityError:
-    owners = [term for term in design.parametric for _ in term.names]
-    labels = [design.parametric_names[column] for column in aliased.columns]
-    labels += [design.smooths[smooth].label for smooth in aliased.smooths]
+def _name_aliased(aliased: AliasedTerms, spec: ModelSpec) -> CollinearityError:
+    owners = [term for term in spec.parametric for _ in term.names]
+    labels = [spec.parametric_names[column] for column in aliased.columns]
+    labels += [spec.smooths[smooth].label for smooth in aliased.smooths]
     labels[12:] = [f"and {len(labels) - 12} more"] if len(labels) > 12 else []
     error = CollinearityError(
         f"The terms {', '.join(labels)} are collinear, so their effects cannot be told apart. "
@@ -237,6 +244,6 @@ def _name_aliased(aliased: AliasedTerms, design: Design) -> CollinearityError:
         "be estimated. Leave it out, or merge levels."
     )
     inputs = [coding.expression for column in aliased.columns for coding in owners[column].factors]
-    inputs += [design.smooths[smooth].x for smooth in aliased.smooths]
+    inputs += [x for smooth in aliased.smooths for x in spec.smooths[smooth].covariates]
     error.columns = frozenset(name for expression in inputs for name in expression.columns)
     return error

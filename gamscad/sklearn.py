@@ -91,7 +91,9 @@ class _Estimator(BaseEstimator):
         check_is_fitted(self)
         columns = self._columns(X, reset=False)
         choose("extrapolate", self.extrapolate, EXTRAPOLATE)
-        predictor = replace(self.result_._predictor, warns=False)  # every held-out fold would
+        predictor = replace(
+            self.result_._estimate.predictor, warns=False
+        )  # every held-out fold would
         return predictor.predict(columns, which, self.extrapolate).to_numpy(copy=True)
 
 

@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamscad._fields import Field
 from gamscad._typing import Floats
 from gamscad.data.columns import kind_of, standardise
+from gamscad.data.dtypes import ZONED
 from gamscad.data.libraries import as_series
+from gamscad.data.zones import read_zone, write_zone
 from gamscad.errors import DataError
 
 DAY = pd.Timedelta(days=1)
+MOST_DAYS = 1e8  # beyond this, a count of microseconds overflows
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Clock:
     @classmethod
     def of(cls, column: pd.Series) -> Clock:
         kind = kind_of(column)
-        if kind != "dates with a time zone":
+        if kind != ZONED:
             return cls(kind if kind in ("dates", "durations") else "numbers")
         return cls(kind, column.dt.tz)
 
@@ -53,6 +57,22 @@ class Clock:
             return elapsed
         dates = self.epoch + elapsed
         return dates.tz_convert(self.zone) if self.zone else dates
+
+    def as_python(self, x: str) -> str:
+        """`to_numbers`, as code."""
+        if self.kind == "numbers":
+            return x
+        epoch = "pd.Timestamp(0, tz='UTC')" if self.zone else "pd.Timestamp(0)"
+        elapsed = x if self.kind == "durations" else f"({x} - {epoch})"
+        return f"({elapsed} / pd.Timedelta(days=1))"
+
+    def write(self) -> dict[str, Any]:
+        return {"kind": self.kind, "zone": write_zone(self.zone)}
+
+    @classmethod
+    def restore(cls, saved: Field) -> Clock:
+        kind = saved["kind"].choice(("numbers", "dates", ZONED, "durations"))
+        return cls(kind, read_zone(saved["zone"]) if kind == ZONED else None)
 
     def format(self, values: Floats, span: float) -> list[str]:
         """With the detail to tell them apart, and to place each within a thousandth of ``span``."""

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
-from datetime import UTC, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gamscad._fields import Field
 from gamscad.data.columns import Level, kind_of, sorted_levels, standardise, text_advice
+from gamscad.data.zones import read_zone, write_zone
 from gamscad.errors import DataError, listing, suggestion
 
 ZONED = "dates with a time zone"
@@ -44,6 +45,24 @@ class ColumnType:
         if column.dtype.kind in "Mm":
             return cls(kind, column.dt.unit, column.dt.tz if kind == ZONED else None)
         return cls(kind, "text" if kind == "labels" else column.dtype.name)
+
+    def write(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "dtype": self.dtype,
+            "zone": write_zone(self.zone),
+            "categories": self.categories,
+        }
+
+    @classmethod
+    def read(cls, saved: Field) -> ColumnType:
+        kind = saved["kind"].choice(DTYPES)
+        dtype = saved["dtype"].optional(lambda field: field.choice(DTYPES[kind]))
+        zone = read_zone(saved["zone"]) if dtype and kind == ZONED else None
+        has_categories = dtype in ("category", "ordered")
+        return cls(
+            kind, dtype, zone, saved["categories"].levels(1, np.inf) if has_categories else None
+        )
 
     def merged(self, other: ColumnType, name: str) -> ColumnType:
         """The type of a column whose partitions have these two."""
@@ -114,25 +133,3 @@ class ColumnType:
         dtype = pd.CategoricalDtype(known.append(unseen).astype(object), self.dtype == "ordered")
         codes = dtype.categories.get_indexer(found)[codes]
         return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
-
-
-def zone_name(zone: tzinfo) -> str | None:
-    """Such as ``Europe/Paris`` or ``+05:30``; None for a zone that has no name."""
-    offset = zone.utcoffset(None)
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo, and pytz
-    name = name or str(getattr(zone, "_filename", "")).rpartition("zoneinfo/")[2]  # dateutil
-    if name and not name.startswith("/"):
-        return name
-    if offset is None or offset % timedelta(minutes=1):
-        return None
-    hours, minutes = divmod(abs(offset) // timedelta(minutes=1), 60)
-    return f"{'-' if offset < timedelta(0) else '+'}{hours:02}:{minutes:02}" if offset else "UTC"
-
-
-def zone_called(name: str) -> tzinfo:
-    if name == "UTC":
-        return UTC
-    if offset := re.fullmatch(r"([-+])(\d\d):?(\d\d)", name):
-        size = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
-        return timezone(-size if offset[1] == "-" else size)
-    return ZoneInfo(name)

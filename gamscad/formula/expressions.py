@@ -80,6 +80,19 @@ class Expression:
     def label(self) -> str:
         return self.columns[0] if self.is_column else names.as_written(self.code)
 
+    @property
+    def name(self) -> str:
+        """In a file."""
+        return names.as_written(self.code)
+
+    def operand(self, unwrap: tuple[str, ...] = ("I",)) -> str:
+        """As Python that can stand in a product, without these functions around it."""
+        tree = self.tree
+        if isinstance(tree, ast.Call) and ast.unparse(tree.func) in unwrap and tree.args:
+            tree = tree.args[0]
+        text = names.as_written(ast.unparse(tree))
+        return text if isinstance(tree, ast.Name | ast.Call) else f"({text})"
+
     @cached_property
     def tree(self) -> ast.expr:
         return ast.parse(self.code, mode="eval").body

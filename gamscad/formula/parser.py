@@ -9,32 +9,29 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from gamscad.data.headers import missing_column
-from gamscad.errors import FormulaError, suggestion
+from gamscad.errors import FormulaError
 from gamscad.formula import names
 from gamscad.formula.expressions import Expression
 from gamscad.formula.syntax import expand
 from gamscad.limits import MOST_FORMULA_CHARACTERS
 
-SMOOTH_OPTIONS = ("k", "degree", "knots", "lam", "by", "period")
-FROM_ELSEWHERE = {
-    "bs": "degree",
-    "sp": "lam",
-    "df": "k",
-    "n_splines": "k",
-    "spline_order": "degree",
-}
-
 
 @dataclass(frozen=True)
 class SmoothCall:
-    x: Expression
+    function: str
+    covariates: tuple[Expression, ...]
     by: Expression | None
     options: dict[str, Expression]
     suffix: str = ""  # tells a cycle from another smooth of the same covariate
 
     @property
+    def inputs(self) -> list[Expression]:
+        return [*self.covariates, *filter(None, [self.by])]
+
+    @property
     def label(self) -> str:
-        return f"s({self.x.label}{self.suffix})" + (f":{self.by.label}" if self.by else "")
+        inside = ", ".join(x.label for x in self.covariates) + self.suffix
+        return f"{self.function}({inside})" + (f":{self.by.label}" if self.by else "")
 
 
 @dataclass(frozen=True)
@@ -64,8 +61,12 @@ class Parsed:
 
     @property
     def predictors(self) -> list[Expression]:
-        smooth_inputs = [e for call in self.smooths for e in (call.x, call.by) if e]
+        smooth_inputs = [e for call in self.smooths for e in call.inputs]
         return list(dict.fromkeys([*self.factors, *smooth_inputs, *self.offsets]))
+
+    @property
+    def predictor_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for e in self.predictors for name in e.columns))
 
     @property
     def expressions(self) -> list[Expression]:
@@ -78,8 +79,13 @@ class Parsed:
         return list(dict.fromkeys(name for expression in inputs for name in expression.columns))
 
 
-def parse(text: str, columns: Sequence[str], not_in_dot: Collection[str] = ()) -> Parsed:
-    """Nothing is evaluated here. A ``.`` leaves out the columns in ``s()`` and ``offset()``."""
+def parse(
+    text: str, columns: Sequence[str], functions: Collection[str], not_in_dot: Collection[str] = ()
+) -> Parsed:
+    """Nothing is evaluated here. ``functions`` has the names of smooths, such as ``s``.
+
+    A ``.`` leaves out the columns in smooths and offsets.
+    """
     if not isinstance(text, str):
         raise FormulaError(
             f"The formula must be text such as 'y ~ s(x)', not {type(text).__name__}."
@@ -90,15 +96,15 @@ def parse(text: str, columns: Sequence[str], not_in_dot: Collection[str] = ()) -
             f"{MOST_FORMULA_CHARACTERS:,}. Use fewer terms, or '.' for all other columns."
         )
     code = names.with_aliases(text, dict.fromkeys(columns))
-    response, products, smooths, offsets = _split(code, columns, [])
+    response, products, smooths, offsets = _split(code, columns, functions, [])
     if re.search(r"(?<![\w)\]])\.(?!\w)", code):
-        inputs = [response, *offsets, *(call.x for call in smooths)]
+        inputs = [response, *offsets, *(x for call in smooths for x in call.covariates)]
         taken = {*not_in_dot, *(name for expression in inputs for name in expression.columns)}
         rest = [name for name in columns if name not in taken]
-        response, products, smooths, offsets = _split(code, columns, rest)
+        response, products, smooths, offsets = _split(code, columns, functions, rest)
     if not products and not smooths:
         raise FormulaError(f"The formula {text!r} has nothing to fit. Add a term, or 1.")
-    for expression in (response, *offsets, *(e for c in smooths for e in (c.x, c.by) if e)):
+    for expression in (response, *offsets, *(e for c in smooths for e in c.inputs)):
         _require_a_column(expression, columns)
     for product in products:
         for factor in product.factors:
@@ -141,7 +147,7 @@ def _require_a_column(expression: Expression, columns: Sequence[str]) -> None:
 
 
 def _split(
-    code: str, columns: Sequence[str], dot: Sequence[str]
+    code: str, columns: Sequence[str], functions: Collection[str], dot: Sequence[str]
 ) -> tuple[Expression, list[Product], list[SmoothCall], list[Expression]]:
     left, right = expand(code, columns, dot)
     if len(left) != 1 or len(left[0][1]) != 1 or left[0][0] != 1:
@@ -152,10 +158,10 @@ def _split(
     products, smooths, offsets = [], [], []
     for scale, factors in right:
         product = Product(tuple(map(Expression, factors)), scale)
-        call = _special_call(product)
+        call = _special_call(product, {*functions, "offset"})
         if call is None:
             products.append(product)
-        elif ast.unparse(call.func) == "s":
+        elif ast.unparse(call.func) in functions:
             smooths.append(_smooth_call(call, product.label))
         elif len(call.args) != 1 or call.keywords:
             raise FormulaError(f"{product.label} needs one argument, as in offset(np.log(time)).")
@@ -164,14 +170,14 @@ def _split(
     return Expression(left[0][1][0]), products, smooths, offsets
 
 
-def _special_call(product: Product) -> ast.Call | None:
+def _special_call(product: Product, special: Collection[str]) -> ast.Call | None:
     """The call, if this term is ``s(...)`` or ``offset(...)``; neither may be part of another."""
     trees = [factor.tree for factor in product.factors]
     calls = [
         node
         for tree in trees
         for node in ast.walk(tree)
-        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("s", "offset")
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in special
     ]
     if calls and (calls != trees[:1] or len(trees) > 1 or product.scale != 1):
         raise FormulaError(
@@ -182,21 +188,17 @@ def _special_call(product: Product) -> ast.Call | None:
 
 
 def _smooth_call(call: ast.Call, written: str) -> SmoothCall:
-    if len(call.args) != 1 or isinstance(call.args[0], ast.Starred):
-        raise FormulaError(
-            f"{written} must have exactly one covariate, and options by name, as in s(x, k=20). "
-            "For two covariates write s(x) + s(z), or s(x, by=z)."
-        )
+    if any(isinstance(argument, ast.Starred) for argument in call.args):
+        raise FormulaError(f"{written} must name its covariates, as in s(x, k=20).")
     options: dict[str, Expression] = {}
     for keyword in call.keywords:
         name = keyword.arg or "**"
-        if name not in SMOOTH_OPTIONS:
-            hint = suggestion(FROM_ELSEWHERE.get(name, name), SMOOTH_OPTIONS)
-            raise FormulaError(f"{written} has the unknown option {name!r}. {hint}")
         if name in options:
             raise FormulaError(f"{written} gives {name}= twice. Keep one.")
         options[name] = Expression(ast.unparse(keyword.value))
     by = options.pop("by", None)
     if by is not None and by.code == "None":
         by = None
-    return SmoothCall(Expression(ast.unparse(call.args[0])), by, options)
+    return SmoothCall(
+        ast.unparse(call.func), tuple(Expression(ast.unparse(x)) for x in call.args), by, options
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,9 @@ from matplotlib.lines import Line2D
 from gamscad.data.clock import DAY
 from gamscad.errors import InputError
 from gamscad.plotting import canvas
-from gamscad.reports.state import FitState
+from gamscad.reports import tables
+from gamscad.reports.effects import Effects, knot_probabilities
 from gamscad.terms.parametric import ParametricTerm
-
-if TYPE_CHECKING:
-    from gamscad.results.base import FittedModel
 
 MOST_POINTS = 3000
 MOST_RUG_MARKS = 400
@@ -29,35 +27,25 @@ MOST_RUG_MARKS = 400
 @dataclass(frozen=True)
 class Layers:
     deriv: int
-    alpha: float
-    simultaneous: bool
     residuals: bool
     rug: bool
     knot_probabilities: bool
 
 
-def draw(
-    fit: FittedModel,
-    state: FitState,
-    knots: pd.DataFrame | None,
-    terms: str | Sequence[str] | None,
-    layers: Layers,
-    ax: Any,
-) -> Figure:
-    design = state.design
+def draw(effects: Effects, terms: str | Sequence[str] | None, layers: Layers, ax: Any) -> Figure:
+    state, spec = effects.state, effects.state.spec
+    knots = None if effects.estimate.averaged else tables.knots(state)
     if terms is None:
         drawable = [
-            t.label
-            for t in design.parametric
-            if t.has_one_input(design.ranges) and not layers.deriv
+            t.label for t in spec.parametric if t.has_one_input(spec.ranges) and not layers.deriv
         ]
-        terms = [*dict.fromkeys(term.group for term in design.smooths), *drawable]
+        terms = [*dict.fromkeys(term.group for term in spec.smooths), *drawable]
     found = [state.find(term) for term in ([terms] if isinstance(terms, str) else terms)]
     if not found:
         raise InputError("The model has no smooth, factor or term of one column to plot.")
     with canvas.panels(len(found), ax) as (figure, axes):
         for one, term in zip(axes, found, strict=True):
-            panel = _Panel(fit, state, layers, one)
+            panel = _Panel(effects, layers, one)
             if isinstance(term, ParametricTerm):
                 panel.parametric(term)
             else:
@@ -95,18 +83,20 @@ def _band(ax: Axes, table: pd.DataFrame, colour: str) -> Line2D:
 
 @dataclass(frozen=True)
 class _Panel:
-    fit: FittedModel
-    state: FitState
+    effects: Effects
     layers: Layers
     ax: Axes
 
-    def _effect(self, label: str) -> pd.DataFrame:
-        layers = self.layers
-        return self.fit.partial_effect(label, None, layers.deriv, layers.alpha, layers.simultaneous)
+    def _effect(self, label: str, at: Any = None) -> pd.DataFrame:
+        return self.effects.partial(label, at, self.layers.deriv)
+
+    def _rows(self, label: str) -> pd.DataFrame:
+        rows = self.effects.estimate.training("partial_residuals()", MOST_POINTS)
+        return rows.partial_residuals(self.effects.state.find(label))
 
     def _curve(self, label: str, points_colour: str, colour: str) -> tuple[pd.DataFrame, Line2D]:
         if self.layers.residuals or self.layers.rug:
-            rows = self.fit.partial_residuals(label, MOST_POINTS)
+            rows = self._rows(label)
             x = _positions(rows["x"])
             if self.layers.residuals:
                 self._residuals(x, rows["partial_residual"].to_numpy(), points_colour)
@@ -132,7 +122,7 @@ class _Panel:
             canvas.scatter(self.ax, x[shown], y[shown], colour)
 
     def smooths(self, smooths: list[int], knots: pd.DataFrame | None) -> None:
-        terms, lines = [self.state.design.smooths[i] for i in smooths], []
+        terms, lines = [self.effects.state.spec.smooths[i] for i in smooths], []
         overlaid = len(terms) > 1
         strip = self._strip() if self.layers.knot_probabilities else None
         for number, term in enumerate(terms):
@@ -141,7 +131,7 @@ class _Panel:
             lines.append(line)
             accent = colour if overlaid else canvas.KNOT
             if knots is not None and len(places := knots.loc[knots["term"] == term.label, "knot"]):
-                heights = self.fit.partial_effect(term.label, places, self.layers.deriv)["effect"]
+                heights = self._effect(term.label, places)["effect"]
                 self.ax.plot(
                     _positions(places),
                     heights,
@@ -153,7 +143,7 @@ class _Panel:
                     label="knots",
                 )
             if strip is not None:
-                chances = self.fit.knot_probabilities(term.label)
+                chances = knot_probabilities(self.effects.state, term.label)
                 strip.fill_between(
                     _positions(chances["x"]),
                     chances["nearby"],
@@ -168,7 +158,7 @@ class _Panel:
         name = ("", "slope of ", "curvature of ")[self.layers.deriv] + (
             first.group if overlaid else first.label
         )
-        _label_covariate(self.ax, table["x"], first.x.label, name)
+        _label_covariate(self.ax, table["x"], first.covariates[0].label, name)
         if self.layers.deriv:
             self.ax.axhline(0, color=canvas.POINTS, linewidth=0.8, linestyle="--")
         if strip is not None:
@@ -183,15 +173,15 @@ class _Panel:
         return strip
 
     def parametric(self, term: ParametricTerm) -> None:
-        factor = term.only_factor(self.state.design.ranges)
+        factor = term.only_factor(self.effects.state.spec.ranges)
         column = factor.expression.columns[0]
-        if factor.levels is None and self.state.design.types[column].kind != "booleans":
+        if factor.levels is None and self.effects.state.spec.types[column].kind != "booleans":
             self._curve(term.label, canvas.POINTS, canvas.CURVE)
             canvas.label(self.ax, column, f"effect of {term.label}")
             return
         table = self._effect(term.label)
         if self.layers.residuals:
-            rows = self.fit.partial_residuals(term.label, MOST_POINTS)
+            rows = self._rows(term.label)
             jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
             self._residuals(
                 pd.Index(table["x"]).get_indexer(rows["x"]) + jitter,

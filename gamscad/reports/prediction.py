@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,25 +12,20 @@ import pandas as pd
 
 from gamscad._typing import Floats
 from gamscad.data.tables import Columns
-from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
-from gamscad.families.base import Family, NewObservations
-from gamscad.solvers.design_rows import DesignRows, Inputs, Layout
-from gamscad.terms.spec import Design
+from gamscad.errors import DataError, ExtrapolationWarning, warn
+from gamscad.families.base import Family
+from gamscad.splines.design_rows import DesignRows, Inputs, Layout
+from gamscad.terms.spec import ModelSpec
 
 EXTRAPOLATE = ("linear", "constant", "nan", "raise")
 Compute = Callable[[DesignRows, Inputs], Floats]
-
-
-def check_alpha(alpha: float) -> None:
-    if not isinstance(alpha, Real) or not 0 < alpha < 1:
-        raise InputError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 gives 95% intervals.")
 
 
 @dataclass(frozen=True)
 class Predictor:
     """Small enough to send to Dask workers: it holds neither rows nor cross-products."""
 
-    design: Design
+    spec: ModelSpec
     layout: Layout
     family: Family
     coefficients: Floats
@@ -39,8 +33,8 @@ class Predictor:
 
     def _rows(self, columns: Columns, extrapolate: str) -> Iterator[tuple[DesignRows, Inputs]]:
         outside = np.zeros(len(self.layout.spaces), dtype=int)
-        for rows in self.design.chunks(len(columns)):
-            inputs = self.design.inputs(columns.take(rows))
+        for rows in self.spec.chunks(len(columns)):
+            inputs = self.spec.inputs(columns.take(rows))
             x, by = list(inputs.x), list(inputs.by)
             for i, space in enumerate(self.layout.spaces):
                 far = space.beyond(x[i]) & (by[i] != 0)
@@ -56,9 +50,11 @@ class Predictor:
         """Warn once, or refuse, given how many values lie beyond each smooth's range."""
         places = []
         for i in np.flatnonzero(outside).tolist():
-            term = self.design.smooths[i]
-            grid = self.layout.spaces[i].margins[0]
-            extent = " to ".join(term.clock.format(grid.breaks[[0, -1]], grid.span / 100))
+            term = self.spec.smooths[i]
+            extent = " and ".join(
+                " to ".join(clock.format(grid.breaks[[0, -1]], grid.span / 100))
+                for clock, grid in zip(term.clocks, self.layout.spaces[i].margins, strict=True)
+            )
             places.append(f"{outside[i]} for {term.label}, fitted from {extent}")
         if not places:
             return
@@ -74,12 +70,12 @@ class Predictor:
 
     @cached_property
     def term_labels(self) -> list[str]:
-        return self.design.term_labels + ["offset"] * bool(self.design.formula.offsets)
+        return self.spec.term_labels + ["offset"] * bool(self.spec.formula.offsets)
 
     def _terms(self, design: DesignRows, inputs: Inputs) -> Floats:
         params = self.coefficients[self.layout.parametric][1:]
         terms = [
-            inputs.parametric[:, t.positions] @ params[t.positions] for t in self.design.parametric
+            inputs.parametric[:, t.positions] @ params[t.positions] for t in self.spec.parametric
         ]
         terms += [design.smooth_times(i, self.coefficients) for i in range(len(inputs.by))]
         return np.column_stack([*terms, inputs.offset])[:, : len(self.term_labels)]
@@ -95,7 +91,7 @@ class Predictor:
         self, data: Any, extrapolate: str, compute: Compute, labels: list[str]
     ) -> pd.DataFrame:
         """One row for each row of the data, NaN where an input is missing."""
-        everything, complete = self.design.read_new(data)
+        everything, complete = self.spec.read_new(data)
         values = np.full((len(everything), len(labels)), np.nan)
         values[everything.complete] = self._on(complete, extrapolate, compute, len(labels))
         return pd.DataFrame(values, everything.index.copy(), labels)
@@ -116,74 +112,3 @@ class Predictor:
             return np.column_stack([self._linear(design, inputs), errors])
 
         return self._aligned(data, extrapolate, compute, ["eta", "se"])
-
-
-@dataclass(frozen=True)
-class PredictionResults:
-    """Predictions with their uncertainty, from `GAMResults.get_prediction`."""
-
-    _linear: pd.DataFrame
-    _family: Family
-    _scale: float
-    _weights: Floats
-    _df: float
-
-    @property
-    def predicted_mean(self) -> pd.Series:
-        """The predicted mean of each row."""
-        return pd.Series(self._family.link.mean(self._linear["eta"].to_numpy()), self._linear.index)
-
-    @property
-    def se_mean(self) -> pd.Series:
-        """The standard error of each predicted mean."""
-        slope = self._family.link.slope(self._linear["eta"].to_numpy())
-        return (self._linear["se"] * np.abs(slope)).rename(None)
-
-    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
-        """Lower and upper bounds.
-
-        Parameters
-        ----------
-        obs : bool
-            For a new observation, not for the mean.
-        alpha : float
-            One less the confidence level.
-        """
-        from gamscad.inference import intervals
-
-        check_alpha(alpha)
-        if obs:
-            mean, se = self.predicted_mean.to_numpy(), self.se_mean.to_numpy()
-            variance = self._scale * self._family.variance(mean) / self._weights + se**2
-            new = NewObservations(mean, variance, self._scale, self._weights, self._df)
-            with np.errstate(all="ignore"):
-                bounds = self._family.quantiles(np.array([[alpha / 2], [1 - alpha / 2]]), new)
-        else:
-            reach = intervals.pointwise_critical(alpha, self._df) * self._linear["se"].to_numpy()
-            ends = self._linear["eta"].to_numpy() + np.outer([-1, 1], reach)
-            bounds = np.sort(self._family.link.mean(ends), axis=0)
-        return pd.DataFrame(bounds.T, self._linear.index)
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The mean, its standard error, and intervals for it and for a new observation.
-
-        Parameters
-        ----------
-        alpha : float
-            One less the confidence level.
-        """
-        columns = [
-            self.predicted_mean,
-            self.se_mean,
-            self.conf_int(False, alpha),
-            self.conf_int(True, alpha),
-        ]
-        names = [
-            "mean",
-            "mean_se",
-            "mean_ci_lower",
-            "mean_ci_upper",
-            "obs_ci_lower",
-            "obs_ci_upper",
-        ]
-        return pd.DataFrame(np.column_stack(columns), self._linear.index, names)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gamscad._typing import Floats, Ints
+from gamscad._typing import Floats
 from gamscad.errors import (
     ConvergenceWarning,
     InputError,
@@ -21,23 +23,11 @@ from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.options import FitOptions
 from gamscad.selection.estimator import Selection
 from gamscad.selection.path import Step
-from gamscad.solvers.design_rows import Layout
 from gamscad.solvers.statistics import Statistics
+from gamscad.splines.design_rows import Layout
+from gamscad.terms.base import SmoothFit, SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
-from gamscad.terms.spec import Design
-from gamscad.terms.summary import ModelSpec
-
-
-@dataclass(frozen=True)
-class Curve:
-    """What was selected for one smooth."""
-
-    degree: int
-    shape: str
-    knots: Ints  # positions among the grid's candidates
-    candidates: int
-    edf: float
-    lam: float
+from gamscad.terms.spec import ModelSpec
 
 
 @dataclass(frozen=True)
@@ -54,23 +44,76 @@ class Settings:
 
 @dataclass(frozen=True)
 class FitState:
-    design: Design
+    spec: ModelSpec
     family: Family
     settings: Settings
-    layout: Layout
+    shift: Floats  # the means of the parametric columns
     coefficients: Floats
-    curves: list[Curve]
+    fits: list[SmoothFit]
     statistics: Statistics
     path: list[Step]
     converged: bool
     missing_rows: int
     uncertainty: Uncertainty
 
+    @classmethod
+    def of(
+        cls,
+        spec: ModelSpec,
+        options: FitOptions,
+        found: Selection,
+        statistics: Statistics,
+        missing_rows: int,
+    ) -> FitState:
+        fit, layout, seed = found.fit, found.fit.state.problem.layout, int(options.random_state)
+        fits = []
+        for i, (space, chosen) in enumerate(zip(layout.spaces, fit.specs, strict=True)):
+            identified = options.method == "lqa" and chosen.degree >= 0
+            offered = len(found.proposed[i].knots) if identified else space.candidate_count
+            edf, lam = float(fit.edf[i]), float(found.lam[i])
+            fits.append(SmoothFit(space, *space.describe(chosen), chosen.knots, offered, edf, lam))
+        positions = [term.positions for term in spec.parametric]
+        return cls(
+            spec=spec,
+            family=fit.state.family,
+            settings=Settings(options.method, options.criterion, found.criterion.gamma, seed),
+            shift=layout.shift,
+            coefficients=fit.state.coefficients,
+            fits=fits,
+            statistics=statistics,
+            path=found.path,
+            converged=bool(fit.converged and not statistics.separated),
+            missing_rows=missing_rows,
+            uncertainty=LazyUncertainty(found, statistics, positions, seed),
+        )
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.shift, [fit.space for fit in self.fits])
+
+    def smooths(self) -> Iterator[tuple[SmoothTerm, SmoothFit, Floats]]:
+        """Each smooth, what was selected for it, and its coefficients."""
+        for i, (term, fit) in enumerate(zip(self.spec.smooths, self.fits, strict=True)):
+            yield term, fit, self.coefficients[self.layout.block(i)]
+
     @property
     def df(self) -> float:
         """For t intervals under least squares; infinite elsewhere, as in statsmodels' GLM."""
         exact = self.family.least_squares and self.statistics.scale_is_estimated
         return self.statistics.df_resid if exact else np.inf
+
+    def information_criterion(self, price: float) -> float:
+        return -2 * self.statistics.llf + price * (
+            self.statistics.edf + self.family.estimate_parameter
+        )
+
+    @property
+    def aic(self) -> float:
+        return self.information_criterion(2)
+
+    @property
+    def bic(self) -> float:
+        return self.information_criterion(float(np.log(self.statistics.nobs)))
 
     def cautions(self) -> list[tuple[str, type[Warning]]]:
         """What the user is warned of at the fit, and reminded of in the summary."""
@@ -99,8 +142,8 @@ class FitState:
 
     def find(self, term: Any) -> list[int] | ParametricTerm:
         """A parametric term, or the positions of the curves that go by this name."""
-        smooths, wanted = self.design.smooths, _plain(str(term))
-        parametric = [t for t in self.design.parametric if t.blocks != [[]]]
+        smooths, wanted = self.spec.smooths, _plain(str(term))
+        parametric = [t for t in self.spec.parametric if t.blocks != [[]]]
         for spell in (str, _plain):
             name = spell(str(term))
             if found := [
@@ -110,11 +153,7 @@ class FitState:
             for candidate in parametric:
                 if spell(candidate.label) == name:
                     return candidate
-        near = [
-            i
-            for i, t in enumerate(smooths)
-            if wanted in map(_plain, [t.x.label, f"s({t.x.label})", *t.x.columns])
-        ]
+        near = [i for i, t in enumerate(smooths) if wanted in map(_plain, _short_names(t))]
         others = [t for t in parametric if [c.expression.columns for c in t.factors] == [[term]]]
         labels = [*dict.fromkeys(smooths[i].group for i in near), *(t.label for t in others)]
         if len(labels) == 1:
@@ -131,41 +170,12 @@ class FitState:
         return found
 
 
-def make_state(
-    learnt: ModelSpec, options: FitOptions, found: Selection, statistics: Statistics
-) -> FitState:
-    fit, working, seed = found.fit, found.fit.state, int(options.random_state)
-    curves = []
-    for i, (smooth, shape) in enumerate(zip(working.problem.layout.spaces, fit.specs, strict=True)):
-        offered = (
-            found.proposed[i].knots
-            if options.method == "lqa" and shape.degree >= 0
-            else smooth.margins[0].candidates
-        )
-        curves.append(
-            Curve(
-                *smooth.describe(shape),
-                shape.knots,
-                len(offered),
-                float(fit.edf[i]),
-                float(found.lam[i]),
-            )
-        )
-    positions = [term.positions for term in learnt.design.parametric]
-    return FitState(
-        design=learnt.design,
-        family=working.family,
-        settings=Settings(options.method, options.criterion, found.criterion.gamma, seed),
-        layout=working.problem.layout,
-        coefficients=working.coefficients,
-        curves=curves,
-        statistics=statistics,
-        path=found.path,
-        converged=bool(fit.converged and not statistics.separated),
-        missing_rows=learnt.missing,
-        uncertainty=LazyUncertainty(found, statistics, positions, seed),
-    )
-
-
 def _plain(label: str) -> str:
     return re.sub(r"[\s`]", "", label)
+
+
+def _short_names(term: SmoothTerm) -> list[str]:
+    """Its covariates, their columns, and its label without options or ``by``."""
+    labels = [x.label for x in term.covariates]
+    columns = [name for x in term.covariates for name in x.columns]
+    return [*labels, *columns, f"{term.group.partition('(')[0]}({', '.join(labels)})"]

@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from gamscad.reports.equation import knot_coefficients
+from gamscad.reports import tables
+from gamscad.reports.estimate import Estimate
 from gamscad.reports.markup import TextSummary, TextTable
 from gamscad.reports.state import FitState
-
-if TYPE_CHECKING:
-    from gamscad.results.results import GAMResults
 
 MOST_KNOTS_SHOWN = 12  # of each smooth
 
 
-def summarise(result: GAMResults, state: FitState, alpha: float) -> TextSummary:
-    tables = [_header(result, state)]
-    if state.design.parametric:
-        tables.append(_parametric(result, state, alpha))
-    if state.curves:
-        tables.append(_smooths(result.smooths))
-    if len(result.knots):
-        tables.append(_knots(state))
+def summarise(estimate: Estimate, alpha: float) -> TextSummary:
+    state = estimate.state
+    parts = [_header(state)]
+    if state.spec.parametric:
+        parts.append(_parametric(estimate, alpha))
+    if state.fits:
+        parts.append(_smooths(tables.smooths(state)))
+    if any(len(fit.knots) for fit in state.fits):
+        parts.append(_knots(state))
     notes = [f"[{number}] {note}" for number, note in enumerate(_notes(state), 1)]
-    return TextSummary(tables, [f"Formula: {' '.join(result.formula.split())}", *notes])
+    return TextSummary(parts, [f"Formula: {' '.join(state.spec.formula.text.split())}", *notes])
 
 
 def _number(value: float) -> str:
@@ -38,28 +36,28 @@ def _p_value(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.3f}"
 
 
-def _header(result: GAMResults, state: FitState) -> TextTable:
-    family, settings = state.family, state.settings
+def _header(state: FitState) -> TextTable:
+    family, settings, statistics = state.family, state.settings, state.statistics
     left = {
-        "Dep. Variable:": state.design.formula.response.label,
+        "Dep. Variable:": state.spec.formula.response.label,
         "Family:": family.name.replace("_", " ").title(),
         "Link:": family.link.name,
         "Method:": settings.method,
         "Criterion:": settings.criterion_name,
         "Gamma:": f"{settings.gamma:.3g}",
-        "Converged:": str(result.converged),
-        "No. Observations:": f"{result.nobs:.10g}",
+        "Converged:": str(state.converged),
+        "No. Observations:": f"{statistics.nobs:.10g}",
         "Missing rows dropped:": str(state.missing_rows),
     }
     right = {
-        f"{family.rsquared_label}:": f"{result.rsquared:.3f}",
-        "Deviance:": f"{result.deviance:.6g}",
-        "Scale:": f"{result.scale:.5g}",
-        "Effective Df:": f"{result.edf:.2f}",
-        "Df Residuals:": f"{result.df_resid:.2f}",
-        "Log-Likelihood:": f"{result.llf:.6g}",
-        "AIC:": f"{result.aic:.6g}",
-        "BIC:": f"{result.bic:.6g}",
+        f"{family.rsquared_label}:": f"{statistics.rsquared:.3f}",
+        "Deviance:": f"{statistics.deviance:.6g}",
+        "Scale:": f"{statistics.scale:.5g}",
+        "Effective Df:": f"{statistics.edf:.2f}",
+        "Df Residuals:": f"{statistics.df_resid:.2f}",
+        "Log-Likelihood:": f"{statistics.llf:.6g}",
+        "AIC:": f"{state.aic:.6g}",
+        "BIC:": f"{state.bic:.6g}",
     }
     if family.own_parameter:
         right[f"{family.own_parameter.label}:"] = f"{family.parameter:.4g}"
@@ -67,10 +65,10 @@ def _header(result: GAMResults, state: FitState) -> TextTable:
     return TextTable(rows, "lrlr", title="GAM Regression Results")
 
 
-def _parametric(result: GAMResults, state: FitState, alpha: float) -> TextTable:
-    letter = "t" if np.isfinite(state.df) else "z"
-    table = pd.concat(
-        [result.params, result.bse, result.tvalues, result.pvalues, result.conf_int(alpha)], axis=1
+def _parametric(estimate: Estimate, alpha: float) -> TextTable:
+    letter, table = (
+        "t" if np.isfinite(estimate.state.df) else "z",
+        tables.parameters(estimate, alpha),
     )
     rows = [
         [
@@ -116,13 +114,10 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
 
 def _knots(state: FitState) -> TextTable:
     rows = []
-    for i, (term, curve) in enumerate(zip(state.design.smooths, state.curves, strict=True)):
-        grid = state.layout.spaces[i].margins[0]
-        places = term.clock.format(grid.candidates[curve.knots], grid.span)
-        cells = [
-            [place, _number(coef)]
-            for place, coef in zip(places, knot_coefficients(state, i), strict=True)
-        ]
+    for term, fit, coefficients in state.smooths():
+        places, values = fit.knot_values(coefficients)
+        labels = term.clocks[0].format(places, fit.space.margins[0].span)
+        cells = [[place, _number(value)] for place, value in zip(labels, values, strict=True)]
         if len(cells) > MOST_KNOTS_SHOWN:
             shown = MOST_KNOTS_SHOWN // 2
             cells[shown:] = [[f"{len(cells) - shown} more in .knots", ""]]
@@ -132,14 +127,14 @@ def _knots(state: FitState) -> TextTable:
 
 def _notes(state: FitState) -> list[str]:
     notes = []
-    if state.design.response_labels:
-        failure, success = state.design.response_labels
+    if state.spec.response_labels:
+        failure, success = state.spec.response_labels
         notes.append(f"The model is for the probability of {success!r}, against {failure!r}.")
-    if state.curves:
+    if state.fits:
         notes.append(
             "Standard errors and p-values allow for the selection of knots. The knots' "
             "coefficients, edf, AIC and BIC are conditional on it."
         )
-    if state.curves and state.settings.criterion == "mgcv":
+    if state.fits and state.settings.criterion == "mgcv":
         notes.append("Modified GCV (criterion='mgcv') is not related to the R package.")
     return notes + [message for message, _ in state.cautions()]

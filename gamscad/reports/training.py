@@ -22,7 +22,7 @@ class TrainingRows:
 
     @cached_property
     def y(self) -> Floats:
-        return self.predictor.design.response(self.sample.columns, self.predictor.family)
+        return self.predictor.spec.response(self.sample.columns, self.predictor.family)
 
     @cached_property
     def eta(self) -> Floats:
@@ -73,10 +73,10 @@ class TrainingRows:
 
     def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
         predictor, columns = self.predictor, self.sample.columns
-        layout, value_of = predictor.layout, predictor.design.evaluator(columns)
+        layout, value_of = predictor.layout, predictor.spec.evaluator(columns)
         working = self.resid / predictor.family.link.slope(self.eta)
         if isinstance(found, ParametricTerm):
-            coding = found.only_factor(predictor.design.ranges)
+            coding = found.only_factor(predictor.spec.ranges)
             rows = found.matrix(value_of, len(columns))
             if coding.levels is None:
                 x, rows = (
@@ -93,14 +93,13 @@ class TrainingRows:
             )
         tables = []
         for i in found:
-            term, grid = predictor.design.smooths[i], layout.spaces[i].margins[0]
-            covariate, by = term.inputs(value_of)
+            term, space = predictor.spec.smooths[i], layout.spaces[i]
+            covariates, by = term.inputs(value_of)
             used = by != 0
-            covariate = grid.wrap(covariate[used])
-            effect = grid.evaluate(predictor.coefficients[layout.block(i)], covariate)
-            table = {
-                "x": term.clock.from_numbers(covariate),
-                "partial_residual": effect + working[used] / by[used],
+            points = [grid.wrap(v[used]) for grid, v in zip(space.margins, covariates, strict=True)]
+            effect = space.evaluate(predictor.coefficients[layout.block(i)], points)
+            table = term.coordinates(points) | {
+                "partial_residual": effect + working[used] / by[used]
             }
             level = {} if term.levels is None else {"level": term.levels[term.level]}
             tables.append(pd.DataFrame(table | level, columns.index[used]))

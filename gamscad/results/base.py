@@ -2,117 +2,76 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gamscad._typing import Floats
 from gamscad.data.libraries import is_dask
-from gamscad.data.sample import Distributed, InMemory, Sample, aligned
+from gamscad.data.sample import Distributed, aligned
 from gamscad.data.tables import Table
-from gamscad.errors import InputError, RowsUnavailableError, choose
-from gamscad.reports.prediction import EXTRAPOLATE, PredictionResults, Predictor, check_alpha
-from gamscad.reports.state import FitState
-from gamscad.reports.training import TrainingRows
-from gamscad.terms.parametric import ParametricTerm
+from gamscad.errors import InputError, choose
+from gamscad.reports import effects, tables
+from gamscad.reports.effects import Effects
+from gamscad.reports.estimate import Estimate
+from gamscad.reports.prediction import EXTRAPOLATE
+from gamscad.results.prediction import PredictionResults
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # matplotlib is slow to import, so the plots import it when they are drawn
     from matplotlib.figure import Figure
 
-    from gamscad.reports.effects import Effects
 
-
-class FittedModel(ABC):
+class FittedModel:
     """Coefficients, predictions, effects and their uncertainty."""
 
-    def __init__(self, state: FitState, partitions: InMemory | Distributed | None) -> None:
-        self._state, self._partitions = state, partitions
-
-    @property
-    @abstractmethod
-    def _coefficients(self) -> Floats: ...
-
-    @cached_property
-    def _root(self) -> Floats:
-        """Errors are measured from this fit, so its distance from the average counts too."""
-        posterior = self._state.uncertainty.posterior
-        return np.column_stack([posterior.root, self._coefficients - posterior.mean])
-
-    @cached_property
-    def _predictor(self) -> Predictor:
-        state = self._state
-        return Predictor(state.design, state.layout, state.family, self._coefficients)
-
-    def _sample(self, purpose: str) -> Sample:
-        if isinstance(self._partitions, InMemory):
-            return self._partitions.sample
-        where = "was loaded from a file" if self._partitions is None else "leaves them in Dask"
-        raise RowsUnavailableError(
-            f"{purpose} needs the training rows, and this model {where}. "
-            "Pass data to predict() instead, or fit the model to rows in memory."
-        )
-
-    def _training(self, purpose: str, most: int | None = None) -> TrainingRows:
-        return TrainingRows(self._predictor, self._sample(purpose).at_most(most))
-
-    def _by_row(self, name: str) -> Any:
-        if isinstance(self._partitions, Distributed):
-            column = partial(TrainingRows.column_of, self._predictor, self._partitions.reader, name)
-            return self._partitions.frame.map_partitions(column, meta=(None, float))
-        return self._training(name).column(name)
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate, self._state = estimate, estimate.state
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted mean, on the index of the rows used."""
-        return self._by_row("fittedvalues")
+        return self._estimate.by_row("fittedvalues")
 
     @property
     def resid(self) -> pd.Series:
         """The response less the fitted mean."""
-        return self._by_row("resid")
+        return self._estimate.by_row("resid")
 
     @property
     def resid_pearson(self) -> pd.Series:
         """Residuals over the root of the variance function, not divided by the scale."""
-        return self._by_row("resid_pearson")
+        return self._estimate.by_row("resid_pearson")
 
     @property
     def resid_deviance(self) -> pd.Series:
         """Signed roots of each row's deviance."""
-        return self._by_row("resid_deviance")
+        return self._estimate.by_row("resid_deviance")
 
     @property
     def params(self) -> pd.Series:
         """The parametric coefficients. Those of the smooths are in `knots` and `equation`."""
-        values = self._coefficients[self._state.layout.parametric][1:]
-        return pd.Series(values, self._state.design.parametric_names, copy=True)
+        return tables.params(self._estimate)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of `params`, with the uncertainty about the knots."""
-        root, names = self._root[self._state.layout.parametric][1:], self.params.index
-        return pd.DataFrame(root @ root.T, names, names)
+        return tables.parameter_covariance(self._estimate)
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `params`."""
-        return pd.Series(np.sqrt(np.diag(self.cov_params())), self.params.index)
+        return tables.parameters(self._estimate)["se"].rename(None)
 
     @property
     def tvalues(self) -> pd.Series:
         """`params` over `bse`."""
-        return self.params / self.bse
+        return tables.parameters(self._estimate)["t"].rename(None)
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for `params`: from t for least squares, else from the normal."""
-        from gamscad.inference.intervals import two_sided_tail
-
-        return pd.Series(two_sided_tail(self.tvalues.to_numpy(), self._state.df), self.params.index)
+        return tables.parameters(self._estimate)["pvalue"].rename(None)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for `params`, in columns 0 and 1.
@@ -122,11 +81,7 @@ class FittedModel(ABC):
         alpha : float
             One less the confidence level.
         """
-        from gamscad.inference.intervals import pointwise_critical
-
-        check_alpha(alpha)
-        reach = pointwise_critical(alpha, self._state.df) * self.bse
-        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        return tables.parameters(self._estimate, alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def predict(self, data: Any = None, which: str = "mean", extrapolate: str = "linear") -> Any:
         """Predict for each row of ``data``, with NaN where an input is missing.
@@ -149,11 +104,11 @@ class FittedModel(ABC):
         choose("extrapolate", extrapolate, EXTRAPOLATE)
         if data is None:
             data = (
-                self._partitions.frame
-                if isinstance(self._partitions, Distributed)
-                else self._sample("predict() without data").columns
+                self._estimate.partitions.frame
+                if isinstance(self._estimate.partitions, Distributed)
+                else self._estimate.sample("predict() without data").columns
             )
-        predict = partial(self._predictor.predict, which=which, extrapolate=extrapolate)
+        predict = partial(self._estimate.predictor.predict, which=which, extrapolate=extrapolate)
         return (
             data.map_partitions(predict, meta=predict(data._meta))
             if is_dask(data)
@@ -186,9 +141,11 @@ class FittedModel(ABC):
             )
         labelled = data is None or Table(data).index is not None
         if data is None:
-            sample = self._sample("get_prediction() without data")
+            sample = self._estimate.sample("get_prediction() without data")
             data, weights = sample.columns, sample.weights if weights is None else weights
-        linear = self._predictor.with_errors(data, extrapolate, self._root)
+        linear = self._estimate.predictor.with_errors(
+            data, extrapolate, self._estimate.with_root[:, 1:]
+        )
         if labelled and isinstance(weights, pd.Series) and linear.index.isin(weights.index).all():
             weights = aligned("weights", weights, len(linear), linear.index)
         weights = np.array(1.0 if weights is None else weights)
@@ -200,11 +157,6 @@ class FittedModel(ABC):
             raise InputError("weights must be one positive number, or one for each row.")
         state = self._state
         return PredictionResults(linear, state.family, state.statistics.scale, weights, state.df)
-
-    def _effects(self, alpha: float, simultaneous: bool) -> Effects:
-        from gamscad.reports.effects import Effects
-
-        return Effects(self._state, self._predictor, self._root, alpha, simultaneous)
 
     def partial_effect(
         self,
@@ -238,20 +190,7 @@ class FittedModel(ABC):
             ``x``, ``effect``, ``se``, ``ci_lower`` and ``ci_upper``, with ``level`` too for all
             curves of a smooth by a factor.
         """
-        if deriv not in (0, 1, 2):
-            raise InputError(f"deriv={deriv!r} must be 0, 1 or 2.")
-        found = self._state.find_smooths(term) if deriv else self._state.find(term)
-        effects = self._effects(alpha, simultaneous)
-        if isinstance(found, ParametricTerm):
-            return effects.parametric(found, at)
-        return self._by_level(found, [effects.smooth(i, at, int(deriv)) for i in found])
-
-    def _by_level(self, smooths: list[int], tables: list[pd.DataFrame]) -> pd.DataFrame:
-        levels = self._state.design.smooths[smooths[0]].levels
-        if levels is None or len(tables) == 1:
-            return tables[0]
-        named = [table.assign(level=level) for table, level in zip(tables, levels, strict=True)]
-        return pd.concat(named, ignore_index=True)
+        return Effects(self._estimate, alpha, simultaneous).partial(term, at, deriv)
 
     def difference(
         self,
@@ -283,8 +222,9 @@ class FittedModel(ABC):
         DataFrame
             With the columns of `partial_effect`.
         """
-        smooths = self._state.find_smooths(term)
-        return self._effects(alpha, simultaneous).difference(smooths, (first, second), at, means)
+        return Effects(self._estimate, alpha, simultaneous).difference(
+            term, (first, second), at, means
+        )
 
     def knot_probabilities(self, term: str) -> pd.DataFrame:
         """How firmly the data ask for a knot, by location.
@@ -300,15 +240,7 @@ class FittedModel(ABC):
             For each candidate ``x``: the ``probability`` of a knot there, and that of one
             ``nearby``, within 2.5% of the range. Both are for the degree that was fitted.
         """
-        state, tables = self._state, []
-        smooths = state.find_smooths(term)
-        for i in smooths:
-            x = state.design.smooths[i].clock.from_numbers(
-                state.layout.spaces[i].margins[0].candidates
-            )
-            there, nearby = state.uncertainty.knot_frequencies[i].T
-            tables.append(pd.DataFrame({"x": x, "probability": there, "nearby": nearby}))
-        return self._by_level(smooths, tables)
+        return effects.knot_probabilities(self._state, term)
 
     def partial_residuals(self, term: str, most: int | None = None) -> pd.DataFrame:
         """A term's effect plus the working residual, on the training rows.
@@ -325,7 +257,9 @@ class FittedModel(ABC):
         DataFrame
             ``x`` and ``partial_residual``, with ``level`` too for a smooth by a factor.
         """
-        return self._training("partial_residuals()", most).partial_residuals(self._state.find(term))
+        return self._estimate.training("partial_residuals()", most).partial_residuals(
+            self._state.find(term)
+        )
 
     def diagnostics(self, most: int | None = None) -> pd.DataFrame:
         """The table that `plot_diagnostics` draws.
@@ -341,23 +275,16 @@ class FittedModel(ABC):
             ``observed``, ``fitted``, the deviance residual over the root of the scale as
             ``residual``, and its ``normal_quantile``.
         """
-        return self._training("diagnostics()", most).diagnostics(self._state.statistics.scale)
-
-    @property
-    def _smooth_index(self) -> pd.Index:
-        return pd.Index([term.label for term in self._state.design.smooths], name="term")
+        return self._estimate.training("diagnostics()", most).diagnostics(
+            self._state.statistics.scale
+        )
 
     @property
     def path(self) -> pd.DataFrame:
         """A row for each λ tried: ``lam``, ``criterion``, ``edf``, ``deviance``, ``knots``,
         whether it was ``chosen``, and the ``term`` whose own λ it is, or ``"all"``.
         """
-        labels = [*self._smooth_index, "all"]
-        steps = sorted(self._state.path, key=lambda step: (step.term, step.lam))
-        return pd.DataFrame([asdict(step) | {"term": labels[step.term]} for step in steps])
-
-    def _marked_knots(self) -> pd.DataFrame | None:
-        return None
+        return tables.path(self._state)
 
     def plot_partial(
         self,
@@ -394,18 +321,11 @@ class FittedModel(ABC):
         """
         from gamscad.plotting import partial as plot
 
-        has_rows = isinstance(self._partitions, InMemory)
+        has_rows = self._estimate.has_rows
         if residuals is None:
             residuals = has_rows and not self._state.family.takes_labels
-        layers = plot.Layers(
-            deriv,
-            alpha,
-            simultaneous,
-            residuals and not deriv,
-            rug and has_rows,
-            knot_probabilities,
-        )
-        return plot.draw(self, self._state, self._marked_knots(), terms, layers, ax)
+        layers = plot.Layers(deriv, residuals and not deriv, rug and has_rows, knot_probabilities)
+        return plot.draw(Effects(self._estimate, alpha, simultaneous), terms, layers, ax)
 
     def plot_difference(
         self, term: str, first: Any, second: Any, *, ax: Any = None, **options: Any
@@ -425,8 +345,8 @@ class FittedModel(ABC):
         from gamscad.plotting.partial import draw_difference
 
         table = self.difference(term, first, second, **options)
-        smooth = self._state.design.smooths[self._state.find_smooths(term)[0]]
-        return draw_difference(table, smooth.x.label, f"{first} − {second}", ax)
+        smooth = self._state.spec.smooths[self._state.find_smooths(term)[0]]
+        return draw_difference(table, smooth.covariates[0].label, f"{first} − {second}", ax)
 
     def plot_path(self, *, ax: Any = None) -> Figure:
         """The criterion and the surviving knots against λ.

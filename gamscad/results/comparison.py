@@ -59,10 +59,12 @@ def _same_rows(first: GAMResults, second: GAMResults) -> bool:
         atol=1e-9,
     ):
         return False
-    if isinstance(first._partitions, InMemory) and isinstance(second._partitions, InMemory):
+    if isinstance(first._estimate.partitions, InMemory) and isinstance(
+        second._estimate.partitions, InMemory
+    ):
         return bool(
-            first._partitions.sample.columns.index.isin(
-                second._partitions.sample.columns.index
+            first._estimate.partitions.sample.columns.index.isin(
+                second._estimate.partitions.sample.columns.index
             ).all()
         )
     return True

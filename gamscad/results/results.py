@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from gamscad._typing import Floats
 from gamscad.errors import InputError
-from gamscad.reports.equation import knot_coefficients, write_equation
+from gamscad.reports import tables
+from gamscad.reports.equation import write_equation
+from gamscad.reports.estimate import Estimate
 from gamscad.results.base import FittedModel
 
 if TYPE_CHECKING:
@@ -25,35 +26,27 @@ class AveragedResults(FittedModel):
     """
 
     @property
-    def _coefficients(self) -> Floats:
-        return self._state.uncertainty.averaged[0]
-
-    @property
     def edf(self) -> float:
         """The effective degrees of freedom of all terms."""
         return self._state.uncertainty.averaged[1]
 
     def __repr__(self) -> str:
-        return f"<AveragedResults {self._state.design.formula.text!r}>"
+        return f"<AveragedResults {self._state.spec.formula.text!r}>"
 
 
 class GAMResults(FittedModel):
     """A fitted additive model, from `GAM.fit` or `load`. It cannot be changed."""
 
     def __repr__(self) -> str:
-        knots = sum(len(curve.knots) for curve in self._state.curves)
+        knots = sum(len(curve.knots) for curve in self._state.fits)
         return (
             f"<GAMResults {self.formula!r}: {self.nobs:g} rows, {knots} knots, edf {self.edf:.1f}>"
         )
 
     @property
-    def _coefficients(self) -> Floats:
-        return self._state.coefficients
-
-    @property
     def formula(self) -> str:
         """The formula, as given."""
-        return self._state.design.formula.text
+        return self._state.spec.formula.text
 
     @property
     def family(self) -> Any:
@@ -99,7 +92,7 @@ class GAMResults(FittedModel):
     @property
     def rsquared(self) -> float:
         """The share of `null_deviance` that is explained; NaN for a constant response."""
-        return 1 - self.deviance / self.null_deviance if self.null_deviance > 0 else np.nan
+        return self._state.statistics.rsquared
 
     @property
     def llf(self) -> float:
@@ -109,16 +102,12 @@ class GAMResults(FittedModel):
     @property
     def aic(self) -> float:
         """``-2 llf + 2 edf``, conditional on the selected knots. An estimated alpha counts."""
-        return -2 * self.llf + 2 * self._parameter_count
+        return self._state.aic
 
     @property
     def bic(self) -> float:
         """As `aic`, with ``log(nobs)`` in place of 2."""
-        return -2 * self.llf + float(np.log(self._state.statistics.nobs)) * self._parameter_count
-
-    @property
-    def _parameter_count(self) -> float:
-        return self.edf + self._state.family.estimate_parameter
+        return self._state.bic
 
     @property
     def converged(self) -> bool:
@@ -128,7 +117,9 @@ class GAMResults(FittedModel):
     @property
     def lam(self) -> pd.Series:
         """Each smooth's λ."""
-        return pd.Series([c.lam for c in self._state.curves], self._smooth_index, float, "lam")
+        return pd.Series(
+            [c.lam for c in self._state.fits], tables.smooth_index(self._state), float, "lam"
+        )
 
     @property
     def knots(self) -> pd.DataFrame:
@@ -136,21 +127,7 @@ class GAMResults(FittedModel):
 
         ``coef`` multiplies ``(x - knot)_+ ** degree``. It is conditional on the selection.
         """
-        state = self._state
-        rows = [
-            (term.label, knot, coefficient)
-            for i, (term, curve) in enumerate(zip(state.design.smooths, state.curves, strict=True))
-            for knot, coefficient in zip(
-                term.clock.from_numbers(state.layout.spaces[i].margins[0].candidates[curve.knots]),
-                knot_coefficients(state, i),
-                strict=True,
-            )
-        ]
-        table = pd.DataFrame(rows, columns=["term", "knot", "coef"])
-        return table if rows else table.astype({"knot": float, "coef": float})
-
-    def _marked_knots(self) -> pd.DataFrame:
-        return self.knots
+        return tables.knots(self._state)
 
     @property
     def smooths(self) -> pd.DataFrame:
@@ -160,21 +137,7 @@ class GAMResults(FittedModel):
         (``"zero"``, ``"linear"`` or ``"nonlinear"``), ``pvalue`` against no effect, and
         ``pvalue_nonlinear`` against a linear one.
         """
-        rows = [
-            (c.degree, c.candidates, len(c.knots), c.edf, c.lam, c.shape, *tests)
-            for c, tests in zip(self._state.curves, self._state.uncertainty.p_values, strict=True)
-        ]
-        columns = [
-            "degree",
-            "candidates",
-            "knots",
-            "edf",
-            "lam",
-            "shape",
-            "pvalue",
-            "pvalue_nonlinear",
-        ]
-        return pd.DataFrame(rows, self._smooth_index, columns)
+        return tables.smooths(self._state)
 
     def averaged(self) -> AveragedResults:
         """The fit averaged over plausible knot sets and degrees.
@@ -182,7 +145,7 @@ class GAMResults(FittedModel):
         It is computed when first used, from the cross-products. The same ``random_state`` in
         `GAM.fit` gives the same numbers.
         """
-        return AveragedResults(self._state, self._partitions)
+        return AveragedResults(replace(self._estimate, averaged=True))
 
     def concurvity(self) -> pd.DataFrame:
         """How much of each smooth the other terms could reproduce, from 0 to 1.
@@ -191,7 +154,10 @@ class GAMResults(FittedModel):
         Above about 0.8, read the smooth's shape with care.
         """
         return pd.DataFrame(
-            self._state.uncertainty.concurvity, self._smooth_index, ["observed", "worst"], copy=True
+            self._state.uncertainty.concurvity,
+            tables.smooth_index(self._state),
+            ["observed", "worst"],
+            copy=True,
         )
 
     def variance_shares(self) -> pd.Series:
@@ -200,14 +166,7 @@ class GAMResults(FittedModel):
         A share is the term's covariance with the whole, so the shares sum to 1. A term that
         works against a correlated one can have a negative share.
         """
-        design, covariance = self._state.design, self._state.uncertainty.term_covariance
-        labels = pd.Index(design.term_labels, name="term")
-        shares = pd.Series(
-            covariance.sum(axis=1) / (covariance.sum() or np.nan), labels, name="share"
-        )
-        return shares[
-            [bool(term.factors) for term in design.parametric] + [True] * len(design.smooths)
-        ]
+        return tables.variance_shares(self._state)
 
     def equation(self, digits: int | None = None) -> str:
         """The fitted formula. Its right side is Python, valid within the training range.
@@ -234,7 +193,7 @@ class GAMResults(FittedModel):
         """
         from gamscad.reports.summary import summarise
 
-        return summarise(self, self._state, alpha)
+        return summarise(self._estimate, alpha)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, without its training rows. `load` reads it.
@@ -267,4 +226,4 @@ def load(path: str | PathLike[str], context: dict[str, Any] | None = None) -> GA
 
     if not isinstance(context, Mapping | None):
         raise InputError("context= must be a dict from names to functions.")
-    return GAMResults(read(path, context or {}), None)
+    return GAMResults(Estimate(read(path, context or {}), None))

@@ -1,4 +1,4 @@
-"""Put a design and its rows into the terms that the estimator understands."""
+"""A model and its rows, as the arrays and sums that the fit starts from."""
 
 from __future__ import annotations
 
@@ -14,21 +14,18 @@ from gamscad.errors import DataError, FormulaError
 from gamscad.families.base import Family
 from gamscad.limits import MOST_CANDIDATES
 from gamscad.options import FitOptions
-from gamscad.selection.estimator import FitInput
-from gamscad.solvers.design_rows import Rows
-from gamscad.splines.candidates import QuantileSketch
-from gamscad.splines.space import Space, SplineSpace
-from gamscad.terms.spec import Design
-from gamscad.terms.spline import Budget, phases, plan
-from gamscad.terms.summary import ModelSpec
+from gamscad.splines.design_rows import Layout, Rows
+from gamscad.splines.space import Space
+from gamscad.terms.base import Budget, CovariateSummary
+from gamscad.terms.spec import ModelSpec
 
 CACHED_VALUES = 10_000_000  # of the parametric columns; more are rebuilt for each pass
-LINK_SCALE_SPREAD = 10.0  # the prior standard deviation of a curve, in logits or logs
+CURVE_PRIOR_SD = 10.0  # in logits or logs, where a curve could otherwise run off to infinity
 
 
 @dataclass(frozen=True)
 class RowSource:
-    design: Design
+    spec: ModelSpec
     family: Family
     partitions: Partitions
 
@@ -37,61 +34,66 @@ class RowSource:
         if not isinstance(self.partitions, InMemory):
             return None
         sample = self.partitions.sample
-        size = len(sample.columns) * len(self.design.parametric_names)
-        return list(self.design.rows(sample, self.family)) if size <= CACHED_VALUES else None
+        size = len(sample.columns) * len(self.spec.parametric_names)
+        return list(self.spec.rows(sample, self.family)) if size <= CACHED_VALUES else None
 
     def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
         if self._cached is not None:
             return summarise(self._cached)
-        return self.partitions.total(partial(_over_chunks, self.design, self.family, summarise))
+        return self.partitions.total(partial(_over_chunks, self.spec, self.family, summarise))
 
 
 def _over_chunks(
-    design: Design, family: Family, summarise: Callable[[Iterable[Rows]], Total], sample: Sample
+    spec: ModelSpec, family: Family, summarise: Callable[[Iterable[Rows]], Total], sample: Sample
 ) -> Total:
-    return summarise(design.rows(sample, family))
+    return summarise(spec.rows(sample, family))
 
 
 @dataclass(frozen=True)
-class Spread:
-    """For each smooth: its tally, its lowest x, and the sum of squares of what multiplies it."""
+class FitInput:
+    source: RowSource
+    family: Family
+    layout: Layout
+    nobs: float
+    # Means are weighted by the prior weights and the frequencies.
+    weight: float
+    mean_response: float
+    mean_offset: float
+    only_zeros_and_ones: bool
 
-    sketches: list[QuantileSketch]
-    lowest: Floats
-    by_squares: Floats
 
-    def __add__(self, other: Spread) -> Spread:
-        sketches = [a + b for a, b in zip(self.sketches, other.sketches, strict=True)]
-        return Spread(
-            sketches, np.minimum(self.lowest, other.lowest), self.by_squares + other.by_squares
+def fit_input(
+    spec: ModelSpec, family: Family, partitions: Partitions, nobs: float, options: FitOptions
+) -> FitInput:
+    width = len(spec.parametric_names)
+    if nobs <= width + sum(2 - term.centred for term in spec.smooths):
+        raise DataError(
+            f"There are {nobs:g} usable rows, too few for {width} parametric columns and "
+            f"{len(spec.smooths)} smooths. Use more rows or fewer terms."
         )
-
-
-def _spread(learnt: ModelSpec, sample: Sample) -> Spread:
-    count = len(learnt.design.smooths)
-    spread = Spread(
-        [QuantileSketch.of(np.empty(0))] * count, np.full(count, np.inf), np.zeros(count)
-    )
-    value_of = learnt.design.evaluator(sample.columns)
-    counted = np.any(sample.frequencies != 1)
-    for i, term in enumerate(learnt.design.smooths if len(sample.columns) else []):
-        x, by = term.inputs(value_of)
-        rows = slice(None) if term.by is None else by != 0
-        x, frequencies, period = x[rows], sample.frequencies[rows], learnt.options[i].period
-        spread.sketches[i] = QuantileSketch.of(
-            phases(x, period) if period else x, frequencies if counted else None
+    family = replace(family, quasi=family.has_unit_scale and options.scale not in (None, 1))
+    spaces = _spaces(spec, family, partitions, nobs, options)
+    source = RowSource(spec, family, partitions)
+    sums = source.total(partial(_sums, width))
+    (mean, offset, graded), layout = sums[1:4] / sums[0], Layout(sums[4:] / sums[0], spaces)
+    if layout.candidate_count > MOST_CANDIDATES:
+        raise FormulaError(
+            f"The smooths have {layout.candidate_count:,} candidate knots in all, and the limit is "
+            f"{MOST_CANDIDATES:,}. Lower k=."
         )
-        spread.lowest[i] = x.min(initial=np.inf)
-        spread.by_squares[i] = np.sum(frequencies * by[rows] ** 2)
-    return spread
+    if not np.isfinite(family.starting_level(mean)):
+        raise DataError(
+            f"The mean of {spec.formula.response.label} is {mean:g}, "
+            f"which the {family.link.name} link cannot reach. Use another link."
+        )
+    return FitInput(source, family, layout, nobs, sums[0], mean, offset, not graded)
 
 
 def _sums(width: int, chunks: Iterable[Rows]) -> Floats:
     """Weighted sums of 1, y, the offset, "y is neither 0 nor 1", and the parametric columns."""
     sums = np.zeros(4 + width)
     for rows in chunks:
-        weights = rows.weights * rows.frequencies
-        graded = rows.y * (1 - rows.y) != 0
+        weights, graded = rows.weights * rows.frequencies, rows.y * (1 - rows.y) != 0
         columns = [
             np.ones(len(weights)),
             rows.y,
@@ -103,65 +105,23 @@ def _sums(width: int, chunks: Iterable[Rows]) -> Floats:
     return sums
 
 
-def prepare(
-    learnt: ModelSpec,
-    family: Family,
-    partitions: Partitions,
-    options: FitOptions,
-) -> FitInput:
-    design, scale = learnt.design, options.scale
-    width = len(design.parametric_names)
-    if learnt.nobs <= width + len(design.smooths) + learnt.centred.count(False):
-        raise DataError(
-            f"There are {learnt.nobs:g} usable rows, too few for {width} parametric columns and "
-            f"{len(design.smooths)} smooths. Use more rows or fewer terms."
-        )
-    family = replace(family, quasi=family.has_unit_scale and scale not in (None, 1))
-    smooths, sketches = _plan_smooths(learnt, family, partitions, options)
-    source = RowSource(design, family, partitions)
-    sums = source.total(partial(_sums, width))
-    weight, (mean, offset, graded), shift = sums[0], sums[1:4] / sums[0], sums[4:] / sums[0]
-
-    # Counts may vary more than their family says, and knots must not be spent on that.
-    known, least = None if isinstance(scale, str) else scale, 0.0
-    if scale is None and family.has_unit_scale:
-        known, least = (None, 1.0) if family.can_be_overdispersed(not graded) else (1.0, 0.0)
-    level = family.starting_level(mean) - offset
-    if not np.isfinite(level):
-        raise DataError(
-            f"The mean of {design.formula.response.label} is {mean:g}, "
-            f"which the {family.link.name} link cannot reach. Use another link."
-        )
-    return FitInput(
-        source, family, shift, smooths, sketches, learnt.nobs, weight, mean, level, known, least
-    )
+def _summarise_covariates(spec: ModelSpec, sample: Sample) -> np.ndarray:
+    """An array of objects, so that two of them add term by term."""
+    value_of = spec.evaluator(sample.columns)
+    return np.array([term.summarise(value_of, sample.frequencies) for term in spec.smooths], object)
 
 
-def _plan_smooths(
-    learnt: ModelSpec, family: Family, partitions: Partitions, options: FitOptions
-) -> tuple[list[Space], list[QuantileSketch | None]]:
-    design, spread = learnt.design, partitions.total(partial(_spread, learnt))
-    spare = 1 - len(design.parametric_names) / learnt.nobs
-    budget = Budget(len(design.smooths), 0.9 * spare / max(len(design.formula.smooths), 1))
-    smooths: list[Space] = []
-    refinable: list[QuantileSketch | None] = []
-    for i, (term, own) in enumerate(zip(design.smooths, learnt.options, strict=True)):
-        lam, sketch = options.lam if own.lam is None else own.lam, spread.sketches[i]
-        paper = options.method == "lqa" or lam == 0
-        grid, degrees = plan(term, own, sketch, spread.lowest[i], paper, budget)
-        size_prior = 0.0
+def _spaces(
+    spec: ModelSpec, family: Family, partitions: Partitions, nobs: float, options: FitOptions
+) -> list[Space]:
+    summaries: Iterable[CovariateSummary] = partitions.total(partial(_summarise_covariates, spec))
+    spare = 1 - len(spec.parametric_names) / nobs
+    row_share, spaces = 0.9 * spare / max(len(spec.formula.smooths), 1), []
+    for term, summary in zip(spec.smooths, summaries, strict=True):
+        lam = options.lam if term.options.lam is None else term.options.lam
+        budget = Budget(options.method == "lqa" or lam == 0, len(spec.smooths), row_share)
+        space, prior = term.space(summary, budget), 0.0
         if family.can_separate and lam != 0:
-            size_prior = spread.by_squares[i] / sketch.rows / LINK_SCALE_SPREAD**2
-        smooths.append(
-            SplineSpace(grid, degrees, centred=learnt.centred[i], lam=lam, size_prior=size_prior)
-        )
-        if grid.periodic:
-            sketch = QuantileSketch(sketch.values + grid.breaks[0], sketch.counts)
-        refinable.append(None if paper or own.k is not None or own.knots is not None else sketch)
-    total = sum(smooth.candidate_count for smooth in smooths)
-    if total > MOST_CANDIDATES:
-        raise FormulaError(
-            f"The smooths have {total:,} candidate knots in all, and the limit is "
-            f"{MOST_CANDIDATES:,}. Lower k=."
-        )
-    return smooths, refinable
+            prior = summary.by_squares / summary.sketches[0].rows / CURVE_PRIOR_SD**2
+        spaces.append(replace(space, centred=term.centred, lam=lam, size_prior=prior))
+    return spaces

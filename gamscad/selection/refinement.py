@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.selection.residuals import Residuals
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import TermGram
-from gamscad.splines.candidates import QuantileSketch, subdivide
+from gamscad.splines.candidates import subdivide
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.space import SplineSpace, SplineSpec
 
 CROWDED = 2  # cells or fewer between two knots
 MOST_EDF = 400  # beyond this, another round of selection takes too long
@@ -20,9 +18,7 @@ MOST_CELLS = 400  # in one smooth
 MOST_CELLS_IN_ALL = 1000
 
 
-def refine(
-    fit: PirlsResult, residuals: Residuals, sketches: Sequence[QuantileSketch | None]
-) -> dict[int, Grid]:
+def refine(fit: PirlsResult, residuals: Residuals) -> dict[int, Grid]:
     """The smooths that need a finer grid, and that grid. One without a tally keeps its own."""
     if fit.edf.sum() > MOST_EDF:
         return {}
@@ -30,24 +26,24 @@ def refine(
     in_all = sum(space.size // ORDER for space in problem.layout.spaces)
     by_chance = 12.5 + 2 * np.log(in_all)  # some cell's χ² on 4 df passes this once in 50 fits
     grids = {}
-    for term, (own, sketch) in enumerate(zip(problem.grams, sketches, strict=True)):
-        if sketch is None:
+    for term, own in enumerate(problem.grams):
+        if not isinstance(own.space, SplineSpace) or (sketch := own.space.data) is None:
             continue
         misfit = np.minimum(_misfit(own, residuals.plain), _misfit(own, residuals.clipped))
-        cells = _around(np.flatnonzero(misfit > by_chance), 1, own.space.margins[0])
+        cells = _around(np.flatnonzero(misfit > by_chance), 1, own.space.grid)
         if fit.specs[term].abruptness > residuals.outliers:  # knots also crowd around an outlier
-            cells = np.union1d(cells, _crowded_cells(own.space.margins[0], fit.specs[term]))
-        grid = subdivide(own.space.margins[0], sketch, cells)
-        if own.space.margins[0].cells < grid.cells <= MOST_CELLS:
+            cells = np.union1d(cells, _crowded_cells(own.space.grid, fit.specs[term]))
+        grid = subdivide(own.space.grid, sketch, cells)
+        if own.space.grid.cells < grid.cells <= MOST_CELLS:
             grids[term] = grid
-            in_all += grid.cells - own.space.margins[0].cells
+            in_all += grid.cells - own.space.grid.cells
     return grids if in_all <= MOST_CELLS_IN_ALL else {}
 
 
 def _misfit(own: TermGram, products: Floats) -> Floats:
     """How much of the residuals a cubic of its own would explain in each cell."""
     along = own.pseudo_response(products[own.block, None])[:, 0]
-    return np.bincount(own.row_cells, along**2, own.space.margins[0].cells).astype(float)
+    return np.bincount(own.row_cells, along**2, own.space.size // ORDER).astype(float)
 
 
 def _crowded_cells(grid: Grid, spec: SplineSpec) -> Ints:

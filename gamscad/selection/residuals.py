@@ -10,8 +10,8 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.solvers.design_rows import DesignRows, Layout, Rows
 from gamscad.solvers.pirls import PirlsResult
+from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 NEGLIGIBLE = 0.02  # tails less heavy than this are not worth another round of selection
 CLIP = 2.5  # standard deviations

@@ -8,7 +8,7 @@ import numpy as np
 
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
-from gamscad.solvers.design_rows import DesignRows, Rows, add_transposed
+from gamscad.splines.design_rows import DesignRows, Rows, add_transposed
 from gamscad.splines.grid import ORDER
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from gamscad._typing import Floats, Total
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import Accumulator, CrossProducts
-from gamscad.solvers.design_rows import DesignRows, Layout, Rows
+from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 RowStatistic = Callable[[Rows, Floats], list[Floats]]
 FOLDS = 5

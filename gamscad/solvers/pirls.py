@@ -12,10 +12,10 @@ from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.solvers import lqa
 from gamscad.solvers.cross_products import CrossProducts
-from gamscad.solvers.design_rows import Layout, Rows
 from gamscad.solvers.passes import Source, at_constant, linearise, row_sums
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem
+from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import Grid
 from gamscad.splines.space import SplineSpace, SplineSpec
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.solvers.cross_products import CrossProducts
-from gamscad.solvers.design_rows import Layout
+from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import Space, SplineSpec
 
 ROUNDING = 1e-13  # the share of the total sum of squares that cross-products cannot resolve

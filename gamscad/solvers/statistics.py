@@ -9,10 +9,10 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.solvers.design_rows import Rows
 from gamscad.solvers.passes import at_constant, row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState, log_likelihoods
 from gamscad.solvers.threads import one_thread
+from gamscad.splines.design_rows import Rows
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class Statistics:
     @property
     def df_resid(self) -> float:
         return self.nobs - self.edf
+
+    @property
+    def rsquared(self) -> float:
+        return 1 - self.deviance / self.null_deviance if self.null_deviance > 0 else np.nan
 
 
 @one_thread

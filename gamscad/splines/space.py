@@ -10,7 +10,7 @@ import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.splines import bases
-from gamscad.splines.candidates import thin_evenly
+from gamscad.splines.candidates import QuantileSketch, thin_evenly
 from gamscad.splines.grid import ORDER, Grid
 
 WIDE_CELL = 0.02  # of the range; a swing within a much narrower cell does little harm
@@ -73,6 +73,13 @@ class Space(ABC):
 
     def beyond(self, x: Sequence[Floats]) -> Bools:
         return np.any([grid.beyond(v) for grid, v in zip(self.margins, x, strict=True)], axis=0)
+
+    def evaluate(self, curves: Floats, x: Sequence[Floats]) -> Floats:
+        """Of one function, or of each column."""
+        rows = len(x[0])
+        first, values = np.empty((self.runs, rows), np.intp), np.empty((self.runs, rows, ORDER))
+        self.fill(x, np.ones(rows), 0, first, values)
+        return np.einsum("rij,rij...->i...", values, curves[first[:, :, None] + np.arange(ORDER)])
 
     @property
     @abstractmethod
@@ -137,6 +144,7 @@ class SplineSpace(Space):
 
     grid: Grid
     degrees: tuple[int, ...]
+    data: QuantileSketch | None = None  # of the covariate, if the candidates may be added to
 
     runs = 1
     block_size = ORDER

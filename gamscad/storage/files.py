@@ -13,6 +13,7 @@ from typing import Any
 from uuid import uuid4
 
 from gamscad._fields import Damaged, Field
+from gamscad._version import __version__
 from gamscad.errors import InputError, StorageError
 from gamscad.reports.state import FitState
 from gamscad.storage import format_1, format_2
@@ -22,10 +23,15 @@ FORMAT_VERSION = 2
 
 
 def write(state: FitState, path: str | PathLike[str]) -> None:
-    content = {"format": FORMAT, "format_version": FORMAT_VERSION} | format_2.dump(state)
+    content: dict[str, Any] = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+    }
+    content |= format_2.dump(state)
     text = json.dumps(content | {"checksum": checksum(content)}, allow_nan=False)
     try:
-        _restore(json.loads(text), state.design.scope.own_names())
+        _restore(json.loads(text), state.spec.scope.own_names())
     except (Damaged, InputError) as error:
         raise StorageError(f"The model is not saved, as it could not be loaded. {error}") from None
     target = Path(path).resolve()
@@ -57,8 +63,8 @@ def read(path: str | PathLike[str], context: Mapping[str, Any]) -> FitState:
     version = content.get("format_version")
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
         raise StorageError(
-            f"{path} has format version {version!r}, and this gamscad reads versions 1 to "
-            f"{FORMAT_VERSION}. If the file is newer, upgrade gamscad."
+            f"{path} has format version {version!r}, and gamscad {__version__} reads "
+            f"versions 1 to {FORMAT_VERSION}. If the file is newer, upgrade gamscad."
         )
     try:
         return _restore(content, context)

@@ -1,4 +1,8 @@
-"""Turn the content of a file of format 1, as gamscad 0.1.0 wrote it, into that of format 2."""
+"""Turn the content of a file of format 1, as gamscad 0.1.0 wrote it, into that of format 2.
+
+This reads the old keys only, and imports none of the model's classes. What it gives is checked
+like any other file.
+"""
 
 from __future__ import annotations
 
@@ -7,28 +11,82 @@ from typing import Any
 import numpy as np
 
 from gamscad._fields import Field, encode
+from gamscad.formula.names import as_written
+
+Json = dict[str, Any]
 
 
 def upgrade(saved: Field) -> Field:
-    own, states = saved["functions"].texts(), {}
-    for code, field in saved["transform_state"].entries():
-        function = code.partition("(")[0]
-        try:
-            states[code] = field.raw if function in own else encode(_state(function, field.value()))
-        except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
-            field.refuse(f"what {function}() learns")
-    types = {
-        name: {"kind": kind.raw, "dtype": None, "zone": None, "categories": None}
-        for name, kind in saved["kinds"].entries()
+    functions, count = saved["functions"].texts(), len(saved["smooths"].items())
+    smooths = zip(
+        *(saved[key].items(count, count) for key in ("smooths", "grids", "curves")), strict=True
+    )
+    ranges = dict(saved["ranges"].entries())
+    averaged, averaged_edf = saved["averaged"].items(2, 2)
+    return Field(
+        _same(saved, "formula columns constants functions response_labels settings statistics path")
+        | _same(saved, "converged missing_rows coefficients")
+        | {
+            "exp10_is_tenth_power": "exp10" not in functions,
+            "transforms": [
+                _transform(*pair, functions) for pair in saved["transform_state"].entries()
+            ],
+            "predictors": [
+                {
+                    "column": name,
+                    "kind": kind.raw,
+                    "dtype": None,
+                    "range": ranges[name].raw if name in ranges else None,
+                }
+                for name, kind in saved["kinds"].entries()
+            ],
+            "terms": [
+                *(
+                    {"kind": "parametric"} | _same(term, "label names scale blocks")
+                    for term in saved["parametric"].items()
+                ),
+                *(_spline(*parts) for parts in smooths),
+            ],
+            "column_means": saved["shift"].raw,
+            "family": _same(saved["family"], "name link link_power parameter")
+            | {"parameter_is_estimated": saved["family"]["estimate_parameter"].raw, "quasi": False},
+            "uncertainty": _same(
+                saved, "posterior p_values concurvity knot_frequencies term_covariance"
+            )
+            | {"averaged": {"mean": averaged.raw, "edf": averaged_edf.raw}},
+        }
+    )
+
+
+def _same(saved: Field, keys: str) -> Json:
+    return {key: saved[key].raw for key in keys.split()}
+
+
+def _spline(smooth: Field, grid: Field, curve: Field) -> Json:
+    group = f"s({_label(smooth['x'])}{smooth['suffix'].text()})"
+    return {
+        "kind": "spline",
+        "group": group if smooth["by"].raw is None else f"{group}:{_label(smooth['by'])}",
+        "covariates": [{"expression": smooth["x"].raw} | _same(smooth["clock"], "kind zone")],
+        "grid": grid.raw,
+        **_same(smooth, "by levels level"),
+        **_same(curve, "degree shape knots candidates edf lam"),
     }
-    estimated = saved["family"]["estimate_parameter"].raw
-    changed = {
-        "transform_state": states,
-        "exp10_is_tenth_power": "exp10" not in own,
-        "types": encode(types),
-        "family": saved["family"].raw | {"quasi": False, "parameter_is_estimated": estimated},
-    }
-    return Field(saved.raw | changed)
+
+
+def _label(expression: Field) -> str:
+    """A column on its own is shown without backticks."""
+    name = expression.text()
+    return name[1:-1] if name.count("`") == 2 and name[0] == name[-1] == "`" else name
+
+
+def _transform(code: str, state: Field, own: list[str]) -> Json:
+    function = code.partition("(")[0]
+    try:
+        upgraded = state.raw if function in own else encode(_state(function, state.value()))
+        return {"call": as_written(code), "state": upgraded}
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+        state.refuse(f"what {function}() learns")
 
 
 def _state(function: str, state: dict[Any, Any]) -> dict[str, Any]:

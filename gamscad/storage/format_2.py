@@ -3,96 +3,63 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from itertools import groupby
-from math import prod
 from typing import Any
 
 import numpy as np
 
 from gamscad import limits
-from gamscad._fields import LARGEST, Field, encode
-from gamscad.data.clock import Clock
-from gamscad.data.dtypes import ZONED
+from gamscad._fields import Field, encode
 from gamscad.families.registry import FAMILIES
-from gamscad.formula.expressions import Expression
 from gamscad.inference.averaging import Posterior
-from gamscad.inference.uncertainty import StoredUncertainty
+from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.options import CRITERIA, DEFAULT_GAMMA
-from gamscad.reports.state import Curve, FitState, Settings
+from gamscad.reports.state import FitState, Settings
 from gamscad.selection.path import Step
-from gamscad.solvers.design_rows import Layout
 from gamscad.solvers.statistics import Statistics
-from gamscad.splines.grid import Grid
-from gamscad.splines.space import SplineSpace
-from gamscad.storage import scope as saved_scope
-from gamscad.storage.scope import Use, name_of, read_zone, write_zone
-from gamscad.terms.parametric import Coding, ParametricTerm
-from gamscad.terms.spec import Design
-from gamscad.terms.spline import SmoothTerm
-
-MOST_DAYS = 1e8  # beyond this, a count of microseconds overflows
-Named = Mapping[str, Expression]
+from gamscad.splines.design_rows import Layout
+from gamscad.storage.scope import read_scope, write_scope
+from gamscad.storage.trial import check_uses
+from gamscad.terms.base import Json, SmoothFit, Use
+from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.registry import SMOOTHS
+from gamscad.terms.spec import ModelSpec
 
 
-def dump(state: FitState) -> dict[str, Any]:
-    design = state.design
-    scope = encode(saved_scope.write_scope(design.formula, design.scope, design.types))
-    uncertainty = state.uncertainty  # only now, as that may refuse and this takes time
+def dump(state: FitState) -> Json:
+    spec, settings = state.spec, state.settings
+    scope = encode(write_scope(spec.formula, spec.scope, spec.ranges))  # first, as it may refuse
     return scope | encode(
         {
-            "ranges": design.ranges,
-            "response_labels": design.response_labels,
-            "parametric": [
-                vars(term)
-                | {
-                    "blocks": [
-                        [vars(c) | {"expression": name_of(c.expression)} for c in block]
-                        for block in term.blocks
-                    ]
-                }
-                for term in design.parametric
-            ],
-            "smooths": [
-                vars(term)
-                | {
-                    "x": name_of(term.x),
-                    "by": name_of(term.by),
-                    "clock": {"kind": term.clock.kind, "zone": write_zone(term.clock.zone)},
-                }
-                for term in design.smooths
+            "response_labels": spec.response_labels,
+            "terms": [
+                *(term.write() for term in spec.parametric),
+                *(term.write(fit) for term, fit, _ in state.smooths()),
             ],
             "family": state.family.write(),
-            "settings": asdict(state.settings),
-            "statistics": asdict(state.statistics),
+            "settings": {
+                "method": settings.method,
+                "criterion": settings.criterion,
+                "gamma": settings.gamma,
+                "random_state": settings.random_state,
+            },
+            "column_means": state.shift,
+            "coefficients": state.coefficients,
             "converged": state.converged,
             "missing_rows": state.missing_rows,
-            "shift": state.layout.shift,
-            "grids": [asdict(grid) for grid in [space.margins[0] for space in state.layout.spaces]],
-            "coefficients": state.coefficients,
-            "curves": [asdict(curve) | {"knots": curve.knots.tolist()} for curve in state.curves],
-            "path": [asdict(step) for step in state.path],
-            "posterior": asdict(uncertainty.posterior),
-            "averaged": uncertainty.averaged,
-            "p_values": uncertainty.p_values,
-            "concurvity": uncertainty.concurvity,
-            "knot_frequencies": uncertainty.knot_frequencies,
-            "term_covariance": uncertainty.term_covariance,
+            "statistics": _write_statistics(state.statistics),
+            "path": list(map(_write_step, state.path)),
+            "uncertainty": _write_uncertainty(state.uncertainty),
         }
     )
 
 
 def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
-    design = _design(saved, context)
-    count = len(design.smooths)
-    grids = list(map(_grid, saved["grids"].items(count, count), design.smooths))
-    layout = Layout(
-        saved["shift"].array(len(design.parametric_names)),
-        [SplineSpace(grid, ()) for grid in grids],
-    )
-    settings = saved["settings"]
+    spec, fits = _terms(saved, context)
+    shift, settings = saved["column_means"].array(len(spec.parametric_names)), saved["settings"]
+    layout = Layout(shift, [fit.space for fit in fits])
     return FitState(
-        design=design,
+        spec=spec,
         family=FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"]),
         settings=Settings(
             settings["method"].choice(DEFAULT_GAMMA),
@@ -100,118 +67,68 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
             settings["gamma"].number(),
             settings["random_state"].integer(0, np.inf),
         ),
-        layout=layout,
+        shift=shift,
         coefficients=saved["coefficients"].array(layout.size),
-        curves=list(map(_curve, saved["curves"].items(count, count), grids)),
+        fits=fits,
         statistics=_statistics(saved["statistics"]),
-        path=_path(saved["path"], count),
+        path=_path(saved["path"], len(fits)),
         converged=saved["converged"].flag(),
         missing_rows=saved["missing_rows"].integer(0, 2**63),
-        uncertainty=_evidence(saved, layout, len(design.term_labels)),
+        uncertainty=_uncertainty(saved["uncertainty"], layout, len(spec.term_labels)),
     )
 
 
-def _design(saved: Field, context: Mapping[str, Any]) -> Design:
-    formula, scope = saved_scope.read_scope(saved, context)
-    named = {str(name_of(expression)): expression for expression in formula.predictors}
+def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[SmoothFit]]:
+    formula, scope, ranges = read_scope(saved, context)
+    named = {expression.name: expression for expression in formula.predictors}
     parametric: list[ParametricTerm] = []
-    for field in saved["parametric"].items(0, limits.MOST_TERMS + limits.MOST_CURVES):
-        start = parametric[-1].positions.stop if parametric else 0
-        parametric.append(_parametric(field, named, start))
-    smooths = [_smooth(field, named) for field in saved["smooths"].items(0, limits.MOST_CURVES)]
-    for _, group in groupby(smooths, lambda term: term.group):
-        curves = list(group)
-        same = all((c.levels, c.clock) == (curves[0].levels, curves[0].clock) for c in curves)
-        whole = [curve.level for curve in curves] == list(range(len(curves[0].levels or [0])))
-        saved["smooths"].require(same and whole, "one curve for each level")
-    design = Design(
-        formula,
-        scope,
-        saved_scope.read_ranges(saved["ranges"], scope),
-        saved["response_labels"].optional(lambda field: field.levels(2, 2)),
-        parametric,
-        smooths,
-    )
-    labels = design.term_labels
-    saved["parametric"].require(0 < len(labels) == len(set(labels)), "terms with distinct labels")
-    _check_expressions(saved, design)
-    return design
+    smooths, fits = [], []
+    for field in saved["terms"].items(1, limits.MOST_TERMS + 2 * limits.MOST_CURVES):
+        kind = field["kind"].choice([ParametricTerm.kind, *SMOOTHS])
+        if kind in SMOOTHS:
+            term, fit = SMOOTHS[kind].read(field, named)
+            smooths.append(term)
+            fits.append(fit)
+        else:
+            start = parametric[-1].positions.stop if parametric else 0
+            parametric.append(ParametricTerm.read(field, named, start))
+    labels = saved["response_labels"].optional(lambda field: field.levels(2, 2))
+    spec = ModelSpec(formula, scope, ranges, labels, parametric, smooths)
+    _check_terms(saved, spec)
+    return spec, fits
 
 
-def _parametric(field: Field, named: Named, start: int) -> ParametricTerm:
-    most, names = limits.MOST_PARAMETRIC_COLUMNS, field["names"].texts()
-    field["names"].require(0 < len(names) <= most - start, f"at most {most:,} in all")
-    blocks = []
-    for block in field["blocks"].items(1, len(names)):
-        codings = [_coding(coding, named) for coding in block.items(0, len(named))]
-        distinct = len({coding.expression for coding in codings}) == len(codings)
-        block.require(distinct and prod(len(c.matrix) for c in codings) <= most, "fewer factors")
-        blocks.append(codings)
-    width = sum(prod(coding.matrix.shape[1] for coding in block) for block in blocks)
-    field["names"].require(len(names) == width, "one for each column")
-    field["start"].integer(start, start)
-    return ParametricTerm(field["label"].text(), names, start, blocks, field["scale"].number())
-
-
-def _coding(field: Field, named: Named) -> Coding:
-    levels = field["levels"].optional(lambda f: f.levels(2, limits.MOST_PARAMETRIC_COLUMNS))
-    fields = field["fields"].texts()
-    matrix = field["matrix"].array(len(levels or fields), None)
-    field["matrix"].require(matrix.shape[1] >= (1 if levels else max(len(matrix) - 1, 1)), "wider")
-    return Coding(named[field["expression"].choice(named)], levels, fields, matrix)
-
-
-def _smooth(field: Field, named: Named) -> SmoothTerm:
-    kind = field["clock"]["kind"].choice(("numbers", "dates", ZONED, "durations"))
-    by = field["by"].optional(lambda f: named[f.choice(named)])
-    levels = field["levels"].optional(lambda f: f.levels(1, limits.MOST_CURVES if by else 0))
-    return SmoothTerm(
-        named[field["x"].choice(named)],
-        Clock(kind, read_zone(field["clock"]["zone"]) if kind == ZONED else None),
-        by,
-        levels,
-        field["level"].integer(0, len(levels or [0]) - 1),
-        field["suffix"].text(),
-    )
-
-
-def _check_expressions(saved: Field, design: Design) -> None:
-    """The formula must be that of the terms, and each expression must give what its term takes."""
-    formula, smooths = design.formula, design.smooths
-    codings = [coding for term in design.parametric for block in term.blocks for coding in block]
-    uses = [
-        *(Use(c.expression, c.levels, c.fields) for c in codings),
-        *(Use(term.x, kind=term.clock.kind) for term in smooths),
-        *(Use(term.by, term.levels) for term in smooths if term.by),
-        *map(Use, formula.offsets),
-    ]
+def _check_terms(saved: Field, spec: ModelSpec) -> None:
+    """They must be those of the formula, and each expression must give what its term takes."""
+    labels, calls = spec.term_labels, {call.label: call.inputs for call in spec.formula.smooths}
+    saved["terms"].require(len(labels) == len(set(labels)), "terms with distinct labels")
+    for label, group in groupby(spec.smooths, lambda term: term.group):
+        terms = list(group)
+        whole = [term.level for term in terms] == list(range(len(terms[0].levels or [0])))
+        same = all(term.uses == terms[0].uses for term in terms)
+        inputs = [use.expression for use in terms[0].uses]
+        saved["terms"].require(whole and same and calls.pop(label, None) == inputs, "the formula's")
+    uses = [use for terms in (spec.parametric, spec.smooths) for term in terms for use in term.uses]
+    uses += map(Use, spec.formula.offsets)
     used = {name for use in uses for name in use.expression.columns}
-    same_smooths = {call.label for call in formula.smooths} == {term.group for term in smooths}
-    saved["formula"].require(same_smooths and used == set(design.types), "that of its terms")
-    saved_scope.check_uses(saved["formula"], formula, design.scope, design.ranges, uses)
+    saved["formula"].require(not calls and used == set(spec.types), "that of its terms")
+    check_uses(saved["formula"], spec.formula, spec.scope, spec.ranges, uses)
 
 
-def _grid(field: Field, term: SmoothTerm) -> Grid:
-    breaks = field["breaks"].array(
-        None, largest=LARGEST if term.clock.kind == "numbers" else MOST_DAYS
-    )
-    rising = 2 <= len(breaks) <= limits.MOST_CANDIDATES + 2 and np.diff(breaks).min() > 1 / LARGEST
-    field["breaks"].require(rising, "rising")
-    return Grid(breaks, field["periodic"].flag())
-
-
-def _curve(field: Field, grid: Grid) -> Curve:
-    count = len(grid.candidates)
-    knots = [knot.integer(0, count - 1) for knot in field["knots"].items(0, count)]
-    field["knots"].require(knots == sorted(set(knots)), "rising")
-    return Curve(
-        field["degree"].integer(0, 3),
-        field["shape"].choice(("zero", "linear", "nonlinear")),
-        np.array(knots, dtype=np.intp),
-        field["candidates"].integer(0, count),
-        field["edf"].number(),
-        field["lam"].number(0),
-    )
+def _write_statistics(statistics: Statistics) -> Json:
+    return {
+        "nobs": statistics.nobs,
+        "edf": statistics.edf,
+        "scale": statistics.scale,
+        "scale_is_estimated": statistics.scale_is_estimated,
+        "deviance": statistics.deviance,
+        "null_deviance": statistics.null_deviance,
+        "pearson_chi2": statistics.pearson_chi2,
+        "llf": statistics.llf,
+        "response_sums": statistics.response_sums,
+        "separated": statistics.separated,
+        "overdispersed": statistics.overdispersed,
+    }
 
 
 def _statistics(field: Field) -> Statistics:
@@ -229,6 +146,18 @@ def _statistics(field: Field) -> Statistics:
         field["separated"].flag(),
         field["overdispersed"].flag(),
     )
+
+
+def _write_step(step: Step) -> Json:
+    return {
+        "lam": step.lam,
+        "term": step.term,
+        "criterion": step.criterion,
+        "edf": step.edf,
+        "deviance": step.deviance,
+        "knots": step.knots,
+        "chosen": step.chosen,
+    }
 
 
 def _path(field: Field, smooths: int) -> list[Step]:
@@ -251,23 +180,30 @@ def _path(field: Field, smooths: int) -> list[Step]:
     return path
 
 
-def _evidence(saved: Field, layout: Layout, terms: int) -> StoredUncertainty:
-    posterior, count = saved["posterior"], len([space.margins[0] for space in layout.spaces])
-    mean, edf = saved["averaged"].items(2, 2)
-    frequencies = zip(
-        saved["knot_frequencies"].items(count, count),
-        [space.margins[0] for space in layout.spaces],
-        strict=True,
-    )
+def _write_uncertainty(uncertainty: Uncertainty) -> Json:
+    posterior, (averaged, averaged_edf) = uncertainty.posterior, uncertainty.averaged
+    return {
+        "posterior": {"mean": posterior.mean, "root": posterior.root, "edf": posterior.edf},
+        "averaged": {"mean": averaged, "edf": averaged_edf},
+        "p_values": uncertainty.p_values,
+        "concurvity": uncertainty.concurvity,
+        "knot_frequencies": uncertainty.knot_frequencies,
+        "term_covariance": uncertainty.term_covariance,
+    }
+
+
+def _uncertainty(saved: Field, layout: Layout, terms: int) -> StoredUncertainty:
+    posterior, count = saved["posterior"], len(layout.spaces)
+    frequencies = zip(saved["knot_frequencies"].items(count, count), layout.spaces, strict=True)
     return StoredUncertainty(
         Posterior(
             posterior["mean"].array(layout.size),
             posterior["root"].array(layout.size, None),
             posterior["edf"].number(),
         ),
-        (mean.array(layout.size), edf.number()),
+        (saved["averaged"]["mean"].array(layout.size), saved["averaged"]["edf"].number()),
         saved["p_values"].array(count, 2, nan=True, largest=1),
         saved["concurvity"].array(count, 2, nan=True, largest=1),
-        [field.array(len(grid.candidates), 2, largest=1) for field, grid in frequencies],
+        [field.array(space.candidate_count, 2, largest=1) for field, space in frequencies],
         saved["term_covariance"].array(terms, terms),
     )

@@ -8,31 +8,23 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import tzinfo
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gamscad._fields import Field
-from gamscad.data.clock import Clock
-from gamscad.data.columns import Level, kind_of, standardise
-from gamscad.data.dtypes import DTYPES, ZONED, ColumnType, zone_called, zone_name
-from gamscad.data.tables import Columns
-from gamscad.errors import DataError, LimitError, StorageError, listing
+from gamscad.data.dtypes import ColumnType
+from gamscad.errors import StorageError, listing
 from gamscad.formula import names, safety
-from gamscad.formula.context import freeze, thaw
-from gamscad.formula.expressions import FUNCTIONS, Expression, Scope, is_stateful
-from gamscad.formula.parser import Parsed, parse
+from gamscad.formula.context import freeze
+from gamscad.formula.expressions import FUNCTIONS, Scope, is_stateful
+from gamscad.formula.parser import Parsed
 from gamscad.formula.transforms import Transform
-from gamscad.formula.values import Value, evaluate
 from gamscad.limits import MOST_FORMULA_CHARACTERS, MOST_PARAMETRIC_COLUMNS
+from gamscad.terms.registry import parse_formula
 
 MOST_CONSTANT_VALUES = 5_000_000  # over all mentions; a contrast matrix may have 2,000 squared
 MOST_LEARNT_VALUES = 5 * MOST_PARAMETRIC_COLUMNS  # likewise
-TRIAL_ROWS = 11
 Ranges = dict[str, tuple[float, float]]
 
 
@@ -41,27 +33,7 @@ def _tenth_power(x: Any) -> Any:
     return np.power(x, 10)
 
 
-def name_of(expression: Expression | None) -> str | None:
-    return None if expression is None else names.as_written(expression.code)
-
-
-def write_zone(zone: tzinfo | None) -> str | None:
-    if zone is not None and zone_name(zone) is None:
-        raise StorageError(
-            f"The time zone {zone} has no name to save it by. Convert the column to a named zone "
-            "with .dt.tz_convert('Europe/Paris') or the like, and fit again."
-        )
-    return None if zone is None else zone_name(zone)
-
-
-def read_zone(field: Field) -> tzinfo:
-    try:
-        return zone_called(field.text())
-    except (KeyError, ValueError, OSError):
-        field.refuse("a time zone that this machine knows")
-
-
-def write_scope(formula: Parsed, scope: Scope, types: Mapping[str, ColumnType]) -> dict[str, Any]:
+def write_scope(formula: Parsed, scope: Scope, ranges: Ranges) -> dict[str, Any]:
     used = {name for e in (formula.response, *formula.predictors) for name in e.free_names()}
     own = {name: value for name, value in scope.own_names().items() if name in used - {"np"}}
     old_exp10 = scope.context.get("exp10") is _tenth_power
@@ -73,13 +45,18 @@ def write_scope(formula: Parsed, scope: Scope, types: Mapping[str, ColumnType]) 
         "constants": {name: value for name, value in own.items() if not callable(value)},
         "functions": [name for name, value in own.items() if callable(value)],
         "exp10_is_tenth_power": old_exp10,
-        "transform_state": scope.state,
-        "types": {name: vars(t) | {"zone": write_zone(t.zone)} for name, t in types.items()},
+        "transforms": [
+            {"call": names.as_written(code), "state": state} for code, state in scope.state.items()
+        ],
+        "predictors": [
+            {"column": name, **scope.types[name].write(), "range": ranges.get(name)}
+            for name in formula.predictor_columns
+        ],
     }
 
 
-def read_scope(saved: Field, context: Mapping[str, Any]) -> tuple[Parsed, Scope]:
-    formula = parse(saved["formula"].text(), saved["columns"].texts())
+def read_scope(saved: Field, context: Mapping[str, Any]) -> tuple[Parsed, Scope, Ranges]:
+    formula = parse_formula(saved["formula"].text(), saved["columns"].texts())
     constants = {name: freeze(field.value()) for name, field in saved["constants"].entries()}
     functions = saved["functions"].texts()
     for field, given in (("constants", constants), ("functions", functions)):
@@ -94,22 +71,16 @@ def read_scope(saved: Field, context: Mapping[str, Any]) -> tuple[Parsed, Scope]
     own = constants | {name: freeze(context[name]) for name in functions}
     if saved["exp10_is_tenth_power"].flag():
         own.setdefault("exp10", _tenth_power)
-    types = {name: _column_type(field) for name, field in saved["types"].entries()}
-    needed = {name for expression in formula.predictors for name in expression.columns}
-    saved["types"].require(set(types) == needed, "those of the formula's columns")
+    columns = {field["column"].text(): field for field in saved["predictors"].items()}
+    saved["predictors"].require(set(columns) == set(formula.predictor_columns), "the formula's")
+    types = {name: ColumnType.read(field) for name, field in columns.items()}
+    numeric = [name for name in columns if types[name].kind in ("numbers", "booleans")]
+    ranges = {name: _read_range(columns[name]["range"]) for name in numeric}
     scope = Scope(own, {}, types, from_file=True)
     nodes = [node for e in (formula.response, *formula.predictors) for node in ast.walk(e.tree)]
     _check_constants(saved["constants"], constants, nodes)
-    scope.state = _read_states(saved["transform_state"], FUNCTIONS | scope.own_names(), nodes)
-    return formula, scope
-
-
-def _column_type(field: Field) -> ColumnType:
-    kind = field["kind"].choice(DTYPES)
-    dtype = field["dtype"].optional(lambda f: f.choice(DTYPES[kind]))
-    zone = read_zone(field["zone"]) if dtype and kind == ZONED else None
-    categories = field["categories"].levels(1, np.inf) if dtype in ("category", "ordered") else None
-    return ColumnType(kind, dtype, zone, categories)
+    scope.state = _read_states(saved["transforms"], FUNCTIONS | scope.own_names(), nodes)
+    return formula, scope, ranges
 
 
 def _leaves(value: Any) -> list[Any]:
@@ -136,15 +107,17 @@ def _check_constants(field: Field, constants: Mapping[str, Any], nodes: list[ast
 
 
 def _read_states(field: Field, known: Mapping[str, Any], nodes: list[ast.AST]) -> dict[str, Any]:
-    saved, states, size = dict(field.entries()), {}, 0
+    saved = {item["call"].text(): item["state"] for item in field.items()}
+    states, size = {}, 0
     for node in nodes:
         function = known.get(getattr(node.func, "id", "")) if isinstance(node, ast.Call) else None
         if not is_stateful(function):
             continue
         code = ast.unparse(node)
-        field.require(code in saved, f"an object with what {names.as_written(code)} learnt")
+        call = names.as_written(code)
+        field.require(call in saved, f"a list with what {call} learnt")
         if code not in states:
-            states[code] = saved[code].value()
+            states[code] = saved[call].value()
         state = states[code]
         fits = isinstance(state, dict)
         if fits and isinstance(function, Transform):
@@ -155,97 +128,11 @@ def _read_states(field: Field, known: Mapping[str, Any], nodes: list[ast.AST]) -
                 and function.accepts(state)
             )
             size += sum(max(part.shape, default=1) for part in state.values()) if fits else 0
-        field.require(fits and size <= MOST_LEARNT_VALUES, f"what {names.as_written(code)} learns")
+        field.require(fits and size <= MOST_LEARNT_VALUES, f"what {call} learns")
     return states
 
 
-def read_ranges(field: Field, scope: Scope) -> Ranges:
-    ranges = {}
-    for name, pair in field.entries():
-        low, high = (end.number(-1e300, 1e300) for end in pair.items(2, 2))
-        pair.require(low <= high, "in order")
-        ranges[name] = low, high
-    numeric = {name for name, t in scope.types.items() if t.kind in ("numbers", "booleans")}
-    field.require(set(ranges) == numeric, "those of the numeric columns")
-    return ranges
-
-
-@dataclass(frozen=True)
-class Use:
-    """What a term takes of an expression: levels, named numeric columns, or one of a kind."""
-
-    expression: Expression
-    levels: list[Level] | None = None
-    fields: list[str] | None = None
-    kind: str = "numbers"
-
-    def suits(self, value: Value, scope: Scope) -> bool:
-        shaped = list(value.fields) == self.fields if self.fields else len(value.fields) == 1
-        if not shaped or self.levels:
-            return shaped and (value.is_categorical or kind_of(value.column) == "booleans")
-        if value.is_categorical:  # s() takes a category of numbers
-            first = scope.types[self.expression.columns[0]]
-            return (
-                not (value.marked or self.fields or first.dtype == "text")
-                and self.kind == "numbers"
-            )
-        return all(Clock.of(column).kind == self.kind for column in value.fields.values())
-
-
-def check_uses(
-    field: Field, formula: Parsed, scope: Scope, ranges: Ranges, uses: list[Use]
-) -> None:
-    try_out = cache(partial(_try_out, scope=scope, ranges=ranges))
-    levels: dict[Expression, list[Level]] = {}
-    idle = set(formula.predictors) - {use.expression for use in uses}
-    for expression in idle:  # only another spelling of a `by=` factor, whose line a smooth holds
-        value, _ = try_out(expression)
-        field.require(value is None or value.is_categorical, "that of its terms")
-    for use in uses:
-        expression, (value, real) = use.expression, try_out(use.expression)
-        fits = not use.levels or levels.setdefault(expression, use.levels) == use.levels
-        fits &= value is None or use.suits(value, scope)
-        field.require(fits, f"one in which {expression.label} suits its term")
-        if value is not None and real and not use.levels and use.kind == "numbers":
-            value.matrix()  # refuses infinities
-
-
-def _try_out(expression: Expression, scope: Scope, ranges: Ranges) -> tuple[Value | None, bool]:
-    """Its value on a few rows of the right types, and whether those were training rows' values.
-
-    Made-up values may be outside what the expression takes. Its value is then None.
-    """
-    types = {name: scope.types[name] for name in expression.columns}
-    own = (scope.context.get(name) for name in expression.free_names())
-    opaque = any(callable(thaw(value)) for value in own)
-    real = len(types) == 1 and set(types) <= set(ranges) and not opaque
-    # gamscad 0.1.0 did not record whether labels were text or a category.
-    unknown = any(t.kind == "labels" and t.dtype is None for t in types.values())
-    stand_ins: list[Level] = ["a", 1] if unknown else ["a"]
-    for stand_in in stand_ins:
-        rows = {n: standardise(n, _example(t, ranges.get(n), stand_in)) for n, t in types.items()}
-        try:
-            return evaluate(expression, Columns(rows, pd.RangeIndex(TRIAL_ROWS)), scope), real
-        except LimitError:
-            raise
-        except DataError as error:
-            if opaque or (not real and isinstance(error.__cause__, ValueError)):
-                return None, False
-            failure = error
-    raise failure
-
-
-def _example(column: ColumnType, extent: tuple[float, float] | None, label: Level) -> pd.Series:
-    if extent is not None:
-        return pd.Series(
-            np.resize(extent, TRIAL_ROWS), dtype=bool if column.kind == "booleans" else float
-        )
-    if column.kind == "labels":
-        levels = (column.categories or [label])[:1]
-        is_text = not column.categories and isinstance(label, str)
-        return pd.Series(
-            levels * TRIAL_ROWS, dtype=object if is_text else pd.CategoricalDtype(levels, True)
-        )
-    days = pd.Series(pd.to_timedelta(range(TRIAL_ROWS), "D"))
-    zone = "UTC" if column.kind == ZONED else None
-    return days if column.kind == "durations" else pd.Timestamp("2000", tz=zone) + days
+def _read_range(field: Field) -> tuple[float, float]:
+    low, high = (end.number(-1e300, 1e300) for end in field.items(2, 2))
+    field.require(low <= high, "in order")
+    return low, high

@@ -1,46 +1,22 @@
-"""Parametric terms. formulaic gives each factor's contrasts, which are kept as plain arrays."""
+"""Parametric terms: products of coded factors."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
 from math import prod
 
 import numpy as np
-import pandas as pd
-from formulaic.transforms import encode_contrasts
 
+from gamscad._fields import Field
 from gamscad._typing import Floats
 from gamscad.data.columns import Level
-from gamscad.errors import DataError, FormulaError, InputError
-from gamscad.formula import names
-from gamscad.formula.expressions import Expression, Marked
-from gamscad.formula.parser import Product
+from gamscad.errors import InputError
+from gamscad.formula.expressions import Expression
 from gamscad.formula.values import Value
 from gamscad.limits import MOST_PARAMETRIC_COLUMNS
-from gamscad.terms.margins import full_rank_parts
-
-
-@dataclass(frozen=True)
-class Variable:
-    """What the data showed about one factor of a parametric term."""
-
-    levels: list[Level] | None  # None if it is numeric
-    fields: list[str]
-    marked: Marked | None = None
-    drop_field: str | None = None
-
-    @property
-    def spans_intercept(self) -> bool:
-        if self.levels is None:
-            return self.drop_field is not None
-        return self.marked is None or self.marked.spans_intercept
-
-    @property
-    def width(self) -> int:
-        return len(self.fields if self.levels is None else self.levels)
+from gamscad.terms.base import Json, Named, Summand, Use, ValueOf, indicator
 
 
 @dataclass(frozen=True)
@@ -51,6 +27,30 @@ class Coding:
     levels: list[Level] | None
     fields: list[str]
     matrix: Floats
+
+    def as_python(self) -> list[str]:
+        """What each row of ``matrix`` multiplies."""
+        if self.levels is not None:
+            return [indicator(self.expression, level) for level in self.levels]
+        return [self.expression.operand() + (f"[{name}]" if name else "") for name in self.fields]
+
+    def write(self) -> Json:
+        return {
+            "expression": self.expression.name,
+            "levels": self.levels,
+            "fields": self.fields,
+            "matrix": self.matrix,
+        }
+
+    @classmethod
+    def read(cls, saved: Field, named: Named) -> Coding:
+        levels = saved["levels"].optional(lambda field: field.levels(2, MOST_PARAMETRIC_COLUMNS))
+        fields = saved["fields"].texts()
+        matrix = saved["matrix"].array(len(levels or fields), None)
+        saved["matrix"].require(
+            matrix.shape[1] >= (1 if levels else max(len(matrix) - 1, 1)), "wider"
+        )
+        return cls(named[saved["expression"].choice(named)], levels, fields, matrix)
 
     def columns(self, value: Value) -> Floats:
         if self.levels is None:
@@ -67,6 +67,12 @@ class ParametricTerm:
     start: int  # among all parametric columns
     blocks: list[list[Coding]]
     scale: float
+
+    kind = "parametric"
+
+    @property
+    def uses(self) -> list[Use]:
+        return [Use(c.expression, c.levels, c.fields) for block in self.blocks for c in block]
 
     @property
     def positions(self) -> slice:
@@ -91,7 +97,7 @@ class ParametricTerm:
             )
         return self.factors[0]
 
-    def matrix(self, value_of: Callable[[Expression], Value], rows: int) -> Floats:
+    def matrix(self, value_of: ValueOf, rows: int) -> Floats:
         parts = [np.empty((rows, 0))]
         for block in self.blocks:
             product = np.full((rows, 1), self.scale)
@@ -101,80 +107,37 @@ class ParametricTerm:
             parts.append(product)
         return np.hstack(parts)
 
+    def summands(self, params: Floats) -> Iterator[Summand]:
+        for block in self.blocks:
+            matrix = np.full((1, 1), self.scale)
+            for coding in block:
+                matrix = np.kron(coding.matrix, matrix)
+            own, params = params[: matrix.shape[1]], params[matrix.shape[1] :]
+            combinations = itertools.product(*(coding.as_python() for coding in reversed(block)))
+            for value, factors in zip(matrix @ own, combinations, strict=True):
+                yield value, list(reversed(factors))
 
-def code_terms(
-    products: Sequence[Product],
-    variables: Mapping[Expression, Variable],
-    rows: float,
-    in_smooths: Collection[frozenset[Expression]],
-) -> list[ParametricTerm]:
-    """``in_smooths`` has the products that smooths hold already, such as x beside ``s(x)``."""
-    _check_levels(variables, rows)
-    spanned, width = set(in_smooths), 0
-    codings = cache(lambda factor, reduced: _coding(factor, variables[factor], reduced))
-    coded: list[ParametricTerm] = []
-    for product in products:
-        _check_width(product, prod(variables[factor].width for factor in product.factors))
-        spanning = [factor for factor in product.factors if variables[factor].spans_intercept]
-        parts = full_rank_parts(product.factors, spanning, spanned)
-        blocks = [[codings(*factor) for factor in part.items()] for part in parts]
-        start, width = width, width + sum(prod(len(n) for _, n in block) for block in blocks)
-        _check_width(product, width)
-        labels = [
-            ":".join(reversed(combination)) or "Intercept"
-            for block in blocks
-            for combination in itertools.product(*(names for _, names in reversed(block)))
-        ]
-        if blocks:
-            factors = [[coding for coding, _ in block] for block in blocks]
-            coded.append(ParametricTerm(product.label, labels, start, factors, product.scale))
-    return coded
+    def write(self) -> Json:
+        return {
+            "kind": self.kind,
+            "label": self.label,
+            "names": self.names,
+            "scale": self.scale,
+            "blocks": [[coding.write() for coding in block] for block in self.blocks],
+        }
 
-
-def _check_width(product: Product, width: int) -> None:
-    if width > MOST_PARAMETRIC_COLUMNS:
-        raise DataError(
-            f"With {product.label}, the parametric terms need {width:,} columns or more, and the "
-            f"limit is {MOST_PARAMETRIC_COLUMNS:,}. If it is an identifier, leave it out; else "
-            "merge its rare levels."
-        )
-
-
-def _check_levels(variables: Mapping[Expression, Variable], rows: float) -> None:
-    for expression, variable in variables.items():
-        if variable.levels is not None and variable.width < 2:
-            raise DataError(
-                f"{expression.label} has the one level {variable.levels[0]!r} in the rows used, so "
-                "it has no effect to estimate. Leave it out."
+    @classmethod
+    def read(cls, saved: Field, named: Named, start: int) -> ParametricTerm:
+        most, labels = MOST_PARAMETRIC_COLUMNS, saved["names"].texts()
+        saved["names"].require(0 < len(labels) <= most - start, f"at most {most:,} in all")
+        blocks = []
+        for block in saved["blocks"].items(1, len(labels)):
+            codings = [Coding.read(coding, named) for coding in block.items(0, len(named))]
+            distinct = len({coding.expression for coding in codings}) == len(codings)
+            block.require(
+                distinct and prod(len(c.matrix) for c in codings) <= most, "fewer factors"
             )
-        if variable.levels is not None and variable.width >= rows:
-            raise DataError(
-                f"{expression.label} has a level for every row, so it would explain everything. "
-                "If it is an identifier, leave it out."
-            )
-
-
-def _coding(expression: Expression, variable: Variable, reduced: bool) -> tuple[Coding, list[str]]:
-    """With the names of its columns."""
-    label = expression.label
-    if variable.levels is None:
-        fields = np.array(variable.fields)
-        kept = (fields != variable.drop_field) | (not reduced)
-        coding = Coding(expression, None, variable.fields, np.eye(len(kept))[:, kept])
-        return coding, [f"{label}[{field}]" if field else label for field in fields[kept]]
-    encode = partial(
-        encode_contrasts,
-        pd.Series(variable.levels, dtype=object),
-        variable.marked.contrasts if variable.marked else None,
-        levels=variable.levels,
-        output="numpy",
-    )
-    try:
-        matrix = encode(reduced_rank=True)  # which is where a bad contrast shows
-        matrix = matrix if reduced else encode(reduced_rank=False)
-    except Exception as error:
-        reason = names.as_written(str(error))
-        raise FormulaError(f"The contrast in {label} cannot be used: {reason}") from None
-    about = matrix.__formulaic_metadata__
-    coding = Coding(expression, variable.levels, [], np.array(matrix.__wrapped__, dtype=float))
-    return coding, [about.format.format(name=label, field=field) for field in about.column_names]
+            blocks.append(codings)
+        width = sum(prod(coding.matrix.shape[1] for coding in block) for block in blocks)
+        saved["names"].require(len(labels) == width, "one for each column")
+        return cls(saved["label"].text(), labels, start, blocks, saved["scale"].number())

@@ -19,15 +19,15 @@ from gamscad.families.base import Family
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
-from gamscad.solvers.design_rows import Inputs, Rows
+from gamscad.splines.design_rows import Inputs, Rows
+from gamscad.terms.base import SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
-from gamscad.terms.spline import SmoothTerm
 
 CHUNK_VALUES = 2_000_000  # about how many numbers a chunk of the basis holds
 
 
 @dataclass(frozen=True)
-class Design:
+class ModelSpec:
     formula: Parsed
     scope: Scope
     ranges: dict[str, tuple[float, float]]  # of the numeric columns that prediction needs
@@ -38,8 +38,7 @@ class Design:
     @cached_property
     def types(self) -> dict[str, ColumnType]:
         """Of the columns that prediction needs."""
-        used = {name for expression in self.formula.predictors for name in expression.columns}
-        return {name: kind for name, kind in self.scope.types.items() if name in used}
+        return {name: self.scope.types[name] for name in self.formula.predictor_columns}
 
     @property
     def parametric_names(self) -> list[str]:
@@ -63,7 +62,7 @@ class Design:
         offsets = [value_of(offset).numbers() for offset in self.formula.offsets]
         return Inputs(
             parametric=np.hstack([np.empty((rows, 0)), *blocks]),
-            x=[(x,) for x, _ in pairs],
+            x=[x for x, _ in pairs],
             by=[by for _, by in pairs],
             offset=np.sum(offsets, axis=0) if offsets else np.broadcast_to(0.0, rows),
         )

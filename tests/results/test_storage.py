@@ -176,7 +176,7 @@ def test_formulaics_parser_is_given_no_code(monkeypatch):
 
     seen = []
     monkeypatch.setattr("formulaic.parser.types.Token.required_variables", property(evaluated))
-    parse("np.log(y) ~ x", ["x", "y"])
+    parse("np.log(y) ~ x", ["x", "y"], ["s"])
     assert seen
 
 

@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 
 import gamscad
-from gamscad.formula.parser import parse
 from gamscad.storage.files import checksum
 from tests.fixtures import make_format_1 as first
 from tests.fixtures import make_format_1_transforms as transforms
@@ -87,7 +86,7 @@ def exercise(result, rows, place):
     if place[0] == "path":
         result.plot_path()
     elif place[0] not in ("statistics", "settings", "family"):
-        result.plot_partial(knot_probabilities=place[0] == "knot_frequencies")
+        result.plot_partial(knot_probabilities="knot_frequencies" in place)
     plt.close("all")
 
 
@@ -118,8 +117,13 @@ def test_any_edit_of_one_field_is_refused_or_works(name, version, tmp_path, monk
 @pytest.mark.parametrize("name", ["gaussian", "binomial", "transforms"])
 def test_a_transform_never_learns_from_new_rows(name, version, tmp_path):
     content = content_of(name, version, tmp_path)
-    learnt = [(key,) for key, state in content["transform_state"].items() if state]
-    for place in [("transform_state", *key) for key in [(), *learnt]]:
+    if version == 1:
+        learnt = [("transform_state", key) for key, s in content["transform_state"].items() if s]
+    else:
+        learnt = [
+            ("transforms", i, "state") for i, t in enumerate(content["transforms"]) if t["state"]
+        ]
+    for place in [learnt[0][:1], *learnt]:
         for value in (REMOVED, {}):
             with pytest.raises(gamscad.StorageError):
                 load(edited(content, place, value), tmp_path)
@@ -154,9 +158,9 @@ def test_a_small_file_cannot_ask_for_much(term, tmp_path, monkeypatch):
     gamscad.gam("y ~ x + offset(I(w))", curved()).fit().save("model.json")
     content = json.loads((tmp_path / "model.json").read_text())
     content["formula"] = content["formula"].replace("I(w)", term)
-    for node in ast.walk(parse(content["formula"], content["columns"]).offsets[0].tree):
+    for node in ast.walk(ast.parse(term)):
         if isinstance(node, ast.Call) and ast.unparse(node.func) == "poly":
-            content["transform_state"][ast.unparse(node)] = {}
+            content["transforms"].append({"call": ast.unparse(node), "state": {}})
     tracemalloc.start()
     with pytest.raises(gamscad.StorageError, match=r"not allowed|takes one column|learnt"):
         load(content, tmp_path)

@@ -1,0 +1,65 @@
+"""One set of coefficients of a fit, the sparse or the averaged, with its errors and its rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.data.sample import Distributed, InMemory, Sample
+from gamscad.errors import RowsUnavailableError
+from gamscad.reports.prediction import Predictor
+from gamscad.reports.state import FitState
+from gamscad.reports.training import TrainingRows
+
+
+@dataclass(frozen=True)
+class Estimate:
+    state: FitState
+    partitions: InMemory | Distributed | None  # None if the model was loaded
+    averaged: bool = False
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.state.uncertainty.averaged[0] if self.averaged else self.state.coefficients
+
+    @cached_property
+    def with_root(self) -> Floats:
+        """The coefficients in the first column, and a root of their covariance in the others.
+
+        Errors are measured from these coefficients, so their distance from the average counts too.
+        """
+        posterior = self.state.uncertainty.posterior
+        return np.column_stack(
+            [self.coefficients, posterior.root, self.coefficients - posterior.mean]
+        )
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        return Predictor(self.state.spec, self.state.layout, self.state.family, self.coefficients)
+
+    @property
+    def has_rows(self) -> bool:
+        return isinstance(self.partitions, InMemory)
+
+    def sample(self, purpose: str) -> Sample:
+        if isinstance(self.partitions, InMemory):
+            return self.partitions.sample
+        where = "was loaded from a file" if self.partitions is None else "leaves them in Dask"
+        raise RowsUnavailableError(
+            f"{purpose} needs the training rows, and this model {where}. "
+            "Pass data to predict() instead, or fit the model to rows in memory."
+        )
+
+    def training(self, purpose: str, most: int | None = None) -> TrainingRows:
+        return TrainingRows(self.predictor, self.sample(purpose).at_most(most))
+
+    def by_row(self, name: str) -> Any:
+        """A property of `TrainingRows`, as a Series; a lazy one on Dask."""
+        if isinstance(self.partitions, Distributed):
+            column = partial(TrainingRows.column_of, self.predictor, self.partitions.reader, name)
+            return self.partitions.frame.map_partitions(column, meta=(None, float))
+        return self.training(name).column(name)

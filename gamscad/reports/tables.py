@@ -1,0 +1,69 @@
+"""The tables of a fit's parameters, smooths, knots and path."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from gamscad.inference.intervals import check_alpha, pointwise_critical, two_sided_tail
+from gamscad.reports.estimate import Estimate
+from gamscad.reports.state import FitState
+
+
+def params(estimate: Estimate) -> pd.Series:
+    values = estimate.coefficients[estimate.state.layout.parametric][1:]
+    return pd.Series(values, estimate.state.spec.parametric_names, copy=True)
+
+
+def parameter_covariance(estimate: Estimate) -> pd.DataFrame:
+    root = estimate.with_root[estimate.state.layout.parametric][1:, 1:]
+    names = estimate.state.spec.parametric_names
+    return pd.DataFrame(root @ root.T, names, names)
+
+
+def parameters(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:
+    check_alpha(alpha)
+    coef, df = params(estimate), estimate.state.df
+    se = np.linalg.norm(estimate.with_root[estimate.state.layout.parametric][1:, 1:], axis=1)
+    reach = pointwise_critical(alpha, df) * se
+    columns = {"coef": coef, "se": se, "t": coef / se}
+    pvalue = two_sided_tail((coef / se).to_numpy(), df)
+    return pd.DataFrame(columns | {"pvalue": pvalue, "lower": coef - reach, "upper": coef + reach})
+
+
+def smooth_index(state: FitState) -> pd.Index:
+    return pd.Index([term.label for term in state.spec.smooths], name="term")
+
+
+def smooths(state: FitState) -> pd.DataFrame:
+    rows = [
+        (fit.degree, fit.candidates, len(fit.knots), fit.edf, fit.lam, fit.shape, *tests)
+        for fit, tests in zip(state.fits, state.uncertainty.p_values, strict=True)
+    ]
+    columns = "degree candidates knots edf lam shape pvalue pvalue_nonlinear".split()
+    return pd.DataFrame(rows, smooth_index(state), columns)
+
+
+def knots(state: FitState) -> pd.DataFrame:
+    rows = []
+    for term, fit, coefficients in state.smooths():
+        places, values = fit.knot_values(coefficients)
+        shown = term.clocks[0].from_numbers(places)
+        rows += [(term.label, *knot) for knot in zip(shown, values, strict=True)]
+    table = pd.DataFrame(rows, columns=["term", "knot", "coef"])
+    return table if rows else table.astype({"knot": float, "coef": float})
+
+
+def path(state: FitState) -> pd.DataFrame:
+    labels = [*smooth_index(state), "all"]
+    steps = sorted(state.path, key=lambda step: (step.term, step.lam))
+    return pd.DataFrame([asdict(step) | {"term": labels[step.term]} for step in steps])
+
+
+def variance_shares(state: FitState) -> pd.Series:
+    spec, covariance = state.spec, state.uncertainty.term_covariance
+    labels = pd.Index(spec.term_labels, name="term")
+    shares = pd.Series(covariance.sum(axis=1) / (covariance.sum() or np.nan), labels, name="share")
+    return shares[[bool(term.factors) for term in spec.parametric] + [True] * len(spec.smooths)]

@@ -1,0 +1,81 @@
+"""Predictions with their uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Floats
+from gamscad.families.base import Family, NewObservations
+from gamscad.inference import intervals
+
+
+@dataclass(frozen=True)
+class PredictionResults:
+    """Predictions with their uncertainty, from `GAMResults.get_prediction`."""
+
+    _linear: pd.DataFrame
+    _family: Family
+    _scale: float
+    _weights: Floats
+    _df: float
+
+    @property
+    def predicted_mean(self) -> pd.Series:
+        """The predicted mean of each row."""
+        return pd.Series(self._family.link.mean(self._linear["eta"].to_numpy()), self._linear.index)
+
+    @property
+    def se_mean(self) -> pd.Series:
+        """The standard error of each predicted mean."""
+        slope = self._family.link.slope(self._linear["eta"].to_numpy())
+        return (self._linear["se"] * np.abs(slope)).rename(None)
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+        """Lower and upper bounds.
+
+        Parameters
+        ----------
+        obs : bool
+            For a new observation, not for the mean.
+        alpha : float
+            One less the confidence level.
+        """
+        intervals.check_alpha(alpha)
+        if obs:
+            mean, se = self.predicted_mean.to_numpy(), self.se_mean.to_numpy()
+            variance = self._scale * self._family.variance(mean) / self._weights + se**2
+            new = NewObservations(mean, variance, self._scale, self._weights, self._df)
+            with np.errstate(all="ignore"):
+                bounds = self._family.quantiles(np.array([[alpha / 2], [1 - alpha / 2]]), new)
+        else:
+            reach = intervals.pointwise_critical(alpha, self._df) * self._linear["se"].to_numpy()
+            ends = self._linear["eta"].to_numpy() + np.outer([-1, 1], reach)
+            bounds = np.sort(self._family.link.mean(ends), axis=0)
+        return pd.DataFrame(bounds.T, self._linear.index)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The mean, its standard error, and intervals for it and for a new observation.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        """
+        columns = [
+            self.predicted_mean,
+            self.se_mean,
+            self.conf_int(False, alpha),
+            self.conf_int(True, alpha),
+        ]
+        names = [
+            "mean",
+            "mean_se",
+            "mean_ci_lower",
+            "mean_ci_upper",
+            "obs_ci_lower",
+            "obs_ci_upper",
+        ]
+        return pd.DataFrame(np.column_stack(columns), self._linear.index, names)

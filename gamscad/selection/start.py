@@ -1,0 +1,70 @@
+"""Where the fit starts: every smooth straight, and PIRLS converged on that."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gamscad.options import FitOptions
+from gamscad.selection.fit_input import FitInput
+from gamscad.solvers import aliasing, lqa
+from gamscad.solvers.passes import linearise
+from gamscad.solvers.pirls import PirlsState, pirls
+from gamscad.solvers.problem import WorkingProblem
+from gamscad.splines.space import SplineSpec
+
+FAR_OFF = 3.0  # times `_unit_deviance`
+
+
+def start(data: FitInput, options: FitOptions) -> PirlsState:
+    state = _at_constant(data, options)
+    problem, spaces = state.problem, data.layout.spaces
+    straight = [space.straight for space in spaces]
+    polynomial = [SplineSpec(space.full.degree) for space in spaces]
+    aliasing.check_smooths(problem, straight if options.method == "adaptive" else polynomial)
+    if data.family.least_squares:
+        return state
+    nothing = np.empty(0)
+    no_penalty = lqa.Penalty(nothing, nothing, data.weight, options.a)
+    state = state.with_dispersion(problem.noise(state.deviance, 0))
+    state = pirls(state, straight, no_penalty, nothing, lambda: None).state
+    state = state.with_dispersion(state.problem.noise(state.deviance, 0))
+    # Where lines miss by orders of magnitude, their working residuals are mostly that misfit.
+    return state.at_response() if state.deviance > FAR_OFF * _unit_deviance(data) else state
+
+
+def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
+    layout, family = data.layout, data.family
+    coefficients, origin = np.zeros((2, layout.size))
+    coefficients[0] = family.starting_level(data.mean_response) - data.mean_offset
+    for level in (coefficients[0], 0.0):  # without an intercept, nothing would absorb the level
+        linearised = linearise(data.source, layout, family, coefficients, level)
+        parametric, constant = aliasing.parametric_basis(linearised.cross, layout)
+        if constant is not None:
+            origin[layout.parametric] = level * constant
+            break
+    # Counts may vary more than their family says, and knots must not be spent on that.
+    known, least = None if isinstance(options.scale, str) else options.scale, 0.0
+    if options.scale is None and family.has_unit_scale:
+        overdispersed = family.can_be_overdispersed(data.only_zeros_and_ones)
+        known, least = (None, 1.0) if overdispersed else (1.0, 0.0)
+    problem = WorkingProblem(
+        linearised.cross, layout, parametric, data.nobs, data.weight, known, least
+    )
+    return PirlsState(
+        data.source,
+        family,
+        problem,
+        constant is not None,
+        level,
+        origin,
+        coefficients,
+        linearised.deviance,
+    )
+
+
+def _unit_deviance(data: FitInput) -> float:
+    """The deviance to expect at a scale of 1 or, if that is free, at a sd equal to the mean."""
+    if not data.family.has_free_scale:
+        return data.nobs
+    mean = np.array([data.mean_response])
+    return data.weight * float((mean**2 / data.family.variance(mean))[0]) if mean[0] else np.inf

@@ -1,0 +1,269 @@
+"""What every term can do, and what smooths of any kind share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from gamscad._fields import LARGEST, Field
+from gamscad._typing import Floats, Ints
+from gamscad.data.clock import MOST_DAYS, Clock
+from gamscad.data.columns import Level
+from gamscad.errors import DataError, InputError
+from gamscad.formula.expressions import Expression, Scope
+from gamscad.formula.parser import SmoothCall
+from gamscad.formula.values import Value
+from gamscad.limits import MOST_CANDIDATES, MOST_CURVES
+from gamscad.splines.candidates import QuantileSketch
+from gamscad.splines.grid import Grid
+from gamscad.splines.space import Space, SplineSpec
+
+ValueOf = Callable[[Expression], Value]
+Named = Mapping[str, Expression]  # a formula's expressions, by their names in a file
+Summand = tuple[float, list[str]]  # of the fitted equation: a coefficient, and Python factors
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Use:
+    """What a term takes of an expression: levels, named numeric columns, or one of a kind."""
+
+    expression: Expression
+    levels: list[Level] | None = None
+    fields: list[str] | None = None
+    kind: str = "numbers"
+
+
+@dataclass(frozen=True)
+class CovariateSummary:
+    """What a smooth's candidates are chosen from. It adds across partitions."""
+
+    sketches: list[QuantileSketch]  # one for each covariate; of its phases, if it has a period
+    lowest: Floats
+    by_squares: float  # the sum of squares of what multiplies the smooth
+
+    def __add__(self, other: CovariateSummary) -> CovariateSummary:
+        return CovariateSummary(
+            [a + b for a, b in zip(self.sketches, other.sketches, strict=True)],
+            np.minimum(self.lowest, other.lowest),
+            self.by_squares + other.by_squares,
+        )
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What the fit as a whole leaves to one smooth."""
+
+    paper: bool  # whether the candidates follow the paper's rule
+    curves: int  # in the model
+    row_share: float  # columns that an unpenalised curve may take for each of its rows
+
+
+@dataclass(frozen=True)
+class SmoothFit:
+    """What was selected for one smooth."""
+
+    space: Space
+    degree: int
+    shape: str
+    knots: Ints  # positions among the candidates
+    candidates: int  # those that the data could tell apart
+    edf: float
+    lam: float
+
+    def knot_values(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """The knots' places and truncated-power coefficients, in the data's units."""
+        (grid,) = self.space.margins
+        jumps = self.space.jumps(SplineSpec(self.degree, self.knots), coefficients[:, None])[:, 0]
+        return grid.candidates[self.knots], jumps / grid.span**self.degree
+
+
+@dataclass(frozen=True)
+class SmoothOptions:
+    """Those that every kind of smooth has. They are not saved, as only the fit needs them."""
+
+    lam: float | None = None
+    periods: Sequence[float | None] = ()
+
+
+@dataclass(frozen=True)
+class SmoothTerm(ABC):
+    """One function of its covariates. A smooth by a factor has one of these for each level."""
+
+    covariates: tuple[Expression, ...]
+    clocks: tuple[Clock, ...]
+    group: str  # the label that the levels' functions share
+    by: Expression | None = None
+    levels: list[Level] | None = None
+    level: int = 0  # a position in `levels`
+    centred: bool = True
+    options: SmoothOptions = field(default_factory=SmoothOptions)
+
+    kind: ClassVar[str]  # its tag in a file
+    functions: ClassVar[tuple[str, ...]]  # its names in a formula
+    dimension: ClassVar[int]
+    option_names: ClassVar[tuple[str, ...]]
+
+    @property
+    def label(self) -> str:
+        return self.group if self.levels is None else f"{self.group}[{self.levels[self.level]}]"
+
+    @property
+    def uses(self) -> list[Use]:
+        own = [
+            Use(x, kind=clock.kind) for x, clock in zip(self.covariates, self.clocks, strict=True)
+        ]
+        return own + ([Use(self.by, self.levels)] if self.by else [])
+
+    # Learning.
+
+    @classmethod
+    @abstractmethod
+    def read_options(
+        cls, call: SmoothCall, clocks: Sequence[Clock], scope: Scope
+    ) -> SmoothOptions: ...
+
+    @property
+    @abstractmethod
+    def lines(self) -> list[frozenset[Expression]]:
+        """The products of its covariates that it holds unpenalised."""
+
+    def inputs(self, value_of: ValueOf) -> tuple[list[Floats], Floats]:
+        """The covariates, and what multiplies the function."""
+        x = [
+            value_of(v).numbers(clock)
+            for v, clock in zip(self.covariates, self.clocks, strict=True)
+        ]
+        if self.by is None:
+            return x, np.broadcast_to(1.0, x[0].shape)
+        by = value_of(self.by)
+        return x, by.numbers() if self.levels is None else by.codes(self.levels) == self.level
+
+    def summarise(self, value_of: ValueOf, frequencies: Floats) -> CovariateSummary:
+        x, by = (
+            self.inputs(value_of)
+            if len(frequencies)
+            else ([frequencies] * self.dimension, frequencies)
+        )
+        rows = slice(None) if self.by is None else by != 0
+        counts = frequencies[rows] if np.any(frequencies != 1) else None
+        sketches = [
+            QuantileSketch.of(_phases(values[rows], period) if period else values[rows], counts)
+            for values, period in zip(x, self.options.periods, strict=True)
+        ]
+        lowest = np.array([values[rows].min(initial=np.inf) for values in x])
+        return CovariateSummary(sketches, lowest, float(frequencies[rows] @ by[rows] ** 2))
+
+    @abstractmethod
+    def space(self, summary: CovariateSummary, budget: Budget) -> Space:
+        """The candidates and degrees that its data can carry."""
+
+    def _refuse_constant(self, covariate: Expression) -> DataError:
+        return DataError(
+            f"{covariate.label} is constant where {self.label} uses it. Leave that term out."
+        )
+
+    # Reporting.
+
+    @abstractmethod
+    def default_points(self, space: Space) -> list[Floats]: ...
+
+    def points(self, at: Any) -> list[Floats]:
+        """What the user gave as ``at=``."""
+        x = self.clocks[0].read(at, "at=")
+        if not np.isfinite(x).all():
+            raise InputError("at= has missing or infinite values. Leave them out.")
+        return [x]
+
+    def coordinates(self, x: Sequence[Floats]) -> dict[str, Any]:
+        """The leading columns of its effect table."""
+        return {
+            name: c.from_numbers(v) for name, c, v in zip(("x", "x2"), self.clocks, x, strict=False)
+        }
+
+    @abstractmethod
+    def summands(self, fit: SmoothFit, coefficients: Floats) -> Iterator[Summand]:
+        """The function in truncated powers, without ``by``."""
+
+    # Saving.
+
+    def write(self, fit: SmoothFit) -> Json:
+        return {
+            "kind": self.kind,
+            "group": self.group,
+            "covariates": [
+                {"expression": x.name, **clock.write()}
+                for x, clock in zip(self.covariates, self.clocks, strict=True)
+            ],
+            "by": self.by and self.by.name,
+            "levels": self.levels,
+            "level": self.level,
+            "degree": fit.degree,
+            "shape": fit.shape,
+            "knots": fit.knots.tolist(),
+            "candidates": fit.candidates,
+            "edf": fit.edf,
+            "lam": fit.lam,
+            **self._write_space(fit.space),
+        }
+
+    @classmethod
+    def read(cls, saved: Field, named: Named) -> tuple[Self, SmoothFit]:
+        covariates = saved["covariates"].items(cls.dimension, cls.dimension)
+        by = saved["by"].optional(lambda name: named[name.choice(named)])
+        levels = saved["levels"].optional(lambda f: f.levels(1, MOST_CURVES if by else 0))
+        term = cls(
+            tuple(named[covariate["expression"].choice(named)] for covariate in covariates),
+            tuple(map(Clock.restore, covariates)),
+            saved["group"].text(),
+            by,
+            levels,
+            saved["level"].integer(0, len(levels or [0]) - 1),
+        )
+        space = term._read_space(saved)
+        count = space.candidate_count
+        knots = [knot.integer(0, count - 1) for knot in saved["knots"].items(0, count)]
+        saved["knots"].require(knots == sorted(set(knots)), "rising")
+        return term, SmoothFit(
+            space,
+            saved["degree"].integer(0, 3),
+            saved["shape"].choice(("zero", "linear", "nonlinear")),
+            np.array(knots, dtype=np.intp),
+            saved["candidates"].integer(0, count),
+            saved["edf"].number(),
+            saved["lam"].number(0),
+        )
+
+    @abstractmethod
+    def _write_space(self, space: Any) -> Json: ...
+
+    @abstractmethod
+    def _read_space(self, saved: Field) -> Space: ...
+
+
+def _phases(x: Floats, period: float) -> Floats:
+    """Rounded, so that the same day of different years is one value."""
+    return np.round(x / period % 1, 9) % 1 * period
+
+
+def minus(x: str, origin: float) -> str:
+    return f"{x} {'+' if origin < 0 else '-'} {abs(float(origin))!r}"
+
+
+def indicator(expression: Expression, level: Level) -> str:
+    return f"({expression.operand(('I', 'C'))} == {level!r})"
+
+
+def write_grid(grid: Grid) -> Json:
+    return {"breaks": grid.breaks, "periodic": grid.periodic}
+
+
+def read_grid(saved: Field, clock: Clock) -> Grid:
+    breaks = saved["breaks"].array(None, largest=LARGEST if clock.kind == "numbers" else MOST_DAYS)
+    rising = 2 <= len(breaks) <= MOST_CANDIDATES + 2 and np.diff(breaks).min() > 1 / LARGEST
+    saved["breaks"].require(rising, "rising")
+    return Grid(breaks, saved["periodic"].flag())

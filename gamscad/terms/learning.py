@@ -1,0 +1,89 @@
+"""From a formula and a summary of the data, to the model's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from gamscad.data.columns import Level
+from gamscad.errors import DataError, listing
+from gamscad.formula.expressions import Expression, Scope
+from gamscad.formula.parser import Parsed, Product, SmoothCall
+from gamscad.limits import MOST_CURVES
+from gamscad.terms.base import SmoothTerm
+from gamscad.terms.contrasts import Variable, code_terms
+from gamscad.terms.registry import kind_of_call
+from gamscad.terms.spec import ModelSpec
+from gamscad.terms.summary import DataSummary
+
+Variables = Mapping[Expression, Variable]
+
+
+def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
+    variables = {factor: summary.values[factor].variable() for factor in formula.factors}
+    products, smooths = list(formula.products), list[SmoothTerm]()
+    lines: list[frozenset[Expression]] = []
+    for call in formula.smooths:
+        term = _term(call, scope, summary)
+        if call.by is not None and call.by in summary.groups:
+            by = summary.groups[call.by].variable()
+            count = min(by.width, MOST_CURVES + 1)
+            smooths += [replace(term, levels=by.levels, level=level) for level in range(count)]
+            same = _spellings(call.by, by, variables)
+            if by.width > 1 and not any(p.factors == (f,) for p in products for f in same):
+                products.append(Product((call.by,)))  # the levels' means
+                variables.setdefault(call.by, by)
+            lines += [line | {factor} for line in term.lines for factor in same] + term.lines
+        else:
+            # A varying coefficient keeps its constant, unless `by` is a term of its own.
+            centred = call.by is None or any(p.factors == (call.by,) for p in products)
+            smooths.append(replace(term, centred=centred))
+            lines += [line | {call.by} if call.by else line for line in term.lines]
+        if len(smooths) > MOST_CURVES:
+            raise DataError(
+                f"With {call.label}, the model has more than the limit of {MOST_CURVES} curves. "
+                "Use fewer levels or smooths."
+            )
+    # A category of numbers is a covariate in a smooth, but a factor on its own.
+    factors = {
+        x for term in smooths for x in term.covariates if x in variables and variables[x].levels
+    }
+    products.sort(key=lambda product: len(product.factors))
+    used = {factor: variables[factor] for product in products for factor in product.factors}
+    parametric = code_terms(
+        products, used, summary.nobs, [line for line in lines if not line & factors]
+    )
+    ranges = {
+        name: summary.ranges[name] for name in formula.predictor_columns if name in summary.ranges
+    }
+    return ModelSpec(
+        formula, scope, ranges, _response_labels(formula.response, summary), parametric, smooths
+    )
+
+
+def _term(call: SmoothCall, scope: Scope, summary: DataSummary) -> SmoothTerm:
+    kind, clocks = kind_of_call(call), tuple(summary.values[x].clock for x in call.covariates)
+    options = kind.read_options(call, clocks, scope)
+    return kind(call.covariates, clocks, call.label, call.by, options=options)
+
+
+def _spellings(by: Expression, levels: Variable, variables: Variables) -> list[Expression]:
+    """The factors that are ``g``, or something like ``C(g)``."""
+    return [
+        factor
+        for factor, variable in variables.items()
+        if factor == by
+        or (factor.columns == by.columns and len(variable.levels or ()) == levels.width)
+    ]
+
+
+def _response_labels(response: Expression, summary: DataSummary) -> list[Level] | None:
+    if response not in summary.groups:
+        return None
+    labels = summary.groups[response].variable().levels or []
+    if len(labels) != 2:
+        raise DataError(
+            f"The response {response.label} must have two labels for the binomial family, "
+            f"but has {len(labels)}: {listing(labels)}."
+        )
+    return labels

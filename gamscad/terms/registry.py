@@ -1,0 +1,43 @@
+"""The kinds of smooth, by their names in a formula and in a file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from gamscad.errors import FormulaError, suggestion
+from gamscad.formula.parser import Parsed, SmoothCall, parse
+from gamscad.terms.base import SmoothTerm
+from gamscad.terms.spline import SplineTerm
+
+_KINDS: list[type[SmoothTerm]] = [SplineTerm]
+SMOOTHS = {kind.kind: kind for kind in _KINDS}
+FUNCTIONS = frozenset(function for kind in _KINDS for function in kind.functions)
+# Options of mgcv, pyGAM and statsmodels, and ours that are nearest.
+FROM_ELSEWHERE = {
+    "bs": "degree",
+    "sp": "lam",
+    "df": "k",
+    "n_splines": "k",
+    "spline_order": "degree",
+}
+
+
+def parse_formula(text: str, columns: Sequence[str], not_in_dot: Collection[str] = ()) -> Parsed:
+    formula = parse(text, columns, FUNCTIONS, not_in_dot)
+    for call in formula.smooths:
+        known = [*kind_of_call(call).option_names, "by"]
+        for name in call.options:
+            if name not in known:
+                hint = suggestion(FROM_ELSEWHERE.get(name, name), known)
+                raise FormulaError(f"{call.label} has the unknown option {name!r}. {hint}")
+    return formula
+
+
+def kind_of_call(call: SmoothCall) -> type[SmoothTerm]:
+    for kind in _KINDS:
+        if call.function in kind.functions and len(call.covariates) == kind.dimension:
+            return kind
+    raise FormulaError(
+        f"{call.label} must have exactly one covariate, and options by name, as in s(x, k=20). "
+        "For two covariates write s(x) + s(z), or s(x, by=z)."
+    )
