@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from gamscad._typing import Floats, Total
+from gamscad.correlation.base import Correlation, Independent
 from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import DataError, FormulaError
 from gamscad.families.base import Family
@@ -28,6 +29,7 @@ class RowSource:
     spec: ModelSpec
     family: Family
     partitions: Partitions
+    correlation: Correlation
 
     @cached_property
     def _cached(self) -> list[Rows] | None:
@@ -73,7 +75,7 @@ def fit_input(
         )
     family = replace(family, quasi=family.has_unit_scale and options.scale not in (None, 1))
     spaces = _spaces(spec, family, partitions, nobs, options)
-    source = RowSource(spec, family, partitions)
+    source = RowSource(spec, family, partitions, Independent())
     sums = source.total(partial(_sums, width))
     (mean, offset, graded), layout = sums[1:4] / sums[0], Layout(sums[4:] / sums[0], spaces)
     if layout.candidate_count > MOST_CANDIDATES:

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from gamscad._typing import Floats, Total
+from gamscad.correlation.base import Correlation
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import Accumulator, CrossProducts
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
@@ -20,6 +21,9 @@ FOLDS = 5
 
 class Source(Protocol):
     """Rows in one partition or many, in memory or not."""
+
+    @property
+    def correlation(self) -> Correlation: ...
 
     def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
         """Apply ``summarise`` to each partition's chunks, and add up the answers."""
@@ -55,10 +59,13 @@ def linearise(
     With ``fold=(seed, number)``, only the rows of that cross-validation fold count. The
     deviance is infinite if the fit leaves the range that the family allows.
     """
-    return source.total(partial(_linearise, layout, family, coefficients, level, fold))
+    return source.total(
+        partial(_linearise, source.correlation, layout, family, coefficients, level, fold)
+    )
 
 
 def _linearise(
+    correlation: Correlation,
     layout: Layout,
     family: Family,
     coefficients: Floats | None,
@@ -75,7 +82,7 @@ def _linearise(
             seed, number = fold
             weights *= np.random.default_rng(seed).permutation(len(weights)) % FOLDS == number
         if family.least_squares:
-            sums.add(design, rows.y - level - offset, weights)
+            sums.add(*correlation.whiten(rows, (design, rows.y - level - offset, weights)))
             continue
         if coefficients is None:
             near = family.mean_near(rows.y, rows.weights)
@@ -86,7 +93,8 @@ def _linearise(
             return Linearisation(sums.result(), np.inf, np.inf)
         deviance += working.deviance
         pearson += float(working.weights @ working.residuals**2)
-        sums.add(design, eta - offset - level + working.residuals, working.weights)
+        z = eta - offset - level + working.residuals
+        sums.add(*correlation.whiten(rows, (design, z, working.weights)))
     return Linearisation(sums.result(), deviance, pearson)
 
 

@@ -1,0 +1,1 @@
+"""How the errors of different rows are related."""
