@@ -1,0 +1,66 @@
+"""The keys of format 2. Once it is released, a change here needs a new format."""
+
+import json
+
+import pytest
+
+import gamscad
+from tests.fixtures.make_format_1 import HERE, MODELS, training_rows
+from tests.fixtures.make_format_1_transforms import FUNCTIONS
+from tests.support import fit
+
+KEYS = {
+    "": "format format_version written_by checksum formula columns constants functions"
+    " exp10_is_tenth_power transforms predictors response_labels terms family settings"
+    " column_means coefficients converged missing_rows statistics path uncertainty",
+    "transforms": "call state",
+    "transforms.state": "center scale centers norms knots",
+    "predictors": "column kind dtype zone categories range",
+    "parametric": "kind label names scale blocks",
+    "parametric.blocks": "expression levels fields matrix",
+    "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid",
+    "spline.covariates": "expression kind zone",
+    "spline.grid": "breaks periodic",
+    "family": "name link link_power parameter parameter_is_estimated quasi",
+    "settings": "method criterion gamma random_state",
+    "statistics": "nobs edf scale scale_is_estimated deviance null_deviance pearson_chi2 llf"
+    " response_sums separated overdispersed",
+    "path": "lam term criterion edf deviance knots chosen",
+    "uncertainty": "posterior averaged p_values concurvity knot_frequencies term_covariance",
+    "uncertainty.posterior": "mean root edf",
+    "uncertainty.averaged": "mean edf",
+}
+
+
+def keys(value, where=""):
+    if isinstance(value, list):
+        for item in value:
+            yield from keys(item, item["kind"] if where == "terms" else where)
+    elif isinstance(value, dict):
+        for key in (key for key in value if not key.startswith("$")):
+            yield where, key
+            yield from keys(value[key], f"{where}.{key}".lstrip("."))
+
+
+def test_the_keys_that_are_written(tmp_path):
+    found = set()
+    for family, formula in MODELS.items():
+        fit(formula, training_rows(family), family).save(tmp_path / "model.json")
+        text = (tmp_path / "model.json").read_text()
+        found |= set(keys(json.loads(text)))
+        assert json.loads(text)["written_by"] == gamscad.__version__
+        assert "_gamscad" not in text  # our aliases of the columns
+    assert found == {(where, key) for where, names in KEYS.items() for key in names.split()}
+
+
+SUMMARIES = json.loads((HERE / "format-1-summaries.json").read_text())  # as 0.1.0 printed them
+
+
+@pytest.mark.parametrize("name", SUMMARIES)
+def test_a_file_of_format_1_keeps_its_summary_and_knots(name, tmp_path):
+    gamscad.load(HERE / f"format-1-{name}.json", FUNCTIONS).save(tmp_path / "again.json")
+    result = gamscad.load(tmp_path / "again.json", FUNCTIONS)
+    assert list(map(str, result.knots["knot"])) == SUMMARIES[name]["knots"]
+    for table, then in zip(result.summary().tables, SUMMARIES[name]["tables"], strict=False):
+        changed = [row[2] for row, old in zip(table.data, then, strict=True) if row != old]
+        assert set(changed) <= ({"AIC:", "BIC:"} if name == "negative_binomial" else set())
