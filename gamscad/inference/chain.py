@@ -1,7 +1,7 @@
 """A Markov chain over sets of knots, with weight ``exp(-(RSS + cost * count) / 2)``.
 
 A knot is born, dies or moves. Each new place is drawn from its exact conditional distribution,
-which the rotated table of `gamscad.selection.subsets` gives for all candidates at once.
+which the rotated table of `gamscad.solvers.subsets` gives for all candidates at once.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import numpy as np
 
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
-from gamscad.selection.subsets import DEPENDENT, Subset, add_column, dot, drop_column, unit_table
+from gamscad.solvers.subsets import DEPENDENT, Subset, add_column, dot, drop_column, unit_table
 
 BURN_IN = 10  # draws
 

@@ -21,10 +21,11 @@ from gamscad.errors import (
 from gamscad.families.base import Family
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.options import FitOptions
+from gamscad.selection.criteria import Step
 from gamscad.selection.estimator import Selection
-from gamscad.selection.path import Step
 from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
+from gamscad.splines.space import SplineSpec
 from gamscad.terms.base import SmoothFit, SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.spec import ModelSpec
@@ -68,8 +69,11 @@ class FitState:
         fit, layout, seed = found.fit, found.fit.state.problem.layout, int(options.random_state)
         fits = []
         for i, (space, chosen) in enumerate(zip(layout.spaces, fit.specs, strict=True)):
-            identified = options.method == "lqa" and chosen.degree >= 0
-            offered = len(found.proposed[i].knots) if identified else space.candidate_count
+            start = found.proposed[i]
+            identified = (
+                options.method == "lqa" and isinstance(start, SplineSpec) and start.degree >= 0
+            )
+            offered = len(start.knots) if identified else space.candidate_count  # type: ignore[union-attr]
             edf, lam = float(fit.edf[i]), float(found.lam[i])
             fits.append(SmoothFit(space, *space.describe(chosen), chosen.knots, offered, edf, lam))
         positions = [term.positions for term in spec.parametric]

@@ -2,7 +2,32 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from math import inf
+
+from gamscad.solvers.problem import WorkingProblem
+
+
+@dataclass(frozen=True)
+class Step:
+    """One row of the path."""
+
+    lam: float
+    term: int  # the smooth whose own λ this is, or -1 for the shared one
+    criterion: float
+    edf: float
+    deviance: float
+    knots: int
+    chosen: bool
+
+
+def score(
+    name: str, problem: WorkingProblem, deviance: float, edf: float, gamma: float, noise: float
+) -> float:
+    # GCV estimates the noise from the deviance, which is wrong where the family fixes it.
+    if name in ("mgcv", "gcv") and problem.scale is None and not problem.least_scale:
+        return modified_gcv(deviance, edf, problem.nobs, gamma)
+    return prediction_risk(deviance, edf, problem.nobs, gamma, noise)
 
 
 def modified_gcv(deviance: float, edf: float, n: float, gamma: float) -> float:

@@ -6,9 +6,9 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.selection.ridge import Misfit, Ridge, fit_ridge
-from gamscad.selection.subsets import best_subset
 from gamscad.solvers.linalg import invert_lower
 from gamscad.solvers.normal_equations import PartialProblem
+from gamscad.solvers.subsets import best_subset
 from gamscad.splines.space import Expansion
 
 

@@ -6,15 +6,17 @@ working problem of penalised IRLS, and repeat until the choice stops moving the 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from gamscad._typing import Floats
 from gamscad.options import FitOptions
-from gamscad.selection import adaptive
+from gamscad.selection.criteria import Step
 from gamscad.selection.fit_input import FitInput
-from gamscad.selection.path import Fold, LambdaSearch, Step
+from gamscad.selection.knots import select_knots
+from gamscad.selection.paper import Fold, LambdaSearch
+from gamscad.selection.pilot import PilotCurve, fit_pilot
 from gamscad.selection.refinement import refine
 from gamscad.selection.residuals import examine
 from gamscad.selection.smoothers import Criterion
@@ -24,7 +26,7 @@ from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable
 from gamscad.solvers.threads import one_thread
-from gamscad.splines.space import ZERO, SplineSpec
+from gamscad.splines.space import ZERO
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
 MOST_REFINEMENTS = 8
@@ -33,7 +35,7 @@ MOST_REFINEMENTS = 8
 @dataclass(frozen=True)
 class Selection:
     fit: PirlsResult
-    proposed: list[SplineSpec]  # what the SCAD fit started from
+    proposed: Sequence[PilotCurve]  # what SCAD started from
     lam: Floats
     criterion: Criterion
     path: list[Step]
@@ -42,7 +44,7 @@ class Selection:
 @one_thread
 def estimate(task: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
     state = start(task, options)
-    select = partial(_select_and_settle, options=options, tick=tick)
+    select = partial(_select_and_fit, options=options, tick=tick)
     best = select(
         state,
         Criterion(
@@ -80,30 +82,39 @@ def _follow_residuals(best: Selection, select: Callable[..., Selection]) -> Sele
     return select(best.fit.state, replace(criterion, heavy_tails=residuals.heavy_tails), {})
 
 
-def _select_and_settle(
+def _select_and_fit(
     state: PirlsState,
     criterion: Criterion,
-    settled: Mapping[int, SplineSpec],
+    known: Mapping[int, PilotCurve],
     options: FitOptions,
     tick: Callable[[], object],
 ) -> Selection:
-    def set_up(problem: WorkingProblem) -> ScadProblem:
-        specs = [own.space.full for own in problem.grams]
-        if options.method == "adaptive":
-            specs = adaptive.propose(problem, criterion, settled, tick)
-        elif options.select:
-            verdicts = adaptive.propose(problem, criterion, settled, tick)
-            specs = [ZERO if v is ZERO else s for v, s in zip(verdicts, specs, strict=True)]
-        return identifiable(problem, specs)
-
-    problem, folds = state.problem, []
+    problem, splits = state.problem, []
     for number in range(FOLDS if options.criterion == "cv" else 0):
         held_out = state.cross_products_of_fold(options.random_state, number)
         train = problem.on_share(problem.cross - held_out, 1 - 1 / FOLDS)
-        folds.append(Fold(set_up(train), problem.on_share(held_out, 1 / FOLDS)))
-    scad = set_up(problem)
-    search = LambdaSearch(scad, options, folds, tick)
-    trial = search.run()
-    penalty = trial.penalty.of(trial.solution.knots)
-    fit = pirls(state, scad.survivors(trial.solution), penalty, trial.solution.sizes, tick)
-    return Selection(fit, scad.specs, trial.lam, criterion, search.path)
+        splits.append((train, problem.on_share(held_out, 1 / FOLDS)))
+    if options.method == "lqa":
+        folds = [Fold(_all_candidates(train, criterion, tick), test) for train, test in splits]
+        scad = _all_candidates(problem, criterion, tick)
+        search = LambdaSearch(scad, options, folds, tick)
+        trial = search.run()
+        penalty = trial.penalty.of(trial.solution.knots)
+        fit = pirls(state, scad.survivors(trial.solution), tick, penalty, trial.solution.sizes)
+        return Selection(fit, scad.specs, trial.lam, criterion, search.path)
+    pilot = fit_pilot(problem, criterion, known, tick)
+    # A fold's pilot may not keep curves that were fitted to its held-out rows.
+    pilots = [(fit_pilot(train, criterion, {}, tick), test) for train, test in splits]
+    specs, lam, path = select_knots(pilot, pilots, options, criterion.gamma)
+    fit = pirls(state, identifiable(problem, specs).specs, tick)
+    return Selection(fit, pilot.curves, lam, criterion, path)
+
+
+def _all_candidates(
+    problem: WorkingProblem, criterion: Criterion, tick: Callable[[], object]
+) -> ScadProblem:
+    specs = [space.full for space in problem.layout.spaces]
+    if criterion.select:
+        curves = fit_pilot(problem, criterion, {}, tick).curves
+        specs = [ZERO if curve is ZERO else spec for curve, spec in zip(curves, specs, strict=True)]
+    return identifiable(problem, specs)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gamscad._typing import Floats, Ints
 from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import WINDOW, against_noise, localise
 from gamscad.solvers.normal_equations import PartialProblem
+from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines import bases
 from gamscad.splines.space import Expansion
 
@@ -98,6 +100,27 @@ class SmootherComparison:
         self.gain_over_zero = (
             (partial.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
         )
+
+    @cached_property
+    def root(self) -> Floats:
+        """Of the weighted average of the smoothers."""
+        pairs = zip(self.smoothers, self.weights, strict=True)
+        return np.hstack([np.sqrt(weight) * smoother.root for smoother, weight in pairs])
+
+    @cached_property
+    def fitted(self) -> Floats:
+        return self.root @ (self.partial.z @ self.root)
+
+    @cached_property
+    def block(self) -> PenalisedBlock:
+        """The best smoother, for the other smooths to be fitted beside."""
+        return self.partial.own.ridge_block(self.best.curves, np.sum(self.best.root**2, axis=0))
+
+    def shrinkage(self, span: Floats) -> Floats:
+        """The quadratic penalty under which a fit within ``span`` shrinks as the average does."""
+        within = span.T @ self.root
+        kept, axes = np.linalg.eigh(within @ within.T)
+        return self.partial.functionals(span @ axes * np.sqrt(1 / kept.clip(1e-6, 1) - 1))
 
     def _best(self, *kinds: str) -> float:
         return self.scores[[smoother.kind in kinds for smoother in self.smoothers]].min(

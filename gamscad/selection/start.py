@@ -6,7 +6,7 @@ import numpy as np
 
 from gamscad.options import FitOptions
 from gamscad.selection.fit_input import FitInput
-from gamscad.solvers import aliasing, lqa
+from gamscad.solvers import aliasing
 from gamscad.solvers.passes import linearise
 from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
@@ -23,10 +23,8 @@ def start(data: FitInput, options: FitOptions) -> PirlsState:
     aliasing.check_smooths(problem, straight if options.method == "adaptive" else polynomial)
     if data.family.least_squares:
         return state
-    nothing = np.empty(0)
-    no_penalty = lqa.Penalty(nothing, nothing, data.weight, options.a)
     state = state.with_dispersion(problem.noise(state.deviance, 0))
-    state = pirls(state, straight, no_penalty, nothing, lambda: None).state
+    state = pirls(state, straight, lambda: None).state
     state = state.with_dispersion(state.problem.noise(state.deviance, 0))
     # Where lines miss by orders of magnitude, their working residuals are mostly that misfit.
     return state.at_response() if state.deviance > FAR_OFF * _unit_deviance(data) else state

@@ -10,6 +10,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
+from gamscad.options import DEFAULTS
 from gamscad.solvers import lqa
 from gamscad.solvers.cross_products import CrossProducts
 from gamscad.solvers.passes import Source, at_constant, linearise, row_sums
@@ -119,15 +120,18 @@ class PirlsResult:
 def pirls(
     state: PirlsState,
     specs: Sequence[SplineSpec],
-    penalty: lqa.Penalty,
-    sizes: Floats,
     tick: Callable[[], object],
+    penalty: lqa.Penalty | None = None,
+    sizes: Floats | None = None,
     roughly: bool = True,
 ) -> PirlsResult:
     """Minimise deviance / 2 plus the penalties, with λ and the weights w held as they are.
 
     ``roughly`` stops once a step is small beside the standard errors. Least squares is exact.
     """
+    if penalty is None:
+        count = sum(len(spec.knots) for spec in specs)
+        penalty = lqa.Penalty(np.ones(count), np.zeros(count), state.problem.weight, DEFAULTS.a)
     columns, objective, stalled = None, np.inf, False
     for _ in range(MOST_STEPS):
         scad, before = ScadProblem(state.problem, specs), state
@@ -162,7 +166,7 @@ def pirls(
         scad.edf_by_term(solution),
         done and solution.converged and not stalled,
         state.coefficients - before.coefficients,
-        partial(pirls, state, specs, penalty, sizes),
+        partial(pirls, state, specs, penalty=penalty, sizes=sizes),
     )
 
 

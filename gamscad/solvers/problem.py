@@ -122,6 +122,11 @@ class TermGram:
         penalty = np.diag(np.append(np.zeros(self.line.shape[1]), ridge))
         return PenalisedBlock(columns, penalty + self.size_penalty(columns))
 
+    def ridge_block(self, curves: Floats, kept: Floats) -> PenalisedBlock:
+        """For curves whose squared lengths on the data are the shares ``kept`` by a smoother."""
+        used = kept > 0.01
+        return self.line_and(curves[:, used], 1 - kept[used].clip(0, 1))
+
     def size_penalty(self, columns: Floats) -> Floats:
         """Keeps a curve finite where the likelihood would send it off, as under zero counts."""
         samples = self.space.samples(columns)

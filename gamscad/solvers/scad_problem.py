@@ -59,20 +59,17 @@ class ScadProblem:
             circle=np.where(periodic[self.knot_owner], self.knot_owner, -1),
         )
 
-    def solve(self, lam: Floats, a: float, reweight: bool) -> ScadFit:
-        """A rough solution. With ``reweight``, start again on the survivors until none is lost."""
-        n, knots = self.problem.weight, self.knots
-        weights = np.zeros(len(knots.alive))
-        while True:
-            weights[knots.alive] = knots.weights(n)
-            if not reweight and lam.any():
-                gains = [generalised_inverse_gain(len(s.knots), s.degree) for s in self.specs]
-                weights *= np.array(gains)[self.knot_owner]
-            penalty = lqa.Penalty(weights, lam[self.knot_owner], n, a)
-            solution = lqa.solve(self.z, knots, penalty, tolerance=lqa.ROUGH_TOLERANCE)
-            if not reweight or len(solution.knots.alive) == len(knots.alive):
-                return self.trial(lam, penalty, solution)
-            knots = solution.knots
+    def solve(self, lam: Floats, a: float) -> ScadFit:
+        """Roughly: enough to compare one λ with another."""
+        n = self.problem.weight
+        weights = self.knots.weights(n)
+        if lam.any():
+            gains = [generalised_inverse_gain(len(s.knots), s.degree) for s in self.specs]
+            weights *= np.array(gains)[self.knot_owner]
+        penalty = lqa.Penalty(weights, lam[self.knot_owner], n, a)
+        return self.trial(
+            lam, penalty, lqa.solve(self.z, self.knots, penalty, None, lqa.ROUGH_TOLERANCE)
+        )
 
     def polish(self, rough: ScadFit) -> ScadFit:
         solution = lqa.solve(self.z, rough.solution.knots, rough.penalty, rough.solution.sizes)
@@ -84,11 +81,6 @@ class ScadProblem:
         rss -= point @ self._white_shrinkage @ point
         edf = np.vdot(spread - self._white_shrinkage @ spread, spread)
         return ScadFit(lam, penalty, solution, max(float(rss), self.problem.resolution), float(edf))
-
-    def undiscounted_edf(self, solution: lqa.Solution) -> float:
-        """With no credit for SCAD's shrinkage, as in the degrees of freedom of a lasso."""
-        frame = solution.knots.frame
-        return float(np.vdot(frame - self._white_shrinkage @ frame, frame))
 
     def coefficients(self, solution: lqa.Solution) -> Floats:
         """The solution in the layout's coordinates."""

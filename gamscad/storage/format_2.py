@@ -15,7 +15,7 @@ from gamscad.inference.averaging import Posterior
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.options import CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import FitState, Settings
-from gamscad.selection.path import Step
+from gamscad.selection.criteria import Step
 from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
 from gamscad.storage.scope import read_scope, write_scope

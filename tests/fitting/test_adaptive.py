@@ -3,7 +3,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from gamscad.selection.subsets import best_subset
+from gamscad.solvers import scad
+from gamscad.solvers.lqa_subset import _ridge_step, select_by_lqa
+from gamscad.solvers.subsets import Subset, best_subset, unit_table
 from tests.support import curved, fit, rms, truncated_powers
 
 
@@ -93,3 +95,38 @@ def test_each_smooth_is_centred(result):
     terms = result.predict(which="terms")
     np.testing.assert_allclose(terms[["s(x)", "s(z)"]].mean(), 0, atol=1e-10)
     assert result.resid.mean() == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize(("gain", "threshold"), [(1.0, 1), (2.0, 3.7 / 2)])
+def test_orthogonal_knots_are_selected_at_scads_threshold(gain, threshold):
+    """At a gain of 2 the objective is concave wherever SCAD bends, so only its flat part holds."""
+    z = np.array([-6, -3.2, -1.95, -1.7, -0.7, 0.1, 0.8, 1.2, 1.75, 2.1, 3.8])
+    subset = Subset(unit_table(np.eye(len(z)), z), np.arange(len(z)), 0)
+    subset.count = select_by_lqa(*subset.arrays, subset.count, 0, 1.0, 3.7, gain)
+    assert subset.columns.tolist() == np.flatnonzero(abs(z) > threshold).tolist()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_compiled_lqa_step_is_the_ridge_fit(seed):
+    rng = np.random.default_rng(seed)
+    correlation, t, now = np.corrcoef(rng.normal(size=(6, 9))), *rng.uniform(-1.8, 1.8, (2, 6))
+    ridge = 2 * scad.slope(2 * abs(now), 1.0, 3.7) / abs(now)
+    gram = np.linalg.inv(correlation)
+    _ridge_step(correlation, t, now, 6, 1.0, 3.7, 2.0)
+    np.testing.assert_allclose(now, np.linalg.solve(gram + np.diag(ridge), gram @ t))
+
+
+def test_scad_selects_from_all_candidates(frame):
+    result = fit("y ~ s(x, k=40, degree=2) + s(z, k=40, degree=2) + w + g", frame)
+    path = result.path
+    assert path["knots"].is_monotonic_decreasing
+    assert path["knots"].iloc[0] > 70 and path["knots"].iloc[-1] == 0
+    assert path.loc[path["chosen"], "knots"].item() == len(result.knots) < 12
+    counts = [len(fit(result.formula, frame, lam=lam).knots) for lam in (1e-9, 1e-3, 0.1, 10)]
+    assert counts == sorted(set(counts), reverse=True)
+
+
+def test_a_lambda_for_each_term_does_no_worse(frame):
+    shared, own = (fit("y ~ s(x) + s(z) + w + g", frame, per_term=flag) for flag in (False, True))
+    assert set(own.path["term"]) == {"all", "s(x)", "s(z)"}
+    assert own.path["criterion"].min() <= shared.path["criterion"].min()

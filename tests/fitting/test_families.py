@@ -201,7 +201,7 @@ def test_folds_add_up_to_the_whole_when_irls_starts_from_the_response(frame, mon
 
     monkeypatch.setattr(estimator, "LambdaSearch", watched)
     frame["y"] = np.random.default_rng(0).poisson(np.exp(4 + 3 * frame["truth"]))
-    fit("y ~ s(x, k=10) + s(z, k=10) + w + g", frame, "poisson", criterion="cv")
+    fit("y ~ s(x, k=10) + s(z, k=10) + w + g", frame, "poisson", method="lqa", criterion="cv")
     assert len(folds) > 1
     for whole, parts in folds:
         close(sum(fold.test.cross.gram for fold in parts), whole, 1e-10)

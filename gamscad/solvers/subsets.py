@@ -59,6 +59,10 @@ class Subset:
         self.count = _add_all(self.table, self.duals, self.active, start)
 
     @property
+    def arrays(self) -> tuple[Floats, Floats, Ints]:
+        return self.table, self.duals, self.active
+
+    @property
     def columns(self) -> Ints:
         return np.sort(self.active[: self.count])
 

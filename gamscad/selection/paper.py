@@ -10,6 +10,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.options import FitOptions
 from gamscad.selection import criteria
+from gamscad.selection.criteria import Step
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadFit, ScadProblem
 
@@ -23,19 +24,6 @@ HOPELESS = 40.0  # noise variances above the best; from there on, the path is on
 class Fold:
     train: ScadProblem
     test: WorkingProblem
-
-
-@dataclass(frozen=True)
-class Step:
-    """One row of the path."""
-
-    lam: float
-    term: int  # the smooth whose own λ this is, or -1 for the shared one
-    criterion: float
-    edf: float
-    deviance: float
-    knots: int
-    chosen: bool
 
 
 @dataclass
@@ -56,14 +44,8 @@ class LambdaSearch:
     ) -> None:
         self.scad, self.options, self.folds, self.tick = scad, options, folds, tick
         self.problem = problem = scad.problem
-        self.fixed = np.array(
-            [smooth.lam for smooth in problem.layout.spaces], dtype=float
-        )  # or NaN
-        self.reweight = options.method == "adaptive"
-        # γ pays for the search for knots, and the adaptive method has paid for most of that.
-        self.gamma = options.inflation(problem.nobs, problem.layout.candidate_count) / (
-            2 if self.reweight else 1
-        )
+        self.fixed = np.array([space.lam for space in problem.layout.spaces], float)  # or NaN
+        self.gamma = options.inflation(problem.nobs, problem.layout.candidate_count)
         self.noise = self._estimate_noise()
         self.unit = float(np.sqrt(self.noise / problem.weight))
         self.path: list[Step] = []
@@ -81,7 +63,7 @@ class LambdaSearch:
         return problem.noise(trial.rss, trial.edf)
 
     def _solve(self, scad: ScadProblem, lam: Floats) -> ScadFit:
-        return scad.solve(lam, self.options.a, self.reweight)
+        return scad.solve(lam, self.options.a)
 
     def score(self, trial: ScadFit) -> float:
         problem, name = self.problem, self.options.criterion
@@ -90,11 +72,7 @@ class LambdaSearch:
             fits = [(fold, self._solve(fold.train, trial.lam)) for fold in self.folds]
             held_out = sum(f.test.rss(f.train.coefficients(fit.solution)) for f, fit in fits)
             return (held_out + problem.deviance_gap) / problem.nobs
-        edf = self.scad.undiscounted_edf(trial.solution) if self.reweight else trial.edf
-        # GCV estimates the noise from the deviance, which is wrong where the family fixes it.
-        if name in ("mgcv", "gcv") and problem.scale is None and not problem.least_scale:
-            return criteria.modified_gcv(deviance, edf, problem.nobs, self.gamma)
-        return criteria.prediction_risk(deviance, edf, problem.nobs, self.gamma, self.noise)
+        return criteria.score(name, problem, deviance, trial.edf, self.gamma, self.noise)
 
     def _attempt(self, level: float, lam: Floats) -> _Attempt:
         """The fit with ``level`` in place of each NaN in ``lam``."""
@@ -118,7 +96,7 @@ class LambdaSearch:
             attempts.append(last := self._attempt(level, lam))
             least = self._best(attempts).score
             hopeless = last.score > least + HOPELESS * self.noise / self.problem.nobs
-            if not varying[last.trial.solution.knots.alive].any() or (hopeless and self.reweight):
+            if not varying[last.trial.solution.knots.alive].any():
                 break
             level *= STEP**3 if hopeless and last.score > 1.3 * least else STEP
         while self._best(attempts) is attempts[-1]:  # no knot is left: show that the path is flat
@@ -126,8 +104,7 @@ class LambdaSearch:
         while self._best(attempts).level == lowest > 1e-6 * self.unit:
             lowest /= STEP
             attempts.append(self._attempt(lowest, lam))
-        # With recomputed weights, the criterion is too flat here to repay a closer look.
-        for factor in (STEP**0.5, STEP**0.25) if varying.any() and not self.reweight else ():
+        for factor in (STEP**0.5, STEP**0.25) if varying.any() else ():
             centre = self._best(attempts).level
             attempts += [self._attempt(centre / factor, lam), self._attempt(centre * factor, lam)]
         return attempts

@@ -1,0 +1,117 @@
+"""Step 1 of the default method: a pilot curve for each smooth.
+
+Each smooth is fitted by several linear smoothers S_m, with all other terms refitted around it.
+Its pilot curve is their exponentially weighted average (Leung and Barron, 2006)::
+
+    f = Σ_m w_m S_m z,    w_m ∝ exp(-score_m / T)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.selection.dictionary import Dictionary
+from gamscad.selection.smoothers import Criterion, SmootherComparison
+from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
+from gamscad.solvers.problem import PenalisedBlock, WorkingProblem
+from gamscad.splines.space import ZERO, SplineSpec
+
+MOST_SWEEPS = 5
+LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
+SWEEP_AGAIN = 0.8
+SCARCE = 20
+
+# A smooth that is straight, zero or unpenalised needs no selection, and is known by its spec.
+PilotCurve = SmootherComparison | SplineSpec
+
+
+@dataclass(frozen=True)
+class Pilot:
+    problem: WorkingProblem
+    curves: list[PilotCurve]
+    rss: float
+    edf: float
+
+    @property
+    def noise(self) -> float:
+        return self.problem.noise(self.rss, self.edf)
+
+
+def fit_pilot(
+    problem: WorkingProblem,
+    criterion: Criterion,
+    known: Mapping[int, PilotCurve],
+    tick: Callable[[], object],
+) -> Pilot:
+    """The smooths in ``known`` keep their curves."""
+    grams = problem.grams
+    known = {t: own.space.full for t, own in enumerate(grams) if own.space.lam == 0} | dict(known)
+    curves = [known.get(term, own.space.straight) for term, own in enumerate(grams)]
+
+    def block(term: int) -> PenalisedBlock:
+        curve = curves[term]
+        return grams[term].penalised(curve) if isinstance(curve, SplineSpec) else curve.block
+
+    equations = NormalEquations(problem, [block(term) for term in range(len(grams))])
+    free = _most_promising_first(equations, set(range(len(grams))) - set(known))
+    unpenalised = len(equations.rhs)
+    # With few rows for each candidate, the first smooths are fitted against the others' signal.
+    scarce = problem.nobs < SCARCE * (problem.layout.candidate_count + len(grams))
+    for term in free * (2 if scarce and len(free) > 1 else 1):
+        equations.put(term, _even_ridge(equations.partial_problem(term), problem, unpenalised))
+        tick()
+    pilot = Pilot(problem, curves, *equations.fit_summary())
+    for _ in range(MOST_SWEEPS):
+        noise = pilot.noise
+        for term in free:
+            curves[term] = _curve(equations.partial_problem(term), noise, criterion)
+            equations.put(term, block(term))
+            tick()
+        pilot = Pilot(problem, curves, *equations.fit_summary())
+        if pilot.noise > SWEEP_AGAIN * noise:  # else the scores assumed too much noise
+            break
+    return pilot
+
+
+def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[int]:
+    """An order taken from the data, so that the order of terms in the formula does not matter."""
+
+    def gain(term: int) -> float:
+        partial = equations.partial_problem(term)
+        return partial.rss - partial.beyond(partial.own.basis(partial.own.space.sketch(4))).rss
+
+    return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)
+
+
+def _even_ridge(
+    partial: PartialProblem, problem: WorkingProblem, unpenalised: int
+) -> PenalisedBlock:
+    """An ordinary penalised spline, by REML. It gives the first estimate of the noise."""
+    own = partial.own
+    degrees = own.space.usable_degrees
+    if not degrees:
+        return own.penalised(own.space.straight)
+    curved = partial.beyond(own.line)
+    dictionary = Dictionary.of_degree(curved, degrees[len(degrees) // 2])
+
+    def misfit(gain: Floats) -> Floats:
+        if problem.scale is not None:
+            return -gain / problem.scale
+        spare = max(problem.nobs - unpenalised, 1)
+        rss = np.maximum(curved.rss - gain, problem.resolution)
+        noise = np.maximum(rss / spare, problem.least_scale)
+        return spare * np.log(noise) + rss / noise
+
+    ridge = dictionary.even_ridge(misfit)
+    return own.ridge_block(dictionary.curves @ ridge.recipes, ridge.kept)
+
+
+def _curve(partial: PartialProblem, noise: float, criterion: Criterion) -> PilotCurve:
+    comparison = SmootherComparison(partial, noise, criterion)
+    if criterion.select and comparison.gain_over_zero < LEAST_GAIN:
+        return ZERO
+    return partial.own.space.straight if comparison.best.kind == "line" else comparison
