@@ -1,6 +1,6 @@
 """The fit averaged over plausible knot sets and degrees, with its covariance.
 
-Each smooth is a mixture of the rivals that the adaptive fit weighs, with the best set of free
+Each smooth is a mixture of the smoothers that the pilot fit weighs, with the best set of free
 knots replaced by draws from a chain over such sets. The mixture enters the joint fit as the
 Gaussian prior that shrinks in the same way. What that prior leaves out, above all the spread
 between the mixture's members, is added to the covariance.
@@ -24,7 +24,7 @@ from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock
 
-MIXTURE_DRAWS = 100  # for a rival with all the weight; each gets 20 more
+MIXTURE_DRAWS = 100  # for a smoother with all the weight; each gets 20 more
 KNOT_DRAWS = 500
 NEARBY = 0.025  # of a covariate's range
 NEGLIGIBLE = 0.005  # a share of a mixture, or of a degree of freedom

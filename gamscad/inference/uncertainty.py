@@ -28,7 +28,7 @@ class StoredUncertainty:
 
 @dataclass(frozen=True)
 class LazyUncertainty:
-    """The same attributes as `StoredEvidence`, from the cross-products."""
+    """The same attributes as `StoredUncertainty`, from the cross-products."""
 
     estimate: Selection
     statistics: Statistics
@@ -43,7 +43,7 @@ class LazyUncertainty:
     @cached_property
     @one_thread
     def averaged(self) -> tuple[Floats, float]:
-        """Under heavy tails, over more rivals than the bands use: their slopes are too rough."""
+        """Under heavy tails, over more smoothers than the bands use: their slopes are too rough."""
         fit, criterion = self.estimate.fit, replace(self.estimate.criterion, broad=True)
         broad = average(fit, criterion, 1.0, self.seed) if criterion.heavy_tails else self.posterior
         return broad.mean, broad.edf

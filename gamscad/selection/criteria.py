@@ -1,4 +1,7 @@
-"""The criteria that choose λ."""
+"""The criteria that choose λ, from Peng's paper. With e effective degrees of freedom::
+
+modified GCV = (RSS / n) / (1 - γe / n)²,    prediction risk = (RSS + 2γσ²e) / n
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The columns that a smooth may choose from, as one view of the joint fit sees them."""
+"""The columns that a smooth may choose from, in the coordinates of its partial problem."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Dictionary:
         return best_subset(self.anchored(self.design), z @ self.frame, self.first_knot, cost, start)
 
     def span(self, columns: Ints) -> tuple[Floats, Floats]:
-        """An orthonormal basis for these columns in the view, and the curves that it stands for."""
+        """An orthonormal basis for these columns, and the curves that it stands for."""
         basis, triangle = np.linalg.qr(self.anchored(self.design)[:, columns])
         curves = self.anchored(self.curves)[:, columns] @ invert_lower(triangle.T).T
         return self.frame @ basis, curves

@@ -1,7 +1,8 @@
-"""The whole fit: pass over the rows, choose the knots, settle the coefficients, and repeat.
+"""The whole fit, as a sequence of steps.
 
-A Gaussian model repeats only if its grid is refined. Other families choose their knots on the
-working problem of penalised IRLS, and repeat until the choice stops moving the fit.
+The default method fits a pilot curve (`pilot.py`), and lets SCAD select the knots that reproduce
+it (`knots.py`). The paper's method applies SCAD to the response itself (`paper.py`). Both work on
+the least-squares approximation of the deviance, and PIRLS then converges on their knots.
 """
 
 from __future__ import annotations
@@ -65,7 +66,7 @@ def estimate(task: FitInput, options: FitOptions, tick: Callable[[], object]) ->
 
 
 def _follow_residuals(best: Selection, select: Callable[..., Selection]) -> Selection:
-    """Refine the grids while that pays, and weigh the rivals again if the tails are heavy."""
+    """Refine the grids while that pays. Under heavy tails, select again with flatter weights."""
     criterion, residuals = best.criterion, examine(best.fit)
     for _ in range(MOST_REFINEMENTS):
         grids = refine(best.fit, residuals)

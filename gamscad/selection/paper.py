@@ -1,4 +1,9 @@
-"""The search for λ: one for all smooths, then, if asked, one for each."""
+"""The estimator of Peng's paper, *Non-convex penalized regression spline*. It minimises::
+
+    RSS / 2 + n Σ_j scad_λ(|w_j β_j|),    w_j = [(X'X / n)⁻¹]_jj^(-1/2)
+
+by LQA from least squares at each λ. One λ is sought for all smooths, then, if asked, one for each.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +22,7 @@ from gamscad.solvers.scad_problem import ScadFit, ScadProblem
 FIRST_THRESHOLD = 0.125  # in standard errors: low enough to keep nearly every knot
 STEP = 2.0
 MOST_DOUBLINGS = 200
-HOPELESS = 40.0  # noise variances above the best; from there on, the path is only sketched
+FAR_WORSE = 40.0  # noise variances above the best score; from there on, λ takes longer steps
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class LambdaSearch:
         self.path: list[Step] = []
 
     def _estimate_noise(self) -> float:
-        """From the unpenalised fit if that has rows to spare, else from a pilot fit."""
+        """From the unpenalised fit if that has rows to spare, else from the best of a few λ."""
         problem, trial = self.problem, self._solve(self.scad, np.zeros(len(self.fixed)))
         if problem.nobs - trial.edf < max(0.1 * problem.nobs, 10):
             unit = np.sqrt(problem.noise(problem.cross.total, 1) / problem.weight)
@@ -95,10 +100,10 @@ class LambdaSearch:
         for _ in range(MOST_DOUBLINGS):
             attempts.append(last := self._attempt(level, lam))
             least = self._best(attempts).score
-            hopeless = last.score > least + HOPELESS * self.noise / self.problem.nobs
+            far_worse = last.score > least + FAR_WORSE * self.noise / self.problem.nobs
             if not varying[last.trial.solution.knots.alive].any():
                 break
-            level *= STEP**3 if hopeless and last.score > 1.3 * least else STEP
+            level *= STEP**3 if far_worse and last.score > 1.3 * least else STEP
         while self._best(attempts) is attempts[-1]:  # no knot is left: show that the path is flat
             attempts.append(self._attempt(attempts[-1].level * STEP, lam))
         while self._best(attempts).level == lowest > 1e-6 * self.unit:

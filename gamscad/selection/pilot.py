@@ -22,8 +22,7 @@ from gamscad.splines.space import ZERO, SplineSpec
 
 MOST_SWEEPS = 5
 LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
-SWEEP_AGAIN = 0.8
-SCARCE = 20
+SWEEP_AGAIN = 0.8  # if the noise variance falls below this share of the one assumed
 
 # A smooth that is straight, zero or unpenalised needs no selection, and is known by its spec.
 PilotCurve = SmootherComparison | SplineSpec
@@ -59,9 +58,7 @@ def fit_pilot(
     equations = NormalEquations(problem, [block(term) for term in range(len(grams))])
     free = _most_promising_first(equations, set(range(len(grams))) - set(known))
     unpenalised = len(equations.rhs)
-    # With few rows for each candidate, the first smooths are fitted against the others' signal.
-    scarce = problem.nobs < SCARCE * (problem.layout.candidate_count + len(grams))
-    for term in free * (2 if scarce and len(free) > 1 else 1):
+    for term in free:
         equations.put(term, _even_ridge(equations.partial_problem(term), problem, unpenalised))
         tick()
     pilot = Pilot(problem, curves, *equations.fit_summary())
@@ -72,7 +69,7 @@ def fit_pilot(
             equations.put(term, block(term))
             tick()
         pilot = Pilot(problem, curves, *equations.fit_summary())
-        if pilot.noise > SWEEP_AGAIN * noise:  # else the scores assumed too much noise
+        if pilot.noise > SWEEP_AGAIN * noise:
             break
     return pilot
 

@@ -19,7 +19,7 @@ MOST_CELLS_IN_ALL = 1000
 
 
 def refine(fit: PirlsResult, residuals: Residuals) -> dict[int, Grid]:
-    """The smooths that need a finer grid, and that grid. One without a tally keeps its own."""
+    """The smooths that need a finer grid, and that grid. Given candidates are never refined."""
     if fit.edf.sum() > MOST_EDF:
         return {}
     problem = fit.state.problem

@@ -1,4 +1,11 @@
-"""Ridge fits on all candidates, with prior variances set by marginal likelihood."""
+"""Ridge fits on all candidates, with prior variances set by marginal likelihood.
+
+With β_j ~ N(0, σ² τ v_j), and s_i the singular values of X diag(√v), τ minimises::
+
+    Σ_i z_i² / (σ² (1 + τ s_i²)) + log(1 + τ s_i²)
+
+(Ruppert, Wand and Carroll, 2003, chapter 4). The local ridge updates v as MacKay (1992) does.
+"""
 
 from __future__ import annotations
 

@@ -1,8 +1,11 @@
-"""Rival accounts of one smooth, and how they are weighed against each other.
+"""The linear smoothers that a pilot curve averages, and their scores.
 
-Scores and costs are in noise variances: the residual sum of squares, plus a price for each
-degree of freedom. The constants were set on the cases of benchmarks/accuracy.py taken together;
-its results change little over a wide range of each.
+A smoother S of the partial response z is scored by Mallows' (1973) criterion, inflated by γ::
+
+    score = |z - S z|² / σ² + 2γ df
+
+For a ridge, df is the trace of S. A freely placed knot counts as more than one, as in MARS
+(Friedman, 1991). The constants were set on the cases of benchmarks/accuracy.py.
 """
 
 from __future__ import annotations
@@ -22,12 +25,12 @@ from gamscad.splines import bases
 from gamscad.splines.space import Expansion
 
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
-FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to the account with few knots
+FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to free knots
 SEARCH_DISCOUNT = 0.8  # on that price while searching, to get past shallow local minima
 LINE_LEAD = 0.5  # what a curve must gain, beyond its price, to displace the straight line
-TEMPERATURE = 5.0  # the gap in score over which a rival's weight falls by a factor of e
+TEMPERATURE = 5.0  # the gap in score over which a smoother's weight falls by a factor of e
 TEMPERATURE_PER_EDF = 0.6
-HEAVY_TAIL_TEMPERATURE = 400.0  # added for each unit of `Judge.heavy_tails`
+HEAVY_TAIL_TEMPERATURE = 400.0  # added for each unit of `Criterion.heavy_tails`
 BROAD_HEAVY_TAIL_TEMPERATURE = 3000.0
 UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst or a jump
 
@@ -37,7 +40,7 @@ class Criterion:
     gamma: float
     select: bool = False
     heavy_tails: float = 0.0  # how far outliers can distort a score; see `residuals.py`
-    broad: bool = False  # under heavy tails, hear more rivals: for prediction alone
+    broad: bool = False  # under heavy tails, add level shifts and flatten the weights more
 
     @property
     def price(self) -> float:
@@ -71,7 +74,7 @@ class Smoother:
 
 
 class SmootherComparison:
-    """The rivals for what a smooth adds to a straight line, the line itself among them."""
+    """The smoothers of what a term adds to its straight line, and the line alone."""
 
     def __init__(self, partial: PartialProblem, noise: float, criterion: Criterion) -> None:
         own = partial.own
@@ -129,7 +132,7 @@ class SmootherComparison:
 
     @property
     def abruptness(self) -> float:
-        """The winner's lead over the even ridges, if that is down to a few kinks or bursts."""
+        """The best smoother's lead over the even ridges, if a few kinks or bursts explain it."""
         even = self._best("line", "even")
         subset = self.best.subset
         few = subset is not None and len(subset[1]) < self.partial.own.space.margins[0].cells / 5

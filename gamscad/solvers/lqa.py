@@ -111,7 +111,7 @@ class _RidgeStep:
         self.rounding = 1e-3 * self.floor + resolution  # the error to expect in a size
 
     def __call__(self, sizes: Floats) -> Solution:
-        """Minimise the quadratic that touches the penalty at these sizes."""
+        """Minimise the quadratic that is tangent to the penalty at these sizes."""
         ridge = self.n * scad.slope(sizes, self.lam, self.a) / sizes
         penalised = np.sqrt(ridge[ridge > 0, None]) * self.rows[ridge > 0]
         if len(penalised) < len(self.target) / 2:  # by Woodbury's identity, a smaller system

@@ -1,4 +1,7 @@
-"""The joint fit of all terms on given columns, and each smooth's view of it."""
+"""The normal equations (X'WX + S) β = X'Wz of all terms, and each smooth's partial problem.
+
+The partial problem has the other terms profiled out (Frisch and Waugh, 1933; Lovell, 1963).
+"""
 
 from __future__ import annotations
 
@@ -36,7 +39,7 @@ class PartialProblem:
         return self.own.pull_back(self.root.T @ directions).T
 
     def beyond(self, curves: Floats) -> PartialProblem:
-        """The view that remains once these curves are in the model, unpenalised."""
+        """The problem that remains once these curves are in the model, unpenalised."""
         lengths = np.linalg.norm(self.own.pseudo_rows(curves), axis=0)
         taken = orthonormal_span(self.design(curves / np.where(lengths > 0, lengths, 1)), 1e-7)
         explained = self.z @ taken
@@ -137,7 +140,7 @@ class NormalEquations:
         products = own.pseudo_response(self.against_block(term)[others].T).T
         overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
         response = own.pseudo_response(cross.rhs[own.block, None])[:, 0]
-        # The other terms always explain the constant, so this needs a nudge to have a root.
+        # The other terms always explain the constant, so this is singular without the 1e-10.
         root = cholesky((1 + 1e-10) * np.eye(len(response)) - overlap.T @ overlap)
         z = forward(root, response - explained @ overlap)
         return PartialProblem(own, root.T, z, cross.total - float(explained @ explained))

@@ -31,7 +31,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Linearisation:
-    """The weighted least-squares problem that touches the deviance at one fit."""
+    """The weighted least-squares problem that approximates the deviance at one fit."""
 
     cross: CrossProducts
     deviance: float

@@ -1,4 +1,7 @@
-"""Penalised iteratively reweighted least squares on chosen knots, with step halving."""
+"""Penalised iteratively reweighted least squares (Wood, 2017, section 6.1), on chosen knots.
+
+It minimises (deviance + β'Sβ) / 2 plus any SCAD penalty. A step that raises that is halved.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +30,7 @@ LOG_PARAMETER_RANGE = (-12.0, 9.0)
 
 @dataclass(frozen=True)
 class PirlsState:
-    """A fit, with the least-squares problem that touches the deviance there.
+    """A fit, with the least-squares problem that approximates the deviance there.
 
     The problem's response has ``level`` taken off, so that a huge mean costs no precision.
     ``origin`` is the coefficient vector that puts it back.
@@ -41,7 +44,7 @@ class PirlsState:
     origin: Floats
     coefficients: Floats
     deviance: float
-    touches_response: bool = False  # and not the fit; see `at_response`
+    is_at_response: bool = False  # and not the fit; see `at_response`
 
     def at(self, coefficients: Floats) -> PirlsState:
         linearised = linearise(
@@ -54,14 +57,14 @@ class PirlsState:
             problem=problem,
             coefficients=coefficients,
             deviance=linearised.deviance,
-            touches_response=False,
+            is_at_response=False,
         )
 
     def at_response(self) -> PirlsState:
         """The same fit, with the least-squares problem taken at the response instead."""
         linearised = linearise(self.source, self.problem.layout, self.family, None, self.level)
         problem = replace(self.problem, cross=linearised.cross, deviance_gap=0.0)
-        return replace(self, problem=problem, touches_response=True)
+        return replace(self, problem=problem, is_at_response=True)
 
     def with_dispersion(self, noise: float) -> PirlsState:
         if not self.family.has_free_scale:
@@ -86,7 +89,7 @@ class PirlsState:
 
     def cross_products_of_fold(self, seed: int, number: int) -> CrossProducts:
         layout, fold = self.problem.layout, (seed, number)
-        point = None if self.touches_response else self.coefficients
+        point = None if self.is_at_response else self.coefficients
         return linearise(self.source, layout, self.family, point, self.level, fold).cross
 
     def distance(self, coefficients: Floats) -> float:

@@ -1,4 +1,4 @@
-"""The SCAD penalty of Fan and Li (2001)."""
+"""The SCAD penalty of Fan and Li (2001), whose slope is min(λ, (aλ - |β|)₊ / (a - 1))."""
 
 from __future__ import annotations
 

@@ -30,7 +30,7 @@ def best_subset(
         start = everything.columns
     best = Subset(table, start, forced)
     best.descend(cost)
-    # Knots that share a feature move together, so one more or one fewer may win once they settle.
+    # Knots that share a feature move together, so one more or one fewer may win after the moves.
     for step in (-1, 1):
         while True:
             trial = Subset(table, best.columns, forced)

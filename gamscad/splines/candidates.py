@@ -78,7 +78,7 @@ def spread_out(sketch: QuantileSketch, count: int, rows_beyond: float) -> Floats
     by_width = np.diff(values, append=values[-1]) / (values[-1] - values[0])
     by_width = np.minimum(by_width, 1 / (WIDTH_SHARE * count))
     mass = (1 - WIDTH_SHARE) * by_rows / by_rows.sum() + WIDTH_SHARE * by_width / by_width.sum()
-    # The nudge settles exact ties, as on an even grid, the same way in any units.
+    # The small shift breaks exact ties, as on an even grid, the same way in any units.
     shares = np.arange(1, count + 1) / (count + 1) - 1e-6
     return np.unique(values[np.searchsorted(np.cumsum(mass), shares)].clip(*allowed[[0, -1]]))
 
