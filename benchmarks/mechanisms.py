@@ -1,0 +1,37 @@
+"""How to switch off each mechanism of the default fit: names in gamscad, and values for them."""
+
+from contextlib import ExitStack
+from unittest import mock
+
+import numpy as np
+
+
+def nothing(*_):
+    return ()
+
+
+MECHANISMS = {
+    "local ridge": {"selection.smoothers.WINDOW": np.inf},
+    "longer steps for the local ridge": {"selection.ridge.OVERSHOOT": 1},
+    "free-knot smoothers": {"selection.smoothers._free_knots": nothing},
+    "averaging the smoothers": {
+        "selection.smoothers.TEMPERATURE": 1e-3,
+        "selection.smoothers.TEMPERATURE_PER_EDF": 0,
+    },
+    "flatter weights for complex curves": {"selection.smoothers.TEMPERATURE_PER_EDF": 0},
+    "flatter weights under heavy tails": {"selection.residuals.NEGLIGIBLE": np.inf},
+    "the charge for swings between rows": {"splines.space.WIDE_CELL": 1e9},
+    "the line's lead": {"selection.smoothers.LINE_LEAD": 0},
+    "further sweeps": {"selection.pilot.MOST_SWEEPS": 1},
+    "finer candidates": {"selection.estimator.MOST_REFINEMENTS": 0},
+    "finer candidates where knots crowd": {"selection.refinement.CROWDED": 0},
+    "five rows beyond the outer candidates": {"terms.spline.ROWS_AT_EACH_END": 1},
+    "candidates spread by distance": {"splines.candidates.WIDTH_SHARE": 1e-6},
+}
+
+
+def without(mechanism):
+    stack = ExitStack()
+    for target, value in MECHANISMS.get(mechanism, {}).items():
+        stack.enter_context(mock.patch(f"gamscad.{target}", value))
+    return stack

@@ -1,0 +1,95 @@
+"""Each mechanism of the default fit lowers the error on a case, and so fails here if it is lost.
+
+benchmarks/ablation.py measures what each buys on average.
+"""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import gamscad
+from benchmarks import curves
+from benchmarks.cases import CASES, Simulation, correlated, formula_for, grid
+from benchmarks.mechanisms import MECHANISMS, without
+
+
+def error(case, replicates):
+    """Against the truth at the rows."""
+    found = []
+    for frame, truth in map(case.draw, range(replicates)):
+        found.append(
+            np.mean((gamscad.gam(formula_for(frame), frame).fit().fittedvalues - truth) ** 2)
+        )
+    return np.mean(found)
+
+
+def error_between_rows(draw_x, curve, noise, replicates=8):
+    """Against the truth on an even grid over the range. ``noise`` draws the errors."""
+    found = []
+    for rng in map(np.random.default_rng, range(replicates)):
+        x = np.sort(draw_x(rng))
+        result, at = (
+            gamscad.gam("y ~ s(x)", {"x": x, "y": curve(x) + noise(rng, len(x))}).fit(),
+            np.linspace(x[0], x[-1], 400),
+        )
+        found.append(np.mean((result.predict({"x": at}) - curve(at)) ** 2))
+    return np.mean(found)
+
+
+def normal(rng, n):
+    return rng.normal(0, 0.2, n)
+
+
+def swing_after_an_outlier():
+    """How far a wild last row takes the curve a little beyond it."""
+    x = np.linspace(0, 1, 100)
+    y = normal(np.random.default_rng(0), 100) + 20 * (x == 1)
+    with pytest.warns(gamscad.ExtrapolationWarning):
+        return gamscad.gam("y ~ s(x, k=50)", {"x": x, "y": y}).fit().predict({"x": [1.1]})[0]
+
+
+def curved_lines():
+    frames = [CASES["line"].draw(replicate)[0][:60] for replicate in range(80)]
+    return sum(gamscad.gam("y ~ s(x0)", frame).fit().edf > 2.01 for frame in frames)
+
+
+DOPPLER = partial(error, Simulation("d", [curves.doppler], 1, 600, 0, grid), 2)
+SHARP = Simulation(
+    "s", [curves.line_bump, curves.broken_line, curves.two_peaks], 0.02, 150, 0, correlated
+)
+LOSSES = {
+    "local ridge": partial(error, CASES["line_bump"], 8),
+    "longer steps for the local ridge": partial(error, CASES["line_bump"], 8),
+    "free-knot smoothers": partial(error, CASES["broken_line"], 8),
+    "averaging the smoothers": partial(error, CASES["correlated"], 6),
+    "flatter weights for complex curves": DOPPLER,
+    "flatter weights under heavy tails": partial(
+        error_between_rows,
+        lambda rng: rng.uniform(size=100),
+        curves.sine,
+        lambda rng, n: rng.standard_t(2, n) / 3,
+        20,
+    ),
+    "the charge for swings between rows": partial(
+        error_between_rows,
+        lambda rng: np.r_[rng.uniform(0, 0.2, 150), rng.uniform(0.8, 1, 50)],
+        lambda x: np.sin(60 * x) * (x < 0.21),
+        normal,
+    ),
+    "the line's lead": curved_lines,
+    "further sweeps": partial(error, SHARP, 3),
+    "finer candidates": DOPPLER,
+    "finer candidates where knots crowd": DOPPLER,
+    "five rows beyond the outer candidates": swing_after_an_outlier,
+    "candidates spread by distance": partial(
+        error_between_rows, lambda rng: rng.exponential(size=600) ** 1.5, np.sin, normal
+    ),
+}
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_the_fit_is_worse_without(mechanism):
+    loss = LOSSES[mechanism]()
+    with without(mechanism):
+        assert LOSSES[mechanism]() > 1.05 * loss
