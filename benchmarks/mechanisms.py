@@ -21,6 +21,7 @@ MECHANISMS = {
     "flatter weights for complex curves": {"selection.smoothers.TEMPERATURE_PER_EDF": 0},
     "flatter weights under heavy tails": {"selection.residuals.NEGLIGIBLE": np.inf},
     "the charge for swings between rows": {"splines.space.WIDE_CELL": 1e9},
+    "the test of a line": {"selection.pilot.NOT_LINEAR": 0},
     "the line's lead": {"selection.smoothers.LINE_LEAD": 0},
     "further sweeps": {"selection.pilot.MOST_SWEEPS": 1},
     "finer candidates": {"selection.estimator.MOST_REFINEMENTS": 0},

@@ -52,6 +52,10 @@ class ConvergenceWarning(UserWarning):
     """The fit did not converge, or the data are separated so that it cannot."""
 
 
+class FewRowsWarning(UserWarning):
+    """The rows cannot carry the knots or the degree that a smooth asks for."""
+
+
 class LevelWarning(UserWarning):
     """Two levels of a factor look like spellings of one."""
 

@@ -6,3 +6,4 @@ MOST_PARAMETRIC_COLUMNS = 2_000
 MOST_CURVES = 200  # a smooth by a factor has one for each level
 MOST_CANDIDATES = 2_000  # in all smooths together
 MOST_B_SPLINE_DEGREE = 20  # in `bs()`
+MOST_FREE_KNOTS = 30  # in one smooth

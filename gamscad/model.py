@@ -13,6 +13,7 @@ from gamscad.data.tables import Table
 from gamscad.errors import (
     CollinearityError,
     DataError,
+    FewRowsWarning,
     InputError,
     UnknownOptionError,
     choose,
@@ -135,6 +136,8 @@ class GAM:
         -----
         ConvergenceWarning
             If the fit did not converge, or the data are separated.
+        FewRowsWarning
+            If a smooth gets fewer knots or a lower degree than it asks for.
         OverdispersionWarning
             If counts vary more than their family allows.
         """
@@ -163,6 +166,7 @@ class GAM:
         if least < light and loses_light_rows(found.fit, light, statistics):
             raise DataError(unequal)
         state = FitState.of(self._spec, options, found, statistics, self._summary.missing)
+        _warn_of_shortfalls(state)
         for message, category in state.cautions():
             warn(message, category)
         return GAMResults(Estimate(state, self._partitions))
@@ -229,6 +233,20 @@ def _refuse_unknown(unknown: Mapping[str, Any], function: Any) -> None:
         parameters = inspect.signature(function).parameters.values()
         known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
         raise UnknownOptionError(f"There is no option {name!r}. {suggestion(name, known)}")
+
+
+def _warn_of_shortfalls(state: FitState) -> None:
+    found = [
+        f"{term.label} has {less}"
+        for term, fit, _ in state.smooths()
+        if (less := term.shortfall(fit))
+    ]
+    if found:
+        warn(
+            f"The rows cannot carry all that the formula asks for: {'; '.join(found[:4])}. A knot "
+            "needs distinct values on both sides of it. Ask for less, or use more rows.",
+            FewRowsWarning,
+        )
 
 
 def _name_aliased(aliased: AliasedTerms, spec: ModelSpec) -> CollinearityError:

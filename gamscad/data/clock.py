@@ -87,7 +87,8 @@ class Clock:
         times = self.from_numbers(values)
         if self.kind == "durations":
             return list(map(str, times))
-        if step >= 1 or (times.tz_localize(None).normalize() == times.tz_localize(None)).all():
+        a_day_apart = span >= 100 and np.diff(np.unique(values)).min(initial=1) >= 1
+        if a_day_apart or (times.tz_localize(None).normalize() == times.tz_localize(None)).all():
             return list(times.strftime("%Y-%m-%d"))
         clock = "%H:%M" if step >= 1 / 1440 else "%H:%M:%S" if step >= 1 / 86400 else "%H:%M:%S.%f"
         return list(times.strftime(f"%Y-%m-%d {clock}"))

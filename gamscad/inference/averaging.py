@@ -22,7 +22,9 @@ from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.linalg import compress, solve_positive, whitener
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.problem import PenalisedBlock
+from gamscad.solvers.problem import PenalisedBlock, TermGram
+from gamscad.splines import bases
+from gamscad.splines.space import SplineSpec
 
 MIXTURE_DRAWS = 100  # for a smoother with all the weight; each gets 20 more
 KNOT_DRAWS = 500
@@ -57,6 +59,7 @@ def average(fit: PirlsResult, criterion: Criterion, scale: float, seed: int) -> 
     grams = problem.grams
     equations = NormalEquations.of_specs(problem, fit.specs)
     free = [t for t, s in enumerate(grams) if s.space.lam != 0 and fit.specs[t].degree >= 0]
+    free = [term for term in free if grams[term].space.n_knots is None]
     free.sort(key=lambda term: -fit.edf[term])
     left_out: dict[int, Floats] = {}
     for term in free:
@@ -68,8 +71,14 @@ def average(fit: PirlsResult, criterion: Criterion, scale: float, seed: int) -> 
         if spec.degree < 0:
             left_out[term] = _doubt_about_zero(equations.partial_problem(term), noise)
 
+    for term, own in enumerate(grams):
+        moves = _moves_of_knots(own, fit.state.coefficients[own.block]) / np.sqrt(noise)
+        left_out[term] = np.hstack([left_out.get(term, moves[:, :0]), moves])
+
     coefficients, root = equations.solve()
-    spreads = [_carried(equations, term, curves) for term, curves in left_out.items()]
+    spreads = [
+        _carried(equations, term, curves) for term, curves in left_out.items() if curves.size
+    ]
     return Posterior(
         mean=fit.state.origin + equations.expand(coefficients),
         root=np.sqrt(scale) * np.hstack([equations.expand(root), *spreads]),
@@ -120,6 +129,22 @@ def _mixture(
     )
 
 
+def _moves_of_knots(own: TermGram, curve: Floats) -> Floats:
+    """A root of the covariance that the uncertain places of its kinks give a curve.
+
+    A jump's place is left to `Effects`, as its error is not symmetric.
+    """
+    space, moves = own.space, [np.empty((len(curve), 0))]
+    for found in (found for found in space.straight.breaks if found.degree):
+        grid, shares = space.margins[0], found.shares(space.margins[0])
+        here = np.searchsorted(grid.candidates, [found.place])
+        size = space.jumps(SplineSpec(found.degree, here), curve[:, None]).item()
+        places = np.flatnonzero(shares > NEGLIGIBLE / 5)
+        knots = bases.lone_knots(grid, found.degree, np.append(here, places) + (not grid.periodic))
+        moves.append(size * own.centre(knots[:, 1:] - knots[:, :1]) * np.sqrt(shares[places]))
+    return np.hstack(moves)
+
+
 def _doubt_about_zero(partial: PartialProblem, noise: float) -> Floats:
     """A smooth that was selected away still gets the band of the line that it might be."""
     line = partial.own.line
@@ -148,7 +173,7 @@ def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
         grid = own.space.margins[0]
         places = grid.candidates / grid.span
         has_knot = np.zeros((KNOT_DRAWS, len(places)))
-        if len(places) > grid.periodic:
+        if own.space.usable_degrees and len(places) > grid.periodic and own.space.n_knots is None:
             degree = own.space.describe(spec)[0]
             dictionary = Dictionary.of_degree(
                 equations.partial_problem(term).beyond(own.line), degree
@@ -164,5 +189,9 @@ def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
                 row[dictionary.knots(columns)] = 1
         apart = np.abs(places[:, None] - places)
         near = (np.minimum(apart, 1 - apart) if grid.periodic else apart) <= NEARBY
-        tables.append(np.column_stack([has_knot.mean(axis=0), (has_knot @ near > 0).mean(axis=0)]))
+        there, nearby = has_knot.mean(axis=0), (has_knot @ near > 0).mean(axis=0)
+        for found in spec.breaks:
+            shares = found.probability * found.shares(grid)
+            there, nearby = 1 - (1 - there) * (1 - shares), 1 - (1 - nearby) * (1 - near @ shares)
+        tables.append(np.column_stack([there, nearby]).clip(0, 1))
     return tables

@@ -75,10 +75,13 @@ def _label_covariate(ax: Axes, x: pd.Series, x_label: str, y_label: str) -> None
     canvas.label(ax, f"{x_label} (days)" if x.dtype.kind == "m" else x_label, y_label)
 
 
-def _band(ax: Axes, table: pd.DataFrame, colour: str) -> Line2D:
+def _band(ax: Axes, table: pd.DataFrame, colour: str, jumps: Any = ()) -> Line2D:
+    """The line is broken after each of the ``jumps``."""
     x = _positions(table["x"])
     ax.fill_between(x, table["ci_lower"], table["ci_upper"], color=colour, alpha=0.22, linewidth=0)
-    return ax.plot(x, table["effect"], color=colour, linewidth=1.6)[0]
+    gaps = np.searchsorted(x, np.asarray(jumps) + 1e-7 * np.ptp(x))
+    broken = [np.insert(np.asarray(values), gaps, np.nan) for values in (x, table["effect"])]
+    return ax.plot(*broken, color=colour, linewidth=1.6)[0]
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,9 @@ class _Panel:
         rows = self.effects.estimate.training("partial_residuals()", MOST_POINTS)
         return rows.partial_residuals(self.effects.state.find(label))
 
-    def _curve(self, label: str, points_colour: str, colour: str) -> tuple[pd.DataFrame, Line2D]:
+    def _curve(
+        self, label: str, points_colour: str, colour: str, jumps: Any = ()
+    ) -> tuple[pd.DataFrame, Line2D]:
         if self.layers.residuals or self.layers.rug:
             rows = self._rows(label)
             x = _positions(rows["x"])
@@ -112,7 +117,7 @@ class _Panel:
                     alpha=0.6,
                 )
         table = self._effect(label)
-        return table, _band(self.ax, table, colour)
+        return table, _band(self.ax, table, colour, jumps)
 
     def _residuals(self, x: Any, y: Any, colour: str) -> None:
         """Working residuals have no bound, so the wildest are left out to spare the curve."""
@@ -127,7 +132,12 @@ class _Panel:
         strip = self._strip() if self.layers.knot_probabilities else None
         for number, term in enumerate(terms):
             colour = canvas.LEVELS[number % len(canvas.LEVELS)]
-            table, line = self._curve(term.label, colour if overlaid else canvas.POINTS, colour)
+            breaks = self.effects.state.fits[smooths[number]].breaks.values()
+            jumps = [found.place for found in breaks if found.degree <= self.layers.deriv]
+            jumps = _positions(pd.Series(term.clocks[0].from_numbers(np.array(jumps))))
+            table, line = self._curve(
+                term.label, colour if overlaid else canvas.POINTS, colour, jumps
+            )
             lines.append(line)
             accent = colour if overlaid else canvas.KNOT
             if knots is not None and len(places := knots.loc[knots["term"] == term.label, "knot"]):
@@ -142,6 +152,8 @@ class _Panel:
                     markeredgewidth=0.5,
                     label="knots",
                 )
+            if knots is not None:
+                self._intervals(smooths[number], accent)
             if strip is not None:
                 chances = knot_probabilities(self.effects.state, term.label)
                 strip.fill_between(
@@ -164,6 +176,20 @@ class _Panel:
         if strip is not None:
             strip.set_xlabel(self.ax.get_xlabel(), parse_math=False)
             self.ax.set_xlabel("")
+
+    def _intervals(self, smooth: int, colour: str) -> None:
+        """A shaded stretch for the place of each break, in two parts if it passes a cycle's end."""
+        state = self.effects.state
+        fit, clock = state.fits[smooth], state.spec.smooths[smooth].clocks[0]
+        grid = fit.space.margins[0]
+        for found in fit.breaks.values():
+            for turn in (-1, 0, 1) if grid.periodic else (0,):
+                ends = (np.array(found.interval(self.effects.alpha)) + turn * grid.span).clip(
+                    *grid.breaks[[0, -1]]
+                )
+                if ends[0] < ends[1] or not turn:
+                    low, high = _positions(pd.Series(clock.from_numbers(ends)))
+                    self.ax.axvspan(low, high, color=colour, alpha=0.16, linewidth=0.6, zorder=0)
 
     def _strip(self) -> Axes:
         strip = self.ax.inset_axes((0, -0.26, 1, 0.2), sharex=self.ax)

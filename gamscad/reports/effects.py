@@ -69,19 +69,36 @@ class Effects:
         shared = [np.linspace(ends[:, 0].max(), ends[:, 1].min(), POINTS)]
         x = shared if at is None else self._points([first, second], at)
         gap = self._gap_in_means(smooths[0], levels) if means else 0.0
-        at_x, everywhere = (
-            self._curve(first, p) - self._curve(second, p) + gap for p in (x, shared)
-        )
-        return self._table(term.coordinates(x), at_x, everywhere)
+        at_x, everywhere = (self.curve(first, p) - self.curve(second, p) + gap for p in (x, shared))
+        sides = np.concatenate([self._sides(first, x), self._sides(second, x) * [[-1], [1]]])
+        return self._table(term.coordinates(x), at_x, everywhere, sides)
 
-    def _table(self, coordinates: dict[str, Any], at_x: Floats, everywhere: Floats) -> pd.DataFrame:
+    def _table(
+        self,
+        coordinates: dict[str, Any],
+        at_x: Floats,
+        everywhere: Floats,
+        sides: Floats | None = None,
+    ) -> pd.DataFrame:
         effect, se, df = at_x[:, 0], np.linalg.norm(at_x[:, 1:], axis=1), self.state.df
         critical = intervals.pointwise_critical(self.alpha, df)
         if self.simultaneous:
             seed = self.state.settings.random_state
             critical = intervals.simultaneous_critical(everywhere[:, 1:], self.alpha, df, seed)
-        bounds = {"ci_lower": effect - critical * se, "ci_upper": effect + critical * se}
-        return pd.DataFrame({**coordinates, "effect": effect, "se": se, **bounds})
+        lower, upper = effect + np.outer([-1, 1], critical * se)
+        if sides is not None and len(sides):
+            # A simultaneous band shares alpha between its jumps and the rest of the curve.
+            down, up = intervals.jump_allowance(
+                sides, self.alpha / (2 * len(sides) if self.simultaneous else 1)
+            )
+            lower, upper = lower + down, upper + up
+        return pd.DataFrame(
+            {**coordinates, "effect": effect, "se": se, "ci_lower": lower, "ci_upper": upper}
+        )
+
+    def _sides(self, smooth: int, x: Sequence[Floats], deriv: int = 0) -> Floats:
+        coefficients = self.estimate.coefficients[self.state.layout.block(smooth)]
+        return self.state.fits[smooth].other_sides(coefficients, x[0], deriv)
 
     def _points(self, smooths: list[int], at: Any) -> list[Floats]:
         x, outside = (
@@ -92,7 +109,7 @@ class Effects:
         self.estimate.predictor.report(outside, "linear")
         return x
 
-    def _curve(self, smooth: int, x: Sequence[Floats], deriv: int = 0) -> Floats:
+    def curve(self, smooth: int, x: Sequence[Floats], deriv: int = 0) -> Floats:
         space, curves = (
             self.state.fits[smooth].space,
             self.estimate.with_root[self.state.layout.block(smooth)],
@@ -103,21 +120,52 @@ class Effects:
 
     def _smooth(self, smooth: int, at: Any, deriv: int) -> pd.DataFrame:
         term = self.state.spec.smooths[smooth]
-        whole = term.default_points(self.state.fits[smooth].space)
+        whole = term.default_points(self.state.fits[smooth])
         x = whole if at is None else self._points([smooth], at)
-        at_x = self._curve(smooth, x, deriv)
-        needs_whole = self.simultaneous and at is not None
-        return self._table(
-            term.coordinates(x), at_x, self._curve(smooth, whole, deriv) if needs_whole else at_x
+        at_x = self.curve(smooth, x, deriv)
+        everywhere = (
+            self.curve(smooth, whole, deriv) if self.simultaneous and at is not None else at_x
         )
+        if deriv and self.state.settings.smooth_derivative_errors:
+            se = self._smoothed_errors(smooth, x[0], deriv)
+            at_x = np.column_stack([at_x[:, 0], se])
+        return self._table(term.coordinates(x), at_x, everywhere, self._sides(smooth, x, deriv))
+
+    def _smoothed_errors(self, smooth: int, x: Floats, deriv: int) -> Floats:
+        """Some plausible curves have kinks, so a derivative's errors step from cell to cell."""
+        fit = self.state.fits[smooth]
+        grid, breaks = fit.space.margins[0], fit.coarse_breaks
+        cells = np.arange(len(breaks))
+        nodes = (np.arange(2 * cells[-1]) + 0.5) / 2
+        errors = np.linalg.norm(
+            self.curve(smooth, [np.interp(nodes, cells, breaks)], deriv)[:, 1:], axis=1
+        )
+        if not errors.all():
+            return np.linalg.norm(self.curve(smooth, [x], deriv)[:, 1:], axis=1)
+        smoothed = intervals.smooth_errors(nodes, errors, cells[-1] if grid.periodic else None)
+        flat = (deriv > 1) & grid.beyond(x)
+        return smoothed(np.interp(grid.wrap(x), breaks, cells)) * ~flat
+
+    def baseline(self, smooth: int) -> Floats:
+        """The mean of the other terms, with a `by=` factor at this smooth's level."""
+        term, constant = self.state.spec.smooths[smooth], self.estimate.with_root[0]
+        if term.by is not None and term.levels is None:
+            return 0 * constant  # a varying coefficient is not a level of the response
+        if (means := self._means_term(smooth)) and term.levels:
+            own = self._at_levels(means, pd.Series([term.levels[term.level]], dtype=object))
+            return constant + own[0] - self._times(means, self.state.shift[means.positions])
+        return constant
+
+    def _means_term(self, smooth: int) -> ParametricTerm | None:
+        by, terms = self.state.spec.smooths[smooth].by, self.state.spec.parametric
+        columns = [[coding.expression.columns for coding in term.factors] for term in terms]
+        return terms[columns.index([by.columns])] if by and [by.columns] in columns else None
 
     def _gap_in_means(self, smooth: int, levels: tuple[Any, Any]) -> Floats:
-        by = self.state.spec.smooths[smooth].by
-        for term in self.state.spec.parametric:
-            if by and [coding.expression.columns for coding in term.factors] == [by.columns]:
-                first, second = self._at_levels(term, pd.Series(levels))
-                return first - second
-        raise InputError("The levels' means are not a term of their own. Use means=False.")
+        if (term := self._means_term(smooth)) is None:
+            raise InputError("The levels' means are not a term of their own. Use means=False.")
+        first, second = self._at_levels(term, pd.Series(levels))
+        return first - second
 
     def _times(self, term: ParametricTerm, rows: Floats) -> Floats:
         return rows @ self.estimate.with_root[self.state.layout.parametric][1:][term.positions]
@@ -152,7 +200,8 @@ def by_level(state: FitState, smooths: list[int], tables: list[pd.DataFrame]) ->
     levels = state.spec.smooths[smooths[0]].levels
     if levels is None or len(tables) == 1:
         return tables[0]
-    named = [table.assign(level=level) for table, level in zip(tables, levels, strict=True)]
+    column = "by" if any("level" in table for table in tables) else "level"
+    named = [table.assign(**{column: level}) for table, level in zip(tables, levels, strict=True)]
     return pd.concat(named, ignore_index=True)
 
 

@@ -39,7 +39,13 @@ class Estimate:
 
     @cached_property
     def predictor(self) -> Predictor:
-        return Predictor(self.state.spec, self.state.layout, self.state.family, self.coefficients)
+        return Predictor(
+            self.state.spec,
+            self.state.layout,
+            self.state.fits,
+            self.state.family,
+            self.coefficients,
+        )
 
     @property
     def has_rows(self) -> bool:

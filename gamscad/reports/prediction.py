@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from gamscad.data.tables import Columns
 from gamscad.errors import DataError, ExtrapolationWarning, warn
 from gamscad.families.base import Family
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout
+from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec
 
 EXTRAPOLATE = ("linear", "constant", "nan", "raise")
@@ -27,6 +28,7 @@ class Predictor:
 
     spec: ModelSpec
     layout: Layout
+    fits: Sequence[SmoothFit]
     family: Family
     coefficients: Floats
     warns: bool = True  # of extrapolation
@@ -107,8 +109,16 @@ class Predictor:
         )
 
     def with_errors(self, data: Any, extrapolate: str, root: Floats) -> pd.DataFrame:
-        def compute(design: DesignRows, inputs: Inputs) -> Floats:
-            errors = np.linalg.norm(design.sparse() @ root, axis=1)
-            return np.column_stack([self._linear(design, inputs), errors])
+        """The linear predictor, its standard error, and two columns for each jump's other side."""
 
-        return self._aligned(data, extrapolate, compute, ["eta", "se"])
+        def compute(design: DesignRows, inputs: Inputs) -> Floats:
+            columns = [self._linear(design, inputs), np.linalg.norm(design.sparse() @ root, axis=1)]
+            for i, fit in enumerate(self.fits):
+                for change, rungs in fit.other_sides(
+                    self.coefficients[self.layout.block(i)], inputs.x[i][0]
+                ):
+                    columns += [change * inputs.by[i], rungs]
+            return np.column_stack(columns)
+
+        jumps = sum(not found.degree for fit in self.fits for found in fit.breaks.values())
+        return self._aligned(data, extrapolate, compute, ["eta", "se", *["change", "rung"] * jumps])

@@ -37,6 +37,7 @@ class Settings:
     criterion: str
     gamma: float
     random_state: int
+    smooth_derivative_errors: bool  # not under "lqa" or from 0.1.0, which keep their numbers
 
     @property
     def criterion_name(self) -> str:
@@ -75,12 +76,18 @@ class FitState:
             )
             offered = len(start.knots) if identified else space.candidate_count  # type: ignore[union-attr]
             edf, lam = float(fit.edf[i]), float(found.lam[i])
-            fits.append(SmoothFit(space, *space.describe(chosen), chosen.knots, offered, edf, lam))
+            fits.append(SmoothFit.of(space, chosen, offered, edf, lam))
         positions = [term.positions for term in spec.parametric]
         return cls(
             spec=spec,
             family=fit.state.family,
-            settings=Settings(options.method, options.criterion, found.criterion.gamma, seed),
+            settings=Settings(
+                options.method,
+                options.criterion,
+                found.criterion.gamma,
+                seed,
+                options.method != "lqa",
+            ),
             shift=layout.shift,
             coefficients=fit.state.coefficients,
             fits=fits,
@@ -171,6 +178,12 @@ class FitState:
         found = self.find(term)
         if isinstance(found, ParametricTerm):
             raise InputError(f"{found.label} is a parametric term, and this needs a smooth.")
+        return found
+
+    def find_splines(self, term: Any) -> list[int]:
+        found = self.find_smooths(term)
+        if (smooth := self.spec.smooths[found[0]]).dimension != 1:
+            raise InputError(f"{smooth.group} has two covariates, and this needs a smooth of one.")
         return found
 
 

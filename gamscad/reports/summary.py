@@ -13,6 +13,7 @@ from gamscad.reports.markup import TextSummary, TextTable
 from gamscad.reports.state import FitState
 
 MOST_KNOTS_SHOWN = 12  # of each smooth
+KINDS_OF_BREAK = ("jump", "kink", "bend", "bend")  # by degree
 
 
 def summarise(estimate: Estimate, alpha: float) -> TextSummary:
@@ -23,7 +24,7 @@ def summarise(estimate: Estimate, alpha: float) -> TextSummary:
     if state.fits:
         parts.append(_smooths(tables.smooths(state)))
     if any(len(fit.knots) for fit in state.fits):
-        parts.append(_knots(state))
+        parts.append(_knots(state, alpha))
     notes = [f"[{number}] {note}" for number, note in enumerate(_notes(state), 1)]
     return TextSummary(parts, [f"Formula: {' '.join(state.spec.formula.text.split())}", *notes])
 
@@ -82,15 +83,7 @@ def _parametric(estimate: Estimate, alpha: float) -> TextTable:
         ]
         for name, coef, se, t, p, low, high in table.itertuples()
     ]
-    header = [
-        "",
-        "coef",
-        "std err",
-        letter,
-        f"P>|{letter}|",
-        f"[{alpha / 2:g}",
-        f"{1 - alpha / 2:g}]",
-    ]
+    header = ["", "coef", "std err", letter, f"P>|{letter}|", *_limits(alpha)]
     return TextTable(rows, "lrrrrrr", header)
 
 
@@ -112,17 +105,32 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
     return TextTable(rows, "lrrrrrrr", header)
 
 
-def _knots(state: FitState) -> TextTable:
-    rows = []
+def _knots(state: FitState, alpha: float) -> TextTable:
+    rows, has_breaks = [], any(fit.breaks for fit in state.fits)
     for term, fit, coefficients in state.smooths():
-        places, values = fit.knot_values(coefficients)
-        labels = term.clocks[0].format(places, fit.space.margins[0].span)
-        cells = [[place, _number(value)] for place, value in zip(labels, values, strict=True)]
+        (places, values), clock = fit.knot_values(coefficients), term.clocks[0]
+        span = fit.space.margins[0].span
+        cells = [
+            [place, _number(value)]
+            for place, value in zip(clock.format(places, span), values, strict=True)
+        ]
+        for number, cell in enumerate(cells if has_breaks else ()):
+            if (found := fit.breaks.get(number)) is None:
+                cell += ["", "", ""]
+                continue
+            limits = np.array([found.place, *found.interval(alpha)])
+            cell[0], *interval = clock.format(limits, span)
+            cell += [KINDS_OF_BREAK[found.degree], *interval]
         if len(cells) > MOST_KNOTS_SHOWN:
             shown = MOST_KNOTS_SHOWN // 2
-            cells[shown:] = [[f"{len(cells) - shown} more in .knots", ""]]
+            cells[shown:] = [[f"{len(cells) - shown} more in .knots", *[""] * (len(cells[0]) - 1)]]
         rows += [[term.label if row == 0 else "", *cell] for row, cell in enumerate(cells)]
-    return TextTable(rows, "lrr", ["Selected knots", "knot", "coef"])
+    header = ["Selected knots", "knot", "coef", *["kind", *_limits(alpha)] * has_breaks]
+    return TextTable(rows, "l" + "r" * (len(header) - 1), header)
+
+
+def _limits(alpha: float) -> list[str]:
+    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
 def _notes(state: FitState) -> list[str]:
@@ -135,6 +143,8 @@ def _notes(state: FitState) -> list[str]:
             "Standard errors and p-values allow for the selection of knots. The knots' "
             "coefficients, edf, AIC and BIC are conditional on it."
         )
+    if any(fit.breaks for fit in state.fits):
+        notes.append("The interval beside a knot is that of its place. See breakpoints().")
     if state.fits and state.settings.criterion == "mgcv":
         notes.append("Modified GCV (criterion='mgcv') is not related to the R package.")
     return notes + [message for message, _ in state.cautions()]

@@ -51,9 +51,9 @@ def knots(state: FitState) -> pd.DataFrame:
     for term, fit, coefficients in state.smooths():
         places, values = fit.knot_values(coefficients)
         shown = term.clocks[0].from_numbers(places)
-        rows += [(term.label, *knot) for knot in zip(shown, values, strict=True)]
-    table = pd.DataFrame(rows, columns=["term", "knot", "coef"])
-    return table if rows else table.astype({"knot": float, "coef": float})
+        rows += [(term.label, *knot) for knot in zip(shown, values, fit.knot_degrees, strict=True)]
+    table = pd.DataFrame(rows, columns=["term", "knot", "coef", "degree"])
+    return table if rows else table.astype({"knot": float, "coef": float, "degree": int})
 
 
 def path(state: FitState) -> pd.DataFrame:

@@ -44,17 +44,28 @@ class PredictionResults:
             One less the confidence level.
         """
         intervals.check_alpha(alpha)
+        eta, sides = self._linear["eta"].to_numpy(), self._linear.to_numpy()[:, 2:].T
+        allowance = intervals.jump_allowance(sides.reshape(len(sides) // 2, 2, len(eta)), alpha)
         if obs:
-            mean, se = self.predicted_mean.to_numpy(), self.se_mean.to_numpy()
-            variance = self._scale * self._family.variance(mean) / self._weights + se**2
-            new = NewObservations(mean, variance, self._scale, self._weights, self._df)
-            with np.errstate(all="ignore"):
-                bounds = self._family.quantiles(np.array([[alpha / 2], [1 - alpha / 2]]), new)
+            levels = np.array([[alpha / 2], [1 - alpha / 2]])
+            shifted = [
+                self._quantiles(levels, eta + own) for own in allowance[: 1 + allowance.any()]
+            ]
+            bounds = np.array([np.min(shifted, axis=0)[0], np.max(shifted, axis=0)[1]])
         else:
             reach = intervals.pointwise_critical(alpha, self._df) * self._linear["se"].to_numpy()
-            ends = self._linear["eta"].to_numpy() + np.outer([-1, 1], reach)
+            ends = eta + np.outer([-1, 1], reach) + allowance
             bounds = np.sort(self._family.link.mean(ends), axis=0)
         return pd.DataFrame(bounds.T, self._linear.index)
+
+    def _quantiles(self, levels: Floats, eta: Floats) -> Floats:
+        family = self._family
+        mean, se = family.link.mean(eta), self._linear["se"].to_numpy() * family.link.slope(eta)
+        variance = self._scale * family.variance(mean) / self._weights + se**2
+        with np.errstate(all="ignore"):
+            return family.quantiles(
+                levels, NewObservations(mean, variance, self._scale, self._weights, self._df)
+            )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The mean, its standard error, and intervals for it and for a new observation.

@@ -11,6 +11,8 @@ import pandas as pd
 
 from gamscad.errors import InputError
 from gamscad.reports import tables
+from gamscad.reports.breaks import BreakTables
+from gamscad.reports.effects import Effects
 from gamscad.reports.equation import write_equation
 from gamscad.reports.estimate import Estimate
 from gamscad.results.base import FittedModel
@@ -123,9 +125,10 @@ class GAMResults(FittedModel):
 
     @property
     def knots(self) -> pd.DataFrame:
-        """The selected knots: ``term``, ``knot`` in the data's units, and ``coef``.
+        """The selected knots: ``term``, ``knot`` in the data's units, ``coef`` and ``degree``.
 
-        ``coef`` multiplies ``(x - knot)_+ ** degree``. It is conditional on the selection.
+        ``coef`` multiplies ``(x - knot)_+ ** degree``, so degree 0 is a jump and degree 1 a change
+        of slope. It is conditional on the selection; `breakpoints` gives its uncertainty.
         """
         return tables.knots(self._state)
 
@@ -138,6 +141,48 @@ class GAMResults(FittedModel):
         ``pvalue_nonlinear`` against a linear one.
         """
         return tables.smooths(self._state)
+
+    def breakpoints(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
+        """Where a smooth's knots are, and how sure that is.
+
+        Parameters
+        ----------
+        term : str
+            A smooth.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each knot: its place ``knot``, with ``ci_lower`` and ``ci_upper``; the
+            ``probability`` that a knot is there at all; and its coefficient ``change``, with
+            ``change_se``. That is a change of slope for a kink, and of level for a jump. A jump
+            stands at the last x of the old level, and its interval reaches to the first x that
+            must belong to the new one. A smooth by a factor adds ``level``.
+        """
+        return BreakTables(Effects(self._estimate, alpha)).breakpoints(term)
+
+    def segments(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
+        """The straight pieces of a smooth of degree 0 or 1.
+
+        Parameters
+        ----------
+        term, alpha
+            As in `breakpoints`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each piece: ``start``, ``end``, ``slope``, ``se``, ``ci_lower`` and
+            ``ci_upper``. The intervals allow for the uncertain places of the knots. At degree 0
+            there is ``level`` in place of ``slope``: the linear predictor with the other terms at
+            their means. Under a log link or with a logged response, ``percent_change``,
+            ``percent_ci_lower`` and ``percent_ci_upper`` give the change for a unit of x (a day,
+            for dates) or, at degree 0, from the piece before. A smooth by a factor adds ``by``
+            if ``level`` is taken, and else ``level``.
+        """
+        return BreakTables(Effects(self._estimate, alpha)).segments(term)
 
     def averaged(self) -> AveragedResults:
         """The fit averaged over plausible knot sets and degrees.

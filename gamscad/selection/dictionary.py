@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gamscad._typing import Floats, Ints
-from gamscad.selection.ridge import Misfit, Ridge, fit_ridge
+from gamscad.selection.ridge import Misfit, Ridge, even_profile, fit_ridge
 from gamscad.solvers.linalg import invert_lower
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.subsets import best_subset
@@ -21,7 +21,7 @@ class Dictionary:
         self.curves = partial.own.centre(np.hstack([expansion.whole, expansion.knots]))
         self.frame, self.design = np.linalg.qr(partial.design(self.curves))
         self.z = partial.z @ self.frame
-        self.anchor = 0
+        self.anchor, self.positions = 0, expansion.positions
 
     @classmethod
     def of_degree(cls, partial: PartialProblem, degree: int) -> Dictionary:
@@ -29,9 +29,9 @@ class Dictionary:
 
     def even_ridge(self, misfit: Misfit) -> Ridge:
         """Also anchors a periodic smooth where this fit bends most."""
-        profile = np.ones(self.design.shape[1])
-        profile[: self.first_knot] = len(profile)  # as much curvature as all the knots could add
-        ridge = fit_ridge(self.design, self.z, profile, misfit)
+        ridge = fit_ridge(
+            self.design, self.z, even_profile(self.design.shape[1], self.first_knot), misfit
+        )
         if self.periodic:
             self.anchor = int(np.abs(ridge.standardised).argmax())
         return ridge
@@ -51,4 +51,6 @@ class Dictionary:
 
     def knots(self, columns: Ints) -> Ints:
         knots = columns[columns >= self.first_knot] - self.first_knot
-        return np.union1d(knots, [self.anchor]) if self.periodic and len(knots) else knots
+        return self.positions[
+            np.union1d(knots, [self.anchor]) if self.periodic and len(knots) else knots
+        ]

@@ -9,15 +9,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 from gamscad._typing import Floats
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step
+from gamscad.selection.exact_jumps import move_jumps
 from gamscad.selection.fit_input import FitInput
 from gamscad.selection.knots import select_knots
 from gamscad.selection.paper import Fold, LambdaSearch
-from gamscad.selection.pilot import PilotCurve, fit_pilot
+from gamscad.selection.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
+from gamscad.selection.places import place_breaks
 from gamscad.selection.refinement import refine
 from gamscad.selection.residuals import examine
 from gamscad.selection.smoothers import Criterion
@@ -27,10 +28,11 @@ from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable
 from gamscad.solvers.threads import one_thread
-from gamscad.splines.space import ZERO
+from gamscad.splines.space import ZERO, Space
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
 MOST_REFINEMENTS = 8
+MOST_PLACINGS = 3
 
 
 @dataclass(frozen=True)
@@ -43,44 +45,99 @@ class Selection:
 
 
 @one_thread
-def estimate(task: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
-    state = start(task, options)
-    select = partial(_select_and_fit, options=options, tick=tick)
-    best = select(
-        state,
-        Criterion(
-            options.inflation(task.nobs, state.problem.layout.candidate_count), options.select
-        ),
-        {},
-    )
-    for _ in range(0 if task.family.least_squares else MOST_SELECTIONS - 1):
+def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
+    state = start(data, options)
+    steps = _Steps(options, tick)
+    gamma = options.inflation(data.nobs, data.layout.candidate_count)
+    criterion = Criterion(gamma, options.select, options.method == "adaptive")
+    best = steps.select(state, criterion, {})
+    for _ in range(0 if data.family.least_squares else MOST_SELECTIONS - 1):
         if best.fit.state.distance(state.coefficients) <= best.fit.edf.sum() * best.fit.noise:
             break
         state = best.fit.state.with_dispersion(best.fit.noise)
-        best = select(state, best.criterion, {})
-    if options.method == "adaptive" and any(smooth.lam != 0 for smooth in task.layout.spaces):
-        best = _follow_residuals(best, select)
-    if task.family.least_squares:
+        best = steps.select(state, criterion, {})
+    if options.method == "adaptive" and any(space.lam != 0 for space in data.layout.spaces):
+        best = steps.refine(best)
+    if data.family.least_squares:
         return best
+    for _ in range(MOST_PLACINGS):
+        before = best.fit.state.problem.layout.spaces
+        if not (spaces := move_jumps(best.fit)):
+            break
+        known = {term: curve for term, curve in enumerate(best.proposed) if term not in spaces}
+        state = best.fit.state.with_spaces(spaces)
+        best = steps.select(state, best.criterion, known)
+        if all(_places(space) == _places(before[term]) for term, space in spaces.items()):
+            break
     return replace(best, fit=best.fit.resume(tick, roughly=False))
 
 
-def _follow_residuals(best: Selection, select: Callable[..., Selection]) -> Selection:
-    """Refine the grids while that pays. Under heavy tails, select again with flatter weights."""
-    criterion, residuals = best.criterion, examine(best.fit)
-    for _ in range(MOST_REFINEMENTS):
-        grids = refine(best.fit, residuals)
-        if not grids:
-            break
-        others = {term: spec for term, spec in enumerate(best.proposed) if term not in grids}
-        finer = select(best.fit.state.on_grids(grids), criterion, others)
-        noise = finer.fit.noise
-        if finer.fit.risk(criterion.price, noise) > best.fit.risk(criterion.price, noise) - 1:
-            break
-        best, residuals = finer, examine(finer.fit)
-    if not residuals.heavy_tails:
+def _is_better(new: Selection, old: Selection) -> bool:
+    price, noise = new.criterion.price, new.fit.noise
+    return new.fit.risk(price, noise) < old.fit.risk(price, noise) - 1
+
+
+def _places(space: Space) -> list[float]:
+    return [found.place for found in space.straight.breaks]
+
+
+@dataclass(frozen=True)
+class _Steps:
+    options: FitOptions
+    tick: Callable[[], object]
+
+    def select(
+        self, state: PirlsState, criterion: Criterion, known: Mapping[int, PilotCurve]
+    ) -> Selection:
+        return _select_and_fit(state, criterion, known, self.options, self.tick)
+
+    def place(self, best: Selection) -> Selection:
+        """Free the kinks and jumps, and select again around them."""
+        for round in range(MOST_PLACINGS):
+            before, criterion = best.fit, best.criterion
+            state, changed = place_breaks(
+                before, best.proposed, criterion.price, self.options.a, self.tick
+            )
+            if not changed:
+                break
+            known = {term: curve for term, curve in enumerate(best.proposed) if term not in changed}
+            best = self.select(state, criterion, known)
+            # The other smooths were judged against what these breaks have now taken from the noise.
+            quieter = best.fit.noise < SWEEP_AGAIN * before.noise and len(best.proposed) > 1
+            if quieter:
+                best = self.select(best.fit.state, criterion, {})
+            if not quieter and (round or state.family.least_squares):
+                break
         return best
-    return select(best.fit.state, replace(criterion, heavy_tails=residuals.heavy_tails), {})
+
+    def refine(self, smooth: Selection) -> Selection:
+        """Refine the grids while that pays. The breaks are sought afresh on each."""
+        criterion, best = smooth.criterion, self.place(smooth)
+        last, residuals = best, examine(best.fit)
+        for _ in range(MOST_REFINEMENTS):
+            spaces = refine(last.fit, residuals, smooth.fit.state.problem.layout.spaces)
+            if not spaces:
+                break
+            known = {
+                term: curve for term, curve in enumerate(smooth.proposed) if term not in spaces
+            }
+            finer = self.select(smooth.fit.state.with_spaces(spaces), criterion, known)
+            placed = self.place(finer)
+            if not (_is_better(finer, smooth) or _is_better(placed, best)):
+                break
+            smooth, last = finer, placed
+            best, residuals = placed if _is_better(placed, best) else best, examine(last.fit)
+        if not residuals.heavy_tails:
+            return best
+        named = any(
+            s.n_knots or s.usable_degrees in ([0], [1])
+            for s in smooth.fit.state.problem.layout.spaces
+        )
+        if residuals.heavy_tails > 1 and not named:
+            best = smooth  # breaks would follow the outliers
+        return self.select(
+            best.fit.state, replace(criterion, heavy_tails=residuals.heavy_tails), {}
+        )
 
 
 def _select_and_fit(

@@ -11,7 +11,7 @@ import numpy as np
 from gamscad._typing import Floats, Total
 from gamscad.correlation.base import Correlation, Independent
 from gamscad.data.sample import InMemory, Partitions, Sample
-from gamscad.errors import DataError, FormulaError
+from gamscad.errors import DataError, FormulaError, InputError
 from gamscad.families.base import Family
 from gamscad.limits import MOST_CANDIDATES
 from gamscad.options import FitOptions
@@ -121,6 +121,10 @@ def _spaces(
     row_share, spaces = 0.9 * spare / max(len(spec.formula.smooths), 1), []
     for term, summary in zip(spec.smooths, summaries, strict=True):
         lam = options.lam if term.options.lam is None else term.options.lam
+        if term.options.n_knots is not None:
+            if options.method == "lqa":
+                raise InputError(f"n_knots= in {term.group} needs the default method, not 'lqa'.")
+            lam = None
         budget = Budget(options.method == "lqa" or lam == 0, len(spec.smooths), row_share)
         space, prior = term.space(summary, budget), 0.0
         if family.can_separate and lam != 0:

@@ -36,6 +36,11 @@ WEIGHT_GAIN = 2.0
 STEP, LOWEST = 2**0.5, -30  # from one λ to the next, and the steps below σ/√n
 
 
+def threshold(lam: float, a: float) -> float:
+    """The t statistic, times σ/√n, below which SCAD drops a knot that is unlike the others."""
+    return min(a / WEIGHT_GAIN, WEIGHT_GAIN) * lam
+
+
 @dataclass(frozen=True)
 class KnotSet:
     dictionary: Dictionary
@@ -104,7 +109,8 @@ def _spec(curve: SmootherComparison, found: KnotSet) -> SplineSpec:
     if not len(found.columns):
         return curve.partial.own.space.straight
     shrinkage = curve.shrinkage(found.dictionary.span(found.columns)[0])
-    return SplineSpec(found.dictionary.degree, found.knots, shrinkage, curve.abruptness)
+    breaks = curve.partial.own.space.straight.breaks
+    return SplineSpec(found.dictionary.degree, found.knots, shrinkage, breaks, curve.abruptness)
 
 
 def select_knots(
@@ -120,6 +126,8 @@ def select_knots(
     paths = KnotPaths(pilot, grid, options.a, cost)
     held_out = [(KnotPaths(train, grid, options.a, cost), test) for train, test in folds]
 
+    breaks = sum(len(space.straight.breaks) for space in problem.layout.spaces)
+
     def step(places: Ints, term: int) -> Step:
         sets = paths.at(places)
         charge = KNOT_CHARGE * sum(len(found.columns) for found in sets)
@@ -133,7 +141,7 @@ def select_knots(
         else:
             value = score(options.criterion, problem, deviance, pilot.edf + charge, gamma, noise)
         lam = grid[places[term]] if np.isnan(own).any() else own.max(initial=0)
-        knots = sum(len(found.knots) for found in sets)
+        knots = breaks + sum(len(found.knots) for found in sets)
         return Step(float(lam), term, value, pilot.edf + charge, deviance, knots, False)
 
     def search(places: Ints, term: int) -> tuple[Ints, list[Step]]:

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gamscad._typing import Floats
 from gamscad.selection.dictionary import Dictionary
+from gamscad.selection.linearity import p_values
 from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.problem import PenalisedBlock, WorkingProblem
@@ -22,6 +22,7 @@ from gamscad.splines.space import ZERO, SplineSpec
 
 MOST_SWEEPS = 5
 LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
+NOT_LINEAR = 0.005  # the p-value at which a curve displaces the line, whatever their scores
 SWEEP_AGAIN = 0.8  # if the noise variance falls below this share of the one assumed
 
 # A smooth that is straight, zero or unpenalised needs no selection, and is known by its spec.
@@ -49,6 +50,7 @@ def fit_pilot(
     """The smooths in ``known`` keep their curves."""
     grams = problem.grams
     known = {t: own.space.full for t, own in enumerate(grams) if own.space.lam == 0} | dict(known)
+    known |= {t: own.space.straight for t, own in enumerate(grams) if own.space.is_settled}
     curves = [known.get(term, own.space.straight) for term, own in enumerate(grams)]
 
     def block(term: int) -> PenalisedBlock:
@@ -57,19 +59,21 @@ def fit_pilot(
 
     equations = NormalEquations(problem, [block(term) for term in range(len(grams))])
     free = _most_promising_first(equations, set(range(len(grams))) - set(known))
-    unpenalised = len(equations.rhs)
+    spare = max(problem.nobs - len(equations.rhs), 1)
     for term in free:
-        equations.put(term, _even_ridge(equations.partial_problem(term), problem, unpenalised))
+        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, spare))
         tick()
     pilot = Pilot(problem, curves, *equations.fit_summary())
     for _ in range(MOST_SWEEPS):
         noise = pilot.noise
         for term in free:
-            curves[term] = _curve(equations.partial_problem(term), noise, criterion)
+            other_df = min(float(np.sum(equations.owner != term)), pilot.edf)
+            curves[term] = _curve(equations.partial_problem(term), pilot, other_df, criterion)
             equations.put(term, block(term))
             tick()
         pilot = Pilot(problem, curves, *equations.fit_summary())
-        if pilot.noise > SWEEP_AGAIN * noise:
+        # The same fall in the noise is worth more degrees of freedom to a complex curve.
+        if pilot.noise > np.clip(1 - len(grams) / max(pilot.edf, 1), SWEEP_AGAIN, 0.95) * noise:
             break
     return pilot
 
@@ -84,8 +88,8 @@ def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[i
     return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)
 
 
-def _even_ridge(
-    partial: PartialProblem, problem: WorkingProblem, unpenalised: int
+def even_ridge_block(
+    partial: PartialProblem, problem: WorkingProblem, spare: float
 ) -> PenalisedBlock:
     """An ordinary penalised spline, by REML. It gives the first estimate of the noise."""
     own = partial.own
@@ -95,20 +99,24 @@ def _even_ridge(
     curved = partial.beyond(own.line)
     dictionary = Dictionary.of_degree(curved, degrees[len(degrees) // 2])
 
-    def misfit(gain: Floats) -> Floats:
-        if problem.scale is not None:
-            return -gain / problem.scale
-        spare = max(problem.nobs - unpenalised, 1)
-        rss = np.maximum(curved.rss - gain, problem.resolution)
-        noise = np.maximum(rss / spare, problem.least_scale)
-        return spare * np.log(noise) + rss / noise
-
-    ridge = dictionary.even_ridge(misfit)
+    ridge = dictionary.even_ridge(lambda gain: problem.deviance(curved.rss - gain, spare))
     return own.ridge_block(dictionary.curves @ ridge.recipes, ridge.kept)
 
 
-def _curve(partial: PartialProblem, noise: float, criterion: Criterion) -> PilotCurve:
-    comparison = SmootherComparison(partial, noise, criterion)
+def _curve(
+    partial: PartialProblem, pilot: Pilot, other_df: float, criterion: Criterion
+) -> PilotCurve:
+    comparison, problem = SmootherComparison(partial, pilot.noise, criterion), pilot.problem
+    if partial.own.space.n_knots is not None and comparison.dictionaries:
+        return comparison
     if criterion.select and comparison.gain_over_zero < LEAST_GAIN:
         return ZERO
-    return partial.own.space.straight if comparison.best.kind == "line" else comparison
+    if comparison.best.kind != "line":
+        return comparison
+    straight = partial.own.space.straight
+    tested = criterion.tests_lines and not straight.breaks
+    if not (tested and p_values(partial, problem, other_df, problem.scale)[1] < NOT_LINEAR):
+        return straight
+    if len(comparison.smoothers) == 1:  # every ridge has shrunk to the line
+        comparison = SmootherComparison(partial, pilot.noise / 2, criterion)
+    return comparison.without_line() if len(comparison.smoothers) > 1 else straight

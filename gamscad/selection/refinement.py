@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from gamscad._typing import Floats, Ints
@@ -10,7 +13,7 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import TermGram
 from gamscad.splines.candidates import subdivide
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import SplineSpace, SplineSpec
+from gamscad.splines.space import Space, SplineSpace, SplineSpec
 
 CROWDED = 2  # cells or fewer between two knots
 MOST_EDF = 400  # beyond this, another round of selection takes too long
@@ -18,8 +21,10 @@ MOST_CELLS = 400  # in one smooth
 MOST_CELLS_IN_ALL = 1000
 
 
-def refine(fit: PirlsResult, residuals: Residuals) -> dict[int, Grid]:
-    """The smooths that need a finer grid, and that grid. Given candidates are never refined."""
+def refine(
+    fit: PirlsResult, residuals: Residuals, spaces: Sequence[Space]
+) -> dict[int, SplineSpace]:
+    """Those of the ``spaces``, which have no breaks, that need a finer grid, and on that grid."""
     if fit.edf.sum() > MOST_EDF:
         return {}
     problem = fit.state.problem
@@ -33,10 +38,13 @@ def refine(fit: PirlsResult, residuals: Residuals) -> dict[int, Grid]:
         cells = _around(np.flatnonzero(misfit > by_chance), 1, own.space.grid)
         if fit.specs[term].abruptness > residuals.outliers:  # knots also crowd around an outlier
             cells = np.union1d(cells, _crowded_cells(own.space.grid, fit.specs[term]))
-        grid = subdivide(own.space.grid, sketch, cells)
-        if own.space.grid.cells < grid.cells <= MOST_CELLS:
-            grids[term] = grid
-            in_all += grid.cells - own.space.grid.cells
+        space, fitted = spaces[term], own.space.grid
+        assert isinstance(space, SplineSpace)
+        middles = (fitted.breaks[cells] + fitted.breaks[cells + 1]) / 2
+        grid = subdivide(space.grid, sketch, np.unique(space.grid.unwrapped_cells(middles)))
+        if space.grid.cells < grid.cells <= MOST_CELLS:
+            grids[term] = replace(space, grid=grid)
+            in_all += grid.cells - space.grid.cells
     return grids if in_all <= MOST_CELLS_IN_ALL else {}
 
 

@@ -42,6 +42,11 @@ class Ridge:
     column_edf: Floats
 
 
+def even_profile(columns: int, whole: int) -> Floats:
+    """One variance for all knots. A whole power may bend the curve as much as all of them."""
+    return np.where(np.arange(columns) < whole, float(columns), 1.0)
+
+
 def fit_ridge(design: Floats, z: Floats, profile: Floats, misfit: Misfit) -> Ridge:
     """Scale the prior variances ``profile`` by the factor that the data favour."""
     directions, lengths, loadings = np.linalg.svd(design * np.sqrt(profile), full_matrices=False)

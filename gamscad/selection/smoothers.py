@@ -11,8 +11,9 @@ For a ridge, df is the trace of S. A freely placed knot counts as more than one,
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -39,6 +40,7 @@ UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst o
 class Criterion:
     gamma: float
     select: bool = False
+    tests_lines: bool = False  # whether a line must pass the test of linearity
     heavy_tails: float = 0.0  # how far outliers can distort a score; see `residuals.py`
     broad: bool = False  # under heavy tails, add level shifts and flatten the weights more
 
@@ -68,16 +70,17 @@ class Smoother:
     cost: float
     subset: tuple[Dictionary, Ints] | None = None
 
-    def score(self, z: Floats, noise: float) -> float:
+    def gain(self, z: Floats) -> float:
+        """The fall in the residual sum of squares."""
         fit = self.root @ (z @ self.root)
-        return self.cost - float(fit @ (2 * z - fit)) / noise
+        return float(fit @ (2 * z - fit))
 
 
 class SmootherComparison:
     """The smoothers of what a term adds to its straight line, and the line alone."""
 
     def __init__(self, partial: PartialProblem, noise: float, criterion: Criterion) -> None:
-        own = partial.own
+        self.whole, own = partial, partial.own
         self.partial = curved = partial.beyond(own.line)
         self.dictionaries = [Dictionary.of_degree(curved, d) for d in own.space.usable_degrees]
         free_to_choose = len(self.dictionaries) > 1 and not own.space.knots_sum_to_zero
@@ -88,7 +91,9 @@ class SmootherComparison:
             and own.space.candidate_count > 2
         ):
             ramps = bases.ramps(own.space.margins[0])
-            self.dictionaries.append(Dictionary(curved, Expansion(1, ramps[:, :0], ramps[:, 1:-1])))
+            self.dictionaries.append(
+                Dictionary(curved, Expansion(1, ramps[:, :0], ramps[:, 1:-1], np.arange(0)))
+            )
 
         self.smoothers = [
             Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
@@ -96,13 +101,24 @@ class SmootherComparison:
         for dictionary in self.dictionaries:
             self.smoothers += _ridges(dictionary, noise, criterion.price)
             self.smoothers += _free_knots(dictionary, curved.z, noise, KNOT_DF * criterion.price)
-        self.scores = np.array([smoother.score(curved.z, noise) for smoother in self.smoothers])
-        self.scores += [own.swing(smoother.curves) for smoother in self.smoothers]
-        self.best = self.smoothers[self.scores.argmin()]
-        self.weights = criterion.weights(self.scores, float(np.sum(self.best.root**2)))
+        self.smoothers = [replace(s, cost=s.cost + own.swing(s.curves)) for s in self.smoothers]
+        self.scores = np.array([s.cost - s.gain(curved.z) / noise for s in self.smoothers])
+        self._criterion = criterion
         self.gain_over_zero = (
             (partial.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
         )
+
+    def without_line(self) -> Self:
+        self.smoothers, self.scores = self.smoothers[1:], self.scores[1:]
+        return self
+
+    @property
+    def best(self) -> Smoother:
+        return self.smoothers[self.scores.argmin()]
+
+    @property
+    def weights(self) -> Floats:
+        return self._criterion.weights(self.scores, float(np.sum(self.best.root**2)))
 
     @cached_property
     def root(self) -> Floats:
@@ -134,6 +150,8 @@ class SmootherComparison:
     def abruptness(self) -> float:
         """The best smoother's lead over the even ridges, if a few kinks or bursts explain it."""
         even = self._best("line", "even")
+        if even == np.inf:  # the line was ruled out, and every even ridge has shrunk to it
+            return 0.0
         subset = self.best.subset
         few = subset is not None and len(subset[1]) < self.partial.own.space.margins[0].cells / 5
         return even - self.scores.min() if few or even - self._best("local") > UNEVEN else 0.0

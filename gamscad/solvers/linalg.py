@@ -52,3 +52,14 @@ def compress(root: Floats, scale: Floats, tolerance: float) -> Floats:
     scaled = root / scale
     factor, order, rank, _ = lapack.dpstrf(scaled @ scaled.T, tolerance, lower=True)
     return scale * np.tril(factor[:, :rank])[np.argsort(order)]
+
+
+def orthonormal_columns(columns: Floats) -> Floats:
+    """An orthonormal basis for them, leaving out any that the others already make."""
+    if not columns.size:
+        return columns
+    packed, scalars, *_ = lapack.dgeqrf(columns[:, : len(columns)])
+    new = np.abs(packed.diagonal()) > 1e-11 * np.linalg.norm(columns[:, : len(columns)], axis=0)
+    if new.all():
+        return lapack.dorgqr(packed, scalars)[0]
+    return orthonormal_columns(np.delete(columns, new.argmin(), axis=1))

@@ -9,11 +9,13 @@ from typing import Protocol
 
 import numpy as np
 
-from gamscad._typing import Floats, Total
+from gamscad._typing import Floats, Ints, Total
 from gamscad.correlation.base import Correlation
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import Accumulator, CrossProducts
+from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
+from gamscad.splines.grid import Grid
 
 RowStatistic = Callable[[Rows, Floats], list[Floats]]
 FOLDS = 5
@@ -136,3 +138,18 @@ def _at_constant(family: Family, level: float, chunks: Iterable[Rows]) -> Floats
         score = float(working.weights @ working.residuals)
         sums += working.deviance, score, working.weights.sum(), missed
     return sums
+
+
+def values_in_cells(source: Source, smooth: int, grid: Grid, cells: Ints) -> Floats:
+    """The distinct values of a spline's covariate in these cells; of very many, a spread."""
+    return source.total(partial(_values_in_cells, smooth, grid, cells)).values
+
+
+def _values_in_cells(
+    smooth: int, grid: Grid, cells: Ints, chunks: Iterable[Rows]
+) -> QuantileSketch:
+    wanted, found = np.isin(np.arange(grid.cells), cells), [np.empty(0)]
+    for rows in chunks:
+        x = grid.wrap(rows.inputs.x[smooth][0][rows.inputs.by[smooth] != 0])
+        found.append(x[wanted[np.searchsorted(grid.breaks[1:-1], x)]])
+    return QuantileSketch.of(np.concatenate(found))

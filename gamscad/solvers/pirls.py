@@ -20,7 +20,6 @@ from gamscad.solvers.passes import Source, at_constant, linearise, row_sums
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem
 from gamscad.splines.design_rows import Layout, Rows
-from gamscad.splines.grid import Grid
 from gamscad.splines.space import SplineSpace, SplineSpec
 
 MOST_STEPS = 100
@@ -71,16 +70,13 @@ class PirlsState:
             return self
         return replace(self, problem=replace(self.problem, dispersion=noise))
 
-    def on_grids(self, finer: Mapping[int, Grid]) -> PirlsState:
-        """The same fit, with these splines on grids that have more breaks."""
+    def with_spaces(self, changed: Mapping[int, SplineSpace]) -> PirlsState:
+        """The same fit, with these splines on other grids."""
         old = self.problem.layout
-        spaces = list(old.spaces)
+        spaces = [changed.get(term, space) for term, space in enumerate(old.spaces)]
         curves = [self.coefficients[old.block(term)] for term in range(len(spaces))]
-        for term, grid in finer.items():
-            space = spaces[term]
-            assert isinstance(space, SplineSpace)
-            curves[term] = space.grid.restate(curves[term], grid)
-            spaces[term] = replace(space, grid=grid)
+        for term, space in changed.items():
+            curves[term] = old.spaces[term].margins[0].restate(curves[term], space.grid)
         layout = Layout(old.shift, spaces)
         origin = np.zeros(layout.size)
         origin[layout.parametric] = self.origin[old.parametric]

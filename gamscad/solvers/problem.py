@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -74,6 +75,11 @@ class TermGram:
     def row_cells(self) -> Ints:
         return self._cell_roots[2] // self.space.block_size
 
+    @property
+    def row_counts(self) -> Floats:
+        """In each cell of a spline."""
+        return self._cross.sums[self.block][:: self.space.block_size]
+
     @cached_property
     def weight(self) -> float:
         return float(np.sum(self.pseudo_rows(self.space.constant[:, None]) ** 2))
@@ -104,8 +110,9 @@ class TermGram:
         columns = self.space.columns(spec)
         if not self.space.centred:
             return columns
-        # Centring leaves one column too many. The one with the largest mean is safe to lose.
-        redundant = np.abs(self._means @ columns).argmax()
+        # Centring leaves one column too many. The B-spline with the largest mean is safe to lose.
+        lone = sum(found.degree != spec.degree for found in spec.breaks)
+        redundant = np.abs(self._means @ columns)[: columns.shape[1] - lone].argmax()
         return self.centre(np.delete(columns, redundant, axis=1))
 
     def penalised(self, spec: SplineSpec) -> PenalisedBlock:
@@ -164,6 +171,14 @@ class WorkingProblem:
         if self.scale is not None:
             return self.scale
         return max(rss / max(self.nobs - edf, 1.0), self.resolution, self.least_scale)
+
+    def deviance(self, rss: Any, spare: float) -> Any:
+        """-2 log likelihood, with any unknown noise variance estimated on ``spare`` rows."""
+        if self.scale is not None:
+            return rss / self.scale
+        rss = np.maximum(rss, self.resolution)
+        noise = np.maximum(rss / spare, self.least_scale)
+        return spare * np.log(noise) + rss / noise
 
     def rss(self, coefficients: Floats) -> float:
         cross = self.cross

@@ -57,6 +57,24 @@ def truncated_powers(grid: Grid, degree: int) -> Floats:
     return columns
 
 
+def lone_knots(grid: Grid, degree: int, breaks: Ints) -> Floats:
+    """A column for each of these breaks, with a knot there and nowhere else.
+
+    On a circle that takes a polynomial of one degree more: a jump becomes a sawtooth. A cubic knot
+    would need a quartic, so it is balanced by an opposite knot where the ends meet.
+    """
+    columns = powers(grid, degree, grid.unit_breaks[breaks], 1)
+    if not grid.periodic:
+        return columns
+    count = min(degree + 1, ORDER - 1)
+    whole = np.hstack([powers(grid, d, np.zeros(1)) for d in range(1, count + 1)])
+    columns[:, breaks == grid.cells] = powers(grid, degree, np.zeros(1), 1)
+    gaps = _wrap_gaps(grid, columns, count)
+    if degree < count:  # a knot where the ends meet is that gap
+        gaps[degree, breaks % grid.cells == 0] -= factorial(degree)
+    return columns - whole @ np.linalg.solve(_wrap_gaps(grid, whole, count), gaps)
+
+
 def ramps(grid: Grid) -> Floats:
     """One column for each cell, which rises from 0 to 1 across it and is level elsewhere."""
     columns = np.zeros((grid.cells, ORDER, grid.cells))

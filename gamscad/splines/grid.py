@@ -16,6 +16,7 @@ from gamscad._typing import Bools, Floats, Ints
 
 ORDER = 4  # coefficients in a cell: enough for a cubic
 BUCKETS = 2048
+RESOLUTION = 2e-9  # of the span: values closer than this are not told apart by a new break
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,28 @@ class Grid:
 
     def wrap(self, x: Floats) -> Floats:
         return self.breaks[0] + (x - self.breaks[0]) % self.span if self.periodic else x
+
+    def nearest_turn(self, x: Floats, to: float) -> Floats:
+        """On a circle, the same phases within half a turn of ``to``."""
+        return x - self.span * np.round((x - to) / self.span) if self.periodic else x
+
+    def unwrapped_cells(self, x: Floats) -> Ints:
+        """The cell of each x. On a circle the count goes on from one turn to the next."""
+        turns = np.floor((x - self.breaks[0]) / self.span).astype(np.intp) * self.periodic
+        return np.searchsorted(self.breaks[1:-1], x - turns * self.span) + turns * self.cells
+
+    def cells_between(self, first: int, last: int) -> Ints:
+        cells = np.arange(first, last + 1)
+        return cells % self.cells if self.periodic else cells[(cells >= 0) & (cells < self.cells)]
+
+    def splits_at(self, values: Floats) -> Floats:
+        """New breaks that put each of these sorted values in a cell apart from the next."""
+        gap = RESOLUTION * self.span
+        values = values[np.diff(values, append=np.inf) > 4 * gap]
+        # A phase is known only to rounding error, and no break can stand at the grid's start.
+        values = values + gap * (self.periodic | (values == self.breaks[0]))
+        following = self.breaks[np.searchsorted(self.breaks, values - gap / 2).clip(1, self.cells)]
+        return values[following - values > 2 * gap]
 
     def beyond(self, x: Floats) -> Bools:
         low, high = self.breaks[[0, -1]]
@@ -97,7 +120,7 @@ class Grid:
         return result.reshape(curves.shape)
 
     def restate(self, curve: Floats, finer: Grid) -> Floats:
-        """The same curve on a grid that has all of these breaks, and more."""
+        """The same curve on another grid, which must have a break at each of its knots."""
         half_width = np.diff(finer.breaks) / 2
         centre = finer.breaks[:-1] + half_width
         taylor = [

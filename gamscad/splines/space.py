@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.splines import bases
+from gamscad.splines.breaks import Break
 from gamscad.splines.candidates import QuantileSketch, thin_evenly
-from gamscad.splines.grid import ORDER, Grid
+from gamscad.splines.grid import ORDER, RESOLUTION, Grid
 
 WIDE_CELL = 0.02  # of the range; a swing within a much narrower cell does little harm
 
@@ -23,6 +25,7 @@ class SplineSpec:
     degree: int
     knots: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # among the candidates
     shrinkage: Floats | None = None
+    breaks: tuple[Break, ...] = ()  # free knots, of any degree and never penalised
     abruptness: float = 0.0  # its lead in score over an even ridge, if it has kinks or bursts
 
 
@@ -36,6 +39,7 @@ class Expansion:
     degree: int
     whole: Floats
     knots: Floats
+    positions: Ints  # of those candidates
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +47,7 @@ class Space(ABC):
     centred: bool = True
     lam: float | None = None  # if it is not to be tuned
     size_prior: float = 0.0  # the precision of a weak prior on the root mean square
+    n_knots: int | None = None  # if the user has fixed their number
 
     # The basis.
 
@@ -125,6 +130,15 @@ class Space(ABC):
     def expansion(self, degree: int) -> Expansion: ...
 
     @property
+    def without_breaks(self) -> Space:
+        return self
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether `straight` is the whole function, so that there is nothing to select."""
+        return False
+
+    @property
     @abstractmethod
     def usable_degrees(self) -> list[int]:
         """Those at which the function can be more than straight."""
@@ -145,6 +159,12 @@ class SplineSpace(Space):
     grid: Grid
     degrees: tuple[int, ...]
     data: QuantileSketch | None = None  # of the covariate, if the candidates may be added to
+
+    may_jump: bool = False  # whether a curve of higher degree may have jumps and kinks
+    # Breaks of the grid that resolve the places of free knots, and are not offered to SCAD.
+    extras: Floats = field(default_factory=lambda: np.empty(0))
+    base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed
+    settled: bool = False
 
     runs = 1
     block_size = ORDER
@@ -177,37 +197,100 @@ class SplineSpace(Space):
     def knots_sum_to_zero(self) -> bool:
         return self.grid.periodic
 
+    @cached_property
+    def sites(self) -> Ints:
+        """The candidates that SCAD may select from."""
+        return np.flatnonzero(~np.isin(self.grid.candidates, self.extras))
+
     @property
     def straight(self) -> SplineSpec:
-        return SplineSpec(0 if self.grid.periodic or self.degrees == (0,) else 1)
+        return self.base or SplineSpec(0 if self.grid.periodic or self.degrees == (0,) else 1)
 
     @property
     def full(self) -> SplineSpec:
-        return SplineSpec(self.degrees[-1], np.arange(self.candidate_count))
+        return SplineSpec(self.degrees[-1], self.sites)
 
     def sketch(self, knots: int) -> SplineSpec:
-        degree = 0 if self.degrees == (0,) else 2
-        return SplineSpec(degree, thin_evenly(np.arange(self.candidate_count), knots))
+        return SplineSpec(0 if self.degrees == (0,) else 2, thin_evenly(self.sites, knots))
 
     def columns(self, spec: SplineSpec) -> Floats:
-        return bases.b_splines(self.grid, spec.degree, spec.knots)
+        grid = self.grid
+        same = [self.position(found) for found in spec.breaks if found.degree == spec.degree]
+        columns = [bases.b_splines(grid, spec.degree, np.union1d(spec.knots, same).astype(np.intp))]
+        for found in (found for found in spec.breaks if found.degree != spec.degree):
+            columns.append(
+                bases.lone_knots(grid, found.degree, np.searchsorted(grid.breaks, [found.place]))
+            )
+        return np.hstack(columns)
+
+    def position(self, found: Break) -> int:
+        return int(np.searchsorted(self.grid.candidates, found.place))
 
     def jumps(self, spec: SplineSpec, curves: Floats) -> Floats:
         return bases.jumps(self.grid, spec.degree, spec.knots, curves)
 
     def expansion(self, degree: int) -> Expansion:
-        knots = bases.truncated_powers(self.grid, degree)
+        knots = bases.truncated_powers(self.grid, degree)[:, self.sites]
         if self.grid.periodic:  # so that the point where the ends meet is a knot like any other
             knots -= knots.mean(axis=1, keepdims=True)
-        return Expansion(degree, bases.polynomials(self.grid, range(2, degree + 1)), knots)
+        whole = bases.polynomials(self.grid, range(max(self.straight.degree, 1) + 1, degree + 1))
+        return Expansion(degree, whole, knots, self.sites)
+
+    @property
+    def is_piecewise_linear(self) -> bool:
+        """Because the user asked for that."""
+        return self.degrees[-1] <= 1 and not self.may_jump
+
+    @property
+    def has_free_knots(self) -> bool:
+        movable = self.data is not None or self.n_knots is not None
+        return movable and self.candidate_count > self.grid.periodic
+
+    @property
+    def without_breaks(self) -> Space:
+        return replace(self, base=None, settled=False)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.settled
+
+    def with_extras(self, extras: Floats) -> SplineSpace:
+        """In place of the present ones, but for the free knots, which the present fit may need."""
+        grid, gap = self.grid, RESOLUTION * self.grid.span / 2
+        own = [found.place for found in self.straight.breaks]
+        fixed = np.union1d(grid.breaks[[0, -1]], np.append(grid.candidates[self.sites], own))
+        extras = np.unique(grid.wrap(extras))
+        extras = extras[np.diff(extras, prepend=-np.inf) > gap]
+        extras = extras[np.abs(extras[:, None] - fixed).min(axis=1) > gap]
+        breaks = np.union1d(fixed, extras)
+        return replace(self, grid=Grid(breaks, grid.periodic), extras=np.union1d(extras, own))
+
+    def with_breaks(self, breaks: Sequence[Break], degree: int | None) -> SplineSpace:
+        """As a spline of that degree with just these knots or, for None, in a smooth curve."""
+        around = [found.neighbourhood for found in breaks if self.data is not None]
+        space = self.with_extras(np.concatenate([np.empty(0), *around]))
+        candidates, grid = space.grid.candidates, space.grid
+        placed = [
+            b.moved_to(candidates[np.abs(candidates - grid.wrap(np.array(b.place))).argmin()])
+            for b in breaks
+        ]
+        # On a circle, only a spline of higher degree lets a jump or a kink stand alone.
+        base = SplineSpec(
+            (1 + grid.periodic) if degree is None else degree,
+            breaks=tuple(sorted(placed, key=lambda b: b.place)),
+        )
+        extras = np.union1d(space.extras, [found.place for found in placed])
+        return replace(space, extras=extras, base=base, settled=degree is not None)
 
     @property
     def usable_degrees(self) -> list[int]:
-        has_knots = self.candidate_count > self.grid.periodic
+        has_knots = len(self.sites) > self.grid.periodic
         return [d for d in self.degrees if has_knots or (d > 1 and not self.grid.periodic)]
 
     def describe(self, spec: SplineSpec) -> tuple[int, str]:
         """A line or a zero keeps the degree that the user named, or else the lowest allowed."""
+        if spec.breaks:
+            return spec.degree, "nonlinear"
         degree = max(spec.degree, self.degrees[0])
         if len(spec.knots) or (spec.degree > 1 and not self.grid.periodic):
             return degree, "nonlinear"

@@ -24,7 +24,7 @@ def upgrade(saved: Field) -> Field:
     ranges = dict(saved["ranges"].entries())
     averaged, averaged_edf = saved["averaged"].items(2, 2)
     return Field(
-        _same(saved, "formula columns constants functions response_labels settings statistics path")
+        _same(saved, "formula columns constants functions response_labels statistics path")
         | _same(saved, "converged missing_rows coefficients")
         | {
             "exp10_is_tenth_power": "exp10" not in functions,
@@ -47,6 +47,8 @@ def upgrade(saved: Field) -> Field:
                 ),
                 *(_spline(*parts) for parts in smooths),
             ],
+            "settings": _same(saved["settings"], "method criterion gamma random_state")
+            | {"smooth_derivative_errors": False},
             "column_means": saved["shift"].raw,
             "family": _same(saved["family"], "name link link_power parameter")
             | {"parameter_is_estimated": saved["family"]["estimate_parameter"].raw, "quasi": False},
@@ -69,6 +71,7 @@ def _spline(smooth: Field, grid: Field, curve: Field) -> Json:
         "group": group if smooth["by"].raw is None else f"{group}:{_label(smooth['by'])}",
         "covariates": [{"expression": smooth["x"].raw} | _same(smooth["clock"], "kind zone")],
         "grid": grid.raw,
+        "breaks": [],
         **_same(smooth, "by levels level"),
         **_same(curve, "degree shape knots candidates edf lam"),
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import factorial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,8 +19,9 @@ from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import SmoothCall
 from gamscad.formula.values import Value
 from gamscad.limits import MOST_CANDIDATES, MOST_CURVES
+from gamscad.splines.breaks import ALPHAS, Break
 from gamscad.splines.candidates import QuantileSketch
-from gamscad.splines.grid import Grid
+from gamscad.splines.grid import RESOLUTION, Grid
 from gamscad.splines.space import Space, SplineSpec
 
 ValueOf = Callable[[Expression], Value]
@@ -74,12 +76,54 @@ class SmoothFit:
     candidates: int  # those that the data could tell apart
     edf: float
     lam: float
+    breaks: dict[int, Break]  # the knots whose places were estimated, by their number in `knots`
+
+    @classmethod
+    def of(
+        cls, space: Space, spec: SplineSpec, candidates: int, edf: float, lam: float
+    ) -> SmoothFit:
+        free = np.searchsorted(space.margins[0].candidates, [found.place for found in spec.breaks])
+        positions = np.append(spec.knots, free).astype(np.intp)
+        order = np.argsort(positions, kind="stable")
+        numbers = np.argsort(order)[len(spec.knots) :].tolist()
+        breaks = dict(zip(numbers, spec.breaks, strict=True))
+        return cls(space, *space.describe(spec), positions[order], candidates, edf, lam, breaks)
+
+    @property
+    def knot_degrees(self) -> Ints:
+        numbers = range(len(self.knots))
+        return np.array(
+            [self.breaks[i].degree if i in self.breaks else self.degree for i in numbers], np.intp
+        )
+
+    @property
+    def coarse_breaks(self) -> Floats:
+        """Those of the grid, without the ones that only resolve the places of breaks."""
+        grid = self.space.margins[0]
+        own = np.concatenate([np.empty(0), *(b.neighbourhood for b in self.breaks.values())])
+        apart = np.abs(grid.breaks[:, None] - grid.wrap(own)).min(axis=1, initial=np.inf)
+        return np.union1d(grid.breaks[apart > RESOLUTION * grid.span], grid.breaks[[0, -1]])
+
+    def other_sides(self, coefficients: Floats, x: Floats, deriv: int = 0) -> Floats:
+        """For each break at which this derivative jumps: its change at each x, were x on the other
+        side, and `Break.first_rungs`.
+        """
+        sides, grid = [], self.space.margins[0]
+        for number, found in self.breaks.items():
+            if found.degree == deriv:
+                near = grid.nearest_turn(x, found.place)
+                size = factorial(deriv) * self.knot_values(coefficients)[1][number]
+                sides.append([np.where(near > found.place, -size, size), found.first_rungs(near)])
+        return np.reshape(sides, (len(sides), 2, len(x)))
 
     def knot_values(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """The knots' places and truncated-power coefficients, in the data's units."""
         (grid,) = self.space.margins
-        jumps = self.space.jumps(SplineSpec(self.degree, self.knots), coefficients[:, None])[:, 0]
-        return grid.candidates[self.knots], jumps / grid.span**self.degree
+        degrees, values = self.knot_degrees, np.zeros(len(self.knots))
+        for degree in set(degrees.tolist()):
+            spec = SplineSpec(degree, self.knots[degrees == degree])
+            values[degrees == degree] = self.space.jumps(spec, coefficients[:, None])[:, 0]
+        return grid.candidates[self.knots], values / grid.span**degrees
 
 
 @dataclass(frozen=True)
@@ -88,6 +132,7 @@ class SmoothOptions:
 
     lam: float | None = None
     periods: Sequence[float | None] = ()
+    n_knots: int | None = None
 
 
 @dataclass(frozen=True)
@@ -167,10 +212,14 @@ class SmoothTerm(ABC):
             f"{covariate.label} is constant where {self.label} uses it. Leave that term out."
         )
 
+    def shortfall(self, fit: SmoothFit) -> str | None:
+        """What the user asked for and did not get."""
+        return None
+
     # Reporting.
 
     @abstractmethod
-    def default_points(self, space: Space) -> list[Floats]: ...
+    def default_points(self, fit: SmoothFit) -> list[Floats]: ...
 
     def points(self, at: Any) -> list[Floats]:
         """What the user gave as ``at=``."""
@@ -205,6 +254,7 @@ class SmoothTerm(ABC):
             "degree": fit.degree,
             "shape": fit.shape,
             "knots": fit.knots.tolist(),
+            "breaks": [_write_break(number, found) for number, found in fit.breaks.items()],
             "candidates": fit.candidates,
             "edf": fit.edf,
             "lam": fit.lam,
@@ -226,8 +276,8 @@ class SmoothTerm(ABC):
         )
         space = term._read_space(saved)
         count = space.candidate_count
-        knots = [knot.integer(0, count - 1) for knot in saved["knots"].items(0, count)]
-        saved["knots"].require(knots == sorted(set(knots)), "rising")
+        knots = [knot.integer(0, count - 1) for knot in saved["knots"].items(0, 2 * count)]
+        saved["knots"].require(knots == sorted(knots), "rising")
         return term, SmoothFit(
             space,
             saved["degree"].integer(0, 3),
@@ -236,6 +286,7 @@ class SmoothTerm(ABC):
             saved["candidates"].integer(0, count),
             saved["edf"].number(),
             saved["lam"].number(0),
+            dict(_read_break(field, space.margins[0], knots) for field in saved["breaks"].items()),
         )
 
     @abstractmethod
@@ -267,3 +318,26 @@ def read_grid(saved: Field, clock: Clock) -> Grid:
     rising = 2 <= len(breaks) <= MOST_CANDIDATES + 2 and np.diff(breaks).min() > 1 / LARGEST
     saved["breaks"].require(rising, "rising")
     return Grid(breaks, saved["periodic"].flag())
+
+
+def _write_break(number: int, found: Break) -> Json:
+    return {
+        "knot": number,
+        "degree": found.degree,
+        "probability": found.probability,
+        "se": found.se,
+        "lower": found.lower,
+        "upper": found.upper,
+    }
+
+
+def _read_break(saved: Field, grid: Grid, knots: list[int]) -> tuple[int, Break]:
+    number = saved["knot"].integer(0, len(knots) - 1)
+    place = float(grid.candidates[knots[number]])
+    lower, upper = (saved[side].array(len(ALPHAS)) for side in ("lower", "upper"))
+    places = np.concatenate([lower[::-1], [place], upper])
+    saved.require(
+        np.diff(places).min() >= 0 and np.ptp(places) <= 2 * grid.span, "nested intervals"
+    )
+    degree, probability = saved["degree"].integer(0, 3), saved["probability"].number(0, 1)
+    return number, Break(place, degree, probability, saved["se"].number(0), lower, upper)

@@ -15,7 +15,7 @@ from gamscad.data.clock import Clock
 from gamscad.errors import DataError, FormulaError
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import SmoothCall
-from gamscad.limits import MOST_CANDIDATES
+from gamscad.limits import MOST_CANDIDATES, MOST_FREE_KNOTS
 from gamscad.splines import candidates
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.grid import Grid
@@ -37,8 +37,9 @@ from gamscad.terms.base import (
 PAPER_DEGREE = 2
 PAPER_CANDIDATES, ADAPTIVE_CANDIDATES = 432, 50  # 432 is the paper's largest
 CANDIDATES_IN_ALL, FEWEST_CANDIDATES = 600, 10
-FEW_VALUES = 8  # this many or fewer say nothing of a curve between them
+FEW_VALUES = 8  # this many or fewer cannot tell a jump or a kink from a bend
 ROWS_AT_EACH_END = 5  # beyond the outer candidates, so that one odd row cannot bend an end
+ROOM_SHARE = 0.6  # of the columns that a smooth's rows could determine
 POINTS = 200  # in an effect table
 
 
@@ -55,7 +56,7 @@ class SplineOptions(SmoothOptions):
 
 class SplineTerm(SmoothTerm):
     kind, functions, dimension = "spline", ("s",), 1
-    option_names = ("k", "degree", "knots", "lam", "period")
+    option_names = ("k", "degree", "knots", "n_knots", "lam", "period")
     options: SplineOptions
 
     @classmethod
@@ -70,9 +71,22 @@ class SplineTerm(SmoothTerm):
                 raise FormulaError(
                     f"knots= in {call.label} must be at most {MOST_CANDIDATES:,} finite values."
                 )
+        period = given.period(given.values.get("period"), clocks[0])
+        cure = f"a whole number from 0 to {MOST_FREE_KNOTS}" + (
+            ", but not 1 in a cycle" if period else ""
+        )
+        n_knots = given.get(
+            "n_knots",
+            Integral,
+            lambda n: 0 <= n <= MOST_FREE_KNOTS and not (period and n == 1),
+            cure,
+        )
+        if n_knots is not None and "lam" in given.values:
+            raise FormulaError(f"{call.label} has both n_knots= and lam=. Keep one of them.")
         return SplineOptions(
             lam=given.lam(),
-            periods=[given.period(given.values.get("period"), clocks[0])],
+            n_knots=n_knots,
+            periods=[period],
             k=given.count("k", given.values.get("k")),
             degree=given.get("degree", Integral, lambda degree: 0 <= degree <= 3, "0, 1, 2 or 3"),
             knots=knots,
@@ -91,7 +105,7 @@ class SplineTerm(SmoothTerm):
                 raise self._refuse_constant(self.covariates[0])
             return SplineSpace(Grid(np.array([lowest, lowest + max(1.0, abs(lowest))])), (0,))
         room = int(budget.row_share * sketch.rows)
-        degrees = _degrees(options, distinct, room, budget.paper)
+        degrees = _degrees(options, sketch, room, budget.paper)
         unknotted = 0 if period else degrees[0]
         most = max(min(distinct - 1, room if budget.paper else distinct) - unknotted, 0)
 
@@ -113,13 +127,37 @@ class SplineTerm(SmoothTerm):
         grid = Grid(origin + np.concatenate([[low], chosen, [high]]), bool(period))
         fixed = budget.paper or options.k is not None or options.knots is not None
         data = None if fixed else QuantileSketch(origin + sketch.values, sketch.counts)
-        return SplineSpace(grid, degrees, data)
+        plain = options.degree is None
+        free = not plain or distinct > FEW_VALUES
+        return SplineSpace(
+            grid, degrees, data if free else None, plain and free, n_knots=options.n_knots
+        )
 
-    def default_points(self, space: Space) -> list[Floats]:
-        """Evenly spaced, and closely enough to show the finest cells' detail."""
-        (grid,) = space.margins
-        count = np.clip(2 * grid.span / np.quantile(np.diff(grid.breaks), 0.2), POINTS, 10 * POINTS)
-        return [np.linspace(grid.breaks[0], grid.breaks[-1], int(count))]
+    def shortfall(self, fit: SmoothFit) -> str | None:
+        options, periodic = self.options, bool(self.options.period)
+        offered = options.k if options.knots is None else len(options.knots)
+        if options.degree is not None and fit.degree < options.degree:
+            return f"degree {fit.degree}, not {options.degree}"
+        if options.n_knots is not None and len(fit.knots) < options.n_knots:
+            return f"{len(fit.knots)} knots, not {options.n_knots}"
+        # Given knots may be meant for the range of all levels.
+        by_level = (
+            self.levels is not None and options.knots is not None and fit.candidates > periodic
+        )
+        if offered is not None and fit.candidates < offered and not by_level:
+            return f"{fit.candidates} candidate knots, not {offered}"
+        return None
+
+    def default_points(self, fit: SmoothFit) -> list[Floats]:
+        """Evenly spaced and close enough for the finest cells, with each break's own points."""
+        (grid,) = fit.space.margins
+        widths = np.diff(fit.coarse_breaks)
+        count = np.clip(2 * grid.span / np.quantile(widths, 0.2), POINTS, 10 * POINTS)
+        x = np.linspace(grid.breaks[0], grid.breaks[-1], int(count))
+        for found in fit.breaks.values():
+            edges = np.array([found.place, *found.interval(0.05)])[:, None]
+            x = np.union1d(x, grid.clip(grid.wrap(edges + grid.span * np.array([-1e-6, 0, 1e-6]))))
+        return [x]
 
     def summands(self, fit: SmoothFit, coefficients: Floats) -> Iterator[Summand]:
         (grid,) = fit.space.margins
@@ -136,11 +174,13 @@ class SplineTerm(SmoothTerm):
                 value,
                 [raised(f"({x if grid.periodic else minus(x, start)})", power)] * (power > 0),
             )
-        for knot, value in zip(*fit.knot_values(coefficients), strict=True):
+        for knot, value, degree in zip(
+            *fit.knot_values(coefficients), fit.knot_degrees, strict=True
+        ):
             if knot > start:  # a knot where a circle's ends meet is in the polynomial already
                 beyond = minus(x, knot - start * grid.periodic)
-                hinge = raised(f"np.maximum({beyond}, 0)", fit.degree)
-                yield value, [hinge if fit.degree else f"({beyond} > 0)"]
+                hinge = raised(f"np.maximum({beyond}, 0)", degree)
+                yield value, [hinge if degree else f"({beyond} > 0)"]
 
     def _write_space(self, space: SplineSpace) -> Json:
         return {"grid": write_grid(space.grid)}
@@ -156,10 +196,10 @@ def _candidates(
     if budget.paper:
         count = min(candidates.paper_count(sketch.rows), 0.75 * room, PAPER_CANDIDATES, share)
         return candidates.order_statistics(sketch, int(count) if options.k is None else options.k)
-    count = (
-        int(min(sketch.rows / 4, ADAPTIVE_CANDIDATES, share)) if options.k is None else options.k
-    )
-    chosen = candidates.spread_out(sketch, count, 0 if options.period else ROWS_AT_EACH_END)
+    default = min(max(sketch.rows / 4, ROOM_SHARE * room), ADAPTIVE_CANDIDATES, share)
+    count = int(default) if options.k is None else options.k
+    at_each_end = min(ROWS_AT_EACH_END, max(sketch.rows // 8, 1))
+    chosen = candidates.spread_out(sketch, count, 0 if options.period else at_each_end)
     if options.k is not None:  # make up for those that fell together
         unused = np.setdiff1d(sketch.values[1:-1], chosen)
         chosen = np.append(chosen, candidates.thin_evenly(unused, count - len(chosen)))
@@ -167,10 +207,15 @@ def _candidates(
     return np.append(chosen, sketch.values[0]) if first_step and len(chosen) < count else chosen
 
 
-def _degrees(options: SplineOptions, distinct: int, room: int, paper: bool) -> tuple[int, ...]:
+def _degrees(
+    options: SplineOptions, sketch: QuantileSketch, room: int, paper: bool
+) -> tuple[int, ...]:
+    distinct = len(sketch.values)
     if options.degree is None and not paper:
         if options.period:
             return (2, 3)
-        return (1, 2, 3) if distinct > FEW_VALUES and room > 3 else (1,)
+        # A broken line can give each of a few values its own mean, if each has the rows for one.
+        grouped = distinct <= FEW_VALUES and sketch.rows >= ROWS_AT_EACH_END * distinct
+        return (1,) if grouped else (1, 2, 3)[: max(min(distinct - 2, room - 1), 1)]
     wanted = PAPER_DEGREE if options.degree is None else options.degree
     return (wanted if options.period else min(wanted, distinct - 1, max(room, 1)),)

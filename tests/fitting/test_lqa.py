@@ -83,7 +83,7 @@ def test_the_solution_is_stationary(frame, lam):
     result = fit(FORMULA, frame, method="lqa", lam=lam)
     design, weights = dense_design(frame)
     beta = np.zeros(len(weights))
-    for term, knot, coef in result.knots.itertuples(index=False):
+    for term, knot, coef, _ in result.knots.itertuples(index=False):
         beta[5 + 9 * (term == "s(z)") + np.argmin(abs(KNOTS - knot))] = coef
     pull = design.T @ result.resid / len(frame)
     push = weights * scad_slope(abs(weights * beta), lam) * np.sign(beta)

@@ -18,11 +18,13 @@ KEYS = {
     "predictors": "column kind dtype zone categories range",
     "parametric": "kind label names scale blocks",
     "parametric.blocks": "expression levels fields matrix",
-    "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid",
+    "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid"
+    " breaks",
+    "spline.breaks": "knot degree probability se lower upper",
     "spline.covariates": "expression kind zone",
     "spline.grid": "breaks periodic",
     "family": "name link link_power parameter parameter_is_estimated quasi",
-    "settings": "method criterion gamma random_state",
+    "settings": "method criterion gamma random_state smooth_derivative_errors",
     "statistics": "nobs edf scale scale_is_estimated deviance null_deviance pearson_chi2 llf"
     " response_sums separated overdispersed",
     "path": "lam term criterion edf deviance knots chosen",
@@ -44,7 +46,7 @@ def keys(value, where=""):
 
 def test_the_keys_that_are_written(tmp_path):
     found = set()
-    for family, formula in MODELS.items():
+    for family, formula in [*MODELS.items(), ("gamma", "y ~ s(z, n_knots=1)")]:
         fit(formula, training_rows(family), family).save(tmp_path / "model.json")
         text = (tmp_path / "model.json").read_text()
         found |= set(keys(json.loads(text)))

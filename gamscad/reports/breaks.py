@@ -1,0 +1,141 @@
+"""Tables of a spline's knots with the intervals of their places, and of its straight pieces."""
+
+from __future__ import annotations
+
+import ast
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Floats
+from gamscad.errors import InputError
+from gamscad.inference.intervals import pointwise_critical
+from gamscad.reports.effects import Effects, by_level
+from gamscad.reports.state import FitState
+from gamscad.splines.space import SplineSpec
+from gamscad.terms.base import SmoothFit
+
+LOGARITHMS = {"log": 1.0, "log2": np.log(2), "log10": np.log(10)}  # of their bases
+
+
+def place_intervals(state: FitState, smooth: int, alpha: float) -> Floats:
+    """A row for each knot: the limits of its place, and the probability that it is there."""
+    fit, rows = state.fits[smooth], []
+    for number in range(len(fit.knots)):
+        if found := fit.breaks.get(number):
+            rows.append([*found.interval(alpha), found.probability])
+        else:
+            rows.append(
+                _from_chain(fit, number, state.uncertainty.knot_frequencies[smooth][:, 0], alpha)
+            )
+    return np.reshape(rows, (-1, 3))
+
+
+def _from_chain(fit: SmoothFit, number: int, frequencies: Floats, alpha: float) -> list[float]:
+    """For a knot on the grid: where the chain has knots, among the candidates nearest to this one.
+
+    The interval reaches to the next candidate on each side, as the knot may lie between them.
+    """
+    (grid,) = fit.space.margins
+    here = grid.candidates[fit.knots[number]]
+    places = grid.nearest_turn(grid.candidates, here)
+    selected = places[[knot for i, knot in enumerate(fit.knots) if i not in fit.breaks]]
+    own = np.abs(places - here) <= np.abs(places[:, None] - selected).min(axis=1)
+    own[[fit.knots[i] for i in fit.breaks]] = False
+    order = np.argsort(places)
+    places, shares = places[order], np.cumsum((frequencies * own + 1e-9 * (places == here))[order])
+    low, high = np.searchsorted(shares, np.array([alpha / 2, 1 - alpha / 2]) * shares[-1])
+    ends = places[[-1, 0]] + [-grid.span, grid.span] if grid.periodic else grid.breaks[[0, -1]]
+    padded = np.concatenate([ends[:1], places, ends[1:]])
+    return [min(padded[low], here), max(padded[high + 2], here), min(shares[-1], 1.0)]
+
+
+@dataclass(frozen=True)
+class BreakTables:
+    effects: Effects
+
+    def breakpoints(self, term: str) -> pd.DataFrame:
+        smooths = self.effects.state.find_splines(term)
+        return by_level(self.effects.state, smooths, list(map(self._breakpoints, smooths)))
+
+    def segments(self, term: str) -> pd.DataFrame:
+        smooths = self.effects.state.find_splines(term)
+        return by_level(self.effects.state, smooths, list(map(self._segments, smooths)))
+
+    def _breakpoints(self, smooth: int) -> pd.DataFrame:
+        state = self.effects.state
+        fit, clock = state.fits[smooth], state.spec.smooths[smooth].clocks[0]
+        places, changes = fit.knot_values(state.coefficients[state.layout.block(smooth)])
+        lower, upper, probability = place_intervals(state, smooth, self.effects.alpha).T
+        errors = np.empty(len(places))
+        for number, degree in enumerate(fit.knot_degrees):
+            found = fit.breaks.get(number)
+            errors[number] = found.se if found else self._change_se(smooth, number)
+            errors[number] /= fit.space.margins[0].span ** degree
+        shown = {"knot": places, "ci_lower": lower, "ci_upper": upper}
+        table = {name: clock.from_numbers(values) for name, values in shown.items()}
+        return pd.DataFrame(
+            table | {"probability": probability, "change": changes, "change_se": errors}
+        )
+
+    def _change_se(self, smooth: int, number: int) -> float:
+        """Of that knot's coefficient, when each plausible curve is projected on these knots."""
+        state = self.effects.state
+        fit, root = (
+            state.fits[smooth],
+            self.effects.estimate.with_root[state.layout.block(smooth), 1:],
+        )
+        on_grid = [i for i in range(len(fit.knots)) if i not in fit.breaks]
+        spec = SplineSpec(fit.degree, fit.knots[on_grid], breaks=tuple(fit.breaks.values()))
+        columns = fit.space.columns(spec)
+        weights = np.tile([1, 3**-0.5, 5**-0.5, 7**-0.5], len(columns) // 4)[:, None]
+        jump = fit.space.jumps(spec, columns)[on_grid.index(number)]
+        return float(np.linalg.norm(jump @ np.linalg.pinv(weights * columns) @ (weights * root)))
+
+    def _segments(self, smooth: int) -> pd.DataFrame:
+        effects, state = self.effects, self.effects.state
+        term, fit = state.spec.smooths[smooth], state.fits[smooth]
+        if fit.degree > 1 and fit.shape == "nonlinear":
+            raise InputError(
+                f"{term.label} was fitted as a curve of degree {fit.degree}, so it has no straight "
+                "pieces. Fit it with degree=1 or degree=0, or use partial_effect(deriv=1)."
+            )
+        (grid,) = fit.space.margins
+        knots = np.unique(grid.candidates[fit.knots])
+        edges = np.union1d(grid.breaks[[0, -1]], knots)
+        if grid.periodic and len(knots):
+            edges = np.append(knots, knots[0] + grid.span)
+        # From the middle half of a piece, which stays on it if its ends are a little out.
+        first, last = (
+            effects.curve(smooth, [edges[:-1] + s * np.diff(edges)]) for s in (0.25, 0.75)
+        )
+        if fit.degree:
+            name, values = "slope", (last - first) / (np.diff(edges)[:, None] / 2)
+            changes = values
+        else:
+            name, values = "level", (first + last) / 2 + effects.baseline(smooth)
+            changes = np.diff(values, axis=0, prepend=values[-1:] if grid.periodic else np.nan)
+        shown = term.clocks[0].from_numbers(edges)
+        value, se, lower, upper = self._with_limits(values)
+        table: dict[str, Any] = {"start": shown[:-1], "end": shown[1:], name: value, "se": se}
+        table |= {"ci_lower": lower, "ci_upper": upper}
+        if base := _logarithm(state):
+            with np.errstate(over="ignore"):
+                value, _, lower, upper = 100 * np.expm1(base * self._with_limits(changes))
+            table |= {"percent_change": value, "percent_ci_lower": lower, "percent_ci_upper": upper}
+        return pd.DataFrame(table)
+
+    def _with_limits(self, with_root: Floats) -> Floats:
+        value, se = with_root[:, 0], np.linalg.norm(with_root[:, 1:], axis=1)
+        reach = pointwise_critical(self.effects.alpha, self.effects.state.df) * se
+        return np.array([value, se, value - reach, value + reach])
+
+
+def _logarithm(state: FitState) -> float:
+    """The log of its base if the linear predictor is a logarithm of the response, and else 0."""
+    response, link = state.spec.formula.response.tree, state.family.link
+    if link.is_identity and isinstance(response, ast.Call):
+        return LOGARITHMS.get(ast.unparse(response.func).removeprefix("np."), 0.0)
+    return float(link.name == "Log")

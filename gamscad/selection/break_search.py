@@ -1,0 +1,177 @@
+"""Proposals for one smooth's kinks and jumps, on one grid.
+
+A proposal is a spline with a few free knots, or a smooth curve with a few jumps and kinks in it.
+For the second, the curve is a ridge with covariance V, and the breaks are found by generalised
+least squares, with the deviance of ``(z - Hβ)' V⁻¹ (z - Hβ)``. Both are scored as smoothers are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.selection.free_knots import FreeKnots, Knots
+from gamscad.selection.ridge import WINDOW, Ridge, even_profile, fit_ridge, localise
+from gamscad.selection.smoothers import FIRST_KNOT_REBATE, KNOT_DF, Smoother, SmootherComparison
+from gamscad.solvers.linalg import orthonormal_columns
+from gamscad.solvers.normal_equations import PartialProblem
+from gamscad.solvers.problem import WorkingProblem
+from gamscad.splines import bases
+from gamscad.splines.space import SplineSpace
+
+JUMP_DF = 3.3  # a jump has more places to choose from than a kink
+IN_A_CURVE_DF = 1.0  # added for a break in a smooth curve
+MOST_RIDGE_UPDATES = 4
+
+Places = list[tuple[float, int]]  # of knots, with their degrees
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Deviances and costs for one smooth, in noise variances."""
+
+    problem: WorkingProblem
+    price: float  # of a degree of freedom
+    spare: float  # the rows less the degrees of freedom of the fit so far
+    least_cost: float  # of a knot, if the user has fixed λ
+
+    def deviance(self, rss: float) -> float:
+        return float(self.problem.deviance(rss, self.spare))
+
+    def noise(self, rss: float) -> float:
+        return self.problem.noise(rss, self.problem.nobs - self.spare)
+
+    def costs(self, degree: int | None) -> dict[int, float]:
+        extra, degrees = (IN_A_CURVE_DF, [0, 1]) if degree is None else (0, [degree])
+        return {
+            d: max(self.price * ((KNOT_DF if d else JUMP_DF) + extra), self.least_cost)
+            for d in degrees
+        }
+
+    def of(self, smoother: Smoother, comparison: SmootherComparison, rss: float) -> float:
+        """``rss`` is that of the straight line."""
+        rebate = (
+            FIRST_KNOT_REBATE * KNOT_DF * self.price * bool(smoother.subset)
+        )  # none is given here
+        return self.deviance(rss - smoother.gain(comparison.partial.z)) + smoother.cost + rebate
+
+
+@dataclass(frozen=True)
+class Proposal:
+    degree: int | None  # of a spline with just these knots; None if they lie in a smooth curve
+    problem: FreeKnots
+    knots: Knots
+    rss: float
+    score: float
+
+    @property
+    def places(self) -> Places:
+        return [(self.problem.place(knot), knot.degree) for knot in self.knots]
+
+
+@dataclass(frozen=True)
+class BreakSearch:
+    partial: PartialProblem
+    curved: PartialProblem  # beyond the straight line
+    space: SplineSpace  # without breaks
+    scoring: Scoring
+
+    def _free_knots(
+        self, partial: PartialProblem, degrees: list[int], sum_to_zero: bool
+    ) -> FreeKnots:
+        grid, own = self.space.grid, partial.own
+        inner = np.arange(grid.cells + 1) if grid.periodic else np.arange(1, grid.cells)
+        columns = {d: partial.design(bases.lone_knots(grid, d, inner)) for d in degrees}
+        counts = np.append(0, np.cumsum(own.row_counts))
+        several_values = np.bincount(own.row_cells, minlength=grid.cells + 1)[inner] > 1
+        free = self.space.data is not None
+        return FreeKnots(
+            partial.z,
+            partial.rss,
+            columns,
+            grid.breaks[inner],
+            counts[inner],
+            counts[-1],
+            self.scoring.deviance,
+            grid.periodic,
+            sum_to_zero,
+            free,
+            several_values & free,
+        )
+
+    def propose(self, degree: int | None, start: Places, most: int) -> Proposal:
+        if degree is None:
+            return self._in_a_curve(start, most)
+        grid, line = self.space.grid, self.space.straight.degree
+        whole = self.partial.own.centre(bases.polynomials(grid, range(2, degree + 1)))
+        constant = self.partial.own.basis(replace(self.space.straight, degree=0))
+        partial = self.partial.beyond(constant) if degree < line else self.curved.beyond(whole)
+        problem, costs = (
+            self._free_knots(partial, [degree], grid.periodic),
+            self.scoring.costs(degree),
+        )
+        knots = problem.merge(sorted({problem.at(place, degree) for place, _ in start}))
+        if self.space.n_knots is None:
+            knots = problem.search(knots, costs, most)
+        else:
+            knots = problem.exactly(self.space.n_knots, knots, degree)
+        rss, powers = problem.residual(knots), whole.shape[1] - (degree < line)
+        score = (
+            self.scoring.deviance(rss) + costs[degree] * len(knots) + self.scoring.price * powers
+        )
+        return Proposal(degree, problem, knots, rss, score)
+
+    @cached_property
+    def _ridge_design(self) -> tuple[Floats, int]:
+        expansion = self.space.expansion(self.space.degrees[-1])
+        curves = np.hstack([expansion.whole, expansion.knots])
+        return self.curved.design(curves), expansion.whole.shape[1]
+
+    def _ridge(self, breaks: Floats) -> tuple[Ridge, float, float]:
+        """Of what these columns leave, with its residual sum of squares and score."""
+        (design, whole), z, scoring = self._ridge_design, self.curved.z, self.scoring
+        span = orthonormal_columns(breaks)
+        design, left = design - span @ (span.T @ design), z - span @ (z @ span)
+        rss = self.curved.rss - float(z @ z - left @ left)
+
+        def scored(ridge: Ridge) -> tuple[Ridge, float, float]:
+            own = rss - float(ridge.kept * (2 - ridge.kept) @ (left @ ridge.directions) ** 2)
+            return ridge, own, scoring.deviance(own) + scoring.price * ridge.kept.sum()
+
+        profile = even_profile(design.shape[1], whole)
+        fits = [
+            scored(
+                fit_ridge(
+                    design,
+                    left,
+                    profile,
+                    lambda gain: scoring.problem.deviance(rss - gain, scoring.spare),
+                )
+            )
+        ]
+        even, even_rss, _ = fits[0]
+        if breaks.size and even.column_edf[whole:].sum() > WINDOW:
+            fits.append(scored(localise(design, left, even, whole, scoring.noise(even_rss))))
+        return min(fits, key=lambda fit: fit[2])
+
+    def _in_a_curve(self, start: Places, most: int) -> Proposal:
+        plain, costs = self._free_knots(self.curved, [0, 1], False), self.scoring.costs(None)
+        knots = sorted({plain.at(*place) for place in start})
+        ridge, rss, score = self._ridge(plain.design(knots))
+        for _ in range(MOST_RIDGE_UPDATES):
+            problem = plain.whitened(self._ridge_design[0] * np.sqrt(ridge.variances))
+            before = knots
+            if before:
+                knots = problem.search(before, costs, most)
+            else:  # a ridge fitted without the breaks has bent to them, so the first come cheaply
+                knots = problem.search([], {degree: cost / 2 for degree, cost in costs.items()}, 3)
+            if knots or before:
+                ridge, rss, score = self._ridge(plain.design(knots))
+            if len(knots) in (0, len(before), most):
+                break
+        return Proposal(
+            None, problem, knots, rss, score + sum(costs[knot.degree] for knot in knots)
+        )

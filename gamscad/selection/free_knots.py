@@ -1,0 +1,300 @@
+"""A few knots at any real places, by least squares.
+
+Between two neighbouring candidates, the truncated power at a place is taken to be::
+
+    h(u) = (1 - u) h_j + u h_(j+1),    0 ≤ u ≤ 1
+
+For a hinge this is exact if no row lies between the two, and the best u has a closed form (Hudson,
+1966). Knots are moved one at a time to their best place, and all at once by Gauss-Newton steps
+(Muggeo, 2003). A knot stays if it lowers the deviance by more than its cost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gamscad._typing import Bools, Floats
+from gamscad.solvers.linalg import orthonormal_columns
+
+FEWEST_ROWS = 3  # between two knots, and beyond the outer ones
+MOST_SWEEPS = 20
+TOLERANCE = 1e-3  # on the deviance
+
+
+class Knot(NamedTuple):
+    position: float  # among the candidates, with a fraction if it lies between two
+    degree: int
+
+
+Knots = list[Knot]
+
+
+@dataclass(frozen=True)
+class FreeKnots:
+    """On a circle, the first candidate comes again at the end of each array."""
+
+    z: Floats
+    rss: float  # with no knot
+    columns: Mapping[int, Floats]  # by degree, a column for each candidate
+    places: Floats
+    rows_below: Floats  # at or below each candidate
+    rows: float
+    deviance: Callable[[float], float]  # of a residual sum of squares, in noise variances
+    periodic: bool
+    sum_to_zero: bool  # the coefficients must, as in a periodic spline
+    off_grid: bool  # whether a knot of degree 1 or more may lie between candidates
+    unresolved: Bools  # whether the cell after each candidate has several values, to jump between
+
+    def whitened(self, prior_root: Floats) -> FreeKnots:
+        """With noise of covariance ``I + prior_root @ prior_root.T``."""
+        axes, lengths, _ = np.linalg.svd(prior_root, full_matrices=False)
+        taken = axes * (1 - 1 / np.sqrt(1 + lengths**2))
+        z = self.z - taken @ (self.z @ axes)
+        columns = {d: own - taken @ (axes.T @ own) for d, own in self.columns.items()}
+        return replace(self, z=z, rss=self.rss - float(self.z @ self.z - z @ z), columns=columns)
+
+    def place(self, knot: Knot) -> float:
+        return float(np.interp(knot.position, self._positions, self.places))
+
+    def at(self, place: float, degree: int) -> Knot:
+        return self._knot(float(np.interp(place, self.places, self._positions)), degree)
+
+    def _knot(self, position: float, degree: int) -> Knot:
+        slides = self.off_grid if degree else self.unresolved[int(position)]
+        return Knot(position if slides else round(position), degree)
+
+    @cached_property
+    def _positions(self) -> Floats:
+        return np.arange(len(self.places), dtype=float)
+
+    def _cell(self, knot: Knot) -> int:
+        return max(min(int(knot.position), len(self.places) - 2), 0)
+
+    def _direction(self, knot: Knot) -> Floats:
+        """The derivative of its column by its position."""
+        columns, cell = self.columns[knot.degree], self._cell(knot)
+        return columns[:, min(cell + 1, len(self.places) - 1)] - columns[:, cell]
+
+    def _column(self, knot: Knot) -> Floats:
+        cell = self._cell(knot)
+        return self.columns[knot.degree][:, cell] + (knot.position - cell) * self._direction(knot)
+
+    def design(self, knots: Knots, directions: bool = False) -> Floats:
+        """With ``directions``, also what the knots of degree 1 or more would add by moving."""
+        columns = [self._column(knot) for knot in knots]
+        if self.sum_to_zero:
+            columns = [column - columns[0] for column in columns[1:]]
+        if directions:
+            columns += [self._direction(knot) for knot in knots if knot.degree]
+        return np.array(columns).reshape(-1, len(self.z)).T
+
+    def residual(self, knots: Knots) -> float:
+        along = self.z @ orthonormal_columns(self.design(knots))
+        return self.rss - float(along @ along)
+
+    def misfit(self, knots: Knots) -> float:
+        return self.deviance(self.residual(knots))
+
+    def coefficients(self, knots: Knots) -> tuple[Floats, Floats]:
+        """Those of the knots and then of their directions, and a root of their covariance."""
+        design = self.design(knots, directions=True)
+        lengths = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+        root = np.linalg.pinv(design / lengths, 1e-10) / lengths[:, None]
+        if self.sum_to_zero:
+            root = np.vstack([-root[: len(knots) - 1].sum(axis=0), root])
+        return root @ self.z, root
+
+    @cached_property
+    def _cell_products(self) -> dict[int, Floats]:
+        return {degree: _products(columns) for degree, columns in self.columns.items()}
+
+    def profile(self, others: Knots, degree: int, directions: bool = False) -> Profile:
+        span = orthonormal_columns(self.design(others, directions))
+        trial, products = self.columns[degree], self._cell_products[degree]
+        if self.sum_to_zero:
+            trial = trial - self._column(others[0])[:, None] if others else 0 * trial
+            products = _products(trial)
+        along = self.z @ span
+        b, f, g = products - _products(span.T @ trial)
+        a, floor = (self.z - span @ along) @ trial, 1e-14 * products[0] + 1e-300
+        return Profile(
+            self.rss - float(along @ along),
+            a,
+            np.append(a[1:] - a[:-1], 0),
+            np.maximum(b, floor),
+            f,
+            g,
+        )
+
+    def allowed(self, positions: Floats, others: Knots, degree: int) -> Bools:
+        """Enough rows must lie on each side, but a jump and a kink may share a place."""
+        below = self.rows_below[positions.astype(int)]
+        allowed = self.periodic | (np.minimum(below, self.rows - below) >= FEWEST_ROWS)
+        if not others:
+            return allowed
+        theirs, degrees = np.array(others).T
+        apart = np.abs(below[:, None] - self.rows_below[theirs.astype(int)])
+        apart = np.minimum(apart, self.rows - apart) if self.periodic else apart
+        return allowed & ((apart >= FEWEST_ROWS) | ((apart == 0) & (degrees != degree))).all(axis=1)
+
+    def best_addition(self, others: Knots, degree: int) -> tuple[Knot, float]:
+        """The knot, and the deviance with it. That is infinite if no place is allowed."""
+        profile, positions = self.profile(others, degree), self._positions
+        slides = self.off_grid if degree else self.unresolved
+        positions = np.append(positions, positions + slides * profile.best_fractions())
+        gains = np.where(self.allowed(positions, others, degree), profile.gain(positions), -1)
+        best = gains.argmax()
+        misfit = self.deviance(profile.rss - gains[best]) if gains[best] >= 0 else np.inf
+        return Knot(float(positions[best]), degree), misfit
+
+    def polish(self, knots: Knots, near: Knot | None = None) -> tuple[Knots, float]:
+        """The knots at their best places, and the deviance there.
+
+        With ``near``, only the few around that one move, and roughly.
+        """
+        knots, misfit, tolerance = list(knots), np.inf, TOLERANCE if near is None else 1.0
+        moving = np.argsort([abs(knot.position - (near or knot).position) for knot in knots])
+        for _ in range(MOST_SWEEPS):
+            before = misfit
+            for i in moving if near is None else moving[:3][::-1]:
+                moved, found = self.best_addition(knots[:i] + knots[i + 1 :], knots[i].degree)
+                knots[i] = moved if found < np.inf else knots[i]
+            misfit = self.misfit(knots)
+            if len(knots) < 2 or misfit > before - tolerance:
+                break
+            trial = self._gauss_newton(knots)
+            if (found := self.misfit(trial)) < misfit and self._are_allowed(trial):
+                knots, misfit = trial, found
+        return sorted(knots), misfit
+
+    def _are_allowed(self, knots: Knots) -> bool:
+        return all(
+            self.allowed(np.array([k.position]), knots[:i], k.degree)[0]
+            for i, k in enumerate(knots)
+        )
+
+    def _gauss_newton(self, knots: Knots) -> Knots:
+        coefficients, _ = self.coefficients(knots)
+        steps, moved = iter(coefficients[len(knots) :]), []
+        for knot, size in zip(knots, coefficients, strict=False):
+            cell, step = self._cell(knot), next(steps) if knot.degree else 0
+            shift = step / size * np.ptp(self.places[cell : cell + 2]) if step and size else 0
+            moved.append(self.at(self.place(knot) + shift, knot.degree))
+        return moved
+
+    def without(self, knots: Knots, i: int) -> tuple[Knots, float]:
+        rest = knots[:i] + knots[i + 1 :]
+        return self.polish([] if self.sum_to_zero and len(rest) == 1 else rest, knots[i])
+
+    def merge(self, knots: Knots) -> Knots:
+        """Neighbouring candidates that pull the same way are one knot between them."""
+        if not knots:
+            return []
+        sizes = np.linalg.lstsq(self.design(knots), self.z, rcond=None)[0]
+        sizes = np.append(-sizes.sum(), sizes) if self.sum_to_zero else sizes
+        merged, last = [knots[0]], sizes[0]
+        for knot, size in zip(knots[1:], sizes[1:], strict=True):
+            if knot.position - merged[-1].position <= 1 and size * last > 0:
+                position = (last * merged[-1].position + size * knot.position) / (last + size)
+                merged[-1] = self._knot(position, knot.degree)
+                last += size
+            else:
+                merged.append(knot)
+                last = size
+        return merged
+
+    def search(self, start: Knots, costs: Mapping[int, float], most: int) -> Knots:
+        """Drop and add knots while that lowers the deviance plus their costs."""
+
+        def total(found: tuple[Knots, float]) -> float:
+            return found[1] + sum(costs[knot.degree] for knot in found[0])
+
+        def trials(knots: Knots, least: float) -> Iterator[tuple[Knots, float]]:
+            yield from (
+                self.without(knots, i) for i in self._weakest(knots, 3 * max(costs.values()))
+            )
+            # One knot in place of two, as a jump may stand as two kinks; or one knot more.
+            rests = self._without_close_pairs(knots) if len(costs) > 1 else []
+            for rest in rests + [knots] * (len(knots) < most):
+                additions = [self.best_addition(rest, degree) for degree in costs]
+                knot, misfit = min(additions, key=lambda found: found[1] + costs[found[0].degree])
+                # The moves of its neighbours may gain the last two thirds of its cost.
+                if total(([*rest, knot], misfit)) < least + 2 / 3 * costs[knot.degree] * (
+                    rest is knots
+                ):
+                    yield self.polish([*rest, knot], knot)
+
+        best = first = self.polish(start)
+        for _ in range(4 * most):
+            least = total(best) - 10 * TOLERANCE
+            if (
+                better := next((t for t in trials(best[0], least) if total(t) < least), None)
+            ) is None:
+                break
+            best = better
+        return best[0] if best is first else self.polish(best[0])[0]
+
+    def exactly(self, count: int, start: Knots, degree: int) -> Knots:
+        """As near to ``count`` knots as the rows allow."""
+        knots = self.polish(start)[0]
+        while len(knots) > count:
+            knots = min((self.without(knots, i) for i in self._weakest(knots)), key=lambda t: t[1])[
+                0
+            ]
+        while len(knots) < count:
+            knot, misfit = self.best_addition(knots, degree)
+            if misfit == np.inf:
+                break
+            knots = self.polish([*knots, knot], knot)[0]
+        return self.polish(knots)[0]
+
+    def _without_close_pairs(self, knots: Knots) -> list[Knots]:
+        gaps = np.diff([self.rows_below[int(knot.position)] for knot in knots])
+        return [knots[:i] + knots[i + 2 :] for i in np.argsort(gaps)[:2]]
+
+    def _weakest(self, knots: Knots, most: float = np.inf) -> list[int]:
+        """The three that the deviance would miss least, if it would rise by at most ``most``."""
+        if not knots:
+            return []
+        (coefficients, root), rss = self.coefficients(knots), self.residual(knots)
+        losses = (coefficients**2 / np.maximum(np.sum(root**2, axis=1), 1e-300))[: len(knots)]
+        limit = self.deviance(rss) + most
+        return [
+            i for i in np.argsort(losses)[:3].tolist() if self.deviance(rss + losses[i]) < limit
+        ]
+
+
+def _products(columns: Floats) -> Floats:
+    """Of each column h, and the step d from it to the next: h'h, h'd and d'd."""
+    steps, products = columns[:, 1:] - columns[:, :-1], np.zeros((3, columns.shape[1]))
+    products[0] = np.einsum("ij,ij->j", columns, columns)
+    products[1, :-1] = np.einsum("ij,ij->j", columns[:, :-1], steps)
+    products[2, :-1] = np.einsum("ij,ij->j", steps, steps)
+    return products
+
+
+class Profile(NamedTuple):
+    """What one more knot would gain: ``(a + u e)² / (b + 2 u f + u² g)`` in each cell."""
+
+    rss: float  # without it
+    a: Floats
+    e: Floats
+    b: Floats
+    f: Floats
+    g: Floats
+
+    def gain(self, positions: Floats) -> Floats:
+        j = positions.astype(int)
+        u = positions - j
+        length = np.maximum(self.b[j] + u * (2 * self.f[j] + u * self.g[j]), 1e-12 * self.b[j])
+        return (self.a[j] + u * self.e[j]) ** 2 / length
+
+    def best_fractions(self) -> Floats:
+        top, bottom = self.a * self.f - self.e * self.b, self.e * self.f - self.a * self.g
+        inside = (top * bottom > 0) & (np.abs(top) < np.abs(bottom))
+        return np.where(inside, top / np.where(inside, bottom, 1), 0)

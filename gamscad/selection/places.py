@@ -1,0 +1,232 @@
+"""Step 3 of the default method: kinks and jumps leave the grid.
+
+Where a proposal of `break_search.py` is promising, the cells around its knots are split at the
+values of x, again and again until the places are exact. It replaces the smooth if it then scores
+clearly better than every smoother of the pilot fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gamscad._typing import Floats, Ints
+from gamscad.limits import MOST_FREE_KNOTS
+from gamscad.selection.break_intervals import describe, place_profile
+from gamscad.selection.break_search import BreakSearch, Places, Proposal, Scoring
+from gamscad.selection.knots import threshold
+from gamscad.selection.pilot import PilotCurve, even_ridge_block
+from gamscad.selection.smoothers import SmootherComparison
+from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
+from gamscad.solvers.passes import values_in_cells
+from gamscad.solvers.pirls import PirlsResult, PirlsState
+from gamscad.solvers.problem import PenalisedBlock
+from gamscad.splines.candidates import thin_evenly
+from gamscad.splines.space import SplineSpace
+
+CLEAR_LEAD = 2.0  # in noise variances, that a proposal needs over the pilot's smoothers
+NAMED_LEAD = -8.0  # the same, if the user asked for straight pieces
+SLACK = 4.0  # by which a proposal may fall short of that on the coarse grid
+PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
+MOST_UNASKED = {None: 5, 0: 15, 1: 8, 2: 3, 3: 3}  # free knots of a plain smooth, by its degree
+MOST_ZOOMS = 12
+ZOOM_CELLS, ZOOM_VALUES = 3, 48  # on each side of a knot, and the new breaks among them
+RESOLVED_CELLS = 8  # across a kink's plausible places
+
+
+def place_breaks(
+    fit: PirlsResult,
+    curves: Sequence[PilotCurve],
+    price: float,
+    a: float,
+    tick: Callable[[], object],
+) -> tuple[PirlsState, list[int]]:
+    """The state with breaks in its spaces, and the smooths whose spaces were changed."""
+    state, changed = fit.state, list[int]()
+    blocks = [own.penalised(spec) for own, spec in zip(state.problem.grams, fit.specs, strict=True)]
+    for term in np.argsort(-fit.edf[:-1]).tolist():
+        problem, space = state.problem, state.problem.layout.spaces[term]
+        if not isinstance(space, SplineSpace) or not space.has_free_knots:
+            continue
+        least = (threshold(space.lam or 0, a) ** 2) * problem.weight / fit.noise
+        scoring = Scoring(problem, price, max(problem.nobs - fit.edf.sum(), 1), least)
+        placed = _Placing(state, blocks, term, space, curves[term], scoring).run()
+        tick()
+        if placed is None:
+            continue
+        state, changed = state.with_spaces({term: placed}), [*changed, term]
+        blocks[term] = state.problem.grams[term].penalised(placed.straight)
+        if not placed.is_settled:
+            partial = NormalEquations(state.problem, blocks).partial_problem(term)
+            blocks[term] = even_ridge_block(partial, state.problem, scoring.spare)
+    return state, changed
+
+
+@dataclass(frozen=True)
+class _Placing:
+    state: PirlsState
+    blocks: list[PenalisedBlock]  # of the other smooths
+    term: int
+    space: SplineSpace
+    curve: PilotCurve
+    scoring: Scoring
+
+    def run(self) -> SplineSpace | None:
+        if self.space.base is not None:  # placed before, beside other fits of the other terms
+            search, base = self._search(self.state), self.space.base
+            start = [(found.place, found.degree) for found in base.breaks]
+            proposals = [
+                self._propose(search, base.degree if self.space.is_settled else None, start)
+            ]
+        elif isinstance(self.curve, SmootherComparison):
+            search = BreakSearch(self.curve.whole, self.curve.partial, self.space, self.scoring)
+            proposals = [
+                p
+                for p in self._first_proposals(search, self.curve)
+                if self._lead(p, search) > -SLACK or self._may_have_jumps(p, search)
+            ]
+        else:
+            return None
+        for zoom in range(MOST_ZOOMS if self.space.data is not None else 0):
+            extras = self._zoom(search, proposals, first=not zoom)
+            if extras is None:
+                break
+            search = self._search(
+                self.state.with_spaces({self.term: self.space.with_extras(extras)})
+            )
+            proposals = [self._propose(search, p.degree, p.places) for p in proposals]
+            proposals = [p for p in proposals if self._lead(p, search) > -SLACK]
+        accepted = [proposal for proposal in proposals if self._lead(proposal, search) >= 0]
+        if self.space.n_knots is not None:
+            accepted = [max(accepted, key=_merit)]
+        return self._space_for(min(accepted, key=lambda p: p.score), search) if accepted else None
+
+    def _may_have_jumps(self, proposal: Proposal, search: BreakSearch) -> bool:
+        """A jump within a cell leaves a misfit that only a finer grid can remove."""
+        if proposal.degree is None:
+            return 0 < len(proposal.knots) <= self._most(None)
+        if proposal.degree:
+            return False
+        sizes = proposal.problem.coefficients(proposal.knots)[0]
+        own, noise = search.partial.own, self.scoring.noise(proposal.rss)
+        misfit = np.sum(np.square(sizes)) * own.weight / search.space.grid.cells / 2
+        return bool(self._lead(proposal, search) + misfit / noise > -SLACK)
+
+    def _most(self, degree: int | None) -> int:
+        """More free knots than this are a curve's approximation, and their places mean nothing."""
+        return MOST_FREE_KNOTS if self.space.is_piecewise_linear else MOST_UNASKED[degree]
+
+    def _propose(self, search: BreakSearch, degree: int | None, start: Places) -> Proposal:
+        return search.propose(degree, start, self._most(degree) + 1)
+
+    def _search(self, state: PirlsState) -> BreakSearch:
+        own = state.problem.grams[self.term]
+        assert isinstance(own.space, SplineSpace)
+        space, blocks = replace(own.space, base=None), list(self.blocks)
+        blocks[self.term] = PenalisedBlock.free(own.basis(space.straight))
+        partial: PartialProblem = NormalEquations(state.problem, blocks).partial_problem(self.term)
+        return BreakSearch(partial, partial.beyond(blocks[self.term].columns), space, self.scoring)
+
+    def _first_proposals(
+        self, search: BreakSearch, pilot: SmootherComparison
+    ) -> Iterator[Proposal]:
+        space, starts = self.space, dict[int, Places]()
+        for smoother in pilot.smoothers:
+            if smoother.subset:
+                dictionary, columns = smoother.subset
+                places = space.grid.candidates[dictionary.knots(columns)]
+                starts[dictionary.degree] = [(place, dictionary.degree) for place in places]
+        if space.n_knots is not None:
+            even = thin_evenly(space.grid.candidates[1:-1], space.n_knots)
+            for degree in sorted({*space.degrees, *[0] * space.may_jump}):
+                trials = [[], starts.get(degree, []), [(place, degree) for place in even]]
+                yield max((self._propose(search, degree, start) for start in trials), key=_merit)
+            return
+        for degree in space.degrees:
+            start = starts.get(degree, [])
+            if len(start) <= 1.5 * self._most(degree) and (
+                space.is_piecewise_linear or self._may_win(degree, pilot)
+            ):
+                yield self._propose(search, degree, start)
+        if space.may_jump:
+            yield (mixed := self._propose(search, None, []))
+            if mixed.knots:  # jumps alone, on a level line
+                jumps = [place for place in mixed.places if not place[1]]
+                many = len(jumps) > self._most(None)
+                yield search.propose(0, jumps, self._most(0) + 1 if many else len(mixed.knots))
+
+    def _may_win(self, degree: int, pilot: SmootherComparison) -> bool:
+        """Whether the pilot's free knots could, if each gained by moving and neighbours merged."""
+        for smoother, score in zip(pilot.smoothers, pilot.scores, strict=True):
+            if smoother.subset and smoother.subset[0].degree == degree:
+                knots = smoother.subset[0].knots(smoother.subset[1])
+                merges = np.sum(np.diff(knots) == 1) * self.scoring.costs(degree)[degree]
+                return bool(score - merges - SLACK * (degree < 2) <= pilot.scores.min())
+        return False
+
+    def _lead(self, proposal: Proposal, search: BreakSearch) -> float:
+        """Over the best smoother of the pilot, less the lead that it needs."""
+        space, pilot = self.space, self.curve
+        if space.base is not None or space.n_knots is not None:
+            return 0.0
+        assert isinstance(pilot, SmootherComparison)
+        if (
+            not (not space.is_piecewise_linear)
+            <= len(proposal.knots)
+            <= self._most(proposal.degree)
+        ):
+            return -np.inf
+        others = [
+            s for s in pilot.smoothers if not (s.subset and s.subset[0].degree == proposal.degree)
+        ]
+        scores = [self.scoring.of(smoother, pilot, search.curved.rss) for smoother in others]
+        best = min(scores, default=np.inf)
+        return best - proposal.score - (NAMED_LEAD if space.is_piecewise_linear else CLEAR_LEAD)
+
+    def _zoom(self, search: BreakSearch, proposals: list[Proposal], first: bool) -> Floats | None:
+        """The extra breaks of the next grid, or None if there is nothing left to resolve."""
+        grid, windows, kept = search.space.grid, list[Ints](), [np.empty(0)]
+        for proposal in proposals:
+            for i, (place, degree) in enumerate(proposal.places):
+                places, rises = place_profile(
+                    proposal.problem, proposal.knots, i, self.scoring.noise(proposal.rss)
+                )
+                low, here, high = grid.unwrapped_cells(
+                    np.array([places[rises < PLAUSIBLE][0], place, places[rises < PLAUSIBLE][-1]])
+                )
+                near = grid.cells_between(
+                    max(low - 1, here - ZOOM_CELLS), min(high + 1, here + ZOOM_CELLS)
+                )
+                wide = thin_evenly(grid.cells_between(low - 1, high + 1), ZOOM_VALUES // 2)
+                kept += [grid.breaks[near], grid.breaks[near + 1], grid.breaks[wide]]
+                if first or not degree or high - low < RESOLVED_CELLS:
+                    windows.append(near)
+        if not windows:
+            return None
+        values = values_in_cells(self.state.source, self.term, grid, np.concatenate(windows))
+        values = grid.splits_at(values)
+        cells = grid.unwrapped_cells(values)
+        added = np.concatenate(
+            [thin_evenly(values[np.isin(cells, near)], ZOOM_VALUES) for near in windows]
+        )
+        return np.concatenate([added, *kept]) if len(added) else None
+
+    def _space_for(self, proposal: Proposal, search: BreakSearch) -> SplineSpace:
+        scoring, problem = self.scoring, proposal.problem
+        knots = [
+            knot if knot.degree else knot._replace(position=round(knot.position))
+            for knot in proposal.knots
+        ]
+        spare = np.inf if scoring.problem.scale is not None else max(scoring.spare - len(knots), 1)
+        noise = scoring.noise(proposal.rss)
+        breaks = describe(
+            problem, knots, scoring.costs(proposal.degree), spare, noise, search.space.grid.breaks
+        )
+        return self.space.with_breaks(breaks, proposal.degree)
+
+
+def _merit(proposal: Proposal) -> tuple[int, float]:
+    """Under ``n_knots=``: first the number of knots, as the rows may not allow them all."""
+    return len(proposal.knots), -proposal.score
