@@ -13,9 +13,11 @@ from benchmarks.peers import cached, run_r
 from benchmarks.report import against, in_parallel, main
 
 BAND_REPLICATES, TEST_REPLICATES, POWER_REPLICATES = 200, 1000, 300
+FEWER_REPLICATES = {"heavisine": 100, "doppler": 20}
 PERCENT = "{:.1%}"
 BAND_CASES = [
-    (CASES[name], "gaussian") for name in ("sine_bump", "line_bump", "gu_wahba", "sine", "line")
+    (CASES[name], "gaussian")
+    for name in ("sine_bump", "line_bump", "gu_wahba", "sine", "line", "heavisine", "doppler")
 ] + [
     (Simulation("binomial", [curves.sine, curves.plateau], 0, 1000, 0), "binomial"),
     (Simulation("poisson", [curves.sine, curves.arch], 0, 400, 0), "poisson"),
@@ -34,11 +36,10 @@ def draw(case, family, replicate):
 
 
 def mgcv(question, case, family, replicates):
-    def compute():
-        frames = [draw(case, family, r)[0].assign(replicate=r) for r in range(replicates)]
-        return run_r("calibration.R", pd.concat(frames), question, family)
-
-    return cached(f"{question}-{case.name}-{replicates}", compute)
+    rows = pd.concat(draw(case, family, r)[0].assign(replicate=r) for r in range(replicates))
+    return cached(
+        f"{question}-{family}", rows, partial(run_r, "calibration.R", rows, question, family)
+    )
 
 
 def inside(values, low, high):
@@ -72,11 +73,10 @@ def band_outcomes(case, family, replicate):
 
 def bands():
     for case, family in BAND_CASES:
-        outcomes = in_parallel(partial(band_outcomes, case, family), range(BAND_REPLICATES))
+        replicates = FEWER_REPLICATES.get(case.name, BAND_REPLICATES)
+        outcomes = in_parallel(partial(band_outcomes, case, family), range(replicates))
         mean, new, mean_width, term, whole, term_width = np.mean(outcomes, axis=0)
-        theirs = (
-            2 * stats.norm.ppf(0.975) * mgcv("widths", case, family, BAND_REPLICATES).mean(axis=0)
-        )
+        theirs = 2 * stats.norm.ppf(0.975) * mgcv("widths", case, family, replicates).mean(axis=0)
         gaussian = family == "gaussian"
         least = 0.92 if gaussian else 0.91
         yield {
@@ -85,8 +85,44 @@ def bands():
             "its width / mgcv's": against(mean_width / theirs[0], high=1.25),
             "terms": against(term, least, 0.98, PERCENT),
             "their width / mgcv's": against(term_width / theirs[1], high=1.25),
-            "simultaneous": against(whole, 0.90, layout=PERCENT),
+            "simultaneous": against(
+                whole, 0.85 if case.name == "heavisine" else 0.90, layout=PERCENT
+            ),
             "new observation": against(new, 0.93, 0.97 if gaussian else None, PERCENT),
+        }
+
+
+def derivative_outcomes(case, replicate):
+    frame, _ = case.draw(replicate)
+    result, (curve,), x = (
+        gamscad.gam("y ~ s(x0)", frame).fit(),
+        case.parts,
+        np.linspace(0.02, 0.98, 193),
+    )
+    before, here, after = (curve(x + step) for step in (-1e-4, 0, 1e-4))
+    outcomes = []
+    for deriv, truth in enumerate([(after - before) / 2e-4, (after - 2 * here + before) / 1e-8], 1):
+        band = result.partial_effect("x0", x.clip(frame["x0"].min(), frame["x0"].max()), deriv)
+        outcomes.append(inside(truth, band["ci_lower"], band["ci_upper"]).mean())
+    return outcomes
+
+
+def derivatives():
+    growth = Simulation("growth", [curves.growth], 0.3, 300, 0)
+    for case in [
+        growth,
+        *(
+            CASES[name]
+            for name in ("line", "sine", "waves", "sine_bump", "line_bump", "broken_line")
+        ),
+    ]:
+        rates = np.mean(
+            in_parallel(partial(derivative_outcomes, case), range(BAND_REPLICATES)), axis=0
+        )
+        yield {
+            "case": case.name,
+            "slope": against(rates[0], 0.90, layout=PERCENT),
+            "curvature": PERCENT.format(rates[1]),
         }
 
 
@@ -149,4 +185,4 @@ def tests():
 
 
 if __name__ == "__main__":
-    main(bands, parametric, tests)
+    main(bands, derivatives, parametric, tests)

@@ -1,5 +1,6 @@
 """Predictions of mgcv, earth and pyGAM on an accuracy case."""
 
+import hashlib
 import subprocess
 import tempfile
 from pathlib import Path
@@ -40,9 +41,10 @@ def pygam_predictions(train, test, family):
     return model.predict_mu(x[len(train) :])
 
 
-def cached(name, compute):
-    """A peer's numbers, computed once. Delete ``benchmarks/.cache`` to run the peers again."""
-    stored = CACHE / f"{name}.npy"
+def cached(name, rows, compute):
+    """A peer's numbers, computed once for these rows."""
+    content = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
+    stored = CACHE / f"{name}-{content.hexdigest()[:16]}.npy"
     if not stored.exists():
         CACHE.mkdir(exist_ok=True)
         np.save(stored, compute())
@@ -52,14 +54,15 @@ def cached(name, compute):
 def peer_predictions(case, peer):
     """Predictions for the test rows of all splits, end to end."""
 
+    rows = pd.concat(
+        part.assign(split=number, train=flag)
+        for number, split in enumerate(case.splits())
+        for part, flag in zip(split, (1, 0), strict=True)
+    )
+
     def compute():
         if peer == "pygam":
             return np.concatenate([pygam_predictions(*s, case.family) for s in case.splits()])
-        rows = pd.concat(
-            part.assign(split=number, train=flag)
-            for number, split in enumerate(case.splits())
-            for part, flag in zip(split, (1, 0), strict=True)
-        )
         return run_r("peers.R", rows, peer, case.family)
 
-    return cached(f"{case.name}-{peer}", compute)
+    return cached(f"{peer}-{case.family}", rows, compute)
