@@ -15,6 +15,7 @@ from gamscad.formula import safety
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 
 
 def text_of(page):
@@ -40,10 +41,14 @@ def wording(text):
 def test_the_code_runs_and_prints_what_the_page_shows(page, tmp_path, capsys):
     with contextlib.chdir(tmp_path):
         run(page)
-        if page.name == "README.md":
-            runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
-            assert Path("co2.png").stat().st_size > 10_000
     assert wording("".join(blocks(page, "text"))) <= wording(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
+def test_an_example_runs_and_draws_its_figure(script, tmp_path):
+    with contextlib.chdir(tmp_path):
+        runpy.run_path(str(script))
+    assert min(picture.stat().st_size for picture in tmp_path.glob("*.png")) > 10_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -70,5 +75,6 @@ def test_the_stated_limits_and_allowed_functions_are_the_real_ones():
 
 if __name__ == "__main__":
     with contextlib.chdir(ROOT / "docs" / "images"):
-        runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+        for script in EXAMPLES:
+            runpy.run_path(str(script))
         run(ROOT / "docs" / "exploring.md")
