@@ -17,6 +17,7 @@ from gamscad.errors import (
     RowsUnavailableError,
     StorageError,
 )
+from gamscad.families.public import Quantile, StudentT, Tweedie
 from gamscad.model import GAM, gam
 from gamscad.results.comparison import compare
 from gamscad.results.prediction import PredictionResults
@@ -36,8 +37,11 @@ __all__ = [
     "LevelWarning",
     "OverdispersionWarning",
     "PredictionResults",
+    "Quantile",
     "RowsUnavailableError",
     "StorageError",
+    "StudentT",
+    "Tweedie",
     "compare",
     "gam",
     "load",

@@ -11,8 +11,6 @@ from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Distributed, InMemory, Reader
 from gamscad.data.tables import Table
 from gamscad.errors import (
-    CollinearityError,
-    DataError,
     FewRowsWarning,
     InputError,
     UnknownOptionError,
@@ -21,22 +19,15 @@ from gamscad.errors import (
     warn,
 )
 from gamscad.families.registry import read_family
+from gamscad.fitting.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
+from gamscad.fitting.model import Model
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.state import FitState
 from gamscad.results.results import GAMResults
-from gamscad.selection.estimator import estimate
-from gamscad.selection.fit_input import fit_input
-from gamscad.solvers.aliasing import AliasedTerms
-from gamscad.solvers.statistics import loses_light_rows, measure
-from gamscad.terms.learning import learn
 from gamscad.terms.registry import parse_formula
-from gamscad.terms.spec import ModelSpec
-from gamscad.terms.summary import summarise
-
-RESOLVED_WEIGHT = 3e-8  # of the greatest: about the root of a float's precision
 
 
 class GAM:
@@ -50,6 +41,8 @@ class GAM:
         family: Any = "gaussian",
         weights: Any = None,
         freq_weights: Any = None,
+        sampling_weights: Any = None,
+        dispersion: str | None = None,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
         **unknown: Any,
@@ -58,18 +51,28 @@ class GAM:
         choose("missing", missing, ("drop", "raise"))
         if not isinstance(context, Mapping | None):
             raise InputError("context= must be a dict from names to functions or constants.")
-        self._family = read_family(family)
-        columns = Table(data).names
-        parsed = parse_formula(
-            formula, columns, [w for w in (weights, freq_weights) if isinstance(w, str)]
-        )
-        scope, caller = Scope(), _callers_names()
-        for expression in parsed.expressions:
-            resolve_names(expression, columns, context or {}, caller, scope)
-        reader = Reader(parsed.columns, weights, freq_weights, missing)
-        self._partitions = Distributed(data, reader) if is_dask(data) else InMemory(reader(data))
-        self._summary = summarise(parsed, scope, self._family, self._partitions)
-        self._spec = learn(parsed, scope, self._summary)
+        family, columns, caller = read_family(family), Table(data).names, _callers_names()
+        given = {
+            "weights": weights,
+            "freq_weights": freq_weights,
+            "sampling_weights": sampling_weights,
+        }
+        not_in_dot = [name for name in given.values() if isinstance(name, str)]
+        formulas = [parse_formula(formula, columns, not_in_dot)]
+        if dispersion is not None:
+            formulas.append(
+                dispersion_formula(dispersion, formulas[0], family, columns, not_in_dot)
+            )
+        scopes = [Scope() for _ in formulas]
+        for parsed, scope in zip(formulas, scopes, strict=True):
+            for expression in parsed.expressions:
+                resolve_names(expression, columns, context or {}, caller, scope)
+        used = [*formulas[0].columns, *formulas[-1].predictor_columns]
+        reader = Reader(list(dict.fromkeys(used)), given, missing)
+        partitions = Distributed.of(data, reader) if is_dask(data) else InMemory(reader(data))
+        self._mean, self._dispersion = Model.of(formulas[0], scopes[0], family, partitions), None
+        if dispersion is not None:
+            self._dispersion = dispersion_model(formulas[1], scopes[1], self._mean)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
@@ -79,10 +82,10 @@ class GAM:
     @property
     def formula(self) -> str:
         """The formula, as given."""
-        return self._spec.formula.text
+        return self._mean.spec.formula.text
 
     def __repr__(self) -> str:
-        return f"<GAM {self.formula!r}: {self._family.name}, {self._summary.nobs:g} rows>"
+        return f"<GAM {self.formula!r}: {self._mean.family.name}, {self._mean.summary.nobs:g} rows>"
 
     def fit(
         self,
@@ -145,31 +148,15 @@ class GAM:
         options = FitOptions(
             method, criterion, gamma, lam, a, per_term, select, scale, random_state
         )
-        least, greatest = self._summary.weights
-        light = RESOLVED_WEIGHT * greatest
-        unequal = (
-            f"The weights run from {least:.3g} to {greatest:.3g}, so the lighter rows are lost in "
-            "rounding error. Cap the weights at a million times the usual one: that already holds "
-            "the curve to those rows."
-        )
         with progress_bar(progress) as tick:
-            task = fit_input(
-                self._spec, self._family, self._partitions, self._summary.nobs, options
-            )
-            try:
-                found = estimate(task, options, tick)
-            except AliasedTerms as aliased:
-                error = _name_aliased(aliased, self._spec)
-                error.args = (f"{error} {unequal}",) if least < light else error.args
-                raise error from None
-            statistics = measure(found.fit, scale)
-        if least < light and loses_light_rows(found.fit, light, statistics):
-            raise DataError(unequal)
-        state = FitState.of(self._spec, options, found, statistics, self._summary.missing)
+            if self._dispersion is None:
+                state = self._mean.fit(options, tick)
+            else:
+                state = fit_with_dispersion(self._mean, self._dispersion, options, tick)
         _warn_of_shortfalls(state)
         for message, category in state.cautions():
             warn(message, category)
-        return GAMResults(Estimate(state, self._partitions))
+        return GAMResults(Estimate(state, self._mean.partitions))
 
 
 def gam(
@@ -179,6 +166,8 @@ def gam(
     family: Any = "gaussian",
     weights: Any = None,
     freq_weights: Any = None,
+    sampling_weights: Any = None,
+    dispersion: str | None = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     **unknown: Any,
@@ -192,13 +181,18 @@ def gam(
         from someone you do not trust.
     data : DataFrame, table or dict
         From pandas, polars, Arrow or Dask, or a dict of columns. It is never changed.
-    family : str or statsmodels family
+    family : str or family object
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"negative_binomial"``,
-        ``"tweedie"`` or ``"inverse_gaussian"``; or a family object, to choose its link.
+        ``"tweedie"``, ``"inverse_gaussian"`` or ``"student_t"``; a statsmodels family, to choose
+        its link; or a `Quantile`, `StudentT` or `Tweedie`.
     weights : str or array, optional
         Each row's precision; for the binomial family, its number of trials.
     freq_weights : str or array, optional
         How many times each row counts.
+    sampling_weights : str or array, optional
+        Survey or class-balancing weights, in any units. Knots and intervals allow for their spread.
+    dispersion : str, optional
+        A right-hand side for the log of the scale, such as ``"s(age) + sex"``.
     missing : {"drop", "raise"}
         What to do with rows that lack a value in a column that the model uses.
     context : dict, optional
@@ -214,6 +208,8 @@ def gam(
         family=family,
         weights=weights,
         freq_weights=freq_weights,
+        sampling_weights=sampling_weights,
+        dispersion=dispersion,
         missing=missing,
         context=context,
         **unknown,
@@ -247,21 +243,3 @@ def _warn_of_shortfalls(state: FitState) -> None:
             "needs distinct values on both sides of it. Ask for less, or use more rows.",
             FewRowsWarning,
         )
-
-
-def _name_aliased(aliased: AliasedTerms, spec: ModelSpec) -> CollinearityError:
-    owners = [term for term in spec.parametric for _ in term.names]
-    labels = [spec.parametric_names[column] for column in aliased.columns]
-    labels += [spec.smooths[smooth].label for smooth in aliased.smooths]
-    labels[12:] = [f"and {len(labels) - 12} more"] if len(labels) > 12 else []
-    error = CollinearityError(
-        f"The terms {', '.join(labels)} are collinear, so their effects cannot be told apart. "
-        "Leave one of them out; if they are powers or products of a column, centre it."
-        if len(labels) > 1
-        else f"{labels[0]} is constant in the rows used, or no row has it, so its effect cannot "
-        "be estimated. Leave it out, or merge levels."
-    )
-    inputs = [coding.expression for column in aliased.columns for coding in owners[column].factors]
-    inputs += [x for smooth in aliased.smooths for x in spec.smooths[smooth].covariates]
-    error.columns = frozenset(name for expression in inputs for name in expression.columns)
-    return error

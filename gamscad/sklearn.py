@@ -62,12 +62,15 @@ class _Estimator(BaseEstimator):
         while response in columns:
             response += "_"
         options = self.get_params(deep=False)
-        for name in ("formula", "family", "extrapolate", "context"):
+        for name in ("formula", "family", "extrapolate", "context", "dispersion"):
             options.pop(name, None)
         if not isinstance(self.random_state, Integral):
             options["random_state"] = int(check_random_state(self.random_state).randint(2**31))
 
-        terms = _default_terms(columns, sample_weight) if self.formula is None else {}
+        counts, sampling = sample_weight, None
+        if sample_weight is not None and np.any(sample_weight != np.round(sample_weight)):
+            counts, sampling = (sample_weight != 0).astype(float), sample_weight
+        terms = _default_terms(columns, counts) if self.formula is None else {}
         while True:
             right = self.formula or " + ".join(terms.values()) or "1"
             data = columns | {response: y}
@@ -75,7 +78,9 @@ class _Estimator(BaseEstimator):
                 f"{response} ~ {right}",
                 data,
                 family=family,
-                freq_weights=sample_weight,
+                freq_weights=counts,
+                sampling_weights=sampling,
+                dispersion=getattr(self, "dispersion", None),
                 missing="raise",
                 context=self.context,
             )
@@ -130,7 +135,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         The right-hand side alone, such as ``"s(age) + education"``. An array's columns are
         ``x0``, ``x1``, and so on. The default smooths each numeric column, takes the others as
         factors, and leaves out those that are constant or collinear.
-    family : str or statsmodels family
+    family, dispersion
         As in `gamscad.gam`.
     method, criterion, gamma, lam, per_term, select
         As in `gamscad.GAM.fit`.
@@ -152,6 +157,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         formula: str | None = None,
         *,
         family: Any = "gaussian",
+        dispersion: str | None = None,
         method: str = DEFAULTS.method,
         criterion: str = DEFAULTS.criterion,
         gamma: float | str | None = DEFAULTS.gamma,
@@ -162,12 +168,13 @@ class GAMRegressor(RegressorMixin, _Estimator):
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
     ) -> None:
-        self.formula, self.family, self.method, self.criterion = formula, family, method, criterion
+        self.formula, self.family, self.dispersion = formula, family, dispersion
+        self.method, self.criterion = method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model. A ``sample_weight`` is how many times its row counts."""
+        """Fit the model. Whole ``sample_weight``s count rows; any others are sampling weights."""
         columns = self._columns(X, reset=True)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
         return self._fit(columns, y, sample_weight, self.family)
@@ -215,7 +222,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model. A ``sample_weight`` is how many times its row counts."""
+        """Fit the model. Whole ``sample_weight``s count rows; any others are sampling weights."""
         columns = self._columns(X, reset=True)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
         check_classification_targets(y)

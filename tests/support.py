@@ -56,3 +56,14 @@ def close(actual, expected, tolerance=1e-7):
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def later_fits():
+    """Small fits that between them use all that format 1 could not hold."""
+    frame = curved(150).assign(y=lambda d: d["truth"] + (d["y"] - d["truth"]) * d["w"] ** 2)
+    return {
+        "breaks": fit("y ~ s(z, n_knots=1, k=6)", frame),
+        "uneven": fit("y ~ s(x, k=4) + s(z, k=4, degree=1) + w + g", frame),
+        "quantile": fit("y ~ s(x, k=4)", frame, gamscad.Quantile(0.7)),
+        "dispersion": gamscad.gam("y ~ x", frame, family="student_t", dispersion="w").fit(),
+    }

@@ -42,11 +42,10 @@ def normal(rng, n):
 
 
 def swing_after_an_outlier():
-    """How far a wild last row takes the curve a little beyond it."""
+    """How far a wild last row takes the curve, if nothing clips it."""
     x = np.linspace(0, 1, 100)
     y = normal(np.random.default_rng(0), 100) + 20 * (x == 1)
-    with pytest.warns(gamscad.ExtrapolationWarning):
-        return gamscad.gam("y ~ s(x, k=50)", {"x": x, "y": y}).fit().predict({"x": [1.1]})[0]
+    return gamscad.gam("y ~ s(x, k=50)", {"x": x, "y": y}).fit(scale=4).fittedvalues.iloc[-1]
 
 
 def curved_lines():
@@ -73,7 +72,20 @@ LOSSES = {
     "free-knot smoothers": partial(error, CASES["broken_line"], 8),
     "averaging the smoothers": partial(error, CASES["gu_wahba"], 6),
     "flatter weights for complex curves": DOPPLER,
-    "flatter weights under heavy tails": partial(
+    "uneven noise": partial(
+        error_between_rows,
+        lambda rng: rng.uniform(size=300),
+        curves.line,
+        lambda rng, n: normal(rng, n) * np.linspace(0.1, 2, n) ** 2,
+    ),
+    "the second look at crowded knots": partial(
+        error_between_rows,
+        lambda _: np.linspace(0, 1, 200),
+        curves.sine,
+        lambda rng, n: normal(rng, n) + 5 * (np.arange(n) // 2 == 50),
+        3,
+    ),
+    "the noise model": partial(
         error_between_rows,
         lambda rng: rng.uniform(size=100),
         curves.sine,

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from operator import add
-from typing import Any, Protocol
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,15 @@ from gamscad.data.libraries import as_series
 from gamscad.data.tables import Columns, Table
 from gamscad.errors import DataError, InputError
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Sample:
     columns: Columns
     weights: Floats
     frequencies: Floats
+    sampling: Floats
     missing: int  # rows dropped because a value was missing
     blank: frozenset[str] = frozenset()  # if no row is left, the columns that have no value at all
 
@@ -35,7 +38,10 @@ class Sample:
         )
 
     def take(self, rows: slice | Ints) -> Sample:
-        return Sample(self.columns.take(rows), self.weights[rows], self.frequencies[rows], 0)
+        weights, frequencies, sampling = (
+            w[rows] for w in (self.weights, self.frequencies, self.sampling)
+        )
+        return Sample(self.columns.take(rows), weights, frequencies, sampling, 0)
 
 
 @dataclass(frozen=True)
@@ -43,27 +49,27 @@ class Reader:
     """How to get a sample from a table."""
 
     columns: list[str]
-    weights: Any
-    freq_weights: Any
+    weights: Mapping[str, Any]  # prior, frequency and sampling weights, by the name of the option
     missing: str
 
     def __call__(self, data: Any) -> Sample:
-        given = {"weights": self.weights, "freq_weights": self.freq_weights}
-        named = [name for name in given.values() if isinstance(name, str)]
+        named = [name for name in self.weights.values() if isinstance(name, str)]
         table = Table(data)
         columns = table.read(dict.fromkeys([*self.columns, *named]))
-        weights = {name: _weights(name, value, columns, table) for name, value in given.items()}
-        complete = columns.complete & ~np.isnan(weights["weights"] * weights["freq_weights"])
+        weights = {
+            name: _weights(name, value, columns, table) for name, value in self.weights.items()
+        }
+        complete = columns.complete & ~np.isnan(sum(weights.values()))
         if self.missing == "raise" and not complete.all():
             gaps = {name: c.isna().sum() for name, c in columns.values.items()}
             gaps |= {option: np.isnan(values).sum() for option, values in weights.items()}
             counts = ", ".join(f"{count} in {name!r}" for name, count in gaps.items() if count)
             raise DataError(f"Values are missing: {counts}. Fill them, or use missing='drop'.")
-        used = complete & (weights["weights"] > 0) & (weights["freq_weights"] > 0)
-        prior, frequencies = (w if used.all() else w[used] for w in weights.values())
+        used = complete & np.all([w > 0 for w in weights.values()], axis=0)
+        prior, frequencies, sampling = (w if used.all() else w[used] for w in weights.values())
         blank = [] if used.any() else [n for n, c in columns.values.items() if c.isna().all()]
         missing = int(np.sum(~complete))
-        return Sample(columns.keep(used), prior, frequencies, missing, frozenset(blank))
+        return Sample(columns.keep(used), prior, frequencies, sampling, missing, frozenset(blank))
 
 
 def _weights(option: str, given: Any, columns: Columns, table: Table) -> Floats:
@@ -98,9 +104,7 @@ def aligned(option: str, given: Any, rows: int, index: pd.Index | None) -> pd.Se
     return column
 
 
-class Partitions(Protocol):
-    def total(self, summarise: Callable[[Sample], Total]) -> Total:
-        """Apply ``summarise`` to each partition's sample, and add up the answers."""
+Transform = Callable[[Sample], Sample]
 
 
 @dataclass(frozen=True)
@@ -108,25 +112,36 @@ class InMemory:
     sample: Sample
 
     def total(self, summarise: Callable[[Sample], Total]) -> Total:
+        """Apply ``summarise`` to each partition's sample, and add up the answers."""
         return summarise(self.sample)
 
+    def mapped(self, transform: Transform) -> InMemory:
+        return InMemory(transform(self.sample))
 
+
+@dataclass(frozen=True)
 class Distributed:
     """A Dask DataFrame. Rows stay on the workers, and are read again for each question."""
 
-    def __init__(self, frame: Any, reader: Reader) -> None:
-        weights = [w for w in (reader.weights, reader.freq_weights) if w is not None]
-        if not all(isinstance(name, str) for name in weights):
-            raise InputError("With a Dask DataFrame, weights and freq_weights must name columns.")
+    frame: Any
+    reader: Callable[[Any], Sample]
+
+    @classmethod
+    def of(cls, frame: Any, reader: Reader) -> Distributed:
+        for option, given in reader.weights.items():
+            if not isinstance(given, str | None):
+                raise InputError(f"With a Dask DataFrame, {option} must name columns.")
         reader(frame._meta)  # refuses a missing column here, and not on a worker
-        wanted = {*reader.columns, *weights}
-        self.frame = frame[[name for name in frame.columns if str(name) in wanted]]
-        self.reader = reader
+        wanted = {*reader.columns, *reader.weights.values()}
+        return cls(frame[[name for name in frame.columns if str(name) in wanted]], reader)
+
+    def mapped(self, transform: Transform) -> Distributed:
+        return Distributed(self.frame, partial(_transformed, self.reader, transform))
 
     def total(self, summarise: Callable[[Sample], Total]) -> Total:
         import dask
 
-        task = dask.delayed(partial(_summarise_partition, self.reader, summarise), traverse=False)
+        task = dask.delayed(partial(_transformed, self.reader, summarise), traverse=False)
         answers = [task(partition) for partition in self.frame.to_delayed()]
         while len(answers) > 1:  # in pairs, so that no worker holds more than a few answers
             pairs = zip(answers[::2], answers[1::2], strict=False)
@@ -136,5 +151,8 @@ class Distributed:
         return answers[0].compute()
 
 
-def _summarise_partition(reader: Reader, summarise: Callable[[Sample], Total], data: Any) -> Total:
-    return summarise(reader(data))
+Partitions = InMemory | Distributed
+
+
+def _transformed(reader: Callable[[Any], Sample], then: Callable[[Sample], T], data: Any) -> T:
+    return then(reader(data))

@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -38,20 +38,39 @@ class WorkingRows(NamedTuple):
     deviance: float
 
 
+class FittedRows(Protocol):
+    """What a family may ask of a fit, to estimate its own parameters."""
+
+    @property
+    def resolution(self) -> float:
+        """The least residual that is not rounding error."""
+
+    @property
+    def residuals(self) -> tuple[Floats, Floats]:
+        """The values of (y - η)√w in order, and how many rows each stands for."""
+
+    def pearson_scale(self, family: Family) -> float: ...
+
+    def log_likelihood(self, family: Family, scale: float) -> float: ...
+
+
 @dataclass(frozen=True)
 class Family(ABC):
     """A distribution and a link. By default the formulas are those of statsmodels' family."""
 
     link: Link
     parameter: float | None = None
-    estimate_parameter: bool = False
+    estimate_parameter: bool = False  # within PIRLS, by maximum likelihood at a scale of 1
     quasi: bool = False  # the scale is not 1, though the distribution says so
+    is_tuned: bool = False  # the parameter is estimated between fits, by `tuned`
 
     name: ClassVar[str]
     peer_name: ClassVar[str]  # the class in statsmodels
     default_link: ClassVar[str] = "Log"
     own_parameter: ClassVar[Parameter | None] = None
     has_unit_scale: ClassVar[bool] = False
+    is_robust: ClassVar[bool] = False  # the working residuals are bounded
+    is_central: ClassVar[bool] = True  # the fit is in the middle of the responses
     takes_labels: ClassVar[bool] = False  # a response of two labels, for failure and success
     rsquared_label: ClassVar[str] = "Deviance explained"
     overdispersed_family: ClassVar[str | None] = None  # the one to try if this varies too little
@@ -66,7 +85,7 @@ class Family(ABC):
             "link": self.link.name,
             "link_power": self.link.power,
             "parameter": self.parameter,
-            "parameter_is_estimated": self.estimate_parameter,
+            "parameter_is_estimated": self.estimate_parameter or self.is_tuned,
             "quasi": self.quasi,
         }
 
@@ -83,6 +102,9 @@ class Family(ABC):
     def with_parameter(self, parameter: float) -> Self:
         return replace(self, parameter=parameter)
 
+    def tuned(self, rows: FittedRows) -> Self:
+        return self
+
     @cached_property
     def _peer(self) -> Any:
         from statsmodels.genmod import families
@@ -90,7 +112,7 @@ class Family(ABC):
         extra = {self.own_parameter.keyword: self.parameter} if self.own_parameter else {}
         return getattr(families, self.peer_name)(self.link.peer, check_link=False, **extra)
 
-    def to_statsmodels(self) -> Any:
+    def to_public(self) -> Any:
         return deepcopy(self._peer)
 
     # The range of the response.
@@ -126,6 +148,15 @@ class Family(ABC):
     def has_free_scale(self) -> bool:
         return self.quasi or not self.has_unit_scale
 
+    @property
+    def own_scale(self) -> float | None:
+        """If `tuned` has estimated it."""
+        return None
+
+    def squared_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
+        """Their mean is the scale."""
+        return weights * (y - mean) ** 2 / self.variance(mean)
+
     def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
         """Whether these rows could vary more than a scale of 1 says."""
         return self.has_unit_scale
@@ -147,9 +178,11 @@ class Family(ABC):
         """The scale at which the log-likelihood is reported."""
         return 1.0 if self.has_unit_scale else scale
 
-    def working_rows(self, y: Floats, eta: Floats, weights: Floats) -> WorkingRows | None:
+    def working_rows(
+        self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
+    ) -> WorkingRows | None:
         """None if a mean is outside the family's range."""
-        mean, slope = self.link.mean(eta), self.link.slope(eta)
+        mean, slope, weights = self.link.mean(eta), self.link.slope(eta), weights * counts
         if not self.allows_mean(mean).all():
             return None
         residuals = self.deviance_residuals(y, mean, weights)
@@ -175,7 +208,7 @@ class Family(ABC):
 class NewObservations(NamedTuple):
     mean: Floats
     variance: Floats  # of the family, plus that of the estimated mean
-    scale: float
+    scale: Floats
     weights: Floats
     df: float  # of the estimated scale
 

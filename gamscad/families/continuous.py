@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.families.base import Family, NewObservations, Parameter, gamma_quantiles
+from gamscad.families.base import Family, FittedRows, NewObservations, Parameter, gamma_quantiles
+
+POWER_RANGE = (1.05, 1.95)  # nearer to 1 or 2, the Tweedie density cannot be computed
 
 
 class Gaussian(Family):
@@ -64,6 +68,23 @@ class Tweedie(Family):
         # statsmodels has no density here. The saddlepoint approximation is exact at power 3.
         squares = self.deviance_residuals(y, mean, weights) ** 2 / scale
         return -(np.log(2 * np.pi * scale * self.variance(y) / weights) + squares) / 2
+
+    def tuned(self, rows: FittedRows) -> Self:
+        """The power that maximises the likelihood, with the scale profiled out."""
+        from scipy import optimize
+
+        def profile(power: float) -> float:
+            family = self.with_parameter(power)
+            scale = rows.pearson_scale(family)
+
+            def misfit(log_ratio: float) -> float:
+                value = -rows.log_likelihood(family, scale * np.exp(log_ratio))
+                return value if np.isfinite(value) else 1e100
+
+            return optimize.minimize_scalar(misfit, bounds=(-3, 2), options={"xatol": 0.01}).fun
+
+        best = optimize.minimize_scalar(profile, bounds=POWER_RANGE, options={"xatol": 0.005})
+        return self.with_parameter(float(best.x))
 
     def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
         bounds = gamma_quantiles(levels, new)

@@ -26,7 +26,7 @@ class Binomial(Family):
         return not only_zeros_and_ones
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
-        peer = self.to_statsmodels()
+        peer = self.to_public()
         peer.n = weights  # statsmodels keeps the trials on the instance
         with np.errstate(all="ignore"):
             return peer.loglike_obs(y, mean)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 
 from gamscad.errors import InputError, choose, listing
+from gamscad.families import public
 from gamscad.families.base import Family
 from gamscad.families.continuous import Gamma, Gaussian, InverseGaussian, Tweedie
 from gamscad.families.counts import Binomial, NegativeBinomial, Poisson
 from gamscad.families.links import Link
+from gamscad.families.robust import Quantile, StudentT
 
 _KINDS: list[type[Family]] = [
     Gaussian,
@@ -20,12 +23,21 @@ _KINDS: list[type[Family]] = [
     NegativeBinomial,
     Tweedie,
     InverseGaussian,
+    StudentT,
+    Quantile,
 ]
 FAMILIES = {kind.name: kind for kind in _KINDS}
 SYNONYMS = {
     "negativebinomial": "negative_binomial",
     "nb": "negative_binomial",
     "normal": "gaussian",
+    "scat": "student_t",
+    "t": "student_t",
+}
+OWN_CLASSES: dict[type, type[Family]] = {
+    public.Quantile: Quantile,
+    public.StudentT: StudentT,
+    public.Tweedie: Tweedie,
 }
 
 
@@ -35,10 +47,15 @@ def read_family(family: Any) -> Family:
         name = SYNONYMS.get(name, name)
         choose("family", name, FAMILIES)
         return FAMILIES[name].default()
+    if kind := OWN_CLASSES.get(type(family)):
+        (given,) = astuple(family)
+        if given is None:
+            return replace(kind.default(), is_tuned=True)
+        return replace(kind.default(), parameter=float(given), is_tuned=False)
 
     from statsmodels.genmod import families
 
-    kind = {getattr(families, k.peer_name): k for k in FAMILIES.values()}.get(type(family))
+    kind = {getattr(families, k.peer_name, None): k for k in FAMILIES.values()}.get(type(family))
     if kind is None:
         raise InputError(
             f"family={family!r} must be one of {listing(FAMILIES, 10)}, or an instance of a "

@@ -54,7 +54,10 @@ def draw_knots(
     return sample_subsets(design, z, dictionary.first_knot, cost, start, draws, rng)
 
 
-def average(fit: PirlsResult, criterion: Criterion, scale: float, seed: int) -> Posterior:
+def average(
+    fit: PirlsResult, criterion: Criterion, scale: float, excess: Floats | None, seed: int
+) -> Posterior:
+    """The score X'Wz has the variance ``scale * (X'WX + excess)``."""
     problem, noise = fit.state.problem, fit.noise
     grams = problem.grams
     equations = NormalEquations.of_specs(problem, fit.specs)
@@ -79,9 +82,13 @@ def average(fit: PirlsResult, criterion: Criterion, scale: float, seed: int) -> 
     spreads = [
         _carried(equations, term, curves) for term, curves in left_out.items() if curves.size
     ]
+    spread = equations.expand(root)
+    if excess is not None:
+        ratios, axes = np.linalg.eigh(spread.T @ excess @ spread)
+        spread = spread @ axes * np.sqrt(np.maximum(1 + ratios, 0))
     return Posterior(
         mean=fit.state.origin + equations.expand(coefficients),
-        root=np.sqrt(scale) * np.hstack([equations.expand(root), *spreads]),
+        root=np.sqrt(scale) * np.hstack([spread, *spreads]),
         edf=float(equations.edf_by_term(root).sum()),
     )
 

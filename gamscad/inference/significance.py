@@ -10,6 +10,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.selection import linearity
+from gamscad.solvers.linalg import solve_positive
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock
@@ -31,9 +32,25 @@ def generous_equations(fit: PirlsResult) -> NormalEquations:
     return NormalEquations(problem, parts)
 
 
-def p_values(equations: NormalEquations, term: int, scale: float | None) -> tuple[float, float]:
-    other_df = int(np.sum(equations.owner != term))
-    return linearity.p_values(equations.partial_problem(term), equations.problem, other_df, scale)
+def p_values(
+    equations: NormalEquations, term: int, scale: float | None, inflation: float
+) -> tuple[float, float]:
+    partial, other_df = equations.partial_problem(term), int(np.sum(equations.owner != term))
+    return linearity.p_values(partial, equations.problem, other_df, scale, inflation)
+
+
+def design_effect(equations: NormalEquations, term: int, excess: Floats | None) -> float:
+    """The mean of (X'WX + excess) / X'WX along its smoothest curves (Rao and Scott, 1981)."""
+    own, others = equations.problem.grams[term], equations.owner != term
+    if excess is None or not (curves := own.orthonormal(own.basis(own.space.sketch(1)))).size:
+        return 1.0
+    explained = np.zeros((len(others), curves.shape[1]))
+    overlap = equations.against_block(term)[others] @ curves
+    explained[others] = solve_positive(equations.gram[others][:, others], overlap)
+    left = -equations.expand(explained)
+    left[own.block] += curves
+    gram = left.T @ equations.problem.cross.gram @ left
+    return max(1 + np.trace(solve_positive(gram, left.T @ excess @ left)) / len(gram), 1e-3)
 
 
 def concurvity(equations: NormalEquations, term: int, curve: Floats) -> tuple[float, float]:

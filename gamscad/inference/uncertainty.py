@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
 from gamscad.selection.estimator import Selection
+from gamscad.selection.reweighting import Fit
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.statistics import Statistics
 from gamscad.solvers.threads import one_thread
@@ -30,23 +31,37 @@ class StoredUncertainty:
 class LazyUncertainty:
     """The same attributes as `StoredUncertainty`, from the cross-products."""
 
-    estimate: Selection
+    found: Fit
     statistics: Statistics
     parametric_terms: Sequence[slice]
     seed: int
 
+    @property
+    def estimate(self) -> Selection:
+        return self.found.selection
+
+    @property
+    def _scale(self) -> float:
+        """Of the working problem, whose rows may have been adjusted."""
+        fit, found = self.estimate.fit, self.found
+        adjusted = found.noise is not None or fit.state.family.is_robust
+        return (
+            fit.noise if adjusted and self.statistics.scale_is_estimated else self.statistics.scale
+        )
+
     @cached_property
-    @one_thread
-    def posterior(self) -> Posterior:
-        return average(self.estimate.fit, self.estimate.criterion, self.statistics.scale, self.seed)
+    def _excess(self) -> Floats | None:
+        return None if self.found.excess is None else self.found.excess / self.estimate.fit.noise
 
     @cached_property
     @one_thread
+    def posterior(self) -> Posterior:
+        scale = self._scale * self.found.inflation
+        return average(self.estimate.fit, self.estimate.criterion, scale, self._excess, self.seed)
+
+    @property
     def averaged(self) -> tuple[Floats, float]:
-        """Under heavy tails, over more smoothers than the bands use: their slopes are too rough."""
-        fit, criterion = self.estimate.fit, replace(self.estimate.criterion, broad=True)
-        broad = average(fit, criterion, 1.0, self.seed) if criterion.heavy_tails else self.posterior
-        return broad.mean, broad.edf
+        return self.posterior.mean, self.posterior.edf
 
     @cached_property
     def _generous(self) -> NormalEquations:
@@ -57,11 +72,14 @@ class LazyUncertainty:
     @cached_property
     @one_thread
     def p_values(self) -> Floats:
-        from gamscad.inference.significance import p_values
+        from gamscad.inference.significance import design_effect, p_values
 
         scale = None if self.statistics.scale_is_estimated else self.statistics.scale
-        terms = range(len(self.estimate.lam))
-        return np.array([p_values(self._generous, term, scale) for term in terms]).reshape(-1, 2)
+        tests = []
+        for term in range(len(self.estimate.lam)):
+            inflation = self.found.inflation * design_effect(self._generous, term, self._excess)
+            tests.append(p_values(self._generous, term, scale, inflation))
+        return np.reshape(tests, (-1, 2))
 
     @cached_property
     @one_thread

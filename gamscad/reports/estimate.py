@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.data.sample import Distributed, InMemory, Sample
+from gamscad.data.sample import Distributed, InMemory, Partitions, Sample
 from gamscad.errors import RowsUnavailableError
 from gamscad.reports.prediction import Predictor
+from gamscad.reports.scales import SquaredResiduals
 from gamscad.reports.state import FitState
 from gamscad.reports.training import TrainingRows
 
@@ -19,7 +20,7 @@ from gamscad.reports.training import TrainingRows
 @dataclass(frozen=True)
 class Estimate:
     state: FitState
-    partitions: InMemory | Distributed | None  # None if the model was loaded
+    partitions: Partitions | None  # None if the model was loaded
     averaged: bool = False
 
     @property
@@ -39,13 +40,14 @@ class Estimate:
 
     @cached_property
     def predictor(self) -> Predictor:
-        return Predictor(
-            self.state.spec,
-            self.state.layout,
-            self.state.fits,
-            self.state.family,
-            self.coefficients,
-        )
+        return replace(Predictor.of(self.state), coefficients=self.coefficients)
+
+    @cached_property
+    def dispersion(self) -> Estimate | None:
+        if (state := self.state.dispersion) is None:
+            return None
+        squares = SquaredResiduals.of(self.state, state.spec.formula.response.label)
+        return Estimate(state, self.partitions and self.partitions.mapped(squares))
 
     @property
     def has_rows(self) -> bool:

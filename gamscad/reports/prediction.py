@@ -14,6 +14,7 @@ from gamscad._typing import Floats
 from gamscad.data.tables import Columns
 from gamscad.errors import DataError, ExtrapolationWarning, warn
 from gamscad.families.base import Family
+from gamscad.reports.state import FitState
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout
 from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec
@@ -32,6 +33,10 @@ class Predictor:
     family: Family
     coefficients: Floats
     warns: bool = True  # of extrapolation
+
+    @classmethod
+    def of(cls, state: FitState) -> Predictor:
+        return cls(state.spec, state.layout, state.fits, state.family, state.coefficients)
 
     def _rows(self, columns: Columns, extrapolate: str) -> Iterator[tuple[DesignRows, Inputs]]:
         outside = np.zeros(len(self.layout.spaces), dtype=int)
@@ -63,7 +68,7 @@ class Predictor:
         found = f"Values lie beyond the training range: {'; '.join(places)}."
         if extrapolate == "raise":
             raise DataError(f"{found} Drop those rows, or use extrapolate='linear' or 'constant'.")
-        done = {"linear": "follows its tangent", "constant": "is held level", "nan": "is NaN"}
+        done = {"linear": "goes on straight", "constant": "is held level", "nan": "is NaN"}
         if self.warns:
             warn(f"{found} There the curve {done[extrapolate]}.", ExtrapolationWarning)
 
@@ -107,6 +112,11 @@ class Predictor:
             if which == "linear"
             else pd.Series(self.family.link.mean(eta.to_numpy()), eta.index)
         )
+
+    def held_level(self, data: Any, compute: Compute | None = None) -> Floats:
+        """The linear predictor, or what ``compute`` gives, with curves level beyond their range."""
+        quiet = replace(self, warns=False)
+        return quiet._aligned(data, "constant", compute or self._linear, [""])[""].to_numpy()
 
     def with_errors(self, data: Any, extrapolate: str, root: Floats) -> pd.DataFrame:
         """The linear predictor, its standard error, and two columns for each jump's other side."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,16 @@ from gamscad.families.base import Family
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step
-from gamscad.selection.estimator import Selection
+from gamscad.selection.ends import with_steady_ends
+from gamscad.selection.reweighting import Fit
 from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import SplineSpec
+from gamscad.splines.spread import Spread
 from gamscad.terms.base import SmoothFit, SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.spec import ModelSpec
+from gamscad.terms.summary import DataSummary
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,13 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class NoiseFacts:
+    spread: Spread | None  # the variance over the scale, if it is uneven
+    clipped_rows: int
+    is_sampled: bool
+
+
+@dataclass(frozen=True)
 class FitState:
     spec: ModelSpec
     family: Family
@@ -57,19 +68,23 @@ class FitState:
     converged: bool
     missing_rows: int
     uncertainty: Uncertainty
+    noise: NoiseFacts
+    dispersion: FitState | None = None  # the model of the scale, if the user gave one
 
     @classmethod
     def of(
         cls,
         spec: ModelSpec,
         options: FitOptions,
-        found: Selection,
+        whole: Fit,
+        family: Family,
         statistics: Statistics,
-        missing_rows: int,
+        summary: DataSummary,
     ) -> FitState:
+        found, noise = whole.selection, whole.noise
         fit, layout, seed = found.fit, found.fit.state.problem.layout, int(options.random_state)
-        fits = []
-        for i, (space, chosen) in enumerate(zip(layout.spaces, fit.specs, strict=True)):
+        fits, spaces = [], layout.spaces if options.method == "lqa" else with_steady_ends(fit)
+        for i, (space, chosen) in enumerate(zip(spaces, fit.specs, strict=True)):
             start = found.proposed[i]
             identified = (
                 options.method == "lqa" and isinstance(start, SplineSpec) and start.degree >= 0
@@ -77,10 +92,15 @@ class FitState:
             offered = len(start.knots) if identified else space.candidate_count  # type: ignore[union-attr]
             edf, lam = float(fit.edf[i]), float(found.lam[i])
             fits.append(SmoothFit.of(space, chosen, offered, edf, lam))
+        spread = noise.model.spread if noise else None
+        if noise and spread:
+            spread = replace(
+                spread, coefficients=noise.model.layout.restate(spread.coefficients, layout)
+            )
         positions = [term.positions for term in spec.parametric]
         return cls(
             spec=spec,
-            family=fit.state.family,
+            family=family,
             settings=Settings(
                 options.method,
                 options.criterion,
@@ -94,8 +114,9 @@ class FitState:
             statistics=statistics,
             path=found.path,
             converged=bool(fit.converged and not statistics.separated),
-            missing_rows=missing_rows,
-            uncertainty=LazyUncertainty(found, statistics, positions, seed),
+            missing_rows=summary.missing,
+            uncertainty=LazyUncertainty(whole, statistics, positions, seed),
+            noise=NoiseFacts(spread, ceil(noise.clipped_rows) if noise else 0, summary.is_sampled),
         )
 
     @cached_property
@@ -114,9 +135,9 @@ class FitState:
         return self.statistics.df_resid if exact else np.inf
 
     def information_criterion(self, price: float) -> float:
-        return -2 * self.statistics.llf + price * (
-            self.statistics.edf + self.family.estimate_parameter
-        )
+        count = self.statistics.edf + (self.family.estimate_parameter or self.family.is_tuned)
+        count += self.dispersion.statistics.edf - 1 if self.dispersion else 0  # no scale counts
+        return -2 * self.statistics.llf + price * count
 
     @property
     def aic(self) -> float:

@@ -145,6 +145,23 @@ def _notes(state: FitState) -> list[str]:
         )
     if any(fit.breaks for fit in state.fits):
         notes.append("The interval beside a knot is that of its place. See breakpoints().")
+    if state.dispersion:
+        right = state.dispersion.spec.formula.text.partition("~")[2]
+        notes.append(f"The log of the scale follows {' '.join(right.split())}. See .dispersion.")
+    if state.noise.spread:
+        notes.append(
+            "Uneven noise was allowed for: rows are weighted by their estimated precision, and "
+            "intervals follow it. To model the spread yourself, use dispersion=."
+        )
+    if count := state.noise.clipped_rows:
+        notes.append(
+            f"Outliers were allowed for: {count} row{'s' * (count > 1)} had a limited pull on the "
+            "shape of the fit, which still estimates the mean."
+        )
+    if state.noise.is_sampled:
+        notes.append(
+            "Standard errors and tests allow for the sampling weights; AIC and BIC do not."
+        )
     if state.fits and state.settings.criterion == "mgcv":
         notes.append("Modified GCV (criterion='mgcv') is not related to the R package.")
     return notes + [message for message, _ in state.cautions()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
-from gamscad.data.sample import Reader, Sample
+from gamscad.data.sample import Sample
 from gamscad.reports.prediction import Predictor
 from gamscad.terms.parametric import ParametricTerm
 
@@ -54,14 +55,14 @@ class TrainingRows:
 
     @classmethod
     def column_of(
-        cls, predictor: Predictor, reader: Reader, name: str, partition: Any
+        cls, predictor: Predictor, reader: Callable[[Any], Sample], name: str, partition: Any
     ) -> pd.Series:
         return cls(predictor, reader(partition)).column(name)
 
-    def diagnostics(self, scale: float) -> pd.DataFrame:
+    def diagnostics(self, scales: Floats) -> pd.DataFrame:
         from scipy.special import ndtri
 
-        residuals = self.resid_deviance / np.sqrt(scale)
+        residuals = self.resid_deviance / np.sqrt(scales)
         quantiles = ndtri((residuals.argsort().argsort() + 0.5) / len(residuals))
         columns = {
             "observed": self.y,

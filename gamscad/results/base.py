@@ -17,6 +17,7 @@ from gamscad.reports import effects, tables
 from gamscad.reports.effects import Effects
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import EXTRAPOLATE
+from gamscad.reports.scales import Scales
 from gamscad.results.prediction import PredictionResults
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so the plots import it when they are drawn
@@ -156,7 +157,7 @@ class FittedModel:
         ):
             raise InputError("weights must be one positive number, or one for each row.")
         state = self._state
-        return PredictionResults(linear, state.family, state.statistics.scale, weights, state.df)
+        return PredictionResults(linear, state.family, Scales.of(state)(data), weights, state.df)
 
     def partial_effect(
         self,
@@ -272,12 +273,11 @@ class FittedModel:
         Returns
         -------
         DataFrame
-            ``observed``, ``fitted``, the deviance residual over the root of the scale as
-            ``residual``, and its ``normal_quantile``.
+            ``observed``, ``fitted``, the deviance residual over the root of the row's
+            scale as ``residual``, and its ``normal_quantile``.
         """
-        return self._estimate.training("diagnostics()", most).diagnostics(
-            self._state.statistics.scale
-        )
+        rows = self._estimate.training("diagnostics()", most)
+        return rows.diagnostics(Scales.of(self._state)(rows.sample.columns))
 
     @property
     def path(self) -> pd.DataFrame:

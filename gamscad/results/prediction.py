@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
+from gamscad.errors import InputError
 from gamscad.families.base import Family, NewObservations
 from gamscad.inference import intervals
 
@@ -18,7 +20,7 @@ class PredictionResults:
 
     _linear: pd.DataFrame
     _family: Family
-    _scale: float
+    _scale: Floats
     _weights: Floats
     _df: float
 
@@ -58,6 +60,27 @@ class PredictionResults:
             bounds = np.sort(self._family.link.mean(ends), axis=0)
         return pd.DataFrame(bounds.T, self._linear.index)
 
+    def quantiles(self, levels: Any) -> pd.DataFrame:
+        """Quantiles of a new observation at each row, which make centile curves.
+
+        Parameters
+        ----------
+        levels : float or list of float
+            Between 0 and 1, such as ``[0.03, 0.5, 0.97]``.
+
+        Returns
+        -------
+        DataFrame
+            A column for each level.
+        """
+        given = np.atleast_1d(levels)
+        if given.dtype.kind != "f" or given.ndim > 1 or not np.all((given > 0) & (given < 1)):
+            raise InputError(
+                f"levels={levels!r} must lie between 0 and 1, as [0.03, 0.5, 0.97] do."
+            )
+        values = self._quantiles(given[:, None], self._linear["eta"].to_numpy())
+        return pd.DataFrame(values.T, self._linear.index, given)
+
     def _quantiles(self, levels: Floats, eta: Floats) -> Floats:
         family = self._family
         mean, se = family.link.mean(eta), self._linear["se"].to_numpy() * family.link.slope(eta)
@@ -70,6 +93,8 @@ class PredictionResults:
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The mean, its standard error, and intervals for it and for a new observation.
 
+        For a `Quantile` fit, the mean is that quantile, and the last two columns are NaN.
+
         Parameters
         ----------
         alpha : float
@@ -79,7 +104,9 @@ class PredictionResults:
             self.predicted_mean,
             self.se_mean,
             self.conf_int(False, alpha),
-            self.conf_int(True, alpha),
+            self.conf_int(True, alpha)
+            if self._family.is_central
+            else np.full((len(self._linear), 2), np.nan),
         ]
         names = [
             "mean",

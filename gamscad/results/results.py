@@ -52,8 +52,17 @@ class GAMResults(FittedModel):
 
     @property
     def family(self) -> Any:
-        """The statsmodels family, with the negative binomial's estimated ``alpha``."""
-        return self._state.family.to_statsmodels()
+        """The statsmodels family, or else ours, with any parameter as it was estimated."""
+        return self._state.family.to_public()
+
+    @property
+    def dispersion(self) -> GAMResults | None:
+        """The model of the scale, if ``dispersion=`` gave one.
+
+        It is a Gamma model of the squared residuals. Its effects are on the log of the scale,
+        and it predicts the scale: for the Gaussian family, the variance.
+        """
+        return GAMResults(self._estimate.dispersion) if self._estimate.dispersion else None
 
     @property
     def nobs(self) -> float:
@@ -73,7 +82,7 @@ class GAMResults(FittedModel):
 
     @property
     def scale(self) -> float:
-        """The residual variance, or the family's dispersion."""
+        """The residual variance, or the family's dispersion; their mean, if they vary."""
         return self._state.statistics.scale
 
     @property
@@ -103,7 +112,9 @@ class GAMResults(FittedModel):
 
     @property
     def aic(self) -> float:
-        """``-2 llf + 2 edf``, conditional on the selected knots. An estimated alpha counts."""
+        """``-2 llf + 2 edf``, conditional on the selected knots. A family's estimated
+        parameter counts, and so do the terms of `dispersion`.
+        """
         return self._state.aic
 
     @property

@@ -1,4 +1,4 @@
-"""The whole fit, as a sequence of steps.
+"""The fit to one set of rows, as a sequence of steps.
 
 The default method fits a pilot curve (`pilot.py`), and lets SCAD select the knots that reproduce
 it (`knots.py`). The paper's method applies SCAD to the response itself (`paper.py`). Both work on
@@ -14,7 +14,6 @@ from gamscad._typing import Floats
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step
 from gamscad.selection.exact_jumps import move_jumps
-from gamscad.selection.fit_input import FitInput
 from gamscad.selection.knots import select_knots
 from gamscad.selection.paper import Fold, LambdaSearch
 from gamscad.selection.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
@@ -22,12 +21,10 @@ from gamscad.selection.places import place_breaks
 from gamscad.selection.refinement import refine
 from gamscad.selection.residuals import examine
 from gamscad.selection.smoothers import Criterion
-from gamscad.selection.start import start
 from gamscad.solvers.passes import FOLDS
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable
-from gamscad.solvers.threads import one_thread
 from gamscad.splines.space import ZERO, Space
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
@@ -44,21 +41,19 @@ class Selection:
     path: list[Step]
 
 
-@one_thread
-def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
-    state = start(data, options)
-    steps = _Steps(options, tick)
-    gamma = options.inflation(data.nobs, data.layout.candidate_count)
+def select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -> Selection:
+    steps, layout, family = _Steps(options, tick), state.problem.layout, state.family
+    gamma = options.inflation(state.problem.nobs, layout.candidate_count)
     criterion = Criterion(gamma, options.select, options.method == "adaptive")
     best = steps.select(state, criterion, {})
-    for _ in range(0 if data.family.least_squares else MOST_SELECTIONS - 1):
+    for _ in range(0 if family.least_squares else MOST_SELECTIONS - 1):
         if best.fit.state.distance(state.coefficients) <= best.fit.edf.sum() * best.fit.noise:
             break
         state = best.fit.state.with_dispersion(best.fit.noise)
         best = steps.select(state, criterion, {})
-    if options.method == "adaptive" and any(space.lam != 0 for space in data.layout.spaces):
+    if options.method == "adaptive" and any(space.lam != 0 for space in layout.spaces):
         best = steps.refine(best)
-    if data.family.least_squares:
+    if family.least_squares:
         return best
     for _ in range(MOST_PLACINGS):
         before = best.fit.state.problem.layout.spaces
@@ -69,7 +64,7 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
         best = steps.select(state, best.criterion, known)
         if all(_places(space) == _places(before[term]) for term, space in spaces.items()):
             break
-    return replace(best, fit=best.fit.resume(tick, roughly=False))
+    return replace(best, fit=best.fit.resume(tick))
 
 
 def _is_better(new: Selection, old: Selection) -> bool:
@@ -127,17 +122,7 @@ class _Steps:
                 break
             smooth, last = finer, placed
             best, residuals = placed if _is_better(placed, best) else best, examine(last.fit)
-        if not residuals.heavy_tails:
-            return best
-        named = any(
-            s.n_knots or s.usable_degrees in ([0], [1])
-            for s in smooth.fit.state.problem.layout.spaces
-        )
-        if residuals.heavy_tails > 1 and not named:
-            best = smooth  # breaks would follow the outliers
-        return self.select(
-            best.fit.state, replace(criterion, heavy_tails=residuals.heavy_tails), {}
-        )
+        return best
 
 
 def _select_and_fit(

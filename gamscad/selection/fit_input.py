@@ -15,10 +15,12 @@ from gamscad.errors import DataError, FormulaError, InputError
 from gamscad.families.base import Family
 from gamscad.limits import MOST_CANDIDATES
 from gamscad.options import FitOptions
+from gamscad.solvers.passes import Source
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import Space
 from gamscad.terms.base import Budget, CovariateSummary
 from gamscad.terms.spec import ModelSpec
+from gamscad.terms.summary import DataSummary
 
 CACHED_VALUES = 10_000_000  # of the parametric columns; more are rebuilt for each pass
 CURVE_PRIOR_SD = 10.0  # in logits or logs, where a curve could otherwise run off to infinity
@@ -32,7 +34,7 @@ class RowSource:
     correlation: Correlation
 
     @cached_property
-    def _cached(self) -> list[Rows] | None:
+    def cached(self) -> list[Rows] | None:
         if not isinstance(self.partitions, InMemory):
             return None
         sample = self.partitions.sample
@@ -40,8 +42,8 @@ class RowSource:
         return list(self.spec.rows(sample, self.family)) if size <= CACHED_VALUES else None
 
     def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
-        if self._cached is not None:
-            return summarise(self._cached)
+        if self.cached is not None:
+            return summarise(self.cached)
         return self.partitions.total(partial(_over_chunks, self.spec, self.family, summarise))
 
 
@@ -53,7 +55,7 @@ def _over_chunks(
 
 @dataclass(frozen=True)
 class FitInput:
-    source: RowSource
+    source: Source
     family: Family
     layout: Layout
     nobs: float
@@ -62,17 +64,27 @@ class FitInput:
     mean_response: float
     mean_offset: float
     only_zeros_and_ones: bool
+    equal_weights: bool
+    usual_weight: float  # a row is not an outlier for having more than this
+    is_sampled: bool
+    always_clips: bool = False  # for a response that is known to be very skewed
 
 
 def fit_input(
-    spec: ModelSpec, family: Family, partitions: Partitions, nobs: float, options: FitOptions
+    spec: ModelSpec,
+    family: Family,
+    partitions: Partitions,
+    summary: DataSummary,
+    options: FitOptions,
 ) -> FitInput:
-    width = len(spec.parametric_names)
+    width, nobs = len(spec.parametric_names), summary.nobs
     if nobs <= width + sum(2 - term.centred for term in spec.smooths):
         raise DataError(
             f"There are {nobs:g} usable rows, too few for {width} parametric columns and "
             f"{len(spec.smooths)} smooths. Use more rows or fewer terms."
         )
+    if family.is_robust and options.scale is not None:
+        raise InputError(f"The {family.name} family estimates its own scale. Leave out scale=.")
     family = replace(family, quasi=family.has_unit_scale and options.scale not in (None, 1))
     spaces = _spaces(spec, family, partitions, nobs, options)
     source = RowSource(spec, family, partitions, Independent())
@@ -88,7 +100,19 @@ def fit_input(
             f"The mean of {spec.formula.response.label} is {mean:g}, "
             f"which the {family.link.name} link cannot reach. Use another link."
         )
-    return FitInput(source, family, layout, nobs, sums[0], mean, offset, not graded)
+    return FitInput(
+        source,
+        family,
+        layout,
+        nobs,
+        sums[0],
+        mean,
+        offset,
+        not graded,
+        summary.prior_weights[0] == summary.prior_weights[1],
+        sums[0] / nobs,
+        summary.is_sampled,
+    )
 
 
 def _sums(width: int, chunks: Iterable[Rows]) -> Floats:

@@ -21,7 +21,11 @@ ROUGHNESS_STEPS = (1, 2, 4, 8, 16)  # how many curved directions each nested tes
 
 
 def p_values(
-    partial: PartialProblem, problem: WorkingProblem, other_df: float, scale: float | None
+    partial: PartialProblem,
+    problem: WorkingProblem,
+    other_df: float,
+    scale: float | None,
+    inflation: float = 1.0,
 ) -> tuple[float, float]:
     """For no effect, and for a linear effect. Without a ``scale``, these are F tests."""
     own = partial.own
@@ -40,8 +44,8 @@ def p_values(
 
     def tail(gain: float, count: int) -> float:
         if scale is None:
-            return float(special.fdtrc(count, df, gain / count / noise))
-        return float(special.chdtrc(count, gain / scale))
+            return float(special.fdtrc(count, df, gain / inflation / count / noise))
+        return float(special.chdtrc(count, gain / inflation / scale))
 
     any_effect = [tail(straight + gains[size - 1], straight_df + size) for size in sizes]
     if straight_df:

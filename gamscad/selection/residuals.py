@@ -1,4 +1,4 @@
-"""One look at a fit's residuals: where they are patterned, and how heavy their tails are."""
+"""One look at a fit's residuals: where they are patterned, and whether outliers explain that."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from gamscad.families.base import Family
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
-NEGLIGIBLE = 0.02  # tails less heavy than this are not worth another round of selection
 CLIP = 2.5  # standard deviations
 OUTLIERS_MATTER_BELOW = 500  # rows; beyond that one row's pull on a cell fades as 1 / n
 
@@ -22,7 +21,6 @@ OUTLIERS_MATTER_BELOW = 500  # rows; beyond that one row's pull on a cell fades 
 class Residuals:
     plain: Floats  # cross-products of the basis with the standardised residuals
     clipped: Floats  # the same with outliers pulled in
-    heavy_tails: float  # kurtosis over the normal's, less 1 and less what chance allows
     outliers: float  # if the tails are heavy, the sum of their squares
 
 
@@ -33,13 +31,10 @@ def examine(fit: PirlsResult) -> Residuals:
     clipped, (squares, fourths, outliers) = np.split(state.source.total(summarise), [-3])
     cross = problem.cross
     plain = (cross.rhs - cross.gram @ (state.coefficients - state.origin)) / sigma
-    excess = 0.0
     # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
-    if problem.scale is None and fit.noise > problem.resolution and squares > 0:
-        excess = n * fourths / squares**2 / 3 - 1 - 2 * np.sqrt(24 / n) / 3
-    influence = min(1, OUTLIERS_MATTER_BELOW / n)
-    influence *= influence * excess > NEGLIGIBLE
-    return Residuals(plain, clipped, influence * excess, influence * outliers)
+    heavy = problem.scale is None and fit.noise > problem.resolution
+    heavy = heavy and n * fourths > squares**2 * (3 + 2 * np.sqrt(24 / n))
+    return Residuals(plain, clipped, heavy * min(1, OUTLIERS_MATTER_BELOW / n) * outliers)
 
 
 def _summarise(
@@ -51,6 +46,8 @@ def _summarise(
         eta = basis.times(coefficients) + rows.inputs.offset
         mean = family.link.mean(eta)
         residuals = family.deviance_residuals(rows.y, mean, rows.weights) / sigma
+        if family.is_robust and (working := family.working_rows(rows.y, eta, rows.weights)):
+            residuals = working.residuals * np.sqrt(rows.weights) / sigma
         root_weights = family.link.slope(eta) * np.sqrt(rows.weights / family.variance(mean))
         clipped = residuals.clip(-CLIP, CLIP) * root_weights * rows.frequencies
         squares = residuals**2

@@ -22,8 +22,6 @@ from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import WINDOW, against_noise, localise
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import PenalisedBlock
-from gamscad.splines import bases
-from gamscad.splines.space import Expansion
 
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to free knots
@@ -31,8 +29,6 @@ SEARCH_DISCOUNT = 0.8  # on that price while searching, to get past shallow loca
 LINE_LEAD = 0.5  # what a curve must gain, beyond its price, to displace the straight line
 TEMPERATURE = 5.0  # the gap in score over which a smoother's weight falls by a factor of e
 TEMPERATURE_PER_EDF = 0.6
-HEAVY_TAIL_TEMPERATURE = 400.0  # added for each unit of `Criterion.heavy_tails`
-BROAD_HEAVY_TAIL_TEMPERATURE = 3000.0
 UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst or a jump
 
 
@@ -41,18 +37,15 @@ class Criterion:
     gamma: float
     select: bool = False
     tests_lines: bool = False  # whether a line must pass the test of linearity
-    heavy_tails: float = 0.0  # how far outliers can distort a score; see `residuals.py`
-    broad: bool = False  # under heavy tails, add level shifts and flatten the weights more
 
     @property
     def price(self) -> float:
         return 2 * self.gamma
 
     def weights(self, scores: Floats, best_edf: float) -> Floats:
-        """Scores are less certain for a complex curve, and where there are outliers."""
+        """Scores are less certain for a complex curve."""
         temperature = max(TEMPERATURE, TEMPERATURE_PER_EDF * best_edf)
-        heat = BROAD_HEAVY_TAIL_TEMPERATURE if self.broad else HEAVY_TAIL_TEMPERATURE
-        weights = np.exp((scores.min() - scores) / (temperature + heat * self.heavy_tails))
+        weights = np.exp((scores.min() - scores) / temperature)
         return weights / weights.sum()
 
 
@@ -83,18 +76,6 @@ class SmootherComparison:
         self.whole, own = partial, partial.own
         self.partial = curved = partial.beyond(own.line)
         self.dictionaries = [Dictionary.of_degree(curved, d) for d in own.space.usable_degrees]
-        free_to_choose = len(self.dictionaries) > 1 and not own.space.knots_sum_to_zero
-        if (
-            criterion.broad
-            and criterion.heavy_tails
-            and free_to_choose
-            and own.space.candidate_count > 2
-        ):
-            ramps = bases.ramps(own.space.margins[0])
-            self.dictionaries.append(
-                Dictionary(curved, Expansion(1, ramps[:, :0], ramps[:, 1:-1], np.arange(0)))
-            )
-
         self.smoothers = [
             Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
         ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -27,8 +27,39 @@ class Source(Protocol):
     @property
     def correlation(self) -> Correlation: ...
 
+    @property
+    def cached(self) -> list[Rows] | None:
+        """All chunks, if they are kept in memory."""
+
     def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
         """Apply ``summarise`` to each partition's chunks, and add up the answers."""
+
+
+@dataclass(frozen=True)
+class AdjustedSource:
+    source: Source
+    adjust: Callable[[Rows], Rows]
+
+    @property
+    def correlation(self) -> Correlation:
+        return self.source.correlation
+
+    @cached_property
+    def cached(self) -> list[Rows] | None:
+        return None if self.source.cached is None else list(map(self.adjust, self.source.cached))
+
+    def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
+        if self.cached is not None:
+            return summarise(self.cached)
+        return self.source.total(partial(_adjusted, self.adjust, summarise))
+
+
+def _adjusted(
+    adjust: Callable[[Rows], Rows],
+    summarise: Callable[[Iterable[Rows]], Total],
+    chunks: Iterable[Rows],
+) -> Total:
+    return summarise(map(adjust, chunks))
 
 
 @dataclass(frozen=True)
@@ -79,11 +110,14 @@ def _linearise(
     for rows in chunks:
         design, offset = DesignRows.of(layout, rows.inputs), rows.inputs.offset
         sums.add_sums(design, rows)
-        weights = rows.weights * rows.frequencies
+        counts = rows.frequencies
         if fold is not None:
             seed, number = fold
-            weights *= np.random.default_rng(seed).permutation(len(weights)) % FOLDS == number
+            counts = counts * (
+                np.random.default_rng(seed).permutation(len(counts)) % FOLDS == number
+            )
         if family.least_squares:
+            weights = rows.weights * counts
             sums.add(*correlation.whiten(rows, (design, rows.y - level - offset, weights)))
             continue
         if coefficients is None:
@@ -91,13 +125,24 @@ def _linearise(
             eta = np.where(near > 0, family.link.predictor(near), level)
         else:
             eta = design.times(coefficients) + offset
-        if (working := family.working_rows(rows.y, eta, weights)) is None:
+        if (working := family.working_rows(rows.y, eta, rows.weights, counts)) is None:
             return Linearisation(sums.result(), np.inf, np.inf)
         deviance += working.deviance
         pearson += float(working.weights @ working.residuals**2)
         z = eta - offset - level + working.residuals
         sums.add(*correlation.whiten(rows, (design, z, working.weights)))
     return Linearisation(sums.result(), deviance, pearson)
+
+
+def unweighted_gram(source: Source, layout: Layout) -> Floats:
+    return source.total(partial(_unweighted_gram, layout))
+
+
+def _unweighted_gram(layout: Layout, chunks: Iterable[Rows]) -> Floats:
+    sums = Accumulator(layout.size)
+    for rows in chunks:
+        sums.add(DesignRows.of(layout, rows.inputs), rows.y, np.array(rows.frequencies))
+    return sums.result().gram
 
 
 def row_sums(
@@ -131,8 +176,8 @@ def at_constant(source: Source, family: Family, level: float) -> Floats:
 def _at_constant(family: Family, level: float, chunks: Iterable[Rows]) -> Floats:
     sums = np.zeros(4)
     for rows in chunks:
-        eta, weights = level + rows.inputs.offset, rows.weights * rows.frequencies
-        if (working := family.working_rows(rows.y, eta, weights)) is None:
+        eta = level + rows.inputs.offset
+        if (working := family.working_rows(rows.y, eta, rows.weights, rows.frequencies)) is None:
             return np.array([np.inf, 0, 0, 1])
         missed = float(np.sum(np.abs(rows.y - family.link.mean(eta)) > 1e-14 * np.abs(rows.y)))
         score = float(working.weights @ working.residuals)

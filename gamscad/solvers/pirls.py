@@ -24,6 +24,7 @@ from gamscad.splines.space import SplineSpace, SplineSpec
 
 MOST_STEPS = 100
 MOST_HALVINGS = 30
+ROBUST_TOLERANCE = 1e-4  # on the squared step, in noise variances
 LOG_PARAMETER_RANGE = (-12.0, 9.0)
 
 
@@ -73,15 +74,13 @@ class PirlsState:
     def with_spaces(self, changed: Mapping[int, SplineSpace]) -> PirlsState:
         """The same fit, with these splines on other grids."""
         old = self.problem.layout
-        spaces = [changed.get(term, space) for term, space in enumerate(old.spaces)]
-        curves = [self.coefficients[old.block(term)] for term in range(len(spaces))]
-        for term, space in changed.items():
-            curves[term] = old.spaces[term].margins[0].restate(curves[term], space.grid)
-        layout = Layout(old.shift, spaces)
+        layout = Layout(
+            old.shift, [changed.get(term, space) for term, space in enumerate(old.spaces)]
+        )
         origin = np.zeros(layout.size)
         origin[layout.parametric] = self.origin[old.parametric]
         state = replace(self, problem=replace(self.problem, layout=layout), origin=origin)
-        return state.at(np.concatenate([self.coefficients[old.parametric], *curves]))
+        return state.at(old.restate(self.coefficients, layout))
 
     def cross_products_of_fold(self, seed: int, number: int) -> CrossProducts:
         layout, fold = self.problem.layout, (seed, number)
@@ -101,7 +100,7 @@ class PirlsResult:
     edf: Floats  # of each smooth, and last of the parametric terms
     converged: bool
     last_step: Floats
-    resume: Callable[..., PirlsResult]  # `pirls`, from where this stopped
+    resume: Callable[..., PirlsResult]  # to convergence, from where this stopped or from a `state`
 
     @cached_property
     def rss(self) -> float:
@@ -148,11 +147,13 @@ def pirls(
         sizes = np.abs(penalty.weights * (scad.jumps @ columns))
         tolerance = 1e-14 * state.deviance
         tolerance += 1e-10 * state.problem.dispersion * state.family.can_separate
+        if state.family.is_robust:  # scoring converges only linearly
+            tolerance = ROBUST_TOLERANCE * state.problem.noise(state.deviance, 0)
         if roughly:
             tolerance = max(tolerance, state.problem.noise(state.deviance, 0))
         done = lower >= objective or state.distance(before.coefficients) <= tolerance
         objective, stalled = lower, wanted > 1e-3 * state.problem.noise(state.deviance, 0)
-        if state.family.estimate_parameter and (family := _improve_parameter(state, roughly)):
+        if state.family.estimate_parameter and (family := improve_parameter(state, roughly)):
             old = state.deviance
             state, done = replace(state, family=family).at(state.coefficients), False
             objective += (state.deviance - old) / 2
@@ -165,8 +166,19 @@ def pirls(
         scad.edf_by_term(solution),
         done and solution.converged and not stalled,
         state.coefficients - before.coefficients,
-        partial(pirls, state, specs, penalty=penalty, sizes=sizes),
+        partial(_resume, state, specs, penalty, sizes),
     )
+
+
+def _resume(
+    stopped: PirlsState,
+    specs: Sequence[SplineSpec],
+    penalty: lqa.Penalty,
+    sizes: Floats | None,
+    tick: Callable[[], object],
+    state: PirlsState | None = None,
+) -> PirlsResult:
+    return pirls(state or stopped, specs, tick, penalty, sizes, roughly=False)
 
 
 def _descend(
@@ -188,7 +200,7 @@ def _descend(
     return trial, proposal, value
 
 
-def _improve_parameter(state: PirlsState, roughly: bool) -> Family | None:
+def improve_parameter(state: PirlsState, roughly: bool) -> Family | None:
     """A Newton step on the log of the family's parameter, or None if it has converged."""
     family, width = state.family, 1e-2
     assert family.parameter is not None

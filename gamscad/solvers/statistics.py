@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.solvers.passes import at_constant, row_sums
-from gamscad.solvers.pirls import PirlsResult, PirlsState, log_likelihoods
+from gamscad.solvers.passes import Source, at_constant, row_sums
+from gamscad.solvers.pirls import (
+    MOST_STEPS,
+    PirlsResult,
+    PirlsState,
+    improve_parameter,
+    log_likelihoods,
+)
 from gamscad.solvers.threads import one_thread
 from gamscad.splines.design_rows import Rows
 
@@ -39,6 +45,19 @@ class Statistics:
 
 
 @one_thread
+def as_observed(fit: PirlsResult, source: Source, nobs: float) -> PirlsResult:
+    """The same fit on the rows as the user gave them, if it was fitted to adjusted ones."""
+    if source is fit.state.source:
+        return fit
+    state = replace(fit.state, source=source, problem=replace(fit.state.problem, nobs=nobs))
+    for _ in range(MOST_STEPS * state.family.estimate_parameter):
+        if (family := improve_parameter(state, roughly=False)) is None:
+            break
+        state = replace(state, family=family)
+    return replace(fit, state=state)
+
+
+@one_thread
 def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
     state, family = fit.state, fit.state.family
     problem, edf = state.problem, float(fit.edf.sum())
@@ -50,7 +69,7 @@ def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
     n, spare = problem.nobs, max(problem.nobs - edf, 1e-9)
     estimated = isinstance(scale, str) or (scale is None and not family.has_unit_scale)
     if estimated:
-        scale = max((deviance if scale == "dev" else pearson) / spare, 1e-300)
+        scale = max(family.own_scale or (deviance if scale == "dev" else pearson) / spare, 1e-300)
     scale = float(scale or 1)
     statistic = partial(log_likelihoods, [family], family.likelihood_scale(scale, deviance / n))
     llf = over_rows(state.coefficients, statistic, 1)[0]
@@ -94,7 +113,7 @@ def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
     mean = family.link.mean(eta)
     return [
         family.deviance_residuals(rows.y, mean, rows.weights) ** 2,
-        rows.weights * (rows.y - mean) ** 2 / family.variance(mean),
+        family.squared_residuals(rows.y, mean, rows.weights),
         ((mean > 0.5) != rows.y).astype(float),
         rows.y,
         rows.y**2,
@@ -115,6 +134,18 @@ def _null_deviance(state: PirlsState, mean: float) -> float:
     family, level = state.family, state.level
     if mean in family.edges and state.has_constant:
         return 0.0  # the constant runs off to infinity
+    if family.is_robust and state.has_constant:  # scoring would take many short steps
+        from scipy import optimize
+
+        reach = np.sqrt(state.problem.cross.total / state.problem.weight) + np.sqrt(
+            family.own_scale or 0
+        )
+        least = optimize.minimize_scalar(
+            lambda step: at_constant(state.source, family, level + reach * step)[0],
+            (-1, 1),
+            tol=1e-4,
+        )
+        return float(least.fun)
     for _ in range(50):
         deviance, score, information, varies = at_constant(state.source, family, level)
         if not state.has_constant or not score**2 > 1e-13 * deviance * information:

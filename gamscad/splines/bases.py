@@ -75,14 +75,6 @@ def lone_knots(grid: Grid, degree: int, breaks: Ints) -> Floats:
     return columns - whole @ np.linalg.solve(_wrap_gaps(grid, whole, count), gaps)
 
 
-def ramps(grid: Grid) -> Floats:
-    """One column for each cell, which rises from 0 to 1 across it and is level elsewhere."""
-    columns = np.zeros((grid.cells, ORDER, grid.cells))
-    columns[:, 0] = np.tri(grid.cells, k=-1) + np.eye(grid.cells) / 2
-    columns[:, 1] = np.eye(grid.cells) / 2
-    return columns.reshape(grid.size, grid.cells)
-
-
 def b_splines(grid: Grid, degree: int, knots: Ints) -> Floats:
     """A well-conditioned basis of the splines with these knots, the constant included."""
     if not grid.periodic:

@@ -32,7 +32,8 @@ class Rows:
     inputs: Inputs
     y: Floats
     weights: Floats
-    frequencies: Floats
+    frequencies: Floats  # times the sampling weights
+    sampling: Floats
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,14 @@ class Layout:
 
     def block(self, smooth: int) -> slice:
         return slice(int(self.starts[smooth]), int(self.starts[smooth + 1]))
+
+    def restate(self, coefficients: Floats, other: Layout) -> Floats:
+        """The same curves, where the other layout has its splines on other grids."""
+        parts = [coefficients[self.parametric]]
+        for smooth, (old, new) in enumerate(zip(self.spaces, other.spaces, strict=True)):
+            curve = coefficients[self.block(smooth)]
+            parts.append(curve if new is old else old.margins[0].restate(curve, new.margins[0]))
+        return np.concatenate(parts)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ class Grid:
 
     breaks: Floats
     periodic: bool = False
+    end_slopes: tuple[float, float] = (1.0, 1.0)  # beyond each end, as shares of the tangent's
 
     @property
     def cells(self) -> int:
@@ -90,10 +91,11 @@ class Grid:
     def fill(self, x: Floats, by: Floats, column: int, first: Ints, values: Floats) -> None:
         """Write the ``ORDER`` basis functions that are not zero at each x, times ``by``.
 
-        This is the one place that evaluates the basis. Beyond the ends it follows the tangent.
+        This is the one place that evaluates the basis. Beyond the ends it is straight.
         """
         _fill(
             self.breaks,
+            np.array(self.end_slopes),
             np.array(self.wrap(x), dtype=float),
             by.astype(float),
             column,
@@ -106,8 +108,9 @@ class Grid:
         first, values = np.empty(len(x), dtype=np.intp), np.empty((len(x), ORDER))
         inside = self.clip(x)
         self.fill(inside if deriv else x, np.ones(len(x)), 0, first, values)
-        if deriv > 1:
-            values[inside != x] = 0
+        if deriv:
+            values[x < inside] *= self.end_slopes[0] * (deriv == 1)
+            values[x > inside] *= self.end_slopes[1] * (deriv == 1)
         own = self.derivative(curves, deriv)[first[:, None] + np.arange(ORDER)]
         return np.einsum("ij,ij...->i...", values, own)
 
@@ -138,7 +141,9 @@ class Grid:
 
 
 @compiled()
-def _fill(breaks: Floats, x: Floats, by: Floats, column: int, first: Ints, values: Floats) -> None:
+def _fill(
+    breaks: Floats, slopes: Floats, x: Floats, by: Floats, column: int, first: Ints, values: Floats
+) -> None:
     # Even buckets narrow the search to one cell for most rows, which bisection alone mispredicts.
     start, per_unit = breaks[0], BUCKETS / (breaks[-1] - breaks[0])
     cells_before = np.zeros(BUCKETS + 2, dtype=np.intp)
@@ -155,7 +160,7 @@ def _fill(breaks: Floats, x: Floats, by: Floats, column: int, first: Ints, value
         local = 2 * (x[row] - breaks[cell]) / (breaks[cell + 1] - breaks[cell]) - 1
         inside = min(max(local, -1.0), 1.0)
         first[row] = column + ORDER * cell if by[row] != 0 else -1
-        value, lower = by[row], 0.0
+        value, lower, beyond = by[row], 0.0, (local - inside) * slopes[int(local > 0)]
         for power in range(ORDER):
-            values[row, power] = value + power * lower * (local - inside)
+            values[row, power] = value + power * lower * beyond
             value, lower = value * inside, value

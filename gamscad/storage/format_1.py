@@ -49,6 +49,8 @@ def upgrade(saved: Field) -> Field:
             ],
             "settings": _same(saved["settings"], "method criterion gamma random_state")
             | {"smooth_derivative_errors": False},
+            "noise": {"spread": None, "clipped_rows": 0, "sampling_weights": False},
+            "dispersion": None,
             "column_means": saved["shift"].raw,
             "family": _same(saved["family"], "name link link_power parameter")
             | {"parameter_is_estimated": saved["family"]["estimate_parameter"].raw, "quasi": False},
@@ -70,7 +72,7 @@ def _spline(smooth: Field, grid: Field, curve: Field) -> Json:
         "kind": "spline",
         "group": group if smooth["by"].raw is None else f"{group}:{_label(smooth['by'])}",
         "covariates": [{"expression": smooth["x"].raw} | _same(smooth["clock"], "kind zone")],
-        "grid": grid.raw,
+        "grid": _same(grid, "breaks periodic") | {"end_slopes": [1.0, 1.0]},
         "breaks": [],
         **_same(smooth, "by levels level"),
         **_same(curve, "degree shape knots candidates edf lam"),

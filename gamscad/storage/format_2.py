@@ -14,10 +14,11 @@ from gamscad.families.registry import FAMILIES
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.options import CRITERIA, DEFAULT_GAMMA
-from gamscad.reports.state import FitState, Settings
+from gamscad.reports.state import FitState, NoiseFacts, Settings
 from gamscad.selection.criteria import Step
 from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
+from gamscad.splines.spread import Spread
 from gamscad.storage.scope import read_scope, write_scope
 from gamscad.storage.trial import check_uses
 from gamscad.terms.base import Json, SmoothFit, Use
@@ -29,29 +30,34 @@ from gamscad.terms.spec import ModelSpec
 def dump(state: FitState) -> Json:
     spec, settings = state.spec, state.settings
     scope = encode(write_scope(spec.formula, spec.scope, spec.ranges))  # first, as it may refuse
-    return scope | encode(
-        {
-            "response_labels": spec.response_labels,
-            "terms": [
-                *(term.write() for term in spec.parametric),
-                *(term.write(fit) for term, fit, _ in state.smooths()),
-            ],
-            "family": state.family.write(),
-            "settings": {
-                "method": settings.method,
-                "criterion": settings.criterion,
-                "gamma": settings.gamma,
-                "random_state": settings.random_state,
-                "smooth_derivative_errors": settings.smooth_derivative_errors,
-            },
-            "column_means": state.shift,
-            "coefficients": state.coefficients,
-            "converged": state.converged,
-            "missing_rows": state.missing_rows,
-            "statistics": _write_statistics(state.statistics),
-            "path": list(map(_write_step, state.path)),
-            "uncertainty": _write_uncertainty(state.uncertainty),
-        }
+    return (
+        scope
+        | encode(
+            {
+                "response_labels": spec.response_labels,
+                "terms": [
+                    *(term.write() for term in spec.parametric),
+                    *(term.write(fit) for term, fit, _ in state.smooths()),
+                ],
+                "family": state.family.write(),
+                "settings": {
+                    "method": settings.method,
+                    "criterion": settings.criterion,
+                    "gamma": settings.gamma,
+                    "random_state": settings.random_state,
+                    "smooth_derivative_errors": settings.smooth_derivative_errors,
+                },
+                "column_means": state.shift,
+                "coefficients": state.coefficients,
+                "converged": state.converged,
+                "missing_rows": state.missing_rows,
+                "statistics": _write_statistics(state.statistics),
+                "path": list(map(_write_step, state.path)),
+                "uncertainty": _write_uncertainty(state.uncertainty),
+                "noise": _write_noise(state.noise),
+            }
+        )
+        | {"dispersion": state.dispersion and dump(state.dispersion)}
     )
 
 
@@ -77,7 +83,34 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         converged=saved["converged"].flag(),
         missing_rows=saved["missing_rows"].integer(0, 2**63),
         uncertainty=_uncertainty(saved["uncertainty"], layout, len(spec.term_labels)),
+        noise=_noise(saved["noise"], layout),
+        dispersion=saved["dispersion"].optional(lambda field: _dispersion(field, context)),
     )
+
+
+def _dispersion(saved: Field, context: Mapping[str, Any]) -> FitState:
+    saved["dispersion"].require(saved["dispersion"].raw is None, "null")
+    saved["family"]["link"].choice(["Log"])
+    return restore(saved, context)
+
+
+def _write_noise(noise: NoiseFacts) -> Json:
+    spread = noise.spread
+    return {
+        "spread": spread
+        and {"coefficients": spread.coefficients, "low": spread.low, "high": spread.high},
+        "clipped_rows": noise.clipped_rows,
+        "sampling_weights": noise.is_sampled,
+    }
+
+
+def _noise(saved: Field, layout: Layout) -> NoiseFacts:
+    def spread(field: Field) -> Spread:
+        low, high = field["low"].number(-50, 0), field["high"].number(0, 50)
+        return Spread(field["coefficients"].array(layout.size), low, high)
+
+    rows = saved["clipped_rows"].integer(0, 2**63)
+    return NoiseFacts(saved["spread"].optional(spread), rows, saved["sampling_weights"].flag())
 
 
 def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[SmoothFit]]:

@@ -310,14 +310,15 @@ def indicator(expression: Expression, level: Level) -> str:
 
 
 def write_grid(grid: Grid) -> Json:
-    return {"breaks": grid.breaks, "periodic": grid.periodic}
+    return {"breaks": grid.breaks, "periodic": grid.periodic, "end_slopes": grid.end_slopes}
 
 
 def read_grid(saved: Field, clock: Clock) -> Grid:
     breaks = saved["breaks"].array(None, largest=LARGEST if clock.kind == "numbers" else MOST_DAYS)
     rising = 2 <= len(breaks) <= MOST_CANDIDATES + 2 and np.diff(breaks).min() > 1 / LARGEST
     saved["breaks"].require(rising, "rising")
-    return Grid(breaks, saved["periodic"].flag())
+    left, right = (share.number(0, 1) for share in saved["end_slopes"].items(2, 2))
+    return Grid(breaks, saved["periodic"].flag(), (left, right))
 
 
 def _write_break(number: int, found: Break) -> Json:

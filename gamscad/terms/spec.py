@@ -81,7 +81,8 @@ class ModelSpec:
     def rows(self, sample: Sample, family: Family) -> Iterator[Rows]:
         for chunk in map(sample.take, self.chunks(len(sample.columns))):
             y = self.response(chunk.columns, family)
-            yield Rows(self.inputs(chunk.columns), y, chunk.weights, chunk.frequencies)
+            frequencies = chunk.frequencies * chunk.sampling
+            yield Rows(self.inputs(chunk.columns), y, chunk.weights, frequencies, chunk.sampling)
 
     def read_new(self, data: Any) -> tuple[Columns, Columns]:
         """All rows of new data, and the complete ones with the kinds that they had at the fit."""

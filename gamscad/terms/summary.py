@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from gamscad.data.clock import Clock
 from gamscad.data.columns import (
     EXTREME,
@@ -65,7 +68,14 @@ class DataSummary:
     stateful: bool = False
     examples: Columns | None = None  # the rows with the extremes of each column in an expression
     weights: tuple[float, float] = (1.0, 1.0)  # the least and the greatest, frequencies counted
+    prior_weights: tuple[float, float] = (1.0, 1.0)
+    sampling_weights: tuple[float, float] = (1.0, 1.0)
+    sampling_total: float = 0.0
     blank: frozenset[str] = frozenset()
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.sampling_weights[0] < self.sampling_weights[1]
 
     def __add__(self, other: DataSummary) -> DataSummary:
         if not (self.rows and other.rows):
@@ -76,7 +86,10 @@ class DataSummary:
             rows=self.rows + other.rows,
             missing=self.missing + other.missing,
             nobs=self.nobs + other.nobs,
-            weights=(min(self.weights + other.weights), max(self.weights + other.weights)),
+            weights=_extent(self.weights + other.weights),
+            prior_weights=_extent(self.prior_weights + other.prior_weights),
+            sampling_weights=_extent(self.sampling_weights + other.sampling_weights),
+            sampling_total=self.sampling_total + other.sampling_total,
             types={name: kind.merged(other.types[name], name) for name, kind in self.types.items()},
             ranges={
                 n: (min(r + other.ranges[n]), max(r + other.ranges[n]))
@@ -156,8 +169,6 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         if computed
         else None
     )
-    weights = sample.weights * sample.frequencies
-    extent = float(weights.min()), float(weights.max())
     return DataSummary(
         len(columns),
         sample.missing,
@@ -168,8 +179,15 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         groups,
         stateful,
         examples,
-        extent,
+        _extent(sample.weights * sample.frequencies),
+        _extent(sample.weights),
+        _extent(sample.sampling),
+        float(sample.sampling @ sample.frequencies),
     )
+
+
+def _extent(values: ArrayLike) -> tuple[float, float]:
+    return float(np.min(values)), float(np.max(values))
 
 
 def _computed(formula: Parsed) -> list[Expression]:

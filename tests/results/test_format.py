@@ -7,12 +7,15 @@ import pytest
 import gamscad
 from tests.fixtures.make_format_1 import HERE, MODELS, training_rows
 from tests.fixtures.make_format_1_transforms import FUNCTIONS
-from tests.support import fit
+from tests.support import fit, later_fits
 
 KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
-    " column_means coefficients converged missing_rows statistics path uncertainty",
+    " column_means coefficients converged missing_rows statistics path uncertainty"
+    " noise dispersion",
+    "noise": "spread clipped_rows sampling_weights",
+    "noise.spread": "coefficients low high",
     "transforms": "call state",
     "transforms.state": "center scale centers norms knots",
     "predictors": "column kind dtype zone categories range",
@@ -22,8 +25,8 @@ KEYS = {
     " breaks",
     "spline.breaks": "knot degree probability se lower upper",
     "spline.covariates": "expression kind zone",
-    "spline.grid": "breaks periodic",
-    "family": "name link link_power parameter parameter_is_estimated quasi",
+    "spline.grid": "breaks periodic end_slopes",
+    "family": "name link link_power parameter parameter_is_estimated quasi width sparsity shift",
     "settings": "method criterion gamma random_state smooth_derivative_errors",
     "statistics": "nobs edf scale scale_is_estimated deviance null_deviance pearson_chi2 llf"
     " response_sums separated overdispersed",
@@ -41,13 +44,14 @@ def keys(value, where=""):
     elif isinstance(value, dict):
         for key in (key for key in value if not key.startswith("$")):
             yield where, key
-            yield from keys(value[key], f"{where}.{key}".lstrip("."))
+            yield from keys(value[key], f"{where}.{key}".lstrip(".").removeprefix("dispersion"))
 
 
 def test_the_keys_that_are_written(tmp_path):
     found = set()
-    for family, formula in [*MODELS.items(), ("gamma", "y ~ s(z, n_knots=1)")]:
-        fit(formula, training_rows(family), family).save(tmp_path / "model.json")
+    fits = [fit(formula, training_rows(family), family) for family, formula in MODELS.items()]
+    for result in [*fits, *later_fits().values()]:
+        result.save(tmp_path / "model.json")
         text = (tmp_path / "model.json").read_text()
         found |= set(keys(json.loads(text)))
         assert json.loads(text)["written_by"] == gamscad.__version__

@@ -54,7 +54,9 @@ def test_new_data_that_differs_is_refused_by_name(result, frame, change, message
 def test_the_extrapolation_rules(result, frame):
     edge = frame["x"].max()
     new = pd.DataFrame({"x": [edge, edge + 1, edge + 2], "z": [0.5, 0.5, 0.5], "w": 0.5, "g": "a"})
-    slope = result.partial_effect("x", [edge], deriv=1)["effect"][0]
+    with pytest.warns(gamscad.ExtrapolationWarning):
+        tangent, slope = result.partial_effect("x", [edge, edge + 1], deriv=1)["effect"]
+    assert slope == pytest.approx(tangent, rel=0.05)
     for rule, rise in [
         ("linear", [0, slope, 2 * slope]),
         ("constant", [0, 0, 0]),

@@ -16,7 +16,7 @@ import gamscad
 from gamscad.storage.files import checksum
 from tests.fixtures import make_format_1 as first
 from tests.fixtures import make_format_1_transforms as transforms
-from tests.support import curved
+from tests.support import curved, later_fits
 
 FIXTURES = [*first.MODELS, *transforms.MODELS]
 REMOVED = object()
@@ -175,3 +175,23 @@ def test_a_repeated_factor_is_refused(tmp_path):
     content["parametric"][2]["blocks"][0] *= 17
     with pytest.raises(gamscad.StorageError, match="blocks"):
         load(content, tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::gamscad.ExtrapolationWarning", "ignore::RuntimeWarning")
+def test_any_edit_of_a_field_that_format_1_lacks_is_refused_or_works(tmp_path):
+    rng, rows, refused = np.random.default_rng(0), curved(150)[:9], 0
+    old = set(places(content_of("gaussian", 2, tmp_path)))
+    for fitted in later_fits().values():
+        fitted.save(tmp_path / "model.json")
+        content = json.loads((tmp_path / "model.json").read_text())
+        for place in (place for place in places(content) if place not in old):
+            for value in edits_for(content, place, rng):
+                try:
+                    result = load(edited(content, place, value), tmp_path)
+                except gamscad.StorageError:
+                    refused += 1
+                    continue
+                exercise(result, rows, place)
+                str(result.dispersion and result.dispersion.summary())
+        old |= set(places(content))
+    assert refused > 100

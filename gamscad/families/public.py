@@ -1,0 +1,68 @@
+"""The families that statsmodels lacks, as users give them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gamscad.errors import InputError
+
+
+def _require(call: str, value: Any, low: float, high: float, cure: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{call}={value!r}) must be {cure}.")
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """A family whose fitted values are a quantile of the response, and not its mean.
+
+    Parameters
+    ----------
+    q : float
+        The share of the responses that lie below the fit, between 0 and 1.
+    """
+
+    q: float = 0.5
+
+    def __post_init__(self) -> None:
+        _require("Quantile(q", self.q, 1e-9, 1 - 1e-9, "between 0 and 1; 0.5 gives the median")
+
+
+@dataclass(frozen=True)
+class StudentT:
+    """Errors with Student's t distribution, for a fit that resists outliers.
+
+    Parameters
+    ----------
+    df : float, optional
+        The degrees of freedom, 1 or more. By default they are estimated.
+    """
+
+    df: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.df is not None:
+            _require("StudentT(df", self.df, 1, 1e6, "from 1 to a million, or None to estimate it")
+
+
+@dataclass(frozen=True)
+class Tweedie:
+    """The Tweedie family with a log link.
+
+    Parameters
+    ----------
+    var_power : float, optional
+        The variance is proportional to this power of the mean. By default it is estimated,
+        between 1 and 2.
+    """
+
+    var_power: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.var_power is not None:
+            cure = "1 or more, or None to estimate it"
+            _require("Tweedie(var_power", self.var_power, 1, np.finfo(float).max, cure)

@@ -1,0 +1,204 @@
+"""Losses ρ(r) of the residual r = (y - μ)√w that no one row can dominate.
+
+They are minimised by Fisher scoring. With ψ = ρ', the working residual is ψ(r) / E[ψ'], which is
+bounded and has the variance that the fit's errors have (Huber, 1981, section 7.6).
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any, Self
+
+import numpy as np
+
+from gamscad._fields import Field
+from gamscad._typing import Bools, Floats
+from gamscad.errors import InputError
+from gamscad.families import public
+from gamscad.families.base import Family, FittedRows, NewObservations, Parameter, WorkingRows
+
+DF_RANGE = (1.0, 200.0)
+SMOOTHING = 1 / 6  # of the spacing of the residuals around the quantile
+
+
+@dataclass(frozen=True)
+class Robust(Family):
+    width: float = 1.0  # the residual at which the loss stops being quadratic
+    parameter: float
+
+    default_link, is_robust = "Identity", True
+
+    @abstractmethod
+    def loss(self, r: Floats) -> Floats:
+        """2 ρ(r) / E[ψ'], so that it is in the units of a squared residual."""
+
+    @abstractmethod
+    def pull(self, r: Floats) -> Floats:
+        """ψ(r) / E[ψ']."""
+
+    def write(self) -> dict[str, Any]:
+        return super().write() | {"width": self.width}
+
+    @classmethod
+    def read(cls, field: Field) -> Self:
+        field["link"].choice([cls.default_link])
+        return replace(super().read(field), width=field["width"].number(1e-150))
+
+    def allows_mean(self, mean: Floats) -> Bools:
+        return np.isfinite(mean)
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.ones_like(mean)
+
+    def deviance_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
+        return np.sign(y - mean) * np.sqrt(self.loss((y - mean) * np.sqrt(weights)).clip(0))
+
+    def working_rows(
+        self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
+    ) -> WorkingRows:
+        roots = np.sqrt(weights)
+        r = (y - eta) * roots
+        return WorkingRows(
+            self.pull(r) / roots, weights * counts, float(np.sum(counts * self.loss(r)))
+        )
+
+
+class StudentT(Robust):
+    """ρ is minus the log density of t, with ``parameter`` degrees of freedom."""
+
+    name = peer_name = "student_t"
+    own_parameter = Parameter("df", "Degrees of freedom", 4.0, DF_RANGE[0])
+
+    @classmethod
+    def default(cls) -> Self:
+        return replace(super().default(), is_tuned=True)
+
+    def to_public(self) -> public.StudentT:
+        return public.StudentT(self.parameter)
+
+    @property
+    def own_scale(self) -> float:
+        return self.width**2
+
+    def loss(self, r: Floats) -> Floats:
+        df = self.parameter
+        return self.width**2 * (df + 3) * np.log1p((r / self.width) ** 2 / df)
+
+    def pull(self, r: Floats) -> Floats:
+        return (self.parameter + 3) * r / (self.parameter + (r / self.width) ** 2)
+
+    def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
+        return _log_t(y - mean, self.parameter, self.width / np.sqrt(weights))
+
+    def tuned(self, rows: FittedRows) -> Self:
+        """By maximum likelihood."""
+        from scipy import optimize
+
+        r, counts = rows.residuals
+        centre = _quantile(r, counts, 0.5)
+        unit = max((_quantile(r, counts, 0.9) - _quantile(r, counts, 0.1)) / 3, rows.resolution)
+        r = (r - centre) / unit
+
+        def misfit(logs: Floats) -> float:
+            return -float(counts @ _log_t(r, *np.exp(logs))) / counts.sum()
+
+        # Without a least width, tied responses would send the likelihood to infinity.
+        bounds = np.log([DF_RANGE if self.is_tuned else [self.parameter] * 2, (0.1, 10)])
+        df, width = np.exp(
+            optimize.minimize(misfit, [np.log(self.parameter), 0], bounds=bounds, tol=1e-12).x
+        )
+        return replace(self, parameter=max(float(df), DF_RANGE[0]), width=float(width * unit))
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        from scipy import special
+
+        return new.mean + special.stdtrit(self.parameter, levels) * np.sqrt(new.variance)
+
+
+@dataclass(frozen=True)
+class Quantile(Robust):
+    """ρ is the pinball loss at level ``parameter``, with its corner rounded over ``width``.
+
+    That is ρ(r) = (q - 1) r + h log(1 + exp(r / h)), as in Fasiolo and others (2021).
+    """
+
+    sparsity: float = 1.0  # one over the density of the residuals at the quantile
+    shift: float = 0.0  # added to r, to undo the bias of the rounding
+
+    name = peer_name = "quantile"
+    own_parameter = Parameter("q", "Quantile", 0.5, 1e-9)
+    rsquared_label, is_central = "Pseudo R-squared", False
+
+    def write(self) -> dict[str, Any]:
+        return super().write() | {"sparsity": self.sparsity, "shift": self.shift}
+
+    @classmethod
+    def read(cls, field: Field) -> Self:
+        field["parameter"].number(1e-9, 1 - 1e-9)
+        return replace(
+            super().read(field),
+            sparsity=field["sparsity"].number(1e-150),
+            shift=field["shift"].number(),
+        )
+
+    def to_public(self) -> public.Quantile:
+        return public.Quantile(self.parameter)
+
+    @property
+    def own_scale(self) -> float:
+        return self.parameter * (1 - self.parameter) * self.sparsity**2
+
+    def loss(self, r: Floats) -> Floats:
+        q, h, r = self.parameter, self.width, r + self.shift
+        least = -h * (q * np.log(q) + (1 - q) * np.log1p(-q))
+        return 2 * self.sparsity * ((q - 1) * r + h * np.logaddexp(0, r / h) - least)
+
+    def pull(self, r: Floats) -> Floats:
+        return self.sparsity * (
+            self.parameter - 0.5 + np.tanh((r + self.shift) / self.width / 2) / 2
+        )
+
+    def likelihood_scale(self, scale: float, mean_deviance: float) -> float:
+        return max(mean_deviance / (2 * self.sparsity), self.width)
+
+    def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
+        """Of the asymmetric Laplace distribution."""
+        q, roots = self.parameter, np.sqrt(weights)
+        return (
+            np.log(q * (1 - q) * roots / scale)
+            - self.loss((y - mean) * roots) / (2 * self.sparsity) / scale
+        )
+
+    def tuned(self, rows: FittedRows) -> Self:
+        """From the spacing of the residuals' quantiles, at Hall and Sheather's (1988) bandwidth."""
+        from scipy import optimize
+
+        (r, counts), q, normal = rows.residuals, self.parameter, NormalDist()
+        z = normal.inv_cdf(q)
+        reach = (1.5 * (1.96 * normal.pdf(z)) ** 2 / (2 * z**2 + 1) / counts.sum()) ** (1 / 3)
+        low, high = max(q - reach, q / 4), min(q + reach, 1 - (1 - q) / 4)
+        spacing = max(_quantile(r, counts, high) - _quantile(r, counts, low), rows.resolution)
+        plain = replace(self, width=SMOOTHING * spacing, sparsity=spacing / (high - low), shift=0.0)
+        r = r - _quantile(r, counts, q)
+        far = np.ptp(r) / spacing + 10
+        shift = optimize.brentq(lambda s: counts @ plain.pull(r + s * spacing) / spacing, -far, far)
+        return replace(plain, shift=shift * spacing)
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        raise InputError(
+            f"Quantile({self.parameter:g}) fits one quantile, and gives no distribution for a new "
+            "observation. Fit each quantile that you need, or use dispersion= with another family."
+        )
+
+
+def _log_t(r: Floats, df: float, width: Any) -> Floats:
+    from scipy import special
+
+    constant = special.betaln(df / 2, 0.5) + np.log(df) / 2
+    return -(df + 1) / 2 * np.log1p((r / width) ** 2 / df) - np.log(width) - constant
+
+
+def _quantile(values: Floats, counts: Floats, level: float) -> float:
+    return float(np.interp(level, (np.cumsum(counts) - counts / 2) / counts.sum(), values))

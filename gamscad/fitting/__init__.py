@@ -1,0 +1,1 @@
+"""From a formula and its rows to the state of a fit."""

@@ -1,0 +1,84 @@
+"""A model for the scale, log φ = Zγ, fitted in turn with the mean (Smyth, 1989).
+
+The squared residuals have mean φ, and are fitted as a Gamma response. The mean is then fitted
+again, with weights 1 / φ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from gamscad.data.sample import Sample
+from gamscad.errors import FormulaError, InputError
+from gamscad.families.base import Family
+from gamscad.families.continuous import Gamma
+from gamscad.fitting.model import Model
+from gamscad.formula.expressions import Scope
+from gamscad.formula.parser import Parsed
+from gamscad.options import FitOptions
+from gamscad.reports.scales import Scales, SquaredResiduals
+from gamscad.reports.state import FitState
+from gamscad.terms.registry import parse_formula
+
+ROUNDS = 2
+
+
+def dispersion_formula(
+    text: str, mean: Parsed, family: Family, columns: Sequence[str], not_in_dot: Collection[str]
+) -> Parsed:
+    if not isinstance(text, str) or "~" in (text := text.strip().removeprefix("~")) or not text:
+        raise FormulaError("dispersion= is a right-hand side alone, such as 's(age) + sex'.")
+    if not family.is_central:
+        raise InputError(
+            "dispersion= does not go with a Quantile, which has no scale. Leave it out."
+        )
+    response = "squared_residual"
+    while response in columns:
+        response += "_"
+    formula = parse_formula(
+        f"{response} ~ {text}", [*columns, response], [*not_in_dot, *mean.response.columns]
+    )
+    if response in formula.predictor_columns:
+        raise FormulaError(f"dispersion= uses {response!r}, which is not a column. Leave it out.")
+    return formula
+
+
+def dispersion_model(formula: Parsed, scope: Scope, mean: Model) -> Model:
+    """With a stand-in for the response, until the mean has been fitted."""
+    ones = mean.partitions.mapped(partial(_with_ones, formula.response.label))
+    return Model.of(formula, scope, Gamma.default(), ones)
+
+
+def _with_ones(name: str, sample: Sample) -> Sample:
+    ones = np.ones(len(sample.columns))
+    values = sample.columns.values | {name: pd.Series(ones)}
+    return replace(sample, columns=replace(sample.columns, values=values), weights=ones)
+
+
+def fit_with_dispersion(
+    mean: Model, scale: Model, options: FitOptions, tick: Callable[[], object]
+) -> FitState:
+    if options.scale != "X2" and (mean.family.has_unit_scale or options.scale is not None):
+        raise InputError(
+            f"dispersion= needs a scale that is estimated from the squared residuals. With the "
+            f"{mean.family.name} family, use fit(scale='X2') or leave out dispersion=."
+        )
+    state, own = mean.fit(options, tick), replace(options, lam=None, scale=None)
+    for _ in range(ROUNDS):
+        squares = SquaredResiduals.of(state, scale.spec.formula.response.label)
+        model = replace(scale, partitions=mean.partitions.mapped(squares), of_squares=True)
+        fitted = model.fit(own, tick)
+        typical = fitted.statistics.response_sums[0] / fitted.statistics.nobs
+        weighted = partial(_weighted, Scales.of(replace(state, dispersion=fitted)), typical)
+        model = replace(mean, partitions=mean.partitions.mapped(weighted), spread_is_given=True)
+        state = replace(model.fit(options, tick), dispersion=fitted)
+    return state
+
+
+def _weighted(scales: Scales, typical: float, sample: Sample) -> Sample:
+    return replace(sample, weights=sample.weights * typical / scales(sample.columns))

@@ -1,0 +1,91 @@
+"""One formula with its family and its rows, and the fit of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gamscad.data.sample import Partitions, Sample
+from gamscad.errors import CollinearityError, DataError
+from gamscad.families.base import Family
+from gamscad.formula.expressions import Scope
+from gamscad.formula.parser import Parsed
+from gamscad.options import FitOptions
+from gamscad.reports.state import FitState
+from gamscad.selection.fit_input import fit_input
+from gamscad.selection.reweighting import estimate
+from gamscad.solvers.aliasing import AliasedTerms
+from gamscad.solvers.statistics import as_observed, loses_light_rows, measure
+from gamscad.terms.learning import learn
+from gamscad.terms.spec import ModelSpec
+from gamscad.terms.summary import DataSummary, summarise
+
+RESOLVED_WEIGHT = 3e-8  # of the greatest: about the root of a float's precision
+
+
+@dataclass(frozen=True)
+class Model:
+    spec: ModelSpec
+    family: Family
+    partitions: Partitions
+    summary: DataSummary
+    spread_is_given: bool = False  # by a dispersion model, whose precisions are in the weights
+    of_squares: bool = False  # whether this is that dispersion model
+
+    @classmethod
+    def of(cls, formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Model:
+        summary = summarise(formula, scope, family, partitions)
+        if summary.sampling_weights != (1, 1):
+            mean = summary.sampling_total / summary.nobs if summary.is_sampled else None
+            partitions = partitions.mapped(partial(_with_relative_sampling, mean))
+        return cls(learn(formula, scope, summary), family, partitions, summary)
+
+    def fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
+        least, greatest = self.summary.weights
+        light = RESOLVED_WEIGHT * greatest
+        unequal = (
+            f"The weights run from {least:.3g} to {greatest:.3g}, so the lighter rows are lost in "
+            "rounding error. Cap the weights at a million times the usual one: that already holds "
+            "the curve to those rows."
+        )
+        data = fit_input(self.spec, self.family, self.partitions, self.summary, options)
+        if self.spread_is_given or self.of_squares:
+            data = replace(
+                data, equal_weights=False, usual_weight=np.inf, always_clips=self.of_squares
+            )
+        try:
+            found = estimate(data, options, tick)
+        except AliasedTerms as aliased:
+            error = _name_aliased(aliased, self.spec)
+            error.args = (f"{error} {unequal}",) if least < light else error.args
+            raise error from None
+        fit = as_observed(found.selection.fit, data.source, data.nobs)
+        statistics = measure(fit, options.scale)
+        if least < light and loses_light_rows(fit, light, statistics):
+            raise DataError(unequal)
+        return FitState.of(self.spec, options, found, fit.state.family, statistics, self.summary)
+
+
+def _with_relative_sampling(mean: float | None, sample: Sample) -> Sample:
+    return replace(sample, sampling=sample.sampling / (mean or sample.sampling))
+
+
+def _name_aliased(aliased: AliasedTerms, spec: ModelSpec) -> CollinearityError:
+    owners = [term for term in spec.parametric for _ in term.names]
+    labels = [spec.parametric_names[column] for column in aliased.columns]
+    labels += [spec.smooths[smooth].label for smooth in aliased.smooths]
+    labels[12:] = [f"and {len(labels) - 12} more"] if len(labels) > 12 else []
+    error = CollinearityError(
+        f"The terms {', '.join(labels)} are collinear, so their effects cannot be told apart. "
+        "Leave one of them out; if they are powers or products of a column, centre it."
+        if len(labels) > 1
+        else f"{labels[0]} is constant in the rows used, or no row has it, so its effect cannot "
+        "be estimated. Leave it out, or merge levels."
+    )
+    inputs = [coding.expression for column in aliased.columns for coding in owners[column].factors]
+    inputs += [x for smooth in aliased.smooths for x in spec.smooths[smooth].covariates]
+    error.columns = frozenset(name for expression in inputs for name in expression.columns)
+    return error

@@ -1,0 +1,76 @@
+"""The scale at each row, and the squared residuals that a dispersion model is fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Floats
+from gamscad.data.sample import Sample
+from gamscad.reports.prediction import Predictor
+from gamscad.reports.state import FitState
+from gamscad.splines.design_rows import DesignRows, Inputs
+from gamscad.splines.spread import Spread
+
+LEAST_SQUARE = 1e-6  # of the scale, as a Gamma response must be above 0
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Beyond the training range, the scale stays as it is at the end."""
+
+    scale: float
+    mean: Predictor
+    spread: Spread | None
+    dispersion: Predictor | None
+
+    @classmethod
+    def of(cls, state: FitState) -> Scales:
+        dispersion = Predictor.of(state.dispersion) if state.dispersion else None
+        spread = state.noise.spread if state.statistics.scale_is_estimated else None
+        return cls(state.statistics.scale, Predictor.of(state), spread, dispersion)
+
+    def __call__(self, data: Any) -> Floats:
+        if self.dispersion:
+            return self.dispersion.family.link.mean(self.dispersion.held_level(data))
+        if self.spread:
+            return self.scale * self.mean.held_level(data, self._variances)
+        return np.array(self.scale)
+
+    def _variances(self, design: DesignRows, _: Inputs) -> Floats:
+        assert self.spread is not None
+        return self.spread.variances(design)
+
+
+@dataclass(frozen=True)
+class SquaredResiduals:
+    """Adds them to a sample as the column ``name``, rescaled to have the scale as mean."""
+
+    name: str
+    mean: Predictor
+    scale: float
+    factor: float
+
+    @classmethod
+    def of(cls, state: FitState, name: str) -> SquaredResiduals:
+        scale, n = state.statistics.scale, state.statistics.nobs
+        return cls(
+            name, Predictor.of(state), scale, n * scale / (state.statistics.pearson_chi2 or 1)
+        )
+
+    def __call__(self, sample: Sample) -> Sample:
+        columns, family, squares = sample.columns, self.mean.family, np.empty(0)
+        if len(columns):
+            y, mean = (
+                self.mean.spec.response(columns, family),
+                family.link.mean(self.mean.linear(columns)),
+            )
+            squares = self.factor * family.squared_residuals(y, mean, sample.weights)
+            squares = np.maximum(squares, LEAST_SQUARE * self.scale)
+        values = columns.values | {self.name: pd.Series(squares)}
+        return replace(
+            sample, columns=replace(columns, values=values), weights=np.ones(len(squares))
+        )

@@ -1,0 +1,49 @@
+"""Steady ends: the slope with which a curve leaves its data is shrunk where few rows set it.
+
+If a row at the end has leverage h, about 1 / h rows determine the curve there. As they come down to
+two, the slope is held to that of the chord across the outer third of the range, and as they come
+down to one, it goes to zero. A straight line goes on as it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.threads import one_thread
+from gamscad.splines.grid import ORDER, Grid
+from gamscad.splines.space import Space, SplineSpace
+
+
+@one_thread
+def with_steady_ends(fit: PirlsResult) -> list[Space]:
+    problem, spaces = fit.state.problem, list(fit.state.problem.layout.spaces)
+    equations = NormalEquations.of_specs(problem, fit.specs)
+    root = equations.expand(equations.solve()[1])
+    for term, (own, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
+        space = own.space
+        if not isinstance(space, SplineSpace) or space.grid.periodic or space.lam == 0:
+            continue
+        if space.describe(spec)[1] == "nonlinear":
+            weights = problem.cross.gram.diagonal()[own.block][::ORDER][[0, -1]]
+            at_ends = space.grid.evaluate(root[own.block], space.grid.breaks[[0, -1]])
+            leverages = np.sum(at_ends**2, axis=1) * weights / own.row_counts[[0, -1]].clip(1e-9)
+            left, right = _shares(
+                space.grid, fit.state.coefficients[own.block], leverages.clip(0, 1)
+            )
+            spaces[term] = replace(space, grid=replace(space.grid, end_slopes=(left, right)))
+    return spaces
+
+
+def _shares(grid: Grid, curve: Floats, leverages: Floats) -> list[float]:
+    """Of the tangents' slopes."""
+    ends, inwards = grid.breaks[[0, -1]], np.array([1, -1]) * grid.span / 3
+    chords = (grid.evaluate(curve, ends + inwards) - grid.evaluate(curve, ends)) / inwards
+    tangents = grid.evaluate(curve, ends, 1)
+    held = np.divide(chords, tangents, out=np.ones(2), where=tangents != 0).clip(0, 1)
+    trust = (1 - (2 * leverages) ** 2).clip(0)
+    return ((trust + (1 - trust) * held) * (1 - leverages**2)).clip(0, 1).tolist()

@@ -1,0 +1,77 @@
+"""One scoring step for the log variance, on the terms that the squared residuals ask for.
+
+Each term has a stiff curve with a normal prior. Terms enter one at a time, at the prior variance
+with the greatest marginal likelihood, for as long as that likelihood rises by enough.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.solvers.linalg import solve_positive, whitener
+from gamscad.solvers.problem import WorkingProblem
+
+KNOTS = 4
+EVIDENCE = 8.0  # twice the log Bayes factor that the one term of a model needs
+STRENGTHS = np.exp(np.arange(-2, 16, 0.5))
+STIFFNESS = 0.05  # the weight of the squared curvature in the prior, beside the squared slope's
+
+
+def prior_roots(problem: WorkingProblem) -> Iterator[Floats]:
+    """For each term, columns in the layout whose coefficients have one prior variance."""
+    layout = problem.layout
+    variances = problem.cross.gram.diagonal()[layout.parametric]
+    varying = np.flatnonzero(variances > 1e-12 * variances[0] * np.append(np.inf, layout.shift**2))
+    if len(varying):
+        columns = np.zeros((layout.size, len(varying)))
+        columns[varying, np.arange(len(varying))] = variances[varying] ** -0.5
+        yield columns
+    for own in problem.grams:
+        curves = own.orthonormal(own.basis(own.space.sketch(KNOTS)))
+        if curves.size:
+            # Roughness is measured along the cells, which hold about equal numbers of rows.
+            values = own.space.samples(curves)
+            steps, cells = np.diff(values, axis=0), len(values)
+            columns = np.zeros((layout.size, curves.shape[1]))
+            precision = cells * steps.T @ steps + values.T @ values / cells
+            bends = np.diff(steps, axis=0)
+            precision += STIFFNESS * cells**3 * bends.T @ bends
+            precision += np.eye(len(precision)) / own.weight
+            columns[own.block] = curves @ whitener(precision).T
+            yield columns
+
+
+def select_terms(
+    roots: list[Floats], gram: Floats, rhs: Floats, noise: float, evidence: float
+) -> Floats | None:
+    """The posterior mean, or None if no term is needed. The constant is not penalised."""
+    if not roots:
+        return None
+    columns = np.hstack(roots)
+    columns[0] -= gram[0] @ columns / gram[0, 0]
+    owner = np.repeat(np.arange(len(roots)), [root.shape[1] for root in roots])
+    whole, score = columns.T @ gram @ columns / noise, rhs @ columns / noise
+    precisions, needed = np.full(len(owner), np.inf), evidence * EVIDENCE + 2 * np.log(len(roots))
+    while True:
+        used = np.isfinite(precisions)
+        inner = whole[used][:, used] + np.diag(precisions[used])
+        mean, carried = solve_positive(inner, score[used]), solve_positive(inner, whole[used])
+        best = (needed, -1, 0.0)
+        for term in np.unique(owner[~used]).tolist():
+            own = owner == term
+            squares, axes = np.linalg.eigh(
+                whole[own][:, own] - whole[own][:, used] @ carried[:, own]
+            )
+            if squares[-1] <= 1e-9 * whole[own, own].max():
+                continue
+            along = (score[own] - whole[own][:, used] @ mean) @ axes
+            variances = STRENGTHS[:, None] / squares[-1]
+            signal = variances * squares.clip(0)
+            gains = np.sum(variances * along**2 / (1 + signal) - np.log1p(signal), axis=1)
+            best = max(best, (gains.max(), term, 1 / variances[gains.argmax(), 0]))
+        if best[1] < 0:
+            return columns[:, used] @ mean if used.any() else None
+        precisions[owner == best[1]] = best[2]

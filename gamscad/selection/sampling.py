@@ -1,0 +1,62 @@
+"""Sampling weights s: the fit solves the weighted score equations Σ s x W r = 0 (Binder, 1983).
+
+The score then has variance Σ s² W² r² x x', and not φ X'WX. Knots are selected as if the rows were
+fewer by the mean ratio of the two, the design effect (Rao and Scott, 1981). Bands use the whole.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.families.base import Family
+from gamscad.selection.fit_input import FitInput
+from gamscad.solvers.cross_products import Accumulator
+from gamscad.solvers.passes import AdjustedSource, row_sums
+from gamscad.solvers.pirls import PirlsResult, PirlsState
+from gamscad.splines.design_rows import DesignRows, Layout, Rows
+
+
+def at_effective_size(data: FitInput, state: PirlsState) -> FitInput:
+    statistic = partial(_squared_scores, state.family)
+    unweighted, weighted = row_sums(data.source, data.layout, state.coefficients, statistic, 2)
+    fewest = data.layout.parametric.stop + 2 * len(data.layout.spaces) + 2
+    share = min(max(unweighted / weighted if weighted else 1, fewest / data.nobs), 1)
+    source = AdjustedSource(data.source, partial(_scaled, share))
+    return replace(data, source=source, nobs=share * data.nobs, weight=share * data.weight)
+
+
+def _scaled(share: float, rows: Rows) -> Rows:
+    return replace(rows, frequencies=share * rows.frequencies, sampling=share * rows.sampling)
+
+
+def _squared_scores(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
+    working = family.working_rows(rows.y, eta, rows.weights)
+    assert working is not None
+    squares = (working.weights * working.residuals) ** 2
+    return [squares, squares * rows.sampling]
+
+
+def excess_variance(fit: PirlsResult) -> Floats:
+    state, n = fit.state, fit.state.problem.nobs
+    variance = state.source.total(
+        partial(_score_variance, state.problem.layout, state.family, state.coefficients)
+    )
+    return variance * n / max(n - fit.edf.sum(), 1) - fit.noise * state.problem.cross.gram
+
+
+def _score_variance(
+    layout: Layout, family: Family, coefficients: Floats, chunks: Iterable[Rows]
+) -> Floats:
+    sums = Accumulator(layout.size)
+    for rows in chunks:
+        design = DesignRows.of(layout, rows.inputs)
+        eta = design.times(coefficients) + rows.inputs.offset
+        sums.add(
+            design, np.zeros(len(eta)), rows.frequencies * _squared_scores(family, rows, eta)[1]
+        )
+    return sums.result().gram
