@@ -51,18 +51,25 @@ def cached(name, rows, compute):
     return np.load(stored)
 
 
-def peer_predictions(case, peer):
-    """Predictions for the test rows of all splits, end to end."""
-
-    rows = pd.concat(
+def _stacked(case):
+    return pd.concat(
         part.assign(split=number, train=flag)
         for number, split in enumerate(case.splits())
         for part, flag in zip(split, (1, 0), strict=True)
     )
 
-    def compute():
-        if peer == "pygam":
-            return np.concatenate([pygam_predictions(*s, case.family) for s in case.splits()])
-        return run_r("peers.R", rows, peer, case.family)
 
-    return cached(f"{peer}-{case.family}", rows, compute)
+def on_splits(case, script, *arguments):
+    """What an R script gives for the test rows of all splits, end to end."""
+    rows = _stacked(case)
+    return cached("-".join(map(str, arguments)), rows, lambda: run_r(script, rows, *arguments))
+
+
+def peer_predictions(case, peer):
+    if peer != "pygam":
+        return on_splits(case, "peers.R", peer, case.family)
+    return cached(
+        f"pygam-{case.family}",
+        _stacked(case),
+        lambda: np.concatenate([pygam_predictions(*split, case.family) for split in case.splits()]),
+    )
