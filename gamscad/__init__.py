@@ -4,8 +4,10 @@ Only the names exported here and by `gamscad.sklearn` are public.
 """
 
 from gamscad._version import __version__ as __version__
+from gamscad.correlation.ar1 import AR1
 from gamscad.errors import (
     ConvergenceWarning,
+    CorrelationWarning,
     DataError,
     ExtrapolationWarning,
     FewRowsWarning,
@@ -24,9 +26,11 @@ from gamscad.results.prediction import PredictionResults
 from gamscad.results.results import AveragedResults, GAMResults, load
 
 __all__ = [
+    "AR1",
     "GAM",
     "AveragedResults",
     "ConvergenceWarning",
+    "CorrelationWarning",
     "DataError",
     "ExtrapolationWarning",
     "FewRowsWarning",

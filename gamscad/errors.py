@@ -52,6 +52,10 @@ class ConvergenceWarning(UserWarning):
     """The fit did not converge, or the data are separated so that it cannot."""
 
 
+class CorrelationWarning(UserWarning):
+    """Correlated noise explains the data much better than a smooth's knots do."""
+
+
 class FewRowsWarning(UserWarning):
     """The rows cannot carry the knots or the degree that a smooth asks for."""
 

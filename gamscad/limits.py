@@ -7,3 +7,4 @@ MOST_CURVES = 200  # a smooth by a factor has one for each level
 MOST_CANDIDATES = 2_000  # in all smooths together
 MOST_B_SPLINE_DEGREE = 20  # in `bs()`
 MOST_FREE_KNOTS = 30  # in one smooth
+MOST_RANDOM_COLUMNS = 10  # for each level of one group

@@ -5,8 +5,11 @@ from __future__ import annotations
 import inspect
 from collections import ChainMap
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.series import Series
 from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Distributed, InMemory, Reader
 from gamscad.data.tables import Table
@@ -19,6 +22,7 @@ from gamscad.errors import (
     warn,
 )
 from gamscad.families.registry import read_family
+from gamscad.fitting.correlation import check_combination, warn_of_serial_correlation
 from gamscad.fitting.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
 from gamscad.fitting.model import Model
 from gamscad.formula.expressions import Scope, resolve_names
@@ -43,6 +47,7 @@ class GAM:
         freq_weights: Any = None,
         sampling_weights: Any = None,
         dispersion: str | None = None,
+        correlation: AR1 | None = None,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
         **unknown: Any,
@@ -59,6 +64,7 @@ class GAM:
         }
         not_in_dot = [name for name in given.values() if isinstance(name, str)]
         formulas = [parse_formula(formula, columns, not_in_dot)]
+        check_combination(correlation, formulas[0], family, given)
         if dispersion is not None:
             formulas.append(
                 dispersion_formula(dispersion, formulas[0], family, columns, not_in_dot)
@@ -68,9 +74,19 @@ class GAM:
             for expression in parsed.expressions:
                 resolve_names(expression, columns, context or {}, caller, scope)
         used = [*formulas[0].columns, *formulas[-1].predictor_columns]
+        used += filter(None, [correlation.time, correlation.by] if correlation else [])
         reader = Reader(list(dict.fromkeys(used)), given, missing)
         partitions = Distributed.of(data, reader) if is_dask(data) else InMemory(reader(data))
-        self._mean, self._dispersion = Model.of(formulas[0], scopes[0], family, partitions), None
+        self._partitions = partitions
+        self._mean = Model.of(
+            formulas[0],
+            scopes[0],
+            family,
+            partitions.gathered(correlation.by) if correlation else partitions,
+        )
+        if correlation:
+            self._mean = replace(self._mean, series=Series.of(correlation, self._mean.partitions))
+        self._dispersion = None
         if dispersion is not None:
             self._dispersion = dispersion_model(formulas[1], scopes[1], self._mean)
 
@@ -139,6 +155,8 @@ class GAM:
         -----
         ConvergenceWarning
             If the fit did not converge, or the data are separated.
+        CorrelationWarning
+            If a smooth seems to follow correlated noise.
         FewRowsWarning
             If a smooth gets fewer knots or a lower degree than it asks for.
         OverdispersionWarning
@@ -154,9 +172,10 @@ class GAM:
             else:
                 state = fit_with_dispersion(self._mean, self._dispersion, options, tick)
         _warn_of_shortfalls(state)
+        warn_of_serial_correlation(state)
         for message, category in state.cautions():
             warn(message, category)
-        return GAMResults(Estimate(state, self._mean.partitions))
+        return GAMResults(Estimate(state, self._partitions))
 
 
 def gam(
@@ -168,6 +187,7 @@ def gam(
     freq_weights: Any = None,
     sampling_weights: Any = None,
     dispersion: str | None = None,
+    correlation: AR1 | None = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     **unknown: Any,
@@ -193,6 +213,8 @@ def gam(
         Survey or class-balancing weights, in any units. Knots and intervals allow for their spread.
     dispersion : str, optional
         A right-hand side for the log of the scale, such as ``"s(age) + sex"``.
+    correlation : AR1, optional
+        Errors that are correlated in time. For groups, write ``(1 | g)`` in the formula.
     missing : {"drop", "raise"}
         What to do with rows that lack a value in a column that the model uses.
     context : dict, optional
@@ -210,6 +232,7 @@ def gam(
         freq_weights=freq_weights,
         sampling_weights=sampling_weights,
         dispersion=dispersion,
+        correlation=correlation,
         missing=missing,
         context=context,
         **unknown,

@@ -26,6 +26,7 @@ except ImportError as error:
     raise ImportError("gamscad.sklearn needs scikit-learn 1.6 or later.") from error
 
 from gamscad._typing import Floats
+from gamscad.correlation.ar1 import AR1
 from gamscad.data.columns import kind_of
 from gamscad.data.libraries import library_of
 from gamscad.data.tables import Table
@@ -62,7 +63,7 @@ class _Estimator(BaseEstimator):
         while response in columns:
             response += "_"
         options = self.get_params(deep=False)
-        for name in ("formula", "family", "extrapolate", "context", "dispersion"):
+        for name in ("formula", "family", "extrapolate", "context", "dispersion", "correlation"):
             options.pop(name, None)
         if not isinstance(self.random_state, Integral):
             options["random_state"] = int(check_random_state(self.random_state).randint(2**31))
@@ -81,6 +82,7 @@ class _Estimator(BaseEstimator):
                 freq_weights=counts,
                 sampling_weights=sampling,
                 dispersion=getattr(self, "dispersion", None),
+                correlation=self.correlation,
                 missing="raise",
                 context=self.context,
             )
@@ -135,7 +137,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         The right-hand side alone, such as ``"s(age) + education"``. An array's columns are
         ``x0``, ``x1``, and so on. The default smooths each numeric column, takes the others as
         factors, and leaves out those that are constant or collinear.
-    family, dispersion
+    family, dispersion, correlation
         As in `gamscad.gam`.
     method, criterion, gamma, lam, per_term, select
         As in `gamscad.GAM.fit`.
@@ -167,11 +169,13 @@ class GAMRegressor(RegressorMixin, _Estimator):
         extrapolate: str = "linear",
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
+        correlation: AR1 | None = None,
     ) -> None:
         self.formula, self.family, self.dispersion = formula, family, dispersion
         self.method, self.criterion = method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
+        self.correlation = correlation
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. Whole ``sample_weight``s count rows; any others are sampling weights."""
@@ -191,6 +195,8 @@ class GAMClassifier(ClassifierMixin, _Estimator):
     ----------
     formula, method, criterion, gamma, lam, per_term, select, extrapolate, random_state, context
         As in `GAMRegressor`.
+    correlation : AR1, optional
+        As in `gamscad.gam`.
 
     Attributes
     ----------
@@ -211,10 +217,12 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         extrapolate: str = "linear",
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
+        correlation: AR1 | None = None,
     ) -> None:
         self.formula, self.method, self.criterion = formula, method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
+        self.correlation = correlation
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -28,6 +28,7 @@ class Sample:
     sampling: Floats
     missing: int  # rows dropped because a value was missing
     blank: frozenset[str] = frozenset()  # if no row is left, the columns that have no value at all
+    gaps: Floats | None = None  # in time, once the rows are in order
 
     def at_most(self, count: int | None) -> Sample:
         """A random choice of rows, the same each time."""
@@ -41,7 +42,14 @@ class Sample:
         weights, frequencies, sampling = (
             w[rows] for w in (self.weights, self.frequencies, self.sampling)
         )
-        return Sample(self.columns.take(rows), weights, frequencies, sampling, 0)
+        return Sample(
+            self.columns.take(rows),
+            weights,
+            frequencies,
+            sampling,
+            0,
+            gaps=None if self.gaps is None else self.gaps[rows],
+        )
 
 
 @dataclass(frozen=True)
@@ -118,6 +126,9 @@ class InMemory:
     def mapped(self, transform: Transform) -> InMemory:
         return InMemory(transform(self.sample))
 
+    def gathered(self, by: str | None) -> InMemory:
+        return self
+
 
 @dataclass(frozen=True)
 class Distributed:
@@ -137,6 +148,15 @@ class Distributed:
 
     def mapped(self, transform: Transform) -> Distributed:
         return Distributed(self.frame, partial(_transformed, self.reader, transform))
+
+    def gathered(self, by: str | None) -> Distributed:
+        """With all rows of a level in one partition; without ``by``, all rows."""
+        if by is None:
+            return Distributed(self.frame.repartition(npartitions=1), self.reader)
+        (column,) = (name for name in self.frame.columns if str(name) == by)
+        return Distributed(
+            self.frame.shuffle(column, shuffle_method="tasks").persist(), self.reader
+        )
 
     def total(self, summarise: Callable[[Sample], Total]) -> Total:
         import dask

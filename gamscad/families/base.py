@@ -181,13 +181,13 @@ class Family(ABC):
     def working_rows(
         self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
     ) -> WorkingRows | None:
-        """None if a mean is outside the family's range."""
-        mean, slope, weights = self.link.mean(eta), self.link.slope(eta), weights * counts
+        """None if a mean is outside the family's range. Only the deviance uses ``counts``."""
+        mean, slope = self.link.mean(eta), self.link.slope(eta)
         if not self.allows_mean(mean).all():
             return None
         residuals = self.deviance_residuals(y, mean, weights)
         precision = weights * slope**2 / self.variance(mean)
-        return WorkingRows((y - mean) / slope, precision, float(residuals @ residuals))
+        return WorkingRows((y - mean) / slope, precision, float((counts * residuals) @ residuals))
 
     # Where PIRLS starts.
 

@@ -60,9 +60,7 @@ class Robust(Family):
     ) -> WorkingRows:
         roots = np.sqrt(weights)
         r = (y - eta) * roots
-        return WorkingRows(
-            self.pull(r) / roots, weights * counts, float(np.sum(counts * self.loss(r)))
-        )
+        return WorkingRows(self.pull(r) / roots, weights, float(np.sum(counts * self.loss(r))))
 
 
 class StudentT(Robust):

@@ -8,9 +8,11 @@ from functools import partial
 
 import numpy as np
 
+from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
+from gamscad.fitting.correlation import structure_of, with_correlation
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.options import FitOptions
@@ -32,6 +34,7 @@ class Model:
     family: Family
     partitions: Partitions
     summary: DataSummary
+    series: Series | None = None
     spread_is_given: bool = False  # by a dispersion model, whose precisions are in the weights
     of_squares: bool = False  # whether this is that dispersion model
 
@@ -51,7 +54,11 @@ class Model:
             "rounding error. Cap the weights at a million times the usual one: that already holds "
             "the curve to those rows."
         )
-        data = fit_input(self.spec, self.family, self.partitions, self.summary, options)
+        partitions = (
+            self.partitions.mapped(self.series.in_order) if self.series else self.partitions
+        )
+        data = fit_input(self.spec, self.family, partitions, self.summary, options)
+        data = replace(data, structure=structure_of(self.spec, self.series, data, options))
         if self.spread_is_given or self.of_squares:
             data = replace(
                 data, equal_weights=False, usual_weight=np.inf, always_clips=self.of_squares
@@ -63,10 +70,15 @@ class Model:
             error.args = (f"{error} {unequal}",) if least < light else error.args
             raise error from None
         fit = as_observed(found.selection.fit, data.source, data.nobs)
-        statistics = measure(fit, options.scale)
+        statistics = measure(fit, data.source, options.scale)
+        if found.selection.fit.state.errors:
+            statistics = with_correlation(statistics, found.selection.fit, fit, data.source)
         if least < light and loses_light_rows(fit, light, statistics):
             raise DataError(unequal)
-        return FitState.of(self.spec, options, found, fit.state.family, statistics, self.summary)
+        series = self.series.given if self.series else None
+        return FitState.of(
+            self.spec, options, found, fit.state.family, statistics, self.summary, series
+        )
 
 
 def _with_relative_sampling(mean: float | None, sample: Sample) -> Sample:

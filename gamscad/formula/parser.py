@@ -12,6 +12,7 @@ from gamscad.data.headers import missing_column
 from gamscad.errors import FormulaError
 from gamscad.formula import names
 from gamscad.formula.expressions import Expression
+from gamscad.formula.random import RANDOM, take_out
 from gamscad.formula.syntax import expand
 from gamscad.limits import MOST_FORMULA_CHARACTERS
 
@@ -47,6 +48,13 @@ class Product:
 
 
 @dataclass(frozen=True)
+class RandomCall:
+    products: tuple[Product, ...]
+    group: tuple[Expression, ...]
+    correlated: bool = True
+
+
+@dataclass(frozen=True)
 class Parsed:
     text: str
     mentioned: list[str]  # the columns that it takes to read the text the same way again
@@ -54,15 +62,18 @@ class Parsed:
     products: list[Product]
     smooths: list[SmoothCall]
     offsets: list[Expression]
+    random: list[RandomCall]
 
     @property
     def factors(self) -> list[Expression]:
-        return list(dict.fromkeys(f for product in self.products for f in product.factors))
+        products = [*self.products, *(product for call in self.random for product in call.products)]
+        return list(dict.fromkeys(f for product in products for f in product.factors))
 
     @property
     def predictors(self) -> list[Expression]:
         smooth_inputs = [e for call in self.smooths for e in call.inputs]
-        return list(dict.fromkeys([*self.factors, *smooth_inputs, *self.offsets]))
+        groups = [factor for call in self.random for factor in call.group]
+        return list(dict.fromkeys([*self.factors, *smooth_inputs, *self.offsets, *groups]))
 
     @property
     def predictor_columns(self) -> list[str]:
@@ -96,23 +107,25 @@ def parse(
             f"{MOST_FORMULA_CHARACTERS:,}. Use fewer terms, or '.' for all other columns."
         )
     code = names.with_aliases(text, dict.fromkeys(columns))
-    response, products, smooths, offsets = _split(code, columns, functions, [])
+    parsed = _split(text, code, columns, functions, [])
     if re.search(r"(?<![\w)\]])\.(?!\w)", code):
-        inputs = [response, *offsets, *(x for call in smooths for x in call.covariates)]
+        inputs = [
+            parsed.response,
+            *parsed.offsets,
+            *(x for call in parsed.smooths for x in call.covariates),
+        ]
+        inputs += [factor for call in parsed.random for factor in call.group]
         taken = {*not_in_dot, *(name for expression in inputs for name in expression.columns)}
-        rest = [name for name in columns if name not in taken]
-        response, products, smooths, offsets = _split(code, columns, functions, rest)
-    if not products and not smooths:
+        parsed = _split(
+            text, code, columns, functions, [name for name in columns if name not in taken]
+        )
+    if not parsed.products and not parsed.smooths:
         raise FormulaError(f"The formula {text!r} has nothing to fit. Add a term, or 1.")
-    for expression in (response, *offsets, *(e for c in smooths for e in c.inputs)):
+    for expression in (parsed.response, *parsed.predictors):
         _require_a_column(expression, columns)
-    for product in products:
-        for factor in product.factors:
-            _require_a_column(factor, columns)
-    used = {name for p in products for factor in p.factors for name in factor.columns}
-    used.update(names.columns_in(code))
-    return Parsed(
-        text, [c for c in columns if c in used], response, products, _named_apart(smooths), offsets
+    used = {*parsed.predictor_columns, *names.columns_in(code)}
+    return replace(
+        parsed, mentioned=[c for c in columns if c in used], smooths=_named_apart(parsed.smooths)
     )
 
 
@@ -147,27 +160,57 @@ def _require_a_column(expression: Expression, columns: Sequence[str]) -> None:
 
 
 def _split(
-    code: str, columns: Sequence[str], functions: Collection[str], dot: Sequence[str]
-) -> tuple[Expression, list[Product], list[SmoothCall], list[Expression]]:
+    text: str, code: str, columns: Sequence[str], functions: Collection[str], dot: Sequence[str]
+) -> Parsed:
+    code, bars = take_out(code)
     left, right = expand(code, columns, dot)
     if len(left) != 1 or len(left[0][1]) != 1 or left[0][0] != 1:
         raise FormulaError(
             "The formula needs exactly one response to the left of '~'. For successes out of "
             "trials, give the proportion there and the trials as weights=."
         )
-    products, smooths, offsets = [], [], []
+    products, smooths, offsets, random = [], [], [], list[RandomCall]()
     for scale, factors in right:
         product = Product(tuple(map(Expression, factors)), scale)
-        call = _special_call(product, {*functions, "offset"})
+        call = _special_call(product, {*functions, "offset", RANDOM})
         if call is None:
             products.append(product)
+        elif product.label in (stand_ins := [f"{RANDOM}({i})" for i in range(len(bars))]):
+            random += _random_calls(*bars[stand_ins.index(product.label)], columns, functions)
         elif ast.unparse(call.func) in functions:
-            smooths.append(_smooth_call(call, product.label))
+            smooth = _smooth_call(call, product.label)
+            if "bs" in smooth.options and smooth.options["bs"].code == "'re'":
+                *slopes, group = smooth.covariates or [Expression("None")]
+                random.append(
+                    RandomCall((Product((*slopes, *filter(None, [smooth.by]))),), (group,))
+                )
+            else:
+                smooths.append(smooth)
         elif len(call.args) != 1 or call.keywords:
             raise FormulaError(f"{product.label} needs one argument, as in offset(np.log(time)).")
         else:
             offsets.append(Expression(ast.unparse(call.args[0])))
-    return Expression(left[0][1][0]), products, smooths, offsets
+    response = Expression(left[0][1][0])
+    if RANDOM in response.code:
+        raise FormulaError("Random effects belong to the right of '~'.")
+    return Parsed(text, [], response, products, smooths, offsets, list(dict.fromkeys(random)))
+
+
+def _random_calls(
+    left: str, bar: str, right: str, columns: Sequence[str], functions: Collection[str]
+) -> list[RandomCall]:
+    """One for each group, as ``a/b`` has two."""
+    groups, effects = expand(f"{right} ~ {left}", columns, [])
+    products = tuple(Product(tuple(map(Expression, factors)), scale) for scale, factors in effects)
+    special = any(_special_call(product, {*functions, "offset"}) for product in products)
+    if special or not products or not groups or not all(factors for _, factors in groups):
+        raise FormulaError(
+            f"({names.as_written(left + bar + right)}) needs parametric terms before the bar and a "
+            "group after it, as in (1 + x | g). For a curve in each level, write s(x, by=g)."
+        )
+    return [
+        RandomCall(products, tuple(map(Expression, factors)), bar == "|") for _, factors in groups
+    ]
 
 
 def _special_call(product: Product, special: Collection[str]) -> ast.Call | None:
@@ -180,6 +223,8 @@ def _special_call(product: Product, special: Collection[str]) -> ast.Call | None
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in special
     ]
     if calls and (calls != trees[:1] or len(trees) > 1 or product.scale != 1):
+        if RANDOM in product.label:
+            raise FormulaError("Random effects must stand alone as terms, as in y ~ x + (1 | g).")
         raise FormulaError(
             f"In {product.label}, s() and offset() must stand alone as terms. For a curve that "
             "depends on another column, write s(x, by=column)."

@@ -130,7 +130,7 @@ def _multiply_out(root: Any, context: dict[str, Any]) -> Any:
             continue
         operands, symbol = [terms[id(argument)] for argument in node.args], node.operator.symbol
         if symbol == "|":
-            raise FormulaError("The formula must have the form 'response ~ terms', without '|'.")
+            raise FormulaError("A '|' belongs in the brackets of a random effect, as in (1 | g).")
         if symbol == "~":
             return operands
         if symbol in ("**", "^") and str(node.args[1]).isdigit() and int(str(node.args[1])):

@@ -10,8 +10,9 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
+from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.selection.estimator import Selection
-from gamscad.selection.reweighting import Fit
+from gamscad.selection.reweighting import Fit, independent
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.statistics import Statistics
 from gamscad.solvers.threads import one_thread
@@ -25,6 +26,7 @@ class StoredUncertainty:
     concurvity: Floats  # for each smooth: observed, and worst
     knot_frequencies: list[Floats]  # for each smooth and candidate: at it, and near it
     term_covariance: Floats  # between the fitted terms over the rows, the parametric ones first
+    random: RandomUncertainty | None
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class LazyUncertainty:
         return self.found.selection
 
     @property
-    def _scale(self) -> float:
+    def scale(self) -> float:
         """Of the working problem, whose rows may have been adjusted."""
         fit, found = self.estimate.fit, self.found
         adjusted = found.noise is not None or fit.state.family.is_robust
@@ -56,8 +58,16 @@ class LazyUncertainty:
     @cached_property
     @one_thread
     def posterior(self) -> Posterior:
-        scale = self._scale * self.found.inflation
+        scale = self.scale * self.found.inflation
         return average(self.estimate.fit, self.estimate.criterion, scale, self._excess, self.seed)
+
+    @cached_property
+    @one_thread
+    def random(self) -> RandomUncertainty | None:
+        fit = self.estimate.fit
+        if fit.state.errors is None or not fit.state.errors.covariance.roots:
+            return None
+        return random_uncertainty(fit, self.posterior.root, self.scale)
 
     @property
     def averaged(self) -> tuple[Floats, float]:
@@ -99,7 +109,8 @@ class LazyUncertainty:
 
     @cached_property
     def term_covariance(self) -> Floats:
-        state = self.estimate.fit.state
+        fit = self.estimate.fit
+        state = (independent(fit) if fit.state.errors else fit).state
         gram = state.problem.cross.gram
         blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]
         blocks += [own.block for own in state.problem.grams]

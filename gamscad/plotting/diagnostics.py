@@ -1,4 +1,4 @@
-"""The four residual plots."""
+"""The residual plots."""
 
 from __future__ import annotations
 
@@ -14,8 +14,11 @@ from gamscad.plotting import canvas
 MOST_ROWS = 5000
 
 
-def draw(table: pd.DataFrame, ax: Any) -> Figure:
-    with canvas.panels(4, ax) as (figure, (spread, normal, location, agreement)):
+def draw(table: pd.DataFrame, lags: pd.DataFrame | None, ax: Any) -> Figure:
+    count = 4 + (lags is not None and (ax is None or np.size(ax) > 4))
+    with canvas.panels(count, ax) as (figure, (spread, normal, location, agreement, *more)):
+        if more:
+            _autocorrelation(more[0], lags)
         fitted, residual = table["fitted"].to_numpy(), table["residual"].to_numpy()
         guide: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
 
@@ -43,3 +46,15 @@ def _with_trend(ax: Axes, x: Any, y: Any) -> None:
     canvas.scatter(ax, x, y)
     bins = np.array_split(np.argsort(x), np.clip(len(x) // 30, 1, 12))
     ax.plot([x[rows].mean() for rows in bins], [y[rows].mean() for rows in bins], color=canvas.KNOT)
+
+
+def _autocorrelation(ax: Axes, table: pd.DataFrame) -> None:
+    ax.axhspan(-table["limit"][0], table["limit"][0], color=canvas.POINTS, alpha=0.2, linewidth=0)
+    ax.axhline(0, color="black", linewidth=0.8)
+    if "whitened" in table:
+        ax.plot(table["lag"], table["residual"], ".", color=canvas.POINTS, label="residuals")
+    shown = table.get("whitened", table["residual"])
+    ax.vlines(table["lag"], 0, shown, color=canvas.CURVE, linewidth=2, label="after AR(1)")
+    if "whitened" in table:
+        ax.legend(frameon=False, fontsize="small")
+    ax.set(title="Autocorrelation", xlabel="lag", ylabel="correlation")

@@ -15,10 +15,11 @@ from matplotlib.lines import Line2D
 
 from gamscad.data.clock import DAY
 from gamscad.errors import InputError
-from gamscad.plotting import canvas
+from gamscad.plotting import canvas, random
 from gamscad.reports import tables
 from gamscad.reports.effects import Effects, knot_probabilities
 from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.random import RandomTerm
 
 MOST_POINTS = 3000
 MOST_RUG_MARKS = 400
@@ -40,13 +41,19 @@ def draw(effects: Effects, terms: str | Sequence[str] | None, layers: Layers, ax
             t.label for t in spec.parametric if t.has_one_input(spec.ranges) and not layers.deriv
         ]
         terms = [*dict.fromkeys(term.group for term in spec.smooths), *drawable]
-    found = [state.find(term) for term in ([terms] if isinstance(terms, str) else terms)]
+        terms += [term.label for term in spec.random if not layers.deriv]
+    found = [
+        state.find_random(term) or state.find(term)
+        for term in ([terms] if isinstance(terms, str) else terms)
+    ]
     if not found:
         raise InputError("The model has no smooth, factor or term of one column to plot.")
     with canvas.panels(len(found), ax) as (figure, axes):
         for one, term in zip(axes, found, strict=True):
             panel = _Panel(effects, layers, one)
-            if isinstance(term, ParametricTerm):
+            if isinstance(term, RandomTerm):
+                random.draw(one, effects.partial(term.label), term.name)
+            elif isinstance(term, ParametricTerm):
                 panel.parametric(term)
             else:
                 panel.smooths(term, knots)

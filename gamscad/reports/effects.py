@@ -17,6 +17,7 @@ from gamscad.data.tables import Columns
 from gamscad.errors import InputError, suggestion
 from gamscad.formula.values import Value
 from gamscad.inference import intervals
+from gamscad.reports import random
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.state import FitState
 from gamscad.terms.parametric import ParametricTerm
@@ -41,6 +42,8 @@ class Effects:
     def partial(self, term: str, at: Any = None, deriv: int = 0) -> pd.DataFrame:
         if deriv not in (0, 1, 2):
             raise InputError(f"deriv={deriv!r} must be 0, 1 or 2.")
+        if not deriv and (group := self.state.find_random(term)):
+            return random.effect_table(self.state, group, at, self.alpha)
         found = self.state.find_smooths(term) if deriv else self.state.find(term)
         if isinstance(found, ParametricTerm):
             return self._parametric(found, at)

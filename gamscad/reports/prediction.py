@@ -12,8 +12,9 @@ import pandas as pd
 
 from gamscad._typing import Floats
 from gamscad.data.tables import Columns
-from gamscad.errors import DataError, ExtrapolationWarning, warn
+from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
 from gamscad.families.base import Family
+from gamscad.reports.random import prediction_variances
 from gamscad.reports.state import FitState
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout
 from gamscad.terms.base import SmoothFit
@@ -32,11 +33,24 @@ class Predictor:
     fits: Sequence[SmoothFit]
     family: Family
     coefficients: Floats
+    effects: Floats  # the random ones
     warns: bool = True  # of extrapolation
 
     @classmethod
     def of(cls, state: FitState) -> Predictor:
-        return cls(state.spec, state.layout, state.fits, state.family, state.coefficients)
+        return cls(
+            state.spec,
+            state.layout,
+            state.fits,
+            state.family,
+            state.coefficients,
+            state.errors.effects,
+        )
+
+    def with_random(self, random: bool) -> Predictor:
+        if random not in (True, False):
+            raise InputError(f"random={random!r} must be True or False.")
+        return self if random else replace(self, spec=self.spec.population)
 
     def _rows(self, columns: Columns, extrapolate: str) -> Iterator[tuple[DesignRows, Inputs]]:
         outside = np.zeros(len(self.layout.spaces), dtype=int)
@@ -73,11 +87,13 @@ class Predictor:
             warn(f"{found} There the curve {done[extrapolate]}.", ExtrapolationWarning)
 
     def _linear(self, design: DesignRows, inputs: Inputs) -> Floats:
-        return design.times(self.coefficients) + inputs.offset
+        eta = design.times(self.coefficients) + inputs.offset
+        return eta + inputs.random @ self.effects if self.spec.random else eta
 
     @cached_property
     def term_labels(self) -> list[str]:
-        return self.spec.term_labels + ["offset"] * bool(self.spec.formula.offsets)
+        groups = [term.label for term in self.spec.random]
+        return self.spec.term_labels + groups + ["offset"] * bool(self.spec.formula.offsets)
 
     def _terms(self, design: DesignRows, inputs: Inputs) -> Floats:
         params = self.coefficients[self.layout.parametric][1:]
@@ -85,6 +101,12 @@ class Predictor:
             inputs.parametric[:, t.positions] @ params[t.positions] for t in self.spec.parametric
         ]
         terms += [design.smooth_times(i, self.coefficients) for i in range(len(inputs.by))]
+        for end, term in zip(
+            np.cumsum([t.size for t in self.spec.random]), self.spec.random, strict=True
+        ):
+            terms.append(
+                inputs.random[:, end - term.size : end] @ self.effects[end - term.size : end]
+            )
         return np.column_stack([*terms, inputs.offset])[:, : len(self.term_labels)]
 
     def _on(self, columns: Columns, extrapolate: str, compute: Compute, width: int) -> Floats:
@@ -118,11 +140,18 @@ class Predictor:
         quiet = replace(self, warns=False)
         return quiet._aligned(data, "constant", compute or self._linear, [""])[""].to_numpy()
 
-    def with_errors(self, data: Any, extrapolate: str, root: Floats) -> pd.DataFrame:
+    def with_errors(
+        self, data: Any, extrapolate: str, root: Floats, state: FitState
+    ) -> pd.DataFrame:
         """The linear predictor, its standard error, and two columns for each jump's other side."""
 
         def compute(design: DesignRows, inputs: Inputs) -> Floats:
-            columns = [self._linear(design, inputs), np.linalg.norm(design.sparse() @ root, axis=1)]
+            errors = design.sparse() @ root
+            if self.spec.random:
+                variances = prediction_variances(state, errors, inputs.random, inputs.unseen)
+            else:
+                variances = np.einsum("ij,ij->i", errors, errors)
+            columns = [self._linear(design, inputs), np.sqrt(variances)]
             for i, fit in enumerate(self.fits):
                 for change, rungs in fit.other_sides(
                     self.coefficients[self.layout.block(i)], inputs.x[i][0]

@@ -28,10 +28,14 @@ class Scales:
     dispersion: Predictor | None
 
     @classmethod
-    def of(cls, state: FitState) -> Scales:
-        dispersion = Predictor.of(state.dispersion) if state.dispersion else None
+    def of(cls, state: FitState, random: bool = True) -> Scales:
+        dispersion = (
+            Predictor.of(state.dispersion).with_random(random) if state.dispersion else None
+        )
         spread = state.noise.spread if state.statistics.scale_is_estimated else None
-        return cls(state.statistics.scale, Predictor.of(state), spread, dispersion)
+        return cls(
+            state.statistics.scale, Predictor.of(state).with_random(False), spread, dispersion
+        )
 
     def __call__(self, data: Any) -> Floats:
         if self.dispersion:

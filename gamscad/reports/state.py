@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.correlation.ar1 import AR1
 from gamscad.errors import (
     ConvergenceWarning,
     InputError,
@@ -31,6 +32,7 @@ from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread
 from gamscad.terms.base import SmoothFit, SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.random import RandomTerm
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary
 
@@ -56,6 +58,23 @@ class NoiseFacts:
 
 
 @dataclass(frozen=True)
+class ErrorFacts:
+    series: AR1 | None = None
+    rho: float | None = None
+    covariances: Sequence[Floats] = ()  # for each group, of one level's random effects
+    effects: Floats = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, series: AR1 | None, found: Fit, scale: float) -> ErrorFacts:
+        state = found.selection.fit.state
+        if state.errors is None:
+            return cls()
+        covariance, effects = state.errors.covariance, state.effects
+        covariances = [scale * root @ root.T for root in covariance.roots]
+        return cls(series, covariance.rho, covariances, np.empty(0) if effects is None else effects)
+
+
+@dataclass(frozen=True)
 class FitState:
     spec: ModelSpec
     family: Family
@@ -69,6 +88,7 @@ class FitState:
     missing_rows: int
     uncertainty: Uncertainty
     noise: NoiseFacts
+    errors: ErrorFacts
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
 
     @classmethod
@@ -80,6 +100,7 @@ class FitState:
         family: Family,
         statistics: Statistics,
         summary: DataSummary,
+        series: AR1 | None,
     ) -> FitState:
         found, noise = whole.selection, whole.noise
         fit, layout, seed = found.fit, found.fit.state.problem.layout, int(options.random_state)
@@ -98,6 +119,7 @@ class FitState:
                 spread, coefficients=noise.model.layout.restate(spread.coefficients, layout)
             )
         positions = [term.positions for term in spec.parametric]
+        uncertainty = LazyUncertainty(whole, statistics, positions, seed)
         return cls(
             spec=spec,
             family=family,
@@ -115,7 +137,8 @@ class FitState:
             path=found.path,
             converged=bool(fit.converged and not statistics.separated),
             missing_rows=summary.missing,
-            uncertainty=LazyUncertainty(whole, statistics, positions, seed),
+            uncertainty=uncertainty,
+            errors=ErrorFacts.of(series, whole, uncertainty.scale),
             noise=NoiseFacts(spread, ceil(noise.clipped_rows) if noise else 0, summary.is_sampled),
         )
 
@@ -137,6 +160,8 @@ class FitState:
     def information_criterion(self, price: float) -> float:
         count = self.statistics.edf + (self.family.estimate_parameter or self.family.is_tuned)
         count += self.dispersion.statistics.edf - 1 if self.dispersion else 0  # no scale counts
+        count += sum(np.tril(term.pattern).sum() for term in self.spec.random)
+        count += bool(self.errors.series and self.errors.series.rho is None)
         return -2 * self.statistics.llf + price * count
 
     @property
@@ -194,6 +219,17 @@ class FitState:
             raise InputError(f"The term {term!r} could mean {listing(labels)}. Give its full name.")
         known = [t.label for t in smooths] + [t.label for t in parametric]
         raise InputError(f"The model has no term {term!r}. {suggestion(term, known)}")
+
+    def find_random(self, term: Any) -> RandomTerm | None:
+        """By its label, or by its group's name if no other term has that."""
+        taken = {_plain(label) for label in self.spec.term_labels}
+        for own in self.spec.random:
+            if (
+                _plain(str(term))
+                in {_plain(own.label), _plain(own.name), f"s({_plain(own.name)})"} - taken
+            ):
+                return own
+        return None
 
     def find_smooths(self, term: Any) -> list[int]:
         found = self.find(term)

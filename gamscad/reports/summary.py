@@ -7,7 +7,7 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
-from gamscad.reports import tables
+from gamscad.reports import random, tables
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.markup import TextSummary, TextTable
 from gamscad.reports.state import FitState
@@ -23,6 +23,8 @@ def summarise(estimate: Estimate, alpha: float) -> TextSummary:
         parts.append(_parametric(estimate, alpha))
     if state.fits:
         parts.append(_smooths(tables.smooths(state)))
+    if state.spec.random:
+        parts.append(_variances(state))
     if any(len(fit.knots) for fit in state.fits):
         parts.append(_knots(state, alpha))
     notes = [f"[{number}] {note}" for number, note in enumerate(_notes(state), 1)]
@@ -62,6 +64,8 @@ def _header(state: FitState) -> TextTable:
     }
     if family.own_parameter:
         right[f"{family.own_parameter.label}:"] = f"{family.parameter:.4g}"
+    if state.errors.rho is not None:
+        right["AR(1) rho:"] = f"{state.errors.rho:.3f}"
     rows = [[*a, *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
     return TextTable(rows, "lrlr", title="GAM Regression Results")
 
@@ -105,6 +109,19 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
     return TextTable(rows, "lrrrrrrr", header)
 
 
+def _variances(state: FitState) -> TextTable:
+    counts = {term.name: str(len(term.levels)) for term in state.spec.random}
+    rows = [
+        [group, counts.pop(group, ""), term, *map(_number, values)]
+        for group, term, *values in random.variance_components(state).itertuples(index=False)
+    ]
+    for group, first, second, value in random.correlations(state).itertuples(index=False):
+        rows.insert(-1, [group, "", f"corr({first}, {second})", _p_value(value), "", ""])
+    if not state.family.has_free_scale:
+        rows.pop()
+    return TextTable(rows, "lrrrrr", ["Random effects", "levels", "term", "sd", *_limits(0.05)])
+
+
 def _knots(state: FitState, alpha: float) -> TextTable:
     rows, has_breaks = [], any(fit.breaks for fit in state.fits)
     for term, fit, coefficients in state.smooths():
@@ -145,6 +162,12 @@ def _notes(state: FitState) -> list[str]:
         )
     if any(fit.breaks for fit in state.fits):
         notes.append("The interval beside a knot is that of its place. See breakpoints().")
+    if series := state.errors.series:
+        within = f", within each {series.by}" if series.by else ""
+        notes.append(f"The errors are AR(1) in {series.time}{within}.")
+    if state.spec.random:
+        how = "REML" if state.family.least_squares else "REML within penalised quasi-likelihood"
+        notes.append(f"The variances are by {how}. The deviance is that given the random effects.")
     if state.dispersion:
         right = state.dispersion.spec.formula.text.partition("~")[2]
         notes.append(f"The log of the scale follows {' '.join(right.split())}. See .dispersion.")

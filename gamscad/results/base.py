@@ -14,6 +14,7 @@ from gamscad.data.sample import Distributed, aligned
 from gamscad.data.tables import Table
 from gamscad.errors import InputError, choose
 from gamscad.reports import effects, tables
+from gamscad.reports.autocorrelation import autocorrelation, known_series
 from gamscad.reports.effects import Effects
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import EXTRAPOLATE
@@ -84,7 +85,13 @@ class FittedModel:
         """
         return tables.parameters(self._estimate, alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
 
-    def predict(self, data: Any = None, which: str = "mean", extrapolate: str = "linear") -> Any:
+    def predict(
+        self,
+        data: Any = None,
+        which: str = "mean",
+        extrapolate: str = "linear",
+        random: bool = True,
+    ) -> Any:
         """Predict for each row of ``data``, with NaN where an input is missing.
 
         Parameters
@@ -95,6 +102,9 @@ class FittedModel:
             The mean, the linear predictor, or a column for each term that sum to it.
         extrapolate : {"linear", "constant", "nan", "raise"}
             What a smooth does beyond its training range. All but the last also warn.
+        random : bool
+            Add the random effects; a level that the fit did not see has none. With False, the
+            data need no column for the groups.
 
         Returns
         -------
@@ -109,7 +119,11 @@ class FittedModel:
                 if isinstance(self._estimate.partitions, Distributed)
                 else self._estimate.sample("predict() without data").columns
             )
-        predict = partial(self._estimate.predictor.predict, which=which, extrapolate=extrapolate)
+        predict = partial(
+            self._estimate.predictor.with_random(random).predict,
+            which=which,
+            extrapolate=extrapolate,
+        )
         return (
             data.map_partitions(predict, meta=predict(data._meta))
             if is_dask(data)
@@ -117,7 +131,11 @@ class FittedModel:
         )
 
     def get_prediction(
-        self, data: Any = None, extrapolate: str = "linear", weights: Any = None
+        self,
+        data: Any = None,
+        extrapolate: str = "linear",
+        weights: Any = None,
+        random: bool = True,
     ) -> PredictionResults:
         """Predictions with standard errors and intervals.
 
@@ -130,6 +148,9 @@ class FittedModel:
         weights : float or array, optional
             The precision, or the binomial trials, of the new observations. The default is 1,
             and the training weights for the training rows.
+        random : bool
+            As in `predict`. An unseen level's interval holds the spread between levels; with
+            False, intervals are those of a level whose random effects are 0.
 
         Returns
         -------
@@ -144,8 +165,8 @@ class FittedModel:
         if data is None:
             sample = self._estimate.sample("get_prediction() without data")
             data, weights = sample.columns, sample.weights if weights is None else weights
-        linear = self._estimate.predictor.with_errors(
-            data, extrapolate, self._estimate.with_root[:, 1:]
+        linear = self._estimate.predictor.with_random(random).with_errors(
+            data, extrapolate, self._estimate.with_root[:, 1:], self._state
         )
         if labelled and isinstance(weights, pd.Series) and linear.index.isin(weights.index).all():
             weights = aligned("weights", weights, len(linear), linear.index)
@@ -157,7 +178,9 @@ class FittedModel:
         ):
             raise InputError("weights must be one positive number, or one for each row.")
         state = self._state
-        return PredictionResults(linear, state.family, Scales.of(state)(data), weights, state.df)
+        return PredictionResults(
+            linear, state.family, Scales.of(state, random)(data), weights, state.df
+        )
 
     def partial_effect(
         self,
@@ -189,7 +212,8 @@ class FittedModel:
         -------
         DataFrame
             ``x``, ``effect``, ``se``, ``ci_lower`` and ``ci_upper``, with ``level`` too for all
-            curves of a smooth by a factor.
+            curves of a smooth by a factor. For a group's random effects, ``x`` is the level, and
+            ``term`` says which effect.
         """
         return Effects(self._estimate, alpha, simultaneous).partial(term, at, deriv)
 
@@ -303,7 +327,7 @@ class FittedModel:
         Parameters
         ----------
         terms : str or list of str, optional
-            By default all smooths, factors and terms of one numeric column.
+            By default all smooths, factors, terms of one numeric column, and groups.
         ax : Axes or array of Axes, optional
             One for each panel.
         deriv, alpha, simultaneous
@@ -367,9 +391,11 @@ class FittedModel:
     def plot_diagnostics(self, *, ax: Any = None) -> Figure:
         """Residuals against fitted, Q-Q, scale-location, and observed against fitted.
 
+        Where the rows have a time, as in `autocorrelation`, a fifth panel draws that.
+
         Parameters
         ----------
-        ax : array of four Axes, optional
+        ax : array of four or five Axes, optional
 
         Returns
         -------
@@ -377,4 +403,22 @@ class FittedModel:
         """
         from gamscad.plotting import diagnostics
 
-        return diagnostics.draw(self.diagnostics(diagnostics.MOST_ROWS), ax)
+        table, series = self.diagnostics(diagnostics.MOST_ROWS), known_series(self._estimate)
+        return diagnostics.draw(
+            table, autocorrelation(self._estimate, series) if series else None, ax
+        )
+
+    def autocorrelation(self) -> pd.DataFrame:
+        """That of the residuals, along the time of `AR1` or of the one smooth of dates.
+
+        Returns
+        -------
+        DataFrame
+            For each ``lag``, that of the ``residual`` and, under `AR1`, of the ``whitened`` one.
+            Independent noise stays within ``limit`` 95% of the time.
+        """
+        if (series := known_series(self._estimate)) is None:
+            raise InputError(
+                "The rows have no time without ties. Give correlation=AR1(time, by=...)."
+            )
+        return autocorrelation(self._estimate, series)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gamscad.errors import InputError
-from gamscad.reports import tables
+from gamscad.reports import random, tables
 from gamscad.reports.breaks import BreakTables
 from gamscad.reports.effects import Effects
 from gamscad.reports.equation import write_equation
@@ -65,6 +65,29 @@ class GAMResults(FittedModel):
         return GAMResults(self._estimate.dispersion) if self._estimate.dispersion else None
 
     @property
+    def rho(self) -> float | None:
+        """The correlation of `AR1` errors one unit of time apart; None without them."""
+        return self._state.errors.rho
+
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """The ``sd`` of each ``term`` of each ``group``, and last of the residual.
+
+        ``ci_lower`` and ``ci_upper`` are 95% limits.
+        """
+        return random.variance_components(self._state)
+
+    @property
+    def random_correlations(self) -> pd.DataFrame:
+        """The ``correlation`` of the ``first`` and ``second`` random effect of a ``group``."""
+        return random.correlations(self._state)
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """For each group, a row for each level and a column for each of its predicted effects."""
+        return random.effects(self._state)
+
+    @property
     def nobs(self) -> float:
         """The number of rows used, counted by their frequency weights."""
         nobs = self._state.statistics.nobs
@@ -72,7 +95,7 @@ class GAMResults(FittedModel):
 
     @property
     def edf(self) -> float:
-        """The effective degrees of freedom of all terms: the trace of the hat matrix."""
+        """The effective degrees of freedom of all terms but the random effects."""
         return self._state.statistics.edf
 
     @property
@@ -107,7 +130,7 @@ class GAMResults(FittedModel):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood."""
+        """The log-likelihood, with any random effects integrated out."""
         return self._state.statistics.llf
 
     @property
@@ -226,6 +249,8 @@ class GAMResults(FittedModel):
 
     def equation(self, digits: int | None = None) -> str:
         """The fitted formula. Its right side is Python, valid within the training range.
+
+        It leaves out any random effects.
 
         Parameters
         ----------

@@ -57,7 +57,7 @@ def select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -
         return best
     for _ in range(MOST_PLACINGS):
         before = best.fit.state.problem.layout.spaces
-        if not (spaces := move_jumps(best.fit)):
+        if not (best.fit.state.has_objective and (spaces := move_jumps(best.fit))):
             break
         known = {term: curve for term, curve in enumerate(best.proposed) if term not in spaces}
         state = best.fit.state.with_spaces(spaces)

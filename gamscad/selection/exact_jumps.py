@@ -61,7 +61,7 @@ def _moved(state: PirlsState, term: int, space: SplineSpace, jump: Break, noise:
     flip = partial(
         _flipped, layout, state.family, state.coefficients, term, places, jump.place, size
     )
-    changes, counts = state.source.total(flip)
+    changes, counts = state.given_effects(state.source).source.total(flip)
     here = np.searchsorted(places, jump.place)
     left, right = np.cumsum(changes[here:0:-1])[::-1], np.cumsum(changes[here + 1 : -1])
     rises = np.concatenate([left, [0], right]) / noise

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from gamscad._typing import Floats, Total
-from gamscad.correlation.base import Correlation, Independent
+from gamscad.correlation.elimination import Covariance
 from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import DataError, FormulaError, InputError
 from gamscad.families.base import Family
 from gamscad.limits import MOST_CANDIDATES
 from gamscad.options import FitOptions
+from gamscad.selection.reml import Structure
 from gamscad.solvers.passes import Source
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import Space
@@ -31,7 +32,6 @@ class RowSource:
     spec: ModelSpec
     family: Family
     partitions: Partitions
-    correlation: Correlation
 
     @cached_property
     def cached(self) -> list[Rows] | None:
@@ -67,6 +67,7 @@ class FitInput:
     equal_weights: bool
     usual_weight: float  # a row is not an outlier for having more than this
     is_sampled: bool
+    structure: Structure = field(default_factory=lambda: Structure(Covariance()))
     always_clips: bool = False  # for a response that is known to be very skewed
 
 
@@ -87,7 +88,7 @@ def fit_input(
         raise InputError(f"The {family.name} family estimates its own scale. Leave out scale=.")
     family = replace(family, quasi=family.has_unit_scale and options.scale not in (None, 1))
     spaces = _spaces(spec, family, partitions, nobs, options)
-    source = RowSource(spec, family, partitions, Independent())
+    source = RowSource(spec, family, partitions)
     sums = source.total(partial(_sums, width))
     (mean, offset, graded), layout = sums[1:4] / sums[0], Layout(sums[4:] / sums[0], spaces)
     if layout.candidate_count > MOST_CANDIDATES:

@@ -29,7 +29,7 @@ HANDFUL = 4  # rows
 MOST_CLIPPING_STEPS = 25
 SETTLED = 0.8  # the scale is, once a step leaves more than this share of it
 VARIANCE_STEPS = 4
-EVIDENCE, EVIDENCE_BESIDE_DETAIL = 1.0, 4.0  # times what chance allows, on a log scale
+EVIDENCE_BESIDE_DETAIL = 4.0  # times what chance allows, on a log scale
 VARIANCE_RANGE = (0.03, 30.0)  # times the mean variance
 
 
@@ -44,10 +44,10 @@ class Noise:
 
 
 def fit_noise(
-    fit: PirlsResult, data: FitInput, price: float, tick: Callable[[], object]
+    fit: PirlsResult, data: FitInput, price: float, evidence: float, tick: Callable[[], object]
 ) -> Noise | None:
-    """None if the noise is even and has no outliers."""
-    estimator, grams = _Estimator(fit, data, tick), fit.state.problem.grams
+    """None if the noise is even and has no outliers. ``evidence`` raises the tests' thresholds."""
+    estimator, grams = _Estimator(fit, data, tick, evidence), fit.state.problem.grams
     noise = estimator.run(fit)
     thinned = [_without_crowded_knots(*pair) for pair in zip(grams, fit.specs, strict=True)]
     if all(new is old for new, old in zip(thinned, fit.specs, strict=True)):
@@ -61,7 +61,7 @@ def fit_noise(
     if rows_explained(data.source, model, plain.model.coefficients) <= needed:
         return plain
     # Such a curve has detail that the rows barely resolve, and what it misses is not noise.
-    return noise and replace(estimator, evidence=EVIDENCE_BESIDE_DETAIL).run(fit)
+    return noise and replace(estimator, evidence=EVIDENCE_BESIDE_DETAIL * evidence).run(fit)
 
 
 def _without_crowded_knots(own: TermGram, spec: SplineSpec) -> SplineSpec:
@@ -85,7 +85,7 @@ class _Estimator:
     fit: PirlsResult
     data: FitInput
     tick: Callable[[], object]
-    evidence: float = EVIDENCE
+    evidence: float
 
     @property
     def floor(self) -> float:

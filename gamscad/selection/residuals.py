@@ -28,7 +28,9 @@ def examine(fit: PirlsResult) -> Residuals:
     state, sigma = fit.state, np.sqrt(fit.noise)
     problem, n = state.problem, state.problem.nobs
     summarise = partial(_summarise, problem.layout, state.family, state.coefficients, sigma)
-    clipped, (squares, fourths, outliers) = np.split(state.source.total(summarise), [-3])
+    clipped, (squares, fourths, outliers) = np.split(
+        state.given_effects(state.source).source.total(summarise), [-3]
+    )
     cross = problem.cross
     plain = (cross.rhs - cross.gram @ (state.coefficients - state.origin)) / sigma
     # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.

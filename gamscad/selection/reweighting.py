@@ -12,7 +12,8 @@ from gamscad._typing import Floats
 from gamscad.families.continuous import Gaussian
 from gamscad.options import FitOptions
 from gamscad.selection import sampling
-from gamscad.selection.estimator import Selection, select
+from gamscad.selection.correlated import select_under
+from gamscad.selection.estimator import Selection
 from gamscad.selection.fit_input import FitInput
 from gamscad.selection.noise import Noise, fit_noise
 from gamscad.selection.start import start
@@ -53,22 +54,26 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
     return found
 
 
+def _select(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
+    return select_under(data.structure, start(data, options), options, tick)
+
+
 def _with_noise(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
-    best = select(start(data, options), options, tick)
+    best = _select(data, options, tick)
     if data.family.is_tuned:
         data = replace(data, family=tuned(best.fit).family)
-        best = select(start(data, options), options, tick)
+        best = _select(data, options, tick)
     problem, noise = best.fit.state.problem, None
     selects = options.method == "adaptive" and any(
         space.lam != 0 and space.n_knots != 0 for space in data.layout.spaces
     )
     free_scale = problem.scale is None or (data.family.estimate_parameter and not options.scale)
     for _ in range(MOST_NOISE_MODELS * (selects and free_scale)):
-        if (found := fit_noise(best.fit, data, best.criterion.price, tick)) is None:
+        if (found := _fit_noise(best, data, tick)) is None:
             break
         before, noise = best.fit.noise, found
         adjusted = replace(data, source=AdjustedSource(data.source, noise.model.adjust))
-        best = select(start(adjusted, options), options, tick)
+        best = _select(adjusted, options, tick)
         if best.fit.noise > NOISE_AGAIN * before:
             break
     if noise is None or not noise.clipped_rows:
@@ -76,8 +81,28 @@ def _with_noise(data: FitInput, options: FitOptions, tick: Callable[[], object])
     # A clipped row tells nothing of where the curve is, and the mean put back has an error too.
     inflation = (1 - noise.clipped_rows / data.nobs) ** -2
     along = data.source.total(partial(_put_back_score, noise.model, best.fit.state.problem.layout))
+    if best.fit.state.errors:  # as if the mean put back were the same in every row
+        gram = best.fit.state.problem.cross.gram
+        along = gram[0] * along[0] / independent(best.fit).state.problem.cross.gram[0, 0]
     variance = max(noise.whole_variance / inflation - noise.clipped_variance, 0)
     return Fit(best, noise, inflation, variance * np.outer(along, along))
+
+
+def independent(fit: PirlsResult) -> PirlsResult:
+    """With any random effects held, and the rows then taken as independent."""
+    state = fit.state
+    return replace(fit, state=state.given_effects(state.source).at(state.coefficients))
+
+
+def _fit_noise(best: Selection, data: FitInput, tick: Callable[[], object]) -> Noise | None:
+    state, price = best.fit.state, best.criterion.price
+    if state.errors is None:
+        return fit_noise(best.fit, data, price, 1.0, tick)
+    # Correlated residuals have correlated squares, which look like uneven noise.
+    squared = (state.errors.covariance.rho or 0) ** 2
+    given = replace(data, source=state.given_effects(data.source).source)
+    noise = fit_noise(independent(best.fit), given, price, (1 + squared) / (1 - squared), tick)
+    return noise and replace(noise, model=replace(noise.model, effects=state.effects))
 
 
 def _put_back_score(noise: NoiseModel, layout: Layout, chunks: Iterable[Rows]) -> Floats:
@@ -102,7 +127,7 @@ def _with_robust_loss(data: FitInput, options: FitOptions, tick: Callable[[], ob
         noise and not data.family.is_central
     ):  # the spread bends this curve where the mean is straight
         state = state.with_spaces(_unsettled(fit))
-    best = select(state, options, tick)
+    best = select_under(data.structure, state, options, tick)
     fit = best.fit.resume(tick, state=tuned(best.fit))
     return Fit(replace(best, fit=fit), noise)
 

@@ -18,6 +18,7 @@ class CrossProducts:
     rhs: Floats
     total: float
     sums: Floats  # of each smooth's basis over its rows, which centre the smooth
+    links_cells: bool = False  # whether a smooth's own block has entries between its cells
 
     def __add__(self, other: CrossProducts) -> CrossProducts:
         return CrossProducts(

@@ -35,6 +35,7 @@ class NoiseModel:
     spread: Spread | None = None  # the variance over `scale`
     clip: float = np.inf  # in local standard deviations, as is the next
     put_back: float = 0.0
+    effects: Floats | None = None  # the fit's random effects
 
     def adjust(self, rows: Rows) -> Rows:
         seen = Standardised(self, rows)
@@ -56,6 +57,8 @@ class Standardised:
         self.noise, self.rows, family = noise, rows, noise.family
         self.design = DesignRows.of(noise.layout, rows.inputs)
         self.eta = self.design.times(noise.coefficients) + rows.inputs.offset
+        if noise.effects is not None:
+            self.eta += rows.inputs.random @ noise.effects
         self.mean = family.link.mean(self.eta)
         self.variances = (
             noise.spread.variances(self.design) if noise.spread else np.ones(len(rows.y))

@@ -141,6 +141,6 @@ class NormalEquations:
         overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
         response = own.pseudo_response(cross.rhs[own.block, None])[:, 0]
         # The other terms always explain the constant, so this is singular without the 1e-10.
-        root = cholesky((1 + 1e-10) * np.eye(len(response)) - overlap.T @ overlap)
+        root = cholesky(own.pseudo_gram() + 1e-10 * np.eye(len(response)) - overlap.T @ overlap)
         z = forward(root, response - explained @ overlap)
         return PartialProblem(own, root.T, z, cross.total - float(explained @ explained))

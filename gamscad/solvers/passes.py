@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
 from gamscad._typing import Floats, Ints, Total
-from gamscad.correlation.base import Correlation
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import Accumulator, CrossProducts
 from gamscad.splines.candidates import QuantileSketch
@@ -25,9 +24,6 @@ class Source(Protocol):
     """Rows in one partition or many, in memory or not."""
 
     @property
-    def correlation(self) -> Correlation: ...
-
-    @property
     def cached(self) -> list[Rows] | None:
         """All chunks, if they are kept in memory."""
 
@@ -40,10 +36,6 @@ class AdjustedSource:
     source: Source
     adjust: Callable[[Rows], Rows]
 
-    @property
-    def correlation(self) -> Correlation:
-        return self.source.correlation
-
     @cached_property
     def cached(self) -> list[Rows] | None:
         return None if self.source.cached is None else list(map(self.adjust, self.source.cached))
@@ -52,6 +44,12 @@ class AdjustedSource:
         if self.cached is not None:
             return summarise(self.cached)
         return self.source.total(partial(_adjusted, self.adjust, summarise))
+
+
+def with_effects(effects: Floats, rows: Rows) -> Rows:
+    """With these random effects in the offset."""
+    offset = rows.inputs.offset + rows.inputs.random @ effects
+    return replace(rows, inputs=replace(rows.inputs, offset=offset))
 
 
 def _adjusted(
@@ -92,13 +90,10 @@ def linearise(
     With ``fold=(seed, number)``, only the rows of that cross-validation fold count. The
     deviance is infinite if the fit leaves the range that the family allows.
     """
-    return source.total(
-        partial(_linearise, source.correlation, layout, family, coefficients, level, fold)
-    )
+    return source.total(partial(_linearise, layout, family, coefficients, level, fold))
 
 
 def _linearise(
-    correlation: Correlation,
     layout: Layout,
     family: Family,
     coefficients: Floats | None,
@@ -117,8 +112,7 @@ def _linearise(
                 np.random.default_rng(seed).permutation(len(counts)) % FOLDS == number
             )
         if family.least_squares:
-            weights = rows.weights * counts
-            sums.add(*correlation.whiten(rows, (design, rows.y - level - offset, weights)))
+            sums.add(design, rows.y - level - offset, rows.weights * counts)
             continue
         if coefficients is None:
             near = family.mean_near(rows.y, rows.weights)
@@ -127,10 +121,9 @@ def _linearise(
             eta = design.times(coefficients) + offset
         if (working := family.working_rows(rows.y, eta, rows.weights, counts)) is None:
             return Linearisation(sums.result(), np.inf, np.inf)
-        deviance += working.deviance
-        pearson += float(working.weights @ working.residuals**2)
-        z = eta - offset - level + working.residuals
-        sums.add(*correlation.whiten(rows, (design, z, working.weights)))
+        weights, deviance = working.weights * counts, deviance + working.deviance
+        pearson += float(weights @ working.residuals**2)
+        sums.add(design, eta - offset - level + working.residuals, weights)
     return Linearisation(sums.result(), deviance, pearson)
 
 
@@ -180,8 +173,8 @@ def _at_constant(family: Family, level: float, chunks: Iterable[Rows]) -> Floats
         if (working := family.working_rows(rows.y, eta, rows.weights, rows.frequencies)) is None:
             return np.array([np.inf, 0, 0, 1])
         missed = float(np.sum(np.abs(rows.y - family.link.mean(eta)) > 1e-14 * np.abs(rows.y)))
-        score = float(working.weights @ working.residuals)
-        sums += working.deviance, score, working.weights.sum(), missed
+        weights = working.weights * rows.frequencies
+        sums += working.deviance, float(weights @ working.residuals), weights.sum(), missed
     return sums
 
 

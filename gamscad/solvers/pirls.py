@@ -12,11 +12,20 @@ from functools import cached_property, partial
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.correlation.elimination import Covariance
 from gamscad.families.base import Family
 from gamscad.options import DEFAULTS
 from gamscad.solvers import lqa
 from gamscad.solvers.cross_products import CrossProducts
-from gamscad.solvers.passes import Source, at_constant, linearise, row_sums
+from gamscad.solvers.generalised import Generalised, generalise
+from gamscad.solvers.passes import (
+    AdjustedSource,
+    Source,
+    at_constant,
+    linearise,
+    row_sums,
+    with_effects,
+)
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem
 from gamscad.splines.design_rows import Layout, Rows
@@ -24,7 +33,9 @@ from gamscad.splines.space import SplineSpace, SplineSpec
 
 MOST_STEPS = 100
 MOST_HALVINGS = 30
-ROBUST_TOLERANCE = 1e-4  # on the squared step, in noise variances
+# Without an objective, a step is halved if the deviance or the Pearson statistic grow by these.
+SLACK, RUNAWAY = 1.25, 2.0
+LINEAR_TOLERANCE = 1e-4  # on the squared step, in noise variances
 LOG_PARAMETER_RANGE = (-12.0, 9.0)
 
 
@@ -45,8 +56,58 @@ class PirlsState:
     coefficients: Floats
     deviance: float
     is_at_response: bool = False  # and not the fit; see `at_response`
+    errors: Generalised | None = None  # if they are correlated
+
+    @property
+    def effects(self) -> Floats | None:
+        """The random effects."""
+        return self.errors.effects(self.coefficients - self.origin) if self.errors else None
+
+    @property
+    def rss(self) -> float:
+        return self.problem.rss(self.coefficients - self.origin)
+
+    @property
+    def has_objective(self) -> bool:
+        """With AR(1) working residuals, the estimating equations are no function's gradient."""
+        return self.errors is None or self.errors.covariance.rho is None
+
+    def with_covariance(self, covariance: Covariance) -> PirlsState:
+        if (
+            self.errors
+            and self.family.least_squares
+            and self.errors.covariance.rho == covariance.rho
+        ):
+            return self._with_errors(Generalised(covariance, self.errors.sums))
+        return self._generalised(self.coefficients, covariance)
+
+    def _generalised(self, coefficients: Floats, covariance: Covariance) -> PirlsState:
+        layout, start = self.problem.layout, self.errors.mode if self.errors else None
+        errors = generalise(
+            self.source, layout, self.family, coefficients, self.level, covariance, start
+        )
+        return replace(self, coefficients=coefficients, is_at_response=False)._with_errors(errors)
+
+    def _with_errors(self, errors: Generalised) -> PirlsState:
+        deviance = errors.sums.deviance + errors.penalty
+        if not np.isfinite(deviance):
+            return replace(self, deviance=np.inf)
+        problem = replace(self.problem, cross=errors.cross, deviance_gap=0.0)
+        if errors.covariance.rho is None and not self.family.least_squares:
+            problem = replace(
+                problem, deviance_gap=deviance - problem.rss(self.coefficients - self.origin)
+            )
+        return replace(self, problem=problem, deviance=deviance, errors=errors)
+
+    def given_effects(self, source: Source) -> PirlsState:
+        """The same fit to these rows, taken as independent once any random effects are known."""
+        if (effects := self.effects) is not None:
+            source = AdjustedSource(source, partial(with_effects, effects))
+        return replace(self, source=source, errors=None)
 
     def at(self, coefficients: Floats) -> PirlsState:
+        if self.errors:
+            return self._generalised(coefficients, self.errors.covariance)
         linearised = linearise(
             self.source, self.problem.layout, self.family, coefficients, self.level
         )
@@ -104,7 +165,7 @@ class PirlsResult:
 
     @cached_property
     def rss(self) -> float:
-        return self.state.problem.rss(self.state.coefficients - self.state.origin)
+        return self.state.rss
 
     @property
     def noise(self) -> float:
@@ -130,7 +191,7 @@ def pirls(
     if penalty is None:
         count = sum(len(spec.knots) for spec in specs)
         penalty = lqa.Penalty(np.ones(count), np.zeros(count), state.problem.weight, DEFAULTS.a)
-    columns, objective, stalled = None, np.inf, False
+    columns, objective, least, stalled = None, np.inf, np.inf, False
     for _ in range(MOST_STEPS):
         scad, before = ScadProblem(state.problem, specs), state
         solution = lqa.solve(scad.z, scad.knots, penalty, sizes)
@@ -142,13 +203,16 @@ def pirls(
         if columns is None:  # the fit so far has other knots, so halve towards the constant
             columns = np.zeros_like(proposal)
             objective = at_constant(state.source, state.family, state.level)[0] / 2
+        least = min(least, objective)
+        if not state.has_objective:
+            objective = SLACK * least
         wanted = before.distance(before.origin + scad.equations.expand(proposal))
         state, columns, lower = _descend(before, scad, penalty, columns, proposal, objective)
         sizes = np.abs(penalty.weights * (scad.jumps @ columns))
         tolerance = 1e-14 * state.deviance
         tolerance += 1e-10 * state.problem.dispersion * state.family.can_separate
-        if state.family.is_robust:  # scoring converges only linearly
-            tolerance = ROBUST_TOLERANCE * state.problem.noise(state.deviance, 0)
+        if state.family.is_robust or state.errors:  # these converge only linearly
+            tolerance = LINEAR_TOLERANCE * state.problem.noise(state.deviance, 0)
         if roughly:
             tolerance = max(tolerance, state.problem.noise(state.deviance, 0))
         done = lower >= objective or state.distance(before.coefficients) <= tolerance
@@ -194,7 +258,8 @@ def _descend(
         trial = state.at(state.origin + scad.equations.expand(proposal))
         value = (trial.deviance + float(proposal @ scad.shrinkage @ proposal)) / 2
         value += penalty.value(scad.jumps @ proposal)
-        if np.isfinite(value) and value <= objective + 1e-9 * abs(objective):
+        runaway = not state.has_objective and trial.rss > RUNAWAY * max(state.rss, state.deviance)
+        if np.isfinite(value) and not runaway and value <= objective + 1e-9 * abs(objective):
             break
         proposal = (start + proposal) / 2
     return trial, proposal, value
@@ -207,7 +272,7 @@ def improve_parameter(state: PirlsState, roughly: bool) -> Family | None:
     now = np.log(family.parameter)
     nearby = [family.with_parameter(np.exp(now + step)) for step in (-width, 0, width)]
     below, here, above = row_sums(
-        state.source,
+        state.given_effects(state.source).source,
         state.problem.layout,
         state.coefficients,
         partial(log_likelihoods, nearby, 1.0),

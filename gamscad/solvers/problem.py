@@ -71,6 +71,13 @@ class TermGram:
         padded[seen] = rows
         return self._by_cell(roots.transpose(0, 2, 1), padded)
 
+    def pseudo_gram(self) -> Floats:
+        """Of the pseudo-rows' own basis: the identity, unless correlated errors link the cells."""
+        if not self._cross.links_cells:
+            return np.eye(len(self.row_cells))
+        half = self.pseudo_response(self._cross.gram[self.block, self.block])
+        return self.pseudo_response(np.ascontiguousarray(half.T))
+
     @property
     def row_cells(self) -> Ints:
         return self._cell_roots[2] // self.space.block_size

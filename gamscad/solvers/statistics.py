@@ -46,10 +46,10 @@ class Statistics:
 
 @one_thread
 def as_observed(fit: PirlsResult, source: Source, nobs: float) -> PirlsResult:
-    """The same fit on the rows as the user gave them, if it was fitted to adjusted ones."""
-    if source is fit.state.source:
+    """The same fit on the rows as the user gave them, with any random effects held."""
+    if source is fit.state.source and not fit.state.errors:
         return fit
-    state = replace(fit.state, source=source, problem=replace(fit.state.problem, nobs=nobs))
+    state = replace(fit.state.given_effects(source), problem=replace(fit.state.problem, nobs=nobs))
     for _ in range(MOST_STEPS * state.family.estimate_parameter):
         if (family := improve_parameter(state, roughly=False)) is None:
             break
@@ -58,7 +58,8 @@ def as_observed(fit: PirlsResult, source: Source, nobs: float) -> PirlsResult:
 
 
 @one_thread
-def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
+def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Statistics:
+    """``source`` has the rows without random effects, for the null deviance."""
     state, family = fit.state, fit.state.family
     problem, edf = state.problem, float(fit.edf.sum())
     over_rows = partial(row_sums, state.source, problem.layout)
@@ -79,23 +80,25 @@ def measure(fit: PirlsResult, scale: float | str | None) -> Statistics:
         still_running = over_rows(fit.last_step, _is_large, 1)[0] > 0
         split = misclassified == 0 or _held_by_size_prior(state)
         separated = still_running or (len(family.edges) == 2 and split)
-    # Beyond chance, and by enough to make standard errors a tenth too small.
-    overdispersed = problem.least_scale > 0 and pearson / spare > max(
-        1.2, 1 + 4 * np.sqrt(2 / spare)
-    )
+    overdispersed = problem.least_scale > 0 and is_overdispersed(pearson, spare)
     return Statistics(
         n,
         edf,
         scale,
         estimated,
         deviance,
-        _null_deviance(state, response_sums[0] / n),
+        _null_deviance(replace(state, source=source), response_sums[0] / n),
         pearson,
         float(llf),
         response_sums,
         bool(separated),
         bool(overdispersed),
     )
+
+
+def is_overdispersed(pearson: float, spare: float) -> bool:
+    """Beyond chance, and by enough to make standard errors a tenth too small."""
+    return bool(pearson / spare > max(1.2, 1 + 4 * np.sqrt(2 / spare)))
 
 
 def loses_light_rows(fit: PirlsResult, light: float, statistics: Statistics) -> bool:

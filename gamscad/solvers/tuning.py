@@ -23,7 +23,9 @@ class _FittedRows:
     @cached_property
     def residuals(self) -> tuple[Floats, Floats]:
         state, n = self.fit.state, self.fit.state.problem.nobs
-        sketch = state.source.total(partial(_sketch, state.problem.layout, state.coefficients))
+        sketch = state.given_effects(state.source).source.total(
+            partial(_sketch, state.problem.layout, state.coefficients)
+        )
         return sketch.values * np.sqrt(n / max(n - self.fit.edf.sum(), 1)), sketch.counts
 
     @property
@@ -37,7 +39,7 @@ class _FittedRows:
         return self._sum(partial(log_likelihoods, [family], scale))
 
     def _sum(self, statistic: RowStatistic) -> float:
-        state = self.fit.state
+        state = self.fit.state.given_effects(self.fit.state.source)
         return row_sums(state.source, state.problem.layout, state.coefficients, statistic, 1).item()
 
 

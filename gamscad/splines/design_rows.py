@@ -23,6 +23,8 @@ class Inputs:
     x: Sequence[Sequence[Floats]]  # each smooth's covariates
     by: Sequence[Floats]  # what multiplies each smooth: ones, an indicator or a covariate
     offset: Floats
+    random: Any = None  # Z, as a sparse array
+    unseen: Any = None  # the values of Z's effects, for rows whose level the fit did not see
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Rows:
     weights: Floats
     frequencies: Floats  # times the sampling weights
     sampling: Floats
+    gaps: Floats | None = None  # in time, from the row before in the same series
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,13 @@ class DesignRows:
         own, result = self.runs_of(smooth), np.zeros(len(self.dense))
         _add_runs(self.first[own], self.values[own], coefficients, result)
         return result
+
+    def with_previous(self, own: Floats, before: Floats) -> DesignRows:
+        """Each row times ``own``, plus the row before it times ``before``."""
+        dense = own[:, None] * self.dense + before[:, None] * np.roll(self.dense, 1, axis=0)
+        first = np.concatenate([self.first, np.roll(self.first, 1, axis=1)])
+        values = [own[:, None] * self.values, before[:, None] * np.roll(self.values, 1, axis=1)]
+        return DesignRows(self.layout, dense, first, np.concatenate(values), np.tile(self.owner, 2))
 
     def runs_of(self, smooth: int) -> slice:
         return slice(*np.searchsorted(self.owner, [smooth, smooth + 1]))

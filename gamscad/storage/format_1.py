@@ -51,6 +51,7 @@ def upgrade(saved: Field) -> Field:
             | {"smooth_derivative_errors": False},
             "noise": {"spread": None, "clipped_rows": 0, "sampling_weights": False},
             "dispersion": None,
+            "errors": {"ar1": None, "covariances": [], "effects": encode(np.empty(0))},
             "column_means": saved["shift"].raw,
             "family": _same(saved["family"], "name link link_power parameter")
             | {"parameter_is_estimated": saved["family"]["estimate_parameter"].raw, "quasi": False},

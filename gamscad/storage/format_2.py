@@ -19,10 +19,12 @@ from gamscad.selection.criteria import Step
 from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
+from gamscad.storage import errors
 from gamscad.storage.scope import read_scope, write_scope
 from gamscad.storage.trial import check_uses
 from gamscad.terms.base import Json, SmoothFit, Use
 from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.random import RandomTerm
 from gamscad.terms.registry import SMOOTHS
 from gamscad.terms.spec import ModelSpec
 
@@ -38,6 +40,7 @@ def dump(state: FitState) -> Json:
                 "terms": [
                     *(term.write() for term in spec.parametric),
                     *(term.write(fit) for term, fit, _ in state.smooths()),
+                    *(term.write() for term in spec.random),
                 ],
                 "family": state.family.write(),
                 "settings": {
@@ -54,6 +57,7 @@ def dump(state: FitState) -> Json:
                 "statistics": _write_statistics(state.statistics),
                 "path": list(map(_write_step, state.path)),
                 "uncertainty": _write_uncertainty(state.uncertainty),
+                "errors": errors.write_errors(state.errors),
                 "noise": _write_noise(state.noise),
             }
         )
@@ -82,7 +86,8 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         path=_path(saved["path"], len(fits)),
         converged=saved["converged"].flag(),
         missing_rows=saved["missing_rows"].integer(0, 2**63),
-        uncertainty=_uncertainty(saved["uncertainty"], layout, len(spec.term_labels)),
+        uncertainty=_uncertainty(saved["uncertainty"], layout, spec),
+        errors=errors.read_errors(saved["errors"], spec),
         noise=_noise(saved["noise"], layout),
         dispersion=saved["dispersion"].optional(lambda field: _dispersion(field, context)),
     )
@@ -117,18 +122,20 @@ def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[Sm
     formula, scope, ranges = read_scope(saved, context)
     named = {expression.name: expression for expression in formula.predictors}
     parametric: list[ParametricTerm] = []
-    smooths, fits = [], []
+    smooths, fits, random = [], [], []
     for field in saved["terms"].items(1, limits.MOST_TERMS + 2 * limits.MOST_CURVES):
-        kind = field["kind"].choice([ParametricTerm.kind, *SMOOTHS])
+        kind = field["kind"].choice([ParametricTerm.kind, RandomTerm.kind, *SMOOTHS])
         if kind in SMOOTHS:
             term, fit = SMOOTHS[kind].read(field, named)
             smooths.append(term)
             fits.append(fit)
+        elif kind == RandomTerm.kind:
+            random.append(RandomTerm.read(field, named))
         else:
             start = parametric[-1].positions.stop if parametric else 0
             parametric.append(ParametricTerm.read(field, named, start))
     labels = saved["response_labels"].optional(lambda field: field.levels(2, 2))
-    spec = ModelSpec(formula, scope, ranges, labels, parametric, smooths)
+    spec = ModelSpec(formula, scope, ranges, labels, parametric, smooths, random)
     _check_terms(saved, spec)
     return spec, fits
 
@@ -145,6 +152,15 @@ def _check_terms(saved: Field, spec: ModelSpec) -> None:
         saved["terms"].require(whole and same and calls.pop(label, None) == inputs, "the formula's")
     uses = [use for terms in (spec.parametric, spec.smooths) for term in terms for use in term.uses]
     uses += map(Use, spec.formula.offsets)
+    population = {name for use in uses for name in use.expression.columns}
+    groups = sorted(term.name for term in spec.random)
+    wanted = sorted(
+        {":".join(factor.label for factor in call.group) for call in spec.formula.random}
+    )
+    saved["terms"].require(
+        groups == wanted and population == set(spec.population.types), "the formula's"
+    )
+    uses += [use for term in spec.random for use in term.uses]
     used = {name for use in uses for name in use.expression.columns}
     saved["formula"].require(not calls and used == set(spec.types), "that of its terms")
     check_uses(saved["formula"], spec.formula, spec.scope, spec.ranges, uses)
@@ -224,16 +240,18 @@ def _write_uncertainty(uncertainty: Uncertainty) -> Json:
         "concurvity": uncertainty.concurvity,
         "knot_frequencies": uncertainty.knot_frequencies,
         "term_covariance": uncertainty.term_covariance,
+        "random": uncertainty.random and errors.write_uncertainty(uncertainty.random),
     }
 
 
-def _uncertainty(saved: Field, layout: Layout, terms: int) -> StoredUncertainty:
-    posterior, count = saved["posterior"], len(layout.spaces)
+def _uncertainty(saved: Field, layout: Layout, spec: ModelSpec) -> StoredUncertainty:
+    posterior, count, terms = saved["posterior"], len(layout.spaces), len(spec.term_labels)
+    root = posterior["root"].array(layout.size, None)
     frequencies = zip(saved["knot_frequencies"].items(count, count), layout.spaces, strict=True)
     return StoredUncertainty(
         Posterior(
             posterior["mean"].array(layout.size),
-            posterior["root"].array(layout.size, None),
+            root,
             posterior["edf"].number(),
         ),
         (saved["averaged"]["mean"].array(layout.size), saved["averaged"]["edf"].number()),
@@ -241,4 +259,5 @@ def _uncertainty(saved: Field, layout: Layout, terms: int) -> StoredUncertainty:
         saved["concurvity"].array(count, 2, nan=True, largest=1),
         [field.array(space.candidate_count, 2, largest=1) for field, space in frequencies],
         saved["term_covariance"].array(terms, terms),
+        errors.read_uncertainty(saved["random"], spec, root.shape[1]) if spec.random else None,
     )

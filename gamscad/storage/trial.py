@@ -84,6 +84,8 @@ def _example(column: ColumnType, extent: tuple[float, float] | None, label: Leve
 
 def _suits(use: Use, value: Value, scope: Scope) -> bool:
     shaped = list(value.fields) == use.fields if use.fields else len(value.fields) == 1
+    if use.kind == "any":  # a group of random effects
+        return shaped
     if not shaped or use.levels:
         return shaped and (value.is_categorical or kind_of(value.column) == "booleans")
     if value.is_categorical:  # s() takes a category of numbers

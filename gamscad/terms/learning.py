@@ -12,6 +12,7 @@ from gamscad.formula.parser import Parsed, Product, SmoothCall
 from gamscad.limits import MOST_CURVES
 from gamscad.terms.base import SmoothTerm
 from gamscad.terms.contrasts import Variable, code_terms
+from gamscad.terms.random import learn_random
 from gamscad.terms.registry import kind_of_call
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary
@@ -57,7 +58,13 @@ def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
         name: summary.ranges[name] for name in formula.predictor_columns if name in summary.ranges
     }
     return ModelSpec(
-        formula, scope, ranges, _response_labels(formula.response, summary), parametric, smooths
+        formula,
+        scope,
+        ranges,
+        _response_labels(formula.response, summary),
+        parametric,
+        smooths,
+        learn_random(formula.random, variables, summary.keys, summary.nobs),
     )
 
 

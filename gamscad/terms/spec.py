@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from gamscad.formula.values import Value, evaluate
 from gamscad.splines.design_rows import Inputs, Rows
 from gamscad.terms.base import SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.random import RandomTerm, random_rows
 
 CHUNK_VALUES = 2_000_000  # about how many numbers a chunk of the basis holds
 
@@ -34,6 +35,16 @@ class ModelSpec:
     response_labels: list[Level] | None  # failure and success
     parametric: list[ParametricTerm]
     smooths: list[SmoothTerm]
+    random: list[RandomTerm]
+
+    @cached_property
+    def population(self) -> ModelSpec:
+        """Without the random effects."""
+        return replace(self, formula=replace(self.formula, random=[]), random=[])
+
+    @property
+    def random_size(self) -> int:
+        return sum(term.size for term in self.random)
 
     @cached_property
     def types(self) -> dict[str, ColumnType]:
@@ -60,11 +71,14 @@ class ModelSpec:
         blocks = [term.matrix(value_of, rows) for term in self.parametric]
         pairs = [term.inputs(value_of) for term in self.smooths]
         offsets = [value_of(offset).numbers() for offset in self.formula.offsets]
+        random, unseen = random_rows(self.random, value_of, rows) if self.random else (None, None)
         return Inputs(
             parametric=np.hstack([np.empty((rows, 0)), *blocks]),
             x=[x for x, _ in pairs],
             by=[by for _, by in pairs],
             offset=np.sum(offsets, axis=0) if offsets else np.broadcast_to(0.0, rows),
+            random=random,
+            unseen=unseen,
         )
 
     def response(self, columns: Columns, family: Family) -> Floats:
@@ -79,10 +93,17 @@ class ModelSpec:
         return y
 
     def rows(self, sample: Sample, family: Family) -> Iterator[Rows]:
-        for chunk in map(sample.take, self.chunks(len(sample.columns))):
-            y = self.response(chunk.columns, family)
-            frequencies = chunk.frequencies * chunk.sampling
-            yield Rows(self.inputs(chunk.columns), y, chunk.weights, frequencies, chunk.sampling)
+        """Rows in order of time need the row before, so a chunk repeats it with a count of 0."""
+        for rows in self.chunks(len(sample.columns)):
+            repeats = int(sample.gaps is not None and rows.start > 0)
+            chunk = sample.take(slice(rows.start - repeats, rows.stop))
+            y, frequencies = (
+                self.response(chunk.columns, family),
+                chunk.frequencies * chunk.sampling,
+            )
+            frequencies[:repeats] = 0
+            inputs = self.inputs(chunk.columns)
+            yield Rows(inputs, y, chunk.weights, frequencies, chunk.sampling, chunk.gaps)
 
     def read_new(self, data: Any) -> tuple[Columns, Columns]:
         """All rows of new data, and the complete ones with the kinds that they had at the fit."""

@@ -27,6 +27,7 @@ from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
 from gamscad.terms.contrasts import Variable
+from gamscad.terms.random import Key, distinct_keys
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class DataSummary:
     prior_weights: tuple[float, float] = (1.0, 1.0)
     sampling_weights: tuple[float, float] = (1.0, 1.0)
     sampling_total: float = 0.0
+    keys: dict[tuple[Expression, ...], set[Key]] = field(default_factory=dict)  # of random effects
     blank: frozenset[str] = frozenset()
 
     @property
@@ -89,6 +91,7 @@ class DataSummary:
             weights=_extent(self.weights + other.weights),
             prior_weights=_extent(self.prior_weights + other.prior_weights),
             sampling_weights=_extent(self.sampling_weights + other.sampling_weights),
+            keys={group: keys | other.keys[group] for group, keys in self.keys.items()},
             sampling_total=self.sampling_total + other.sampling_total,
             types={name: kind.merged(other.types[name], name) for name, kind in self.types.items()},
             ranges={
@@ -113,6 +116,9 @@ def summarise(formula: Parsed, scope: Scope, family: Family, partitions: Partiti
         rowwise.check_beside_other_rows(expression, summary.examples, scope)
     for expression, values in (summary.values | summary.groups).items():
         warn_of_misspelt_levels(expression.label, values.variable().levels or [])
+    for group, keys in summary.keys.items():
+        for factor, levels in zip(group, zip(*keys, strict=True), strict=True):
+            warn_of_misspelt_levels(factor.label, sorted_levels(set(levels)))
     return summary
 
 
@@ -156,6 +162,12 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
             groups[expression] = _summarise_value(value, True)
         if expression == formula.response and value.is_categorical and family.takes_labels:
             groups[expression] = _summarise_value(value, True)
+    keys = {
+        call.group: set(
+            distinct_keys([evaluate(factor, columns, scope) for factor in call.group])[1]
+        )
+        for call in formula.random
+    }
     types = {name: ColumnType.of(column) for name, column in columns.values.items()}
     ranges = {
         name: (float(column.min()), float(column.max()))
@@ -183,6 +195,7 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         _extent(sample.weights),
         _extent(sample.sampling),
         float(sample.sampling @ sample.frequencies),
+        keys,
     )
 
 

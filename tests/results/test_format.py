@@ -13,7 +13,13 @@ KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
-    " noise dispersion",
+    " noise dispersion errors",
+    "errors": "ar1 covariances effects",
+    "errors.ar1": "time by rho estimated",
+    "random": "kind group levels parts",
+    "random.parts": "kind label names scale blocks",
+    "random.parts.blocks": "expression levels fields matrix",
+    "uncertainty.random": "conditional loadings axes sd_limits",
     "noise": "spread clipped_rows sampling_weights",
     "noise.spread": "coefficients low high",
     "transforms": "call state",
@@ -31,7 +37,7 @@ KEYS = {
     "statistics": "nobs edf scale scale_is_estimated deviance null_deviance pearson_chi2 llf"
     " response_sums separated overdispersed",
     "path": "lam term criterion edf deviance knots chosen",
-    "uncertainty": "posterior averaged p_values concurvity knot_frequencies term_covariance",
+    "uncertainty": "posterior averaged p_values concurvity knot_frequencies term_covariance random",
     "uncertainty.posterior": "mean root edf",
     "uncertainty.averaged": "mean edf",
 }

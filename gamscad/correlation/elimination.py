@@ -1,0 +1,166 @@
+"""Eliminate the random effects b = Λu, u ~ N(0, σ² I), from the normal equations.
+
+With A = Λ'Z'WZΛ + I (Bates, Mächler, Bolker and Walker, 2015), the cross-products of generalised
+least squares are::
+
+    X'V⁻¹X = X'WX - X'WZΛ A⁻¹ Λ'Z'WX
+
+The first group's part of A has a small block for each level, and is inverted block by block. What
+it leaves of the other groups is factorised as a sparse matrix.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gamscad._compiled import compiled
+from gamscad._typing import Floats, Ints
+
+Sparse = Any  # a scipy array
+CHUNK_VALUES = 4_000_000  # in the dense columns that are solved for at once
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """Of the errors, over the scale."""
+
+    rho: float | None = None
+    roots: Sequence[Floats] = ()  # for each group, Λ for one level's effects
+    levels: Sequence[int] = ()
+
+    @property
+    def is_independent(self) -> bool:
+        return self.rho is None and not self.roots
+
+    @cached_property
+    def root(self) -> Sparse:
+        from scipy import sparse
+
+        pairs = zip(self.roots, self.levels, strict=True)
+        blocks = [block_diagonal(np.broadcast_to(root, (n, *root.shape))) for root, n in pairs]
+        return blocks[0] if len(blocks) == 1 else sparse.block_diag(blocks, format="csr")
+
+
+def block_diagonal(blocks: Floats) -> Sparse:
+    from scipy import sparse
+
+    count, size = blocks.shape[:2]
+    columns = np.repeat(np.arange(count * size).reshape(count, size), size, axis=0).ravel()
+    starts = size * np.arange(count * size + 1)
+    return sparse.csr_array((np.ravel(blocks), columns, starts), (count * size,) * 2)
+
+
+def diagonal_blocks(matrix: Sparse, size: int) -> Floats:
+    blocks = np.empty((matrix.shape[0] // size, size, size))
+    for i, j in np.ndindex(size, size):
+        blocks[:, i, j] = matrix.diagonal(j - i)[min(i, j) :: size]
+    return blocks
+
+
+class Elimination:
+    def __init__(self, covariance: Covariance, gram: Sparse) -> None:
+        """``gram`` is Z'WZ."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        self.root, self._width = covariance.root, len(covariance.roots[0])
+        whole = sparse.csr_array(self.root.T @ gram @ self.root + sparse.identity(gram.shape[0]))
+        self._whole, self.first = whole, self._width * covariance.levels[0]
+        rows, columns = whole[: self.first, : self.first].nonzero()
+        if np.any(rows // self._width != columns // self._width):  # a series runs across levels
+            self.first = 0
+        first = self.first
+        blocks = diagonal_blocks(whole[:first, :first], self._width)
+        factors = np.linalg.cholesky(blocks)
+        self.log_determinant = 2 * float(np.log(factors.diagonal(axis1=1, axis2=2)).sum())
+        self._whitener, self._rest = block_diagonal(np.linalg.inv(factors)), None
+        if first < whole.shape[0]:
+            self._coupling = self._whitener @ whole[:first, first:]
+            left = sparse.csc_matrix(whole[first:, first:] - self._coupling.T @ self._coupling)
+            self._rest = splu(left, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            self.log_determinant += float(np.log(np.abs(self._rest.U.diagonal())).sum())
+
+    def _forward(self, scaled: Any) -> tuple[Any, Any]:
+        if self._rest is None:
+            return self._whitener @ scaled, None
+        white = self._whitener @ scaled[: self.first]
+        return white, scaled[self.first :] - self._coupling.T @ white
+
+    def explained(self, products: Any) -> Floats:
+        """C'Λ A⁻¹ Λ'C, for products C = Z'WX that are dense or sparse."""
+        white, left = self._forward(self.root.T @ products)
+        if isinstance(products, np.ndarray):
+            return white.T @ white + (0 if self._rest is None else left.T @ self._rest.solve(left))
+        white, total = white.tocsr(), np.zeros((products.shape[1],) * 2)
+        _add_row_products(
+            white.indptr.astype(np.intp), white.indices.astype(np.intp), white.data, total
+        )
+        if self._rest is not None:
+            left = left.tocsc()
+            for chunk in _chunks(*left.shape):
+                total[:, chunk] += left.T @ self._rest.solve(left[:, chunk].toarray())
+        return total
+
+    def _solve(self, scaled: Floats) -> Floats:
+        white, left = self._forward(scaled)
+        if self._rest is None:
+            return self._whitener.T @ white
+        rest = self._rest.solve(left)
+        return np.concatenate([self._whitener.T @ (white - self._coupling @ rest), rest])
+
+    def spherical(self, products: Floats) -> Floats:
+        """u, for the products Z'Wz of a response."""
+        return self._solve(self.root.T @ products)
+
+    def covariance(self, most_entries: int) -> Sparse:
+        """Of b, given the other terms and over the scale: Λ A⁻¹ Λ' where A is not zero.
+
+        If that is more than ``most_entries``, as for large crossed groups, only A⁻¹'s entries
+        within a level are right.
+        """
+        from scipy import sparse
+
+        first, width, size = self.first, self._width, self._whole.shape[0]
+        inverse = self._whitener.T @ self._whitener
+        if self._rest is not None:
+            pattern = abs(self._whole)
+            spread = block_diagonal(np.ones((first // width, width, width)))
+            pattern = sparse.vstack([spread @ pattern[:first], pattern[first:]]).tocsc()[:, first:]
+            values = []
+            for chunk in _chunks(size, size - first):
+                own = sparse.coo_array(pattern[:, chunk])
+                solved = self._solve(
+                    sparse.identity(size, format="csc")[:, first:][:, chunk].toarray()
+                )
+                values.append(
+                    sparse.coo_array((solved[own.row, own.col], (own.row, own.col)), own.shape)
+                )
+            columns = sparse.csr_array(sparse.hstack(values))
+            across, carried = columns[:first], sparse.csr_array(self._whitener.T @ self._coupling)
+            blocks = np.zeros((first // width, width, width))
+            for i, j in np.ndindex(width, width):
+                blocks[:, i, j] = np.ravel(across[i::width].multiply(carried[j::width]).sum(axis=1))
+            across = across if across.nnz <= most_entries else sparse.csr_array(across.shape)
+            inverse = sparse.bmat(
+                [[inverse - block_diagonal(blocks), across], [across.T, columns[first:]]]
+            )
+        return sparse.csr_array(self.root @ inverse @ self.root.T)
+
+
+def _chunks(rows: int, columns: int) -> list[slice]:
+    step = max(CHUNK_VALUES // rows, 1)
+    return [slice(start, start + step) for start in range(0, columns, step)]
+
+
+@compiled()
+def _add_row_products(starts: Ints, columns: Ints, values: Floats, total: Floats) -> None:
+    for row in range(len(starts) - 1):
+        for one in range(starts[row], starts[row + 1]):
+            line, value = total[columns[one]], values[one]
+            for other in range(starts[row], starts[row + 1]):
+                line[np.uintp(columns[other])] += value * values[other]

@@ -1,0 +1,126 @@
+"""Correlated errors in a model: what goes with them, where their fit starts, and its statistics."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.elimination import Covariance
+from gamscad.correlation.series import Series
+from gamscad.errors import CorrelationWarning, DataError, InputError, warn
+from gamscad.families.base import Family
+from gamscad.formula.parser import Parsed
+from gamscad.inference.uncertainty import LazyUncertainty
+from gamscad.options import FitOptions
+from gamscad.reports.state import FitState
+from gamscad.selection.fit_input import FitInput
+from gamscad.selection.reml import Structure
+from gamscad.selection.serial import correlated_along
+from gamscad.solvers.passes import Source
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.statistics import Statistics, is_overdispersed
+from gamscad.terms.spec import ModelSpec
+
+
+def check_combination(
+    correlation: Any, formula: Parsed, family: Family, weights: dict[str, Any]
+) -> None:
+    if not isinstance(correlation, AR1 | None):
+        raise InputError(f"correlation={correlation!r} must be such as gamscad.AR1('date').")
+    if correlation and weights["freq_weights"] is not None:
+        raise InputError(
+            "AR1 does not go with freq_weights=, as repeated rows have tied times. Use weights=."
+        )
+    if (correlation or formula.random) and weights["sampling_weights"] is not None:
+        raise InputError(
+            "sampling_weights= does not go with AR1 or random effects. Leave one of them out."
+        )
+    if formula.random and not family.is_central:
+        raise InputError(
+            "A Quantile does not go with random effects. "
+            "Use the group as a factor, or family='student_t'."
+        )
+
+
+def structure_of(
+    spec: ModelSpec, series: Series | None, data: FitInput, options: FitOptions
+) -> Structure:
+    if (series or spec.random) and options.criterion == "cv":
+        raise InputError(
+            "criterion='cv' does not go with AR1 or random effects, as its folds would "
+            "not be independent. Use the default."
+        )
+    for term in spec.random if data.family.has_free_scale else ():
+        if len(term.levels) >= data.nobs:
+            raise DataError(
+                f"{term.name} has a level for every row, so {term.label} cannot be told from "
+                "the noise. Leave it out."
+            )
+    # Each effect starts with a variance like that of one row's noise.
+    squares = data.source.total(_column_squares) if spec.random else np.empty(0)
+    roots, stop = [], 0
+    for term in spec.random:
+        start, stop = stop, stop + term.size
+        own = squares[start:stop].reshape(len(term.levels), -1).sum(axis=0)
+        if not own.all():
+            raise DataError(
+                f"{term.names[own.argmin()]} is 0 in every row. Leave it out of {term.label}."
+            )
+        roots.append(np.diag(np.sqrt(data.nobs / own) / 2))
+    rho = None if series is None else float(series.given.rho or 0)
+    covariance = Covariance(rho, roots, [len(term.levels) for term in spec.random])
+    return Structure(
+        covariance,
+        [term.pattern for term in spec.random],
+        bool(series and series.given.rho is None),
+    )
+
+
+def _column_squares(chunks: Any) -> Any:
+    return sum(rows.inputs.random.power(2).T @ (rows.weights * rows.frequencies) for rows in chunks)
+
+
+def with_correlation(
+    statistics: Statistics, fit: PirlsResult, observed: PirlsResult, source: Source
+) -> Statistics:
+    """Give the scale and the likelihood of the errors as a whole.
+
+    ``statistics`` are those given the random effects. Outside least squares the likelihood is
+    Laplace's approximation, and takes no account of AR(1).
+    """
+    state = replace(fit.state, source=source, family=observed.state.family)
+    state = state if fit.state.source is source else state.at(state.coefficients)
+    errors, n = state.errors, statistics.nobs
+    assert errors is not None
+    rss = max(state.rss, 1e-300)
+    if statistics.scale_is_estimated and not state.family.is_robust:
+        statistics = replace(statistics, scale=rss / max(statistics.df_resid, 1e-9))
+    if state.family.least_squares:
+        change = n * np.log(rss / max(statistics.deviance, 1e-300)) + errors.log_determinant
+    elif errors.covariance.roots:
+        change = errors.penalty / statistics.scale + errors.elimination.log_determinant
+    else:
+        change = 0.0
+    overdispersed = state.problem.least_scale > 0 and is_overdispersed(rss, statistics.df_resid)
+    return replace(statistics, llf=float(statistics.llf - change / 2), overdispersed=overdispersed)
+
+
+def warn_of_serial_correlation(state: FitState) -> None:
+    assert isinstance(state.uncertainty, LazyUncertainty)
+    found = state.uncertainty.estimate
+    if found.fit.state.errors or state.noise.is_sampled:
+        return
+    if (along := correlated_along(found.fit, found.criterion.price)) is None:
+        return
+    term, rho = state.spec.smooths[along[0]], along[1]
+    by = f", by={term.by.columns[0]!r}" if term.by and term.levels else ""
+    warn(
+        f"Noise that is correlated along {term.covariates[0].label} (about {rho:.1f} between "
+        f"neighbours) explains the data much better than the knots of {term.label} do. If so, the "
+        "curve follows noise and its intervals are too narrow. Use "
+        f"gam(..., correlation=gamscad.AR1({term.covariates[0].columns[0]!r}{by})).",
+        CorrelationWarning,
+    )

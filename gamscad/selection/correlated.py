@@ -1,0 +1,51 @@
+"""The knots and the errors' covariance, in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from gamscad.options import FitOptions
+from gamscad.selection.estimator import Selection, select
+from gamscad.selection.reml import Structure
+from gamscad.solvers.pirls import PirlsState, pirls
+
+MOST_UPDATES = 20
+MOST_SELECTIONS = 3
+ROUGHLY, CLOSELY = 0.5, 1e-4  # the falls in the REML criterion at which updates stop
+SELECT_AGAIN = 4.0  # if the knots change that criterion by more than this
+
+
+def select_under(
+    structure: Structure, state: PirlsState, options: FitOptions, tick: Callable[[], object]
+) -> Selection:
+    """``state`` has independent errors, or the covariance of an earlier fit."""
+    if structure.start.is_independent:
+        return select(state, options, tick)
+    state = state.with_covariance(state.errors.covariance if state.errors else structure.start)
+    straight = [space.straight for space in state.problem.layout.spaces]
+    for _ in range(MOST_UPDATES):
+        covariance, gain = structure.estimate(state, None)
+        state = state.with_covariance(covariance)
+        tick()
+        if not (state.family.least_squares or state.family.is_robust):
+            state = pirls(state, straight, tick).state
+        if gain < ROUGHLY or (state.family.least_squares and not covariance.roots):
+            break
+    for _ in range(MOST_SELECTIONS):
+        best = select(state, options, tick)
+        covariance, gain = structure.estimate(best.fit.state, best.fit.specs)
+        if gain < SELECT_AGAIN:
+            break
+        state = (state if state.family.least_squares else best.fit.state).with_covariance(
+            covariance
+        )
+    fit = best.fit
+    for _ in range(MOST_UPDATES):
+        if gain < CLOSELY:
+            break
+        fit = fit.resume(tick, state=fit.state.with_covariance(covariance))
+        if fit.state.family.least_squares:
+            break
+        covariance, gain = structure.estimate(fit.state, fit.specs)
+    return replace(best, fit=fit)

@@ -1,0 +1,185 @@
+"""Estimate the errors' covariance V by REML (Patterson and Thompson, 1971).
+
+With the smooths' penalty S as their prior, it minimises::
+
+    (n - p) log(penalised RSS) + log|V| + log|X'V⁻¹X + S| - log|S|₊
+
+A flexible curve and correlated noise imitate each other. So before any knot is selected, each ρ is
+judged with the smooths as ridges whose strengths are chosen afresh for that ρ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.correlation.ar1 import MOST_RHO
+from gamscad.correlation.elimination import Covariance, Elimination, diagonal_blocks
+from gamscad.selection.pilot import even_ridge_block
+from gamscad.solvers.linalg import cholesky, forward
+from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.solvers.pirls import PirlsState
+from gamscad.solvers.problem import PenalisedBlock
+from gamscad.splines.space import SplineSpec
+
+RHO_STARTS = np.arctanh([-0.4, 0.0, 0.4, 0.7, 0.9, 0.98])
+LARGEST_RATIO = 1e4  # of a random effect's standard deviation to the residual's
+NEGLIGIBLE = 1e-4  # a gain in the criterion for which a variance is not worth more than zero
+
+
+class Criterion:
+    """As a function of the random effects' covariance, with the smooths' blocks held."""
+
+    def __init__(self, state: PirlsState, blocks: Sequence[PenalisedBlock]) -> None:
+        assert state.errors is not None
+        self.state, self.sums, self.covariance = state, state.errors.sums, state.errors.covariance
+        equations = NormalEquations(replace(state.problem, cross=self.sums.cross), blocks)
+        gram, penalty, rhs = equations.gram, equations.penalty, equations.rhs[:, None]
+        lengths = np.sqrt(gram.diagonal() + penalty.diagonal()).clip(1e-150)
+        penalised = np.sum(np.linalg.eigvalsh(penalty / np.outer(lengths, lengths)) > 1e-12)
+        self.spare = max(state.problem.nobs - len(gram) + penalised, 1)
+        self.plain = np.block([[gram + penalty, rhs], [rhs.T, self.sums.cross.total]])
+        products = self.sums.random_basis @ equations.expand(np.eye(len(gram)))
+        self.products = np.column_stack([products, self.sums.random_rhs])
+
+    def parts(self, roots: Sequence[Floats]) -> tuple[float, float]:
+        """The penalised sum of squares, and the log determinants."""
+        table, logs = self.plain, self.sums.log_determinant
+        if roots:
+            elimination = Elimination(replace(self.covariance, roots=roots), self.sums.random_gram)
+            table, logs = (
+                table - elimination.explained(self.products),
+                logs + elimination.log_determinant,
+            )
+        factor = cholesky(table[:-1, :-1])
+        explained = forward(factor, table[:-1, -1])
+        return table[-1, -1] - explained @ explained, logs + 2 * np.log(factor.diagonal()).sum()
+
+    def __call__(self, roots: Sequence[Floats]) -> float:
+        (rss, logs), problem = self.parts(roots), self.state.problem
+        if problem.least_scale and roots:  # the random effects are what overdispersion there is
+            return rss / problem.least_scale + logs
+        return float(problem.deviance(rss, self.spare) + logs)
+
+    def level_grams(self) -> list[Floats]:
+        """For each group, the mean over its levels of Z'WZ."""
+        grams, stop = [], 0
+        for root, levels in zip(self.covariance.roots, self.covariance.levels, strict=True):
+            start, stop = stop, stop + len(root) * levels
+            own = self.sums.random_gram[start:stop, start:stop]
+            grams.append(diagonal_blocks(own, len(root)).mean(axis=0))
+        return grams
+
+
+def _best_roots(criterion: Criterion, patterns: Sequence[Floats]) -> tuple[list[Floats], float]:
+    """``patterns`` say which of a level's effects may be correlated."""
+    from scipy import optimize
+
+    # The search is over triangular roots for effects that are orthonormal within a level.
+    units = [
+        cholesky(gram * pattern).T
+        for gram, pattern in zip(criterion.level_grams(), patterns, strict=True)
+    ]
+    places = [np.nonzero(np.tril(pattern)) for pattern in patterns]
+    cuts, start = np.cumsum([len(rows) for rows, _ in places])[:-1], []
+    for unit, root, place in zip(units, criterion.covariance.roots, places, strict=True):
+        scaled = unit @ root
+        start.append(cholesky(scaled @ scaled.T + 0.04 * np.eye(len(unit)))[place])
+
+    def roots_at(point: Floats) -> list[Floats]:
+        roots: list[Floats] = []
+        for unit, place, values in zip(units, places, np.split(np.sinh(point), cuts), strict=True):
+            root = np.zeros_like(unit)
+            root[place] = values
+            roots.append(np.linalg.solve(unit, root).astype(float))
+        return roots
+
+    point, limit = np.arcsinh(np.concatenate(start)), np.arcsinh(LARGEST_RATIO)
+    # Beside the number of levels, so that the first step is of the right length.
+    size = min(criterion.covariance.levels)
+    best = optimize.minimize(
+        lambda point: criterion(roots_at(point)) / size,
+        point.clip(-limit, limit),
+        method="SLSQP",
+        bounds=[(-limit, limit)] * len(point),
+        options={"ftol": 1e-7 / size, "eps": 1e-6},
+    )
+    point, value = best.x, best.fun * size
+    for i in np.flatnonzero(np.abs(point) < 0.1):
+        trial = np.where(np.arange(len(point)) == i, 0, point)
+        point = trial if criterion(roots_at(trial)) < value + NEGLIGIBLE else point
+    return roots_at(point), value
+
+
+def _ridges(state: PirlsState) -> tuple[list[PenalisedBlock], float]:
+    """The smooths as ridges at their best strengths, and log|S|₊."""
+    problem = state.problem
+    fixed = [own.space.full if own.space.lam == 0 else own.space.straight for own in problem.grams]
+    equations, logs = NormalEquations.of_specs(problem, fixed), 0.0
+    spare = max(problem.nobs - len(equations.rhs), 1)
+    free = [
+        t for t, own in enumerate(problem.grams) if own.space.lam != 0 and not own.space.is_settled
+    ]
+    for term in free * min(len(free), 2):
+        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, spare))
+    for term in free:
+        ridge = equations.blocks[term].penalty.diagonal()[problem.grams[term].line.shape[1] :]
+        logs += np.log(ridge.clip(1e-16)).sum()
+    return [equations.blocks[term] for term in range(len(fixed))], logs
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What is to be estimated of the covariance."""
+
+    start: Covariance
+    patterns: Sequence[Floats] = ()
+    estimates_rho: bool = False
+
+    def estimate(
+        self, state: PirlsState, specs: Sequence[SplineSpec] | None
+    ) -> tuple[Covariance, float]:
+        """With the smooths as in ``specs``, or else as ridges; and the fall in the criterion."""
+        assert state.errors is not None
+        now = state.errors.covariance
+
+        def criterion(state: PirlsState) -> tuple[Criterion, float]:
+            if specs is None:
+                blocks, logs = _ridges(state)
+                return Criterion(state, blocks), logs
+            pairs = zip(state.problem.grams, specs, strict=True)
+            return Criterion(state, [own.penalised(spec) for own, spec in pairs]), 0.0
+
+        @cache
+        def profile(rho: float | None) -> tuple[float, Covariance]:
+            covariance = replace(now, rho=rho)
+            own, logs = criterion(state if rho == now.rho else state.with_covariance(covariance))
+            if not now.roots:
+                return own(()) - logs, covariance
+            roots, value = _best_roots(own, self.patterns)
+            return value - logs, replace(covariance, roots=roots)
+
+        own, logs = criterion(state)
+        before, rho = own(now.roots) - logs, now.rho
+        if self.estimates_rho:
+            near = None if specs is None else np.arctanh(now.rho or 0)
+            rho = float(np.tanh(_minimum(lambda z: profile(float(np.tanh(z)))[0], near)))
+        value, covariance = profile(rho)
+        return covariance, before - value
+
+
+def _minimum(function: Callable[[float], float], near: float | None) -> float:
+    from scipy import optimize
+
+    limit = np.arctanh(MOST_RHO)
+    if near is None:
+        edges = np.concatenate([[-limit], RHO_STARTS, [limit]])
+        best = int(np.argmin([function(z) for z in RHO_STARTS]))
+        bounds = edges[best], edges[best + 2]
+    else:
+        bounds = max(near - 1.5, -limit), min(near + 0.5, limit)
+    return optimize.minimize_scalar(function, bounds=bounds, options={"xatol": 2e-3}).x

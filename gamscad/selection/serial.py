@@ -1,0 +1,112 @@
+"""Whether correlated noise along a covariate explains the data better than a smooth's knots do.
+
+A flexible fit absorbs such noise, so its residuals hide it. So two accounts of the smooth's partial
+residuals are scored as smoothers are: the fit as it is, and a stiffer spline with AR(1) errors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.families.base import Family
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.threads import one_thread
+from gamscad.splines.design_rows import DesignRows, Layout, Rows
+from gamscad.splines.space import SplineSpace
+
+MOST_ROWS, FEWEST_ROWS = 2000, 20  # neighbours along the covariate, in one partition
+CLEAR_LEAD = 12.0  # in noise variances
+FREQUENCIES = (0, 2, 4, 8, 16, 32)  # cosines beside the line, in the stiffer curve
+RHOS = np.array([0.0, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
+EXACT = 1e-7  # of the response's variance: smaller residuals are the spline's own error
+
+
+@dataclass(frozen=True)
+class _Window:
+    term: int
+    low: float
+    high: float
+    edf_a_row: float
+
+
+@one_thread
+def correlated_along(fit: PirlsResult, price: float) -> tuple[int, float] | None:
+    """The smooth with the clearest case, and the correlation of neighbouring rows."""
+    state, problem, windows = fit.state, fit.state.problem, []
+    for term, own in enumerate(problem.grams):
+        if isinstance(space := own.space, SplineSpace) and not space.grid.periodic:
+            below = np.append(0, np.cumsum(own.row_counts))
+            first, last = np.searchsorted(below, (below[-1] + np.array([-1, 1]) * MOST_ROWS) / 2)
+            low, high = space.grid.breaks[[max(first - 1, 0), min(last, space.grid.cells)]]
+            rows = max(below[min(last, space.grid.cells)] - below[max(first - 1, 0)], 1)
+            high = high if rows < 4 * MOST_ROWS else low + (high - low) * 2 * MOST_ROWS / rows
+            windows.append(_Window(term, low, high, fit.edf[term] / max(below[-1], 1)))
+    if not windows or fit.rss <= EXACT * problem.cross.total:
+        return None
+    compare = partial(_compare, problem.layout, state.family, state.coefficients, windows, price)
+    leads, rhos, rows = state.source.total(compare).T
+    best = int(leads.argmax())
+    return (windows[best].term, rhos[best] / rows[best]) if leads[best] > CLEAR_LEAD else None
+
+
+def _compare(
+    layout: Layout,
+    family: Family,
+    coefficients: Floats,
+    windows: list[_Window],
+    price: float,
+    chunks: Iterable[Rows],
+) -> Floats:
+    found: list[list[Floats]] = [[np.empty((4, 0))] for _ in windows]
+    for rows in chunks:
+        design = DesignRows.of(layout, rows.inputs)
+        working = family.working_rows(
+            rows.y, design.times(coefficients) + rows.inputs.offset, rows.weights
+        )
+        assert working is not None
+        for window, parts in zip(windows, found, strict=True):
+            x, by = rows.inputs.x[window.term][0], rows.inputs.by[window.term]
+            kept = np.flatnonzero((window.low <= x) & (x <= window.high) & (by != 0))
+            curve = layout.spaces[window.term].evaluate(
+                coefficients[layout.block(window.term)], [x[kept]]
+            )
+            roots = np.sqrt(working.weights[kept])
+            parts.append(
+                np.array([x[kept], roots * by[kept], curve, roots * working.residuals[kept]])
+            )
+    return np.array(
+        [
+            _lead(np.hstack(parts), w.edf_a_row, price)
+            for parts, w in zip(found, windows, strict=True)
+        ]
+    )
+
+
+def _lead(table: Floats, edf_a_row: float, price: float) -> Floats:
+    """That of the second account; and, to average it over partitions, ρ times the rows."""
+    x, roots, curve, residuals = table[:, np.argsort(table[0], kind="stable")[:MOST_ROWS]]
+    n, rss = len(x), residuals @ residuals
+    if n < FEWEST_ROWS or not rss > 0 or (np.diff(x) == 0).any():  # tied rows have no order
+        return np.zeros(3)
+    # Smoothing takes about this much from the residuals' autocorrelation.
+    if residuals[1:] @ residuals[:-1] / rss + 2 * edf_a_row < 2 / np.sqrt(n):
+        return np.zeros(3)
+    place, counts = (x - x[0]) / (x[-1] - x[0]), np.array([k for k in FREQUENCIES if k < n / 8])
+    waves = np.cos(np.pi * np.outer((np.arange(n) + 0.5) / n, np.arange(1, counts[-1] + 1)))
+    rows = np.column_stack([np.ones(n), place, waves, curve]) * roots[:, None]
+    rows[:, -1] += residuals
+    scores = []
+    for rho in RHOS:
+        white = np.vstack([np.sqrt(1 - rho**2) * rows[:1], rows[1:] - rho * rows[:-1]])
+        left = np.cumsum(np.linalg.qr(white)[1][::-1, -1] ** 2)[::-1][counts + 2]
+        scores.append(
+            np.min(n * np.log(left.clip(1e-300) / rss) + price * (counts + 2)) - np.log(1 - rho**2)
+        )
+    # The knots were chosen from many, and so cost more than their degrees of freedom.
+    lead = min(2 * price * edf_a_row * n, scores[0]) - min(scores)
+    return np.array([lead, n * RHOS[np.argmin(scores)], n])

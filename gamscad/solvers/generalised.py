@@ -1,0 +1,198 @@
+"""The working problem where errors are correlated, in time or through random effects.
+
+Its cross-products are those of generalised least squares, which selection takes as any others.
+Outside least squares the random effects are first taken to their mode, which makes it penalised
+quasi-likelihood (Breslow and Clayton, 1993), and AR(1) applies to the working residuals.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.correlation.ar1 import whitening
+from gamscad.correlation.elimination import Covariance, Elimination, Sparse
+from gamscad.families.base import Family
+from gamscad.solvers.cross_products import Accumulator, CrossProducts
+from gamscad.solvers.passes import Source
+from gamscad.splines.design_rows import DesignRows, Layout, Rows
+
+MOST_MODE_STEPS = 50
+LONGEST_STEP = 2.0  # in any row, on a log or logit scale
+MODE_TOLERANCE = 1e-9  # on the squared step, beside the deviance
+
+
+@dataclass(frozen=True)
+class WhitenedSums:
+    """Of rows whitened by AR(1). Z has the random effects' columns, and may have none."""
+
+    cross: CrossProducts
+    random_gram: Sparse  # Z'WZ
+    random_basis: Sparse  # Z'WB
+    random_rhs: Floats  # Z'Wz
+    log_determinant: float  # of the AR(1) correlations
+    deviance: float
+
+    def __add__(self, other: WhitenedSums) -> WhitenedSums:
+        return WhitenedSums(*(mine + vars(other)[name] for name, mine in vars(self).items()))
+
+
+@dataclass(frozen=True)
+class Generalised:
+    covariance: Covariance
+    sums: WhitenedSums
+    mode: Floats | None = None  # of b, where the sums were taken; not needed for least squares
+    penalty: float = 0.0  # u'u there
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        return Elimination(self.covariance, self.sums.random_gram)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A sparse factorisation cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "elimination"}
+
+    @cached_property
+    def cross(self) -> CrossProducts:
+        from scipy import sparse
+
+        sums, plain = self.sums, replace(self.sums.cross, links_cells=True)
+        if not self.covariance.roots:
+            return plain
+        products = sparse.hstack(
+            [sums.random_basis, sparse.csr_array(sums.random_rhs[:, None])], format="csr"
+        )
+        less = self.elimination.explained(products)
+        return replace(
+            plain,
+            gram=plain.gram - less[:-1, :-1],
+            rhs=plain.rhs - less[-1, :-1],
+            total=plain.total - less[-1, -1],
+        )
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the errors' covariance, without the scale and the weights."""
+        random = self.elimination.log_determinant if self.covariance.roots else 0.0
+        return self.sums.log_determinant + random
+
+    def spherical(self, coefficients: Floats) -> Floats:
+        """The predicted u, beside these coefficients of the working problem."""
+        return self.elimination.spherical(
+            self.sums.random_rhs - self.sums.random_basis @ coefficients
+        )
+
+    def effects(self, coefficients: Floats) -> Floats | None:
+        return (
+            self.covariance.root @ self.spherical(coefficients) if self.covariance.roots else None
+        )
+
+
+@dataclass(frozen=True)
+class _Point:
+    layout: Layout
+    family: Family
+    coefficients: Floats
+    level: float
+    covariance: Covariance
+    effects: Floats | None
+
+
+def generalise(
+    source: Source,
+    layout: Layout,
+    family: Family,
+    coefficients: Floats,
+    level: float,
+    covariance: Covariance,
+    effects: Floats | None,
+) -> Generalised:
+    """``effects`` is where the search for their mode starts."""
+    point, penalty = _Point(layout, family, coefficients, level, covariance, effects), 0.0
+    if covariance.roots and not family.least_squares:
+        point, penalty = _at_mode(source, point)
+    return Generalised(covariance, source.total(partial(_sum, point, True)), point.effects, penalty)
+
+
+def _at_mode(source: Source, point: _Point) -> tuple[_Point, float]:
+    root = point.covariance.root
+    effects = np.zeros(root.shape[0]) if point.effects is None else point.effects
+    valid, spherical = np.zeros_like(effects), effects
+    for _ in range(MOST_MODE_STEPS):
+        sums = source.total(partial(_sum, replace(point, effects=effects), False))
+        if not np.isfinite(sums.deviance):
+            if not effects.any():
+                break
+            effects = (effects + valid) / 2 if valid.any() else valid
+            continue
+        spherical = Elimination(point.covariance, sums.random_gram).spherical(sums.random_rhs)
+        valid, step = effects, root @ spherical - effects
+        if point.family.link.reaches_zero_at_infinity:
+            step /= max(source.total(partial(_longest, step)).value / LONGEST_STEP, 1)
+        effects = effects + step
+        if step @ (sums.random_gram @ step) <= MODE_TOLERANCE * sums.deviance:
+            break
+    return replace(point, effects=effects), float(spherical @ spherical)
+
+
+@dataclass(frozen=True)
+class _Greatest:
+    value: float
+
+    def __add__(self, other: _Greatest) -> _Greatest:
+        return _Greatest(max(self.value, other.value))
+
+
+def _longest(step: Floats, chunks: Iterable[Rows]) -> _Greatest:
+    return _Greatest(max((np.abs(rows.inputs.random @ step).max() for rows in chunks), default=0.0))
+
+
+def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSums:
+    """Without the basis, the response is what the fixed terms leave of it."""
+    from scipy import sparse
+
+    layout, covariance = point.layout, point.covariance
+    size, count = layout.size * with_basis, covariance.root.shape[0] if covariance.roots else 0
+    sums, gram, basis = (
+        Accumulator(size),
+        sparse.csr_array((count, count)),
+        sparse.csr_array((count, size)),
+    )
+    rhs, log_determinant, deviance = np.zeros(count), 0.0, 0.0
+    for rows in chunks:
+        design, random = DesignRows.of(layout, rows.inputs), rows.inputs.random
+        fixed = design.times(point.coefficients)
+        eta = fixed if point.effects is None else fixed + random @ point.effects
+        working = point.family.working_rows(
+            rows.y, eta + rows.inputs.offset, rows.weights, rows.frequencies
+        )
+        if working is None:
+            deviance = np.inf
+            break
+        z = eta + working.residuals - (point.level if with_basis else fixed)
+        weights = working.weights * rows.frequencies
+        deviance += working.deviance
+        if with_basis:
+            sums.add_sums(design, rows)
+        if covariance.rho is not None:
+            roots, weights = np.sqrt(working.weights), np.array(rows.frequencies)
+            own, before = whitening(covariance.rho, np.asarray(rows.gaps))
+            log_determinant -= 2 * float(weights @ np.log(own))
+            own, before = own * roots, before * np.roll(roots, 1)
+            z, design = own * z + before * np.roll(z, 1), design.with_previous(own, before)
+            if count:
+                random = sparse.csr_array(
+                    sparse.diags([own, before[1:]], [0, -1], (len(z),) * 2) @ random
+                )
+        if with_basis:
+            sums.add(design, z, weights)
+        if count:
+            weighted = sparse.csr_array(random.T.multiply(weights))
+            gram, rhs = gram + weighted @ random, rhs + weighted @ z
+            basis = basis + weighted @ design.sparse() if with_basis else basis
+    return WhitenedSums(sums.result(), gram, basis, rhs, log_determinant, deviance)
