@@ -1,0 +1,142 @@
+"""AR(1) errors beside mgcv's gamm, and random effects beside lme4."""
+
+import time
+import tracemalloc
+import warnings
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+import gamscad
+from benchmarks import curves
+from benchmarks.cases import CASES, formula_for
+from benchmarks.noise import TRUTHS, X
+from benchmarks.peers import cached, run_r
+from benchmarks.report import against, in_parallel, main
+
+REPLICATES, PERCENT = 100, "{:.0%}"
+
+
+def draw(truth, rho, replicate):
+    steps = np.random.default_rng([replicate, int(10 * rho), *truth.encode()]).normal(0, 0.5, 400)
+    steps[1:] *= np.sqrt(1 - rho**2)
+    return pd.DataFrame({"x": X, "y": TRUTHS[truth] + signal.lfilter([1], [1, -rho], steps)})
+
+
+def warns(formula, frame):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        gamscad.gam(formula, frame).fit()
+    return any(warning.category is gamscad.CorrelationWarning for warning in caught)
+
+
+def series_outcomes(truth, rho, replicate):
+    frame, start = draw(truth, rho, replicate), time.process_time()
+    result = gamscad.gam("y ~ s(x)", frame, correlation=gamscad.AR1("x")).fit()
+    seconds, band = time.process_time() - start, result.get_prediction().conf_int()
+    return {
+        "seconds": seconds,
+        "error": np.mean((result.fittedvalues - TRUTHS[truth]) ** 2),
+        "covered": np.mean((band[0] <= TRUTHS[truth]) & (TRUTHS[truth] <= band[1])),
+        "rho": result.rho,
+        "linear": result.smooths["shape"].iloc[0] == "linear",
+        "rejected": result.smooths["pvalue_nonlinear"].iloc[0] < 0.05,
+        "warned": warns("y ~ s(x)", frame) if rho == 0.7 else np.nan,
+    }
+
+
+def gamm(truth, rho):
+    rows = pd.concat(draw(truth, rho, r).assign(replicate=r) for r in range(REPLICATES))
+    return cached("gamm", rows, partial(run_r, "correlated.R", rows, "series"))
+
+
+def series():
+    for rho, truth in product((0.3, 0.7, 0.9), TRUTHS):
+        ours = pd.DataFrame(in_parallel(partial(series_outcomes, truth, rho), range(REPLICATES)))
+        theirs, mean = gamm(truth, rho), ours.mean()
+        errors = np.mean((theirs[:, 1:] - TRUTHS[truth]) ** 2, axis=1)
+        fitted = np.isfinite(errors)
+        judge = against if rho <= 0.7 else lambda value, *_, layout: layout.format(value)
+        row = {
+            "rho": rho,
+            "truth": truth,
+            "error / gamm's": against(
+                ours["error"][fitted].mean() / errors[fitted].mean(), high=1.1
+            ),
+            "time / gamm's": against(
+                ours["seconds"].median() / np.median(theirs[:, 0]), high=1 / 3
+            ),
+            "bands cover": judge(mean["covered"], 0.91, 0.98, layout=PERCENT),
+            "mean rho": judge(mean["rho"], rho - 0.05, rho + 0.05, layout="{:.2f}"),
+        }
+        if truth == "line":
+            row['`"linear"`'] = judge(mean["linear"], 0.85, layout=PERCENT)
+            row["linearity rejected"] = judge(mean["rejected"], None, 0.08, layout=PERCENT)
+        yield row | {"warned": against(mean["warned"], 0.9, layout=PERCENT) if rho == 0.7 else ""}
+
+
+def warns_of_independent_noise(name, replicate):
+    frame, _ = CASES[name].draw(replicate)
+    return warns(formula_for(frame), frame)
+
+
+def between_groups(replicate):
+    rng = np.random.default_rng(replicate)
+    x, z, effects = (np.repeat(v, 10) for v in (*rng.uniform(size=(2, 40)), rng.normal(0, 0.5, 40)))
+    frame = pd.DataFrame({"x": x, "z": z, "g": np.arange(400) // 10})
+    frame["y"] = curves.sine(x) + effects + rng.normal(0, 0.5, 400)
+    result = gamscad.gam("y ~ s(x) + s(z) + (1 | g)", frame).fit()
+    band, truth = result.partial_effect("x", x), curves.sine(x) - curves.sine(x).mean()
+    sd = result.variance_components.iloc[0]
+    return [
+        np.mean((band["ci_lower"] <= truth) & (truth <= band["ci_upper"])),
+        result.smooths["pvalue"].iloc[1] < 0.05,
+        sd["ci_lower"] <= 0.5 <= sd["ci_upper"],
+    ]
+
+
+def many_levels():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.uniform(size=(200_000, 3))).add_prefix("x")
+    frame["g"] = rng.integers(30_000, size=len(frame))
+    mean = curves.sine(frame["x0"]) + curves.growth(frame["x1"]) + curves.two_peaks(frame["x2"])
+    frame["y"] = rng.normal(mean + rng.normal(size=30_000)[frame["g"]])
+    formula, seconds = "y ~ s(x0) + s(x1) + s(x2) + (1 | g)", []
+    for traced in (False, False, True):
+        if traced:
+            tracemalloc.start()
+        start = time.perf_counter()
+        gamscad.gam(formula, frame).fit()
+        seconds.append(time.perf_counter() - start)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return min(seconds) / float(run_r("correlated.R", frame, "many_levels")), peak / 1e6
+
+
+def groups_and_warnings():
+    covered, rejected, sd = np.mean(in_parallel(between_groups, range(4 * REPLICATES)), axis=0)
+    rows = {
+        "A covariate that varies only between 40 groups: its smooth's band covers": against(
+            covered, 0.92, 0.98, PERCENT
+        ),
+        "Its test rejects a true null, of 400": against(rejected, 0.025, 0.075, "{:.1%}"),
+        "The interval of the groups' sd covers": against(sd, 0.92, 0.98, PERCENT),
+    }
+    for name, count in {"line": 100, "sine_bump": 100, "heavisine": 40, "doppler": 20}.items():
+        rate = np.mean(in_parallel(partial(warns_of_independent_noise, name), range(count)))
+        rows[f"`CorrelationWarning` on {name} with independent noise, of {count}"] = against(
+            rate, high=0.03, layout=PERCENT
+        )
+    ratio, peak = many_levels()
+    rows["200,000 rows, three smooths, 30,000 levels: time over `lmer`'s with `ns(x, 10)`"] = (
+        against(ratio, high=1)
+    )
+    rows["Its peak allocation, MB"] = against(peak, high=1000, layout="{:.0f}")
+    return ({"": claim, "measured": value} for claim, value in rows.items())
+
+
+if __name__ == "__main__":
+    main(series, groups_and_warnings)
