@@ -10,6 +10,7 @@ import gamscad
 data = co2.load_pandas().data.reset_index(names="date")
 data["day"] = data["date"].dt.day_of_year
 
-result = gamscad.gam("co2 ~ s(date, k=10) + s(day, period=365.25)", data).fit()
+formula = "co2 ~ s(date) + s(day, period=365.25)"
+result = gamscad.gam(formula, data, correlation=gamscad.AR1("date")).fit()
 print(result.summary())
 result.plot_partial().savefig("co2.png", dpi=110)
