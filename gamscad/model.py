@@ -25,6 +25,7 @@ from gamscad.families.registry import read_family
 from gamscad.fitting.correlation import check_combination, warn_of_serial_correlation
 from gamscad.fitting.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
 from gamscad.fitting.model import Model
+from gamscad.fitting.trials import with_trials
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
@@ -77,7 +78,9 @@ class GAM:
         used += filter(None, [correlation.time, correlation.by] if correlation else [])
         reader = Reader(list(dict.fromkeys(used)), given, missing)
         partitions = Distributed.of(data, reader) if is_dask(data) else InMemory(reader(data))
-        self._partitions = partitions
+        partitions = self._partitions = with_trials(
+            partitions, formulas[0].response, scopes[0], family
+        )
         self._mean = Model.of(
             formulas[0],
             scopes[0],
@@ -163,6 +166,7 @@ class GAM:
             If counts vary more than their family allows.
         """
         _refuse_unknown(unknown, GAM.fit)
+        scale = "X2" if scale is None and self._mean.family.quasi else scale
         options = FitOptions(
             method, criterion, gamma, lam, a, per_term, select, scale, random_state
         )
@@ -203,7 +207,8 @@ def gam(
         From pandas, polars, Arrow or Dask, or a dict of columns. It is never changed.
     family : str or family object
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"negative_binomial"``,
-        ``"tweedie"``, ``"inverse_gaussian"`` or ``"student_t"``; a statsmodels family, to choose
+        ``"tweedie"``, ``"inverse_gaussian"``, ``"student_t"``, ``"quasipoisson"`` or
+        ``"quasibinomial"``; a statsmodels family, to choose
         its link; or a `Quantile`, `StudentT` or `Tweedie`.
     weights : str or array, optional
         Each row's precision; for the binomial family, its number of trials.

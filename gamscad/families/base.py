@@ -72,7 +72,7 @@ class Family(ABC):
     is_robust: ClassVar[bool] = False  # the working residuals are bounded
     is_central: ClassVar[bool] = True  # the fit is in the middle of the responses
     takes_labels: ClassVar[bool] = False  # a response of two labels, for failure and success
-    rsquared_label: ClassVar[str] = "Deviance explained"
+    rsquared_label: ClassVar[str | None] = None  # if the deviance explained has another name
     overdispersed_family: ClassVar[str | None] = None  # the one to try if this varies too little
 
     @classmethod
@@ -199,6 +199,10 @@ class Family(ABC):
     def mean_near(self, y: Floats, weights: Floats) -> Floats:
         """Means close to the response. Those that are not above 0 are not used."""
         return y if self.has_free_scale else y + 0.1
+
+    def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats | None:
+        """If y is discrete, its distribution function just below each y and at it."""
+        return None
 
     @abstractmethod
     def quantiles(self, levels: Floats, new: NewObservations) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,15 +35,18 @@ class Binomial(Family):
         trials = 1 if self.quasi else weights
         return (trials * y + 0.5) / (trials + 1)
 
-    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
-        """Of the beta-binomial distribution with that mean and variance."""
+    def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats | None:
         from scipy import stats
 
-        mean, trials = new.mean, np.maximum(np.round(new.weights), 1)
-        inflation = new.variance * trials / (mean * (1 - mean))
-        correlation = np.clip((inflation - 1) / np.maximum(trials - 1, 1), 1e-6, 1 - 1e-6)
-        total = 1 / correlation - 1
-        return stats.betabinom.ppf(levels, trials, mean * total, (1 - mean) * total) / trials
+        if not self.quasi or np.all(weights == 1):  # whose distribution function is much quicker
+            return _steps(y * weights, stats.binom(np.maximum(np.round(weights), 1), mean))
+        return _steps(
+            y * weights, _beta_binomial(mean, weights, scales * self.variance(mean) / weights)
+        )
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        trials = np.maximum(np.round(new.weights), 1)
+        return _beta_binomial(new.mean, trials, new.variance).ppf(levels) / trials
 
 
 class Poisson(Family):
@@ -53,9 +56,12 @@ class Poisson(Family):
     has_unit_scale = True
     edges = (0,)
 
+    def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats | None:
+        return _steps(y * weights, _negative_binomial(mean, scales * mean / weights, weights))
+
     def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
         if not self.quasi:
-            return _count_quantiles(levels, new, new.weights)
+            return _negative_binomial(new.mean, new.variance, new.weights).ppf(levels) / new.weights
         from scipy import stats
 
         # y may be in any units, so one event counts as scale / weight. The wider bound is taken.
@@ -77,14 +83,31 @@ class NegativeBinomial(Family):
     def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
         return False  # alpha takes it up
 
+    def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats | None:
+        return _steps(y, _negative_binomial(mean, scales * self.variance(mean) / weights, 1.0))
+
     def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
-        return _count_quantiles(levels, new, 1.0)
+        return _negative_binomial(new.mean, new.variance, 1.0).ppf(levels)
 
 
-def _count_quantiles(levels: Floats, new: NewObservations, exposure: Floats | float) -> Floats:
-    """Of the negative binomial distribution with that mean and variance."""
+def _steps(counts: Floats, distribution: Any) -> Floats | None:
+    whole = np.round(counts)
+    return distribution.cdf([whole - 1, whole]) if np.allclose(counts, whole) else None
+
+
+def _beta_binomial(mean: Floats, weights: Floats, variance: Floats) -> Any:
+    """Of the successes, where their share has that mean and variance."""
     from scipy import stats
 
-    success = np.minimum(new.mean / (new.variance * exposure), 1 - 1e-9)
-    size = new.mean * exposure * success / (1 - success)
-    return stats.nbinom.ppf(levels, size, success) / exposure
+    trials = np.maximum(np.round(weights), 1)
+    inflation = variance * trials / (mean * (1 - mean))
+    total = 1 / np.clip((inflation - 1) / np.maximum(trials - 1, 1), 1e-6, 1 - 1e-6) - 1
+    return stats.betabinom(trials, mean * total, (1 - mean) * total)
+
+
+def _negative_binomial(mean: Floats, variance: Floats, exposure: Floats | float) -> Any:
+    """Of a count, where its rate has that mean and variance."""
+    from scipy import stats
+
+    success = np.minimum(mean / (variance * exposure), 1 - 1e-9)
+    return stats.nbinom(mean * exposure * success / (1 - success), success)

@@ -34,6 +34,7 @@ SYNONYMS = {
     "scat": "student_t",
     "t": "student_t",
 }
+QUASI = {"quasipoisson": "poisson", "quasibinomial": "binomial"}  # with scale="X2"
 OWN_CLASSES: dict[type, type[Family]] = {
     public.Quantile: Quantile,
     public.StudentT: StudentT,
@@ -45,8 +46,8 @@ def read_family(family: Any) -> Family:
     if isinstance(family, str):
         name = family.lower().replace(" ", "_").replace("-", "_")
         name = SYNONYMS.get(name, name)
-        choose("family", name, FAMILIES)
-        return FAMILIES[name].default()
+        choose("family", name, [*FAMILIES, *QUASI])
+        return replace(FAMILIES[QUASI.get(name, name)].default(), quasi=name in QUASI)
     if kind := OWN_CLASSES.get(type(family)):
         (given,) = astuple(family)
         if given is None:

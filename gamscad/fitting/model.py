@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from gamscad._typing import Floats
 from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
 from gamscad.fitting.correlation import structure_of, with_correlation
+from gamscad.fitting.separation import cause
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.options import FitOptions
@@ -20,7 +22,9 @@ from gamscad.reports.state import FitState
 from gamscad.selection.fit_input import fit_input
 from gamscad.selection.reweighting import estimate
 from gamscad.solvers.aliasing import AliasedTerms
+from gamscad.solvers.passes import Source
 from gamscad.solvers.statistics import as_observed, loses_light_rows, measure
+from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.terms.learning import learn
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary, summarise
@@ -76,9 +80,34 @@ class Model:
         if least < light and loses_light_rows(fit, light, statistics):
             raise DataError(unequal)
         series = self.series.given if self.series else None
-        return FitState.of(
+        state = FitState.of(
             self.spec, options, found, fit.state.family, statistics, self.summary, series
         )
+        state = replace(state, design_means=self._design_means(state, data.source))
+        return (
+            replace(state, separation=cause(state, self.partitions))
+            if statistics.separated
+            else state
+        )
+
+    def _design_means(self, state: FitState, source: Source) -> Floats:
+        """The terms are centred, but for varying coefficients and under unequal weights."""
+        least, greatest = self.summary.prior_weights
+        if (
+            least == greatest
+            and not self.spread_is_given
+            and not any(t.by and not t.levels for t in self.spec.smooths)
+        ):
+            return np.eye(1, state.layout.size)[0]
+        sums = source.total(partial(_basis_sums, state.layout))
+        return sums / sums[0]
+
+
+def _basis_sums(layout: Layout, chunks: Iterable[Rows]) -> Floats:
+    sums = (
+        DesignRows.of(layout, rows.inputs).transposed_times(rows.frequencies) for rows in chunks
+    )
+    return sum(sums, np.zeros(layout.size))
 
 
 def _with_relative_sampling(mean: float | None, sample: Sample) -> Sample:

@@ -20,7 +20,7 @@ from gamscad.data.columns import text_advice
 from gamscad.data.dtypes import ColumnType
 from gamscad.data.headers import missing_column
 from gamscad.errors import DataError, FormulaError, LimitError, suggestion
-from gamscad.formula import names, operations
+from gamscad.formula import from_r, names, operations
 from gamscad.formula.context import freeze, thaw
 from gamscad.formula.transforms import LEARNING, Transform
 
@@ -44,7 +44,8 @@ def is_stateful(function: Any) -> bool:
     return isinstance(function, Transform) or getattr(function, "__is_stateful_transform__", False)
 
 
-FUNCTIONS: dict[str, Any] = {**TRANSFORMS, **LEARNING, "C": Marked, "exp10": exp10}
+FROM_R = {"factor": Marked, "cbind": from_r.cbind, "interaction": from_r.interaction}
+FUNCTIONS: dict[str, Any] = {**TRANSFORMS, **LEARNING, "C": Marked, "exp10": exp10, **FROM_R}
 
 
 @dataclass
@@ -76,8 +77,14 @@ class Expression:
     def is_column(self) -> bool:
         return names.is_column(self.code)
 
+    @property
+    def is_interaction(self) -> bool:
+        return isinstance(self.tree, ast.Call) and ast.unparse(self.tree.func) == "interaction"
+
     @cached_property
     def label(self) -> str:
+        if isinstance(self.tree, ast.Call) and self.is_interaction:
+            return ":".join(Expression(ast.unparse(factor)).label for factor in self.tree.args)
         return self.columns[0] if self.is_column else names.as_written(self.code)
 
     @property
@@ -226,14 +233,19 @@ def resolve_names(
     scope: Scope,
 ) -> None:
     """Put the functions and constants that an expression needs into the scope."""
+    from_r.refuse_caret_powers(expression.tree)
     for name, called in expression.free_names().items():
         # A caller's `C = 10` or `from math import log` must not hide the formula's functions.
         if name in given:
             scope.adopt(name, given[name])
+        elif name in FROM_R and name in caller and callable(caller[name]) == called:
+            scope.adopt(name, caller[name])
         elif name in caller and (name not in FUNCTIONS or inspect.isfunction(caller[name])):
             if caller[name] is not TRANSFORMS.get(name):
                 scope.adopt(name, caller[name])
         elif name not in FUNCTIONS and not hasattr(builtins, name):
+            if name in from_r.CURES and (called or name.isupper()):
+                raise FormulaError(f"{name} in {expression.label} is R's. {from_r.CURES[name]}")
             if not called:
                 raise missing_column(name, columns)
             raise FormulaError(

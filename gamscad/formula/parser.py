@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from gamscad.data.headers import missing_column
 from gamscad.errors import FormulaError
-from gamscad.formula import names
+from gamscad.formula import from_r, names
 from gamscad.formula.expressions import Expression
 from gamscad.formula.random import RANDOM, take_out
 from gamscad.formula.syntax import expand
@@ -106,7 +106,7 @@ def parse(
             f"The formula has {len(text):,} characters, and the limit is "
             f"{MOST_FORMULA_CHARACTERS:,}. Use fewer terms, or '.' for all other columns."
         )
-    code = names.with_aliases(text, dict.fromkeys(columns))
+    code = from_r.translate(names.with_aliases(text, dict.fromkeys(columns)))
     parsed = _split(text, code, columns, functions, [])
     if re.search(r"(?<![\w)\]])\.(?!\w)", code):
         inputs = [
@@ -167,7 +167,7 @@ def _split(
     if len(left) != 1 or len(left[0][1]) != 1 or left[0][0] != 1:
         raise FormulaError(
             "The formula needs exactly one response to the left of '~'. For successes out of "
-            "trials, give the proportion there and the trials as weights=."
+            "trials, write cbind(wins, losses)."
         )
     products, smooths, offsets, random = [], [], [], list[RandomCall]()
     for scale, factors in right:

@@ -8,10 +8,14 @@ from math import ceil
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
+import pandas as pd
+from matplotlib import colormaps, dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from gamscad.data.clock import DAY
 from gamscad.errors import InputError
 
 CURVE, KNOT, POINTS = "#1f5fa8", "#d1495b", "#7d8590"
@@ -32,8 +36,8 @@ def panels(count: int, ax: Any) -> Iterator[tuple[Figure, list[Axes]]]:
 
     import matplotlib.pyplot as plt
 
-    columns = 2 if count == 4 else min(count, 3)
-    rows, zoom = ceil(count / columns), 1.3 if count == 1 else 1
+    columns = 2 if count == 4 else min(count, 3) if count < 10 else 4
+    rows, zoom = ceil(count / columns), 1.3 if count == 1 else 1 if count < 10 else 0.75
     size = (zoom * PANEL[0] * columns, zoom * PANEL[1] * rows)
     figure = plt.figure(figsize=size, layout="constrained")
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
@@ -77,6 +81,7 @@ def scatter(ax: Axes, x: Any, y: Any, colour: str = POINTS) -> None:
         alpha=max(0.55 / crowd**0.5, 0.15),
         linewidths=0,
         rasterized=len(x) > 1000,
+        zorder=0.5,
     )
 
 
@@ -84,3 +89,63 @@ def concise_dates(ax: Axes, zone: Any) -> None:
     locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=7)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
+
+
+def positions(x: pd.Series) -> Any:
+    x = x.infer_objects()
+    if x.dtype.kind == "M":
+        return dates.date2num((x if x.dt.tz is None else x.dt.tz_convert(None)).to_numpy())
+    return (x / DAY if x.dtype.kind == "m" else x).to_numpy(dtype=float)
+
+
+def label_covariate(ax: Axes, x: pd.Series, x_label: str, y_label: str) -> None:
+    if x.dtype.kind == "M":
+        ax.xaxis_date(x.dt.tz)
+        concise_dates(ax, x.dt.tz)
+    label(ax, f"{x_label} (days)" if x.dtype.kind == "m" else x_label, y_label)
+
+
+def band(ax: Axes, table: pd.DataFrame, colour: str, jumps: Any = ()) -> Line2D:
+    """The line is broken after each of the ``jumps``."""
+    x = positions(table["x"])
+    ax.fill_between(x, table["ci_lower"], table["ci_upper"], color=colour, alpha=0.22, linewidth=0)
+    gaps = np.searchsorted(x, np.asarray(jumps) + 1e-7 * np.ptp(x))
+    broken = [np.insert(np.asarray(values), gaps, np.nan) for values in (x, table["effect"])]
+    return ax.plot(*broken, color=colour, linewidth=1.6)[0]
+
+
+def colours(count: int) -> list[str]:
+    if count <= len(LEVELS):
+        return list(LEVELS[:count])
+    return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.03, 0.97, count))]
+
+
+def level_axis(ax: Axes, levels: pd.Series, name: str) -> None:
+    ticks = levels.reset_index(drop=True)[:: len(levels) // 25 + 1].map(str)
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+    crowded = len(ticks) * ticks.str.len().max() > 40
+    ax.set_xticks(ticks.index, ticks, parse_math=False, **slant if crowded else {})
+    ax.set_xlim(-0.6, len(levels) - 0.4)
+    ax.set_xlabel(name, parse_math=False)
+
+
+class _RatioTicks(ticker.Locator):
+    """Round numbers, whether the axis spans a few percent or many powers of ten."""
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        low, high = self.axis.get_view_interval()
+        if high / low < 3:
+            return ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+        multiples = (
+            (1, 1.5, 2, 3, 5, 7) if high / low < 12 else (1, 2, 5) if high / low < 500 else (1,)
+        )
+        return ticker.LogLocator(subs=multiples, numticks=9).tick_values(low, high)
+
+
+def ratio_axis(ax: Axes, which: str = "y") -> None:
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.yaxis if which == "y" else ax.xaxis
+    axis.set_major_locator(_RatioTicks())
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())

@@ -11,14 +11,16 @@ from gamscad.plotting import canvas
 MOST_LABELS, MOST_LEVELS = 25, 300
 
 
-def draw(ax: Axes, table: pd.DataFrame, group: str) -> None:
+def draw(ax: Axes, table: pd.DataFrame, group: str, ratios: bool) -> None:
     """One effect by level, in order and with intervals; or the first two against each other."""
     first, *others = (part for _, part in table.groupby("term", sort=False))
     names = [f"{part['term'].iloc[0]}, by {group}" for part in (first, *others)]
+    for axis in "xy"[: ratios * (1 + bool(others))]:
+        canvas.ratio_axis(ax, axis)
     if others:
         canvas.scatter(ax, first["effect"], others[0]["effect"], canvas.CURVE)
-        ax.axvline(0, **canvas.GUIDE)
-        ax.axhline(0, **canvas.GUIDE)
+        ax.axvline(float(ratios), **canvas.GUIDE)
+        ax.axhline(float(ratios), **canvas.GUIDE)
         canvas.label(ax, names[0], names[1])
         return
     ranks = np.unique(np.linspace(0, len(first) - 1, MOST_LEVELS).round().astype(int))
@@ -33,7 +35,7 @@ def draw(ax: Axes, table: pd.DataFrame, group: str) -> None:
         linewidth=1,
     )
     ax.plot(shown["effect"], ranks + 1, "o", color=canvas.CURVE, markersize=4 if few else 1.5)
-    ax.axvline(0, **canvas.GUIDE)
+    ax.axvline(float(ratios), **canvas.GUIDE)
     if few:
         ax.set_yticks(ranks + 1, shown["x"].map(str), parse_math=False, fontsize="small")
     canvas.label(ax, names[0], group if few else f"{group}, by rank")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +11,11 @@ import pandas as pd
 from gamscad._typing import Floats
 from gamscad.errors import InputError
 from gamscad.inference.intervals import pointwise_critical
+from gamscad.reports.bands import logarithm
 from gamscad.reports.effects import Effects, by_level
 from gamscad.reports.state import FitState
 from gamscad.splines.space import SplineSpec
 from gamscad.terms.base import SmoothFit
-
-LOGARITHMS = {"log": 1.0, "log2": np.log(2), "log10": np.log(10)}  # of their bases
 
 
 def place_intervals(state: FitState, smooth: int, alpha: float) -> Floats:
@@ -121,7 +119,7 @@ class BreakTables:
         value, se, lower, upper = self._with_limits(values)
         table: dict[str, Any] = {"start": shown[:-1], "end": shown[1:], name: value, "se": se}
         table |= {"ci_lower": lower, "ci_upper": upper}
-        if base := _logarithm(state):
+        if base := logarithm(state):
             with np.errstate(over="ignore"):
                 value, _, lower, upper = 100 * np.expm1(base * self._with_limits(changes))
             table |= {"percent_change": value, "percent_ci_lower": lower, "percent_ci_upper": upper}
@@ -131,11 +129,3 @@ class BreakTables:
         value, se = with_root[:, 0], np.linalg.norm(with_root[:, 1:], axis=1)
         reach = pointwise_critical(self.effects.alpha, self.effects.state.df) * se
         return np.array([value, se, value - reach, value + reach])
-
-
-def _logarithm(state: FitState) -> float:
-    """The log of its base if the linear predictor is a logarithm of the response, and else 0."""
-    response, link = state.spec.formula.response.tree, state.family.link
-    if link.is_identity and isinstance(response, ast.Call):
-        return LOGARITHMS.get(ast.unparse(response.func).removeprefix("np."), 0.0)
-    return float(link.name == "Log")

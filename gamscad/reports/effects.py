@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,24 @@ from gamscad.errors import InputError, suggestion
 from gamscad.formula.values import Value
 from gamscad.inference import intervals
 from gamscad.reports import random
+from gamscad.reports.bands import Bands
 from gamscad.reports.estimate import Estimate
+from gamscad.reports.joint import JointEffect
 from gamscad.reports.state import FitState
 from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.random import RandomTerm
 from gamscad.terms.spline import POINTS
+
+
+@dataclass(frozen=True)
+class Formed:
+    """An effect at the points asked for, over its whole range, and at any reference point."""
+
+    at_x: Floats
+    everywhere: Floats
+    at_reference: Floats | None
+    baseline: Floats  # what makes it the linear predictor, with the other terms at their means
+    sides: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -31,23 +46,79 @@ class Effects:
     estimate: Estimate
     alpha: float = 0.05
     simultaneous: bool = False
+    scale: str = "link"
+    reference: Any = None
+    means: bool = False  # whether the curves of a smooth by a factor include their level's mean
+    warns: bool = True  # of extrapolation
 
     def __post_init__(self) -> None:
-        intervals.check_alpha(self.alpha)
+        _ = self.bands
+        if types.is_list_like(self.reference) and not isinstance(self.reference, tuple):
+            raise InputError("reference= is one value of the covariate, or one level.")
 
     @property
     def state(self) -> FitState:
         return self.estimate.state
 
+    @cached_property
+    def bands(self) -> Bands:
+        return Bands(self.state, self.alpha, self.simultaneous, self.scale)
+
     def partial(self, term: str, at: Any = None, deriv: int = 0) -> pd.DataFrame:
         if deriv not in (0, 1, 2):
             raise InputError(f"deriv={deriv!r} must be 0, 1 or 2.")
+        if deriv and (self.reference is not None or self.scale != "link"):
+            raise InputError("deriv= goes with neither reference= nor another scale than 'link'.")
         if not deriv and (group := self.state.find_random(term)):
-            return random.effect_table(self.state, group, at, self.alpha)
+            return self._random(group, at)
         found = self.state.find_smooths(term) if deriv else self.state.find(term)
         if isinstance(found, ParametricTerm):
-            return self._parametric(found, at)
+            joint = JointEffect(self.estimate, found)
+            shown = len(found.factors) > 1 and joint.can_be_shown
+            return self._joint(joint, at) if shown else self._parametric(found, at)
         return by_level(self.state, found, [self._smooth(i, at, int(deriv)) for i in found])
+
+    def _table(self, coordinates: dict[str, Any], formed: Formed) -> pd.DataFrame:
+        at_x, everywhere, reference, bands = (
+            formed.at_x,
+            formed.everywhere,
+            formed.at_reference,
+            self.bands,
+        )
+        sides = formed.sides
+        if self.scale == "response":
+            at_x, everywhere = at_x + formed.baseline, everywhere + formed.baseline
+        if self.scale == "response" and reference is not None:
+            if sides is not None:
+                sides = sides * np.array(
+                    [self.state.family.link.slope(at_x[:, 0]), np.ones(len(at_x))]
+                )
+            at_x, everywhere, reference = map(
+                bands.linearised, (at_x, everywhere, reference + formed.baseline)
+            )
+            bands = replace(bands, scale="link")
+        if reference is not None:
+            at_x, everywhere = at_x - reference, everywhere - reference
+        return pd.DataFrame(coordinates | bands.columns(at_x, everywhere, sides))
+
+    def shift(self, found: int | ParametricTerm) -> float:
+        """What is added to the term's plain effect before the scale is changed."""
+        if isinstance(found, ParametricTerm):
+            formed = self._form_parametric(found, None)[1]
+        else:
+            x = self.state.spec.smooths[found].default_points(self.state.fits[found])
+            formed = self._form_smooth(found, [values[:1] for values in x], 0)
+        if formed.at_reference is not None:
+            return -float(formed.at_reference[0, 0])
+        if self.scale == "response":
+            return float(formed.baseline[0])
+        return (
+            0.0
+            if isinstance(found, ParametricTerm)
+            else float(self._level_mean(found)[0] * self.means)
+        )
+
+    # Smooths.
 
     def difference(self, name: str, levels: tuple[Any, Any], at: Any, means: bool) -> pd.DataFrame:
         smooths = self.state.find_smooths(name)
@@ -74,30 +145,7 @@ class Effects:
         gap = self._gap_in_means(smooths[0], levels) if means else 0.0
         at_x, everywhere = (self.curve(first, p) - self.curve(second, p) + gap for p in (x, shared))
         sides = np.concatenate([self._sides(first, x), self._sides(second, x) * [[-1], [1]]])
-        return self._table(term.coordinates(x), at_x, everywhere, sides)
-
-    def _table(
-        self,
-        coordinates: dict[str, Any],
-        at_x: Floats,
-        everywhere: Floats,
-        sides: Floats | None = None,
-    ) -> pd.DataFrame:
-        effect, se, df = at_x[:, 0], np.linalg.norm(at_x[:, 1:], axis=1), self.state.df
-        critical = intervals.pointwise_critical(self.alpha, df)
-        if self.simultaneous:
-            seed = self.state.settings.random_state
-            critical = intervals.simultaneous_critical(everywhere[:, 1:], self.alpha, df, seed)
-        lower, upper = effect + np.outer([-1, 1], critical * se)
-        if sides is not None and len(sides):
-            # A simultaneous band shares alpha between its jumps and the rest of the curve.
-            down, up = intervals.jump_allowance(
-                sides, self.alpha / (2 * len(sides) if self.simultaneous else 1)
-            )
-            lower, upper = lower + down, upper + up
-        return pd.DataFrame(
-            {**coordinates, "effect": effect, "se": se, "ci_lower": lower, "ci_upper": upper}
-        )
+        return self._table(term.coordinates(x), Formed(at_x, everywhere, None, self._mean, sides))
 
     def _sides(self, smooth: int, x: Sequence[Floats], deriv: int = 0) -> Floats:
         coefficients = self.estimate.coefficients[self.state.layout.block(smooth)]
@@ -109,7 +157,7 @@ class Effects:
             np.zeros(len(self.state.fits), int),
         )
         outside[smooths] = [self.state.fits[i].space.beyond(x).sum() for i in smooths]
-        self.estimate.predictor.report(outside, "linear")
+        replace(self.estimate.predictor, warns=self.warns).report(outside, "linear")
         return x
 
     def curve(self, smooth: int, x: Sequence[Floats], deriv: int = 0) -> Floats:
@@ -123,16 +171,40 @@ class Effects:
 
     def _smooth(self, smooth: int, at: Any, deriv: int) -> pd.DataFrame:
         term = self.state.spec.smooths[smooth]
-        whole = term.default_points(self.state.fits[smooth])
-        x = whole if at is None else self._points([smooth], at)
-        at_x = self.curve(smooth, x, deriv)
-        everywhere = (
-            self.curve(smooth, whole, deriv) if self.simultaneous and at is not None else at_x
+        x = (
+            term.default_points(self.state.fits[smooth])
+            if at is None
+            else self._points([smooth], at)
         )
+        return self._table(term.coordinates(x), self._form_smooth(smooth, x, deriv))
+
+    def _form_smooth(self, smooth: int, x: Sequence[Floats], deriv: int) -> Formed:
+        term, reference, baseline = self.state.spec.smooths[smooth], None, self._mean
+        at_x = everywhere = self.curve(smooth, x, deriv)
+        sides = self._sides(smooth, x, deriv)
+        if self.simultaneous:
+            everywhere = self.curve(smooth, term.default_points(self.state.fits[smooth]), deriv)
         if deriv and self.state.settings.smooth_derivative_errors:
-            se = self._smoothed_errors(smooth, x[0], deriv)
-            at_x = np.column_stack([at_x[:, 0], se])
-        return self._table(term.coordinates(x), at_x, everywhere, self._sides(smooth, x, deriv))
+            at_x = np.column_stack([at_x[:, 0], self._smoothed_errors(smooth, x[0], deriv)])
+        if self.scale == "response":
+            if term.by is not None and term.levels is None:
+                raise InputError(
+                    f"{term.label} is a coefficient of {term.by.label}, and has no "
+                    "scale='response'. "
+                    "Use get_prediction() or contrast()."
+                )
+            baseline = self.baseline(smooth)
+        if self.reference is not None:
+            point = self._points([smooth], [self.reference])
+            reference, theirs = self.curve(smooth, point), self._sides(smooth, point) * [[-1], [1]]
+            apart = np.array([x[0] != point[0], np.ones(len(at_x))])
+            sides = np.concatenate([sides * apart, theirs * apart])
+        elif self.means and not deriv and self.scale != "response":
+            at_x, everywhere = (
+                at_x + self._level_mean(smooth),
+                everywhere + self._level_mean(smooth),
+            )
+        return Formed(at_x, everywhere, reference, baseline, sides)
 
     def _smoothed_errors(self, smooth: int, x: Floats, deriv: int) -> Floats:
         """Some plausible curves have kinks, so a derivative's errors step from cell to cell."""
@@ -149,15 +221,39 @@ class Effects:
         flat = (deriv > 1) & grid.beyond(x)
         return smoothed(np.interp(grid.wrap(x), breaks, cells)) * ~flat
 
+    # The other terms.
+
+    @cached_property
+    def _mean(self) -> Floats:
+        """Of the linear predictor, without the offset."""
+        if self.state.design_means is not None:
+            return self.state.design_means @ self.estimate.with_root
+        if self.scale == "response" and any(t.by and not t.levels for t in self.state.spec.smooths):
+            raise InputError(
+                "scale='response' needs the mean of a varying coefficient's term, which "
+                "gamscad 0.1.0 did not save. Fit again."
+            )
+        return self.estimate.with_root[0]
+
     def baseline(self, smooth: int) -> Floats:
         """The mean of the other terms, with a `by=` factor at this smooth's level."""
-        term, constant = self.state.spec.smooths[smooth], self.estimate.with_root[0]
+        term = self.state.spec.smooths[smooth]
         if term.by is not None and term.levels is None:
-            return 0 * constant  # a varying coefficient is not a level of the response
-        if (means := self._means_term(smooth)) and term.levels:
-            own = self._at_levels(means, pd.Series([term.levels[term.level]], dtype=object))
-            return constant + own[0] - self._times(means, self.state.shift[means.positions])
-        return constant
+            return 0 * self._mean  # a varying coefficient is not a level of the response
+        return self._mean + self._level_mean(smooth)
+
+    def _level_mean(self, smooth: int) -> Floats:
+        """That of a `by=` factor's level, less the mean over the rows."""
+        term = self.state.spec.smooths[smooth]
+        if not term.levels or (means := self._means_term(smooth)) is None:
+            return 0 * self._mean
+        own = self._at_levels(means, pd.Series([term.levels[term.level]], dtype=object))
+        return own[0] - self._times(means, self._column_means[means.positions])
+
+    @property
+    def _column_means(self) -> Floats:
+        means = self.state.design_means
+        return self.state.shift + (0 if means is None else means[self.state.layout.parametric][1:])
 
     def _means_term(self, smooth: int) -> ParametricTerm | None:
         by, terms = self.state.spec.smooths[smooth].by, self.state.spec.parametric
@@ -169,6 +265,8 @@ class Effects:
             raise InputError("The levels' means are not a term of their own. Use means=False.")
         first, second = self._at_levels(term, pd.Series(levels))
         return first - second
+
+    # Parametric terms and groups.
 
     def _times(self, term: ParametricTerm, rows: Floats) -> Floats:
         return rows @ self.estimate.with_root[self.state.layout.parametric][1:][term.positions]
@@ -182,20 +280,61 @@ class Effects:
         return self._times(term, rows - self.state.shift[term.positions])
 
     def _parametric(self, term: ParametricTerm, at: Any) -> pd.DataFrame:
-        spec = self.state.spec
+        x, formed = self._form_parametric(term, at)
+        return self._table({"x": x}, formed)
+
+    def _form_parametric(self, term: ParametricTerm, at: Any) -> tuple[pd.Series, Formed]:
+        spec, means = self.state.spec, self._column_means[term.positions]
         coding = term.only_factor(spec.ranges)
-        if coding.levels is not None:
-            x = levels = pd.Series(coding.levels, dtype=object)
-            if at is not None:
-                x = pd.Series(list(at) if types.is_list_like(at) else [at], dtype=object)
-            return self._table({"x": x}, self._at_levels(term, x), self._at_levels(term, levels))
         name = coding.expression.columns[0]
-        dtype = bool if spec.types[name].kind == "booleans" else float
-        whole = pd.Series(
-            np.linspace(*spec.ranges[name], 2 if dtype is bool else POINTS), dtype=dtype
+        dtype = object if coding.levels else bool if spec.types[name].kind == "booleans" else float
+
+        def read(given: Any) -> pd.Series:
+            values = list(given) if types.is_list_like(given) else [given]
+            return pd.Series(values if coding.levels else Clock().read(given, "at="), dtype=dtype)
+
+        if coding.levels:
+            whole, form = read(coding.levels), partial(self._at_levels, term)
+        else:
+            whole = read(np.linspace(*spec.ranges[name], 2 if dtype is bool else POINTS))
+            form, means = (
+                partial(self._centred, term, name),
+                means - self.state.shift[term.positions],
+            )
+        x, reference = (
+            whole if at is None else read(at),
+            None if self.reference is None else form(read([self.reference])),
         )
-        x = whole if at is None else pd.Series(Clock().read(at, "at="), dtype=dtype)
-        return self._table({"x": x}, self._centred(term, name, x), self._centred(term, name, whole))
+        return x, Formed(form(x), form(whole), reference, self._mean - self._times(term, means))
+
+    def _joint(self, joint: JointEffect, at: Any) -> pd.DataFrame:
+        x = joint.points() if at is None else list(at) if types.is_list_like(at) else [at]
+        tables = []
+        for others in joint.combinations():
+            reference = None if self.reference is None else joint.at([self.reference], others)
+            formed = Formed(
+                joint.at(x, others),
+                joint.at(joint.points(), others),
+                reference,
+                self.estimate.with_root[0],
+            )
+            tables.append(
+                self._table({"x": x}, formed).assign(level=", ".join(map(str, others.values())))
+            )
+        return pd.concat(tables, ignore_index=True)
+
+    def _random(self, group: RandomTerm, at: Any) -> pd.DataFrame:
+        if self.reference is not None or at is not None:
+            raise InputError(
+                f"{group.label} takes no at= or reference=. Use contrast() for two levels."
+            )
+        coordinates, effect = random.with_errors(self.state, group)
+        bands = replace(
+            self.bands, simultaneous=False, scale="ratio" if self.scale == "ratio" else "link"
+        )
+        return pd.DataFrame(
+            {"x": coordinates["x"], **bands.columns(effect, effect), "term": coordinates["term"]}
+        )
 
 
 def by_level(state: FitState, smooths: list[int], tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from gamscad._typing import Floats
 from gamscad.data.tables import Columns
 from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
 from gamscad.families.base import Family
-from gamscad.reports.random import prediction_variances
+from gamscad.reports.random import other_variances, shared_errors
 from gamscad.reports.state import FitState
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout
 from gamscad.terms.base import SmoothFit
@@ -52,7 +52,7 @@ class Predictor:
             raise InputError(f"random={random!r} must be True or False.")
         return self if random else replace(self, spec=self.spec.population)
 
-    def _rows(self, columns: Columns, extrapolate: str) -> Iterator[tuple[DesignRows, Inputs]]:
+    def rows(self, columns: Columns, extrapolate: str) -> Iterator[tuple[DesignRows, Inputs]]:
         outside = np.zeros(len(self.layout.spaces), dtype=int)
         for rows in self.spec.chunks(len(columns)):
             inputs = self.spec.inputs(columns.take(rows))
@@ -86,7 +86,7 @@ class Predictor:
         if self.warns:
             warn(f"{found} There the curve {done[extrapolate]}.", ExtrapolationWarning)
 
-    def _linear(self, design: DesignRows, inputs: Inputs) -> Floats:
+    def linear_of(self, design: DesignRows, inputs: Inputs) -> Floats:
         eta = design.times(self.coefficients) + inputs.offset
         return eta + inputs.random @ self.effects if self.spec.random else eta
 
@@ -110,11 +110,11 @@ class Predictor:
         return np.column_stack([*terms, inputs.offset])[:, : len(self.term_labels)]
 
     def _on(self, columns: Columns, extrapolate: str, compute: Compute, width: int) -> Floats:
-        chunks = [compute(*rows).reshape(-1, width) for rows in self._rows(columns, extrapolate)]
+        chunks = [compute(*rows).reshape(-1, width) for rows in self.rows(columns, extrapolate)]
         return np.vstack([np.empty((0, width)), *chunks])
 
     def linear(self, columns: Columns) -> Floats:
-        return self._on(columns, "linear", self._linear, 1)[:, 0]
+        return self._on(columns, "linear", self.linear_of, 1)[:, 0]
 
     def _aligned(
         self, data: Any, extrapolate: str, compute: Compute, labels: list[str]
@@ -128,7 +128,7 @@ class Predictor:
     def predict(self, data: Any, which: str, extrapolate: str) -> Any:
         if which == "terms":
             return self._aligned(data, extrapolate, self._terms, self.term_labels)
-        eta = self._aligned(data, extrapolate, self._linear, [""])[""].rename(None)
+        eta = self._aligned(data, extrapolate, self.linear_of, [""])[""].rename(None)
         return (
             eta
             if which == "linear"
@@ -138,7 +138,15 @@ class Predictor:
     def held_level(self, data: Any, compute: Compute | None = None) -> Floats:
         """The linear predictor, or what ``compute`` gives, with curves level beyond their range."""
         quiet = replace(self, warns=False)
-        return quiet._aligned(data, "constant", compute or self._linear, [""])[""].to_numpy()
+        return quiet._aligned(data, "constant", compute or self.linear_of, [""])[""].to_numpy()
+
+    def jump_sides(self, inputs: Inputs) -> Floats:
+        """`SmoothFit.other_sides` of all smooths."""
+        sides = [np.empty((0, 2, len(inputs.offset)))]
+        for i, (fit, x, by) in enumerate(zip(self.fits, inputs.x, inputs.by, strict=True)):
+            sides.append(fit.other_sides(self.coefficients[self.layout.block(i)], x[0]))
+            sides[-1][:, 0] *= by
+        return np.concatenate(sides)
 
     def with_errors(
         self, data: Any, extrapolate: str, root: Floats, state: FitState
@@ -146,18 +154,14 @@ class Predictor:
         """The linear predictor, its standard error, and two columns for each jump's other side."""
 
         def compute(design: DesignRows, inputs: Inputs) -> Floats:
-            errors = design.sparse() @ root
+            errors, variances = design.sparse() @ root, np.zeros(1)
             if self.spec.random:
-                variances = prediction_variances(state, errors, inputs.random, inputs.unseen)
-            else:
-                variances = np.einsum("ij,ij->i", errors, errors)
-            columns = [self._linear(design, inputs), np.sqrt(variances)]
-            for i, fit in enumerate(self.fits):
-                for change, rungs in fit.other_sides(
-                    self.coefficients[self.layout.block(i)], inputs.x[i][0]
-                ):
-                    columns += [change * inputs.by[i], rungs]
-            return np.column_stack(columns)
+                errors -= shared_errors(state, inputs.random, errors.shape[1])
+                variances = other_variances(state, inputs.random, inputs.unseen.toarray())
+            se = np.sqrt(variances + np.einsum("ij,ij->i", errors, errors))
+            return np.column_stack(
+                [self.linear_of(design, inputs), se, *self.jump_sides(inputs).reshape(-1, len(se))]
+            )
 
         jumps = sum(not found.degree for fit in self.fits for found in fit.breaks.values())
         return self._aligned(data, extrapolate, compute, ["eta", "se", *["change", "rung"] * jumps])

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
-from gamscad.errors import InputError
-from gamscad.inference.intervals import pointwise_critical
 from gamscad.reports.state import FitState
 from gamscad.terms.random import RandomTerm
 
@@ -66,38 +65,32 @@ def effects(state: FitState) -> dict[str, pd.DataFrame]:
     }
 
 
-def effect_table(state: FitState, wanted: RandomTerm, at: object, alpha: float) -> pd.DataFrame:
-    """A row for each level and effect."""
-    if at is not None:
-        raise InputError(f"{wanted.label} takes no at=. Select its levels from the whole table.")
+def with_errors(state: FitState, wanted: RandomTerm) -> tuple[dict[str, Any], Floats]:
+    """For each level and effect: its names, and its value beside its standard error."""
     random = state.uncertainty.random
     assert random is not None
     term, own, _ = next(group for group in _groups(state) if group[0] is wanted)
     variances = random.conditional.diagonal()[own] + np.sum(random.loadings[own] ** 2, axis=1)
-    effect, se = state.errors.effects[own], np.sqrt(variances.clip(0))
-    reach = pointwise_critical(alpha, state.df) * se
-    table = {"x": term.index.repeat(len(term.names)), "effect": effect, "se": se}
-    return pd.DataFrame(
-        table
-        | {
-            "ci_lower": effect - reach,
-            "ci_upper": effect + reach,
-            "term": term.names * len(term.levels),
-        }
+    names = {"x": term.index.repeat(len(term.names)), "term": term.names * len(term.levels)}
+    return names, np.column_stack([state.errors.effects[own], np.sqrt(variances.clip(0))])
+
+
+def shared_errors(state: FitState, rows: Sparse, columns: int) -> Floats:
+    """What the random effects of these rows take back of the other terms' errors."""
+    random = state.uncertainty.random
+    assert random is not None
+    return (
+        rows @ random.loadings @ np.pad(random.axes, [(0, 0), (0, columns - random.axes.shape[1])])
     )
 
 
-def prediction_variances(state: FitState, errors: Floats, rows: Sparse, unseen: Sparse) -> Floats:
-    """``errors`` has a root of the other terms' covariance, for each row."""
+def other_variances(state: FitState, rows: Sparse, unseen: Floats) -> Floats:
+    """Of the random effects of these rows, given the other terms."""
     from scipy import linalg
 
     random = state.uncertainty.random
     assert random is not None
-    errors[:, : random.axes.shape[1]] -= rows @ random.loadings @ random.axes
     given = np.ravel((rows @ random.conditional).multiply(rows).sum(axis=1)).clip(0)
-    new = unseen.toarray()
-    return (
-        np.sum(errors**2, axis=1)
-        + given
-        + np.sum(new @ linalg.block_diag(*state.errors.covariances) * new, axis=1).clip(0)
-    )
+    return given + np.sum(
+        unseen @ linalg.block_diag(*state.errors.covariances) * unseen, axis=1
+    ).clip(0)

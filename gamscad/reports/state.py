@@ -89,6 +89,8 @@ class FitState:
     uncertainty: Uncertainty
     noise: NoiseFacts
     errors: ErrorFacts
+    design_means: Floats | None = None  # of the basis over the rows; not in files from 0.1.0
+    separation: str = ""  # what causes it, as a sentence
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
 
     @classmethod
@@ -179,8 +181,8 @@ class FitState:
             message = (
                 "Perfect separation: some rows' responses are predicted exactly, so at least one "
                 "effect has no finite estimate. Predictions are usable, but the standard errors "
-                "and p-values of such effects are not. Merge or drop the level or term behind it."
-            )
+                "and p-values of such effects are not. "
+            ) + (self.separation or "Merge or drop the level or term behind it.")
             cautions.append((message, ConvergenceWarning))
         elif not self.converged:
             message = "The fit did not converge. Try another link, fewer terms, or a lower k."

@@ -12,7 +12,8 @@ from gamscad.reports.estimate import Estimate
 from gamscad.reports.markup import TextSummary, TextTable
 from gamscad.reports.state import FitState
 
-MOST_KNOTS_SHOWN = 12  # of each smooth
+MOST_KNOT_ROWS = 10
+KNOTS_WIDTH = {False: 48, True: 16}  # in characters, by whether there are columns for breaks
 KINDS_OF_BREAK = ("jump", "kink", "bend", "bend")  # by degree
 
 
@@ -43,29 +44,34 @@ def _header(state: FitState) -> TextTable:
     family, settings, statistics = state.family, state.settings, state.statistics
     left = {
         "Dep. Variable:": state.spec.formula.response.label,
-        "Family:": family.name.replace("_", " ").title(),
+        "Family:": ("Quasi-" * family.quasi + family.name).replace("_", " ").title(),
         "Link:": family.link.name,
+        "No. Observations:": f"{statistics.nobs:.10g}",
+        "Missing rows dropped:": str(state.missing_rows),
+        "Converged:": str(state.converged),
         "Method:": settings.method,
         "Criterion:": settings.criterion_name,
         "Gamma:": f"{settings.gamma:.3g}",
-        "Converged:": str(state.converged),
-        "No. Observations:": f"{statistics.nobs:.10g}",
-        "Missing rows dropped:": str(state.missing_rows),
     }
     right = {
-        f"{family.rsquared_label}:": f"{statistics.rsquared:.3f}",
-        "Deviance:": f"{statistics.deviance:.6g}",
-        "Scale:": f"{statistics.scale:.5g}",
+        "Deviance explained:": f"{statistics.rsquared:.1%}".replace("nan%", "nan"),
+        **(
+            {f"{family.rsquared_label}:": f"{statistics.rsquared:.3f}"}
+            if family.rsquared_label
+            else {}
+        ),
         "Effective Df:": f"{statistics.edf:.2f}",
         "Df Residuals:": f"{statistics.df_resid:.2f}",
+        "Scale:": f"{statistics.scale:.5g}",
+        "Deviance:": f"{statistics.deviance:.6g}",
         "Log-Likelihood:": f"{statistics.llf:.6g}",
         "AIC:": f"{state.aic:.6g}",
         "BIC:": f"{state.bic:.6g}",
     }
     if family.own_parameter:
-        right[f"{family.own_parameter.label}:"] = f"{family.parameter:.4g}"
+        left[f"{family.own_parameter.label}:"] = f"{family.parameter:.4g}"
     if state.errors.rho is not None:
-        right["AR(1) rho:"] = f"{state.errors.rho:.3f}"
+        left["AR(1) rho:"] = f"{state.errors.rho:.3f}"
     rows = [[*a, *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
     return TextTable(rows, "lrlr", title="GAM Regression Results")
 
@@ -123,26 +129,25 @@ def _variances(state: FitState) -> TextTable:
 
 
 def _knots(state: FitState, alpha: float) -> TextTable:
+    """A row for each jump and kink with an interval, and then one for a smooth's other knots."""
     rows, has_breaks = [], any(fit.breaks for fit in state.fits)
     for term, fit, coefficients in state.smooths():
         (places, values), clock = fit.knot_values(coefficients), term.clocks[0]
-        span = fit.space.margins[0].span
-        cells = [
-            [place, _number(value)]
-            for place, value in zip(clock.format(places, span), values, strict=True)
-        ]
-        for number, cell in enumerate(cells if has_breaks else ()):
-            if (found := fit.breaks.get(number)) is None:
-                cell += ["", "", ""]
-                continue
-            limits = np.array([found.place, *found.interval(alpha)])
-            cell[0], *interval = clock.format(limits, span)
-            cell += [KINDS_OF_BREAK[found.degree], *interval]
-        if len(cells) > MOST_KNOTS_SHOWN:
-            shown = MOST_KNOTS_SHOWN // 2
-            cells[shown:] = [[f"{len(cells) - shown} more in .knots", *[""] * (len(cells[0]) - 1)]]
+        span, cells = fit.space.margins[0].span, []
+        for number, found in fit.breaks.items():
+            place, *interval = clock.format(np.array([found.place, *found.interval(alpha)]), span)
+            change = f"{values[number]:.4g}" if found.degree < 2 else ""
+            cells.append([place, KINDS_OF_BREAK[found.degree], *interval, change])
+        if others := clock.format(np.delete(places, list(fit.breaks)), span):
+            count = max(KNOTS_WIDTH[has_breaks] // (max(map(len, others)) + 2), 1)
+            more = f" and {len(others) - count + 1} more" if len(others) > count else ""
+            shown = ", ".join(others[: max(count - bool(more), 1)])
+            shown = f"{len(others)} knots" if more and count == 1 else shown + more
+            cells.append([shown, *[""] * (4 * has_breaks)])
         rows += [[term.label if row == 0 else "", *cell] for row, cell in enumerate(cells)]
-    header = ["Selected knots", "knot", "coef", *["kind", *_limits(alpha)] * has_breaks]
+    header = ["Knots", "at", *["kind", *_limits(alpha), "change"] * has_breaks]
+    if len(rows) > MOST_KNOT_ROWS:
+        rows[MOST_KNOT_ROWS - 1 :] = [["", "more in .knots", *[""] * (len(header) - 2)]]
     return TextTable(rows, "l" + "r" * (len(header) - 1), header)
 
 
@@ -157,11 +162,13 @@ def _notes(state: FitState) -> list[str]:
         notes.append(f"The model is for the probability of {success!r}, against {failure!r}.")
     if state.fits:
         notes.append(
-            "Standard errors and p-values allow for the selection of knots. The knots' "
-            "coefficients, edf, AIC and BIC are conditional on it."
+            "Standard errors and p-values allow for the selection of knots. The edf, AIC "
+            "and BIC are conditional on it."
         )
     if any(fit.breaks for fit in state.fits):
-        notes.append("The interval beside a knot is that of its place. See breakpoints().")
+        notes.append(
+            "A break's interval is that of its place, and its change is in level or slope."
+        )
     if series := state.errors.series:
         within = f", within each {series.by}" if series.by else ""
         notes.append(f"The errors are AR(1) in {series.time}{within}.")
@@ -185,6 +192,4 @@ def _notes(state: FitState) -> list[str]:
         notes.append(
             "Standard errors and tests allow for the sampling weights; AIC and BIC do not."
         )
-    if state.fits and state.settings.criterion == "mgcv":
-        notes.append("Modified GCV (criterion='mgcv') is not related to the R package.")
     return notes + [message for message, _ in state.cautions()]

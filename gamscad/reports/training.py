@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -59,7 +59,7 @@ class TrainingRows:
     ) -> pd.Series:
         return cls(predictor, reader(partition)).column(name)
 
-    def diagnostics(self, scales: Floats) -> pd.DataFrame:
+    def diagnostics(self, scales: Floats, seed: int) -> pd.DataFrame:
         from scipy.special import ndtri
 
         residuals = self.resid_deviance / np.sqrt(scales)
@@ -70,7 +70,23 @@ class TrainingRows:
             "residual": residuals,
             "normal_quantile": quantiles,
         }
+        steps = self.predictor.family.steps(self.y, self.fittedvalues, self.sample.weights, scales)
+        if steps is not None:  # Dunn and Smyth (1996)
+            shares = np.random.default_rng(seed).uniform(*np.sort(steps, axis=0))
+            columns["quantile_residual"] = ndtri(np.clip(shares, 1e-15, 1 - 1e-15))
+        if self.predictor.family.takes_labels:
+            columns["trials"] = self.sample.weights * self.sample.frequencies
         return pd.DataFrame(columns, self.sample.columns.index.copy())
+
+    def by_position(self) -> TrainingRows:
+        columns = replace(self.sample.columns, index=pd.RangeIndex(len(self.sample.columns)))
+        return replace(self, sample=replace(self.sample, columns=columns))
+
+    @cached_property
+    def working_weights(self) -> Floats:
+        family, sample = self.predictor.family, self.sample
+        weights = family.link.slope(self.eta) ** 2 / family.variance(self.fittedvalues)
+        return weights * sample.weights * sample.frequencies * sample.sampling
 
     def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
         predictor, columns = self.predictor, self.sample.columns

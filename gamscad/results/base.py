@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,19 +12,17 @@ from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Distributed, aligned
 from gamscad.data.tables import Table
 from gamscad.errors import InputError, choose
-from gamscad.reports import effects, tables
+from gamscad.reports import contrasts, effects, tables
 from gamscad.reports.autocorrelation import autocorrelation, known_series
+from gamscad.reports.bands import Bands
 from gamscad.reports.effects import Effects
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import EXTRAPOLATE
 from gamscad.reports.scales import Scales
 from gamscad.results.prediction import PredictionResults
 
-if TYPE_CHECKING:  # matplotlib is slow to import, so the plots import it when they are drawn
-    from matplotlib.figure import Figure
 
-
-class FittedModel:
+class FittedTables:
     """Coefficients, predictions, effects and their uncertainty."""
 
     def __init__(self, estimate: Estimate) -> None:
@@ -189,11 +186,16 @@ class FittedModel:
         deriv: int = 0,
         alpha: float = 0.05,
         simultaneous: bool = False,
+        *,
+        scale: str = "link",
+        reference: Any = None,
+        means: bool = False,
     ) -> pd.DataFrame:
-        """One term's effect on the linear predictor, with a band.
+        """One term's effect, with a band.
 
         Smooths and numeric terms are centred over the training rows. A factor's levels are as
         coded, so by default the first is 0. The band includes the uncertainty about the knots.
+        An interaction comes with all terms that share a column with it.
 
         Parameters
         ----------
@@ -207,15 +209,25 @@ class FittedModel:
             One less the confidence level.
         simultaneous : bool
             A band that holds the whole curve at once, not each point on its own.
+        scale : {"link", "ratio", "response"}
+            On the linear predictor; its exponential, which is an odds or rate ratio; or the mean
+            response, with the other terms at their means and without the offset.
+        reference : optional
+            A value of the covariate, or a level. The effect is then against that one.
+        means : bool
+            Add each level's mean to its curve, for a smooth by a factor.
 
         Returns
         -------
         DataFrame
             ``x``, ``effect``, ``se``, ``ci_lower`` and ``ci_upper``, with ``level`` too for all
-            curves of a smooth by a factor. For a group's random effects, ``x`` is the level, and
+            curves of a smooth by a factor or of an interaction.
+            For a group's random effects, ``x`` is the level, and
             ``term`` says which effect.
         """
-        return Effects(self._estimate, alpha, simultaneous).partial(term, at, deriv)
+        return Effects(self._estimate, alpha, simultaneous, scale, reference, means).partial(
+            term, at, deriv
+        )
 
     def difference(
         self,
@@ -249,6 +261,31 @@ class FittedModel:
         """
         return Effects(self._estimate, alpha, simultaneous).difference(
             term, (first, second), at, means
+        )
+
+    def contrast(
+        self, first: Any, second: Any, scale: str = "link", alpha: float = 0.05, random: bool = True
+    ) -> pd.DataFrame:
+        """The prediction for each row of one table against that for the same row of another.
+
+        Parameters
+        ----------
+        first, second : DataFrame, table or dict
+            With as many rows each, or one with a single row. Any offset counts.
+        scale : {"link", "ratio", "response"}
+            The difference of the linear predictors, its exponential, or that of the means.
+        alpha : float
+            One less the confidence level.
+        random : bool
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            ``effect``, ``se``, ``ci_lower``, ``ci_upper``, and the ``pvalue`` of no difference.
+        """
+        return contrasts.contrast(
+            self._estimate, first, second, Bands(self._state, alpha, scale=scale), random
         )
 
     def knot_probabilities(self, term: str) -> pd.DataFrame:
@@ -298,10 +335,13 @@ class FittedModel:
         -------
         DataFrame
             ``observed``, ``fitted``, the deviance residual over the root of the row's
-            scale as ``residual``, and its ``normal_quantile``.
+            scale as ``residual``, and its ``normal_quantile``. Counts and yes/no outcomes also get
+            a randomised ``quantile_residual``, which is standard normal if the model holds.
         """
         rows = self._estimate.training("diagnostics()", most)
-        return rows.diagnostics(Scales.of(self._state)(rows.sample.columns))
+        return rows.diagnostics(
+            Scales.of(self._state)(rows.sample.columns), self._state.settings.random_state
+        )
 
     @property
     def path(self) -> pd.DataFrame:
@@ -309,104 +349,6 @@ class FittedModel:
         whether it was ``chosen``, and the ``term`` whose own λ it is, or ``"all"``.
         """
         return tables.path(self._state)
-
-    def plot_partial(
-        self,
-        terms: str | Sequence[str] | None = None,
-        *,
-        ax: Any = None,
-        deriv: int = 0,
-        alpha: float = 0.05,
-        simultaneous: bool = False,
-        residuals: bool | None = None,
-        rug: bool = True,
-        knot_probabilities: bool = False,
-    ) -> Figure:
-        """A panel for each term, with its band, partial residuals, a rug and the selected knots.
-
-        Parameters
-        ----------
-        terms : str or list of str, optional
-            By default all smooths, factors, terms of one numeric column, and groups.
-        ax : Axes or array of Axes, optional
-            One for each panel.
-        deriv, alpha, simultaneous
-            As in `partial_effect`.
-        residuals : bool, optional
-            By default they are drawn where the rows are at hand, except for the binomial family.
-        rug : bool
-            Mark the covariate's values along the axis.
-        knot_probabilities : bool
-            Draw `knot_probabilities` under each smooth.
-
-        Returns
-        -------
-        Figure
-        """
-        from gamscad.plotting import partial as plot
-
-        has_rows = self._estimate.has_rows
-        if residuals is None:
-            residuals = has_rows and not self._state.family.takes_labels
-        layers = plot.Layers(deriv, residuals and not deriv, rug and has_rows, knot_probabilities)
-        return plot.draw(Effects(self._estimate, alpha, simultaneous), terms, layers, ax)
-
-    def plot_difference(
-        self, term: str, first: Any, second: Any, *, ax: Any = None, **options: Any
-    ) -> Figure:
-        """Draw `difference`.
-
-        Parameters
-        ----------
-        term, first, second, **options
-            As in `difference`.
-        ax : Axes, optional
-
-        Returns
-        -------
-        Figure
-        """
-        from gamscad.plotting.partial import draw_difference
-
-        table = self.difference(term, first, second, **options)
-        smooth = self._state.spec.smooths[self._state.find_smooths(term)[0]]
-        return draw_difference(table, smooth.covariates[0].label, f"{first} − {second}", ax)
-
-    def plot_path(self, *, ax: Any = None) -> Figure:
-        """The criterion and the surviving knots against λ.
-
-        Parameters
-        ----------
-        ax : Axes or pair of Axes, optional
-            Given one, the knots go on a second y axis.
-
-        Returns
-        -------
-        Figure
-        """
-        from gamscad.plotting import path
-
-        return path.draw(self.path, self._state.settings.criterion_name, ax)
-
-    def plot_diagnostics(self, *, ax: Any = None) -> Figure:
-        """Residuals against fitted, Q-Q, scale-location, and observed against fitted.
-
-        Where the rows have a time, as in `autocorrelation`, a fifth panel draws that.
-
-        Parameters
-        ----------
-        ax : array of four or five Axes, optional
-
-        Returns
-        -------
-        Figure
-        """
-        from gamscad.plotting import diagnostics
-
-        table, series = self.diagnostics(diagnostics.MOST_ROWS), known_series(self._estimate)
-        return diagnostics.draw(
-            table, autocorrelation(self._estimate, series) if series else None, ax
-        )
 
     def autocorrelation(self) -> pd.DataFrame:
         """That of the residuals, along the time of `AR1` or of the one smooth of dates.

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gamscad.errors import InputError
-from gamscad.reports import random, tables
+from gamscad.reports import contrasts, random, tables
 from gamscad.reports.breaks import BreakTables
 from gamscad.reports.effects import Effects
 from gamscad.reports.equation import write_equation
 from gamscad.reports.estimate import Estimate
-from gamscad.results.base import FittedModel
+from gamscad.results.plots import FittedModel
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -217,6 +217,18 @@ class GAMResults(FittedModel):
             if ``level`` is taken, and else ``level``.
         """
         return BreakTables(Effects(self._estimate, alpha)).segments(term)
+
+    def anova(self) -> pd.DataFrame:
+        """A test that each whole term is zero, given all others.
+
+        Returns
+        -------
+        DataFrame
+            By term: ``df``, ``statistic`` and ``pvalue``. The statistic is F under least squares,
+            and else χ². Parametric terms and smooths with ``lam=0`` have Wald tests. Any other
+            smooth has the test of `smooths`, with its edf and the statistic of that p-value.
+        """
+        return contrasts.anova(self._estimate)
 
     def averaged(self) -> AveragedResults:
         """The fit averaged over plausible knot sets and degrees.

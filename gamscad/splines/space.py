@@ -160,6 +160,9 @@ class SplineSpace(Space):
     degrees: tuple[int, ...]
     data: QuantileSketch | None = None  # of the covariate, if the candidates may be added to
 
+    cycle_start: float | None = (
+        None  # the first value, if the cycle is counted from 1 as months are
+    )
     may_jump: bool = False  # whether a curve of higher degree may have jumps and kinks
     # Breaks of the grid that resolve the places of free knots, and are not offered to SCAD.
     extras: Floats = field(default_factory=lambda: np.empty(0))

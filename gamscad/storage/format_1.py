@@ -51,6 +51,11 @@ def upgrade(saved: Field) -> Field:
             | {"smooth_derivative_errors": False},
             "noise": {"spread": None, "clipped_rows": 0, "sampling_weights": False},
             "dispersion": None,
+            "design_means": None,
+            "separation": "",
+            "zero_one_columns": [
+                name for name, kind in saved["kinds"].entries() if kind.raw == "booleans"
+            ],
             "errors": {"ar1": None, "covariances": [], "effects": encode(np.empty(0))},
             "column_means": saved["shift"].raw,
             "family": _same(saved["family"], "name link link_power parameter")
@@ -75,6 +80,7 @@ def _spline(smooth: Field, grid: Field, curve: Field) -> Json:
         "covariates": [{"expression": smooth["x"].raw} | _same(smooth["clock"], "kind zone")],
         "grid": _same(grid, "breaks periodic") | {"end_slopes": [1.0, 1.0]},
         "breaks": [],
+        "cycle_start": None,
         **_same(smooth, "by levels level"),
         **_same(curve, "degree shape knots candidates edf lam"),
     }

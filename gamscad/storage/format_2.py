@@ -51,6 +51,9 @@ def dump(state: FitState) -> Json:
                     "smooth_derivative_errors": settings.smooth_derivative_errors,
                 },
                 "column_means": state.shift,
+                "design_means": state.design_means,
+                "separation": state.separation,
+                "zero_one_columns": sorted(spec.two_valued),
                 "coefficients": state.coefficients,
                 "converged": state.converged,
                 "missing_rows": state.missing_rows,
@@ -82,6 +85,8 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         shift=shift,
         coefficients=saved["coefficients"].array(layout.size),
         fits=fits,
+        design_means=saved["design_means"].optional(lambda field: field.array(layout.size)),
+        separation=saved["separation"].text(),
         statistics=_statistics(saved["statistics"]),
         path=_path(saved["path"], len(fits)),
         converged=saved["converged"].flag(),
@@ -135,7 +140,8 @@ def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[Sm
             start = parametric[-1].positions.stop if parametric else 0
             parametric.append(ParametricTerm.read(field, named, start))
     labels = saved["response_labels"].optional(lambda field: field.levels(2, 2))
-    spec = ModelSpec(formula, scope, ranges, labels, parametric, smooths, random)
+    two_valued = frozenset(name.choice(ranges) for name in saved["zero_one_columns"].items())
+    spec = ModelSpec(formula, scope, ranges, labels, parametric, smooths, random, two_valued)
     _check_terms(saved, spec)
     return spec, fits
 

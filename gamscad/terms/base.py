@@ -306,7 +306,7 @@ def minus(x: str, origin: float) -> str:
 
 
 def indicator(expression: Expression, level: Level) -> str:
-    return f"({expression.operand(('I', 'C'))} == {level!r})"
+    return f"({expression.operand(('I', 'C', 'factor'))} == {level!r})"
 
 
 def write_grid(grid: Grid) -> Json:

@@ -30,6 +30,13 @@ def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
             by = summary.groups[call.by].variable()
             count = min(by.width, MOST_CURVES + 1)
             smooths += [replace(term, levels=by.levels, level=level) for level in range(count)]
+            if call.by.is_interaction:  # its levels' means hold the terms of its factors
+                own = set(call.by.columns)
+                products = [
+                    p
+                    for p in products
+                    if not p.factors or any(set(f.columns) - own for f in p.factors)
+                ]
             same = _spellings(call.by, by, variables)
             if by.width > 1 and not any(p.factors == (f,) for p in products for f in same):
                 products.append(Product((call.by,)))  # the levels' means
@@ -65,6 +72,7 @@ def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
         parametric,
         smooths,
         learn_random(formula.random, variables, summary.keys, summary.nobs),
+        summary.two_valued & set(ranges),
     )
 
 

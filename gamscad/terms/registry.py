@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from gamscad.errors import FormulaError, suggestion
+from gamscad.formula.from_r import check_basis
 from gamscad.formula.parser import Parsed, SmoothCall, parse
 from gamscad.terms.base import SmoothTerm
 from gamscad.terms.spline import SplineTerm
@@ -14,7 +15,8 @@ SMOOTHS = {kind.kind: kind for kind in _KINDS}
 FUNCTIONS = frozenset(function for kind in _KINDS for function in kind.functions)
 # Options of mgcv, pyGAM and statsmodels, and ours that are nearest.
 FROM_ELSEWHERE = {
-    "bs": "degree",
+    "fx": "lam",
+    "m": "degree",
     "sp": "lam",
     "df": "k",
     "n_splines": "k",
@@ -25,11 +27,15 @@ FROM_ELSEWHERE = {
 def parse_formula(text: str, columns: Sequence[str], not_in_dot: Collection[str] = ()) -> Parsed:
     formula = parse(text, columns, FUNCTIONS, not_in_dot)
     for call in formula.smooths:
-        known = [*kind_of_call(call).option_names, "by"]
+        known = [*kind_of_call(call).option_names, "by", "bs"]
         for name in call.options:
             if name not in known:
                 hint = suggestion(FROM_ELSEWHERE.get(name, name), known)
                 raise FormulaError(f"{call.label} has the unknown option {name!r}. {hint}")
+        if basis := call.options.get("bs"):
+            check_basis(
+                call.label, getattr(basis.tree, "value", basis.label), "period" in call.options
+            )
     return formula
 
 

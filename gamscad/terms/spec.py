@@ -36,6 +36,7 @@ class ModelSpec:
     parametric: list[ParametricTerm]
     smooths: list[SmoothTerm]
     random: list[RandomTerm]
+    two_valued: frozenset[str]  # the columns that hold only 0 and 1
 
     @cached_property
     def population(self) -> ModelSpec:

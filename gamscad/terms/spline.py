@@ -130,7 +130,14 @@ class SplineTerm(SmoothTerm):
         plain = options.degree is None
         free = not plain or distinct > FEW_VALUES
         return SplineSpace(
-            grid, degrees, data if free else None, plain and free, n_knots=options.n_knots
+            grid,
+            degrees,
+            data if free else None,
+            may_jump=plain and free,
+            n_knots=options.n_knots,
+            cycle_start=1.0
+            if period and lowest == 1 and np.allclose(sketch.values[:2], [0, 1])
+            else None,
         )
 
     def shortfall(self, fit: SmoothFit) -> str | None:
@@ -157,7 +164,8 @@ class SplineTerm(SmoothTerm):
         for found in fit.breaks.values():
             edges = np.array([found.place, *found.interval(0.05)])[:, None]
             x = np.union1d(x, grid.clip(grid.wrap(edges + grid.span * np.array([-1e-6, 0, 1e-6]))))
-        return [x]
+        start = fit.space.cycle_start if isinstance(fit.space, SplineSpace) else None
+        return [x if start is None else np.append(start, x[x > start])]
 
     def summands(self, fit: SmoothFit, coefficients: Floats) -> Iterator[Summand]:
         (grid,) = fit.space.margins
@@ -183,10 +191,14 @@ class SplineTerm(SmoothTerm):
                 yield value, [hinge if degree else f"({beyond} > 0)"]
 
     def _write_space(self, space: SplineSpace) -> Json:
-        return {"grid": write_grid(space.grid)}
+        return {"grid": write_grid(space.grid), "cycle_start": space.cycle_start}
 
     def _read_space(self, saved: Field) -> Space:
-        return SplineSpace(read_grid(saved["grid"], self.clocks[0]), ())
+        grid = read_grid(saved["grid"], self.clocks[0])
+        start = saved["cycle_start"].optional(
+            lambda field: field.number(grid.breaks[0], np.nextafter(grid.breaks[-1], 0))
+        )
+        return SplineSpace(grid, (), cycle_start=start)
 
 
 def _candidates(

@@ -73,6 +73,7 @@ class DataSummary:
     sampling_weights: tuple[float, float] = (1.0, 1.0)
     sampling_total: float = 0.0
     keys: dict[tuple[Expression, ...], set[Key]] = field(default_factory=dict)  # of random effects
+    two_valued: frozenset[str] = frozenset()
     blank: frozenset[str] = frozenset()
 
     @property
@@ -92,6 +93,7 @@ class DataSummary:
             prior_weights=_extent(self.prior_weights + other.prior_weights),
             sampling_weights=_extent(self.sampling_weights + other.sampling_weights),
             keys={group: keys | other.keys[group] for group, keys in self.keys.items()},
+            two_valued=self.two_valued & other.two_valued,
             sampling_total=self.sampling_total + other.sampling_total,
             types={name: kind.merged(other.types[name], name) for name, kind in self.types.items()},
             ranges={
@@ -196,6 +198,11 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         _extent(sample.sampling),
         float(sample.sampling @ sample.frequencies),
         keys,
+        frozenset(
+            n
+            for n, r in ranges.items()
+            if set(r) <= {0, 1} and columns.values[n].isin([0, 1]).all()
+        ),
     )
 
 

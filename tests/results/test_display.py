@@ -34,7 +34,8 @@ def test_the_summary_shows_the_results(result):
     assert ["No. Observations:", "300"] in [row[:2] for row in header]
     close([float(row[1]) for row in parametric[1:]], result.params, 1e-3)
     close([float(row[4]) for row in smooths[1:]], result.smooths["edf"], 1e-2)
-    close([float(row[1]) for row in knots[1:]], result.knots["knot"], 1e-3)
+    places = [float(place) for row in knots[1:] for place in row[1].split(", ")]
+    close(places, result.knots["knot"], 1e-3)
     assert "conditional" in str(summary)
     assert max(map(len, str(summary).splitlines())) <= 78
 
@@ -75,13 +76,17 @@ def test_names_stay_text_in_plots(tricky):
         ]
 
 
+def points(ax):
+    return max((collection.get_offsets() for collection in ax.collections), key=len)
+
+
 def test_a_panel_draws_its_tables(result):
     figure = result.plot_partial()
     assert [ax.get_xlabel() for ax in figure.axes] == ["x", "z", "w", "g"]
     curve, knots = figure.axes[0].lines
     close(curve.get_xydata(), result.partial_effect("x")[["x", "effect"]])
     close(knots.get_xdata(), result.knots.query("term == 's(x)'")["knot"])
-    close(figure.axes[0].collections[0].get_offsets(), result.partial_residuals("x"))
+    close(points(figure.axes[0]), result.partial_residuals("x"))
     assert [label.get_text() for label in figure.axes[3].get_xticklabels()] == ["a", "b", "c"]
 
 
@@ -107,7 +112,7 @@ def test_plots_use_the_axes_they_are_given(result, monkeypatch):
 def test_plots_of_many_rows_draw_a_sample():
     result = fit("y ~ s(x)", curved(50_000))
     for figure in (result.plot_partial(), result.plot_diagnostics()):
-        assert 1000 < len(figure.axes[0].collections[0].get_offsets()) <= 5000
+        assert 1000 < len(points(figure.axes[0])) <= 5000
 
 
 def test_the_qq_table_pairs_ranks_with_normal_quantiles(result):

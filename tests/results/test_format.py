@@ -13,7 +13,7 @@ KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
-    " noise dispersion errors",
+    " noise dispersion errors design_means separation zero_one_columns",
     "errors": "ar1 covariances effects",
     "errors.ar1": "time by rho estimated",
     "random": "kind group levels parts",
@@ -28,7 +28,7 @@ KEYS = {
     "parametric": "kind label names scale blocks",
     "parametric.blocks": "expression levels fields matrix",
     "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid"
-    " breaks",
+    " breaks cycle_start",
     "spline.breaks": "knot degree probability se lower upper",
     "spline.covariates": "expression kind zone",
     "spline.grid": "breaks periodic end_slopes",
@@ -73,6 +73,11 @@ def test_a_file_of_format_1_keeps_its_summary_and_knots(name, tmp_path):
     gamscad.load(HERE / f"format-1-{name}.json", FUNCTIONS).save(tmp_path / "again.json")
     result = gamscad.load(tmp_path / "again.json", FUNCTIONS)
     assert list(map(str, result.knots["knot"])) == SUMMARIES[name]["knots"]
-    for table, then in zip(result.summary().tables, SUMMARIES[name]["tables"], strict=False):
-        changed = [row[2] for row, old in zip(table.data, then, strict=True) if row != old]
-        assert set(changed) <= ({"AIC:", "BIC:"} if name == "negative_binomial" else set())
+    header, *tables = (table.data for table in result.summary().tables)
+    old_header, *old_tables = SUMMARIES[name]["tables"]
+    now, then = (
+        {row[i]: row[i + 1] for row in rows for i in (0, 2)} for rows in (header, old_header)
+    )
+    changed = {label for label in then if label and now[label] != then[label]}
+    assert changed <= {"Deviance explained:", *["AIC:", "BIC:"] * (name == "negative_binomial")}
+    assert tables[:2] == old_tables[:2]

@@ -1,0 +1,134 @@
+"""The plots of a fit. Each draws a table that `base.py` gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from gamscad.reports.autocorrelation import autocorrelation, known_series
+from gamscad.reports.effects import Effects
+from gamscad.results.base import FittedTables
+
+if TYPE_CHECKING:  # matplotlib is slow to import, so the plots import it when they are drawn
+    from matplotlib.figure import Figure
+
+
+class FittedModel(FittedTables):
+    """Coefficients, predictions, effects and their uncertainty, with plots of them."""
+
+    def plot_partial(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        ax: Any = None,
+        deriv: int = 0,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        residuals: bool | None = None,
+        rug: bool = True,
+        knot_probabilities: bool = False,
+        scale: str = "link",
+        reference: Any = None,
+    ) -> Figure:
+        """A panel for each term, with its band, partial residuals, a rug and the selected knots.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            By default all. A term that is in an interaction is drawn with it, and curves by a
+            factor include their level's mean.
+        ax : Axes or array of Axes, optional
+            One for each panel.
+        deriv, alpha, simultaneous
+            As in `partial_effect`.
+        residuals : bool, optional
+            By default they are drawn where the rows are at hand. Where single ones would dwarf the
+            curve, their means in bins are drawn. Triangles mark those beyond the panel.
+        rug : bool
+            Mark the covariate's values along the axis.
+        knot_probabilities : bool
+            Draw `knot_probabilities` under each smooth.
+        scale, reference
+            As in `partial_effect`. For several terms, ``reference`` is a dict by term.
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.plotting import partial as plot
+        from gamscad.plotting.panel import Layers
+
+        has_rows = self._estimate.has_rows
+        residuals = has_rows if residuals is None else residuals
+        layers = Layers(deriv, residuals and not deriv, rug and has_rows, knot_probabilities)
+        return plot.draw(
+            Effects(self._estimate, alpha, simultaneous, scale, means=True),
+            terms,
+            reference,
+            layers,
+            ax,
+        )
+
+    def plot_difference(
+        self, term: str, first: Any, second: Any, *, ax: Any = None, **options: Any
+    ) -> Figure:
+        """Draw `difference`.
+
+        Parameters
+        ----------
+        term, first, second, **options
+            As in `difference`.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.plotting.partial import draw_difference
+
+        table = self.difference(term, first, second, **options)
+        smooth = self._state.spec.smooths[self._state.find_smooths(term)[0]]
+        return draw_difference(table, smooth.covariates[0].label, f"{first} − {second}", ax)
+
+    def plot_path(self, *, ax: Any = None) -> Figure:
+        """The criterion and the surviving knots against λ.
+
+        Parameters
+        ----------
+        ax : Axes or pair of Axes, optional
+            Given one, the knots go on a second y axis.
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.plotting import path
+
+        return path.draw(self.path, self._state.settings.criterion_name, ax)
+
+    def plot_diagnostics(self, *, ax: Any = None) -> Figure:
+        """Residuals against fitted, Q-Q, scale-location, and observed against fitted.
+
+        Counts get randomised quantile residuals, and yes/no outcomes get their calibration and
+        binned residuals. Where the rows have a time, a fifth panel draws `autocorrelation`.
+
+        Parameters
+        ----------
+        ax : array of four or five Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.plotting import diagnostics
+
+        table, series = (
+            self.diagnostics(None if self._state.family.takes_labels else diagnostics.MOST_ROWS),
+            known_series(self._estimate),
+        )
+        return diagnostics.draw(
+            table,
+            self._state.family.takes_labels,
+            autocorrelation(self._estimate, series) if series else None,
+            ax,
+        )
