@@ -145,6 +145,26 @@ def parametric():
         }
 
 
+def contrast_outcomes(case, family, replicate):
+    frame, mean, _ = draw(case, family, replicate)
+    result, others = (
+        gamscad.gam(formula_for(frame), frame, family=family).fit(),
+        np.roll(frame.index, 77),
+    )
+    table, eta = result.contrast(frame, frame.loc[others]), result.family.link(mean)
+    return inside(eta - eta[others], table["ci_lower"], table["ci_upper"]).mean()
+
+
+def contrasts():
+    for case, family in (
+        pair for pair in BAND_CASES if pair[0].name in ("sine_bump", "gu_wahba", "binomial")
+    ):
+        rate = np.mean(
+            in_parallel(partial(contrast_outcomes, case, family), range(BAND_REPLICATES))
+        )
+        yield {"case": case.name, "coverage": against(rate, 0.92, 0.98, PERCENT)}
+
+
 def scaled(curve, factor, x):
     return factor * curve(x)
 
@@ -185,4 +205,4 @@ def tests():
 
 
 if __name__ == "__main__":
-    main(bands, derivatives, parametric, tests)
+    main(bands, derivatives, contrasts, parametric, tests)
