@@ -8,3 +8,4 @@ MOST_CANDIDATES = 2_000  # in all smooths together
 MOST_B_SPLINE_DEGREE = 20  # in `bs()`
 MOST_FREE_KNOTS = 30  # in one smooth
 MOST_RANDOM_COLUMNS = 10  # for each level of one group
+MOST_MARGIN_KNOTS = 30  # along each covariate of a surface

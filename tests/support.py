@@ -65,6 +65,7 @@ def later_fits():
         "breaks": fit("y ~ s(z, n_knots=1, k=6)", frame),
         "uneven": fit("y ~ s(x, k=4) + s(z, k=4, degree=1) + w + g", frame),
         "mixed": gamscad.gam("y ~ x + (x | g)", frame, correlation=gamscad.AR1("z", by="g")).fit(),
+        "surface": fit("y ~ te(x, z, k=1)", frame),
         "quantile": fit("y ~ s(x, k=4)", frame, gamscad.Quantile(0.7)),
         "dispersion": gamscad.gam("y ~ x", frame, family="student_t", dispersion="w").fit(),
     }

@@ -14,6 +14,7 @@ from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
 from gamscad.fitting.correlation import structure_of, with_correlation
+from gamscad.fitting.occupancy import with_occupancy
 from gamscad.fitting.separation import cause
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
@@ -83,7 +84,11 @@ class Model:
         state = FitState.of(
             self.spec, options, found, fit.state.family, statistics, self.summary, series
         )
-        state = replace(state, design_means=self._design_means(state, data.source))
+        state = replace(
+            state,
+            fits=with_occupancy(state.fits, data.source),
+            design_means=self._design_means(state, data.source),
+        )
         return (
             replace(state, separation=cause(state, self.partitions))
             if statistics.separated

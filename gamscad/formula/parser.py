@@ -226,8 +226,8 @@ def _special_call(product: Product, special: Collection[str]) -> ast.Call | None
         if RANDOM in product.label:
             raise FormulaError("Random effects must stand alone as terms, as in y ~ x + (1 | g).")
         raise FormulaError(
-            f"In {product.label}, s() and offset() must stand alone as terms. For a curve that "
-            "depends on another column, write s(x, by=column)."
+            f"In {product.label}, s(), te() and offset() must stand alone as terms. For a curve "
+            "that depends on another column, write s(x, by=column)."
         )
     return calls[0] if calls else None
 

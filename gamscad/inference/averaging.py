@@ -19,6 +19,7 @@ from gamscad.inference.chain import sample_subsets
 from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import against_noise
 from gamscad.selection.smoothers import Criterion, SmootherComparison
+from gamscad.solvers.constraints import constrain
 from gamscad.solvers.linalg import compress, solve_positive, whitener
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
@@ -79,6 +80,7 @@ def average(
         left_out[term] = np.hstack([left_out.get(term, moves[:, :0]), moves])
 
     coefficients, root = equations.solve()
+    coefficients = constrain(equations, coefficients, root)[0]
     spreads = [
         _carried(equations, term, curves) for term, curves in left_out.items() if curves.size
     ]
@@ -177,6 +179,9 @@ def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
     """For each smooth and candidate, how often the chain has a knot at it, and one near it."""
     equations, tables = NormalEquations.of_specs(fit.state.problem, fit.specs), []
     for term, (own, spec) in enumerate(zip(equations.problem.grams, fit.specs, strict=True)):
+        if len(own.space.margins) > 1:
+            tables.append(np.empty((0, 2)))
+            continue
         grid = own.space.margins[0]
         places = grid.candidates / grid.span
         has_knot = np.zeros((KNOT_DRAWS, len(places)))

@@ -24,7 +24,15 @@ def generous_equations(fit: PirlsResult) -> NormalEquations:
     spare = int(min(SPARE_KNOTS, columns_to_spare - 2))
     parts = []
     for own, spec in zip(problem.grams, fit.specs, strict=True):
-        selected = [spec] if len(spec.knots) < problem.nobs / 2 / len(fit.specs) else []
+        if own.space.is_departure:  # unpenalised, the levels' curves would hold the common one
+            parts.append(own.penalised(spec))
+            continue
+        columns = (
+            len(spec.knots)
+            if len(own.space.margins) == 1
+            else own.space.size * (own.space.lam != 0)
+        )
+        selected = [spec] if columns < problem.nobs / 2 / len(fit.specs) else []
         specs = [own.space.straight, *selected]
         if spare >= 0 and own.space.lam != 0:
             specs.append(own.space.sketch(spare))
@@ -46,7 +54,9 @@ def design_effect(equations: NormalEquations, term: int, excess: Floats | None) 
         return 1.0
     explained = np.zeros((len(others), curves.shape[1]))
     overlap = equations.against_block(term)[others] @ curves
-    explained[others] = solve_positive(equations.gram[others][:, others], overlap)
+    explained[others] = solve_positive(
+        (equations.gram + equations.penalty)[others][:, others], overlap
+    )
     left = -equations.expand(explained)
     left[own.block] += curves
     gram = left.T @ equations.problem.cross.gram @ left
@@ -63,4 +73,6 @@ def concurvity(equations: NormalEquations, term: int, curve: Floats) -> tuple[fl
             return np.nan
         return max(1 - np.linalg.svd(partial.design(unit_curves), compute_uv=False)[-1] ** 2, 0.0)
 
-    return largest_share(fitted), largest_share(equations.blocks[term].columns)
+    return largest_share(fitted), largest_share(
+        partial.own.orthonormal(equations.blocks[term].columns)
+    )

@@ -29,6 +29,7 @@ class Layers:
     residuals: bool
     rug: bool
     knot_probabilities: bool
+    slices: Any
 
 
 class Rows:
@@ -87,7 +88,7 @@ class Panel:
             return np.where(x < space.cycle_start - 1e-6, x + space.grid.span, x)
         return x
 
-    def _finish(
+    def finish(
         self, tables: Sequence[pd.DataFrame], clouds: list[Cloud], name: str, jitter: float = 0.0
     ) -> None:
         """The vertical axis, and the residuals within it."""
@@ -104,9 +105,9 @@ class Panel:
         if singles and clouds and family.edges:  # at an edge, a residual only repeats the fit
             singles = np.isin(self.rows.training.y, family.edges).mean() < 0.2
         residuals.draw(ax, clouds, (low, high), effects.bands.transform, bool(singles), jitter)
-        ax.set_ylabel(self._y_label(name), parse_math=False)
+        ax.set_ylabel(self.y_label(name), parse_math=False)
 
-    def _y_label(self, name: str) -> str:
+    def y_label(self, name: str) -> str:
         effects, state = self.effects, self.effects.state
         against = "" if effects.reference is None else f" against {effects.reference}"
         if effects.scale == "ratio":
@@ -169,13 +170,13 @@ class Panel:
         canvas.label_covariate(ax, tables[0]["x"], first.covariates[0].label, "")
         name = first.group if overlaid or beside else first.label
         with_mean = first.levels and not deriv and self.effects.reference is None
-        self._finish(tables, clouds, name + " with level mean" * bool(with_mean))
+        self.finish(tables, clouds, name + " with level mean" * bool(with_mean))
         if isinstance(space := state.fits[smooths[0]].space, SplineSpace) and space.cycle_start:
             ax.set_xlim(x[0] - 0.03 * np.ptp(x), x[-1] + 0.03 * np.ptp(x))
             ax.set_xticks(np.arange(1, x[-1] + 1, np.ceil(x[-1] / 14)))
         if beside and first.by and first.levels:
             ax.set_gid(f"facets{min(*smooths, *beside)}")  # which share their limits
-            ax.yaxis.label.set_text(self._y_label(first.group))
+            ax.yaxis.label.set_text(self.y_label(first.group))
             ax.set_title(
                 f"{first.by.label} = {first.levels[first.level]}",
                 loc="left",
@@ -231,7 +232,7 @@ class Panel:
             table = self.effects.partial(term.label)
             canvas.band(self.ax, table, canvas.CURVE)
             canvas.label(self.ax, column, "")
-            self._finish([table], self._cloud(term, canvas.POINTS), name)
+            self.finish([table], self._cloud(term, canvas.POINTS), name)
             return
         table = self.effects.partial(term.label, None if factor.levels else [0, 1])
         self._points(table, canvas.CURVE)
@@ -241,7 +242,7 @@ class Panel:
             table["x"].astype(int) if whole else table["x"],
             term.label if factor.levels else column,
         )
-        self._finish([table], self._cloud(term, canvas.POINTS, table["x"]), name, 0.2)
+        self.finish([table], self._cloud(term, canvas.POINTS, table["x"]), name, 0.2)
 
     def _points(self, table: pd.DataFrame, colour: str, dodge: float = 0.0) -> Any:
         reach = np.abs(table[["ci_lower", "ci_upper"]].to_numpy().T - table["effect"].to_numpy())
@@ -275,4 +276,4 @@ class Panel:
             held = ", ".join(f"{name} = {value}" for name, value in joint.held.items())
             ax.set_title(f"at {held}", loc="left", fontsize="small", parse_math=False)
         name = f"effect of {' and '.join(v.name for v in (joint.axis, *joint.lines))}"
-        self._finish(list(parts.values()), [], name, 0.2 * (not joint.axis.extent))
+        self.finish(list(parts.values()), [], name, 0.2 * (not joint.axis.extent))

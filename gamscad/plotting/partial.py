@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gamscad.errors import InputError
-from gamscad.plotting import canvas, random
+from gamscad.plotting import canvas, random, surface
 from gamscad.plotting.panel import Layers, Panel, Rows
 from gamscad.reports.effects import Effects
 from gamscad.reports.joint import JointEffect, columns_of, widest_interactions
@@ -60,7 +60,7 @@ def draw(
 def _all_terms(effects: Effects, layers: Layers) -> list[str]:
     spec = effects.state.spec
     if layers.deriv:
-        return list(dict.fromkeys(term.group for term in spec.smooths))
+        return list(dict.fromkeys(term.group for term in spec.smooths if term.dimension == 1))
     joints = [JointEffect(effects.estimate, term) for term in widest_interactions(spec)]
     shown = [joint for joint in joints if joint.can_be_shown]
     within = {smooth for joint in shown for smooth in joint.smooths}
@@ -112,7 +112,7 @@ def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list
                 panel.ax, panel.effects.partial(group.label), group.name, effects.scale == "ratio"
             )
         ]
-    found = state.find_smooths(name) if layers.deriv else state.find(name)
+    found = state.find_splines(name) if layers.deriv else state.find(name)
     if isinstance(found, ParametricTerm):
         wider = [
             t for t in widest_interactions(state.spec) if columns_of(t) >= columns_of(found) > set()
@@ -121,6 +121,11 @@ def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list
             if len(joint.term.factors) > 1 and joint.can_be_shown:
                 return [partial(Panel.joint, joint=joint)]
         return [partial(Panel.parametric, term=found)]
+    if state.spec.smooths[found[0]].dimension > 1:
+        view = (
+            surface.contour if layers.slices is None else partial(surface.slices, at=layers.slices)
+        )
+        return [partial(view, smooth=smooth) for smooth in found]
     if facets and len(found) > MOST_OVERLAID:
         return [
             partial(Panel.smooths, smooths=[i], beside=[j for j in found if j != i][:MOST_BESIDE])

@@ -54,7 +54,9 @@ class Effects:
     def __post_init__(self) -> None:
         _ = self.bands
         if types.is_list_like(self.reference) and not isinstance(self.reference, tuple):
-            raise InputError("reference= is one value of the covariate, or one level.")
+            raise InputError(
+                "reference= is one value of the covariate, or one level; for a surface, a tuple."
+            )
 
     @property
     def state(self) -> FitState:
@@ -71,7 +73,7 @@ class Effects:
             raise InputError("deriv= goes with neither reference= nor another scale than 'link'.")
         if not deriv and (group := self.state.find_random(term)):
             return self._random(group, at)
-        found = self.state.find_smooths(term) if deriv else self.state.find(term)
+        found = self.state.find_splines(term) if deriv else self.state.find(term)
         if isinstance(found, ParametricTerm):
             joint = JointEffect(self.estimate, found)
             shown = len(found.factors) > 1 and joint.can_be_shown
@@ -121,7 +123,7 @@ class Effects:
     # Smooths.
 
     def difference(self, name: str, levels: tuple[Any, Any], at: Any, means: bool) -> pd.DataFrame:
-        smooths = self.state.find_smooths(name)
+        smooths = self.state.find_splines(name)
         term = self.state.spec.smooths[smooths[0]]
         if term.levels is None or len(smooths) < 2:
             raise InputError(f"{term.label} is not a smooth by a factor, as s(x, by=group) is.")
@@ -195,7 +197,9 @@ class Effects:
                 )
             baseline = self.baseline(smooth)
         if self.reference is not None:
-            point = self._points([smooth], [self.reference])
+            point = self._points(
+                [smooth], self.reference if term.dimension > 1 else [self.reference]
+            )
             reference, theirs = self.curve(smooth, point), self._sides(smooth, point) * [[-1], [1]]
             apart = np.array([x[0] != point[0], np.ones(len(at_x))])
             sides = np.concatenate([sides * apart, theirs * apart])
@@ -348,7 +352,7 @@ def by_level(state: FitState, smooths: list[int], tables: list[pd.DataFrame]) ->
 
 
 def knot_probabilities(state: FitState, term: str) -> pd.DataFrame:
-    smooths, tables = state.find_smooths(term), []
+    smooths, tables = state.find_splines(term), []
     for i in smooths:
         x = state.spec.smooths[i].coordinates([state.fits[i].space.margins[0].candidates])
         there, nearby = state.uncertainty.knot_frequencies[i].T

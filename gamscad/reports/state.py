@@ -242,7 +242,9 @@ class FitState:
     def find_splines(self, term: Any) -> list[int]:
         found = self.find_smooths(term)
         if (smooth := self.spec.smooths[found[0]]).dimension != 1:
-            raise InputError(f"{smooth.group} has two covariates, and this needs a smooth of one.")
+            raise InputError(
+                f"{smooth.group} is a surface, and this needs a smooth of one covariate."
+            )
         return found
 
 

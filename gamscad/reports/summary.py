@@ -103,7 +103,7 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
             term,
             shape,
             str(degree),
-            f"{knots}/{candidates}",
+            f"{knots}/{candidates}" if candidates else "",
             f"{edf:.2f}",
             f"{lam:.2g}",
             _p_value(p),

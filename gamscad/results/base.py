@@ -202,7 +202,8 @@ class FittedTables:
         term : str
             Such as ``"s(age)"``, or ``"age"`` where that is unambiguous.
         at : array, optional
-            Where to evaluate it. The default spans the training range.
+            Where to evaluate it. The default spans the training range. A surface takes a table of
+            its covariates, or a tuple of two arrays, and gives ``x`` and ``x2``.
         deriv : {0, 1, 2}
             The derivative of a smooth, in the data's units (per day, for dates).
         alpha : float

@@ -29,6 +29,7 @@ class FittedModel(FittedTables):
         knot_probabilities: bool = False,
         scale: str = "link",
         reference: Any = None,
+        slices: Any = None,
     ) -> Figure:
         """A panel for each term, with its band, partial residuals, a rug and the selected knots.
 
@@ -50,6 +51,8 @@ class FittedModel(FittedTables):
             Draw `knot_probabilities` under each smooth.
         scale, reference
             As in `partial_effect`. For several terms, ``reference`` is a dict by term.
+        slices : list, optional
+            Draw a surface as curves at these values of its second covariate, and not as a map.
 
         Returns
         -------
@@ -60,7 +63,9 @@ class FittedModel(FittedTables):
 
         has_rows = self._estimate.has_rows
         residuals = has_rows if residuals is None else residuals
-        layers = Layers(deriv, residuals and not deriv, rug and has_rows, knot_probabilities)
+        layers = Layers(
+            deriv, residuals and not deriv, rug and has_rows, knot_probabilities, slices
+        )
         return plot.draw(
             Effects(self._estimate, alpha, simultaneous, scale, means=True),
             terms,

@@ -230,6 +230,20 @@ class GAMResults(FittedModel):
         """
         return contrasts.anova(self._estimate)
 
+    def interactions(self) -> pd.DataFrame:
+        """Which pairs of covariates might interact, judged from the residuals without a refit.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair that is not in one term already, the most promising first:
+            ``first``, ``second``, the ``gain`` in AIC that their interaction would bring, and its
+            ``pvalue``, which allows for the number of pairs.
+        """
+        from gamscad.reports.interactions import interactions
+
+        return interactions(self._state)
+
     def averaged(self) -> AveragedResults:
         """The fit averaged over plausible knot sets and degrees.
 

@@ -2,7 +2,7 @@
 
 If a row at the end has leverage h, about 1 / h rows determine the curve there. As they come down to
 two, the slope is held to that of the chord across the outer third of the range, and as they come
-down to one, it goes to zero. A straight line goes on as it is.
+down to one, it goes to zero. A line, and a convex or concave curve, keep their tangent.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.threads import one_thread
 from gamscad.splines.grid import ORDER, Grid
+from gamscad.splines.shapes import SHAPES
 from gamscad.splines.space import Space, SplineSpace
 
 
@@ -28,7 +29,8 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
         space = own.space
         if not isinstance(space, SplineSpace) or space.grid.periodic or space.lam == 0:
             continue
-        if space.describe(spec)[1] == "nonlinear":
+        bends_one_way = any(SHAPES[shape][0] == 2 for shape in space.shapes)
+        if space.describe(spec)[1] == "nonlinear" and not bends_one_way:
             weights = problem.cross.gram.diagonal()[own.block][::ORDER][[0, -1]]
             at_ends = space.grid.evaluate(root[own.block], space.grid.breaks[[0, -1]])
             leverages = np.sum(at_ends**2, axis=1) * weights / own.row_counts[[0, -1]].clip(1e-9)

@@ -146,6 +146,16 @@ def _spaces(
     row_share, spaces = 0.9 * spare / max(len(spec.formula.smooths), 1), []
     for term, summary in zip(spec.smooths, summaries, strict=True):
         lam = options.lam if term.options.lam is None else term.options.lam
+        if term.dimension > 1 and options.method == "lqa":
+            raise InputError(f"The surface {term.group} needs the default method, not 'lqa'.")
+        if term.dimension > 1 and lam:  # it has no knots to select
+            lam = None
+        departs = (
+            term.is_departure
+            and lam != 0
+            and options.method != "lqa"
+            and term.options.n_knots is None
+        )
         if term.options.n_knots is not None:
             if options.method == "lqa":
                 raise InputError(f"n_knots= in {term.group} needs the default method, not 'lqa'.")
@@ -154,5 +164,7 @@ def _spaces(
         space, prior = term.space(summary, budget), 0.0
         if family.can_separate and lam != 0:
             prior = summary.by_squares / summary.sketches[0].rows / CURVE_PRIOR_SD**2
-        spaces.append(replace(space, centred=term.centred, lam=lam, size_prior=prior))
+        spaces.append(
+            replace(space, centred=term.centred, is_departure=departs, lam=lam, size_prior=prior)
+        )
     return spaces

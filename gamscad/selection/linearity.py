@@ -50,7 +50,7 @@ def p_values(
     any_effect = [tail(straight + gains[size - 1], straight_df + size) for size in sizes]
     if straight_df:
         any_effect.insert(0, tail(straight, straight_df))
-    return _combine(any_effect), _combine([tail(gains[size - 1], size) for size in sizes])
+    return combine(any_effect), combine([tail(gains[size - 1], size) for size in sizes])
 
 
 def _curved_components(partial: PartialProblem) -> Floats:
@@ -64,7 +64,7 @@ def _curved_components(partial: PartialProblem) -> Floats:
     return dictionary.z @ directions[:, real]
 
 
-def _combine(tails: Sequence[float]) -> float:
+def combine(tails: Sequence[float]) -> float:
     if len(tails) < 2:
         return tails[0] if tails else np.nan
     weights = 1 / np.arange(2, len(tails) + 2)  # smooth departures are the likelier ones

@@ -25,7 +25,7 @@ from gamscad.solvers.problem import TermGram
 from gamscad.splines.space import SplineSpace, SplineSpec
 from gamscad.splines.spread import Spread
 
-HANDFUL = 4  # rows
+HANDFUL, HANDFUL_SHARE = 4, 0.04  # rows, and at most this share of them
 MOST_CLIPPING_STEPS = 25
 SETTLED = 0.8  # the scale is, once a step leaves more than this share of it
 VARIANCE_STEPS = 4
@@ -49,7 +49,10 @@ def fit_noise(
     """None if the noise is even and has no outliers. ``evidence`` raises the tests' thresholds."""
     estimator, grams = _Estimator(fit, data, tick, evidence), fit.state.problem.grams
     noise = estimator.run(fit)
-    thinned = [_without_crowded_knots(*pair) for pair in zip(grams, fit.specs, strict=True)]
+    handful = min(HANDFUL, HANDFUL_SHARE * data.nobs)
+    thinned = [
+        _without_crowded_knots(*pair, handful) for pair in zip(grams, fit.specs, strict=True)
+    ]
     if all(new is old for new, old in zip(thinned, fit.specs, strict=True)):
         return noise
     # Knots with a handful of rows between them may fit those rows alone. They stand if they
@@ -57,14 +60,14 @@ def fit_noise(
     if (plain := estimator.run(pirls(fit.state, thinned, tick))) is None:
         return noise
     model = noise.model if noise else estimator.even(fit)
-    needed = HANDFUL + price * (fit.edf.sum() - plain.edf) / LEAST_CLIP**2
+    needed = handful + price * (fit.edf.sum() - plain.edf) / LEAST_CLIP**2
     if rows_explained(data.source, model, plain.model.coefficients) <= needed:
         return plain
     # Such a curve has detail that the rows barely resolve, and what it misses is not noise.
     return noise and replace(estimator, evidence=EVIDENCE_BESIDE_DETAIL * evidence).run(fit)
 
 
-def _without_crowded_knots(own: TermGram, spec: SplineSpec) -> SplineSpec:
+def _without_crowded_knots(own: TermGram, spec: SplineSpec, handful: float) -> SplineSpec:
     space = own.space
     if not isinstance(space, SplineSpace) or space.n_knots is not None or space.lam == 0:
         return spec
@@ -73,7 +76,7 @@ def _without_crowded_knots(own: TermGram, spec: SplineSpec) -> SplineSpec:
     places = below[knots + (not periodic)]
     apart = np.abs(places[:, None] - np.append(places, [] if periodic else below[[0, -1]]))
     apart = np.minimum(apart, below[-1] - apart) if periodic else apart
-    kept = np.sum(apart < HANDFUL + 1.5, axis=1) == 1
+    kept = np.sum(apart < handful + 1.5, axis=1) == 1
     if kept.all():
         return spec
     breaks = tuple(compress(spec.breaks, kept[len(spec.knots) :]))

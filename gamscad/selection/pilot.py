@@ -25,7 +25,7 @@ LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
 NOT_LINEAR = 0.005  # the p-value at which a curve displaces the line, whatever their scores
 SWEEP_AGAIN = 0.8  # if the noise variance falls below this share of the one assumed
 
-# A smooth that is straight, zero or unpenalised needs no selection, and is known by its spec.
+# A straight, zero or unpenalised smooth, or a surface, needs no selection and is known by its spec.
 PilotCurve = SmootherComparison | SplineSpec
 
 
@@ -68,7 +68,10 @@ def fit_pilot(
         noise = pilot.noise
         for term in free:
             other_df = min(float(np.sum(equations.owner != term)), pilot.edf)
-            curves[term] = _curve(equations.partial_problem(term), pilot, other_df, criterion)
+            curve = _curve(equations.partial_problem(term), pilot, other_df, criterion)
+            if isinstance(curve, SmootherComparison) and not curve.dictionaries:
+                curve = curve.as_spec()
+            curves[term] = curve
             equations.put(term, block(term))
             tick()
         pilot = Pilot(problem, curves, *equations.fit_summary())
@@ -81,9 +84,12 @@ def fit_pilot(
 def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[int]:
     """An order taken from the data, so that the order of terms in the formula does not matter."""
 
-    def gain(term: int) -> float:
+    def gain(term: int) -> tuple[bool, float]:
         partial = equations.partial_problem(term)
-        return partial.rss - partial.beyond(partial.own.basis(partial.own.space.sketch(4))).rss
+        space = partial.own.space
+        return not space.is_departure, partial.rss - partial.beyond(
+            partial.own.basis(space.sketch(4))
+        ).rss
 
     return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)
 

@@ -20,8 +20,12 @@ import numpy as np
 from gamscad._typing import Floats, Ints
 from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import WINDOW, against_noise, localise
+from gamscad.selection.tensor_ridges import tensor_ridges
+from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import PenalisedBlock
+from gamscad.splines.space import SplineSpec
+from gamscad.splines.surface import SurfaceSpace
 
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to free knots
@@ -75,13 +79,22 @@ class SmootherComparison:
     def __init__(self, partial: PartialProblem, noise: float, criterion: Criterion) -> None:
         self.whole, own = partial, partial.own
         self.partial = curved = partial.beyond(own.line)
-        self.dictionaries = [Dictionary.of_degree(curved, d) for d in own.space.usable_degrees]
+        self.dictionaries: list[Dictionary] = []
         self.smoothers = [
             Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
         ]
+        if isinstance(own.space, SurfaceSpace):
+            for kind, root, curves in tensor_ridges(curved, own.space, noise):
+                if (edf := np.sum(root**2)) > 0.5:
+                    self.smoothers.append(Smoother(kind, root, curves, criterion.price * edf))
+        else:
+            self.dictionaries = [Dictionary.of_degree(curved, d) for d in own.space.usable_degrees]
         for dictionary in self.dictionaries:
             self.smoothers += _ridges(dictionary, noise, criterion.price)
-            self.smoothers += _free_knots(dictionary, curved.z, noise, KNOT_DF * criterion.price)
+            if not own.space.is_departure:  # only its shrinkage tells it from the common curve
+                self.smoothers += _free_knots(
+                    dictionary, curved.z, noise, KNOT_DF * criterion.price
+                )
         self.smoothers = [replace(s, cost=s.cost + own.swing(s.curves)) for s in self.smoothers]
         self.scores = np.array([s.cost - s.gain(curved.z) / noise for s in self.smoothers])
         self._criterion = criterion
@@ -121,6 +134,21 @@ class SmootherComparison:
         within = span.T @ self.root
         kept, axes = np.linalg.eigh(within @ within.T)
         return self.partial.functionals(span @ axes * np.sqrt(1 / kept.clip(1e-6, 1) - 1))
+
+    def as_spec(self) -> SplineSpec:
+        """A whole surface, under the penalty whose posterior covariance is the smoothers' mean."""
+        own = self.partial.own
+        assert isinstance(own.space, SurfaceSpace)
+        start = own.space.unpenalised
+        coordinates = np.linalg.pinv(own.space.products)[start:]
+        pairs = zip(self.smoothers, self.weights, strict=True)
+        root = coordinates @ np.hstack([np.sqrt(weight) * s.curves for s, weight in pairs])
+        design = self.partial.design(own.centre(own.space.products[:, start:]))
+        white = whitener(root @ root.T)
+        seen = design @ np.linalg.inv(white)
+        kept, axes = np.linalg.eigh(seen.T @ seen)
+        shrinkage = np.sqrt((1 - kept).clip(1e-10))[:, None] * axes.T @ white @ coordinates
+        return replace(own.space.full, shrinkage=shrinkage)
 
     def _best(self, *kinds: str) -> float:
         return self.scores[[smoother.kind in kinds for smoother in self.smoothers]].min(

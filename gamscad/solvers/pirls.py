@@ -16,6 +16,7 @@ from gamscad.correlation.elimination import Covariance
 from gamscad.families.base import Family
 from gamscad.options import DEFAULTS
 from gamscad.solvers import lqa
+from gamscad.solvers.constraints import constrain, without_idle_knots
 from gamscad.solvers.cross_products import CrossProducts
 from gamscad.solvers.generalised import Generalised, generalise
 from gamscad.solvers.passes import (
@@ -195,7 +196,9 @@ def pirls(
     for _ in range(MOST_STEPS):
         scad, before = ScadProblem(state.problem, specs), state
         solution = lqa.solve(scad.z, scad.knots, penalty, sizes)
-        proposal = scad.root @ solution.point
+        proposal, root = constrain(
+            scad.equations, scad.root @ solution.point, scad.root @ solution.covariance_root
+        )
         if state.family.least_squares:
             coefficients = state.origin + scad.equations.expand(proposal)
             state, done = replace(state, coefficients=coefficients), True
@@ -226,8 +229,13 @@ def pirls(
             break
     return PirlsResult(
         state,
-        scad.survivors(solution),
-        scad.edf_by_term(solution),
+        [
+            without_idle_knots(
+                own, spec, state.coefficients[own.block], state.problem.noise(state.rss, 0)
+            )
+            for own, spec in zip(scad.problem.grams, scad.survivors(solution), strict=True)
+        ],
+        scad.equations.edf_by_term(root),
         done and solution.converged and not stalled,
         state.coefficients - before.coefficients,
         partial(_resume, state, specs, penalty, sizes),

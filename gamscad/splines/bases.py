@@ -51,8 +51,8 @@ def truncated_powers(grid: Grid, degree: int) -> Floats:
     columns = powers(grid, degree, knots, 1)
     if degree:
         whole = np.hstack([powers(grid, d, np.zeros(1)) for d in range(1, degree + 1)])
-        gaps = _wrap_gaps(grid, columns, degree)
-        columns -= whole @ np.linalg.solve(_wrap_gaps(grid, whole, degree), gaps)
+        gaps = wrap_gaps(grid, columns, degree)
+        columns -= whole @ np.linalg.solve(wrap_gaps(grid, whole, degree), gaps)
     columns[:, 0] = 0
     return columns
 
@@ -69,10 +69,10 @@ def lone_knots(grid: Grid, degree: int, breaks: Ints) -> Floats:
     count = min(degree + 1, ORDER - 1)
     whole = np.hstack([powers(grid, d, np.zeros(1)) for d in range(1, count + 1)])
     columns[:, breaks == grid.cells] = powers(grid, degree, np.zeros(1), 1)
-    gaps = _wrap_gaps(grid, columns, count)
+    gaps = wrap_gaps(grid, columns, count)
     if degree < count:  # a knot where the ends meet is that gap
         gaps[degree, breaks % grid.cells == 0] -= factorial(degree)
-    return columns - whole @ np.linalg.solve(_wrap_gaps(grid, whole, count), gaps)
+    return columns - whole @ np.linalg.solve(wrap_gaps(grid, whole, count), gaps)
 
 
 def b_splines(grid: Grid, degree: int, knots: Ints) -> Floats:
@@ -82,7 +82,7 @@ def b_splines(grid: Grid, degree: int, knots: Ints) -> Floats:
     if len(knots) < 2:
         return grid.constant[:, None]
     columns = _clamped_b_splines(grid, degree, knots[knots > 0])
-    gaps = _wrap_gaps(grid, columns, degree + (0 not in knots))
+    gaps = wrap_gaps(grid, columns, degree + (0 not in knots))
     if not len(gaps):
         return columns
     return columns @ null_space(gaps / np.linalg.norm(gaps, axis=1, keepdims=True))
@@ -95,7 +95,7 @@ def jumps(grid: Grid, degree: int, knots: Ints, curves: Floats) -> Floats:
     return (start[after] - end[after - 1]) / factorial(degree)
 
 
-def _wrap_gaps(grid: Grid, curves: Floats, count: int) -> Floats:
+def wrap_gaps(grid: Grid, curves: Floats, count: int) -> Floats:
     """How far the first ``count`` derivatives of each column differ between the two ends."""
     edges = [grid.edge_derivatives(curves, deriv) for deriv in range(count)]
     return np.array([start[0] - end[-1] for start, end in edges]).reshape(count, curves.shape[1])

@@ -48,6 +48,8 @@ class Space(ABC):
     lam: float | None = None  # if it is not to be tuned
     size_prior: float = 0.0  # the precision of a weak prior on the root mean square
     n_knots: int | None = None  # if the user has fixed their number
+    shapes: tuple[str, ...] = ()  # that it is constrained to
+    is_departure: bool = False  # from another term's curve, so that all of it is penalised
 
     # The basis.
 
@@ -207,7 +209,9 @@ class SplineSpace(Space):
 
     @property
     def straight(self) -> SplineSpec:
-        return self.base or SplineSpec(0 if self.grid.periodic or self.degrees == (0,) else 1)
+        return self.base or SplineSpec(
+            int(not (self.grid.periodic or self.degrees == (0,) or self.is_departure))
+        )
 
     @property
     def full(self) -> SplineSpec:
@@ -236,7 +240,10 @@ class SplineSpace(Space):
         knots = bases.truncated_powers(self.grid, degree)[:, self.sites]
         if self.grid.periodic:  # so that the point where the ends meet is a knot like any other
             knots -= knots.mean(axis=1, keepdims=True)
-        whole = bases.polynomials(self.grid, range(max(self.straight.degree, 1) + 1, degree + 1))
+        whole = bases.polynomials(
+            self.grid,
+            range(1 if self.is_departure else max(self.straight.degree, 1) + 1, degree + 1),
+        )
         return Expansion(degree, whole, knots, self.sites)
 
     @property
@@ -247,7 +254,7 @@ class SplineSpace(Space):
     @property
     def has_free_knots(self) -> bool:
         movable = self.data is not None or self.n_knots is not None
-        return movable and self.candidate_count > self.grid.periodic
+        return movable and not self.is_departure and self.candidate_count > self.grid.periodic
 
     @property
     def without_breaks(self) -> Space:
@@ -288,7 +295,11 @@ class SplineSpace(Space):
     @property
     def usable_degrees(self) -> list[int]:
         has_knots = len(self.sites) > self.grid.periodic
-        return [d for d in self.degrees if has_knots or (d > 1 and not self.grid.periodic)]
+        return [
+            d
+            for d in self.degrees
+            if has_knots or (d > (not self.is_departure) and not self.grid.periodic)
+        ]
 
     def describe(self, spec: SplineSpec) -> tuple[int, str]:
         """A line or a zero keeps the degree that the user named, or else the lowest allowed."""

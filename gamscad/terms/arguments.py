@@ -41,9 +41,9 @@ class Arguments:
     def get(self, name: str, kind: Any, test: Callable[[Any], bool], cure: str) -> Any:
         return self.check(name, self.values.get(name), kind, test, cure)
 
-    def count(self, name: str, value: Any) -> int | None:
-        cure = f"a whole number from 0 to the limit of {MOST_CANDIDATES:,}"
-        return self.check(name, value, Integral, lambda k: 0 <= k <= MOST_CANDIDATES, cure)
+    def count(self, name: str, value: Any, most: int = MOST_CANDIDATES) -> int | None:
+        cure = f"a whole number from 0 to the limit of {most:,}"
+        return self.check(name, value, Integral, lambda k: 0 <= k <= most, cure)
 
     def lam(self) -> float | None:
         return self.get("lam", Real, lambda lam: 0 <= lam < np.inf, "a number, 0 or more")

@@ -118,7 +118,7 @@ class SmoothFit:
 
     def knot_values(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """The knots' places and truncated-power coefficients, in the data's units."""
-        (grid,) = self.space.margins
+        grid = self.space.margins[0]
         degrees, values = self.knot_degrees, np.zeros(len(self.knots))
         for degree in set(degrees.tolist()):
             spec = SplineSpec(degree, self.knots[degrees == degree])
@@ -146,6 +146,8 @@ class SmoothTerm(ABC):
     levels: list[Level] | None = None
     level: int = 0  # a position in `levels`
     centred: bool = True
+    leaves: frozenset[Expression] = frozenset()  # the covariates whose curves other terms hold
+    is_departure: bool = False
     options: SmoothOptions = field(default_factory=SmoothOptions)
 
     kind: ClassVar[str]  # its tag in a file
@@ -176,6 +178,11 @@ class SmoothTerm(ABC):
     @abstractmethod
     def lines(self) -> list[frozenset[Expression]]:
         """The products of its covariates that it holds unpenalised."""
+
+    @property
+    def main_effects(self) -> list[Expression]:
+        """The covariates whose own curves it holds."""
+        return list(self.covariates)
 
     def inputs(self, value_of: ValueOf) -> tuple[list[Floats], Floats]:
         """The covariates, and what multiplies the function."""

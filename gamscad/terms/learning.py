@@ -24,8 +24,11 @@ def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
     variables = {factor: summary.values[factor].variable() for factor in formula.factors}
     products, smooths = list(formula.products), list[SmoothTerm]()
     lines: list[frozenset[Expression]] = []
-    for call in formula.smooths:
-        term = _term(call, scope, summary)
+    for call, term in zip(
+        formula.smooths,
+        _apart([_term(call, scope, summary) for call in formula.smooths], summary),
+        strict=True,
+    ):
         if call.by is not None and call.by in summary.groups:
             by = summary.groups[call.by].variable()
             count = min(by.width, MOST_CURVES + 1)
@@ -41,7 +44,8 @@ def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
             if by.width > 1 and not any(p.factors == (f,) for p in products for f in same):
                 products.append(Product((call.by,)))  # the levels' means
                 variables.setdefault(call.by, by)
-            lines += [line | {factor} for line in term.lines for factor in same] + term.lines
+            if not term.is_departure:
+                lines += [line | {factor} for line in term.lines for factor in same] + term.lines
         else:
             # A varying coefficient keeps its constant, unless `by` is a term of its own.
             centred = call.by is None or any(p.factors == (call.by,) for p in products)
@@ -80,6 +84,38 @@ def _term(call: SmoothCall, scope: Scope, summary: DataSummary) -> SmoothTerm:
     kind, clocks = kind_of_call(call), tuple(summary.values[x].clock for x in call.covariates)
     options = kind.read_options(call, clocks, scope)
     return kind(call.covariates, clocks, call.label, call.by, options=options)
+
+
+def _apart(terms: list[SmoothTerm], summary: DataSummary) -> list[SmoothTerm]:
+    """Where two terms could hold the same curve, the simpler does, or else the earlier.
+
+    A surface then leaves that curve out, and a smooth by a factor is a departure from it.
+    """
+
+    def curves(term: SmoothTerm) -> set[tuple[Expression, float | None]]:
+        pairs = zip(term.covariates, term.options.periods, strict=True)
+        return {(x, period) for x, period in pairs if x in term.main_effects}
+
+    order = sorted(range(len(terms)), key=lambda i: (terms[i].by is not None, terms[i].dimension))
+    terms = list(terms)
+    for place, i in enumerate(order):
+        term, earlier = (
+            terms[i],
+            [terms[j] for j in order[:place] if curves(terms[j]) & curves(terms[i])],
+        )
+        if term.by in summary.groups and any(
+            t.by is None or (t.by != term.by and t.by in summary.groups) for t in earlier
+        ):
+            term = replace(term, is_departure=True)
+        if term.dimension > 1:
+            term = replace(
+                term,
+                leaves=frozenset(
+                    x for t in earlier if t.by == term.by for x, _ in curves(t) & curves(term)
+                ),
+            )
+        terms[i] = term
+    return terms
 
 
 def _spellings(by: Expression, levels: Variable, variables: Variables) -> list[Expression]:

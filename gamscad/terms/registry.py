@@ -9,8 +9,9 @@ from gamscad.formula.from_r import check_basis
 from gamscad.formula.parser import Parsed, SmoothCall, parse
 from gamscad.terms.base import SmoothTerm
 from gamscad.terms.spline import SplineTerm
+from gamscad.terms.surface import SurfaceTerm
 
-_KINDS: list[type[SmoothTerm]] = [SplineTerm]
+_KINDS: list[type[SmoothTerm]] = [SplineTerm, SurfaceTerm]
 SMOOTHS = {kind.kind: kind for kind in _KINDS}
 FUNCTIONS = frozenset(function for kind in _KINDS for function in kind.functions)
 # Options of mgcv, pyGAM and statsmodels, and ours that are nearest.
@@ -44,6 +45,6 @@ def kind_of_call(call: SmoothCall) -> type[SmoothTerm]:
         if call.function in kind.functions and len(call.covariates) == kind.dimension:
             return kind
     raise FormulaError(
-        f"{call.label} must have exactly one covariate, and options by name, as in s(x, k=20). "
-        "For two covariates write s(x) + s(z), or s(x, by=z)."
+        f"{call.label} has {len(call.covariates)} covariates. s() takes one or two, and te() and "
+        "ti() two; options go by name, as in s(x, k=20). For three, add up surfaces of pairs."
     )

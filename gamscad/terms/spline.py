@@ -12,13 +12,14 @@ import numpy as np
 from gamscad._fields import Field
 from gamscad._typing import Floats
 from gamscad.data.clock import Clock
-from gamscad.errors import DataError, FormulaError
+from gamscad.errors import DataError, FormulaError, suggestion
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import SmoothCall
 from gamscad.limits import MOST_CANDIDATES, MOST_FREE_KNOTS
 from gamscad.splines import candidates
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.grid import Grid
+from gamscad.splines.shapes import SHAPES
 from gamscad.splines.space import Space, SplineSpace
 from gamscad.terms.arguments import Arguments
 from gamscad.terms.base import (
@@ -48,6 +49,7 @@ class SplineOptions(SmoothOptions):
     k: int | None = None
     degree: int | None = None
     knots: Floats | None = None
+    shapes: tuple[str, ...] = ()
 
     @property
     def period(self) -> float | None:
@@ -56,7 +58,7 @@ class SplineOptions(SmoothOptions):
 
 class SplineTerm(SmoothTerm):
     kind, functions, dimension = "spline", ("s",), 1
-    option_names = ("k", "degree", "knots", "n_knots", "lam", "period")
+    option_names = ("k", "degree", "knots", "n_knots", "lam", "period", "constraint")
     options: SplineOptions
 
     @classmethod
@@ -90,6 +92,7 @@ class SplineTerm(SmoothTerm):
             k=given.count("k", given.values.get("k")),
             degree=given.get("degree", Integral, lambda degree: 0 <= degree <= 3, "0, 1, 2 or 3"),
             knots=knots,
+            shapes=_shapes(given, bool(period)),
         )
 
     @property
@@ -133,8 +136,9 @@ class SplineTerm(SmoothTerm):
             grid,
             degrees,
             data if free else None,
-            may_jump=plain and free,
+            may_jump=plain and free and all(SHAPES[shape][0] == 1 for shape in options.shapes),
             n_knots=options.n_knots,
+            shapes=options.shapes,
             cycle_start=1.0
             if period and lowest == 1 and np.allclose(sketch.values[:2], [0, 1])
             else None,
@@ -199,6 +203,31 @@ class SplineTerm(SmoothTerm):
             lambda field: field.number(grid.breaks[0], np.nextafter(grid.breaks[-1], 0))
         )
         return SplineSpace(grid, (), cycle_start=start)
+
+
+def _shapes(given: Arguments, periodic: bool) -> tuple[str, ...]:
+    value = given.values.get("constraint", ())
+    shapes = tuple(value) if isinstance(value, list | tuple) else (value,)
+    for shape in shapes:
+        if not isinstance(shape, str) or shape not in SHAPES:
+            raise FormulaError(
+                f"constraint={shape!r} in {given.label} is not known. {suggestion(shape, SHAPES)}"
+            )
+    derivatives = [SHAPES[shape][0] for shape in shapes]
+    if len(set(derivatives)) < len(shapes):
+        raise FormulaError(
+            f"constraint= in {given.label} takes one direction and one curvature at most."
+        )
+    if shapes and periodic:
+        raise FormulaError(
+            f"{given.label} has both period= and constraint=, which only a constant cycle "
+            "could meet. Keep one of them."
+        )
+    if 2 in derivatives and given.values.get("degree") == 0:
+        raise FormulaError(
+            f"Steps cannot be convex or concave. In {given.label}, use degree=1 or more."
+        )
+    return shapes
 
 
 def _candidates(

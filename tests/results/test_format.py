@@ -29,6 +29,10 @@ KEYS = {
     "parametric.blocks": "expression levels fields matrix",
     "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid"
     " breaks cycle_start",
+    "surface": "kind group covariates by levels level degree shape knots candidates edf lam breaks"
+    " grids occupied",
+    "surface.covariates": "expression kind zone",
+    "surface.grids": "breaks periodic end_slopes",
     "spline.breaks": "knot degree probability se lower upper",
     "spline.covariates": "expression kind zone",
     "spline.grid": "breaks periodic end_slopes",

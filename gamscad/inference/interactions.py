@@ -1,0 +1,149 @@
+"""Score tests (Rao, 1948) of each pair of covariates' interaction, from the fit's residuals.
+
+A covariate stands as polynomials in its rank, or as its factor's columns. The residuals are
+regressed on a pair's products, given the pair's own columns. The nested tests of the first 1, 2 and
+3 polynomials of each are joined as in `selection/linearity.py`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gamscad._typing import Floats
+from gamscad.correlation.ar1 import whitening
+from gamscad.families.base import Family
+from gamscad.selection.linearity import combine
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.threads import one_thread
+from gamscad.splines.design_rows import DesignRows, Inputs, Layout, Rows
+from gamscad.splines.grid import Grid
+
+DEGREES, OWN_DEGREES = 3, 6  # in the products, and in what is given
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """A smooth's covariate. The cells of its grid hold about equal numbers of rows."""
+
+    smooth: int
+    margin: int
+    grid: Grid
+    shares: Floats  # of the rows below each break
+
+    @property
+    def sizes(self) -> list[int]:
+        return [2, 2, 4] if self.grid.periodic else list(range(1, DEGREES + 1))
+
+    def columns(self, inputs: Inputs) -> Floats:
+        rank = np.interp(
+            self.grid.wrap(inputs.x[self.smooth][self.margin]), self.grid.breaks, self.shares
+        )
+        if not self.grid.periodic:
+            return np.polynomial.legendre.legvander(2 * rank - 1, OWN_DEGREES)[:, 1:].astype(float)
+        waves = np.exp(2j * np.pi * np.outer(rank, np.arange(1, OWN_DEGREES // 2 + 1)))
+        return waves.view(float)
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A factor, or a covariate that enters as a line."""
+
+    positions: slice
+    means: Floats
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(self.means)] * DEGREES
+
+    def columns(self, inputs: Inputs) -> Floats:
+        return inputs.parametric[:, self.positions] - self.means
+
+
+Covariate = Ranked | Coded
+Pairs = Sequence[tuple[int, int]]
+
+
+@one_thread
+def screen(fit: PirlsResult, covariates: Sequence[Covariate], pairs: Pairs) -> Floats:
+    """For each pair: the greatest fall in AIC among its tests, and their joint p-value."""
+    state, errors = fit.state.given_effects(fit.state.source), fit.state.errors
+    rho, problem = errors.covariance.rho if errors else None, state.problem
+    grams = state.source.total(
+        partial(_grams, problem.layout, state.family, state.coefficients, rho, covariates, pairs)
+    )
+    spare, found = problem.nobs - fit.edf.sum(), np.empty((len(pairs), 2))
+    for row, (gram, pair) in zip(found, zip(grams, pairs, strict=True), strict=True):
+        down, across = (covariates[i].sizes for i in pair)
+        start = len(gram) - 1 - down[-1] * across[-1]
+        places = start + np.arange(down[-1] * across[-1]).reshape(down[-1], -1)
+        given, given_rank = _explained(gram, np.arange(start))
+        gains, tails = [0.0], []
+        for rows, columns in sorted(set(zip(down, across, strict=True))):
+            explained, rank = _explained(gram, np.append(np.arange(start), places[:rows, :columns]))
+            if (df := rank - given_rank) and spare - df >= 1:
+                gain = max(explained - given, 0)
+                noise = problem.noise(max(fit.rss - gain, 0), problem.nobs - spare + df)
+                exact = problem.scale is None
+                tails.append(
+                    special.fdtrc(df, spare - df, gain / noise / df)
+                    if exact
+                    else special.chdtrc(df, gain / noise)
+                )
+                gains.append(gain / noise - 2 * df)
+        row[:] = max(gains), combine(tails)
+    return found
+
+
+def _explained(gram: Floats, columns: Any) -> tuple[float, int]:
+    """Of the last column's sum of squares by these, and their rank."""
+    lengths = np.sqrt(gram.diagonal()[columns]).clip(1e-150)
+    squares, axes = np.linalg.eigh(gram[np.ix_(columns, columns)] / np.outer(lengths, lengths))
+    seen = squares > 1e-9
+    return float(np.sum((gram[-1, columns] / lengths @ axes[:, seen]) ** 2 / squares[seen])), int(
+        seen.sum()
+    )
+
+
+def _grams(
+    layout: Layout,
+    family: Family,
+    coefficients: Floats,
+    rho: float | None,
+    covariates: Sequence[Covariate],
+    pairs: Pairs,
+    chunks: Iterable[Rows],
+) -> Any:
+    """Of each pair's constant, own columns, products and the residuals, in an array of objects."""
+    grams = np.zeros(len(pairs), dtype=object)
+    for rows in chunks:
+        eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
+        working = family.working_rows(rows.y, eta, rows.weights)
+        assert working is not None
+        own, roots = (
+            [np.ascontiguousarray(c.columns(rows.inputs).T) for c in covariates],
+            np.sqrt(working.weights),
+        )
+        for number, (i, j) in enumerate(pairs):
+            products = own[i][: covariates[i].sizes[-1], None] * own[j][: covariates[j].sizes[-1]]
+            table = np.vstack(
+                [
+                    np.ones(len(eta)),
+                    own[i],
+                    own[j],
+                    products.reshape(-1, len(eta)),
+                    working.residuals,
+                ]
+            )
+            table *= roots
+            if rho is not None:
+                now, before = whitening(rho, np.asarray(rows.gaps))
+                table = now * table + before * np.roll(table, 1, axis=1)
+            table *= np.sqrt(rows.frequencies)
+            grams[number] = grams[number] + table @ table.T
+    return grams

@@ -1,0 +1,94 @@
+"""A surface, as a contour map or as slices."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colors, ticker
+
+from gamscad._typing import Bools, Floats
+from gamscad.plotting import canvas
+from gamscad.plotting.panel import Panel
+from gamscad.splines.surface import SurfaceSpace
+
+TOO_FAR = 0.1  # from any row, with each covariate's range as 1
+MOST_MARKS = 1500
+
+
+def _is_far(space: SurfaceSpace, x: list[Floats]) -> Bools:
+    from scipy.spatial import KDTree
+
+    bins = (np.argwhere(space.occupied) + 0.5) / space.occupied.shape
+    points = [
+        (grid.wrap(v) - grid.breaks[0]) / grid.span
+        for grid, v in zip(space.margins, x, strict=True)
+    ]
+    return KDTree(bins).query(np.column_stack(points))[0] > TOO_FAR
+
+
+def contour(panel: Panel, smooth: int) -> None:
+    effects, ax = panel.effects, panel.ax
+    term, fit = effects.state.spec.smooths[smooth], effects.state.fits[smooth]
+    assert isinstance(fit.space, SurfaceSpace)
+    table = effects.partial(term.label)
+    shape = (table["x"].nunique(), -1)
+    x, z = (canvas.positions(table[name]).reshape(shape) for name in ("x", "x2"))
+    heights = np.ma.array(
+        table["effect"], mask=_is_far(fit.space, term.default_points(fit))
+    ).reshape(shape)
+    low, high = float(heights.min()), float(heights.max())
+    high = max(high, low + 1e-9 * max(abs(low), 1))
+    style: dict[str, Any] = {
+        "levels": ticker.MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(low, high),
+        "cmap": "viridis",
+    }
+    if effects.scale == "ratio":
+        reach = max(high, 1 / low)
+        logs = ticker.MaxNLocator(12).tick_values(np.log2(low), np.log2(high))
+        style = {
+            "levels": np.exp2(logs),
+            "cmap": "RdBu_r",
+            "norm": colors.LogNorm(1 / reach, reach),
+        }
+    elif effects.scale == "link":
+        style |= {"cmap": "RdBu_r", "norm": colors.CenteredNorm(halfrange=max(-low, high))}
+    filled = ax.contourf(x, z, heights, **style)
+    ax.contour(x, z, heights, style["levels"], colors="0.3", linewidths=0.3, linestyles="solid")
+    bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.04, 1)), format="%.3g")
+    bar.set_label(panel.y_label(term.label), parse_math=False)
+    bar.minorticks_off()
+    if panel.layers.rug:
+        rows = panel.rows.training.partial_residuals([smooth])
+        rows = rows.iloc[:: len(rows) // MOST_MARKS + 1]
+        ax.scatter(
+            canvas.positions(rows["x"]),
+            canvas.positions(rows["x2"]),
+            3,
+            "black",
+            alpha=0.4,
+            linewidths=0,
+        )
+    canvas.label_covariate(ax, table["x"], *(covariate.label for covariate in term.covariates))
+    if table["x2"].dtype.kind == "M":
+        ax.yaxis_date(table["x2"].dt.tz)
+
+
+def slices(panel: Panel, smooth: int, at: Any) -> None:
+    """Curves in the first covariate at these values of the second, as far as there are rows."""
+    effects, ax, lines, tables = panel.effects, panel.ax, [], []
+    term, space = effects.state.spec.smooths[smooth], effects.state.fits[smooth].space
+    assert isinstance(space, SurfaceSpace)
+    values = term.clocks[1].read(at, "slices=")
+    along = np.linspace(space.first.grid.breaks[0], space.first.grid.breaks[-1], 100)
+    for value, colour in zip(values, canvas.colours(len(values)), strict=True):
+        x = [along, np.full(len(along), value)]
+        table, far = effects.partial(term.label, term.coordinates(x)), _is_far(space, x)
+        table.loc[far & ~far.all(), ["effect", "ci_lower", "ci_upper"]] = np.nan
+        lines.append(canvas.band(ax, table, colour))
+        tables.append(table)
+    labels = term.clocks[1].format(values, space.second.grid.span)
+    canvas.legend(ax, lines, labels, term.covariates[1].label)
+    canvas.label_covariate(ax, pd.concat(tables)["x"], term.covariates[0].label, "")
+    panel.finish(tables, [], term.label)

@@ -1,0 +1,80 @@
+"""The constrained step: the nearest point, in the metric of the fit, at which the shapes hold.
+
+That is the projection of v on a cone Cv ≥ 0, which is v + C'μ for the μ ≥ 0 that minimises its
+length. So it is a problem of non-negative least squares (Lawson and Hanson, 1974).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import null_space
+
+from gamscad._typing import Bools, Floats
+from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.solvers.problem import TermGram
+from gamscad.splines.grid import ORDER
+from gamscad.splines.shapes import inequalities
+from gamscad.splines.space import SplineSpec
+
+
+def constrain(equations: NormalEquations, point: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """The constrained coefficients, and ``root`` without the directions that the constraints fix.
+
+    ``root`` is one of the coefficients' covariance, and ``point`` lies in its span.
+    """
+    rows = [
+        inequalities(own.space.margins[0], own.space.shapes, equations.blocks[term].columns)
+        @ root[equations.owner == term]
+        for term, own in enumerate(equations.problem.grams)
+        if own.space.shapes and equations.blocks[term].columns.size
+    ]
+    if not rows:
+        return point, root
+    scale = np.linalg.norm(root, axis=1).clip(1e-300)
+    free = np.linalg.lstsq(root / scale[:, None], point / scale, rcond=None)[0]
+    held, active = project(np.vstack(rows), free)
+    return (root @ held, root @ null_space(active, 1e-8)) if len(active) else (point, root)
+
+
+def project(cone: Floats, point: Floats) -> tuple[Floats, Floats]:
+    """The projection, and the rows of the cone that it has reached."""
+    from scipy import optimize
+
+    lengths = np.linalg.norm(cone, axis=1)
+    real = lengths > 1e-11 * lengths.max(initial=0)
+    cone, size = cone[real] / lengths[real, None], np.linalg.norm(point)
+    if not np.any(cone @ point < 0):
+        return point, cone[:0]
+    cone = cone[np.sort(np.unique(cone.round(10), axis=0, return_index=True)[1])]
+    try:
+        pushes = optimize.nnls(cone.T, -point / size, maxiter=30 * len(cone))[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        pushes = np.zeros(len(cone))
+    if (
+        np.min(cone @ (point / size + pushes @ cone)) < -1e-9
+    ):  # nnls is unsteady in scipy 1.12 to 1.14
+        pushes = optimize.lsq_linear(cone.T, -point / size, (0, np.inf), "bvls", 1e-14).x
+    return point + size * pushes @ cone, cone[pushes > 0]
+
+
+def without_idle_knots(own: TermGram, spec: SplineSpec, curve: Floats, noise: float) -> SplineSpec:
+    """A constraint can hold a knot's coefficient at zero, or the whole curve straight."""
+    if not own.space.shapes or spec.degree < 0:
+        return spec
+    grid, small = (
+        own.space.margins[0],
+        1e-7 * np.sqrt(noise / own.weight) + 1e-9 * np.abs(curve).max(),
+    )
+
+    def used(degree: int, knots: Floats) -> Bools:
+        positions = np.searchsorted(grid.candidates, knots)
+        return np.abs(own.space.jumps(SplineSpec(degree, positions), curve[:, None])[:, 0]) > small
+
+    knots = spec.knots[used(spec.degree, grid.candidates[spec.knots])]
+    breaks = tuple(b for b in spec.breaks if used(b.degree, np.array([b.place]))[0])
+    straight = not len(knots) and np.abs(curve.reshape(-1, ORDER)[:, 2:]).max() <= small
+    return replace(
+        spec, degree=min(spec.degree, 1) if straight else spec.degree, knots=knots, breaks=breaks
+    )

@@ -1,0 +1,43 @@
+"""Shape constraints as linear inequalities on a curve's coefficients.
+
+A polynomial is at least the least of its Bernstein coefficients. So a derivative keeps its sign
+throughout a cell if those do, and across cells if the one below it never steps the wrong way.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.splines.grid import Grid
+
+# The derivative that each constrains, and its sign.
+SHAPES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
+
+
+def inequalities(grid: Grid, shapes: Sequence[str], curves: Floats) -> Floats:
+    """Rows that are all at least 0 for a combination of these curves that has the shapes."""
+    widths, rows = np.diff(grid.unit_breaks)[:, None], []
+    (value, last_value), (slope, last_slope), (bend, last_bend) = (
+        grid.edge_derivatives(curves, d) for d in range(3)
+    )
+    steps = _unless_rounding(value[1:], last_value[:-1], np.abs(curves).max(axis=0))
+    for shape in shapes:
+        derivative, sign = SHAPES[shape]
+        if derivative == 1:
+            rows += [
+                sign * slope,
+                sign * (slope + bend * widths / 2),
+                sign * last_slope,
+                sign * steps,
+            ]
+        else:
+            kinks = _unless_rounding(slope[1:], last_slope[:-1], np.abs(slope).max(axis=0))
+            rows += [sign * bend, sign * last_bend, sign * kinks, steps, -steps]
+    return np.vstack(rows)
+
+
+def _unless_rounding(after: Floats, before: Floats, sizes: Floats) -> Floats:
+    return np.where(np.abs(after - before) > 1e-7 * sizes, after - before, 0)

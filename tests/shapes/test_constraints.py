@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+import gamscad
+from gamscad.splines.shapes import SHAPES
+from tests.support import close, curved, fit, with_response
+
+pytestmark = pytest.mark.filterwarnings("ignore::gamscad.ExtrapolationWarning")
+FINE = np.linspace(-0.5, 1.5, 4001)
+
+
+def check(result, term, shapes):
+    for model in (result, result.averaged()):
+        effect = model.partial_effect(term, FINE)["effect"].to_numpy()
+        for derivative, sign in map(SHAPES.get, shapes):
+            assert (sign * np.diff(effect, derivative)).min() > -1e-10
+
+
+@pytest.mark.parametrize(
+    "shapes", [*([shape] for shape in SHAPES), ["increasing", "concave"]], ids=str
+)
+@pytest.mark.parametrize("options", ["", ", degree=1", ", degree=3, k=8, lam=0"])
+def test_a_shape_holds_everywhere_on_data_that_contradict_it(shapes, options):
+    frame = curved().assign(y=lambda d: d["y"] + np.sin(15 * d["x"]) + 2 * (d["x"] > 0.7))
+    check(fit(f"y ~ s(x, constraint={shapes}{options}) + s(z) + g", frame), "x", shapes)
+
+
+@pytest.mark.filterwarnings("ignore::gamscad.OverdispersionWarning")
+@pytest.mark.parametrize("family", ["binomial", "poisson", "gamma", "tweedie"])
+@pytest.mark.parametrize("method", ["adaptive", "lqa"])
+def test_in_other_families_and_by_a_factor(family, method, tmp_path):
+    formula = "y ~ s(x, constraint='decreasing', by=g, k=8) + s(z, constraint='convex', k=8)"
+    fit(formula, with_response(family), family, method=method).save(tmp_path / "model.json")
+    result = gamscad.load(tmp_path / "model.json")
+    check(result, "s(x):g[b]", ["decreasing"])
+    check(result, "z", ["convex"])
+
+
+def test_increasing_steps_at_every_value_are_isotonic_regression():
+    rng, x = np.random.default_rng(0), np.repeat(np.arange(12.0), 10)
+    y, knots = rng.normal(np.sin(x / 2) + x / 5), np.arange(11) + 0.5
+    result = gamscad.gam(
+        "y ~ s(x, degree=0, knots=knots, lam=0, constraint='increasing')",
+        {"x": x, "y": y},
+        context={"knots": knots},
+    ).fit()
+    expected = optimize.isotonic_regression(y.reshape(12, 10).mean(axis=1)).x
+    close(result.fittedvalues, expected.repeat(10))
+    assert len(result.knots) == len(np.unique(expected)) - 1 == round(result.edf) - 1
+
+
+def test_a_constraint_that_the_fit_meets_changes_nothing(frame):
+    frame["y"] += 20 * frame["x"]
+    close(
+        fit("y ~ s(x, constraint='increasing') + s(z)", frame).fittedvalues,
+        fit("y ~ s(x) + s(z)", frame).fittedvalues,
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("'increase'", "Did you mean 'increasing'"),
+        ("['convex', 'concave']", "one curvature"),
+        ("'convex', period=1", "cycle"),
+        ("'convex', degree=0", "Steps"),
+    ],
+)
+def test_bad_constraints_are_refused(frame, options, message):
+    with pytest.raises(gamscad.FormulaError, match=message):
+        fit(f"y ~ s(x, constraint={options})", frame)
