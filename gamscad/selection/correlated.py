@@ -7,12 +7,11 @@ from dataclasses import replace
 
 from gamscad.options import FitOptions
 from gamscad.selection.estimator import Selection, select
-from gamscad.selection.reml import Structure
+from gamscad.selection.reml import CLOSELY, EXACTLY, ROUGHLY, Structure
 from gamscad.solvers.pirls import PirlsState, pirls
 
 MOST_UPDATES = 20
 MOST_SELECTIONS = 3
-ROUGHLY, CLOSELY = 0.5, 1e-4  # the falls in the REML criterion at which updates stop
 SELECT_AGAIN = 4.0  # if the knots change that criterion by more than this
 
 
@@ -42,7 +41,7 @@ def select_under(
         )
     fit = best.fit
     for _ in range(MOST_UPDATES):
-        if gain < CLOSELY:
+        if gain < (CLOSELY if fit.specs else EXACTLY):
             break
         fit = fit.resume(tick, state=fit.state.with_covariance(covariance))
         if fit.state.family.least_squares:

@@ -26,7 +26,11 @@ from gamscad.solvers.pirls import PirlsState
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.space import SplineSpec
 
-RHO_STARTS = np.arctanh([-0.4, 0.0, 0.4, 0.7, 0.9, 0.98])
+RHO_STARTS = np.arctanh([0.0, 0.55, 0.85, 0.97])
+MOST_RHO_STEPS = 30
+# Falls in the criterion that are not worth another step: before knots are selected, after, and in a
+# model without smooths.
+ROUGHLY, CLOSELY, EXACTLY = 0.5, 1e-2, 1e-6
 LARGEST_RATIO = 1e4  # of a random effect's standard deviation to the residual's
 NEGLIGIBLE = 1e-4  # a gain in the criterion for which a variance is not worth more than zero
 
@@ -166,20 +170,34 @@ class Structure:
         own, logs = criterion(state)
         before, rho = own(now.roots) - logs, now.rho
         if self.estimates_rho:
-            near = None if specs is None else np.arctanh(now.rho or 0)
-            rho = float(np.tanh(_minimum(lambda z: profile(float(np.tanh(z)))[0], near)))
+            starts = (
+                RHO_STARTS if specs is None else np.arctanh(now.rho or 0) + np.array([-0.1, 0, 0.1])
+            )
+            enough = ROUGHLY if specs is None else CLOSELY if specs else EXACTLY
+            rho = _minimum(lambda rho: profile(rho)[0], starts, enough)
         value, covariance = profile(rho)
         return covariance, before - value
 
 
-def _minimum(function: Callable[[float], float], near: float | None) -> float:
-    from scipy import optimize
-
+def _minimum(function: Callable[[float], float], starts: Floats, enough: float) -> float:
+    """By parabolas in arctanh ρ, where the criterion is nearly one. Each value costs a pass."""
     limit = np.arctanh(MOST_RHO)
-    if near is None:
-        edges = np.concatenate([[-limit], RHO_STARTS, [limit]])
-        best = int(np.argmin([function(z) for z in RHO_STARTS]))
-        bounds = edges[best], edges[best + 2]
-    else:
-        bounds = max(near - 1.5, -limit), min(near + 0.5, limit)
-    return optimize.minimize_scalar(function, bounds=bounds, options={"xatol": 2e-3}).x
+    values = {z: function(float(np.tanh(z))) for z in starts.clip(-limit, limit).tolist()}
+    promised = np.inf
+    for _ in range(MOST_RHO_STEPS):
+        points = sorted(values)
+        best = points.index(min(values, key=values.__getitem__))
+        if 0 < best < len(points) - 1:
+            near = np.array(points[best - 1 : best + 2]) - points[best]
+            slopes = np.diff([values[z] for z in points[best - 1 : best + 2]]) / np.diff(near)
+            curvature = max(np.diff(slopes)[0] / np.ptp(near), 1e-300)
+            step = -(slopes[1] - curvature * near[2]) / (2 * curvature)
+            before, promised = promised, curvature * step**2
+            if promised < enough and before < 100 * enough:  # the first parabola is a rough one
+                break
+        else:
+            step = (points[best] - points[best - 1 if best else 1]) * 1.5
+        if (new := float(np.clip(points[best] + step, -limit, limit))) in values:
+            break
+        values[new] = function(float(np.tanh(new)))
+    return float(np.tanh(min(values, key=values.__getitem__)))

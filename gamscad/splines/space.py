@@ -220,8 +220,16 @@ class SplineSpace(Space):
     def sketch(self, knots: int) -> SplineSpec:
         return SplineSpec(0 if self.degrees == (0,) else 2, thin_evenly(self.sites, knots))
 
+    @cached_property
+    def _polynomials(self) -> dict[int, Floats]:
+        return {}
+
     def columns(self, spec: SplineSpec) -> Floats:
         grid = self.grid
+        if not len(spec.knots) and not spec.breaks:  # asked for at every step
+            if spec.degree not in self._polynomials:
+                self._polynomials[spec.degree] = bases.b_splines(grid, spec.degree, spec.knots)
+            return self._polynomials[spec.degree]
         same = [self.position(found) for found in spec.breaks if found.degree == spec.degree]
         columns = [bases.b_splines(grid, spec.degree, np.union1d(spec.knots, same).astype(np.intp))]
         for found in (found for found in spec.breaks if found.degree != spec.degree):
