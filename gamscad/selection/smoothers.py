@@ -21,9 +21,11 @@ from gamscad._typing import Floats, Ints
 from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import WINDOW, against_noise, localise
 from gamscad.selection.tensor_ridges import tensor_ridges
-from gamscad.solvers.linalg import whitener
+from gamscad.solvers.constraints import project
+from gamscad.solvers.linalg import orthonormal_span, whitener
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import PenalisedBlock
+from gamscad.splines.shapes import inequalities
 from gamscad.splines.space import SplineSpec
 from gamscad.splines.surface import SurfaceSpace
 
@@ -33,6 +35,9 @@ SEARCH_DISCOUNT = 0.8  # on that price while searching, to get past shallow loca
 LINE_LEAD = 0.5  # what a curve must gain, beyond its price, to displace the straight line
 TEMPERATURE = 5.0  # the gap in score over which a smoother's weight falls by a factor of e
 TEMPERATURE_PER_EDF = 0.6
+# A constraint smooths too. So under one, a ridge's degrees of freedom cost less, and ridges for a
+# lower noise variance are tried as well.
+CONSTRAINED_PRICE, CONSTRAINED_NOISE = 0.5, 1 / 3
 UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst or a jump
 
 
@@ -66,11 +71,16 @@ class Smoother:
     curves: Floats
     cost: float
     subset: tuple[Dictionary, Ints] | None = None
+    # Under a constraint: the fit beyond the line, and the sum of squares that the line gives up.
+    constrained: tuple[Floats, float] | None = None
+
+    def fit(self, z: Floats) -> Floats:
+        return self.constrained[0] if self.constrained else self.root @ (z @ self.root)
 
     def gain(self, z: Floats) -> float:
         """The fall in the residual sum of squares."""
-        fit = self.root @ (z @ self.root)
-        return float(fit @ (2 * z - fit))
+        fit = self.fit(z)
+        return float(fit @ (2 * z - fit)) - (self.constrained[1] if self.constrained else 0)
 
 
 class SmootherComparison:
@@ -84,23 +94,48 @@ class SmootherComparison:
             Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
         ]
         if isinstance(own.space, SurfaceSpace):
-            for kind, root, curves in tensor_ridges(curved, own.space, noise):
+            for root, curves in tensor_ridges(curved, own.space, noise):
                 if (edf := np.sum(root**2)) > 0.5:
-                    self.smoothers.append(Smoother(kind, root, curves, criterion.price * edf))
+                    self.smoothers.append(Smoother("even", root, curves, criterion.price * edf))
         else:
             self.dictionaries = [Dictionary.of_degree(curved, d) for d in own.space.usable_degrees]
+        price = criterion.price * (CONSTRAINED_PRICE if own.space.shapes else 1)
         for dictionary in self.dictionaries:
-            self.smoothers += _ridges(dictionary, noise, criterion.price)
+            self.smoothers += _ridges(dictionary, noise, price)
+            if own.space.shapes:
+                self.smoothers += _ridges(dictionary, CONSTRAINED_NOISE * noise, price)
             if not own.space.is_departure:  # only its shrinkage tells it from the common curve
                 self.smoothers += _free_knots(
                     dictionary, curved.z, noise, KNOT_DF * criterion.price
                 )
         self.smoothers = [replace(s, cost=s.cost + own.swing(s.curves)) for s in self.smoothers]
+        if own.space.shapes:
+            self.smoothers = [self._constrain(s, price) for s in self.smoothers]
         self.scores = np.array([s.cost - s.gain(curved.z) / noise for s in self.smoothers])
         self._criterion = criterion
         self.gain_over_zero = (
             (partial.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
         )
+
+    def _constrain(self, smoother: Smoother, price: float) -> Smoother:
+        """Its fit and cost under the shapes, so that the knots suit a curve that has them."""
+        whole, own = self.whole, self.whole.own
+        design = whole.design(own.line)
+        white = whitener(design.T @ design).T
+        line, frame, count = own.line @ white, design @ white, own.line.shape[1]
+        curves = np.hstack(
+            [line, smoother.curves - line @ (frame.T @ whole.design(smoother.curves))]
+        )
+        point = np.append(whole.z @ frame, self.partial.z @ smoother.root)
+        if not point.size:
+            return smoother
+        held, active = project(inequalities(own.space.margins[0], own.space.shapes, curves), point)
+        if not len(active):
+            return smoother
+        fixed = orthonormal_span(active.T, 1e-8)
+        freed = np.sum(fixed[:count] ** 2) + np.sum((smoother.root @ fixed[count:]) ** 2)
+        fit, lost = smoother.root @ held[count:], float(np.sum((held - point)[:count] ** 2))
+        return replace(smoother, cost=smoother.cost - price * freed, constrained=(fit, lost))
 
     def without_line(self) -> Self:
         self.smoothers, self.scores = self.smoothers[1:], self.scores[1:]
@@ -122,6 +157,8 @@ class SmootherComparison:
 
     @cached_property
     def fitted(self) -> Floats:
+        if self.partial.own.space.shapes:
+            return self.weights @ np.array([s.fit(self.partial.z) for s in self.smoothers])
         return self.root @ (self.partial.z @ self.root)
 
     @cached_property

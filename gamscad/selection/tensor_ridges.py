@@ -11,14 +11,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gamscad._typing import Floats, Ints
+from gamscad._typing import Floats
+from gamscad.selection.ridge import OVERSHOOT
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.splines.surface import SurfaceSpace
 
-POWERS = (1.0, 1.75)  # of the roughness: the second derivative's, and about the third's or fourth's
+POWERS = (1.0, 1.75)  # of the roughness: the second derivative's, and between the third and fourth
 MOST_UPDATES = 12
-LOCAL_ROUNDS, LOCAL_WINDOW, POOLED_EDF = 3, 0.8, 0.1
 LIMIT = 1e12  # on a precision, beside the data's
 
 
@@ -42,33 +42,19 @@ class _Ridges:
         for _ in range(MOST_UPDATES):
             precisions = strengths @ parts
             _, squares, edf = self.fit(precisions)
-            ratios = (parts @ (edf / precisions)) / (parts @ squares).clip(1e-300)
             shares = strengths * (parts @ (edf / precisions))
-            new = np.clip(ratios, strengths / 1e3, strengths * 1e3)
-            new = (strengths * (new / strengths) ** 1.3).clip(self.unit / LIMIT, self.unit * LIMIT)
-            change, strengths = np.abs(np.log(new / strengths)) @ shares, new
+            ratios = (shares / (strengths * (parts @ squares)).clip(1e-300)).clip(1e-3, 1e3)
+            strengths = (strengths * ratios**OVERSHOOT).clip(self.unit / LIMIT, self.unit * LIMIT)
+            change = np.abs(np.log(ratios)) @ shares
             if change < 0.2:
                 break
         return strengths @ parts
 
-    def localised(self, precisions: Floats, orders: Ints) -> Floats:
-        """Let the variances follow the surface's spectrum, as the local ridge follows a curve."""
-        apart = np.sum((orders[:, :, None] - orders[:, None]) ** 2, axis=0)
-        window = np.exp(-0.5 * apart / LOCAL_WINDOW**2)
-        for _ in range(LOCAL_ROUNDS):
-            _, squares, edf = self.fit(precisions)
-            precisions = (
-                precisions
-                * (window @ edf + POOLED_EDF)
-                / (window @ (precisions * squares) + POOLED_EDF)
-            )
-        return precisions
-
 
 def tensor_ridges(
     curved: PartialProblem, space: SurfaceSpace, noise: float
-) -> Iterator[tuple[str, Floats, Floats]]:
-    """The kind, the root and the curves of each smoother."""
+) -> Iterator[tuple[Floats, Floats]]:
+    """The root and the curves of each smoother."""
     start = space.unpenalised
     curves, orders, roughness = (
         curved.own.centre(space.products[:, start:]),
@@ -80,16 +66,10 @@ def tensor_ridges(
     ridges, flat = _Ridges(gram / noise, curved.z @ design / noise), roughness.sum(axis=0) == 0
     within = orders.min(axis=0) > 0
     for power in POWERS:
-        plain = ridges.tuned(np.vstack([roughness**power, flat]))
-        found = [("even", plain), ("local", ridges.localised(plain, orders))]
+        penalties = [np.vstack([roughness**power, flat])]
         if any(space.main_effects):
-            parts = [
-                *roughness**power * ~within,
-                *roughness**power * within,
-                flat & within,
-                flat & ~within,
-            ]
-            found.append(("even", ridges.tuned(np.array(parts, dtype=float))))
-        for kind, precisions in found:
-            own = curves @ (root := ridges.fit(precisions)[0] / np.sqrt(noise))
-            yield kind, design @ root, own
+            apart = [*roughness**power * ~within, *roughness**power * within]
+            penalties.append(np.array([*apart, flat & within, flat & ~within], dtype=float))
+        for parts in penalties:
+            root = ridges.fit(ridges.tuned(parts))[0] / np.sqrt(noise)
+            yield design @ root, curves @ root

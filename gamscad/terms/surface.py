@@ -35,7 +35,7 @@ from gamscad.terms.base import (
     write_grid,
 )
 
-KNOTS = (4, 11)  # the fewest and the most in a margin, by default
+KNOTS = (4, 12)  # the fewest and the most in a margin, by default
 UNPENALISED_KNOTS = 1
 POINTS = 50  # along each margin of an effect table
 
@@ -105,7 +105,7 @@ class SurfaceTerm(SmoothTerm):
             default = (
                 UNPENALISED_KNOTS
                 if budget.paper
-                else int(np.clip(np.sqrt(sketch.rows) / 2, *KNOTS))
+                else int(np.clip(np.sqrt(sketch.rows) / 2.5, *KNOTS))
             )
             count = default if k is None else k
             low, high = (0.0, period) if period else sketch.values[[0, -1]]

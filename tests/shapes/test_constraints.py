@@ -50,12 +50,22 @@ def test_increasing_steps_at_every_value_are_isotonic_regression():
     assert len(result.knots) == len(np.unique(expected)) - 1 == round(result.edf) - 1
 
 
-def test_a_constraint_that_the_fit_meets_changes_nothing(frame):
+def test_a_constraint_that_a_regression_spline_meets_changes_nothing(frame):
     frame["y"] += 20 * frame["x"]
-    close(
-        fit("y ~ s(x, constraint='increasing') + s(z)", frame).fittedvalues,
-        fit("y ~ s(x) + s(z)", frame).fittedvalues,
+    held, free = (
+        fit(f"y ~ s(x, k=3, lam=0{more})", frame) for more in (", constraint='increasing'", "")
     )
+    close(held.fittedvalues, free.fittedvalues)
+
+
+def test_it_lowers_the_error_where_the_truth_has_flat_stretches():
+    x, errors = np.linspace(0, 1, 200), np.zeros(2)
+    truth = 2 / (1 + np.exp(-25 * (x - 0.5)))
+    for rng in map(np.random.default_rng, range(10)):
+        data = {"x": x, "y": rng.normal(truth, 0.4)}
+        for i, more in enumerate((", constraint='increasing'", "")):
+            errors[i] += np.sum((fit(f"y ~ s(x{more})", data).fittedvalues - truth) ** 2)
+    assert errors[0] < 0.95 * errors[1]
 
 
 @pytest.mark.parametrize(
