@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec
 
 EXTRAPOLATE = ("linear", "constant", "nan", "raise")
+MANY_ROWS = 10_000  # for which the covariance is quicker than its root, though less exact
 Compute = Callable[[DesignRows, Inputs], Floats]
 
 
@@ -153,12 +154,17 @@ class Predictor:
     ) -> pd.DataFrame:
         """The linear predictor, its standard error, and two columns for each jump's other side."""
 
+        covariance = cache(lambda: root @ root.T)
+
         def compute(design: DesignRows, inputs: Inputs) -> Floats:
-            errors, variances = design.sparse() @ root, np.zeros(1)
-            if self.spec.random:
-                errors -= shared_errors(state, inputs.random, errors.shape[1])
-                variances = other_variances(state, inputs.random, inputs.unseen.toarray())
-            se = np.sqrt(variances + np.einsum("ij,ij->i", errors, errors))
+            if len(inputs.offset) > MANY_ROWS and not self.spec.random:
+                se = np.sqrt(design.variances(covariance()))
+            else:
+                errors, variances = design.sparse() @ root, np.zeros(1)
+                if self.spec.random:
+                    errors -= shared_errors(state, inputs.random, errors.shape[1])
+                    variances = other_variances(state, inputs.random, inputs.unseen.toarray())
+                se = np.sqrt(variances + np.einsum("ij,ij->i", errors, errors))
             return np.column_stack(
                 [self.linear_of(design, inputs), se, *self.jump_sides(inputs).reshape(-1, len(se))]
             )

@@ -17,6 +17,7 @@ from gamscad.limits import MOST_CANDIDATES
 from gamscad.options import FitOptions
 from gamscad.selection.reml import Structure
 from gamscad.solvers.passes import Source
+from gamscad.solvers.threads import total_in_threads
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import Space
 from gamscad.terms.base import Budget, CovariateSummary
@@ -43,7 +44,7 @@ class RowSource:
 
     def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
         if self.cached is not None:
-            return summarise(self.cached)
+            return total_in_threads(summarise, self.cached)
         return self.partitions.total(partial(_over_chunks, self.spec, self.family, summarise))
 
 

@@ -49,7 +49,11 @@ def correlated_along(fit: PirlsResult, price: float) -> tuple[int, float] | None
     if not windows or fit.rss <= EXACT * problem.cross.total:
         return None
     compare = partial(_compare, problem.layout, state.family, state.coefficients, windows, price)
-    leads, rhos, rows = state.source.total(compare).T
+    # Neighbours may lie in different chunks, so rows in memory are not shared among threads.
+    source = state.source
+    leads, rhos, rows = (
+        source.total(compare) if source.cached is None else compare(source.cached)
+    ).T
     best = int(leads.argmax())
     return (windows[best].term, rhos[best] / rows[best]) if leads[best] > CLEAR_LEAD else None
 

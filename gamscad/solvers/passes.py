@@ -12,6 +12,7 @@ import numpy as np
 from gamscad._typing import Floats, Ints, Total
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import Accumulator, CrossProducts
+from gamscad.solvers.threads import total_in_threads
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.grid import Grid
@@ -42,7 +43,7 @@ class AdjustedSource:
 
     def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
         if self.cached is not None:
-            return summarise(self.cached)
+            return total_in_threads(summarise, self.cached)
         return self.source.total(partial(_adjusted, self.adjust, summarise))
 
 

@@ -1,12 +1,22 @@
-"""On small matrices, numpy's and scipy's BLAS threads mostly wait for each other."""
+"""Threads: ours for the passes over the rows, and one for BLAS, whose own would mostly wait."""
 
 from __future__ import annotations
 
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from threading import Lock
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from gamscad._typing import Total
+
+Chunk = TypeVar("Chunk")
+MOST_GROUPS = 8
 
 
 class _OneThread(ContextDecorator):
@@ -33,3 +43,26 @@ class _OneThread(ContextDecorator):
 
 
 one_thread = _OneThread()
+
+
+def thread_count() -> int:
+    """joblib's workers are given their share of the cores through OMP_NUM_THREADS."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
+
+
+def total_in_threads(
+    summarise: Callable[[Sequence[Chunk]], Total], chunks: Sequence[Chunk]
+) -> Total:
+    """The groups of chunks and the order of the sum are fixed, so any count of threads agrees."""
+    count = min(len(chunks), MOST_GROUPS)
+    if count < 2:
+        return summarise(chunks)
+    groups = [
+        chunks[i * len(chunks) // count : (i + 1) * len(chunks) // count] for i in range(count)
+    ]
+    with one_thread, ThreadPoolExecutor(min(thread_count(), count)) as pool:
+        return reduce(add, pool.map(summarise, groups))

@@ -1,8 +1,11 @@
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_info
 
-from tests.support import close, curved, fit
+from gamscad.solvers.threads import thread_count
+from gamscad.terms import spec
+from tests.support import close, curved, fit, with_response
 
 
 def test_concurrent_fits_agree_and_leave_the_thread_setting_alone(result):
@@ -12,3 +15,14 @@ def test_concurrent_fits_agree_and_leave_the_thread_setting_alone(result):
     for other in fits:
         close(other.fittedvalues, result.fittedvalues, 1e-10)
     assert [pool["num_threads"] for pool in threadpool_info()] == before
+
+
+def test_the_count_of_threads_changes_no_number(monkeypatch):
+    monkeypatch.setattr(spec, "CHUNK_VALUES", 1)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(4), raising=False)
+    frame, found = with_response("poisson", 3000), []
+    for count in (1, 3):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(count))
+        assert thread_count() == count
+        found.append(fit("y ~ s(x) + s(z) + w + g", frame, "poisson").get_prediction().conf_int())
+    assert found[0].equals(found[1])

@@ -132,3 +132,8 @@ def test_comparing_fits(result, frame):
     for other in (fit("y ~ x", frame[1:]), fit("truth ~ x", frame)):
         with pytest.raises(gamscad.InputError, match="same rows"):
             gamscad.compare(result, other)
+
+
+def test_many_rows_get_the_errors_that_a_few_do(frame):
+    result, many = fit("y ~ s(x, by=g) + te(z, w)", frame), pd.concat([frame] * 40)
+    close(result.get_prediction(many).se_mean[:300], result.get_prediction(frame).se_mean, 1e-9)
