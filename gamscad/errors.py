@@ -75,9 +75,12 @@ class OverdispersionWarning(UserWarning):
 def suggestion(name: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest valid choice, or lists a few."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    # One wrong letter is a third of a short name.
-    cutoff = 0.65 if len(str(name)) <= 4 else 0.72
-    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=cutoff)
+    # One wrong letter is much of a short name, but then the lengths must be about the same.
+    typed = str(name).lower()
+    alike = [choice for choice in by_lower_case if abs(len(choice) - len(typed)) <= 1]
+    nearest = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=0.72)
+    if not nearest and len(typed) <= 4:
+        nearest = difflib.get_close_matches(typed, alike, n=1, cutoff=0.5)
     if nearest:
         return f"Did you mean {by_lower_case[nearest[0]]!r}?"
     return f"The choices are {listing(by_lower_case.values(), 10) or 'none'}."

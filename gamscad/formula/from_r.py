@@ -32,10 +32,10 @@ CURES = {
 _FACTOR = r"(?:\w+\(\w+\)|\w+)"
 _REWRITTEN = re.compile(
     rf"{names.STRING}|(?P<as_factor>\bas\.factor\()|\bby\s*=\s*(?P<by>{_FACTOR}(?:\s*:\s*{_FACTOR})+)"
-    r"|(?P<refused>%in%|\$|\bas\.numeric\()"
+    r"|(?P<refused>%in%(?=\s*c\()|\$|\bas\.numeric\()"
 )
 _REFUSED = {
-    "%in%": "For membership write x.isin([...]), and for nesting a/b.",
+    "%in%": "For membership, write x.isin([...]).",
     "$": "Name the column alone, without its table.",
     "as.numeric(": "Write x.astype(float).",
 }

@@ -91,7 +91,7 @@ def test_a_noiseless_or_constant_response_fits(frame, method, curve, tolerance):
         ("s(x) + s(twin)", r"s\(x\), s\(twin\) are collinear"),
         ("s(x) + twin", r"twin, s\(x\) are collinear"),
         ("x + z + I(x - z)", r"x, z, I\(x - z\) are collinear"),
-        ("s(x) + s(x, by=g)", r"s\(x\), s\(x\):g\[a\]"),
+        ("s(x) + s(x, by=g, lam=0, k=3)", r"s\(x\), s\(x\):g\[a\]"),
         ("s(rounded) + C(rounded)", r"s\(rounded\) are collinear"),
     ],
 )
