@@ -29,8 +29,10 @@ def markdown(rows):
 
 
 def publish(name, rows):
-    table = markdown(rows)
-    print(f"\n{name}\n\n{table}", flush=True)
+    """Targets and misses go to the console alone."""
+    print(f"\n{name}\n\n{markdown(rows)}", flush=True)
+    plain = markdown([{key: cell for key, cell in row.items() if key != "target"} for row in rows])
+    table = re.sub(r"\*\*([^*|]*) \(miss\)\*\*", r"\1", plain)
     block = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     for page in DOCS.glob("*.md"):
         text = page.read_text(encoding="utf-8")

@@ -164,6 +164,14 @@ class GAM:
             If a smooth gets fewer knots or a lower degree than it asks for.
         OverdispersionWarning
             If counts vary more than their family allows.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.knots["knot"].tolist()
+        [1898.0]
         """
         _refuse_unknown(unknown, GAM.fit)
         scale = "X2" if scale is None and self._mean.family.quasi else scale
@@ -228,6 +236,14 @@ def gam(
     Returns
     -------
     GAM
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> model = gamscad.gam("volume ~ s(year)", nile.load_pandas().data)
+    >>> model
+    <GAM 'volume ~ s(year)': gaussian, 100 rows>
     """
     return GAM(
         formula,

@@ -1,9 +1,11 @@
 """Run the code in the README and the docs. ``python -m tests.test_docs`` redraws their pictures."""
 
 import contextlib
+import doctest
 import inspect
 import re
 import runpy
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -32,16 +34,40 @@ def run(page):
         exec(compile(code, page.name, "exec"), namespace)
 
 
-def wording(text):
-    """Each line without its numbers, whose last digits may differ between machines."""
-    return {" ".join(re.sub(r"[-+]?\d[\d.e+-]*", " ", line).split()) for line in text.splitlines()}
+NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:e[-+]\d+)?")
+
+
+def is_shown_as(printed, shown):
+    """The same words, and numbers within 1% or one unit of the last digit, as machines differ."""
+    if NUMBER.sub(" ", printed).split() != NUMBER.sub(" ", shown).split():
+        return False
+    pairs = zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=False)
+    return all(
+        float(ours)
+        == pytest.approx(float(own), 0.01, 1.01 * 10.0 ** Decimal(own).as_tuple().exponent)
+        for ours, own in pairs
+    )
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_code_runs_and_prints_what_the_page_shows(page, tmp_path, capsys):
     with contextlib.chdir(tmp_path):
         run(page)
-    assert wording("".join(blocks(page, "text"))) <= wording(capsys.readouterr().out)
+    printed, shown = (
+        capsys.readouterr().out.splitlines(),
+        "".join(blocks(page, "text")).splitlines(),
+    )
+    assert [line for line in shown if not any(is_shown_as(own, line) for own in printed)] == []
+
+
+def test_the_examples_in_docstrings():
+    runner, count = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE), 0
+    for owner in (gamscad.gam, gamscad.load, gamscad.GAM, *gamscad.GAMResults.__mro__[:-1]):
+        for test in doctest.DocTestFinder().find(owner, globs={}):
+            failed, tried = runner.run(test)
+            assert not failed, test.name
+            count += bool(tried)
+    assert count >= 8
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)

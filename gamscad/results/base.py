@@ -107,6 +107,14 @@ class FittedTables:
         -------
         Series or DataFrame
             On the index of ``data``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.predict({"year": [1880, 1950]}).round().tolist()
+        [1098.0, 850.0]
         """
         choose("which", which, ("mean", "linear", "terms"))
         choose("extrapolate", extrapolate, EXTRAPOLATE)
@@ -152,6 +160,14 @@ class FittedTables:
         Returns
         -------
         PredictionResults
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.get_prediction({"year": [1950]}).conf_int().round(-1).iloc[0].tolist()
+        [820.0, 880.0]
         """
         choose("extrapolate", extrapolate, EXTRAPOLATE)
         if is_dask(data):
@@ -225,6 +241,14 @@ class FittedTables:
             curves of a smooth by a factor or of an interaction.
             For a group's random effects, ``x`` is the level, and
             ``term`` says which effect.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.partial_effect("year", at=[1950], reference=1880)["effect"].round().item()
+        -248.0
         """
         return Effects(self._estimate, alpha, simultaneous, scale, reference, means).partial(
             term, at, deriv
@@ -284,6 +308,14 @@ class FittedTables:
         -------
         DataFrame
             ``effect``, ``se``, ``ci_lower``, ``ci_upper``, and the ``pvalue`` of no difference.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.contrast({"year": 1950}, {"year": 1880})["effect"].round().item()
+        -248.0
         """
         return contrasts.contrast(
             self._estimate, first, second, Bands(self._state, alpha, scale=scale), random

@@ -57,6 +57,14 @@ class FittedModel(FittedTables):
         Returns
         -------
         Figure
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.plot_partial().axes[0].get_xlabel()
+        'year'
         """
         from gamscad.plotting import partial as plot
         from gamscad.plotting.panel import Layers

@@ -194,6 +194,14 @@ class GAMResults(FittedModel):
             ``change_se``. That is a change of slope for a kink, and of level for a jump. A jump
             stands at the last x of the old level, and its interval reaches to the first x that
             must belong to the new one. A smooth by a factor adds ``level``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.breakpoints("year").loc[0, ["ci_lower", "ci_upper"]].tolist()
+        [1896.0, 1900.0]
         """
         return BreakTables(Effects(self._estimate, alpha)).breakpoints(term)
 
@@ -215,6 +223,14 @@ class GAMResults(FittedModel):
             ``percent_ci_lower`` and ``percent_ci_upper`` give the change for a unit of x (a day,
             for dates) or, at degree 0, from the piece before. A smooth by a factor adds ``by``
             if ``level`` is taken, and else ``level``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.segments("year")["level"].round().tolist()
+        [1098.0, 850.0]
         """
         return BreakTables(Effects(self._estimate, alpha)).segments(term)
 
