@@ -111,7 +111,11 @@ def with_correlation(
 def warn_of_serial_correlation(state: FitState) -> None:
     assert isinstance(state.uncertainty, LazyUncertainty)
     found = state.uncertainty.estimate
-    if found.fit.state.errors or state.noise.is_sampled:
+    if (
+        found.fit.state.errors
+        or state.noise.is_sampled
+        or not (state.converged and state.statistics.null_deviance)
+    ):
         return
     if (along := correlated_along(found.fit, found.criterion.price)) is None:
         return

@@ -97,6 +97,8 @@ def _lead(table: Floats, edf_a_row: float, price: float) -> Floats:
     n, rss = len(x), residuals @ residuals
     if n < FEWEST_ROWS or not rss > 0 or (np.diff(x) == 0).any():  # tied rows have no order
         return np.zeros(3)
+    if residuals.sum() ** 2 > 0.1 * n * rss:  # a partition whose rows were chosen by their response
+        return np.zeros(3)
     # Smoothing takes about this much from the residuals' autocorrelation.
     if residuals[1:] @ residuals[:-1] / rss + 2 * edf_a_row < 2 / np.sqrt(n):
         return np.zeros(3)

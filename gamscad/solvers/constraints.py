@@ -6,9 +6,11 @@ length. So it is a problem of non-negative least squares (Lawson and Hanson, 197
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from scipy.linalg import null_space
 
 from gamscad._typing import Bools, Floats
@@ -17,6 +19,9 @@ from gamscad.solvers.problem import TermGram
 from gamscad.splines.grid import ORDER
 from gamscad.splines.shapes import inequalities
 from gamscad.splines.space import SplineSpec
+
+# Before that, it solved normal equations, which redundant constraints make singular.
+STEADY_NNLS = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"
 
 
 def constrain(equations: NormalEquations, point: Floats, root: Floats) -> tuple[Floats, Floats]:
@@ -48,13 +53,11 @@ def project(cone: Floats, point: Floats) -> tuple[Floats, Floats]:
     if not np.any(cone @ point < 0):
         return point, cone[:0]
     cone = cone[np.sort(np.unique(cone.round(10), axis=0, return_index=True)[1])]
-    try:
-        pushes = optimize.nnls(cone.T, -point / size, maxiter=30 * len(cone))[0]
-    except (RuntimeError, np.linalg.LinAlgError):
-        pushes = np.zeros(len(cone))
-    if (
-        np.min(cone @ (point / size + pushes @ cone)) < -1e-9
-    ):  # nnls is unsteady in scipy 1.12 to 1.14
+    pushes = np.zeros(len(cone))
+    if STEADY_NNLS:
+        with suppress(RuntimeError):
+            pushes = optimize.nnls(cone.T, -point / size, maxiter=30 * len(cone))[0]
+    if np.min(cone @ (point / size + pushes @ cone)) < -1e-9:
         pushes = optimize.lsq_linear(cone.T, -point / size, (0, np.inf), "bvls", 1e-14).x
     return point + size * pushes @ cone, cone[pushes > 0]
 

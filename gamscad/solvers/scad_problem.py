@@ -113,6 +113,8 @@ def identifiable(problem: WorkingProblem, specs: Sequence[SplineSpec]) -> ScadPr
         values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
         rows = scad.jumps / scale
         loadings = rows / np.linalg.norm(rows, axis=1, keepdims=True) @ vectors[:, values < 1e-9]
+        if not loadings.size:  # which scipy before 1.14 cannot factorise
+            break
         triangle, order = qr(loadings.T, mode="r", pivoting=True)
         blamed = order[: np.sum(np.abs(triangle.diagonal()) > 1e-6)]
         if not len(blamed):

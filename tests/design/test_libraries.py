@@ -48,6 +48,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.filterwarnings("error::gamscad.CorrelationWarning")
 def test_one_data_set_gives_one_fit_in_any_library_and_order(form, seed):
     rng, frame = np.random.default_rng(seed), curved(240, seed)
     frame["answer"] = np.where(rng.logistic(frame["truth"] - 1) > 0, "yes", "no")

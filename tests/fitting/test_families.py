@@ -224,5 +224,6 @@ def test_every_tweedie_power_fits(power):
     [(name, 0) for name in ("poisson", "tweedie", "negative_binomial", "binomial", "gaussian")]
     + [("binomial", 1), ("poisson", 3), ("gamma", 0.1), ("tweedie", 7.7), ("gaussian", 0.1)],
 )
+@pytest.mark.filterwarnings("error::gamscad.CorrelationWarning")
 def test_a_constant_response_has_no_r_squared(frame, family, value, formula):
     assert np.isnan(fit(formula, frame.assign(y=value), family, weights="w").rsquared)
