@@ -1,11 +1,18 @@
 """The few loops that numpy cannot run fast enough are compiled, and cached on disk."""
 
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from numba import njit
 from numba.core.caching import FunctionCache
+
+
+@cache
+def _announce() -> None:
+    print("gamscad is compiling its loops. That takes some seconds, once.", file=sys.stderr)
 
 
 class _OptionalCache(FunctionCache):
@@ -13,11 +20,14 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            found = super().load_overload(*arguments)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 self.flush()
-            return None
+            found = None
+        if found is None and sys.stderr and sys.stderr.isatty():
+            _announce()
+        return found
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):

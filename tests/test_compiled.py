@@ -33,3 +33,9 @@ def test_a_full_disk_does_not_stop_the_fit(cache, monkeypatch):
     monkeypatch.setattr("os.replace", full_disk)
     assert compiled()(double)(2) == 4
     assert not list(cache.rglob("*.nbi"))
+
+
+def test_a_terminal_is_told_once_what_it_waits_for(cache, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    compiled()(double)(1), compiled()(double)(1.0)
+    assert capsys.readouterr().err.count("compiling") == 1
