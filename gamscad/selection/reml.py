@@ -26,7 +26,8 @@ from gamscad.solvers.pirls import PirlsState
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.space import SplineSpec
 
-RHO_STARTS = np.arctanh([0.0, 0.55, 0.85, 0.97])
+# Close together near 1, where a straight line with more correlation is often a second minimum.
+RHO_STARTS = np.arctanh([0.0, 0.5, 0.8, 0.9, 0.96])
 MOST_RHO_STEPS = 30
 # Falls in the criterion that are not worth another step: before knots are selected, after, and in a
 # model without smooths.
