@@ -227,12 +227,11 @@ def pirls(
         tick()
         if done:
             break
+    noise = state.problem.noise(state.rss, 0)
     return PirlsResult(
         state,
         [
-            without_idle_knots(
-                own, spec, state.coefficients[own.block], state.problem.noise(state.rss, 0)
-            )
+            without_idle_knots(own, spec, state.coefficients[own.block], noise)
             for own, spec in zip(scad.problem.grams, scad.survivors(solution), strict=True)
         ],
         scad.equations.edf_by_term(root),
