@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
 from typing import Any, TypeVar
@@ -37,6 +37,11 @@ class Sample:
         return self.take(
             np.sort(np.random.default_rng(0).choice(len(self.columns), count, replace=False))
         )
+
+    def with_response(self, name: str, values: Floats) -> Sample:
+        """With one more column, for a model to which the prior weights do not apply."""
+        columns = replace(self.columns, values=self.columns.values | {name: pd.Series(values)})
+        return replace(self, columns=columns, weights=np.ones(len(values)))
 
     def take(self, rows: slice | Ints) -> Sample:
         weights, frequencies, sampling = (

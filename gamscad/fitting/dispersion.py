@@ -11,7 +11,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from gamscad.data.sample import Sample
 from gamscad.errors import FormulaError, InputError
@@ -55,9 +54,7 @@ def dispersion_model(formula: Parsed, scope: Scope, mean: Model) -> Model:
 
 
 def _with_ones(name: str, sample: Sample) -> Sample:
-    ones = np.ones(len(sample.columns))
-    values = sample.columns.values | {name: pd.Series(ones)}
-    return replace(sample, columns=replace(sample.columns, values=values), weights=ones)
+    return sample.with_response(name, np.ones(len(sample.columns)))
 
 
 def fit_with_dispersion(

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gamscad._typing import Floats
 from gamscad.data.sample import Sample
@@ -74,7 +73,4 @@ class SquaredResiduals:
             )
             squares = self.factor * family.squared_residuals(y, mean, sample.weights)
             squares = np.maximum(squares, LEAST_SQUARE * self.scale)
-        values = columns.values | {self.name: pd.Series(squares)}
-        return replace(
-            sample, columns=replace(columns, values=values), weights=np.ones(len(squares))
-        )
+        return sample.with_response(self.name, squares)
