@@ -1,6 +1,5 @@
 """Surfaces beside mgcv's, the screen for interactions, and shape constraints."""
 
-import time
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,6 +12,7 @@ from benchmarks import curves
 from benchmarks.cases import RealData, Simulation, correlated, formula_for, uniform
 from benchmarks.peers import cached, on_splits, peer_predictions, run_r
 from benchmarks.report import against, in_parallel, main
+from benchmarks.speed import timed
 
 REPLICATES, PERCENT = 50, "{:.0%}"
 TRUTHS = {
@@ -85,12 +85,7 @@ def surfaces():
 
 
 def seconds(call):
-    times = []
-    for _ in range(2):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return timed(call, 2)[0]
 
 
 PARTS = (*curves.GU_WAHBA, curves.line, curves.sine, curves.plateau, curves.broken_line)

@@ -87,7 +87,26 @@ def exercise(result, rows, place):
         result.plot_path()
     elif place[0] not in ("statistics", "settings", "family"):
         result.plot_partial(knot_probabilities="knot_frequencies" in place)
+    str(result.dispersion and result.dispersion.summary())
     plt.close("all")
+
+
+def try_edits(content, chosen, rows, rng, folder):
+    """How many edits at these places were refused, and how many gave a model that works."""
+    refused, loaded = 0, 0
+    for place in chosen:
+        for value in edits_for(content, place, rng):
+            try:
+                result = load(edited(content, place, value), folder)
+            except gamscad.StorageError:
+                refused += 1
+                continue
+            try:
+                exercise(result, rows, place)
+            except Exception as error:
+                raise AssertionError(f"{place} = {value!r:.60}") from error
+            loaded += 1
+    return refused, loaded
 
 
 @pytest.mark.filterwarnings("ignore::gamscad.ExtrapolationWarning", "ignore::RuntimeWarning")
@@ -96,19 +115,7 @@ def exercise(result, rows, place):
 def test_any_edit_of_one_field_is_refused_or_works(name, version, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     content, rng = content_of(name, version, tmp_path), np.random.default_rng(0)
-    refused, loaded = 0, 0
-    for place in places(content):
-        for value in edits_for(content, place, rng):
-            try:
-                result = load(edited(content, place, value), tmp_path)
-            except gamscad.StorageError:
-                refused += 1
-                continue
-            try:
-                exercise(result, rows_of(name), place)
-            except Exception as error:
-                raise AssertionError(f"{place} = {value!r:.60}") from error
-            loaded += 1
+    refused, loaded = try_edits(content, places(content), rows_of(name), rng, tmp_path)
     assert refused > 2 * loaded > 0
     assert {file.name for file in tmp_path.iterdir()} <= {"new.json", "edited.json"}
 
@@ -184,14 +191,7 @@ def test_any_edit_of_a_field_that_format_1_lacks_is_refused_or_works(tmp_path):
     for fitted in later_fits().values():
         fitted.save(tmp_path / "model.json")
         content = json.loads((tmp_path / "model.json").read_text())
-        for place in (place for place in places(content) if place not in old):
-            for value in edits_for(content, place, rng):
-                try:
-                    result = load(edited(content, place, value), tmp_path)
-                except gamscad.StorageError:
-                    refused += 1
-                    continue
-                exercise(result, rows, place)
-                str(result.dispersion and result.dispersion.summary())
+        new = [place for place in places(content) if place not in old]
+        refused += try_edits(content, new, rows, rng, tmp_path)[0]
         old |= set(places(content))
     assert refused > 100
