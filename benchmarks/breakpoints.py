@@ -9,7 +9,7 @@ import pandas as pd
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
-from benchmarks.peers import cached, run_r
+from benchmarks.peers import cached_r
 from benchmarks.report import against, in_parallel, main
 
 PERCENT = "{:.0%}"
@@ -60,7 +60,7 @@ BREAKS = [
 def peer(case):
     frames = pd.concat(case.draw(r)[0].assign(replicate=r) for r in range(case.replicates))
     name = "segmented" if case.degree else "strucchange"
-    found = cached(name, frames, partial(run_r, "breakpoints.R", frames, name))
+    found = cached_r("breakpoints.R", frames, name)
     return pd.DataFrame(found, columns=["count", "error", "width", "slope width"])
 
 

@@ -9,7 +9,7 @@ from scipy import special, stats
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, Simulation, correlated, formula_for
-from benchmarks.peers import cached, run_r
+from benchmarks.peers import cached_r
 from benchmarks.report import against, in_parallel, main
 
 BAND_REPLICATES, TEST_REPLICATES, POWER_REPLICATES = 200, 1000, 300
@@ -37,9 +37,7 @@ def draw(case, family, replicate):
 
 def mgcv(question, case, family, replicates):
     rows = pd.concat(draw(case, family, r)[0].assign(replicate=r) for r in range(replicates))
-    return cached(
-        f"{question}-{family}", rows, partial(run_r, "calibration.R", rows, question, family)
-    )
+    return cached_r("calibration.R", rows, question, family)
 
 
 def inside(values, low, high):

@@ -14,7 +14,7 @@ import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
 from benchmarks.noise import TRUTHS, X
-from benchmarks.peers import cached, run_r
+from benchmarks.peers import cached_r, run_r
 from benchmarks.report import against, in_parallel, main
 
 REPLICATES, PERCENT = 100, "{:.0%}"
@@ -50,7 +50,7 @@ def series_outcomes(truth, rho, replicate):
 
 def gamm(truth, rho):
     rows = pd.concat(draw(truth, rho, r).assign(replicate=r) for r in range(REPLICATES))
-    return cached("gamm", rows, partial(run_r, "correlated.R", rows, "series"))
+    return cached_r("correlated.R", rows, "series")
 
 
 def series():

@@ -1,6 +1,7 @@
 """Predictions of mgcv, earth and pyGAM on an accuracy case."""
 
 import hashlib
+import inspect
 import subprocess
 import tempfile
 from pathlib import Path
@@ -41,14 +42,21 @@ def pygam_predictions(train, test, family):
     return model.predict_mu(x[len(train) :])
 
 
-def cached(name, rows, compute):
-    """A peer's numbers, computed once for these rows."""
+def cached(name, rows, compute, recipe=""):
+    """A peer's numbers, computed once for these rows and this recipe."""
     content = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
+    content.update(f"{list(rows)} {recipe}".encode())
     stored = CACHE / f"{name}-{content.hexdigest()[:16]}.npy"
     if not stored.exists():
         CACHE.mkdir(exist_ok=True)
         np.save(stored, compute())
     return np.load(stored)
+
+
+def cached_r(script, rows, *arguments):
+    """`run_r`, but only if the rows, the arguments or the script have changed."""
+    name, recipe = "-".join(map(str, arguments)), (HERE / script).read_text(encoding="utf-8")
+    return cached(name, rows, lambda: run_r(script, rows, *arguments), recipe)
 
 
 def _stacked(case):
@@ -61,8 +69,7 @@ def _stacked(case):
 
 def on_splits(case, script, *arguments):
     """What an R script gives for the test rows of all splits, end to end."""
-    rows = _stacked(case)
-    return cached("-".join(map(str, arguments)), rows, lambda: run_r(script, rows, *arguments))
+    return cached_r(script, _stacked(case), *arguments)
 
 
 def peer_predictions(case, peer):
@@ -72,4 +79,5 @@ def peer_predictions(case, peer):
         f"pygam-{case.family}",
         _stacked(case),
         lambda: np.concatenate([pygam_predictions(*split, case.family) for split in case.splits()]),
+        inspect.getsource(pygam_predictions),
     )
