@@ -6,8 +6,12 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
+
+FIRST: Any = np.intp(0)  # numba compiles a function once more for a literal 0
 
 
 @cache
@@ -34,9 +38,14 @@ class _OptionalCache(FunctionCache):
             super().save_overload(*arguments)
 
 
-def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def compiled(inner: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """An ``inner`` function is called from compiled code only, and is quicker to compile."""
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher: Any = njit(nogil=True, **options)(function)
+        if inner:
+            return register_jitable(**options)(function)
+        dispatcher: Any = njit(**options)(function)
         with suppress(RuntimeError, OSError):  # there is no folder to write to
             dispatcher._cache = _OptionalCache(function)
         return dispatcher

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gamscad._compiled import compiled
+from gamscad._compiled import FIRST, compiled
 from gamscad._typing import Floats, Ints
 from gamscad.solvers.subsets import DEPENDENT, Subset, add_column, dot, drop_column, unit_table
 
@@ -53,7 +53,7 @@ def _walk(
     odds = np.zeros(len(active))
     for step in range(len(uniforms)):
         move, which, where, accept = uniforms[step]
-        birth, death, chosen = move < 0.25, move > 0.75, -1
+        birth, death, chosen = move < 0.25, move > 0.75, FIRST - 1
         if not birth:
             if count <= forced:
                 continue
@@ -73,7 +73,7 @@ def _walk(
     return count
 
 
-@compiled()
+@compiled(inner=True)
 def _running_odds(table: Floats, count: int, odds: Floats) -> float:
     """Fill in the running total of each column's relative likelihood; return the log total."""
     width, largest = table.shape[1], 0.0

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gamscad._compiled import compiled
+from gamscad._compiled import FIRST, compiled
 from gamscad._typing import Floats, Ints
 from gamscad.solvers.subsets import dot, drop_column
 
@@ -42,14 +42,14 @@ def select_by_lqa(
     )
     correlation = np.empty((size, size))
     while True:
-        m = 0
+        m = FIRST
         for i in range(count):
-            lengths[m] = np.sqrt(dot(duals[i], duals[i], 0, count))
-            start[m] = now[m] = dot(duals[i], table[-1], 0, count) / lengths[m]
+            lengths[m] = np.sqrt(dot(duals[i], duals[i], FIRST, count))
+            start[m] = now[m] = dot(duals[i], table[-1], FIRST, count) / lengths[m]
             if active[i] >= forced and gain * abs(start[m]) < a * lam:
                 sloping[m] = i
                 for j in range(m + 1):
-                    product = dot(duals[i], duals[sloping[j]], 0, count)
+                    product = dot(duals[i], duals[sloping[j]], FIRST, count)
                     correlation[m, j] = product / (lengths[m] * lengths[j])
                 m += 1
         for _ in range(MOST_STEPS):
@@ -63,7 +63,7 @@ def select_by_lqa(
             return count
 
 
-@compiled()
+@compiled(inner=True)
 def _ridge_step(
     correlation: Floats, start: Floats, now: Floats, m: int, lam: float, a: float, gain: float
 ) -> float:
@@ -73,9 +73,9 @@ def _ridge_step(
         size = max(gain * abs(now[i]), 1e-7 * lam)
         diagonal[i] = size / (gain * gain * max(min(lam, (a * lam - size) / (a - 1)), 1e-9 * lam))
         for j in range(i):
-            factor[i, j] = (correlation[i, j] - dot(factor[i], factor[j], 0, j)) / factor[j, j]
-        factor[i, i] = np.sqrt(max(1 + diagonal[i] - dot(factor[i], factor[i], 0, i), 1e-14))
-        solution[i] = (start[i] - dot(factor[i], solution, 0, i)) / factor[i, i]
+            factor[i, j] = (correlation[i, j] - dot(factor[i], factor[j], FIRST, j)) / factor[j, j]
+        factor[i, i] = np.sqrt(max(1 + diagonal[i] - dot(factor[i], factor[i], FIRST, i), 1e-14))
+        solution[i] = (start[i] - dot(factor[i], solution, FIRST, i)) / factor[i, i]
     change = 0.0
     for i in range(m - 1, -1, -1):
         solution[i] /= factor[i, i]

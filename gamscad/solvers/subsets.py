@@ -6,9 +6,11 @@ every possible move can then be read off, and making a move is one reflection.
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
-from gamscad._compiled import compiled
+from gamscad._compiled import FIRST, compiled
 from gamscad._typing import Floats, Ints
 
 DEPENDENT = 1e-24  # a unit column with less than this left over adds nothing but rounding
@@ -33,7 +35,7 @@ def best_subset(
     # Knots that share a feature move together, so one more or one fewer may win after the moves.
     for step in (-1, 1):
         while True:
-            trial = Subset(table, best.columns, forced)
+            trial = best.copy()
             trial.descend(cost, size=max(best.count + step, 0))
             trial.descend(cost)
             if trial.rss + cost * trial.count > best.rss + cost * (best.count - SLACK):
@@ -58,6 +60,11 @@ class Subset:
         self.active = np.zeros(size, dtype=np.intp)
         self.count = _add_all(self.table, self.duals, self.active, start)
 
+    def copy(self) -> Subset:
+        other = copy(self)
+        other.table, other.duals, other.active = (array.copy() for array in self.arrays)
+        return other
+
     @property
     def arrays(self) -> tuple[Floats, Floats, Ints]:
         return self.table, self.duals, self.active
@@ -72,12 +79,10 @@ class Subset:
         return float(residual @ residual)
 
     def descend(self, cost: float, only_drop: bool = False, size: int = -1) -> None:
-        self.count = _descend(
-            self.table, self.duals, self.active, self.count, self.forced, cost, only_drop, size
-        )
+        self.count = _descend(*self.arrays, self.count, self.forced, cost, only_drop, size)
 
 
-@compiled(fastmath=True)
+@compiled(fastmath=True, inner=True)
 def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
     total = 0.0
     for i in range(np.uintp(start), np.uintp(stop)):
@@ -85,31 +90,32 @@ def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
     return total
 
 
-@compiled(fastmath=True)
-def _add_multiple(target: Floats, factor: float, source: Floats, start: int, stop: int) -> None:
-    for i in range(np.uintp(start), np.uintp(stop)):
-        target[i] += factor * source[i]
-
-
-@compiled()
+@compiled(fastmath=True, inner=True)
 def _reflect(rows: Floats, count: int, normal: Floats, start: int, stop: int) -> None:
     factor = -2 / dot(normal, normal, start, stop)
     for row in range(count):
-        _add_multiple(rows[row], factor * dot(rows[row], normal, start, stop), normal, start, stop)
+        along = 0.0
+        for i in range(np.uintp(start), np.uintp(stop)):
+            along += rows[row, i] * normal[i]
+        along *= factor
+        for i in range(np.uintp(start), np.uintp(stop)):
+            rows[row, i] += along * normal[i]
 
 
-@compiled()
+@compiled(inner=True)
 def add_column(table: Floats, duals: Floats, active: Ints, count: int, column: int) -> int:
-    width = table.shape[1]
-    normal = table[column].copy()
-    left_over = dot(normal, normal, count, width)
+    width, own = table.shape[1], table[column]
+    left_over = dot(own, own, count, width)
     if left_over <= DEPENDENT:
         return count
-    pivot = np.sqrt(left_over) if normal[count] < 0 else -np.sqrt(left_over)
-    normal[count] -= pivot
-    _reflect(table, len(table), normal, count, width)
+    pivot = own[count]
+    if dot(own, own, count + 1, width) > 0:  # not so in a triangular design
+        normal = own.copy()
+        pivot = np.sqrt(left_over) if pivot < 0 else -np.sqrt(left_over)
+        normal[count] -= pivot
+        _reflect(table, len(table), normal, count, width)
     for i in range(count):
-        duals[i, count] = -dot(duals[i], table[column], 0, count) / pivot
+        duals[i, count] = -dot(duals[i], own, FIRST, count) / pivot
         duals[count, i] = 0.0
     duals[count, count] = 1 / pivot
     active[count] = column
@@ -118,20 +124,20 @@ def add_column(table: Floats, duals: Floats, active: Ints, count: int, column: i
 
 @compiled()
 def _add_all(table: Floats, duals: Floats, active: Ints, columns: Ints) -> int:
-    count = 0
+    count = FIRST
     for column in columns:
         count = add_column(table, duals, active, count, column)
     return count
 
 
-@compiled()
+@compiled(inner=True)
 def drop_column(table: Floats, duals: Floats, active: Ints, count: int, position: int) -> int:
     last = count - 1
     normal = duals[position].copy()
-    length = np.sqrt(dot(normal, normal, 0, count))
+    length = np.sqrt(dot(normal, normal, FIRST, count))
     normal[last] += length if normal[last] > 0 else -length
-    _reflect(table, len(table), normal, 0, count)
-    _reflect(duals, count, normal, 0, count)
+    _reflect(table, len(table), normal, FIRST, count)
+    _reflect(duals, count, normal, FIRST, count)
     for i in range(count):
         duals[position, i] = duals[last, i]
     active[position] = active[last]
@@ -151,25 +157,28 @@ def _descend(
 ) -> int:
     """Make the best move until none helps. A ``size`` of 0 or more is reached and then held."""
     width, z = table.shape[1], table[-1]
-    lengths, scores = np.zeros(len(active)), np.zeros(len(active))
+    lengths, scores = np.empty(len(active)), np.empty(len(active))
     for _ in range(20 * len(active)):
-        best, drop, add = SLACK * cost, -1, -1
+        best, drop, add = SLACK * cost, FIRST - 1, FIRST - 1
         if size >= 0 and size != count:
             best = -1e300
         for i in range(count):
-            lengths[i] = np.sqrt(dot(duals[i], duals[i], 0, count))
-            scores[i] = dot(duals[i], z, 0, count) / lengths[i]
+            lengths[i] = np.sqrt(dot(duals[i], duals[i], FIRST, count))
+            scores[i] = dot(duals[i], z, FIRST, count) / lengths[i]
             if active[i] >= forced and size < count and cost - scores[i] ** 2 > best:
                 best, drop = cost - scores[i] ** 2, i
         for column in range(0 if only_drop or 0 <= size < count else len(active)):
-            left_over = dot(table[column], table[column], count, width)
+            own = table[column]
+            left_over = dot(own, own, count, width)
             if left_over <= DEPENDENT:
                 continue
-            match = dot(table[column], z, count, width)
-            if (size < 0 or size > count) and match**2 / left_over - cost > best:
-                best, drop, add = match**2 / left_over - cost, -1, column
-            for i in range(count if size <= count else 0):
-                freed = dot(duals[i], table[column], 0, count) / lengths[i]
+            match = dot(own, z, count, width)
+            alone = match**2 / left_over
+            if (size < 0 or size > count) and alone - cost > best:
+                best, drop, add = alone - cost, -1, column
+            # In place of another column, it cannot gain more than it does beside it.
+            for i in range(count if size <= count and alone > best else 0):
+                freed = dot(duals[i], own, FIRST, count) / lengths[i]
                 gain = (match + freed * scores[i]) ** 2 / (left_over + freed**2) - scores[i] ** 2
                 if active[i] >= forced and gain > best:
                     best, drop, add = gain, i, column
