@@ -164,15 +164,15 @@ def _doubt_about_zero(partial: PartialProblem, noise: float) -> Floats:
 
 def _carried(equations: NormalEquations, term: int, curves: Floats) -> Floats:
     """Changes to one smooth's curve, with the changes that they force on everything else."""
-    own = equations.problem.grams[term]
-    rest = equations.owner != term
-    rest[np.flatnonzero(~rest)[: own.line.shape[1]]] = True
-    response = np.zeros((len(rest), curves.shape[1]))
-    overlap = equations.against_block(term)[rest] @ curves
-    response[rest] = -solve_positive((equations.gram + equations.penalty)[rest][:, rest], overlap)
-    changes = equations.expand(response)
-    changes[own.block] += curves
-    return changes
+    own, block, count = equations.problem.grams[term], equations.blocks[term], curves.shape[1]
+    straight = slice(own.line.shape[1])  # the smooth's own line is refitted too
+    line = block.columns[:, straight]
+    both = np.hstack([curves, line])
+    changes = -equations.expand(equations.explained_by_others(term, both))
+    changes[own.block] += both
+    products = equations.against_basis[term][straight] @ changes
+    gram = products[:, count:] + block.penalty[straight, straight]
+    return changes[:, :count] - changes[:, count:] @ solve_positive(gram, products[:, :count])
 
 
 def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:

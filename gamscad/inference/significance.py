@@ -49,15 +49,10 @@ def p_values(
 
 def design_effect(equations: NormalEquations, term: int, excess: Floats | None) -> float:
     """The mean of (X'WX + excess) / X'WX along its smoothest curves (Rao and Scott, 1981)."""
-    own, others = equations.problem.grams[term], equations.owner != term
+    own = equations.problem.grams[term]
     if excess is None or not (curves := own.orthonormal(own.basis(own.space.sketch(1)))).size:
         return 1.0
-    explained = np.zeros((len(others), curves.shape[1]))
-    overlap = equations.against_block(term)[others] @ curves
-    explained[others] = solve_positive(
-        (equations.gram + equations.penalty)[others][:, others], overlap
-    )
-    left = -equations.expand(explained)
+    left = -equations.expand(equations.explained_by_others(term, curves))
     left[own.block] += curves
     gram = left.T @ equations.problem.cross.gram @ left
     return max(1 + np.trace(solve_positive(gram, left.T @ excess @ left)) / len(gram), 1e-3)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from gamscad._typing import Floats
+from gamscad._typing import Bools, Floats
 
 
 def cholesky(matrix: Floats) -> Floats:
@@ -36,8 +36,59 @@ def whitener(matrix: Floats) -> Floats:
     return invert_lower(cholesky(matrix))
 
 
+def solve_factored(factor: Floats, rhs: Floats) -> Floats:
+    return lapack.dpotrs(factor, rhs, lower=True)[0] if rhs.size else rhs
+
+
 def solve_positive(matrix: Floats, rhs: Floats) -> Floats:
-    return lapack.dpotrs(cholesky(matrix), rhs, lower=True)[0] if len(rhs) else rhs
+    return solve_factored(cholesky(matrix), rhs) if rhs.size else rhs
+
+
+def plus_identity(matrix: Floats, multiple: float = 1.0) -> Floats:
+    """In place."""
+    matrix.flat[:: len(matrix) + 1] += multiple
+    return matrix
+
+
+def with_rows(factor: Floats, rows: Floats) -> Floats:
+    """The lower factor of ``factor @ factor.T + rows.T @ rows``, without forming that."""
+    if not rows.size:
+        return factor
+    return lapack.dtpqrt(0, min(len(factor), 8 + len(factor) // 32), factor.T, rows)[0].T
+
+
+def without_columns(factor: Floats, dropped: Bools) -> Floats:
+    """The lower factor of the same matrix, less these adjacent rows and columns."""
+    if not dropped.any():
+        return factor
+    start, count = dropped.argmax(), dropped.sum()
+    smaller, after = np.zeros((len(factor) - count,) * 2, order="F"), factor[start + count :]
+    smaller[:start, :start], smaller[start:, :start] = factor[:start, :start], after[:, :start]
+    smaller[start:, start:] = with_rows(after[:, start + count :], after[:, start:][:, :count].T)
+    return smaller
+
+
+def with_columns(factor: Floats, columns: Floats) -> Floats | None:
+    """The lower factor of the same matrix with these last columns; None if that is singular."""
+    old = len(factor)
+    larger = np.zeros((len(columns),) * 2, order="F")
+    larger[:old, :old] = factor
+    if len(columns) == old:
+        return larger
+    overlap = forward(factor, columns[:old])
+    larger[old:, :old] = overlap.T
+    larger[old:, old:], failed = lapack.dpotrf(columns[old:] - overlap.T @ overlap, lower=True)
+    return None if failed else larger
+
+
+def column_lengths(columns: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns))
+
+
+def unit_columns(columns: Floats) -> Floats:
+    """A column of zeros stays so."""
+    lengths = column_lengths(columns)
+    return columns / (lengths + (lengths == 0))
 
 
 def orthonormal_span(columns: Floats, floor: float) -> Floats:
@@ -59,7 +110,7 @@ def orthonormal_columns(columns: Floats) -> Floats:
     if not columns.size:
         return columns
     packed, scalars, *_ = lapack.dgeqrf(columns[:, : len(columns)])
-    new = np.abs(packed.diagonal()) > 1e-11 * np.linalg.norm(columns[:, : len(columns)], axis=0)
+    new = np.abs(packed.diagonal()) > 1e-11 * column_lengths(columns[:, : len(columns)])
     if new.all():
         return lapack.dorgqr(packed, scalars)[0]
     return orthonormal_columns(np.delete(columns, new.argmin(), axis=1))

@@ -18,7 +18,7 @@ import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.solvers import scad
-from gamscad.solvers.linalg import solve_positive, whitener
+from gamscad.solvers.linalg import plus_identity, solve_positive, whitener
 
 MOST_STEPS = 3000
 PATIENCE = 500  # steps, after which a knot balanced on its threshold may stay there
@@ -71,12 +71,7 @@ class Solution:
     @property
     def covariance_root(self) -> Floats:
         """A root of ``(I + nΣ)^-1`` on the surviving knots, in the starting coordinates."""
-        return self.knots.frame @ whitener(_plus_identity(self.ridge_root.T @ self.ridge_root)).T
-
-
-def _plus_identity(matrix: Floats) -> Floats:
-    matrix.flat[:: len(matrix) + 1] += 1
-    return matrix
+        return self.knots.frame @ whitener(plus_identity(self.ridge_root.T @ self.ridge_root)).T
 
 
 @dataclass(frozen=True)
@@ -115,10 +110,10 @@ class _RidgeStep:
         ridge = self.n * scad.slope(sizes, self.lam, self.a) / sizes
         penalised = np.sqrt(ridge[ridge > 0, None]) * self.rows[ridge > 0]
         if len(penalised) < len(self.target) / 2:  # by Woodbury's identity, a smaller system
-            pull = solve_positive(_plus_identity(penalised @ penalised.T), penalised @ self.target)
+            pull = solve_positive(plus_identity(penalised @ penalised.T), penalised @ self.target)
             coefficients = self.target - pull @ penalised
         else:
-            coefficients = solve_positive(_plus_identity(penalised.T @ penalised), self.target)
+            coefficients = solve_positive(plus_identity(penalised.T @ penalised), self.target)
         found, miss = np.abs(self.rows @ coefficients), self.target - coefficients
         penalty = self.n * scad.penalty(found, self.lam, self.a).sum()
         objective = (self.outside + miss @ miss) / 2 + penalty

@@ -6,16 +6,19 @@ The partial problem has the other terms profiled out (Frisch and Waugh, 1933; Lo
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gamscad._typing import Floats, Ints
+from gamscad.solvers import linalg
 from gamscad.solvers.linalg import cholesky, forward, orthonormal_span, whitener
 from gamscad.solvers.problem import PenalisedBlock, TermGram, WorkingProblem
 from gamscad.splines.space import SplineSpec
 
 PARAMETRIC = -1
+SLIGHT = 1e-10  # the other terms always explain the constant, which would leave a singular matrix
 
 
 @dataclass(frozen=True)
@@ -23,28 +26,43 @@ class PartialProblem:
     """One smooth's own least-squares problem, with all other terms refitted around it.
 
     A curve on the smooth's grid leaves the joint penalised sum of squares
-    ``rss - |z|² + |z - design(curve)|²``.
+    ``rss - |z|² + |z - design(curve)|²``. Its design is its pseudo-rows, multiplied by ``root`` or
+    else padded with zeros, less their projection on the orthonormal columns ``taken``.
     """
 
     own: TermGram
-    root: Floats  # of the share of the pseudo-rows' cross-products that the other terms leave
+    root: Floats | None
+    taken: Floats
     z: Floats
     rss: float
 
     def design(self, curves: Floats) -> Floats:
-        return self.root @ self.own.pseudo_rows(curves)
+        return self._of_rows(self.own.pseudo_rows(curves))
+
+    def _of_rows(self, rows: Floats) -> Floats:
+        rows = rows if self.root is None else self.root @ rows
+        design = self.taken @ -(self.taken[: len(rows)].T @ rows)
+        design[: len(rows)] += rows
+        return design
 
     def functionals(self, directions: Floats) -> Floats:
         """The rows ``F`` for which ``F @ curve`` is ``directions.T @ design(curve)``."""
-        return self.own.pull_back(self.root.T @ directions).T
+        left = (directions - self.taken @ (self.taken.T @ directions))[: len(self.own.row_cells)]
+        return self.own.pull_back(left if self.root is None else self.root.T @ left).T
 
     def beyond(self, curves: Floats) -> PartialProblem:
         """The problem that remains once these curves are in the model, unpenalised."""
-        lengths = np.linalg.norm(self.own.pseudo_rows(curves), axis=0)
-        taken = orthonormal_span(self.design(curves / np.where(lengths > 0, lengths, 1)), 1e-7)
+        if not curves.size:
+            return self
+        rows = self.own.pseudo_rows(curves)
+        taken = orthonormal_span(self._of_rows(linalg.unit_columns(rows)), 1e-7)
         explained = self.z @ taken
-        root, z = self.root - taken @ (taken.T @ self.root), self.z - taken @ explained
-        return PartialProblem(self.own, root, z, self.rss - float(explained @ explained))
+        return replace(
+            self,
+            taken=np.hstack([self.taken, taken]),
+            z=self.z - taken @ explained,
+            rss=self.rss - float(explained @ explained),
+        )
 
 
 class NormalEquations:
@@ -56,8 +74,8 @@ class NormalEquations:
             PARAMETRIC: PenalisedBlock.free(problem.parametric),
             **dict(enumerate(blocks)),
         }
-        self._against_basis = {term: self._products(term) for term in self.blocks}
-        self.gram = np.hstack([self._against_columns(term) for term in self.blocks])
+        self.against_basis = {term: self._products(term) for term in self.blocks}
+        self._factors: dict[int | None, Floats] = {}  # by the term that is left out
 
     @classmethod
     def of_specs(cls, problem: WorkingProblem, specs: Sequence[SplineSpec]) -> NormalEquations:
@@ -75,44 +93,68 @@ class NormalEquations:
     def against_block(self, term: int) -> Floats:
         """Cross-products of every block's columns with one term's block of the layout."""
         block = self.rows_of(term)
-        return np.concatenate([self._against_basis[other][:, block] for other in self.blocks])
+        return np.concatenate([self.against_basis[other][:, block] for other in self.blocks])
 
     def _against_columns(self, term: int) -> Floats:
         return self.against_block(term) @ self.blocks[term].columns
 
-    @property
+    @cached_property
+    def gram(self) -> Floats:
+        return np.hstack([self._against_columns(term) for term in self.blocks])
+
+    @cached_property
     def owner(self) -> Ints:
         """The term of each column. The columns are in the order of `blocks`."""
         return np.repeat(list(self.blocks), [len(block.penalty) for block in self.blocks.values()])
 
-    @property
+    @cached_property
     def rhs(self) -> Floats:
         rhs = self.problem.cross.rhs
         return np.concatenate([rhs[self.rows_of(t)] @ p.columns for t, p in self.blocks.items()])
 
-    def put(self, term: int, block: PenalisedBlock) -> None:
-        kept = self.owner != term
-        del self.blocks[term]
-        self.blocks[term] = block
-        self._against_basis[term] = self._products(term)
-        old, new = int(kept.sum()), self._against_columns(term)
-        self.gram = np.block([[self.gram[kept][:, kept], new[:old]], [new.T]])
-
     @property
     def penalty(self) -> Floats:
-        penalty, start = np.zeros_like(self.gram), 0
+        penalty, start = np.zeros((len(self.owner),) * 2), 0
         for block in self.blocks.values():
             stop = start + len(block.penalty)
             penalty[start:stop, start:stop] = block.penalty
             start = stop
         return penalty
 
+    def put(self, term: int, block: PenalisedBlock) -> None:
+        others = self._factor_without(term)
+        del self.blocks[term]
+        self.blocks[term] = block
+        self.against_basis[term] = self._products(term)
+        for name in ("gram", "owner", "rhs"):
+            vars(self).pop(name, None)
+        new = self._against_columns(term)
+        new[len(others) :] += block.penalty
+        whole = linalg.with_columns(others, new)
+        self._factors = {term: others} if whole is None else {term: others, None: whole}
+
+    def _factor_without(self, term: int) -> Floats:
+        """Of the other terms' X'WX + S. An update keeps a sweep over many smooths quick."""
+        if term not in self._factors:
+            if None not in self._factors:
+                self._factors[None] = cholesky(self.gram + self.penalty)
+            whole = self._factors[None]
+            self._factors = {None: whole, term: linalg.without_columns(whole, self.owner == term)}
+        return self._factors[term]
+
+    def explained_by_others(self, term: int, curves: Floats) -> Floats:
+        """The coefficients of the other terms, and zeros for this one, in a fit to its curves."""
+        others, factor = self.owner != term, self._factor_without(term)
+        explained = np.zeros((len(others), curves.shape[1]))
+        explained[others] = linalg.solve_factored(factor, self.against_block(term)[others] @ curves)
+        return explained
+
     def expand(self, coefficients: Floats) -> Floats:
         """From coefficients of the blocks' columns (one vector, or many) to the layout."""
-        expanded = np.zeros((self.problem.layout.size, *coefficients.shape[1:]))
-        owner = self.owner
+        expanded, stop = np.empty((self.problem.layout.size, *coefficients.shape[1:])), 0
         for term, block in self.blocks.items():
-            expanded[self.rows_of(term)] = block.columns @ coefficients[owner == term]
+            start, stop = stop, stop + len(block.penalty)
+            expanded[self.rows_of(term)] = block.columns @ coefficients[start:stop]
         return expanded
 
     def solve(self) -> tuple[Floats, Floats]:
@@ -128,19 +170,23 @@ class NormalEquations:
 
     def edf_by_term(self, root: Floats) -> Floats:
         """Each smooth's share of the hat matrix's trace, and last that of the parametric terms."""
-        by_column = np.sum((self.gram @ root) * root, axis=1)
-        owner = self.owner
-        terms = [*range(len(self.problem.layout.spaces)), PARAMETRIC]
-        return np.array([by_column[owner == term].sum() for term in terms])
+        by_column = np.einsum("ij,ij->i", self.gram @ root, root)
+        return np.bincount(self.owner % len(self.blocks), by_column, len(self.blocks)).astype(float)
 
     def partial_problem(self, term: int) -> PartialProblem:
         cross, own = self.problem.cross, self.problem.grams[term]
-        others = self.owner != term
-        factor = cholesky((self.gram + self.penalty)[others][:, others])
+        others, factor = self.owner != term, self._factor_without(term)
         products = own.pseudo_response(self.against_block(term)[others].T).T
         overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
         response = own.pseudo_response(cross.rhs[own.block, None])[:, 0]
-        # The other terms always explain the constant, so this is singular without the 1e-10.
-        root = cholesky(own.pseudo_gram() + 1e-10 * np.eye(len(response)) - overlap.T @ overlap)
-        z = forward(root, response - explained @ overlap)
-        return PartialProblem(own, root.T, z, cross.total - float(explained @ explained))
+        rss = cross.total - float(explained @ explained)
+        if cross.links_cells or 4 * len(overlap) > len(response):
+            left = own.pseudo_gram() - overlap.T @ overlap
+            root = cholesky(linalg.plus_identity(left, SLIGHT))
+            z = forward(root, response - explained @ overlap)
+            return PartialProblem(own, root.T, np.empty((len(z), 0)), z, rss)
+        # Few other columns: a row for each holds what the pseudo-rows do not of them.
+        rest = cholesky(linalg.plus_identity(-overlap @ overlap.T, 1 + SLIGHT))
+        taken = np.hstack([overlap, rest]).T
+        z = np.append(response, forward(rest, explained - overlap @ response)) - taken @ explained
+        return PartialProblem(own, None, taken, z, rss)

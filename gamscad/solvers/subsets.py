@@ -12,6 +12,7 @@ import numpy as np
 
 from gamscad._compiled import FIRST, compiled
 from gamscad._typing import Floats, Ints
+from gamscad.solvers.linalg import unit_columns
 
 DEPENDENT = 1e-24  # a unit column with less than this left over adds nothing but rounding
 SLACK = 0.02  # of the cost of a knot: a move that gains less is not worth making
@@ -46,8 +47,7 @@ def best_subset(
 
 def unit_table(design: Floats, z: Floats) -> Floats:
     """A row for each column of the design, scaled to length 1, and last a row for z."""
-    lengths = np.linalg.norm(design, axis=0)
-    return np.ascontiguousarray(np.vstack([(design / np.where(lengths > 0, lengths, 1)).T, z]))
+    return np.ascontiguousarray(np.vstack([unit_columns(design).T, z]))
 
 
 class Subset:
