@@ -6,7 +6,7 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.selection.ridge import Misfit, Ridge, even_profile, fit_ridge
-from gamscad.solvers.linalg import invert_lower
+from gamscad.solvers.linalg import invert_lower, qr
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.subsets import best_subset
 from gamscad.splines.space import Expansion
@@ -19,7 +19,7 @@ class Dictionary:
         self.degree, self.periodic = expansion.degree, partial.own.space.knots_sum_to_zero
         self.first_knot = expansion.whole.shape[1]
         self.curves = partial.own.centre(np.hstack([expansion.whole, expansion.knots]))
-        self.frame, self.design = np.linalg.qr(partial.design(self.curves))
+        self.frame, self.design = qr(partial.design(self.curves))
         self.z = partial.z @ self.frame
         self.anchor, self.positions = 0, expansion.positions
 
@@ -45,9 +45,14 @@ class Dictionary:
 
     def span(self, columns: Ints) -> tuple[Floats, Floats]:
         """An orthonormal basis for these columns, and the curves that it stands for."""
-        basis, triangle = np.linalg.qr(self.anchored(self.design)[:, columns])
+        basis, triangle = qr(self.anchored(self.design)[:, columns])
         curves = self.anchored(self.curves)[:, columns] @ invert_lower(triangle.T).T
         return self.frame @ basis, curves
+
+    def knot_counts(self, columns: Ints) -> Ints:
+        """For these numbers of columns."""
+        knots = (columns - self.first_knot).clip(0)
+        return knots + self.periodic * (knots > 0)
 
     def knots(self, columns: Ints) -> Ints:
         knots = columns[columns >= self.first_knot] - self.first_knot

@@ -11,19 +11,18 @@ a fitted curve instead of the response is preconditioning (Paul, Bair, Hastie an
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from math import log
+from typing import Any
 
 import numpy as np
 
-from gamscad._typing import Floats, Ints
+from gamscad._typing import Bools, Floats, Ints
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step, prediction_risk, score
-from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.pilot import Pilot
 from gamscad.selection.smoothers import SmootherComparison
-from gamscad.solvers.lqa_subset import select_by_lqa
+from gamscad.solvers.lqa_subset import lqa_path
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.subsets import Subset, unit_table
@@ -41,76 +40,67 @@ def threshold(lam: float, a: float) -> float:
     return min(a / WEIGHT_GAIN, WEIGHT_GAIN) * lam
 
 
-@dataclass(frozen=True)
-class KnotSet:
-    dictionary: Dictionary
-    columns: Ints
-    loss: float  # the squared distance from the pilot curve
+class TermPath:
+    """One smooth's knots at each value of λ√n in ``levels``, at the degree that does best there."""
 
-    @cached_property
-    def knots(self) -> Ints:
-        return self.dictionary.knots(self.columns)
+    def __init__(self, curve: SmootherComparison, levels: Floats, a: float, cost: float) -> None:
+        self.curve, target = curve, curve.fitted
+        self._alive, losses = list[Bools](), []
+        for dictionary in curve.dictionaries:
+            z, design = target @ dictionary.frame, dictionary.anchored(dictionary.design)
+            every = Subset(unit_table(design, z), np.arange(design.shape[1]), dictionary.first_knot)
+            alive, rss = lqa_path(every, levels, a, WEIGHT_GAIN, cost)
+            self._alive.append(alive)
+            losses.append(target @ target - z @ z + rss)
+        counts = np.array([alive.sum(axis=1) for alive in self._alive])
+        knots = [d.knot_counts(own) for d, own in zip(curve.dictionaries, counts, strict=True)]
+        self._best = np.argmin(losses + cost * counts, axis=0)
+        # By level: the squared distance from the pilot curve, the columns, and the knots.
+        self.table = np.array([losses, counts, knots])[:, self._best, np.arange(len(levels))].T
 
-
-def scad_path(
-    dictionary: Dictionary, target: Floats, levels: Floats, a: float, cost: float
-) -> list[KnotSet]:
-    """The survivors at each of the rising ``levels``, which are values of λ√n.
-
-    After each loss, the survivors may move to better candidates, as LQA cannot revive a knot.
-    """
-    z = target @ dictionary.frame
-    outside, design = target @ target - z @ z, dictionary.anchored(dictionary.design)
-    subset = Subset(unit_table(design, z), np.arange(design.shape[1]), dictionary.first_knot)
-    found, path = KnotSet(dictionary, subset.columns, outside + subset.rss), []
-    for level in levels:
-        subset.count = select_by_lqa(
-            *subset.arrays, subset.count, subset.forced, level, a, WEIGHT_GAIN
-        )
-        if subset.count < len(found.columns):
-            subset.descend(cost, size=subset.count)
-            found = KnotSet(dictionary, subset.columns, outside + subset.rss)
-        path.append(found)
-    return path
+    def spec(self, place: int) -> SplineSpec:
+        curve, best = self.curve, self._best[place]
+        dictionary, columns = curve.dictionaries[best], np.flatnonzero(self._alive[best][place])
+        straight = curve.partial.own.space.straight
+        if not len(columns):
+            return straight
+        knots, shrinkage = dictionary.knots(columns), curve.shrinkage(dictionary.span(columns)[0])
+        return SplineSpec(dictionary.degree, knots, shrinkage, straight.breaks, curve.abruptness)
 
 
 class KnotPaths:
-    """Each curved smooth's knots at each λ of a grid, at the degree that does best there."""
+    """The path of each curved smooth along a grid of λ. ``places`` are positions in that grid."""
 
     def __init__(self, pilot: Pilot, grid: Floats, a: float, cost: float) -> None:
-        self.pilot, self.sets = pilot, dict[int, list[KnotSet]]()
-        self.risk = lambda found: found.loss + cost * len(found.columns)
+        self.pilot, self.paths, self._fixed = pilot, dict[int, TermPath](), set[int]()
         for term, curve in enumerate(pilot.curves):
             if isinstance(curve, SplineSpec):
                 continue
-            own = pilot.problem.layout.spaces[term].lam
-            lams = grid if own is None else np.append(grid[grid < own], own)
-            levels = lams * np.sqrt(pilot.problem.weight)
-            paths = [scad_path(d, curve.fitted, levels, a, cost) for d in curve.dictionaries]
-            best = [min(sets, key=self.risk) for sets in zip(*paths, strict=True)]
-            self.sets[term] = best if own is None else best[-1:] * len(grid)
+            lams = grid
+            if (own := pilot.problem.layout.spaces[term].lam) is not None:
+                lams = np.append(grid[grid < own], own)
+                self._fixed.add(term)
+            self.paths[term] = TermPath(curve, lams * np.sqrt(pilot.problem.weight), a, cost)
 
-    def at(self, places: Ints) -> list[KnotSet]:
-        """``places`` has a position in the grid for each smooth."""
-        return [sets[places[term]] for term, sets in self.sets.items()]
+    def _place(self, term: int, places: Ints) -> Any:
+        return -1 if term in self._fixed else places[..., term]
+
+    def totals(self, trials: Ints) -> Floats:
+        """`TermPath.table`, summed over the smooths, for each row of places."""
+        rows = (path.table[self._place(term, trials)] for term, path in self.paths.items())
+        return sum(rows, np.zeros((len(trials), 3)))
 
     def specs(self, places: Ints) -> list[SplineSpec]:
         return [
-            curve if isinstance(curve, SplineSpec) else _spec(curve, self.sets[term][places[term]])
+            curve
+            if isinstance(curve, SplineSpec)
+            else self.paths[term].spec(self._place(term, places))
             for term, curve in enumerate(self.pilot.curves)
         ]
 
     def held_out_rss(self, places: Ints, rows: WorkingProblem) -> float:
         equations = NormalEquations.of_specs(self.pilot.problem, self.specs(places))
         return rows.rss(equations.expand(equations.solve()[0]))
-
-
-def _spec(curve: SmootherComparison, found: KnotSet) -> SplineSpec:
-    if not len(found.columns):
-        return curve.partial.own.space.straight
-    shrinkage = curve.shrinkage(found.dictionary.span(found.columns)[0])
-    breaks = curve.partial.own.space.straight.breaks
-    return SplineSpec(found.dictionary.degree, found.knots, shrinkage, breaks, curve.abruptness)
 
 
 def select_knots(
@@ -128,11 +118,12 @@ def select_knots(
 
     breaks = sum(len(space.straight.breaks) for space in problem.layout.spaces)
 
-    def step(places: Ints, term: int) -> Step:
-        sets = paths.at(places)
-        charge = KNOT_CHARGE * sum(len(found.columns) for found in sets)
-        rss = pilot.rss + sum(found.loss for found in sets)
-        deviance = max(rss + problem.deviance_gap, problem.resolution)
+    tuned = np.isnan(own).any()
+
+    def step(places: Ints, totals: Floats, term: int) -> Step:
+        loss, columns, knots = totals.tolist()
+        charge = KNOT_CHARGE * columns
+        deviance = max(pilot.rss + loss + problem.deviance_gap, problem.resolution)
         if held_out:
             errors = sum(train.held_out_rss(places, test) for train, test in held_out)
             value = prediction_risk(
@@ -140,18 +131,20 @@ def select_knots(
             )
         else:
             value = score(options.criterion, problem, deviance, pilot.edf + charge, gamma, noise)
-        lam = grid[places[term]] if np.isnan(own).any() else own.max(initial=0)
-        knots = breaks + sum(len(found.knots) for found in sets)
-        return Step(float(lam), term, value, pilot.edf + charge, deviance, knots, False)
+        lam = grid[places[term]] if tuned else own.max(initial=0)
+        return Step(
+            float(lam), term, value, pilot.edf + charge, deviance, breaks + int(knots), False
+        )
 
     def search(places: Ints, term: int) -> tuple[Ints, list[Step]]:
         """Along one smooth's λ or, for -1, along that of all."""
         varies = np.arange(len(places)) == term if term >= 0 else True
-        trials = [np.where(varies, place, places) for place in range(len(grid))]
-        risks = np.array([sum(map(paths.risk, paths.at(trial))) for trial in trials])
+        trials = np.where(varies, np.arange(len(grid))[:, None], places)
+        totals = paths.totals(trials)
+        risks = totals[:, 0] + cost * totals[:, 1]
         # Past the last change, one more λ shows that the path is flat.
         last = np.flatnonzero(np.diff(risks)).max(initial=0) + 2
-        steps = [step(trial, term) for trial in trials[: last + 1]]
+        steps = [step(*pair, term) for pair in zip(trials[: last + 1], totals, strict=False)]
         scores = np.array([s.criterion for s in steps])
         scores = scores if np.isfinite(scores).any() else risks[: len(steps)]
         equals = np.flatnonzero(scores == scores.min())
@@ -160,10 +153,11 @@ def select_knots(
         return trials[best], steps
 
     places = np.zeros(len(own), dtype=np.intp)
-    if not np.isnan(own).any():
-        return paths.specs(places), own, [replace(step(places, -1), chosen=True)]
+    if not tuned:
+        only = step(places, paths.totals(places[None])[0], -1)
+        return paths.specs(places), own, [replace(only, chosen=True)]
     places, path = search(places, -1)
-    for term in paths.sets if options.per_term and np.isnan(own).sum() > 1 else ():
+    for term in paths.paths if options.per_term and np.isnan(own).sum() > 1 else ():
         if np.isnan(own[term]):
             places, steps = search(places, term)
             path += steps

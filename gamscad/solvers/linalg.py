@@ -91,9 +91,30 @@ def unit_columns(columns: Floats) -> Floats:
     return columns / (lengths + (lengths == 0))
 
 
+def qr(columns: Floats) -> tuple[Floats, Floats]:
+    if not columns.size:
+        return np.linalg.qr(columns)
+    rank, room = min(columns.shape), 32 * columns.shape[1]
+    packed, scalars, *_ = lapack.dgeqrf(columns, room)
+    triangle = np.triu(packed[:rank])
+    return lapack.dorgqr(packed[:, :rank], scalars, room, overwrite_a=True)[0], triangle
+
+
+def svd(columns: Floats) -> tuple[Floats, Floats, Floats]:
+    """The thin one."""
+    if not columns.size:
+        return np.linalg.svd(columns, full_matrices=False)
+    left, lengths, right, failed = lapack.dgesdd(columns, full_matrices=False)
+    if failed:
+        left, lengths, right, failed = lapack.dgesvd(columns, full_matrices=False)
+    if failed:
+        raise np.linalg.LinAlgError("the singular values did not converge")
+    return left, lengths, right
+
+
 def orthonormal_span(columns: Floats, floor: float) -> Floats:
     """An orthonormal basis for the directions in which the columns are longer than ``floor``."""
-    directions, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    directions, lengths, _ = svd(columns)
     return directions[:, lengths > floor]
 
 

@@ -14,15 +14,53 @@ from __future__ import annotations
 import numpy as np
 
 from gamscad._compiled import FIRST, compiled
-from gamscad._typing import Floats, Ints
-from gamscad.solvers.subsets import dot, drop_column
+from gamscad._typing import Bools, Floats, Ints
+from gamscad.solvers.subsets import Subset, descend, dot, drop_column
 
 MOST_STEPS = 100
 TOLERANCE, ZERO = 1e-4, 1e-2  # as shares of λ: on the change in a size, and on a size
 
 
+def lqa_path(
+    subset: Subset, levels: Floats, a: float, gain: float, cost: float
+) -> tuple[Bools, Floats]:
+    """For each of the rising ``levels`` of λ, which columns survive and the sum of squares left.
+
+    After each loss, the survivors may move to better columns, as LQA cannot revive one.
+    """
+    alive, rss = np.zeros((len(levels), len(subset.active)), dtype=bool), np.empty(len(levels))
+    subset.count = _follow(
+        *subset.arrays, subset.count, subset.forced, levels, a, gain, cost, alive, rss
+    )
+    return alive, rss
+
+
 @compiled()
-def select_by_lqa(
+def _follow(
+    table: Floats,
+    duals: Floats,
+    active: Ints,
+    count: int,
+    forced: int,
+    levels: Floats,
+    a: float,
+    gain: float,
+    cost: float,
+    alive: Bools,
+    rss: Floats,
+) -> int:
+    for step in range(len(levels)):
+        left = _select_by_lqa(table, duals, active, count, forced, levels[step], a, gain)
+        if left < count:
+            count = descend(table, duals, active, left, forced, cost, left)
+        for i in range(count):
+            alive[step, active[i]] = True
+        rss[step] = dot(table[-1], table[-1], count, table.shape[1])
+    return count
+
+
+@compiled(inner=True)
+def _select_by_lqa(
     table: Floats,
     duals: Floats,
     active: Ints,
@@ -34,12 +72,7 @@ def select_by_lqa(
 ) -> int:
     """Drop the knots that LQA sets to zero, and start again with new weights until none is lost."""
     size = len(active)
-    sloping, lengths, start, now = (
-        np.empty(size, np.intp),
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-    )
+    sloping, lengths, start, now = active.copy(), np.empty(size), np.empty(size), np.empty(size)
     correlation = np.empty((size, size))
     while True:
         m = FIRST

@@ -10,6 +10,7 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.solvers.cross_products import CrossProducts
+from gamscad.solvers.linalg import svd
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import Space, SplineSpec
 
@@ -57,7 +58,8 @@ class TermGram:
     def pseudo_rows(self, curves: Floats) -> Floats:
         """A few rows for each cell, with the cross-products that the curves have on the data."""
         roots, _, seen = self._cell_roots
-        return self._by_cell(roots, curves)[seen]
+        rows = self._by_cell(roots, curves)
+        return rows if len(seen) == len(rows) else rows[seen]
 
     def pseudo_response(self, products: Floats) -> Floats:
         """The pseudo-rows of vectors that are known by their cross-products with the basis."""
@@ -97,7 +99,7 @@ class TermGram:
     def orthonormal(self, curves: Floats) -> Floats:
         """A basis for what the data can see of these curves, orthonormal on the data."""
         rows = self.pseudo_rows(curves)
-        _, lengths, axes = np.linalg.svd(rows, full_matrices=False)
+        _, lengths, axes = svd(rows)
         seen = lengths > max(
             1e-5 * lengths.max(initial=0),
             1e-11 * np.sqrt(self.weight) * np.abs(curves).max(initial=0),
@@ -105,13 +107,15 @@ class TermGram:
         return curves @ axes[seen].T / lengths[seen]
 
     def centre(self, curves: Floats) -> Floats:
-        return curves - np.outer(self.space.constant, self._means @ curves)
+        return curves - self.space.constant[:, None] * (self._means @ curves)
 
     @cached_property
     def line(self) -> Floats:
         return self.basis(self.space.straight)
 
     def basis(self, spec: SplineSpec) -> Floats:
+        if spec is self.space.straight and "line" in vars(self):
+            return self.line
         if spec.degree < 0:
             return np.empty((self.space.size, 0))
         columns = self.space.columns(spec)
@@ -143,6 +147,8 @@ class TermGram:
 
     def size_penalty(self, columns: Floats) -> Floats:
         """Keeps a curve finite where the likelihood would send it off, as under zero counts."""
+        if not self.space.size_prior:
+            return np.zeros((columns.shape[1],) * 2)
         samples = self.space.samples(columns)
         return self._dispersion * self.space.size_prior / len(samples) * (samples.T @ samples)
 

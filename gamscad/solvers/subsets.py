@@ -16,6 +16,7 @@ from gamscad.solvers.linalg import unit_columns
 
 DEPENDENT = 1e-24  # a unit column with less than this left over adds nothing but rounding
 SLACK = 0.02  # of the cost of a knot: a move that gains less is not worth making
+ANY_SIZE, ONLY_DROP = -1, -2  # in place of a size
 
 
 def best_subset(
@@ -29,7 +30,7 @@ def best_subset(
     table = unit_table(design, z)
     if start is None:
         everything = Subset(table, np.arange(design.shape[1]), forced)
-        everything.descend(cost, only_drop=True)
+        everything.descend(cost, ONLY_DROP)
         start = everything.columns
     best = Subset(table, start, forced)
     best.descend(cost)
@@ -62,7 +63,8 @@ class Subset:
 
     def copy(self) -> Subset:
         other = copy(self)
-        other.table, other.duals, other.active = (array.copy() for array in self.arrays)
+        other.table, other.duals = self.table.copy(), self.duals.copy()
+        other.active = self.active.copy()
         return other
 
     @property
@@ -78,8 +80,8 @@ class Subset:
         residual = self.table[-1, self.count :]
         return float(residual @ residual)
 
-    def descend(self, cost: float, only_drop: bool = False, size: int = -1) -> None:
-        self.count = _descend(*self.arrays, self.count, self.forced, cost, only_drop, size)
+    def descend(self, cost: float, size: int = ANY_SIZE) -> None:
+        self.count = descend(*self.arrays, self.count, self.forced, cost, size)
 
 
 @compiled(fastmath=True, inner=True)
@@ -145,15 +147,8 @@ def drop_column(table: Floats, duals: Floats, active: Ints, count: int, position
 
 
 @compiled()
-def _descend(
-    table: Floats,
-    duals: Floats,
-    active: Ints,
-    count: int,
-    forced: int,
-    cost: float,
-    only_drop: bool,
-    size: int,
+def descend(
+    table: Floats, duals: Floats, active: Ints, count: int, forced: int, cost: float, size: int
 ) -> int:
     """Make the best move until none helps. A ``size`` of 0 or more is reached and then held."""
     width, z = table.shape[1], table[-1]
@@ -167,7 +162,7 @@ def _descend(
             scores[i] = dot(duals[i], z, FIRST, count) / lengths[i]
             if active[i] >= forced and size < count and cost - scores[i] ** 2 > best:
                 best, drop = cost - scores[i] ** 2, i
-        for column in range(0 if only_drop or 0 <= size < count else len(active)):
+        for column in range(0 if size == ONLY_DROP or 0 <= size < count else len(active)):
             own = table[column]
             left_over = dot(own, own, count, width)
             if left_over <= DEPENDENT:

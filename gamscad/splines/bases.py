@@ -14,20 +14,19 @@ from gamscad._typing import Floats, Ints
 from gamscad.splines.grid import ORDER, Grid
 
 
-def powers(grid: Grid, degree: int, origins: Floats, side: Floats | int = 0) -> Floats:
+def powers(grid: Grid, degree: int, origins: Floats, side: Floats | int | None = None) -> Floats:
     """Columns ``(x - t)^degree`` for each origin t, cut off on one side of it.
 
-    ``side=1`` keeps the part right of t and ``side=0`` keeps both. ``side=-1`` keeps minus the
+    ``side=1`` keeps the part right of t and ``None`` keeps both. ``side=-1`` keeps minus the
     part left of t, which has the same knot as the right part and differs by a polynomial.
     """
-    breaks = grid.unit_breaks
-    half_width = np.diff(breaks)[:, None] / 2
-    distance = breaks[:-1, None] + half_width - origins
-    kept = np.where(side == 0, 1.0, side * (side * distance > 0))
+    half_width, centre = grid.unit_cells
+    distance = centre - origins
     columns = np.zeros((grid.cells, ORDER, len(origins)))
-    for power in range(degree + 1):
-        columns[:, power] = kept * comb(degree, power) * distance ** (degree - power)
-        columns[:, power] *= half_width**power
+    kept = np.ones_like(distance) if side is None else side * (side * distance > 0)
+    for power in range(degree, -1, -1):
+        columns[:, power] = kept * (comb(degree, power) * half_width**power)
+        kept = kept * distance
     return columns.reshape(grid.size, len(origins))
 
 
@@ -103,9 +102,7 @@ def wrap_gaps(grid: Grid, curves: Floats, count: int) -> Floats:
 
 def _clamped_b_splines(grid: Grid, degree: int, inner_breaks: Ints) -> Floats:
     """The Cox-de Boor recursion, run on the cells' coefficients instead of on values."""
-    breaks = grid.unit_breaks
-    half_width = np.diff(breaks)[:, None] / 2
-    centre = breaks[:-1, None] + half_width
+    breaks, (half_width, centre) = grid.unit_breaks, grid.unit_cells
     knots = np.concatenate([np.zeros(degree + 1), breaks[inner_breaks], np.ones(degree + 1)])
     cells = np.arange(grid.cells)
     piece = np.searchsorted(inner_breaks, cells, side="right")

@@ -7,6 +7,7 @@ set of cross-products serves them all, and it stays well conditioned however man
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import factorial, perm
 
 import numpy as np
@@ -38,20 +39,26 @@ class Grid:
     def size(self) -> int:
         return ORDER * self.cells
 
-    @property
+    @cached_property
     def span(self) -> float:
         return float(self.breaks[-1] - self.breaks[0])
 
-    @property
+    @cached_property
     def unit_breaks(self) -> Floats:
         return (self.breaks - self.breaks[0]) / self.span
+
+    @cached_property
+    def unit_cells(self) -> tuple[Floats, Floats]:
+        """Each cell's half width and centre on the unit scale, as columns."""
+        half_width = np.diff(self.unit_breaks)[:, None] / 2
+        return half_width, self.unit_breaks[:-1, None] + half_width
 
     @property
     def candidates(self) -> Floats:
         """Where a knot may sit. On a circle that includes the point where the ends meet."""
         return self.breaks[:-1] if self.periodic else self.breaks[1:-1]
 
-    @property
+    @cached_property
     def constant(self) -> Floats:
         return np.tile(np.eye(ORDER)[0], self.cells)
 
@@ -134,7 +141,7 @@ class Grid:
     def edge_derivatives(self, curves: Floats, deriv: int) -> tuple[Floats, Floats]:
         """A derivative of each column at the start and the end of each cell, on the unit scale."""
         by_cell = curves.reshape(self.cells, ORDER, curves.shape[1])
-        stretch = (2 / np.diff(self.unit_breaks))[:, None] ** deriv
+        stretch = self.unit_cells[0] ** -deriv
         end = np.array([perm(power, deriv) for power in range(ORDER)], dtype=float)
         start = end * (-1.0) ** (np.arange(ORDER) - deriv)
         return stretch * (start @ by_cell), stretch * (end @ by_cell)

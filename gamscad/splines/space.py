@@ -205,9 +205,11 @@ class SplineSpace(Space):
     @cached_property
     def sites(self) -> Ints:
         """The candidates that SCAD may select from."""
+        if not len(self.extras):
+            return np.arange(self.candidate_count)
         return np.flatnonzero(~np.isin(self.grid.candidates, self.extras))
 
-    @property
+    @cached_property
     def straight(self) -> SplineSpec:
         return self.base or SplineSpec(
             int(not (self.grid.periodic or self.degrees == (0,) or self.is_departure))
@@ -231,7 +233,8 @@ class SplineSpace(Space):
                 self._polynomials[spec.degree] = bases.b_splines(grid, spec.degree, spec.knots)
             return self._polynomials[spec.degree]
         same = [self.position(found) for found in spec.breaks if found.degree == spec.degree]
-        columns = [bases.b_splines(grid, spec.degree, np.union1d(spec.knots, same).astype(np.intp))]
+        knots = np.union1d(spec.knots, same).astype(np.intp) if same else spec.knots
+        columns = [bases.b_splines(grid, spec.degree, knots)]
         for found in (found for found in spec.breaks if found.degree != spec.degree):
             columns.append(
                 bases.lone_knots(grid, found.degree, np.searchsorted(grid.breaks, [found.place]))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gamscad.solvers import scad
-from gamscad.solvers.lqa_subset import _ridge_step, select_by_lqa
+from gamscad.solvers.lqa_subset import _ridge_step, lqa_path
 from gamscad.solvers.subsets import Subset, best_subset, unit_table
 from tests.support import curved, fit, rms, truncated_powers
 
@@ -102,8 +102,9 @@ def test_orthogonal_knots_are_selected_at_scads_threshold(gain, threshold):
     """At a gain of 2 the objective is concave wherever SCAD bends, so only its flat part holds."""
     z = np.array([-6, -3.2, -1.95, -1.7, -0.7, 0.1, 0.8, 1.2, 1.75, 2.1, 3.8])
     subset = Subset(unit_table(np.eye(len(z)), z), np.arange(len(z)), 0)
-    subset.count = select_by_lqa(*subset.arrays, subset.count, 0, 1.0, 3.7, gain)
-    assert subset.columns.tolist() == np.flatnonzero(abs(z) > threshold).tolist()
+    (alive,), (rss,) = lqa_path(subset, np.ones(1), 3.7, float(gain), 1.0)
+    assert alive.tolist() == (abs(z) > threshold).tolist()
+    assert rss == pytest.approx(np.sum(z[~alive] ** 2))
 
 
 @pytest.mark.parametrize("seed", range(3))
