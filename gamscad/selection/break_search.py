@@ -7,16 +7,18 @@ least squares, with the deviance of ``(z - Hβ)' V⁻¹ (z - Hβ)``. Both are sc
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.free_knots import FreeKnots, Knots
-from gamscad.selection.ridge import WINDOW, Ridge, even_profile, fit_ridge, localise
+from gamscad.selection.ridge import WINDOW, Ridge, Spectrum, even_profile, localise
 from gamscad.selection.smoothers import FIRST_KNOT_REBATE, KNOT_DF, Smoother, SmootherComparison
-from gamscad.solvers.linalg import orthonormal_columns
+from gamscad.solvers.linalg import orthonormal_columns, qr
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines import bases
@@ -78,6 +80,7 @@ class BreakSearch:
     curved: PartialProblem  # beyond the straight line
     space: SplineSpace  # without breaks
     scoring: Scoring
+    dictionaries: Sequence[Dictionary] = ()  # of `curved`, if the pilot has made them
 
     def _free_knots(
         self, partial: PartialProblem, degrees: list[int], sum_to_zero: bool
@@ -125,36 +128,33 @@ class BreakSearch:
         return Proposal(degree, problem, knots, rss, score)
 
     @cached_property
-    def _ridge_design(self) -> tuple[Floats, int]:
-        expansion = self.space.expansion(self.space.degrees[-1])
-        curves = np.hstack([expansion.whole, expansion.knots])
-        return self.curved.design(curves), expansion.whole.shape[1]
+    def _curve(self) -> Dictionary:
+        """What the curve around the breaks is made of."""
+        degree = self.space.degrees[-1]
+        at_hand = (dictionary for dictionary in self.dictionaries if dictionary.degree == degree)
+        return next(at_hand, None) or Dictionary.of_degree(self.curved, degree)
 
     def _ridge(self, breaks: Floats) -> tuple[Ridge, float, float]:
         """Of what these columns leave, with its residual sum of squares and score."""
-        (design, whole), z, scoring = self._ridge_design, self.curved.z, self.scoring
-        span = orthonormal_columns(breaks)
-        design, left = design - span @ (span.T @ design), z - span @ (z @ span)
-        rss = self.curved.rss - float(z @ z - left @ left)
+        curve, scoring, rss = self._curve, self.scoring, self.curved.rss
 
-        def scored(ridge: Ridge) -> tuple[Ridge, float, float]:
-            own = rss - float(ridge.kept * (2 - ridge.kept) @ (left @ ridge.directions) ** 2)
-            return ridge, own, scoring.deviance(own) + scoring.price * ridge.kept.sum()
+        def misfit(gain: Floats) -> Floats:
+            return scoring.problem.deviance(rss - gain, scoring.spare)
 
-        profile = even_profile(design.shape[1], whole)
-        fits = [
-            scored(
-                fit_ridge(
-                    design,
-                    left,
-                    profile,
-                    lambda gain: scoring.problem.deviance(rss - gain, scoring.spare),
-                )
-            )
-        ]
-        even, even_rss, _ = fits[0]
-        if breaks.size and even.column_edf[whole:].sum() > WINDOW:
-            fits.append(scored(localise(design, left, even, whole, scoring.noise(even_rss))))
+        def scored(ridge: Ridge, z: Floats) -> tuple[Ridge, float, float]:
+            left = rss - ridge.gain(z)
+            return ridge, left, scoring.deviance(left) + scoring.price * ridge.edf
+
+        if not breaks.size:
+            return scored(curve.spectrum.best(misfit), curve.z)
+        span, whole = orthonormal_columns(breaks), curve.first_knot
+        frame, triangle = qr(curve.frame - span @ (span.T @ curve.frame))
+        design, along = triangle @ curve.design, self.curved.z @ span
+        z, rss = (self.curved.z - span @ along) @ frame, rss - float(along @ along)
+        even = Spectrum(design, z, even_profile(design.shape[1], whole)).best(misfit)
+        fits = [scored(even, z)]
+        if even.column_edf[whole:].sum() > WINDOW:
+            fits.append(scored(localise(design, z, even, whole, scoring.noise(fits[0][1])), z))
         return min(fits, key=lambda fit: fit[2])
 
     def _in_a_curve(self, start: Places, most: int) -> Proposal:
@@ -162,7 +162,9 @@ class BreakSearch:
         knots = sorted({plain.at(*place) for place in start})
         ridge, rss, score = self._ridge(plain.design(knots))
         for _ in range(MOST_RIDGE_UPDATES):
-            problem = plain.whitened(self._ridge_design[0] * np.sqrt(ridge.variances))
+            problem = plain.whitened(
+                self._curve.frame, self._curve.design * np.sqrt(ridge.variances)
+            )
             before = knots
             if before:
                 knots = problem.search(before, costs, most)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from gamscad._typing import Floats, Ints
-from gamscad.selection.ridge import Misfit, Ridge, even_profile, fit_ridge
+from gamscad.selection.ridge import Misfit, Ridge, Spectrum, even_profile
 from gamscad.solvers.linalg import invert_lower, qr
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.subsets import best_subset
@@ -27,11 +29,13 @@ class Dictionary:
     def of_degree(cls, partial: PartialProblem, degree: int) -> Dictionary:
         return cls(partial, partial.own.space.expansion(degree))
 
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.design, self.z, even_profile(self.design.shape[1], self.first_knot))
+
     def even_ridge(self, misfit: Misfit) -> Ridge:
         """Also anchors a periodic smooth where this fit bends most."""
-        ridge = fit_ridge(
-            self.design, self.z, even_profile(self.design.shape[1], self.first_knot), misfit
-        )
+        ridge = self.spectrum.best(misfit)
         if self.periodic:
             self.anchor = int(np.abs(ridge.standardised).argmax())
         return ridge

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.solvers.linalg import orthonormal_columns
+from gamscad.solvers.linalg import invert_lower, orthonormal_columns, with_rows
 
 FEWEST_ROWS = 3  # between two knots, and beyond the outer ones
 MOST_SWEEPS = 20
@@ -50,12 +50,12 @@ class FreeKnots:
     off_grid: bool  # whether a knot of degree 1 or more may lie between candidates
     unresolved: Bools  # whether the cell after each candidate has several values, to jump between
 
-    def whitened(self, prior_root: Floats) -> FreeKnots:
-        """With noise of covariance ``I + prior_root @ prior_root.T``."""
-        axes, lengths, _ = np.linalg.svd(prior_root, full_matrices=False)
-        taken = axes * (1 - 1 / np.sqrt(1 + lengths**2))
-        z = self.z - taken @ (self.z @ axes)
-        columns = {d: own - taken @ (axes.T @ own) for d, own in self.columns.items()}
+    def whitened(self, frame: Floats, root: Floats) -> FreeKnots:
+        """With noise of covariance ``I + R @ R.T``, where ``R = frame @ root``."""
+        identity = np.eye(len(root))
+        taken = frame @ (identity - invert_lower(with_rows(identity, root.T)))
+        z = self.z - taken @ (self.z @ frame)
+        columns = {d: own - taken @ (frame.T @ own) for d, own in self.columns.items()}
         return replace(self, z=z, rss=self.rss - float(self.z @ self.z - z @ z), columns=columns)
 
     def place(self, knot: Knot) -> float:

@@ -106,7 +106,7 @@ def even_ridge_block(
     dictionary = Dictionary.of_degree(curved, degrees[len(degrees) // 2])
 
     ridge = dictionary.even_ridge(lambda gain: problem.deviance(curved.rss - gain, spare))
-    return own.ridge_block(dictionary.curves @ ridge.recipes, ridge.kept)
+    return own.ridge_block(dictionary.curves @ ridge.recipes, np.sum(ridge.root**2, axis=0))
 
 
 def _curve(
@@ -120,7 +120,7 @@ def _curve(
     if comparison.best.kind != "line":
         return comparison
     straight = partial.own.space.straight
-    tested = criterion.tests_lines and not straight.breaks
+    tested = criterion.is_default and not straight.breaks
     if not (tested and p_values(partial, problem, other_df, problem.scale)[1] < NOT_LINEAR):
         return straight
     if len(comparison.smoothers) == 1:  # every ridge has shrunk to the line

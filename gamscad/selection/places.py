@@ -81,10 +81,13 @@ class _Placing:
                 self._propose(search, base.degree if self.space.is_settled else None, start)
             ]
         elif isinstance(self.curve, SmootherComparison):
-            search = BreakSearch(self.curve.whole, self.curve.partial, self.space, self.scoring)
+            pilot = self.curve
+            search = BreakSearch(
+                pilot.whole, pilot.partial, self.space, self.scoring, pilot.dictionaries
+            )
             proposals = [
                 p
-                for p in self._first_proposals(search, self.curve)
+                for p in self._first_proposals(search, pilot)
                 if self._lead(p, search) > -SLACK or self._may_have_jumps(p, search)
             ]
         else:

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.solvers.linalg import invert_lower, svd, with_rows
 
 # From the drop in the penalised sum of squares to the change in -2 log likelihood.
 Misfit = Callable[[Floats], Floats]
@@ -32,14 +33,22 @@ def against_noise(noise: float) -> Misfit:
 
 @dataclass(frozen=True)
 class Ridge:
-    """A fit that keeps the share ``kept`` of the response along each of ``directions``."""
+    """The linear smoother ``root @ root.T``."""
 
-    directions: Floats
-    kept: Floats
-    recipes: Floats  # for each direction, the coefficients that make it with length √kept
+    root: Floats
+    recipes: Floats  # the coefficients that make each column of the root
     variances: Floats  # of each column's coefficient, in units of the noise variance
     standardised: Floats  # each coefficient over the root of its variance
     column_edf: Floats
+
+    @property
+    def edf(self) -> float:
+        return float(self.column_edf.sum())
+
+    def gain(self, z: Floats) -> float:
+        """The fall in the residual sum of squares."""
+        fit = self.root @ (z @ self.root)
+        return float(fit @ (2 * z - fit))
 
 
 def even_profile(columns: int, whole: int) -> Floats:
@@ -47,36 +56,62 @@ def even_profile(columns: int, whole: int) -> Floats:
     return np.where(np.arange(columns) < whole, float(columns), 1.0)
 
 
-def fit_ridge(design: Floats, z: Floats, profile: Floats, misfit: Misfit) -> Ridge:
-    """Scale the prior variances ``profile`` by the factor that the data favour."""
-    directions, lengths, loadings = np.linalg.svd(design * np.sqrt(profile), full_matrices=False)
-    along = z @ directions
-    factors = STRENGTHS / max(lengths[0] ** 2, 1e-200)
-    signal = factors[:, None] * lengths**2
-    scores = misfit((signal / (1 + signal)) @ along**2) + np.log1p(signal).sum(axis=1)
-    best = scores.argmin()
-    kept = signal[best] / (1 + signal[best])
-    return Ridge(
-        directions=directions,
-        kept=kept,
-        recipes=np.sqrt(profile * factors[best])[:, None] * loadings.T / np.sqrt(1 + signal[best]),
-        variances=profile * factors[best],
-        standardised=(np.sqrt(signal[best]) / (1 + signal[best]) * along) @ loadings,
-        column_edf=kept @ loadings**2,
-    )
+class Spectrum:
+    """The ridges whose prior variances are multiples of ``profile``."""
+
+    def __init__(self, design: Floats, z: Floats, profile: Floats) -> None:
+        self._directions, lengths, self._loadings = svd(design * np.sqrt(profile))
+        self._profile, self._along = profile, z @ self._directions
+        self._factors = STRENGTHS / max(lengths[0] ** 2, 1e-200)
+        self._signals = signals = self._factors[:, None] * lengths**2
+        self._gains = (signals / (1 + signals)) @ self._along**2
+        self._log_determinants = np.log1p(signals).sum(axis=1)
+
+    def best(self, misfit: Misfit) -> Ridge:
+        """The one that the data favour. The columns of its root are orthogonal."""
+        best = np.argmin(misfit(self._gains) + self._log_determinants)
+        signal, variances = self._signals[best], self._profile * self._factors[best]
+        kept = signal / (1 + signal)
+        return Ridge(
+            root=self._directions * np.sqrt(kept),
+            recipes=np.sqrt(variances)[:, None] * self._loadings.T / np.sqrt(1 + signal),
+            variances=variances,
+            standardised=(np.sqrt(signal) / (1 + signal) * self._along) @ self._loadings,
+            column_edf=kept @ self._loadings**2,
+        )
 
 
-def localise(design: Floats, z: Floats, fit: Ridge, first_knot: int, noise: float) -> Ridge:
+def ridge_at(design: Floats, z: Floats, variances: Floats) -> Ridge:
+    """With these variances as they are, which needs no singular values."""
+    sds = np.sqrt(variances)
+    scaled = design * sds
+    inverse = invert_lower(with_rows(np.eye(len(sds)), scaled)).T
+    root = scaled @ inverse
+    column_edf = np.maximum(1 - np.einsum("ij,ij->i", inverse, inverse), 0)
+    return Ridge(root, sds[:, None] * inverse, variances, inverse @ (z @ root), column_edf)
+
+
+def localise(
+    design: Floats, z: Floats, fit: Ridge, first_knot: int, noise: float, rescale: bool = False
+) -> Ridge:
     """Let the variances follow the curve: up where it bends, down where it is straight.
 
     At the marginal likelihood's optimum, standardised coefficients have squares that sum to
-    their edf. Each round enforces that within a window of a few degrees of freedom.
+    their edf. Each round enforces that within a window of a few degrees of freedom, and a last
+    one for the whole curve. With ``rescale``, each round seeks the best common factor instead.
     """
     for _ in range(ROUNDS):
-        edf, squares = fit.column_edf, fit.standardised**2 / noise
-        place = np.cumsum(edf[first_knot:]) - edf[first_knot:] / 2
-        window = np.eye(len(edf))
-        window[first_knot:, first_knot:] = np.exp(-0.5 * ((place[:, None] - place) / WINDOW) ** 2)
-        ratio = (window @ squares + POOLED_EDF) / (window @ edf + POOLED_EDF)
-        fit = fit_ridge(design, z, fit.variances * ratio**OVERSHOOT, against_noise(noise))
-    return fit
+        sums = np.column_stack([fit.standardised**2 / noise, fit.column_edf])
+        edf = fit.column_edf[first_knot:]
+        place = (np.cumsum(edf) - edf / 2) * (0.5**0.5 / WINDOW)
+        sums[first_knot:] = np.exp(-np.square(place[:, None] - place)) @ sums[first_knot:]
+        squares, edf = sums.T + POOLED_EDF
+        variances = fit.variances * (squares / edf) ** OVERSHOOT
+        if rescale:
+            fit = Spectrum(design, z, variances).best(against_noise(noise))
+        else:
+            fit = ridge_at(design, z, variances)
+    if rescale:
+        return fit
+    ratio = (fit.standardised @ fit.standardised / noise + POOLED_EDF) / (fit.edf + POOLED_EDF)
+    return ridge_at(design, z, fit.variances * ratio**2)

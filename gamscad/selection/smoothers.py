@@ -45,7 +45,8 @@ UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst o
 class Criterion:
     gamma: float
     select: bool = False
-    tests_lines: bool = False  # whether a line must pass the test of linearity
+    # Under "lqa", whose bands keep their numbers, no line is tested and local ridges are rescaled.
+    is_default: bool = False
 
     @property
     def price(self) -> float:
@@ -101,9 +102,9 @@ class SmootherComparison:
             self.dictionaries = [Dictionary.of_degree(curved, d) for d in own.space.usable_degrees]
         price = criterion.price * (CONSTRAINED_PRICE if own.space.shapes else 1)
         for dictionary in self.dictionaries:
-            self.smoothers += _ridges(dictionary, noise, price)
+            self.smoothers += _ridges(dictionary, noise, price, criterion)
             if own.space.shapes:
-                self.smoothers += _ridges(dictionary, CONSTRAINED_NOISE * noise, price)
+                self.smoothers += _ridges(dictionary, CONSTRAINED_NOISE * noise, price, criterion)
             if not own.space.is_departure:  # only its shrinkage tells it from the common curve
                 self.smoothers += _free_knots(
                     dictionary, curved.z, noise, KNOT_DF * criterion.price
@@ -164,7 +165,11 @@ class SmootherComparison:
     @cached_property
     def block(self) -> PenalisedBlock:
         """The best smoother, for the other smooths to be fitted beside."""
-        return self.partial.own.ridge_block(self.best.curves, np.sum(self.best.root**2, axis=0))
+        root, curves = self.best.root, self.best.curves
+        if self.best.kind != "local":  # whose columns alone are not orthogonal
+            return self.partial.own.ridge_block(curves, np.sum(root**2, axis=0))
+        kept, axes = np.linalg.eigh(root.T @ root)
+        return self.partial.own.ridge_block(curves @ axes, kept)
 
     def shrinkage(self, span: Floats) -> Floats:
         """The quadratic penalty under which a fit within ``span`` shrinks as the average does."""
@@ -203,16 +208,19 @@ class SmootherComparison:
         return even - self.scores.min() if few or even - self._best("local") > UNEVEN else 0.0
 
 
-def _ridges(dictionary: Dictionary, noise: float, price: float) -> Iterator[Smoother]:
+def _ridges(
+    dictionary: Dictionary, noise: float, price: float, criterion: Criterion
+) -> Iterator[Smoother]:
     """A ridge with one variance for all knots, and one whose variances follow the curve."""
     even, first = dictionary.even_ridge(against_noise(noise)), dictionary.first_knot
-    ridges = [("even", even)]
+    ridges = {"even": even}
     if even.column_edf[first:].sum() > WINDOW:  # else one window would hold all of it
-        ridges.append(("local", localise(dictionary.design, dictionary.z, even, first, noise)))
-    for kind, ridge in ridges:
-        if (edf := ridge.kept.sum()) > 0.5:  # anything less is the straight line again
-            root = dictionary.frame @ (ridge.directions * np.sqrt(ridge.kept))
-            yield Smoother(kind, root, dictionary.curves @ ridge.recipes, price * edf)
+        rescale = not criterion.is_default
+        ridges["local"] = localise(dictionary.design, dictionary.z, even, first, noise, rescale)
+    for kind, ridge in ridges.items():
+        if ridge.edf > 0.5:  # anything less is the straight line again
+            root, curves = dictionary.frame @ ridge.root, dictionary.curves @ ridge.recipes
+            yield Smoother(kind, root, curves, price * ridge.edf)
 
 
 def _free_knots(
