@@ -39,6 +39,7 @@ class Scoring:
     price: float  # of a degree of freedom
     spare: float  # the rows less the degrees of freedom of the fit so far
     least_cost: float  # of a knot, if the user has fixed λ
+    lack_of_fit: float  # a break in a curve must stand out from what the grid misses everywhere
 
     def deviance(self, rss: float) -> float:
         return float(self.problem.deviance(rss, self.spare))
@@ -48,9 +49,9 @@ class Scoring:
 
     def costs(self, degree: int | None) -> dict[int, float]:
         extra, degrees = (IN_A_CURVE_DF, [0, 1]) if degree is None else (0, [degree])
+        price = self.price * (self.lack_of_fit if degree is None else 1)
         return {
-            d: max(self.price * ((KNOT_DF if d else JUMP_DF) + extra), self.least_cost)
-            for d in degrees
+            d: max(price * ((KNOT_DF if d else JUMP_DF) + extra), self.least_cost) for d in degrees
         }
 
     def of(self, smoother: Smoother, comparison: SmootherComparison, rss: float) -> float:
@@ -105,7 +106,10 @@ class BreakSearch:
             several_values & free,
         )
 
-    def propose(self, degree: int | None, start: Places, most: int) -> Proposal:
+    def propose(
+        self, degree: int | None, start: Places, most: int, bar: float = np.inf
+    ) -> Proposal:
+        """A spline gains or loses knots only if moving those of the start gets it below ``bar``."""
         if degree is None:
             return self._in_a_curve(start, most)
         grid, line = self.space.grid, self.space.straight.degree
@@ -117,15 +121,18 @@ class BreakSearch:
             self.scoring.costs(degree),
         )
         knots = problem.merge(sorted({problem.at(place, degree) for place, _ in start}))
-        if self.space.n_knots is None:
-            knots = problem.search(knots, costs, most)
-        else:
-            knots = problem.exactly(self.space.n_knots, knots, degree)
-        rss, powers = problem.residual(knots), whole.shape[1] - (degree < line)
-        score = (
-            self.scoring.deviance(rss) + costs[degree] * len(knots) + self.scoring.price * powers
-        )
-        return Proposal(degree, problem, knots, rss, score)
+        powers = whole.shape[1] - (degree < line)
+
+        def scored(knots: Knots) -> Proposal:
+            rss, cost = problem.residual(knots), costs[degree] * len(knots)
+            score = self.scoring.deviance(rss) + cost + self.scoring.price * powers
+            return Proposal(degree, problem, knots, rss, score)
+
+        if self.space.n_knots is not None:
+            return scored(problem.exactly(self.space.n_knots, knots, degree))
+        if bar < np.inf and (moved := scored(problem.slide(knots))).score > bar:
+            return moved
+        return scored(problem.search(knots, costs, most))
 
     @cached_property
     def _curve(self) -> Dictionary:

@@ -8,7 +8,8 @@ the least-squares approximation of the deviance, and PIRLS then converges on the
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from weakref import WeakSet
 
 from gamscad._typing import Floats
 from gamscad.options import FitOptions
@@ -17,19 +18,19 @@ from gamscad.selection.exact_jumps import move_jumps
 from gamscad.selection.knots import select_knots
 from gamscad.selection.paper import Fold, LambdaSearch
 from gamscad.selection.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
-from gamscad.selection.places import place_breaks
-from gamscad.selection.refinement import refine
-from gamscad.selection.residuals import examine
-from gamscad.selection.smoothers import Criterion
+from gamscad.selection.places import NAMED_LEAD, place_breaks
+from gamscad.selection.refinement import double, local_noise, refine
+from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.passes import FOLDS
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable
-from gamscad.splines.space import ZERO, Space
+from gamscad.splines.space import ZERO, Space, SplineSpace
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
 MOST_REFINEMENTS = 8
 MOST_PLACINGS = 3
+CATCH_UP = 4  # rounds, within which a smooth curve must be able to reach the best fit
 
 
 @dataclass(frozen=True)
@@ -59,17 +60,16 @@ def select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -
         before = best.fit.state.problem.layout.spaces
         if not (best.fit.state.has_objective and (spaces := move_jumps(best.fit))):
             break
-        known = {term: curve for term, curve in enumerate(best.proposed) if term not in spaces}
-        state = best.fit.state.with_spaces(spaces)
-        best = steps.select(state, best.criterion, known)
+        best = steps.on_grids(best, spaces)
         if all(_places(space) == _places(before[term]) for term, space in spaces.items()):
             break
     return replace(best, fit=best.fit.resume(tick))
 
 
-def _is_better(new: Selection, old: Selection) -> bool:
-    price, noise = new.criterion.price, new.fit.noise
-    return new.fit.risk(price, noise) < old.fit.risk(price, noise) - 1
+def _gain(new: Selection, old: Selection, least_noise: float = 0.0) -> float:
+    """The fall in the risk, in noise variances."""
+    price, noise = new.criterion.price, max(new.fit.noise, least_noise)
+    return old.fit.risk(price, noise) - new.fit.risk(price, noise)
 
 
 def _places(space: Space) -> list[float]:
@@ -80,18 +80,28 @@ def _places(space: Space) -> list[float]:
 class _Steps:
     options: FitOptions
     tick: Callable[[], object]
+    unbroken: WeakSet[SmootherComparison] = field(default_factory=WeakSet)  # searched in vain
 
     def select(
         self, state: PirlsState, criterion: Criterion, known: Mapping[int, PilotCurve]
     ) -> Selection:
         return _select_and_fit(state, criterion, known, self.options, self.tick)
 
+    def _is_unbroken(self, curve: PilotCurve) -> bool:
+        return isinstance(curve, SmootherComparison) and curve in self.unbroken
+
     def place(self, best: Selection) -> Selection:
         """Free the kinks and jumps, and select again around them."""
         for round in range(MOST_PLACINGS):
             before, criterion = best.fit, best.criterion
+            curves = {t: c for t, c in enumerate(best.proposed) if not self._is_unbroken(c)}
             state, changed = place_breaks(
-                before, best.proposed, criterion.price, self.options.a, self.tick
+                before, curves, criterion.price, self.options.a, self.tick
+            )
+            self.unbroken.update(
+                curve
+                for term, curve in curves.items()
+                if term not in changed and isinstance(curve, SmootherComparison)
             )
             if not changed:
                 break
@@ -100,29 +110,40 @@ class _Steps:
             # The other smooths were judged against what these breaks have now taken from the noise.
             quieter = best.fit.noise < SWEEP_AGAIN * before.noise and len(best.proposed) > 1
             if quieter:
-                best = self.select(best.fit.state, criterion, {})
+                again = self.select(best.fit.state, criterion, {})
+                if _gain(again, best) < NAMED_LEAD:  # as it can be among nearly collinear smooths
+                    break
+                best = again
             if not quieter and (round or state.family.least_squares):
                 break
         return best
 
     def refine(self, smooth: Selection) -> Selection:
         """Refine the grids while that pays. The breaks are sought afresh on each."""
-        criterion, best = smooth.criterion, self.place(smooth)
-        last, residuals = best, examine(best.fit)
-        for _ in range(MOST_REFINEMENTS):
-            spaces = refine(last.fit, residuals, smooth.fit.state.problem.layout.spaces)
-            if not spaces:
+        for _ in range(MOST_REFINEMENTS):  # first where breaks would only make up for the grid
+            if not (spaces := double(smooth.fit)):
                 break
-            known = {
-                term: curve for term, curve in enumerate(smooth.proposed) if term not in spaces
-            }
-            finer = self.select(smooth.fit.state.with_spaces(spaces), criterion, known)
-            placed = self.place(finer)
-            if not (_is_better(finer, smooth) or _is_better(placed, best)):
+            if _gain(finer := self.on_grids(smooth, spaces), smooth) <= 1:
+                break
+            smooth = finer
+        last = best = self.place(smooth)
+        for _ in range(MOST_REFINEMENTS):
+            coarse = smooth.fit.state.problem.layout.spaces
+            if not (spaces := refine(last.fit, coarse)):
+                break
+            placed = self.place(finer := self.on_grids(smooth, spaces))
+            noise = local_noise(placed.fit, coarse, spaces)
+            if _gain(placed, best, noise) > 1:
+                best = placed
+            # Breaks may be ahead only for as long as the grid is too coarse for a smooth curve.
+            elif _gain(finer, smooth, noise) <= max(1, -_gain(finer, best, noise) / CATCH_UP):
                 break
             smooth, last = finer, placed
-            best, residuals = placed if _is_better(placed, best) else best, examine(last.fit)
         return best
+
+    def on_grids(self, before: Selection, spaces: Mapping[int, SplineSpace]) -> Selection:
+        known = {term: curve for term, curve in enumerate(before.proposed) if term not in spaces}
+        return self.select(before.fit.state.with_spaces(spaces), before.criterion, known)
 
 
 def _select_and_fit(

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.solvers.linalg import invert_lower, orthonormal_columns, with_rows
+from gamscad.solvers.linalg import column_lengths, invert_lower, orthonormal_columns, svd, with_rows
 
 FEWEST_ROWS = 3  # between two knots, and beyond the outer ones
 MOST_SWEEPS = 20
@@ -97,14 +97,20 @@ class FreeKnots:
         along = self.z @ orthonormal_columns(self.design(knots))
         return self.rss - float(along @ along)
 
+    def residuals(self, knots: Knots) -> Floats:
+        span = orthonormal_columns(self.design(knots))
+        return self.z - span @ (self.z @ span)
+
     def misfit(self, knots: Knots) -> float:
         return self.deviance(self.residual(knots))
 
     def coefficients(self, knots: Knots) -> tuple[Floats, Floats]:
         """Those of the knots and then of their directions, and a root of their covariance."""
         design = self.design(knots, directions=True)
-        lengths = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-        root = np.linalg.pinv(design / lengths, 1e-10) / lengths[:, None]
+        lengths = np.maximum(column_lengths(design), 1e-300)
+        left, sizes, right = svd(design / lengths)
+        seen = sizes > 1e-10 * sizes.max(initial=0)
+        root = (right[seen].T / sizes[seen] / lengths[:, None]) @ left[:, seen].T
         if self.sum_to_zero:
             root = np.vstack([-root[: len(knots) - 1].sum(axis=0), root])
         return root @ self.z, root
@@ -171,6 +177,11 @@ class FreeKnots:
             if (found := self.misfit(trial)) < misfit and self._are_allowed(trial):
                 knots, misfit = trial, found
         return sorted(knots), misfit
+
+    def slide(self, knots: Knots) -> Knots:
+        """One step of all at once, if that helps."""
+        trial = self._gauss_newton(knots) if knots else knots
+        return trial if self.residual(trial) < self.residual(knots) else knots
 
     def _are_allowed(self, knots: Knots) -> bool:
         return all(

@@ -7,7 +7,7 @@ clearly better than every smoother of the pilot fit.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from gamscad.selection.break_intervals import describe, place_profile
 from gamscad.selection.break_search import BreakSearch, Places, Proposal, Scoring
 from gamscad.selection.knots import threshold
 from gamscad.selection.pilot import PilotCurve, even_ridge_block
+from gamscad.selection.residuals import too_coarse
 from gamscad.selection.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.passes import values_in_cells
@@ -29,6 +30,7 @@ from gamscad.splines.space import SplineSpace
 CLEAR_LEAD = 2.0  # in noise variances, that a proposal needs over the pilot's smoothers
 NAMED_LEAD = -8.0  # the same, if the user asked for straight pieces
 SLACK = 4.0  # by which a proposal may fall short of that on the coarse grid
+UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cells can show
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
 MOST_UNASKED = {None: 5, 0: 15, 1: 8, 2: 3, 3: 3}  # free knots of a plain smooth, by its degree
 MOST_ZOOMS = 12
@@ -38,20 +40,23 @@ RESOLVED_CELLS = 8  # across a kink's plausible places
 
 def place_breaks(
     fit: PirlsResult,
-    curves: Sequence[PilotCurve],
+    curves: Mapping[int, PilotCurve],
     price: float,
     a: float,
     tick: Callable[[], object],
 ) -> tuple[PirlsState, list[int]]:
-    """The state with breaks in its spaces, and the smooths whose spaces were changed."""
+    """The state with breaks in the spaces of these curves, and the smooths that were changed."""
     state, changed = fit.state, list[int]()
     blocks = [own.penalised(spec) for own, spec in zip(state.problem.grams, fit.specs, strict=True)]
+    misses = too_coarse(fit)
     for term in np.argsort(-fit.edf[:-1]).tolist():
         problem, space = state.problem, state.problem.layout.spaces[term]
-        if not isinstance(space, SplineSpace) or not space.has_free_knots:
+        if not (term in curves and isinstance(space, SplineSpace) and space.has_free_knots):
             continue
         least = (threshold(space.lam or 0, a) ** 2) * problem.weight / fit.noise
-        scoring = Scoring(problem, price, max(problem.nobs - fit.edf.sum(), 1), least)
+        scoring = Scoring(
+            problem, price, max(problem.nobs - fit.edf.sum(), 1), least, misses.get(term, 1)
+        )
         placed = _Placing(state, blocks, term, space, curves[term], scoring).run()
         tick()
         if placed is None:
@@ -108,14 +113,15 @@ class _Placing:
 
     def _may_have_jumps(self, proposal: Proposal, search: BreakSearch) -> bool:
         """A jump within a cell leaves a misfit that only a finer grid can remove."""
-        if proposal.degree is None:
-            return 0 < len(proposal.knots) <= self._most(None)
-        if proposal.degree:
+        degrees, problem = [knot.degree for knot in proposal.knots], proposal.problem
+        if proposal.degree or degrees in ([], [1]):  # a jump may stand as two kinks
             return False
-        sizes = proposal.problem.coefficients(proposal.knots)[0]
-        own, noise = search.partial.own, self.scoring.noise(proposal.rss)
-        misfit = np.sum(np.square(sizes)) * own.weight / search.space.grid.cells / 2
-        return bool(self._lead(proposal, search) + misfit / noise > -SLACK)
+        own, grid = search.partial.own, search.space.grid
+        left = search.partial.at_pseudo_rows(problem.residuals(proposal.knots))
+        cells = grid.unwrapped_cells(np.array([place for place, _ in proposal.places]))
+        near = np.isin(own.row_cells, (cells[:, None] + [-1, 0, 1]) % grid.cells)
+        misfit = UNSEEN * np.sum(left[near] ** 2) / self.scoring.noise(proposal.rss)
+        return bool(self._lead(proposal, search) + misfit > -SLACK)
 
     def _most(self, degree: int | None) -> int:
         """More free knots than this are a curve's approximation, and their places mean nothing."""
@@ -152,7 +158,9 @@ class _Placing:
             if len(start) <= 1.5 * self._most(degree) and (
                 space.is_piecewise_linear or self._may_win(degree, pilot)
             ):
-                yield self._propose(search, degree, start)
+                # Knots of a smooth spline gain little off the grid, where the pilot has searched.
+                bar = self._bar(degree, search) + SLACK if degree > 1 else np.inf
+                yield search.propose(degree, start, self._most(degree) + 1, bar)
         if space.may_jump:
             yield (mixed := self._propose(search, None, []))
             if mixed.knots:  # jumps alone, on a level line
@@ -171,22 +179,21 @@ class _Placing:
 
     def _lead(self, proposal: Proposal, search: BreakSearch) -> float:
         """Over the best smoother of the pilot, less the lead that it needs."""
-        space, pilot = self.space, self.curve
+        space, fewest = self.space, not self.space.is_piecewise_linear
         if space.base is not None or space.n_knots is not None:
             return 0.0
-        assert isinstance(pilot, SmootherComparison)
-        if (
-            not (not space.is_piecewise_linear)
-            <= len(proposal.knots)
-            <= self._most(proposal.degree)
-        ):
+        if not fewest <= len(proposal.knots) <= self._most(proposal.degree):
             return -np.inf
-        others = [
-            s for s in pilot.smoothers if not (s.subset and s.subset[0].degree == proposal.degree)
-        ]
+        return self._bar(proposal.degree, search) - proposal.score
+
+    def _bar(self, degree: int | None, search: BreakSearch) -> float:
+        """The score that a proposal must get below."""
+        pilot = self.curve
+        assert isinstance(pilot, SmootherComparison)
+        others = [s for s in pilot.smoothers if not (s.subset and s.subset[0].degree == degree)]
         scores = [self.scoring.of(smoother, pilot, search.curved.rss) for smoother in others]
-        best = min(scores, default=np.inf)
-        return best - proposal.score - (NAMED_LEAD if space.is_piecewise_linear else CLEAR_LEAD)
+        lead = NAMED_LEAD if self.space.is_piecewise_linear else CLEAR_LEAD
+        return min(scores, default=np.inf) - lead
 
     def _zoom(self, search: BreakSearch, proposals: list[Proposal], first: bool) -> Floats | None:
         """The extra breaks of the next grid, or None if there is nothing left to resolve."""

@@ -2,62 +2,90 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gamscad._typing import Floats, Ints
-from gamscad.selection.residuals import Residuals
+from gamscad._typing import Ints
+from gamscad.selection.free_knots import FEWEST_ROWS
+from gamscad.selection.residuals import cell_misfit, examine, residuals_by_value, too_coarse
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.problem import TermGram
 from gamscad.splines.candidates import subdivide
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import Space, SplineSpace, SplineSpec
+from gamscad.splines.space import Space, SplineSpace
 
 CROWDED = 2  # cells or fewer between two knots
-MOST_EDF = 400  # beyond this, another round of selection takes too long
+STAIRS = 4  # free knots, which may stand for a narrow peak if they are that close together
 MOST_CELLS = 400  # in one smooth
 MOST_CELLS_IN_ALL = 1000
+SPIKES = 4  # differences between neighbours that may be a jump or a peak, and not noise
 
 
-def refine(
-    fit: PirlsResult, residuals: Residuals, spaces: Sequence[Space]
-) -> dict[int, SplineSpace]:
-    """Those of the ``spaces``, which have no breaks, that need a finer grid, and on that grid."""
-    if fit.edf.sum() > MOST_EDF:
-        return {}
-    problem = fit.state.problem
+def double(fit: PirlsResult) -> dict[int, SplineSpace]:
+    """The splines whose grids are too coarse throughout, with every cell split."""
+    spaces, misses = fit.state.problem.layout.spaces, too_coarse(fit)
+    worst_first = sorted(misses, key=lambda term: -misses[term])
+    return _split(spaces, {t: np.arange(spaces[t].margins[0].cells) for t in worst_first})
+
+
+def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
+    """Those of the ``spaces``, which have no breaks, that need finer cells here and there."""
+    problem, residuals = fit.state.problem, examine(fit)
     in_all = sum(space.size // ORDER for space in problem.layout.spaces)
     by_chance = 12.5 + 2 * np.log(in_all)  # some cell's χ² on 4 df passes this once in 50 fits
-    grids = {}
-    for term, own in enumerate(problem.grams):
-        if not isinstance(own.space, SplineSpace) or (sketch := own.space.data) is None:
+    wanted, misses = {}, {}
+    for term, (own, space, spec) in enumerate(zip(problem.grams, spaces, fit.specs, strict=True)):
+        if not isinstance(space, SplineSpace) or space.data is None:
             continue
-        misfit = np.minimum(_misfit(own, residuals.plain), _misfit(own, residuals.clipped))
-        cells = _around(np.flatnonzero(misfit > by_chance), 1, own.space.grid)
-        if fit.specs[term].abruptness > residuals.outliers:  # knots also crowd around an outlier
-            cells = np.union1d(cells, _crowded_cells(own.space.grid, fit.specs[term]))
-        space, fitted = spaces[term], own.space.grid
-        assert isinstance(space, SplineSpace)
-        middles = (fitted.breaks[cells] + fitted.breaks[cells + 1]) / 2
-        grid = subdivide(space.grid, sketch, np.unique(space.grid.unwrapped_cells(middles)))
-        if space.grid.cells < grid.cells <= MOST_CELLS:
-            grids[term] = replace(space, grid=grid)
-            in_all += grid.cells - space.grid.cells
-    return grids if in_all <= MOST_CELLS_IN_ALL else {}
+        (fitted,), grid = own.space.margins, space.grid
+        misfit = np.minimum(cell_misfit(own, residuals.plain), cell_misfit(own, residuals.clipped))
+        cells = _around(np.flatnonzero(misfit > by_chance), 1, fitted)
+        if spec.abruptness > residuals.outliers:  # knots also crowd around an outlier
+            cells = np.union1d(cells, _crowded_cells(fitted, spec.knots + (not grid.periodic), 2))
+        cells = grid.unwrapped_cells((fitted.breaks[cells] + fitted.breaks[cells + 1]) / 2)
+        if space.may_jump and len(spec.breaks) >= STAIRS:
+            places = grid.unwrapped_cells(np.array([found.place for found in spec.breaks]))
+            cells = np.append(cells, _crowded_cells(grid, places, STAIRS))
+        if len(cells):
+            wanted[term], misses[term] = np.unique(cells), misfit.sum()
+    return _split(spaces, {t: wanted[t] for t in sorted(misses, key=lambda term: -misses[term])})
 
 
-def _misfit(own: TermGram, products: Floats) -> Floats:
-    """How much of the residuals a cubic of its own would explain in each cell."""
-    along = own.pseudo_response(products[own.block, None])[:, 0]
-    return np.bincount(own.row_cells, along**2, own.space.size // ORDER).astype(float)
+def _split(spaces: Sequence[Space], cells: Mapping[int, Ints]) -> dict[int, SplineSpace]:
+    """In the order given, for as long as the limits allow."""
+    room, finer = MOST_CELLS_IN_ALL - sum(space.size // ORDER for space in spaces), {}
+    for term, own in cells.items():
+        space = spaces[term]
+        assert isinstance(space, SplineSpace) and space.data is not None
+        grid = subdivide(space.grid, space.data, own)
+        if 0 < (added := grid.cells - space.grid.cells) <= room and grid.cells <= MOST_CELLS:
+            finer[term], room = replace(space, grid=grid), room - added
+    return finer
 
 
-def _crowded_cells(grid: Grid, spec: SplineSpec) -> Ints:
-    """Cells around knots that sit about as close together as the grid lets them."""
-    breaks = spec.knots + (not grid.periodic)
-    return _around(breaks[:-1][np.diff(breaks) <= CROWDED], CROWDED, grid)
+def local_noise(fit: PirlsResult, coarse: Sequence[Space], finer: Mapping[int, Space]) -> float:
+    """The noise variance in the cells that are split, from neighbouring values of the covariate.
+
+    Differences between neighbours (Rice, 1984) hold little of the curve. They show the noise where
+    it is greater than elsewhere, or where rows are repeated. A value with enough rows to show a
+    mean of its own is left out, as that mean may be worth a knot.
+    """
+    differences = []
+    for term, (values, sums, weights, rows) in residuals_by_value(fit, list(finer)).items():
+        old, new = coarse[term].margins[0], finer[term].margins[0]
+        split = old.unwrapped_cells(np.setdiff1d(new.breaks, old.breaks))
+        squares = np.diff(sums / weights) ** 2 / (1 / weights[1:] + 1 / weights[:-1])
+        squares *= np.maximum(rows[1:], rows[:-1]) < FEWEST_ROWS
+        differences.append(squares[np.isin(old.unwrapped_cells(values[1:]), split)])
+    usual = np.sort(np.concatenate(differences))[:-SPIKES]
+    return float(usual.mean()) if len(usual) else 0.0
+
+
+def _crowded_cells(grid: Grid, breaks: Ints, run: int) -> Ints:
+    """Cells around each ``run`` of these breaks that is about as close as the grid allows."""
+    firsts, lasts = breaks[: 1 - run], breaks[run - 1 :]
+    return _around(firsts[lasts - firsts <= CROWDED], CROWDED, grid)
 
 
 def _around(cells: Ints, reach: int, grid: Grid) -> Ints:

@@ -1,4 +1,4 @@
-"""One look at a fit's residuals: where they are patterned, and whether outliers explain that."""
+"""A look at a fit's residuals: where they are patterned, and whether outliers explain that."""
 
 from __future__ import annotations
 
@@ -11,8 +11,12 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.problem import TermGram
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
+from gamscad.splines.grid import ORDER
+from gamscad.splines.space import SplineSpace
 
+SATURATED = 0.75  # degrees of freedom for each cell
 CLIP = 2.5  # standard deviations
 OUTLIERS_MATTER_BELOW = 500  # rows; beyond that one row's pull on a cell fades as 1 / n
 
@@ -31,12 +35,76 @@ def examine(fit: PirlsResult) -> Residuals:
     clipped, (squares, fourths, outliers) = np.split(
         state.given_effects(state.source).source.total(summarise), [-3]
     )
-    cross = problem.cross
-    plain = (cross.rhs - cross.gram @ (state.coefficients - state.origin)) / sigma
     # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
     heavy = problem.scale is None and fit.noise > problem.resolution
     heavy = heavy and n * fourths > squares**2 * (3 + 2 * np.sqrt(24 / n))
-    return Residuals(plain, clipped, heavy * min(1, OUTLIERS_MATTER_BELOW / n) * outliers)
+    return Residuals(_products(fit), clipped, heavy * min(1, OUTLIERS_MATTER_BELOW / n) * outliers)
+
+
+def _products(fit: PirlsResult) -> Floats:
+    state, cross = fit.state, fit.state.problem.cross
+    return (cross.rhs - cross.gram @ (state.coefficients - state.origin)) / np.sqrt(fit.noise)
+
+
+def cell_misfit(own: TermGram, products: Floats) -> Floats:
+    """How much of the residuals a cubic of its own would explain in each cell."""
+    along = own.pseudo_response(products[own.block, None])[:, 0]
+    return np.bincount(own.row_cells, along**2, own.space.size // ORDER).astype(float)
+
+
+def too_coarse(fit: PirlsResult) -> dict[int, float]:
+    """The splines that use most candidates and still miss, with their misfit over chance."""
+    grams, found = fit.state.problem.grams, {}
+    full = [
+        term
+        for term, own in enumerate(grams)
+        if isinstance(space := own.space, SplineSpace) and space.data is not None
+        if fit.edf[term] > SATURATED * (len(space.sites) + 1)
+    ]
+    products = _products(fit) if full else np.empty(0)
+    for term in full:
+        df = max(len(grams[term].row_cells) - fit.edf[term], 1)
+        if (ratio := cell_misfit(grams[term], products).sum() / df) > 1 + 3 * np.sqrt(2 / df):
+            found[term] = float(ratio)
+    return found
+
+
+def residuals_by_value(fit: PirlsResult, terms: list[int]) -> dict[int, Floats]:
+    """By spline: its covariate's values, their weighted sums of residuals, weights and rows."""
+    state, sketches = fit.state, {}
+    for term in terms:
+        space = state.problem.layout.spaces[term]
+        assert isinstance(space, SplineSpace) and space.data is not None
+        sketches[term] = space.data
+    values = {term: sketch.values for term, sketch in sketches.items()}
+    summarise = partial(_by_value, state.problem.layout, state.family, state.coefficients, values)
+    sums = state.given_effects(state.source).source.total(summarise)
+    parts = np.split(sums, np.cumsum([len(own) for own in values.values()])[:-1], axis=1)
+    return {
+        term: np.vstack([sketch.values, part, sketch.counts])[:, part[1] > 0]
+        for (term, sketch), part in zip(sketches.items(), parts, strict=True)
+    }
+
+
+def _by_value(
+    layout: Layout,
+    family: Family,
+    coefficients: Floats,
+    values: dict[int, Floats],
+    chunks: Iterable[Rows],
+) -> Floats:
+    sums = [np.zeros((2, len(own))) for own in values.values()]
+    for rows in chunks:
+        eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
+        working = family.working_rows(rows.y, eta, rows.weights)
+        assert working is not None
+        for (term, own), total in zip(values.items(), sums, strict=True):
+            (grid,), (x,) = layout.spaces[term].margins, rows.inputs.x[term]
+            by, middles = rows.inputs.by[term], (own[1:] + own[:-1]) / 2
+            nearest = np.searchsorted(middles, grid.wrap(x))
+            weights = working.weights * rows.frequencies * by
+            total += [np.bincount(nearest, weights * v, len(own)) for v in (working.residuals, by)]
+    return np.hstack(sums)
 
 
 def _summarise(

@@ -47,8 +47,12 @@ class PartialProblem:
 
     def functionals(self, directions: Floats) -> Floats:
         """The rows ``F`` for which ``F @ curve`` is ``directions.T @ design(curve)``."""
+        return self.own.pull_back(self.at_pseudo_rows(directions)).T
+
+    def at_pseudo_rows(self, directions: Floats) -> Floats:
+        """The transpose of the map from pseudo-rows to a design."""
         left = (directions - self.taken @ (self.taken.T @ directions))[: len(self.own.row_cells)]
-        return self.own.pull_back(left if self.root is None else self.root.T @ left).T
+        return left if self.root is None else self.root.T @ left
 
     def beyond(self, curves: Floats) -> PartialProblem:
         """The problem that remains once these curves are in the model, unpenalised."""

@@ -187,3 +187,16 @@ def test_two_knots_beat_every_pair_on_a_grid():
 def test_n_knots_is_checked(term, options, words):
     with pytest.raises(gamscad.InputError, match=words):
         fit(f"y ~ {term}", kinked(), **options)
+
+
+def test_a_grid_that_is_too_coarse_for_a_wave_gets_no_break(monkeypatch):
+    monkeypatch.setattr("gamscad.terms.spline.CANDIDATES_IN_ALL", 12)  # as among 50 smooths
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=20_000)
+    data = {"x": x, "y": rng.normal(np.sin(11 * np.pi * x))}
+    result = fit("y ~ s(x)", data)
+    assert rms(result.fittedvalues - np.sin(11 * np.pi * x)) < 0.05
+    assert result.knots["degree"].min() > 1
+    monkeypatch.setattr("gamscad.selection.refinement.MOST_CELLS_IN_ALL", 13)
+    assert fit("y ~ s(x)", data).knots["degree"].min() > 1
+    assert 0 in fit("I(y + 5 * (x > 0.3)) ~ s(x)", data).knots["degree"].tolist()

@@ -132,3 +132,11 @@ def test_a_lambda_for_each_term_does_no_worse(frame):
     shared, own = (fit(formula, frame, per_term=flag) for flag in (False, True))
     assert set(own.path["term"]) == {"all", "s(x)", "s(z)"}
     assert own.path["criterion"].min() <= shared.path["criterion"].min()
+
+
+def test_repeated_rows_with_uneven_noise_do_not_earn_a_knot_each():
+    rng = np.random.default_rng(0)
+    x = rng.exponential(size=1000)
+    y = x * rng.binomial(1, 0.5, 1000)
+    result = fit("y ~ s(x)", {"x": np.tile(x, 2), "y": np.tile(y, 2)})
+    assert len(result.knots) < 40
