@@ -52,7 +52,7 @@ def excess_variance(fit: PirlsResult) -> Floats:
 def _score_variance(
     layout: Layout, family: Family, coefficients: Floats, chunks: Iterable[Rows]
 ) -> Floats:
-    sums = Accumulator(layout.size)
+    sums = Accumulator(layout)
     for rows in chunks:
         design = DesignRows.of(layout, rows.inputs)
         eta = design.times(coefficients) + rows.inputs.offset

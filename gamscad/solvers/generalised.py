@@ -159,7 +159,7 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
     layout, covariance = point.layout, point.covariance
     size, count = layout.size * with_basis, covariance.root.shape[0] if covariance.roots else 0
     sums, gram, basis = (
-        Accumulator(size),
+        Accumulator(layout if with_basis else Layout(np.empty(0), [])),
         sparse.csr_array((count, count)),
         sparse.csr_array((count, size)),
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol
@@ -65,16 +65,18 @@ def _adjusted(
 class Linearisation:
     """The weighted least-squares problem that approximates the deviance at one fit."""
 
-    cross: CrossProducts
+    sums: Accumulator
     deviance: float
     pearson: float
 
     def __add__(self, other: Linearisation) -> Linearisation:
         return Linearisation(
-            self.cross + other.cross,
-            self.deviance + other.deviance,
-            self.pearson + other.pearson,
+            self.sums + other.sums, self.deviance + other.deviance, self.pearson + other.pearson
         )
+
+    @cached_property
+    def cross(self) -> CrossProducts:
+        return self.sums.result()
 
 
 def linearise(
@@ -91,18 +93,19 @@ def linearise(
     With ``fold=(seed, number)``, only the rows of that cross-validation fold count. The
     deviance is infinite if the fit leaves the range that the family allows.
     """
-    return source.total(partial(_linearise, layout, family, coefficients, level, fold))
+    return source.total(partial(linearise_rows, layout, family, coefficients, level, fold=fold))
 
 
-def _linearise(
+def linearise_rows(
     layout: Layout,
     family: Family,
     coefficients: Floats | None,
     level: float,
-    fold: tuple[int, int] | None,
     chunks: Iterable[Rows],
+    fold: tuple[int, int] | None = None,
+    only: Collection[int] | None = None,
 ) -> Linearisation:
-    sums, deviance, pearson = Accumulator(layout.size), 0.0, 0.0
+    sums, deviance, pearson = Accumulator(layout, only), 0.0, 0.0
     for rows in chunks:
         design, offset = DesignRows.of(layout, rows.inputs), rows.inputs.offset
         sums.add_sums(design, rows)
@@ -121,22 +124,22 @@ def _linearise(
         else:
             eta = design.times(coefficients) + offset
         if (working := family.working_rows(rows.y, eta, rows.weights, counts)) is None:
-            return Linearisation(sums.result(), np.inf, np.inf)
+            return Linearisation(sums, np.inf, np.inf)
         weights, deviance = working.weights * counts, deviance + working.deviance
         pearson += float(weights @ working.residuals**2)
         sums.add(design, eta - offset - level + working.residuals, weights)
-    return Linearisation(sums.result(), deviance, pearson)
+    return Linearisation(sums, deviance, pearson)
 
 
 def unweighted_gram(source: Source, layout: Layout) -> Floats:
-    return source.total(partial(_unweighted_gram, layout))
+    return source.total(partial(_unweighted_gram, layout)).result().gram
 
 
-def _unweighted_gram(layout: Layout, chunks: Iterable[Rows]) -> Floats:
-    sums = Accumulator(layout.size)
+def _unweighted_gram(layout: Layout, chunks: Iterable[Rows]) -> Accumulator:
+    sums = Accumulator(layout)
     for rows in chunks:
         sums.add(DesignRows.of(layout, rows.inputs), rows.y, np.array(rows.frequencies))
-    return sums.result().gram
+    return sums
 
 
 def row_sums(
@@ -189,6 +192,6 @@ def _values_in_cells(
 ) -> QuantileSketch:
     wanted, found = np.isin(np.arange(grid.cells), cells), [np.empty(0)]
     for rows in chunks:
-        x = grid.wrap(rows.inputs.x[smooth][0][rows.inputs.by[smooth] != 0])
-        found.append(x[wanted[np.searchsorted(grid.breaks[1:-1], x)]])
+        (x,), by = rows.inputs.x[smooth], rows.inputs.by[smooth]
+        found.append(grid.wrap(x[wanted[grid.cells_of(x)] & (by != 0)]))
     return QuantileSketch.of(np.concatenate(found))

@@ -28,6 +28,7 @@ from gamscad.solvers.passes import (
     with_effects,
 )
 from gamscad.solvers.problem import WorkingProblem
+from gamscad.solvers.regridding import regridded
 from gamscad.solvers.scad_problem import ScadProblem
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import SplineSpace, SplineSpec
@@ -142,7 +143,15 @@ class PirlsState:
         origin = np.zeros(layout.size)
         origin[layout.parametric] = self.origin[old.parametric]
         state = replace(self, problem=replace(self.problem, layout=layout), origin=origin)
-        return state.at(old.restate(self.coefficients, layout))
+        coefficients = old.restate(self.coefficients, layout)
+        if self.errors or self.is_at_response:
+            return state.at(coefficients)
+        cross = regridded(
+            self.problem.cross, old, layout, self.source, self.family, coefficients, self.level
+        )
+        return replace(
+            state, problem=replace(state.problem, cross=cross), coefficients=coefficients
+        )
 
     def cross_products_of_fold(self, seed: int, number: int) -> CrossProducts:
         layout, fold = self.problem.layout, (seed, number)

@@ -38,6 +38,18 @@ class Rows:
     sampling: Floats
     gaps: Floats | None = None  # in time, from the row before in the same series
 
+    def take(self, rows: Ints) -> Rows:
+        """Some rows, as independent ones: without their random effects' columns and their gaps."""
+        inputs = Inputs(
+            self.inputs.parametric[rows],
+            [[values[rows] for values in x] for x in self.inputs.x],
+            [by[rows] for by in self.inputs.by],
+            self.inputs.offset[rows],
+        )
+        own = self.y, self.weights, self.frequencies, self.sampling
+        y, weights, frequencies, sampling = (values[rows] for values in own)
+        return Rows(inputs, y, weights, frequencies, sampling)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -150,8 +162,10 @@ def _add_runs(first: Ints, values: Floats, coefficients: Floats, result: Floats)
     for run in range(len(first)):
         for row in range(len(result)):
             if first[run, row] >= 0:
+                total = 0.0
                 for i in range(ORDER):
-                    result[row] += values[run, row, i] * coefficients[first[run, row] + i]
+                    total += values[run, row, i] * coefficients[np.uintp(first[run, row] + i)]
+                result[row] += total
 
 
 @compiled()
@@ -159,8 +173,9 @@ def add_transposed(first: Ints, values: Floats, vector: Floats, result: Floats) 
     for run in range(len(first)):
         for row in range(len(vector)):
             if first[run, row] >= 0:
+                top, factor = np.uintp(first[run, row]), vector[row]
                 for i in range(ORDER):
-                    result[first[run, row] + i] += vector[row] * values[run, row, i]
+                    result[top + np.uintp(i)] += factor * values[run, row, i]
 
 
 @compiled(fastmath={"reassoc", "contract"})

@@ -110,6 +110,11 @@ class Grid:
             values,
         )
 
+    def cells_of(self, x: Floats) -> Ints:
+        first, values = np.empty(len(x), dtype=np.intp), np.empty((len(x), ORDER))
+        self.fill(x, np.ones(len(x)), 0, first, values)
+        return first // ORDER
+
     def evaluate(self, curves: Floats, x: Floats, deriv: int = 0) -> Floats:
         """Of one curve, or of each column."""
         first, values = np.empty(len(x), dtype=np.intp), np.empty((len(x), ORDER))
@@ -155,19 +160,26 @@ def _fill(
     start, per_unit = breaks[0], BUCKETS / (breaks[-1] - breaks[0])
     cells_before = np.zeros(BUCKETS + 2, dtype=np.intp)
     for inner in range(1, len(breaks) - 1):
-        cells_before[int((breaks[inner] - start) * per_unit) + 1] += 1
+        cells_before[np.intp((breaks[inner] - start) * per_unit) + 1] += 1
     for bucket in range(BUCKETS + 1):
         cells_before[bucket + 1] += cells_before[bucket]
     for row in range(len(x)):
-        bucket = int(min(max((x[row] - start) * per_unit, 0), BUCKETS))
-        cell, last = cells_before[bucket], cells_before[bucket + 1]
+        here, value = x[row], by[row]
+        place = (here - start) * per_unit
+        bucket = BUCKETS if place > BUCKETS else int(place) if place > 0 else 0
+        cell, last = cells_before[np.uintp(bucket)], cells_before[np.uintp(bucket + 1)]
         while cell < last:
-            middle = (cell + last + 1) // 2
-            cell, last = (middle, last) if breaks[middle] < x[row] else (cell, middle - 1)
-        local = 2 * (x[row] - breaks[cell]) / (breaks[cell + 1] - breaks[cell]) - 1
-        inside = min(max(local, -1.0), 1.0)
-        first[row] = column + ORDER * cell if by[row] != 0 else -1
-        value, lower, beyond = by[row], 0.0, (local - inside) * slopes[int(local > 0)]
+            middle = (cell + last + 1) >> 1
+            cell, last = (middle, last) if breaks[np.uintp(middle)] < here else (cell, middle - 1)
+        low, high = breaks[np.uintp(cell)], breaks[np.uintp(cell + 1)]
+        local = 2 * (here - low) / (high - low) - 1
+        first[row] = column + ORDER * cell if value != 0 else -1
+        if -1 <= local <= 1:
+            for power in range(ORDER):
+                values[row, power] = value
+                value *= local
+            continue
+        end, slope = (1.0, slopes[1]) if local > 0 else (-1.0, slopes[0])
         for power in range(ORDER):
-            values[row, power] = value + power * lower * beyond
-            value, lower = value * inside, value
+            values[row, power] = value + power * value * end * (local - end) * slope
+            value *= end

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from gamscad.splines.design_rows import DesignRows
+from gamscad.terms import spec
+from tests.support import close, fit, with_response
+
+FORMULA = "y ~ s(x) + s(z, by=g) + s(w, period=1) + te(prior, exposure) + g"
+
+
+def pirls_state(family):
+    result = fit(FORMULA, with_response(family, 1200), family, freq_weights="times")
+    return result._state.uncertainty.estimate.fit.state
+
+
+def test_they_are_those_of_the_dense_design(monkeypatch):
+    monkeypatch.setattr(spec, "CHUNK_VALUES", 1)
+    state = pirls_state("gaussian")
+    gram = 0
+    for rows in state.source.cached:
+        design = DesignRows.of(state.problem.layout, rows.inputs).sparse().toarray()
+        gram += design.T * (rows.weights * rows.frequencies) @ design
+    close(state.problem.cross.gram, gram, 1e-9)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_new_grids_get_those_of_a_whole_pass(family):
+    state = pirls_state(family)
+    for extras in ([0.1234, 0.5, 0.5001], [0.7]):  # the second takes the first away again
+        spaces = state.problem.layout.spaces
+        state = state.with_spaces({t: spaces[t].with_extras(np.array(extras)) for t in (0, 2, 4)})
+        found, whole = state.problem.cross, state.at(state.coefficients).problem.cross
+        for name in ("gram", "rhs", "total", "sums"):
+            close(getattr(found, name), getattr(whole, name), 1e-8)
