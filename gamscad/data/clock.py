@@ -41,7 +41,7 @@ class Clock:
 
     def to_numbers(self, column: pd.Series) -> Floats:
         if self.kind == "numbers":
-            return column.to_numpy(dtype=float)
+            return np.asarray(column.values, dtype=float)
         elapsed = column if self.kind == "durations" else column - self.epoch
         return elapsed.to_numpy() / np.timedelta64(1, "D")
 

@@ -101,11 +101,10 @@ def plain_level(level: Any) -> Level:
 
 
 def kind_of(column: pd.Series) -> str:
-    if column.dtype.kind == "M":
+    kind = column.dtype.kind
+    if kind == "M":
         return "dates with a time zone" if column.dt.tz is not None else "dates"
-    if column.dtype.kind in "fiu":
-        return "numbers"
-    return {"b": "booleans", "m": "durations"}.get(column.dtype.kind, "labels")
+    return "numbers" if kind in "fiu" else {"b": "booleans", "m": "durations"}.get(kind, "labels")
 
 
 def _mostly(pattern: re.Pattern[str], column: pd.Series) -> bool:

@@ -39,7 +39,7 @@ class ColumnType:
     @classmethod
     def of(cls, column: pd.Series) -> ColumnType:
         kind = kind_of(column)
-        if column.dtype == "category":
+        if isinstance(column.dtype, pd.CategoricalDtype):
             dtype = "ordered" if column.cat.ordered else "category"
             return cls(kind, dtype, categories=list(column.cat.categories))
         if column.dtype.kind in "Mm":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,13 @@ _LIBRARIES = ("dask", "dask_expr", "pandas", "polars", "pyarrow")
 
 def library_of(data: object) -> str:
     """The table library that this object, or a class that it extends, comes from."""
-    modules = (kind.__module__.partition(".")[0] for kind in type(data).__mro__)
+    own: Any = type(data)
+    return _library_of_class(own)
+
+
+@lru_cache(64)
+def _library_of_class(own: type) -> str:
+    modules = (kind.__module__.partition(".")[0] for kind in own.__mro__)
     return next((module for module in modules if module in _LIBRARIES), "")
 
 

@@ -88,8 +88,20 @@ class Table:
             name: c.repeat(len(index)) for name, c in columns.items() if name not in lengths
         }
         # Results read their rows long after the fit, so the user's later edits must not reach them.
-        own = {name: standardise(name, columns[name]).copy() for name in wanted}
+        positions = pd.RangeIndex(len(index))
+        own = {name: _standard_copy(name, columns[name], positions) for name in wanted}
         return Columns(own, index.copy(deep=True))
+
+
+def _is_float(column: pd.Series) -> bool:
+    """The usual column, on which numpy is many times quicker than pandas."""
+    return column.dtype == np.float64
+
+
+def _standard_copy(name: str, column: pd.Series, positions: pd.Index) -> pd.Series:
+    if _is_float(column):
+        return pd.Series(column.values.copy(), positions, name=column.name, copy=False)
+    return standardise(name, column).copy()
 
 
 def _reindexed(column: pd.Series, index: pd.Index) -> pd.Series:
@@ -111,7 +123,7 @@ class Columns:
     def complete(self) -> Bools:
         complete = np.ones(len(self), dtype=bool)
         for column in self.values.values():
-            complete &= column.notna().to_numpy()
+            complete &= ~np.isnan(column.values) if _is_float(column) else column.notna().to_numpy()
         return complete
 
     @classmethod
@@ -123,6 +135,8 @@ class Columns:
         return cls(values, pd.RangeIndex(sum(map(len, parts))))
 
     def take(self, rows: Any) -> Columns:
+        if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
+            return self
         values = {name: c.iloc[rows].reset_index(drop=True) for name, c in self.values.items()}
         return replace(self, values=values, index=self.index[rows])
 
@@ -135,7 +149,7 @@ class Columns:
         }
         for name, column in values.items():
             if column.dtype.kind == "f":
-                refuse_non_finite(f"Column {name!r}", column.to_numpy(), kept.index)
+                refuse_non_finite(f"Column {name!r}", column.values, kept.index)
         return replace(kept, values=values)
 
 

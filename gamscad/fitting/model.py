@@ -25,6 +25,7 @@ from gamscad.selection.reweighting import estimate
 from gamscad.solvers.aliasing import AliasedTerms
 from gamscad.solvers.passes import Source
 from gamscad.solvers.statistics import as_observed, loses_light_rows, measure
+from gamscad.solvers.threads import one_thread
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.terms.learning import learn
 from gamscad.terms.spec import ModelSpec
@@ -51,6 +52,7 @@ class Model:
             partitions = partitions.mapped(partial(_with_relative_sampling, mean))
         return cls(learn(formula, scope, summary), family, partitions, summary)
 
+    @one_thread
     def fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
         least, greatest = self.summary.weights
         light = RESOLVED_WEIGHT * greatest

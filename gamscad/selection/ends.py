@@ -14,13 +14,11 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.threads import one_thread
 from gamscad.splines.grid import ORDER, Grid
 from gamscad.splines.shapes import SHAPES
 from gamscad.splines.space import Space, SplineSpace
 
 
-@one_thread
 def with_steady_ends(fit: PirlsResult) -> list[Space]:
     problem, spaces = fit.state.problem, list(fit.state.problem.layout.spaces)
     equations = NormalEquations.of_specs(problem, fit.specs)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from gamscad.limits import MOST_CANDIDATES
 from gamscad.options import FitOptions
 from gamscad.selection.reml import Structure
 from gamscad.solvers.passes import Source
-from gamscad.solvers.threads import total_in_threads
+from gamscad.solvers.threads import MANY_ROWS, in_threads, total_in_threads
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import Space
 from gamscad.terms.base import Budget, CovariateSummary
@@ -122,21 +123,21 @@ def _sums(width: int, chunks: Iterable[Rows]) -> Floats:
     sums = np.zeros(4 + width)
     for rows in chunks:
         weights, graded = rows.weights * rows.frequencies, rows.y * (1 - rows.y) != 0
-        columns = [
-            np.ones(len(weights)),
-            rows.y,
-            rows.inputs.offset,
-            graded,
-            rows.inputs.parametric,
-        ]
-        sums += (np.column_stack(columns) * weights[:, None]).sum(axis=0)
+        columns: list[Any] = [1, rows.y, rows.inputs.offset, graded]
+        sums[:4] += [np.sum(weights * column) for column in columns]
+        sums[4:] += (rows.inputs.parametric * weights[:, None]).sum(axis=0)
     return sums
 
 
 def _summarise_covariates(spec: ModelSpec, sample: Sample) -> np.ndarray:
     """An array of objects, so that two of them add term by term."""
-    value_of = spec.evaluator(sample.columns)
-    return np.array([term.summarise(value_of, sample.frequencies) for term in spec.smooths], object)
+    value_of, many = spec.evaluator(sample.columns), len(sample.columns) > MANY_ROWS
+    for use in (use for term in spec.smooths for use in term.uses if many):
+        value_of(use.expression)  # so that the user's functions are called in this thread alone
+    summaries = (in_threads if many else map)(
+        lambda term: term.summarise(value_of, sample.frequencies), spec.smooths
+    )
+    return np.array(list(summaries), object)
 
 
 def _spaces(

@@ -9,7 +9,7 @@ import numpy as np
 
 from gamscad._typing import Ints
 from gamscad.selection.free_knots import FEWEST_ROWS
-from gamscad.selection.residuals import cell_misfit, examine, residuals_by_value, too_coarse
+from gamscad.selection.residuals import Residuals, cell_misfit, residuals_by_value, too_coarse
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.candidates import subdivide
 from gamscad.splines.grid import ORDER, Grid
@@ -31,7 +31,7 @@ def double(fit: PirlsResult) -> dict[int, SplineSpace]:
 
 def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
     """Those of the ``spaces``, which have no breaks, that need finer cells here and there."""
-    problem, residuals = fit.state.problem, examine(fit)
+    problem, residuals = fit.state.problem, Residuals(fit)
     in_all = sum(space.size // ORDER for space in problem.layout.spaces)
     by_chance = 12.5 + 2 * np.log(in_all)  # some cell's χ² on 4 df passes this once in 50 fits
     wanted, misses = {}, {}
@@ -39,9 +39,11 @@ def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
         if not isinstance(space, SplineSpace) or space.data is None:
             continue
         (fitted,), grid = own.space.margins, space.grid
-        misfit = np.minimum(cell_misfit(own, residuals.plain), cell_misfit(own, residuals.clipped))
+        misfit = cell_misfit(own, residuals.plain)
+        if misfit.max() > by_chance:
+            misfit = np.minimum(misfit, cell_misfit(own, residuals.clipped))
         cells = _around(np.flatnonzero(misfit > by_chance), 1, fitted)
-        if spec.abruptness > residuals.outliers:  # knots also crowd around an outlier
+        if spec.abruptness and spec.abruptness > residuals.outliers:  # knots crowd at those too
             cells = np.union1d(cells, _crowded_cells(fitted, spec.knots + (not grid.periodic), 2))
         cells = grid.unwrapped_cells((fitted.breaks[cells] + fitted.breaks[cells + 1]) / 2)
         if space.may_jump and len(spec.breaks) >= STAIRS:

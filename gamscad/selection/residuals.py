@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,27 +23,40 @@ OUTLIERS_MATTER_BELOW = 500  # rows; beyond that one row's pull on a cell fades 
 
 @dataclass(frozen=True)
 class Residuals:
-    plain: Floats  # cross-products of the basis with the standardised residuals
-    clipped: Floats  # the same with outliers pulled in
-    outliers: float  # if the tails are heavy, the sum of their squares
+    """In units of the noise. Only `clipped` and `outliers` read the rows."""
 
+    fit: PirlsResult
 
-def examine(fit: PirlsResult) -> Residuals:
-    state, sigma = fit.state, np.sqrt(fit.noise)
-    problem, n = state.problem, state.problem.nobs
-    summarise = partial(_summarise, problem.layout, state.family, state.coefficients, sigma)
-    clipped, (squares, fourths, outliers) = np.split(
-        state.given_effects(state.source).source.total(summarise), [-3]
-    )
-    # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
-    heavy = problem.scale is None and fit.noise > problem.resolution
-    heavy = heavy and n * fourths > squares**2 * (3 + 2 * np.sqrt(24 / n))
-    return Residuals(_products(fit), clipped, heavy * min(1, OUTLIERS_MATTER_BELOW / n) * outliers)
+    @cached_property
+    def plain(self) -> Floats:
+        """Their cross-products with the basis."""
+        state, cross = self.fit.state, self.fit.state.problem.cross
+        products = cross.rhs - cross.gram @ (state.coefficients - state.origin)
+        return products / np.sqrt(self.fit.noise)
 
+    @cached_property
+    def _sums(self) -> Floats:
+        state, sigma = self.fit.state, np.sqrt(self.fit.noise)
+        summarise = partial(
+            _summarise, state.problem.layout, state.family, state.coefficients, sigma
+        )
+        return state.given_effects(state.source).source.total(summarise)
 
-def _products(fit: PirlsResult) -> Floats:
-    state, cross = fit.state, fit.state.problem.cross
-    return (cross.rhs - cross.gram @ (state.coefficients - state.origin)) / np.sqrt(fit.noise)
+    @property
+    def clipped(self) -> Floats:
+        """The same with outliers pulled in."""
+        return self._sums[:-3]
+
+    @property
+    def outliers(self) -> float:
+        """If the tails are heavy, the sum of their squares."""
+        problem, n = self.fit.state.problem, self.fit.state.problem.nobs
+        # A rare yes among many noes is no outlier, and neither is rounding error in an exact fit.
+        if problem.scale is not None or self.fit.noise <= problem.resolution:
+            return 0.0
+        squares, fourths, outliers = self._sums[-3:]
+        heavy = n * fourths > squares**2 * (3 + 2 * np.sqrt(24 / n))
+        return heavy * min(1, OUTLIERS_MATTER_BELOW / n) * outliers
 
 
 def cell_misfit(own: TermGram, products: Floats) -> Floats:
@@ -54,17 +67,17 @@ def cell_misfit(own: TermGram, products: Floats) -> Floats:
 
 def too_coarse(fit: PirlsResult) -> dict[int, float]:
     """The splines that use most candidates and still miss, with their misfit over chance."""
-    grams, found = fit.state.problem.grams, {}
+    grams, residuals, found = fit.state.problem.grams, Residuals(fit), {}
     full = [
         term
         for term, own in enumerate(grams)
         if isinstance(space := own.space, SplineSpace) and space.data is not None
         if fit.edf[term] > SATURATED * (len(space.sites) + 1)
     ]
-    products = _products(fit) if full else np.empty(0)
     for term in full:
         df = max(len(grams[term].row_cells) - fit.edf[term], 1)
-        if (ratio := cell_misfit(grams[term], products).sum() / df) > 1 + 3 * np.sqrt(2 / df):
+        ratio = cell_misfit(grams[term], residuals.plain).sum() / df
+        if ratio > 1 + 3 * np.sqrt(2 / df):
             found[term] = float(ratio)
     return found
 

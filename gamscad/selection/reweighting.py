@@ -20,7 +20,6 @@ from gamscad.selection.start import start
 from gamscad.solvers.noise import NoiseModel, Standardised
 from gamscad.solvers.passes import AdjustedSource
 from gamscad.solvers.pirls import PirlsResult, pirls
-from gamscad.solvers.threads import one_thread
 from gamscad.solvers.tuning import tuned
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpace
@@ -39,7 +38,6 @@ class Fit:
     excess: Floats | None = None
 
 
-@one_thread
 def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
     if data.is_sampled:
         straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data

@@ -16,14 +16,16 @@ from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.selection.fit_input import FitInput
 from gamscad.solvers.cross_products import Accumulator
-from gamscad.solvers.passes import AdjustedSource, row_sums
+from gamscad.solvers.passes import AdjustedSource, fitted, row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 
 def at_effective_size(data: FitInput, state: PirlsState) -> FitInput:
     statistic = partial(_squared_scores, state.family)
-    unweighted, weighted = row_sums(data.source, data.layout, state.coefficients, statistic, 2)
+    unweighted, weighted = row_sums(
+        fitted(data.source, data.layout, state.coefficients), statistic, 2
+    )
     fewest = data.layout.parametric.stop + 2 * len(data.layout.spaces) + 2
     share = min(max(unweighted / weighted if weighted else 1, fewest / data.nobs), 1)
     source = AdjustedSource(data.source, partial(_scaled, share))

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from gamscad._typing import Floats
+from gamscad._typing import Bools, Floats
 from gamscad.families.base import Family
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.threads import one_thread
@@ -68,14 +68,15 @@ def _compare(
 ) -> Floats:
     found: list[list[Floats]] = [[np.empty((4, 0))] for _ in windows]
     for rows in chunks:
-        design = DesignRows.of(layout, rows.inputs)
-        working = family.working_rows(
-            rows.y, design.times(coefficients) + rows.inputs.offset, rows.weights
-        )
+        inside = [_inside(window, rows) for window in windows]
+        wanted = np.flatnonzero(np.any(inside, axis=0))
+        rows = rows.take(wanted)
+        eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
+        working = family.working_rows(rows.y, eta, rows.weights)
         assert working is not None
-        for window, parts in zip(windows, found, strict=True):
+        for window, own, parts in zip(windows, inside, found, strict=True):
             x, by = rows.inputs.x[window.term][0], rows.inputs.by[window.term]
-            kept = np.flatnonzero((window.low <= x) & (x <= window.high) & (by != 0))
+            kept = np.flatnonzero(own[wanted])
             curve = layout.spaces[window.term].evaluate(
                 coefficients[layout.block(window.term)], [x[kept]]
             )
@@ -91,9 +92,14 @@ def _compare(
     )
 
 
+def _inside(window: _Window, rows: Rows) -> Bools:
+    (x,), by = rows.inputs.x[window.term], rows.inputs.by[window.term]
+    return (window.low <= x) & (x <= window.high) & (by != 0)
+
+
 def _lead(table: Floats, edf_a_row: float, price: float) -> Floats:
     """That of the second account; and, to average it over partitions, ρ times the rows."""
-    x, roots, curve, residuals = table[:, np.argsort(table[0], kind="stable")[:MOST_ROWS]]
+    x, roots, curve, residuals = table[:, np.argsort(table[0])[:MOST_ROWS]]
     n, rss = len(x), residuals @ residuals
     if n < FEWEST_ROWS or not rss > 0 or (np.diff(x) == 0).any():  # tied rows have no order
         return np.zeros(3)

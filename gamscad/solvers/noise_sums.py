@@ -96,11 +96,12 @@ def _sum(noise: NoiseModel, chunks: Iterable[Rows]) -> Floats:
         columns += [root, root * e, root**2, root**2 * squares, (root * (r + e)) ** 2]
         total += np.concatenate(
             [
-                *(_beyond(sizes, counts) for sizes in (seen.sizes, seen.deviances)),
-                *(
-                    seen.design.transposed_times(counts * v)
-                    for v in (squares, np.log(seen.variances))
-                ),
+                beyond := _beyond(seen.sizes, counts),
+                beyond if seen.deviances is seen.sizes else _beyond(seen.deviances, counts),
+                seen.design.transposed_times(counts * squares),
+                seen.design.transposed_times(counts * np.log(seen.variances))
+                if noise.spread
+                else np.zeros(noise.layout.size),
                 [column @ counts for column in columns],
             ]
         )

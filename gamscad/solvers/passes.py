@@ -12,7 +12,7 @@ import numpy as np
 from gamscad._typing import Floats, Ints, Total
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import Accumulator, CrossProducts
-from gamscad.solvers.threads import total_in_threads
+from gamscad.solvers.threads import in_threads, total_in_threads
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.grid import Grid
@@ -39,7 +39,8 @@ class AdjustedSource:
 
     @cached_property
     def cached(self) -> list[Rows] | None:
-        return None if self.source.cached is None else list(map(self.adjust, self.source.cached))
+        chunks = self.source.cached
+        return None if chunks is None else list(in_threads(self.adjust, chunks))
 
     def total(self, summarise: Callable[[Iterable[Rows]], Total]) -> Total:
         if self.cached is not None:
@@ -51,6 +52,12 @@ def with_effects(effects: Floats, rows: Rows) -> Rows:
     """With these random effects in the offset."""
     offset = rows.inputs.offset + rows.inputs.random @ effects
     return replace(rows, inputs=replace(rows.inputs, offset=offset))
+
+
+def _with_fit(layout: Layout, coefficients: Floats, rows: Rows) -> Rows:
+    """With the whole linear predictor as the offset."""
+    eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
+    return replace(rows, inputs=replace(rows.inputs, offset=eta))
 
 
 def _adjusted(
@@ -142,24 +149,20 @@ def _unweighted_gram(layout: Layout, chunks: Iterable[Rows]) -> Accumulator:
     return sums
 
 
-def row_sums(
-    source: Source, layout: Layout, coefficients: Floats, statistic: RowStatistic, count: int
-) -> Floats:
-    """Sum ``count`` statistics of each row and its linear predictor, frequencies counted."""
-    return source.total(partial(_row_sums, layout, coefficients, statistic, count))
+def fitted(source: Source, layout: Layout, coefficients: Floats) -> Source:
+    """For `row_sums`. Rows in memory keep their linear predictor for the next question."""
+    return AdjustedSource(source, partial(_with_fit, layout, coefficients))
 
 
-def _row_sums(
-    layout: Layout,
-    coefficients: Floats,
-    statistic: RowStatistic,
-    count: int,
-    chunks: Iterable[Rows],
-) -> Floats:
+def row_sums(rows: Source, statistic: RowStatistic, count: int) -> Floats:
+    """Sum ``count`` statistics of each `fitted` row and its linear predictor, by frequency."""
+    return rows.total(partial(_row_sums, statistic, count))
+
+
+def _row_sums(statistic: RowStatistic, count: int, chunks: Iterable[Rows]) -> Floats:
     sums = np.zeros(count)
     for rows in chunks:
-        eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
-        sums += np.array(statistic(rows, eta)) @ rows.frequencies
+        sums += np.array(statistic(rows, rows.inputs.offset)) @ rows.frequencies
     return sums
 
 

@@ -23,6 +23,7 @@ from gamscad.solvers.passes import (
     AdjustedSource,
     Source,
     at_constant,
+    fitted,
     linearise,
     row_sums,
     with_effects,
@@ -106,6 +107,12 @@ class PirlsState:
         if (effects := self.effects) is not None:
             source = AdjustedSource(source, partial(with_effects, effects))
         return replace(self, source=source, errors=None)
+
+    def fitted(self) -> Source:
+        """The rows, for `row_sums`, with any random effects held."""
+        return fitted(
+            self.given_effects(self.source).source, self.problem.layout, self.coefficients
+        )
 
     def at(self, coefficients: Floats) -> PirlsState:
         if self.errors:
@@ -287,13 +294,7 @@ def improve_parameter(state: PirlsState, roughly: bool) -> Family | None:
     assert family.parameter is not None
     now = np.log(family.parameter)
     nearby = [family.with_parameter(np.exp(now + step)) for step in (-width, 0, width)]
-    below, here, above = row_sums(
-        state.given_effects(state.source).source,
-        state.problem.layout,
-        state.coefficients,
-        partial(log_likelihoods, nearby, 1.0),
-        len(nearby),
-    )
+    below, here, above = row_sums(state.fitted(), partial(log_likelihoods, nearby, 1.0), 3)
     slope, curvature = (above - below) / (2 * width), (above - 2 * here + below) / width**2
     step = -slope / curvature if curvature < 0 else np.sign(slope)
     new = np.clip(now + np.clip(step, -2, 2), *LOG_PARAMETER_RANGE)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,8 +18,7 @@ from gamscad.solvers.pirls import (
     improve_parameter,
     log_likelihoods,
 )
-from gamscad.solvers.threads import one_thread
-from gamscad.splines.design_rows import Rows
+from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,6 @@ class Statistics:
         return 1 - self.deviance / self.null_deviance if self.null_deviance > 0 else np.nan
 
 
-@one_thread
 def as_observed(fit: PirlsResult, source: Source, nobs: float) -> PirlsResult:
     """The same fit on the rows as the user gave them, with any random effects held."""
     if source is fit.state.source and not fit.state.errors:
@@ -57,14 +56,13 @@ def as_observed(fit: PirlsResult, source: Source, nobs: float) -> PirlsResult:
     return replace(fit, state=state)
 
 
-@one_thread
 def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Statistics:
     """``source`` has the rows without random effects, for the null deviance."""
     state, family = fit.state, fit.state.family
     problem, edf = state.problem, float(fit.edf.sum())
-    over_rows = partial(row_sums, state.source, problem.layout)
-    deviance, pearson, misclassified, *response_sums = over_rows(
-        state.coefficients, partial(_of_each_row, family), 5
+    rows = state.fitted()
+    deviance, pearson, misclassified, *response_sums = row_sums(
+        rows, partial(_of_each_row, family), 5
     ).tolist()
 
     n, spare = problem.nobs, max(problem.nobs - edf, 1e-9)
@@ -73,11 +71,11 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
         scale = max(family.own_scale or (deviance if scale == "dev" else pearson) / spare, 1e-300)
     scale = float(scale or 1)
     statistic = partial(log_likelihoods, [family], family.likelihood_scale(scale, deviance / n))
-    llf = over_rows(state.coefficients, statistic, 1)[0]
+    llf = row_sums(rows, statistic, 1)[0]
 
     separated = False
     if family.can_separate:
-        still_running = over_rows(fit.last_step, _is_large, 1)[0] > 0
+        still_running = state.source.total(partial(_large_steps, problem.layout, fit.last_step))[0]
         split = misclassified == 0 or _held_by_size_prior(state)
         separated = still_running or (len(family.edges) == 2 and split)
     overdispersed = problem.least_scale > 0 and is_overdispersed(pearson, spare)
@@ -104,7 +102,7 @@ def is_overdispersed(pearson: float, spare: float) -> bool:
 def loses_light_rows(fit: PirlsResult, light: float, statistics: Statistics) -> bool:
     """Whether the rows with a weight below ``light``, or rounding error, carry the residuals."""
     state, statistic = fit.state, partial(_pearson_of_light_rows, fit.state.family, light)
-    (lost,) = row_sums(state.source, state.problem.layout, state.coefficients, statistic, 1)
+    (lost,) = row_sums(state.fitted(), statistic, 1)
     return bool(lost + statistics.nobs * state.problem.resolution > statistics.pearson_chi2 / 100)
 
 
@@ -128,8 +126,10 @@ def _held_by_size_prior(state: PirlsState) -> bool:
     return any(own.size_penalty(curve).item() > state.problem.dispersion for own, curve in curves)
 
 
-def _is_large(rows: Rows, eta: Floats) -> list[Floats]:
-    return [(np.abs(eta - rows.inputs.offset) > 0.03).astype(float)]
+def _large_steps(layout: Layout, step: Floats, chunks: Iterable[Rows]) -> Floats:
+    """The number of rows that it moves by much."""
+    moves = (DesignRows.of(layout, rows.inputs).times(step) for rows in chunks)
+    return np.array([sum(np.sum(np.abs(move) > 0.03) for move in moves)])
 
 
 def _null_deviance(state: PirlsState, mean: float) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
 from functools import cached_property, reduce
@@ -16,7 +16,9 @@ from threadpoolctl import ThreadpoolController
 from gamscad._typing import Total
 
 Chunk = TypeVar("Chunk")
+Answer = TypeVar("Answer")
 MOST_GROUPS = 8
+MANY_ROWS = 20_000  # for which work on one column is worth a thread
 
 
 class _OneThread(ContextDecorator):
@@ -54,15 +56,22 @@ def thread_count() -> int:
     return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
 
 
+def in_threads(work: Callable[[Chunk], Answer], parts: Sequence[Chunk]) -> Iterator[Answer]:
+    """The answers in order. The parts must be large enough to be worth a thread."""
+    if (count := min(thread_count(), len(parts))) < 2:
+        yield from map(work, parts)
+        return
+    with one_thread, ThreadPoolExecutor(count) as pool:
+        yield from pool.map(work, parts)
+
+
+@one_thread
 def total_in_threads(
     summarise: Callable[[Sequence[Chunk]], Total], chunks: Sequence[Chunk]
 ) -> Total:
     """The groups of chunks and the order of the sum are fixed, so any count of threads agrees."""
-    count = min(len(chunks), MOST_GROUPS)
-    if count < 2:
-        return summarise(chunks)
+    count = max(min(len(chunks), MOST_GROUPS), 1)
     groups = [
         chunks[i * len(chunks) // count : (i + 1) * len(chunks) // count] for i in range(count)
     ]
-    with one_thread, ThreadPoolExecutor(min(thread_count(), count)) as pool:
-        return reduce(add, pool.map(summarise, groups))
+    return reduce(add, in_threads(summarise, groups))

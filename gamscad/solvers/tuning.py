@@ -10,10 +10,10 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.solvers.passes import RowStatistic, row_sums
+from gamscad.solvers.passes import RowStatistic, Source, row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState, log_likelihoods
 from gamscad.splines.candidates import QuantileSketch
-from gamscad.splines.design_rows import DesignRows, Layout, Rows
+from gamscad.splines.design_rows import Rows
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,8 @@ class _FittedRows:
 
     @cached_property
     def residuals(self) -> tuple[Floats, Floats]:
-        state, n = self.fit.state, self.fit.state.problem.nobs
-        sketch = state.given_effects(state.source).source.total(
-            partial(_sketch, state.problem.layout, state.coefficients)
-        )
+        n = self.fit.state.problem.nobs
+        sketch = self._rows.total(_sketch)
         return sketch.values * np.sqrt(n / max(n - self.fit.edf.sum(), 1)), sketch.counts
 
     @property
@@ -38,20 +36,23 @@ class _FittedRows:
     def log_likelihood(self, family: Family, scale: float) -> float:
         return self._sum(partial(log_likelihoods, [family], scale))
 
+    @cached_property
+    def _rows(self) -> Source:
+        return self.fit.state.fitted()
+
     def _sum(self, statistic: RowStatistic) -> float:
-        state = self.fit.state.given_effects(self.fit.state.source)
-        return row_sums(state.source, state.problem.layout, state.coefficients, statistic, 1).item()
+        return row_sums(self._rows, statistic, 1).item()
 
 
 def _squared_residuals(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
     return [family.squared_residuals(rows.y, family.link.mean(eta), rows.weights)]
 
 
-def _sketch(layout: Layout, coefficients: Floats, chunks: Iterable[Rows]) -> QuantileSketch:
+def _sketch(chunks: Iterable[Rows]) -> QuantileSketch:
     total = QuantileSketch(np.empty(0), np.empty(0))
     for rows in chunks:
-        eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
-        total += QuantileSketch.of((rows.y - eta) * np.sqrt(rows.weights), rows.frequencies)
+        residuals = (rows.y - rows.inputs.offset) * np.sqrt(rows.weights)
+        total += QuantileSketch.of(residuals, rows.frequencies)
     return total
 
 

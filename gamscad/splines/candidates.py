@@ -29,13 +29,15 @@ class QuantileSketch:
     @classmethod
     def of(cls, x: Floats, counts: Floats | None = None) -> QuantileSketch:
         if counts is None:
-            values, totals = np.unique(x, return_counts=True)
+            values, running = np.sort(x), np.arange(1.0, len(x) + 1)
         else:
             values, position = np.unique(x, return_inverse=True)
-            totals = np.bincount(position, counts, len(values))
+            running = np.cumsum(np.bincount(position, counts, len(values)), dtype=float)
         # Values apart by rounding error alone, as 0.3 and 0.1 + 0.2 are, count as one.
-        apart = np.diff(values, append=np.inf) > 8 * np.spacing(np.abs(values))
-        values, running = values[apart], np.cumsum(totals, dtype=float)[apart]
+        gaps, largest = values[1:] - values[:-1], np.abs(values[:: max(len(values) - 1, 1)])
+        if len(close := np.flatnonzero(gaps <= 8 * np.spacing(largest.max(initial=0)))):
+            same = close[gaps[close] <= 8 * np.spacing(np.abs(values[close]))]
+            values, running = np.delete(values, same), np.delete(running, same)
         if len(values) <= EXACT_VALUES:
             return cls(values, np.diff(running, prepend=0))
         by_rows = np.searchsorted(running, np.linspace(0, running[-1], EXACT_VALUES // 2))

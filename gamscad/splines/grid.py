@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import factorial, perm
+from math import factorial, inf, perm, ulp
 
 import numpy as np
 
@@ -88,9 +88,14 @@ class Grid:
         return values[following - values > 2 * gap]
 
     def beyond(self, x: Floats) -> Bools:
-        low, high = self.breaks[[0, -1]]
-        slack = 1e-9 * self.span + 16 * np.spacing(max(abs(low), abs(high)))
-        return ((x < low - slack) | (x > high + slack)) & (not self.periodic)
+        low, high = self._reach
+        return (x < low) | (x > high)
+
+    @cached_property
+    def _reach(self) -> tuple[float, float]:
+        low, high = self.breaks[[0, -1]].tolist()
+        slack = 1e-9 * self.span + 16 * ulp(max(abs(low), abs(high)))
+        return (-inf, inf) if self.periodic else (low - slack, high + slack)
 
     def clip(self, x: Floats) -> Floats:
         return x if self.periodic else x.clip(self.breaks[0], self.breaks[-1])

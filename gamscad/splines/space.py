@@ -5,7 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class Space(ABC):
         """Write the runs at these points, for a basis that starts at ``column``."""
 
     def beyond(self, x: Sequence[Floats]) -> Bools:
-        return np.any([grid.beyond(v) for grid, v in zip(self.margins, x, strict=True)], axis=0)
+        return reduce(or_, (grid.beyond(v) for grid, v in zip(self.margins, x, strict=True)))
 
     def evaluate(self, curves: Floats, x: Sequence[Floats]) -> Floats:
         """Of one function, or of each column."""

@@ -208,7 +208,8 @@ class SmoothTerm(ABC):
             for values, period in zip(x, self.options.periods, strict=True)
         ]
         lowest = np.array([values[rows].min(initial=np.inf) for values in x])
-        return CovariateSummary(sketches, lowest, float(frequencies[rows] @ by[rows] ** 2))
+        squares = sketches[0].rows if self.by is None else frequencies[rows] @ by[rows] ** 2
+        return CovariateSummary(sketches, lowest, float(squares))
 
     @abstractmethod
     def space(self, summary: CovariateSummary, budget: Budget) -> Space:

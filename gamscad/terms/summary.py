@@ -172,7 +172,7 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
     }
     types = {name: ColumnType.of(column) for name, column in columns.values.items()}
     ranges = {
-        name: (float(column.min()), float(column.max()))
+        name: _extent(column.values)
         for name, column in columns.values.items()
         if types[name].kind in ("numbers", "booleans")
     }
@@ -201,7 +201,7 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         frozenset(
             n
             for n, r in ranges.items()
-            if set(r) <= {0, 1} and columns.values[n].isin([0, 1]).all()
+            if set(r) <= {0, 1} and np.isin(columns.values[n].values, [0, 1]).all()
         ),
     )
 
@@ -221,7 +221,7 @@ def _extremes(columns: Columns) -> Columns:
 def _summarise_value(value: Value, as_factor: bool) -> ValueSummary:
     if not as_factor:
         clock = Clock.of(next(iter(value.fields.values())))
-        numeric = [column for column in value.fields.values() if column.dtype.kind == "f"]
+        numeric = [column.values for column in value.fields.values() if column.dtype.kind == "f"]
         largest = max((float(max(c.max(), -c.min())) for c in numeric), default=0.0)
         return ValueSummary(
             Variable(None, list(value.fields), None, value.drop_field), clock, [], largest
