@@ -30,8 +30,9 @@ class Table:
             self._keys = list(data)
         elif isinstance(data, np.ndarray) and data.dtype.names:
             self._keys = list(data.dtype.names)
-        elif hasattr(data, "column_names") or hasattr(data, "columns"):
-            self._keys = list(data.column_names if library_of(data) == "pyarrow" else data.columns)
+        elif hasattr(data, "columns") or hasattr(data, "column_names"):
+            keys = data.column_names if library_of(data) == "pyarrow" else data.columns
+            self._keys = keys.tolist() if isinstance(keys, pd.Index) else list(keys)
         else:
             raise DataError(
                 "data must be a pandas, polars or Dask DataFrame, an Arrow table or a dict of "

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps, dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from gamscad._typing import Floats
 from gamscad.data.clock import DAY
 from gamscad.errors import InputError
 
@@ -22,6 +24,7 @@ CURVE, KNOT, POINTS = "#1f5fa8", "#d1495b", "#7d8590"
 LEVELS = (CURVE, "#e08a1e", "#2a9d6f", "#8e5bb5", "#8c564b", "#17a2b8", "#d45fa0", "#6b7a1f")
 GUIDE: dict[str, Any] = {"color": POINTS, "linewidth": 0.8, "linestyle": "--"}
 PANEL = (4.6, 3.4)  # inches
+MOST_RUG_MARKS = 400
 
 
 @contextmanager
@@ -68,6 +71,15 @@ def legend(ax: Axes, handles: list[Any], labels: list[str], title: str = "") -> 
     box.get_title().set_parse_math(False)
     for text, wording in zip(box.get_texts(), labels, strict=True):
         text.set(text=wording, parse_math=False)
+
+
+def rug(ax: Axes, x: Floats, colour: str) -> None:
+    """As one broken path, which matplotlib makes many times sooner than a path for each mark."""
+    marks = np.unique(x)
+    marks = marks[:: len(marks) // MOST_RUG_MARKS + 1]
+    path = np.column_stack([np.repeat(marks, 3), np.tile([0, 0.025, np.nan], len(marks))])
+    style: dict[str, Any] = {"color": colour, "linewidth": 0.5, "alpha": 0.6}
+    ax.add_collection(LineCollection([path], transform=ax.get_xaxis_transform(), **style), False)
 
 
 def scatter(ax: Axes, x: Any, y: Any, colour: str = POINTS) -> None:

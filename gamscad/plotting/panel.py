@@ -20,7 +20,7 @@ from gamscad.reports.training import TrainingRows
 from gamscad.splines.space import SplineSpace
 from gamscad.terms.parametric import ParametricTerm
 
-MOST_ROWS, MOST_RUG_MARKS = 50_000, 400
+MOST_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,7 @@ class Panel:
         else:
             x = self._in_cycle(found, canvas.positions(rows["x"]))
             if self.layers.rug:
-                marks = np.unique(x)[:: len(np.unique(x)) // MOST_RUG_MARKS + 1]
-                self.ax.vlines(
-                    marks,
-                    0,
-                    0.025,
-                    transform=self.ax.get_xaxis_transform(),
-                    color=colour,
-                    linewidth=0.5,
-                    alpha=0.6,
-                )
+                canvas.rug(self.ax, x, colour)
         # A difference of two means has no residuals.
         if not self.layers.residuals or (
             self.effects.scale == "response" and self.effects.reference is not None

@@ -230,8 +230,8 @@ class Effects:
     @cached_property
     def _mean(self) -> Floats:
         """Of the linear predictor, without the offset."""
-        if self.state.design_means is not None:
-            return self.state.design_means @ self.estimate.with_root
+        if (means := self.state.design_means) is not None:
+            return means[means != 0] @ self.estimate.with_root[means != 0]
         if self.scale == "response" and any(t.by and not t.levels for t in self.state.spec.smooths):
             raise InputError(
                 "scale='response' needs the mean of a varying coefficient's term, which "

@@ -16,6 +16,7 @@ from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
 from gamscad.families.base import Family
 from gamscad.reports.random import other_variances, shared_errors
 from gamscad.reports.state import FitState
+from gamscad.solvers.variances import Variances
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout
 from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec
@@ -60,7 +61,7 @@ class Predictor:
             x, by = list(inputs.x), list(inputs.by)
             for i, space in enumerate(self.layout.spaces):
                 far = space.beyond(x[i]) & (by[i] != 0)
-                outside[i] += far.sum()
+                outside[i] += np.count_nonzero(far)
                 if extrapolate == "constant":
                     x[i] = [grid.clip(v) for grid, v in zip(space.margins, x[i], strict=True)]
                 elif extrapolate == "nan":
@@ -118,28 +119,28 @@ class Predictor:
         return self._on(columns, "linear", self.linear_of, 1)[:, 0]
 
     def _aligned(
-        self, data: Any, extrapolate: str, compute: Compute, labels: list[str]
-    ) -> pd.DataFrame:
-        """One row for each row of the data, NaN where an input is missing."""
+        self, data: Any, extrapolate: str, compute: Compute, width: int = 1
+    ) -> tuple[Floats, pd.Index]:
+        """One row for each row of the data, NaN where an input is missing; and their index."""
         everything, complete = self.spec.read_new(data)
-        values = np.full((len(everything), len(labels)), np.nan)
-        values[everything.complete] = self._on(complete, extrapolate, compute, len(labels))
-        return pd.DataFrame(values, everything.index.copy(), labels)
+        values = found = self._on(complete, extrapolate, compute, width)
+        if len(complete) < len(everything):
+            values = np.full((len(everything), width), np.nan)
+            values[everything.complete] = found
+        return values, everything.index.copy()
 
     def predict(self, data: Any, which: str, extrapolate: str) -> Any:
         if which == "terms":
-            return self._aligned(data, extrapolate, self._terms, self.term_labels)
-        eta = self._aligned(data, extrapolate, self.linear_of, [""])[""].rename(None)
-        return (
-            eta
-            if which == "linear"
-            else pd.Series(self.family.link.mean(eta.to_numpy()), eta.index)
-        )
+            labels = self.term_labels
+            return pd.DataFrame(*self._aligned(data, extrapolate, self._terms, len(labels)), labels)
+        eta, index = self._aligned(data, extrapolate, self.linear_of)
+        values = eta[:, 0] if which == "linear" else self.family.link.mean(eta[:, 0])
+        return pd.Series(values, index, copy=False)
 
     def held_level(self, data: Any, compute: Compute | None = None) -> Floats:
         """The linear predictor, or what ``compute`` gives, with curves level beyond their range."""
         quiet = replace(self, warns=False)
-        return quiet._aligned(data, "constant", compute or self.linear_of, [""])[""].to_numpy()
+        return quiet._aligned(data, "constant", compute or self.linear_of)[0][:, 0]
 
     def jump_sides(self, inputs: Inputs) -> Floats:
         """`SmoothFit.other_sides` of all smooths."""
@@ -154,11 +155,11 @@ class Predictor:
     ) -> pd.DataFrame:
         """The linear predictor, its standard error, and two columns for each jump's other side."""
 
-        covariance = cache(lambda: root @ root.T)
+        of_many = cache(lambda: Variances(self.layout, root))
 
         def compute(design: DesignRows, inputs: Inputs) -> Floats:
             if len(inputs.offset) > MANY_ROWS and not self.spec.random:
-                se = np.sqrt(design.variances(covariance()))
+                se = np.sqrt(of_many()(design))
             else:
                 errors, variances = design.sparse() @ root, np.zeros(1)
                 if self.spec.random:
@@ -170,4 +171,6 @@ class Predictor:
             )
 
         jumps = sum(not found.degree for fit in self.fits for found in fit.breaks.values())
-        return self._aligned(data, extrapolate, compute, ["eta", "se", *["change", "rung"] * jumps])
+        labels = ["eta", "se", *["change", "rung"] * jumps]
+        values, index = self._aligned(data, extrapolate, compute, len(labels))
+        return pd.DataFrame(values, index, labels, copy=False)

@@ -57,8 +57,9 @@ class PredictionResults:
         else:
             reach = intervals.pointwise_critical(alpha, self._df) * self._linear["se"].to_numpy()
             ends = eta + np.outer([-1, 1], reach) + allowance
-            bounds = np.sort(self._family.link.mean(ends), axis=0)
-        return pd.DataFrame(bounds.T, self._linear.index)
+            one, other = self._family.link.mean(ends)  # a link may be decreasing
+            bounds = np.array([np.minimum(one, other), np.maximum(one, other)])
+        return pd.DataFrame(bounds.T, self._linear.index, copy=False)
 
     def quantiles(self, levels: Any) -> pd.DataFrame:
         """Quantiles of a new observation at each row, which make centile curves.
@@ -116,4 +117,5 @@ class PredictionResults:
             "obs_ci_lower",
             "obs_ci_upper",
         ]
-        return pd.DataFrame(np.column_stack(columns), self._linear.index, names)
+        table = np.vstack([np.asarray(column).T for column in columns]).T
+        return pd.DataFrame(table, self._linear.index, names, copy=False)

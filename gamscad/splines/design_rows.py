@@ -136,13 +136,6 @@ class DesignRows:
         add_transposed(self.first, self.values, vector, result)
         return result
 
-    def variances(self, covariance: Floats) -> Floats:
-        """Of each row's linear predictor."""
-        own = self.layout.parametric
-        result = np.einsum("ij,ij->i", self.dense @ covariance[own, own], self.dense)
-        _add_variances(self.first, self.values, self.dense, covariance, result)
-        return result.clip(0)
-
     def sparse(self) -> Any:
         """As a scipy array, to multiply a matrix."""
         from scipy import sparse
@@ -176,28 +169,3 @@ def add_transposed(first: Ints, values: Floats, vector: Floats, result: Floats) 
                 top, factor = np.uintp(first[run, row]), vector[row]
                 for i in range(ORDER):
                     result[top + np.uintp(i)] += factor * values[run, row, i]
-
-
-@compiled(fastmath={"reassoc", "contract"})
-def _add_variances(
-    first: Ints, values: Floats, dense: Floats, covariance: Floats, result: Floats
-) -> None:
-    for one in range(len(first)):
-        for other in range(-1, one + 1):  # -1 is the dense columns
-            for row in range(len(result)):
-                if first[one, row] < 0 or (other >= 0 and first[other, row] < 0):
-                    continue
-                total = 0.0
-                for i in range(ORDER):
-                    line, part = np.uintp(first[one, row] + i), 0.0
-                    if other < 0:
-                        for j in range(dense.shape[1]):
-                            part += covariance[line, j] * dense[row, j]
-                    else:
-                        for j in range(ORDER):
-                            part += (
-                                covariance[line, np.uintp(first[other, row] + j)]
-                                * values[other, row, j]
-                            )
-                    total += part * values[one, row, i]
-                result[row] += total if other == one else 2 * total

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import factorial
 from typing import Any, ClassVar, Self
 
@@ -191,7 +192,7 @@ class SmoothTerm(ABC):
             for v, clock in zip(self.covariates, self.clocks, strict=True)
         ]
         if self.by is None:
-            return x, np.broadcast_to(1.0, x[0].shape)
+            return x, _ones(len(x[0]))
         by = value_of(self.by)
         return x, by.numbers() if self.levels is None else by.codes(self.levels) == self.level
 
@@ -302,6 +303,12 @@ class SmoothTerm(ABC):
 
     @abstractmethod
     def _read_space(self, saved: Field) -> Space: ...
+
+
+@lru_cache(4)
+def _ones(rows: int) -> Floats:
+    """Read-only, and in no memory."""
+    return np.broadcast_to(1.0, rows)
 
 
 def _phases(x: Floats, period: float) -> Floats:

@@ -1,0 +1,74 @@
+"""The variances b'Vb of many rows b of the model matrix."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from gamscad._compiled import compiled
+from gamscad._typing import Floats, Ints
+from gamscad.solvers.threads import in_threads
+from gamscad.splines.design_rows import DesignRows, Layout
+from gamscad.splines.grid import ORDER
+
+
+class Variances:
+    """V is held as a compact block for each pair of smooths, so that one stays in the cache."""
+
+    def __init__(self, layout: Layout, root: Floats) -> None:
+        own = [root[layout.block(smooth)] for smooth in range(len(layout.spaces))]
+        self._dense = root @ root[layout.parametric].T
+        self._blocks = [[one @ other.T for other in own[: i + 1]] for i, one in enumerate(own)]
+
+    def __call__(self, design: DesignRows) -> Floats:
+        dense = design.dense
+        result = np.einsum("ij,ij->i", dense @ self._dense[: dense.shape[1]], dense)
+        runs = range(len(design.first) - 1, -1, -1)  # the longest task first
+        return sum(in_threads(partial(self._with_earlier, design), runs), result).clip(0)
+
+    def _with_earlier(self, design: DesignRows, run: int) -> Floats:
+        """One run's own variance, and twice its covariance with the columns before it."""
+        result, starts = np.zeros(len(design.dense)), design.layout.starts[design.owner]
+        own = design.first[run], design.values[run]
+        _add_dense(*own, design.dense, self._dense, result)
+        for other in range(run + 1):
+            block = self._blocks[design.owner[run]][design.owner[other]]
+            origin, factor = starts[run] * block.shape[1] + starts[other], 2.0 - (other == run)
+            theirs = design.first[other], design.values[other]
+            _add_pair(*own, *theirs, block.ravel(), origin, block.shape[1], factor, result)
+        return result
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def _add_dense(first: Ints, values: Floats, dense: Floats, block: Floats, result: Floats) -> None:
+    for row in range(len(result)):
+        if first[row] >= 0:
+            total = 0.0
+            for j in range(dense.shape[1]):
+                for i in range(ORDER):
+                    total += block[np.uintp(first[row] + i), j] * values[row, i] * dense[row, j]
+            result[row] += 2 * total
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def _add_pair(
+    first: Ints,
+    values: Floats,
+    other_first: Ints,
+    other_values: Floats,
+    block: Floats,
+    origin: int,
+    width: int,
+    factor: float,
+    result: Floats,
+) -> None:
+    for row in range(len(result)):
+        if first[row] >= 0 and other_first[row] >= 0:
+            total, corner = 0.0, first[row] * width + other_first[row] - origin
+            for i in range(ORDER):
+                part = 0.0
+                for j in range(ORDER):
+                    part += block[np.uintp(corner + i * width + j)] * other_values[row, j]
+                total += part * values[row, i]
+            result[row] += factor * total
