@@ -17,7 +17,7 @@ from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.linearity import p_values
 from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
-from gamscad.solvers.problem import PenalisedBlock, WorkingProblem
+from gamscad.solvers.problem import PenalisedBlock, TermGram, WorkingProblem
 from gamscad.splines.space import ZERO, SplineSpec
 
 MOST_SWEEPS = 5
@@ -48,21 +48,10 @@ def fit_pilot(
     tick: Callable[[], object],
 ) -> Pilot:
     """The smooths in ``known`` keep their curves."""
-    grams = problem.grams
-    known = {t: own.space.full for t, own in enumerate(grams) if own.space.lam == 0} | dict(known)
+    grams, known = problem.grams, _fixed(problem) | dict(known)
     known |= {t: own.space.straight for t, own in enumerate(grams) if own.space.is_settled}
     curves = [known.get(term, own.space.straight) for term, own in enumerate(grams)]
-
-    def block(term: int) -> PenalisedBlock:
-        curve = curves[term]
-        return grams[term].penalised(curve) if isinstance(curve, SplineSpec) else curve.block
-
-    equations = NormalEquations(problem, [block(term) for term in range(len(grams))])
-    free = _most_promising_first(equations, set(range(len(grams))) - set(known))
-    spare = max(problem.nobs - len(equations.rhs), 1)
-    for term in free:
-        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, spare))
-        tick()
+    equations, free = even_ridges(problem, known, tick)
     pilot = Pilot(problem, curves, *equations.fit_summary())
     for _ in range(MOST_SWEEPS):
         noise = pilot.noise
@@ -72,13 +61,36 @@ def fit_pilot(
             if isinstance(curve, SmootherComparison) and not curve.dictionaries:
                 curve = curve.as_spec()
             curves[term] = curve
-            equations.put(term, block(term))
+            equations.put(term, _block(grams[term], curve))
             tick()
         pilot = Pilot(problem, curves, *equations.fit_summary())
         # The same fall in the noise is worth more degrees of freedom to a complex curve.
         if pilot.noise > np.clip(1 - len(grams) / max(pilot.edf, 1), SWEEP_AGAIN, 0.95) * noise:
             break
     return pilot
+
+
+def _fixed(problem: WorkingProblem) -> dict[int, PilotCurve]:
+    return {t: own.space.full for t, own in enumerate(problem.grams) if own.space.lam == 0}
+
+
+def _block(own: TermGram, curve: PilotCurve) -> PenalisedBlock:
+    return own.penalised(curve) if isinstance(curve, SplineSpec) else curve.block
+
+
+def even_ridges(
+    problem: WorkingProblem, known: Mapping[int, PilotCurve], tick: Callable[[], object]
+) -> tuple[NormalEquations, list[int]]:
+    """A first fit, with an even ridge for each smooth that is not known; and those in order."""
+    grams, known = problem.grams, _fixed(problem) | dict(known)
+    blocks = [_block(own, known.get(term, own.space.straight)) for term, own in enumerate(grams)]
+    equations = NormalEquations(problem, blocks)
+    free = _most_promising_first(equations, set(range(len(grams))) - set(known))
+    spare = max(problem.nobs - len(equations.rhs), 1)
+    for term in free:
+        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, spare))
+        tick()
+    return equations, free
 
 
 def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[int]:

@@ -1,4 +1,4 @@
-"""Where the fit starts: every smooth straight, and PIRLS converged on that."""
+"""Where the fit starts: outside least squares, near enough for its approximation to hold."""
 
 from __future__ import annotations
 
@@ -6,12 +6,15 @@ import numpy as np
 
 from gamscad.options import FitOptions
 from gamscad.selection.fit_input import FitInput
+from gamscad.selection.pilot import even_ridges
 from gamscad.solvers import aliasing
+from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.passes import linearise
 from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.space import SplineSpec
 
+MOST_STEPS = 5
 FAR_OFF = 3.0  # times `_unit_deviance`
 
 
@@ -24,10 +27,32 @@ def start(data: FitInput, options: FitOptions) -> PirlsState:
     if data.family.least_squares:
         return state
     state = state.with_dispersion(problem.noise(state.deviance, 0))
-    state = pirls(state, straight, lambda: None).state
-    state = state.with_dispersion(state.problem.noise(state.deviance, 0))
+    far_off = FAR_OFF * _unit_deviance(data)
+    curves = options.method == "adaptive" and data.structure.start.is_independent
+    if not curves or state.deviance > far_off:
+        state = pirls(state, straight, lambda: None).state
+        state = state.with_dispersion(state.problem.noise(state.deviance, 0))
     # Where lines miss by orders of magnitude, their working residuals are mostly that misfit.
-    return state.at_response() if state.deviance > FAR_OFF * _unit_deviance(data) else state
+    if state.deviance > far_off:
+        return state.at_response()
+    return _near_the_curves(state) if curves else state
+
+
+def _near_the_curves(state: PirlsState) -> PirlsState:
+    """Newton steps on even ridges, so that the knots need to be selected only once."""
+    equations, _ = even_ridges(state.problem, {}, lambda: None)
+    blocks = [equations.blocks[term] for term in range(len(state.problem.grams))]
+    for _ in range(MOST_STEPS):
+        solution, root = equations.solve()
+        proposal = state.origin + equations.expand(solution)
+        noise = state.problem.noise(state.deviance, 0)
+        if state.distance(proposal) <= equations.edf_by_term(root).sum() * noise / 4:
+            break
+        if not (trial := state.at(proposal)).deviance < state.deviance:
+            break
+        state = trial.with_dispersion(trial.problem.noise(trial.deviance, 0))
+        equations = NormalEquations(state.problem, blocks)
+    return state
 
 
 def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:

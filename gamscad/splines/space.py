@@ -224,18 +224,22 @@ class SplineSpace(Space):
         return SplineSpec(0 if self.degrees == (0,) else 2, thin_evenly(self.sites, knots))
 
     @cached_property
-    def _polynomials(self) -> dict[int, Floats]:
+    def _recent_columns(self) -> dict[tuple[int, bool], tuple[bytes, Floats]]:
         return {}
+
+    def _b_splines(self, degree: int, knots: Ints) -> Floats:
+        """A fit asks for the same ones at every step, so the last of each degree are kept."""
+        recent, key = self._recent_columns, (degree, not len(knots))
+        found = recent.get(key)
+        if found is None or found[0] != knots.tobytes():
+            found = recent[key] = knots.tobytes(), bases.b_splines(self.grid, degree, knots)
+        return found[1]
 
     def columns(self, spec: SplineSpec) -> Floats:
         grid = self.grid
-        if not len(spec.knots) and not spec.breaks:  # asked for at every step
-            if spec.degree not in self._polynomials:
-                self._polynomials[spec.degree] = bases.b_splines(grid, spec.degree, spec.knots)
-            return self._polynomials[spec.degree]
         same = [self.position(found) for found in spec.breaks if found.degree == spec.degree]
         knots = np.union1d(spec.knots, same).astype(np.intp) if same else spec.knots
-        columns = [bases.b_splines(grid, spec.degree, knots)]
+        columns = [self._b_splines(spec.degree, knots)]
         for found in (found for found in spec.breaks if found.degree != spec.degree):
             columns.append(
                 bases.lone_knots(grid, found.degree, np.searchsorted(grid.breaks, [found.place]))
