@@ -114,11 +114,11 @@ class LazyUncertainty:
         gram = state.problem.cross.gram
         blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]
         blocks += [own.block for own in state.problem.grams]
-        terms = np.zeros((len(gram), len(blocks)))
+        terms = np.zeros((state.problem.layout.size, len(blocks)))
         for column, block in enumerate(blocks):
             terms[block, column] = state.coefficients[block]
-        means = gram[0] @ terms / gram[0, 0]
-        return terms.T @ gram @ terms / gram[0, 0] - np.outer(means, means)
+        means = gram.first_row @ terms / gram.first_row[0]
+        return terms.T @ gram @ terms / gram.first_row[0] - np.outer(means, means)
 
 
 Uncertainty = LazyUncertainty | StoredUncertainty

@@ -29,7 +29,7 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
             continue
         bends_one_way = any(SHAPES[shape][0] == 2 for shape in space.shapes)
         if space.describe(spec)[1] == "nonlinear" and not bends_one_way:
-            weights = problem.cross.gram.diagonal()[own.block][::ORDER][[0, -1]]
+            weights = problem.cross.gram.diagonal[own.block][::ORDER][[0, -1]]
             at_ends = space.grid.evaluate(root[own.block], space.grid.breaks[[0, -1]])
             leverages = np.sum(at_ends**2, axis=1) * weights / own.row_counts[[0, -1]].clip(1e-9)
             left, right = _shares(

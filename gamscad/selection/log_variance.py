@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.solvers.gram import Gram
 from gamscad.solvers.linalg import solve_positive, whitener
 from gamscad.solvers.problem import WorkingProblem
 
@@ -23,7 +24,7 @@ STIFFNESS = 0.05  # the weight of the squared curvature in the prior, beside the
 def prior_roots(problem: WorkingProblem) -> Iterator[Floats]:
     """For each term, columns in the layout whose coefficients have one prior variance."""
     layout = problem.layout
-    variances = problem.cross.gram.diagonal()[layout.parametric]
+    variances = problem.cross.gram.diagonal[layout.parametric]
     varying = np.flatnonzero(variances > 1e-12 * variances[0] * np.append(np.inf, layout.shift**2))
     if len(varying):
         columns = np.zeros((layout.size, len(varying)))
@@ -45,13 +46,13 @@ def prior_roots(problem: WorkingProblem) -> Iterator[Floats]:
 
 
 def select_terms(
-    roots: list[Floats], gram: Floats, rhs: Floats, noise: float, evidence: float
+    roots: list[Floats], gram: Gram, rhs: Floats, noise: float, evidence: float
 ) -> Floats | None:
     """The posterior mean, or None if no term is needed. The constant is not penalised."""
     if not roots:
         return None
     columns = np.hstack(roots)
-    columns[0] -= gram[0] @ columns / gram[0, 0]
+    columns[0] -= gram.first_row @ columns / gram.first_row[0]
     owner = np.repeat(np.arange(len(roots)), [root.shape[1] for root in roots])
     whole, score = columns.T @ gram @ columns / noise, rhs @ columns / noise
     precisions, needed = np.full(len(owner), np.inf), evidence * EVIDENCE + 2 * np.log(len(roots))

@@ -17,6 +17,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.selection.fit_input import FitInput
 from gamscad.selection.log_variance import prior_roots, select_terms
+from gamscad.solvers.gram import Gram
 from gamscad.solvers.noise import LEAST_CLIP, NoiseModel
 from gamscad.solvers.noise_sums import NoiseSums, noise_sums, rows_explained
 from gamscad.solvers.passes import AdjustedSource, unweighted_gram
@@ -96,18 +97,19 @@ class _Estimator:
         return max(problem.resolution, problem.least_scale, problem.scale or 0)
 
     @cached_property
-    def gram(self) -> Floats:
+    def gram(self) -> Gram:
         state, data = self.fit.state, self.data
         at_hand = state.family.least_squares and state.source is data.source
         problem = state.problem
         gram = problem.cross.gram if at_hand else unweighted_gram(data.source, problem.layout)
-        return gram * (data.nobs / gram[0, 0])
+        return gram if (rows := gram.first_row[0]) == data.nobs else gram * (data.nobs / rows)
 
     @cached_property
     def roots(self) -> list[Floats]:
         problem = self.fit.state.problem
-        unweighted = replace(problem, cross=replace(problem.cross, gram=self.gram))
-        return list(prior_roots(unweighted))
+        if self.gram is not problem.cross.gram:
+            problem = replace(problem, cross=replace(problem.cross, gram=self.gram))
+        return list(prior_roots(problem))
 
     def even(self, fit: PirlsResult) -> NoiseModel:
         state, weight = fit.state, self.data.usual_weight
@@ -157,7 +159,7 @@ class _Estimator:
         """Of the log variance, after a step of Fisher scoring."""
         if not sums.mean_square > 0:
             return None
-        rhs = sums.squares / sums.mean_square - self.gram[0] + sums.log_variances
+        rhs = sums.squares / sums.mean_square - self.gram.first_row + sums.log_variances
         slopes = select_terms(self.roots, self.gram, rhs, max(sums.kurtosis - 1, 2), self.evidence)
         if slopes is not None:
             slopes[0] += rhs[0] / sums.rows

@@ -80,8 +80,8 @@ def _with_noise(data: FitInput, options: FitOptions, tick: Callable[[], object])
     inflation = (1 - noise.clipped_rows / data.nobs) ** -2
     along = data.source.total(partial(_put_back_score, noise.model, best.fit.state.problem.layout))
     if best.fit.state.errors:  # as if the mean put back were the same in every row
-        gram = best.fit.state.problem.cross.gram
-        along = gram[0] * along[0] / independent(best.fit).state.problem.cross.gram[0, 0]
+        whole, plain = (fit.state.problem.cross.gram for fit in (best.fit, independent(best.fit)))
+        along = whole.first_row * along[0] / plain.first_row[0]
     variance = max(noise.whole_variance / inflation - noise.clipped_variance, 0)
     return Fit(best, noise, inflation, variance * np.outer(along, along))
 

@@ -48,7 +48,7 @@ def excess_variance(fit: PirlsResult) -> Floats:
     variance = state.source.total(
         partial(_score_variance, state.problem.layout, state.family, state.coefficients)
     )
-    return variance * n / max(n - fit.edf.sum(), 1) - fit.noise * state.problem.cross.gram
+    return variance * n / max(n - fit.edf.sum(), 1) - fit.noise * state.problem.cross.gram.dense()
 
 
 def _score_variance(
@@ -61,4 +61,4 @@ def _score_variance(
         sums.add(
             design, np.zeros(len(eta)), rows.frequencies * _squared_scores(family, rows, eta)[1]
         )
-    return sums.result().gram
+    return sums.result().gram.dense()

@@ -25,7 +25,7 @@ class AliasedTerms(Exception):
 
 def parametric_basis(cross: CrossProducts, layout: Layout) -> tuple[Floats, Floats | None]:
     """Orthonormal columns for the parametric terms, and the constant if they can make it."""
-    gram = cross.gram[layout.parametric, layout.parametric]
+    gram = cross.gram.own[0][0]
     spread = np.sqrt(gram.diagonal())
     scale = np.where(spread > 0, spread, 1.0)
     values, axes = np.linalg.eigh(gram / np.outer(scale, scale))
@@ -53,7 +53,7 @@ def check_smooths(problem: WorkingProblem, specs: Sequence[SplineSpec]) -> None:
     values, axes = np.linalg.eigh(equations.gram)
     if len(values) and values[0] < 1e-10:
         null = axes[:, 0]
-        spread = np.sqrt(problem.cross.gram.diagonal())
+        spread = np.sqrt(problem.cross.gram.diagonal)
         share = np.abs(equations.expand(null) * spread)[problem.layout.parametric][1:]
         involved = set(equations.owner[np.abs(null) > 1e-4]) - {PARAMETRIC}
         raise AliasedTerms(list(np.flatnonzero(share > 1e-4)), sorted(involved))

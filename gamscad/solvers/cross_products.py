@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._compiled import compiled
-from gamscad._typing import Floats, Ints
+from gamscad._typing import Bools, Floats, Ints
+from gamscad.solvers.gram import Gram
 from gamscad.splines.design_rows import DesignRows, Layout, Rows, add_transposed
 from gamscad.splines.grid import ORDER
 
 
 @dataclass(frozen=True)
 class CrossProducts:
-    gram: Floats
+    gram: Gram
     rhs: Floats
     total: float
     sums: Floats  # of each smooth's basis over its rows, which centre the smooth
@@ -31,42 +32,37 @@ class CrossProducts:
         )
 
     def __sub__(self, other: CrossProducts) -> CrossProducts:
-        return self + CrossProducts(-other.gram, -other.rhs, -other.total, -other.sums)
+        return self + CrossProducts(other.gram * -1, -other.rhs, -other.total, -other.sums)
 
 
 class Accumulator:
-    """Sums over rows, held so that what is added to at one time is close together in memory.
+    """Sums over rows, in the form of a `Gram`.
 
-    Each pair of smooths has a block of its own, on one side of the diagonal. With ``only``, the
-    pairs without one of those smooths are left out.
+    With ``only``, pairs of smooths without one of those are left out. ``lagged`` is for rows that
+    come from `DesignRows.with_previous`.
     """
 
-    def __init__(self, layout: Layout, only: Collection[int] | None = None) -> None:
-        self._starts, self._only, self.total = layout.starts, only, 0.0
+    def __init__(
+        self, layout: Layout, only: Collection[int] | None = None, lagged: bool = False
+    ) -> None:
+        self._starts, self._sizes, self.total = layout.starts, np.diff(layout.starts), 0.0
+        self._wanted = np.array([only is None or s in only for s in range(len(self._sizes))], bool)
         self.sums = np.zeros(layout.size)
-        # With the dense columns and last z; and with the other columns of the same run.
+        # With the dense columns and last z; and, by its first column, a run's with itself.
         self._narrow = np.zeros((layout.size, layout.starts[0] + 1))
         self._within = np.zeros((layout.size, ORDER, ORDER))
-        self._blocks, self._places = np.empty(0), np.full((len(layout.spaces),) * 2, -1)
-
-    def _make_room(self, owner: Ints) -> None:
-        sizes, runs = np.diff(self._starts), np.bincount(owner, minlength=len(self._places))
-        needed = np.tri(len(sizes), k=-1, dtype=bool) | np.diag(runs > 1)
-        if self._only is not None:
-            wanted = np.isin(np.arange(len(sizes)), list(self._only))
-            needed &= wanted | wanted[:, None]
-        lengths = np.outer(sizes, sizes)[needed]
-        self._blocks, self._places[needed] = np.zeros(lengths.sum()), np.cumsum(lengths) - lengths
+        # `Gram.above`, end to end. A smooth of several runs has its own block after its strip.
+        several = np.array([lagged or space.runs > 1 for space in layout.spaces], bool)
+        self._places = np.cumsum([0, *(self._starts[:-1] + self._sizes * several) * self._sizes])
+        self._strips = np.zeros(self._places[-1])
 
     def add(self, design: DesignRows, z: Floats, weights: Floats) -> None:
-        if not len(self._blocks):
-            self._make_room(design.owner)
         factors = np.column_stack([design.dense, z]) * weights[:, None]
         self._narrow[: self._starts[0]] += design.dense.T @ factors
         self.total += float(z @ factors[:, -1])
         runs = design.first, design.values, weights
         _add_alone(*runs, factors, self._narrow, self._within)
-        _add_pairs(*runs, design.owner, self._starts, self._places, self._blocks)
+        _add_pairs(*runs, design.owner, self._wanted, self._starts, self._places, self._strips)
 
     def add_sums(self, design: DesignRows, rows: Rows) -> None:
         for smooth, by in enumerate(rows.inputs.by):
@@ -74,42 +70,30 @@ class Accumulator:
             add_transposed(design.first[own], design.values[own], counts, self.sums)
 
     def __add__(self, other: Accumulator) -> Accumulator:
-        both = copy(self if len(self._blocks) else other)
-        for name in ("total", "sums", "_narrow", "_within"):
+        both = copy(self)
+        for name in ("total", "sums", "_narrow", "_within", "_strips"):
             setattr(both, name, getattr(self, name) + getattr(other, name))
-        if len(self._blocks) and len(other._blocks):  # a partition may have no rows
-            both._blocks = self._blocks + other._blocks
         return both
 
-    @property
-    def rhs(self) -> Floats:
-        return self._narrow[:, -1].copy()
-
-    def _block(self, one: int, other: int) -> Floats:
-        starts, place = self._starts, self._places[one, other]
-        rows, columns = starts[one + 1] - starts[one], starts[other + 1] - starts[other]
-        return self._blocks[place : place + rows * columns].reshape(rows, columns)
-
-    def add_rows_of(self, smooth: int, rows: Floats) -> None:
-        """Add to ``rows`` this smooth's rows of B'WB."""
-        starts = self._starts.tolist()
-        start, stop = starts[smooth : smooth + 2]
-        rows[:, : starts[0]] += self._narrow[start:stop, :-1]
-        for other in np.flatnonzero(self._places[smooth] >= 0).tolist():
-            rows[:, starts[other] : starts[other + 1]] += self._block(smooth, other)
-        for other in np.flatnonzero(self._places[:, smooth] >= 0).tolist():
-            rows[:, starts[other] : starts[other + 1]] += self._block(other, smooth).T
-        firsts = np.arange(stop - start - ORDER + 1)
-        for i in range(ORDER):
-            places = firsts[:, None] + i, start + firsts[:, None] + np.arange(ORDER)
-            rows[places] += self._within[start : stop - ORDER + 1, i]
-
     def result(self) -> CrossProducts:
-        gram, starts = np.zeros((len(self.sums),) * 2), self._starts
-        gram[: starts[0]] = self._narrow[:, :-1].T
-        for smooth in range(len(self._places)):
-            self.add_rows_of(smooth, gram[starts[smooth] : starts[smooth + 1]])
-        return CrossProducts(gram, self.rhs, self.total, self.sums)
+        width = self._starts[0]
+        above, own = [np.empty((0, width))], [self._narrow[None, :width, :-1]]
+        for smooth, (start, size) in enumerate(zip(self._starts, self._sizes, strict=False)):
+            strip = self._strips[self._places[smooth] : self._places[smooth + 1]].reshape(-1, size)
+            strip[:width] = self._narrow[start : start + size, :-1].T
+            above.append(strip[:start])
+            own.append(_own_block(self._within[start : start + size], strip[start:]))
+        return CrossProducts(Gram(above, own), self._narrow[:, -1].copy(), self.total, self.sums)
+
+
+def _own_block(within: Floats, between: Floats) -> Floats:
+    """From the products of each run with itself, and those of any earlier runs with later ones."""
+    if not between.size:
+        return within[::ORDER].copy()
+    whole, firsts = between + between.T, np.arange(len(within) - ORDER + 1)[:, None]
+    for i in range(ORDER):
+        whole[firsts + i, firsts + np.arange(ORDER)] += within[: len(firsts), i]
+    return whole[None]
 
 
 @compiled(fastmath={"contract"})
@@ -140,6 +124,7 @@ def _add_pairs(
     values: Floats,
     weights: Floats,
     owner: Ints,
+    wanted: Bools,
     starts: Ints,
     places: Ints,
     blocks: Floats,
@@ -147,10 +132,11 @@ def _add_pairs(
     for one in range(len(first)):
         for other in range(len(first)):  # one pair at a time, so that its block stays in cache
             tall, wide = owner[one], owner[other]
-            if places[tall, wide] < 0 or (tall == wide and other >= one):
+            later = tall > wide or (tall == wide and one >= other)
+            if later or not (wanted[tall] or wanted[wide]):
                 continue
             width = starts[wide + 1] - starts[wide]
-            origin = places[tall, wide] - starts[tall] * width - starts[wide]
+            origin = places[wide] - starts[wide]
             for row in range(len(weights)):
                 if first[one, row] < 0 or first[other, row] < 0:
                     continue

@@ -70,7 +70,7 @@ class Generalised:
         less = self.elimination.explained(products)
         return replace(
             plain,
-            gram=plain.gram - less[:-1, :-1],
+            gram=plain.gram - plain.gram.like(less[:-1, :-1]),
             rhs=plain.rhs - less[-1, :-1],
             total=plain.total - less[-1, -1],
         )
@@ -156,10 +156,10 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
     """Without the basis, the response is what the fixed terms leave of it."""
     from scipy import sparse
 
-    layout, covariance = point.layout, point.covariance
+    layout, covariance, lagged = point.layout, point.covariance, point.covariance.rho is not None
     size, count = layout.size * with_basis, covariance.root.shape[0] if covariance.roots else 0
     sums, gram, basis = (
-        Accumulator(layout if with_basis else Layout(np.empty(0), [])),
+        Accumulator(layout if with_basis else Layout(np.empty(0), []), None, lagged),
         sparse.csr_array((count, count)),
         sparse.csr_array((count, size)),
     )

@@ -92,7 +92,7 @@ class NormalEquations:
         return layout.parametric if term == PARAMETRIC else layout.block(term)
 
     def _products(self, term: int) -> Floats:
-        return self.blocks[term].columns.T @ self.problem.cross.gram[self.rows_of(term)]
+        return self.problem.cross.gram.times_block(term + 1, self.blocks[term].columns).T
 
     def against_block(self, term: int) -> Floats:
         """Cross-products of every block's columns with one term's block of the layout."""

@@ -12,6 +12,7 @@ import numpy as np
 from gamscad._typing import Floats, Ints, Total
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import Accumulator, CrossProducts
+from gamscad.solvers.gram import Gram
 from gamscad.solvers.threads import in_threads, total_in_threads
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
@@ -138,7 +139,7 @@ def linearise_rows(
     return Linearisation(sums, deviance, pearson)
 
 
-def unweighted_gram(source: Source, layout: Layout) -> Floats:
+def unweighted_gram(source: Source, layout: Layout) -> Gram:
     return source.total(partial(_unweighted_gram, layout)).result().gram
 
 

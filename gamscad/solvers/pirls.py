@@ -66,7 +66,7 @@ class PirlsState:
         """The random effects."""
         return self.errors.effects(self.coefficients - self.origin) if self.errors else None
 
-    @property
+    @cached_property
     def rss(self) -> float:
         return self.problem.rss(self.coefficients - self.origin)
 
@@ -180,7 +180,7 @@ class PirlsResult:
     last_step: Floats
     resume: Callable[..., PirlsResult]  # to convergence, from where this stopped or from a `state`
 
-    @cached_property
+    @property
     def rss(self) -> float:
         return self.state.rss
 

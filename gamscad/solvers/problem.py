@@ -12,7 +12,7 @@ from gamscad._typing import Floats, Ints
 from gamscad.solvers.cross_products import CrossProducts
 from gamscad.solvers.linalg import svd
 from gamscad.splines.design_rows import Layout
-from gamscad.splines.space import Space, SplineSpec
+from gamscad.splines.space import SplineSpec
 
 ROUNDING = 1e-13  # the share of the total sum of squares that cross-products cannot resolve
 
@@ -32,18 +32,20 @@ class PenalisedBlock:
 class TermGram:
     """One smooth's diagonal block of the cross-products."""
 
-    def __init__(self, space: Space, block: slice, cross: CrossProducts, dispersion: float) -> None:
-        self.space, self.block = space, block
-        self._cross, self._dispersion = cross, dispersion
+    def __init__(
+        self, layout: Layout, smooth: int, cross: CrossProducts, dispersion: float
+    ) -> None:
+        space, block = self.space, self.block = layout.spaces[smooth], layout.block(smooth)
+        self._cross, self._number, self._dispersion = cross, smooth + 1, dispersion
         sums = cross.sums[block]
         self._means = sums / (sums @ space.constant) if space.centred else np.zeros_like(sums)
 
     @cached_property
     def _cell_roots(self) -> tuple[Floats, Floats, Ints]:
         """Square roots of each cell's Gram matrix, their inverses, and the rows that are not 0."""
-        size = self.space.block_size
-        cells, gram = np.arange(self.space.size // size), self._cross.gram[self.block, self.block]
-        squares, axes = np.linalg.eigh(gram.reshape(len(cells), size, -1, size)[cells, :, cells])
+        squares, axes = np.linalg.eigh(
+            self._cross.gram.squares(self._number, self.space.block_size)
+        )
         seen = squares > 1e-10 * squares[:, -1:]
         lengths = np.sqrt(np.where(seen, squares, 1.0))[:, :, None]
         axes = axes.transpose(0, 2, 1)
@@ -77,7 +79,7 @@ class TermGram:
         """Of the pseudo-rows' own basis: the identity, unless correlated errors link the cells."""
         if not self._cross.links_cells:
             return np.eye(len(self.row_cells))
-        half = self.pseudo_response(self._cross.gram[self.block, self.block])
+        half = self.pseudo_response(self._cross.gram.squares(self._number, self.space.size)[0])
         return self.pseudo_response(np.ascontiguousarray(half.T))
 
     @property
@@ -94,7 +96,7 @@ class TermGram:
         return float(np.sum(self.pseudo_rows(self.space.constant[:, None]) ** 2))
 
     def swing(self, curves: Floats) -> float:
-        return self.space.swing(curves, self._cross.gram.diagonal()[self.block])
+        return self.space.swing(curves, self._cross.gram.diagonal[self.block])
 
     def orthonormal(self, curves: Floats) -> Floats:
         """A basis for what the data can see of these curves, orthonormal on the data."""
@@ -170,8 +172,8 @@ class WorkingProblem:
     @cached_property
     def grams(self) -> list[TermGram]:
         return [
-            TermGram(space, self.layout.block(smooth), self.cross, self.dispersion)
-            for smooth, space in enumerate(self.layout.spaces)
+            TermGram(self.layout, smooth, self.cross, self.dispersion)
+            for smooth in range(len(self.layout.spaces))
         ]
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 from gamscad._typing import Floats, Ints
 from gamscad.families.base import Family
 from gamscad.solvers.cross_products import CrossProducts
+from gamscad.solvers.gram import Gram
 from gamscad.solvers.passes import Linearisation, Source, linearise_rows
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
@@ -28,25 +29,33 @@ def regridded(
     before = [np.arange(old.starts[0])]  # each column's place in the old layout, or -1
     changed = {}
     for smooth, (was, space) in enumerate(zip(old.spaces, new.spaces, strict=True)):
-        own = np.arange(old.starts[smooth], old.starts[smooth + 1])
+        places = np.arange(old.starts[smooth], old.starts[smooth + 1])
         if space is not was:
             cells = _same_cells(was.margins[0], space.margins[0])
-            own = np.where(cells[:, None] < 0, -1, own.reshape(-1, ORDER)[cells]).ravel()
+            places = np.where(cells[:, None] < 0, -1, places.reshape(-1, ORDER)[cells]).ravel()
             if cells.min() < 0:
                 changed[smooth] = cells
-        before.append(own)
+        before.append(places)
     if not changed:
         return cross
-    sums = source.total(partial(_in_new_cells, changed, new, family, coefficients, level)).sums
-    columns = np.concatenate(before)
-    gram, fresh = _rearranged(cross.gram, columns), columns < 0
-    for smooth in changed:
-        block, rows = new.block(smooth), np.zeros((new.spaces[smooth].size, new.size))
-        sums.add_rows_of(smooth, rows)
-        own = block.start + np.flatnonzero(fresh[block])
-        gram[own], gram[:, own] = rows[fresh[block]], rows[fresh[block]].T
-    rhs = np.where(fresh, sums.rhs, cross.rhs[columns])
-    return CrossProducts(gram, rhs, cross.total, np.where(fresh, sums.sums, cross.sums[columns]))
+    found = source.total(partial(_in_new_cells, changed, new, family, coefficients, level)).cross
+    above, own = list(cross.gram.above), list(cross.gram.own)
+    for smooth in range(min(changed), len(new.spaces)):
+        strip, kept = found.gram.above[smooth + 1], before[smooth + 1] - old.starts[smooth]
+        for rows, old_rows in _runs(np.concatenate(before[: smooth + 1])):
+            for columns, old_columns in _runs(kept):
+                strip[rows, columns] = above[smooth + 1][old_rows, old_columns]
+        above[smooth + 1] = strip
+    for smooth, cells in changed.items():
+        own[smooth + 1] = _patched(own[smooth + 1], found.gram.own[smooth + 1], cells)
+    places = np.concatenate(before)
+    rhs, sums = _patched(cross.rhs, found.rhs, places), _patched(cross.sums, found.sums, places)
+    return CrossProducts(Gram(above, own), rhs, cross.total, sums)
+
+
+def _patched(old: Floats, new: Floats, places: Ints) -> Floats:
+    new[places >= 0] = old[places[places >= 0]]
+    return new
 
 
 def _same_cells(old: Grid, new: Grid) -> Ints:
@@ -56,19 +65,15 @@ def _same_cells(old: Grid, new: Grid) -> Ints:
     return np.where(same, cells, -1)
 
 
-def _rearranged(gram: Floats, columns: Ints) -> Floats:
-    """Copied in runs, which is much quicker than by index. Rows and columns of -1 are not set."""
-    result = np.empty((len(columns),) * 2)
-    firsts = np.flatnonzero(np.diff(columns, prepend=-2) != 1).tolist()
-    runs = [
-        (slice(first, stop), slice(columns[first], columns[first] + stop - first))
-        for first, stop in zip(firsts, [*firsts[1:], len(columns)], strict=True)
-        if columns[first] >= 0
+def _runs(places: Ints) -> list[tuple[slice, slice]]:
+    """Where each run of old places is now, and where it was. Slices copy sooner than indices."""
+    starts = (np.diff(places, prepend=places[0]) != 1) & (places >= 0)
+    firsts = np.flatnonzero(starts | np.diff(places < 0, prepend=False)).tolist()
+    return [
+        (slice(first, stop), slice(places[first], places[first] + stop - first))
+        for first, stop in zip(firsts, [*firsts[1:], len(places)], strict=True)
+        if places[first] >= 0
     ]
-    for rows, old_rows in runs:
-        for own, old in runs:
-            result[rows, own] = gram[old_rows, old]
-    return result
 
 
 def _in_new_cells(

@@ -20,7 +20,9 @@ def test_they_are_those_of_the_dense_design(monkeypatch):
     for rows in state.source.cached:
         design = DesignRows.of(state.problem.layout, rows.inputs).sparse().toarray()
         gram += design.T * (rows.weights * rows.frequencies) @ design
-    close(state.problem.cross.gram, gram, 1e-9)
+    close(state.problem.cross.gram.dense(), gram, 1e-9)
+    columns = np.random.default_rng(0).normal(size=(len(gram), 3))
+    close(state.problem.cross.gram @ columns, gram @ columns, 1e-9)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
@@ -30,5 +32,6 @@ def test_new_grids_get_those_of_a_whole_pass(family):
         spaces = state.problem.layout.spaces
         state = state.with_spaces({t: spaces[t].with_extras(np.array(extras)) for t in (0, 2, 4)})
         found, whole = state.problem.cross, state.at(state.coefficients).problem.cross
-        for name in ("gram", "rhs", "total", "sums"):
+        close(found.gram.dense(), whole.gram.dense(), 1e-8)
+        for name in ("rhs", "total", "sums"):
             close(getattr(found, name), getattr(whole, name), 1e-8)

@@ -196,7 +196,7 @@ def test_folds_add_up_to_the_whole_when_irls_starts_from_the_response(frame, mon
     folds, tuner = [], estimator.LambdaSearch
 
     def watched(scad, options, own_folds, tick):
-        folds.append((scad.problem.cross.gram, own_folds))
+        folds.append((scad.problem.cross.gram.dense(), own_folds))
         return tuner(scad, options, own_folds, tick)
 
     monkeypatch.setattr(estimator, "LambdaSearch", watched)
@@ -204,7 +204,7 @@ def test_folds_add_up_to_the_whole_when_irls_starts_from_the_response(frame, mon
     fit("y ~ s(x, k=10) + s(z, k=10) + w + g", frame, "poisson", method="lqa", criterion="cv")
     assert len(folds) > 1
     for whole, parts in folds:
-        close(sum(fold.test.cross.gram for fold in parts), whole, 1e-10)
+        close(sum(fold.test.cross.gram.dense() for fold in parts), whole, 1e-10)
 
 
 @pytest.mark.parametrize("power", [1, 2, 2.5, 3, 4])
