@@ -28,7 +28,7 @@ from gamscad.solvers.scad_problem import ScadProblem, identifiable
 from gamscad.splines.space import ZERO, Space, SplineSpace
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
-MOST_REFINEMENTS = 8
+MOST_REFINEMENTS = 10
 MOST_PLACINGS = 3
 CATCH_UP = 4  # rounds, within which a smooth curve must be able to reach the best fit
 

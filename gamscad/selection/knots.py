@@ -26,6 +26,7 @@ from gamscad.solvers.lqa_subset import lqa_path
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.subsets import Subset, unit_table
+from gamscad.splines.shapes import overshoots
 from gamscad.splines.space import SplineSpec
 
 KNOT_CHARGE = 0.05  # degrees of freedom, which the criterion adds to the pilot's for each knot
@@ -54,18 +55,23 @@ class TermPath:
             losses.append(target @ target - z @ z + rss)
         counts = np.array([alive.sum(axis=1) for alive in self._alive])
         knots = [d.knot_counts(own) for d, own in zip(curve.dictionaries, counts, strict=True)]
-        self._best = np.argmin(losses + cost * counts, axis=0)
+        self._risks = losses + cost * counts
         # By level: the squared distance from the pilot curve, the columns, and the knots.
-        self.table = np.array([losses, counts, knots])[:, self._best, np.arange(len(levels))].T
+        best = self._risks.argmin(axis=0)
+        self.table = np.array([losses, counts, knots])[:, best, np.arange(len(levels))].T
 
     def spec(self, place: int) -> SplineSpec:
-        curve, best = self.curve, self._best[place]
-        dictionary, columns = curve.dictionaries[best], np.flatnonzero(self._alive[best][place])
-        straight = curve.partial.own.space.straight
-        if not len(columns):
-            return straight
-        knots, shrinkage = dictionary.knots(columns), curve.shrinkage(dictionary.span(columns)[0])
-        return SplineSpec(dictionary.degree, knots, shrinkage, straight.breaks, curve.abruptness)
+        """At the best degree that does not overshoot between the rows, if there is one."""
+        curve, space = self.curve, self.curve.partial.own.space
+        for number in np.argsort(self._risks[:, place], kind="stable"):
+            dictionary = curve.dictionaries[number]
+            if not len(columns := np.flatnonzero(self._alive[number][place])):
+                return space.straight
+            span, curves = dictionary.span(columns)
+            if not overshoots(space.margins[0], curves @ (curve.fitted @ span)):
+                break
+        knots, breaks = dictionary.knots(columns), space.straight.breaks
+        return SplineSpec(dictionary.degree, knots, curve.shrinkage(span), breaks, curve.abruptness)
 
 
 class KnotPaths:

@@ -46,9 +46,10 @@ def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
         if spec.abruptness and spec.abruptness > residuals.outliers:  # knots crowd at those too
             cells = np.union1d(cells, _crowded_cells(fitted, spec.knots + (not grid.periodic), 2))
         cells = grid.unwrapped_cells((fitted.breaks[cells] + fitted.breaks[cells + 1]) / 2)
-        if space.may_jump and len(spec.breaks) >= STAIRS:
+        if space.may_jump and spec.breaks:  # they may stand for detail that the grid lacks
             places = grid.unwrapped_cells(np.array([found.place for found in spec.breaks]))
-            cells = np.append(cells, _crowded_cells(grid, places, STAIRS))
+            doubted = _around(places, 1, grid) if len(cells) else places[:0]
+            cells = np.concatenate([cells, doubted, _crowded_cells(grid, places, STAIRS)])
         if len(cells):
             wanted[term], misses[term] = np.unique(cells), misfit.sum()
     return _split(spaces, {t: wanted[t] for t in sorted(misses, key=lambda term: -misses[term])})

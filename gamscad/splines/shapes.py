@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.splines.grid import Grid
+from gamscad.splines.grid import ORDER, Grid
 
 # The derivative that each constrains, and its sign.
 SHAPES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
@@ -37,6 +37,17 @@ def inequalities(grid: Grid, shapes: Sequence[str], curves: Floats) -> Floats:
             kinks = _unless_rounding(slope[1:], last_slope[:-1], np.abs(slope).max(axis=0))
             rows += [sign * bend, sign * last_bend, sign * kinks, steps, -steps]
     return np.vstack(rows)
+
+
+def overshoots(grid: Grid, curve: Floats) -> bool:
+    """Whether it bends further within one cell than it does over all the cells' ends.
+
+    A spline that follows a few rows closely can do so across a gap, by any amount.
+    """
+    by_cell = curve.reshape(-1, ORDER)
+    ends = np.append(by_cell[0] @ [1, -1, 1, -1], by_cell.sum(axis=1))
+    bends = ends - grid.unit_breaks * (ends[-1] - ends[0])
+    return bool(np.abs(by_cell[:, 2:]).max() > np.ptp(bends) and grid.cells > 2)
 
 
 def _unless_rounding(after: Floats, before: Floats, sizes: Floats) -> Floats:

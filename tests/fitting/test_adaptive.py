@@ -140,3 +140,13 @@ def test_repeated_rows_with_uneven_noise_do_not_earn_a_knot_each():
     y = x * rng.binomial(1, 0.5, 1000)
     result = fit("y ~ s(x)", {"x": np.tile(x, 2), "y": np.tile(y, 2)})
     assert len(result.knots) < 40
+
+
+def test_a_curve_through_a_sparse_tail_does_not_overshoot_between_its_rows():
+    for rng in map(np.random.default_rng, range(12)):
+        x = np.sort(rng.lognormal(0, 1.5, 120))
+        y = x * rng.lognormal(0, 0.2, 120)
+        curve = fit("y ~ s(x)", {"x": x, "y": y}, scale=0.01).predict(
+            {"x": np.linspace(x[0], x[-1], 999)}
+        )
+        assert -y.max() / 2 < curve.min() and curve.max() < 1.5 * y.max()
