@@ -71,7 +71,7 @@ LOSSES = {
     "longer steps for the local ridge": partial(error, CASES["line_bump"], 8),
     "free-knot smoothers": partial(error, CASES["broken_line"], 8),
     "averaging the smoothers": partial(error, CASES["gu_wahba"], 6),
-    "flatter weights for complex curves": DOPPLER,
+    "flatter weights for complex curves": partial(error, DOPPLER.args[0], 10),
     "uneven noise": partial(
         error_between_rows,
         lambda rng: rng.uniform(size=300),
@@ -106,7 +106,7 @@ LOSSES = {
     "finer candidates where knots crowd": DOPPLER,
     "five rows beyond the outer candidates": swing_after_an_outlier,
     "candidates spread by distance": partial(
-        error_between_rows, lambda rng: rng.exponential(size=600) ** 1.5, np.sin, normal
+        error_between_rows, lambda rng: rng.exponential(size=600) ** 1.5, np.sin, normal, 16
     ),
 }
 

@@ -19,7 +19,7 @@ from gamscad.selection.knots import select_knots
 from gamscad.selection.paper import Fold, LambdaSearch
 from gamscad.selection.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
 from gamscad.selection.places import NAMED_LEAD, place_breaks
-from gamscad.selection.refinement import double, local_noise, refine
+from gamscad.selection.refinement import double, local_noise, not_gentle, refine
 from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.passes import FOLDS
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
@@ -120,6 +120,11 @@ class _Steps:
 
     def refine(self, smooth: Selection) -> Selection:
         """Refine the grids while that pays. The breaks are sought afresh on each."""
+        while spaces := not_gentle(smooth.fit):
+            smooth = self.on_grids(before := smooth, spaces)
+            quieter = smooth.fit.noise < SWEEP_AGAIN * before.fit.noise
+            if quieter and len(spaces) < len(smooth.proposed):
+                smooth = self.select(smooth.fit.state, smooth.criterion, {})
         for _ in range(MOST_REFINEMENTS):  # first where breaks would only make up for the grid
             if not (spaces := double(smooth.fit)):
                 break

@@ -171,6 +171,7 @@ class SplineSpace(Space):
     extras: Floats = field(default_factory=lambda: np.empty(0))
     base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed
     settled: bool = False
+    whole_grid: Grid | None = None  # if the grid has only half of its candidates so far
 
     runs = 1
     block_size = ORDER

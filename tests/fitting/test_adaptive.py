@@ -150,3 +150,13 @@ def test_a_curve_through_a_sparse_tail_does_not_overshoot_between_its_rows():
             {"x": np.linspace(x[0], x[-1], 999)}
         )
         assert -y.max() / 2 < curve.min() and curve.max() < 1.5 * y.max()
+
+
+def test_only_a_gentle_curve_is_left_with_half_the_candidates(monkeypatch):
+    gentle = sample(lambda x: np.sin(5 * x), 500, 0.5)
+    assert fit("y ~ s(x)", gentle).smooths["candidates"].item() == 24
+    curves = [lambda x: np.sin(75 * x), lambda x: 2 * np.exp(-(((x - 0.4) / 0.02) ** 2))]
+    fits = [fit("y ~ s(x)", sample(curve, 500, 0.5)).fittedvalues for curve in curves]
+    monkeypatch.setattr("gamscad.selection.refinement.FEWEST_TO_HALVE", 100)
+    for curve, fitted in zip(curves, fits, strict=True):
+        assert rms(fit("y ~ s(x)", sample(curve, 500, 0.5)).fittedvalues - fitted) < 1e-6
