@@ -26,9 +26,8 @@ def place_profile(problem: FreeKnots, knots: Knots, i: int, noise: float) -> tup
     if knot.degree:
         positions = np.concatenate([np.arange(0, count, 0.125), knot.position + _OFFSETS, [count]])
     positions = np.union1d(positions[(positions >= 0) & (positions <= count)], knot.position)
-    positions = positions[
-        problem.allowed(positions, others, knot.degree) | (positions == knot.position)
-    ]
+    allowed = problem.allowed(others, knot.degree)[positions.astype(int)]
+    positions = positions[allowed | (positions == knot.position)]
     profile = problem.profile(others, knot.degree, directions=True)
     rises = (profile.gain(np.array([knot.position])) - profile.gain(positions)) / noise
     places, here = np.interp(positions, np.arange(count + 1), problem.places), problem.place(knot)

@@ -16,7 +16,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.selection.break_intervals import jump_limits
-from gamscad.selection.free_knots import FEWEST_ROWS
+from gamscad.selection.knot_profile import FEWEST_ROWS
 from gamscad.solvers.passes import values_in_cells
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.breaks import Break

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gamscad._typing import Bools, Floats
+from gamscad.selection.knot_profile import FEWEST_ROWS, Profile, cell_products, keep_apart
 from gamscad.solvers.linalg import column_lengths, invert_lower, orthonormal_columns, svd, with_rows
 
-FEWEST_ROWS = 3  # between two knots, and beyond the outer ones
 MOST_SWEEPS = 20
 TOLERANCE = 1e-3  # on the deviance
 
@@ -80,9 +80,16 @@ class FreeKnots:
         columns, cell = self.columns[knot.degree], self._cell(knot)
         return columns[:, min(cell + 1, len(self.places) - 1)] - columns[:, cell]
 
+    @cached_property
+    def _columns(self) -> dict[Knot, Floats]:
+        return {}
+
     def _column(self, knot: Knot) -> Floats:
-        cell = self._cell(knot)
-        return self.columns[knot.degree][:, cell] + (knot.position - cell) * self._direction(knot)
+        if (column := self._columns.get(knot)) is None:
+            cell = self._cell(knot)
+            step = (knot.position - cell) * self._direction(knot)
+            column = self._columns[knot] = self.columns[knot.degree][:, cell] + step
+        return column
 
     def design(self, knots: Knots, directions: bool = False) -> Floats:
         """With ``directions``, also what the knots of degree 1 or more would add by moving."""
@@ -117,46 +124,40 @@ class FreeKnots:
 
     @cached_property
     def _cell_products(self) -> dict[int, Floats]:
-        return {degree: _products(columns) for degree, columns in self.columns.items()}
+        return {degree: cell_products(columns) for degree, columns in self.columns.items()}
 
     def profile(self, others: Knots, degree: int, directions: bool = False) -> Profile:
         span = orthonormal_columns(self.design(others, directions))
         trial, products = self.columns[degree], self._cell_products[degree]
         if self.sum_to_zero:
             trial = trial - self._column(others[0])[:, None] if others else 0 * trial
-            products = _products(trial)
+            products = cell_products(trial)
         along = self.z @ span
-        b, f, g = products - _products(span.T @ trial)
-        a, floor = (self.z - span @ along) @ trial, 1e-14 * products[0] + 1e-300
-        return Profile(
-            self.rss - float(along @ along),
-            a,
-            np.append(a[1:] - a[:-1], 0),
-            np.maximum(b, floor),
-            f,
-            g,
-        )
+        left = products - cell_products(span.T @ trial)
+        left[0] = np.maximum(left[0], 1e-14 * products[0] + 1e-300)
+        return Profile(self.rss - float(along @ along), (self.z - span @ along) @ trial, left)
 
-    def allowed(self, positions: Floats, others: Knots, degree: int) -> Bools:
-        """Enough rows must lie on each side, but a jump and a kink may share a place."""
-        below = self.rows_below[positions.astype(int)]
-        allowed = self.periodic | (np.minimum(below, self.rows - below) >= FEWEST_ROWS)
-        if not others:
-            return allowed
-        theirs, degrees = np.array(others).T
-        apart = np.abs(below[:, None] - self.rows_below[theirs.astype(int)])
-        apart = np.minimum(apart, self.rows - apart) if self.periodic else apart
-        return allowed & ((apart >= FEWEST_ROWS) | ((apart == 0) & (degrees != degree))).all(axis=1)
+    @cached_property
+    def _inner(self) -> Bools:
+        below = self.rows_below
+        return self.periodic | (np.minimum(below, self.rows - below) >= FEWEST_ROWS)
+
+    def allowed(self, others: Knots, degree: int) -> Bools:
+        """By candidate. Enough rows must lie on each side, but a jump and a kink may share one."""
+        allowed = self._inner.copy()
+        if others:
+            theirs = np.array([int(knot.position) for knot in others])
+            differ = np.array([knot.degree != degree for knot in others])
+            circle = float(self.rows) if self.periodic else np.inf
+            keep_apart(allowed, self.rows_below, theirs, differ, circle)
+        return allowed
 
     def best_addition(self, others: Knots, degree: int) -> tuple[Knot, float]:
         """The knot, and the deviance with it. That is infinite if no place is allowed."""
-        profile, positions = self.profile(others, degree), self._positions
-        slides = self.off_grid if degree else self.unresolved
-        positions = np.append(positions, positions + slides * profile.best_fractions())
-        gains = np.where(self.allowed(positions, others, degree), profile.gain(positions), -1)
-        best = gains.argmax()
-        misfit = self.deviance(profile.rss - gains[best]) if gains[best] >= 0 else np.inf
-        return Knot(float(positions[best]), degree), misfit
+        profile = self.profile(others, degree)
+        slides = np.full(len(self.places), self.off_grid) if degree else self.unresolved
+        position, gain = profile.best(self.allowed(others, degree), slides)
+        return Knot(position, degree), self.deviance(profile.rss - gain) if gain >= 0 else np.inf
 
     def polish(self, knots: Knots, near: Knot | None = None) -> tuple[Knots, float]:
         """The knots at their best places, and the deviance there.
@@ -184,10 +185,7 @@ class FreeKnots:
         return trial if self.residual(trial) < self.residual(knots) else knots
 
     def _are_allowed(self, knots: Knots) -> bool:
-        return all(
-            self.allowed(np.array([k.position]), knots[:i], k.degree)[0]
-            for i, k in enumerate(knots)
-        )
+        return all(self.allowed(knots[:i], k.degree)[int(k.position)] for i, k in enumerate(knots))
 
     def _gauss_newton(self, knots: Knots) -> Knots:
         coefficients, _ = self.coefficients(knots)
@@ -278,34 +276,3 @@ class FreeKnots:
         return [
             i for i in np.argsort(losses)[:3].tolist() if self.deviance(rss + losses[i]) < limit
         ]
-
-
-def _products(columns: Floats) -> Floats:
-    """Of each column h, and the step d from it to the next: h'h, h'd and d'd."""
-    steps, products = columns[:, 1:] - columns[:, :-1], np.zeros((3, columns.shape[1]))
-    products[0] = np.einsum("ij,ij->j", columns, columns)
-    products[1, :-1] = np.einsum("ij,ij->j", columns[:, :-1], steps)
-    products[2, :-1] = np.einsum("ij,ij->j", steps, steps)
-    return products
-
-
-class Profile(NamedTuple):
-    """What one more knot would gain: ``(a + u e)² / (b + 2 u f + u² g)`` in each cell."""
-
-    rss: float  # without it
-    a: Floats
-    e: Floats
-    b: Floats
-    f: Floats
-    g: Floats
-
-    def gain(self, positions: Floats) -> Floats:
-        j = positions.astype(int)
-        u = positions - j
-        length = np.maximum(self.b[j] + u * (2 * self.f[j] + u * self.g[j]), 1e-12 * self.b[j])
-        return (self.a[j] + u * self.e[j]) ** 2 / length
-
-    def best_fractions(self) -> Floats:
-        top, bottom = self.a * self.f - self.e * self.b, self.e * self.f - self.a * self.g
-        inside = (top * bottom > 0) & (np.abs(top) < np.abs(bottom))
-        return np.where(inside, top / np.where(inside, bottom, 1), 0)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gamscad._typing import Ints
-from gamscad.selection.free_knots import FEWEST_ROWS
+from gamscad.selection.knot_profile import FEWEST_ROWS
 from gamscad.selection.residuals import Residuals, cell_misfit, residuals_by_value, too_coarse
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.threads import MANY_ROWS

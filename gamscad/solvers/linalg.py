@@ -130,8 +130,9 @@ def orthonormal_columns(columns: Floats) -> Floats:
     """An orthonormal basis for them, leaving out any that the others already make."""
     if not columns.size:
         return columns
-    packed, scalars, *_ = lapack.dgeqrf(columns[:, : len(columns)])
-    new = np.abs(packed.diagonal()) > 1e-11 * column_lengths(columns[:, : len(columns)])
+    leading = columns[:, : len(columns)]
+    packed, scalars, *_ = lapack.dgeqrf(leading)
+    new = packed.diagonal() ** 2 > 1e-22 * np.add.reduce(leading * leading)
     if new.all():
         return lapack.dorgqr(packed, scalars)[0]
     return orthonormal_columns(np.delete(columns, new.argmin(), axis=1))
