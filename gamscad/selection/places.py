@@ -104,7 +104,7 @@ class _Placing:
             search = self._search(
                 self.state.with_spaces({self.term: self.space.with_extras(extras)})
             )
-            proposals = [self._propose(search, p.degree, p.places) for p in proposals]
+            proposals = [self._again(search, proposal) for proposal in proposals]
             proposals = [p for p in proposals if self._lead(p, search) > -SLACK]
         accepted = [proposal for proposal in proposals if self._lead(proposal, search) >= 0]
         if self.space.n_knots is not None:
@@ -129,6 +129,13 @@ class _Placing:
 
     def _propose(self, search: BreakSearch, degree: int | None, start: Places) -> Proposal:
         return search.propose(degree, start, self._most(degree) + 1)
+
+    def _again(self, search: BreakSearch, proposal: Proposal) -> Proposal:
+        """On a finer grid, which may show a knot to be two, but not a curve to be a staircase."""
+        most = self._most(proposal.degree) + 1
+        if not self.space.is_piecewise_linear:
+            most = min(most, len(proposal.knots) + 2)
+        return search.propose(proposal.degree, proposal.places, most)
 
     def _search(self, state: PirlsState) -> BreakSearch:
         own = state.problem.grams[self.term]
