@@ -19,7 +19,12 @@ from gamscad.selection.knots import select_knots
 from gamscad.selection.paper import Fold, LambdaSearch
 from gamscad.selection.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
 from gamscad.selection.places import NAMED_LEAD, place_breaks
-from gamscad.selection.refinement import double, local_noise, not_gentle, refine
+from gamscad.selection.refinement import (
+    double,
+    local_noise,
+    not_gentle,
+    refine,
+)
 from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.passes import FOLDS
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
@@ -120,31 +125,39 @@ class _Steps:
 
     def refine(self, smooth: Selection) -> Selection:
         """Refine the grids while that pays. The breaks are sought afresh on each."""
-        while spaces := not_gentle(smooth.fit):
-            smooth = self.on_grids(before := smooth, spaces)
-            quieter = smooth.fit.noise < SWEEP_AGAIN * before.fit.noise
-            if quieter and len(spaces) < len(smooth.proposed):
-                smooth = self.select(smooth.fit.state, smooth.criterion, {})
-        for _ in range(MOST_REFINEMENTS):  # first where breaks would only make up for the grid
-            if not (spaces := double(smooth.fit)):
-                break
-            if _gain(finer := self.on_grids(smooth, spaces), smooth) <= 1:
-                break
-            smooth = finer
+        smooth = self._widen(smooth)
         last = best = self.place(smooth)
+        searching = best is not smooth  # else once more, on the last grids
         for _ in range(MOST_REFINEMENTS):
             coarse = smooth.fit.state.problem.layout.spaces
             if not (spaces := refine(last.fit, coarse)):
                 break
-            placed = self.place(finer := self.on_grids(smooth, spaces))
+            finer = self.on_grids(smooth, spaces)
+            placed = self.place(finer) if searching else finer
             noise = local_noise(placed.fit, coarse, spaces)
             if _gain(placed, best, noise) > 1:
                 best = placed
             # Breaks may be ahead only for as long as the grid is too coarse for a smooth curve.
             elif _gain(finer, smooth, noise) <= max(1, -_gain(finer, best, noise) / CATCH_UP):
                 break
-            smooth, last = finer, placed
-        return best
+            smooth, last, searching = finer, placed, placed is not finer
+        return self.place(best) if best is smooth else best
+
+    def _widen(self, smooth: Selection) -> Selection:
+        """Finer grids throughout, where breaks would only make up for too coarse a one."""
+        while spaces := not_gentle(smooth.fit):
+            before, count = smooth, len(smooth.proposed)
+            if len(spaces) < count / 2:
+                smooth = self.on_grids(before, spaces)
+            if smooth is before or smooth.fit.noise < SWEEP_AGAIN * before.fit.noise:
+                smooth = self.select(before.fit.state.with_spaces(spaces), before.criterion, {})
+        for _ in range(MOST_REFINEMENTS):
+            if not (spaces := double(smooth.fit)):
+                break
+            if _gain(finer := self.on_grids(smooth, spaces), smooth) <= 1:
+                break
+            smooth = finer
+        return smooth
 
     def on_grids(self, before: Selection, spaces: Mapping[int, SplineSpace]) -> Selection:
         known = {term: curve for term, curve in enumerate(before.proposed) if term not in spaces}

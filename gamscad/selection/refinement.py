@@ -70,7 +70,8 @@ def double(fit: PirlsResult) -> dict[int, SplineSpace]:
     """The splines whose grids are too coarse throughout, with every cell split."""
     spaces, misses = fit.state.problem.layout.spaces, too_coarse(fit)
     worst_first = sorted(misses, key=lambda term: -misses[term])
-    return _split(spaces, {t: np.arange(spaces[t].margins[0].cells) for t in worst_first})
+    cells = {term: np.arange(spaces[term].margins[0].cells) for term in worst_first}
+    return _split(spaces, cells, fit.state.problem.nobs)
 
 
 def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
@@ -95,12 +96,15 @@ def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
             cells = np.concatenate([cells, doubted, _crowded_cells(grid, places, STAIRS)])
         if len(cells):
             wanted[term], misses[term] = np.unique(cells), misfit.sum()
-    return _split(spaces, {t: wanted[t] for t in sorted(misses, key=lambda term: -misses[term])})
+    worst_first = sorted(misses, key=lambda term: -misses[term])
+    return _split(spaces, {term: wanted[term] for term in worst_first}, problem.nobs)
 
 
-def _split(spaces: Sequence[Space], cells: Mapping[int, Ints]) -> dict[int, SplineSpace]:
-    """In the order given, for as long as the limits allow."""
-    room, finer = MOST_CELLS_IN_ALL - sum(space.size // ORDER for space in spaces), {}
+def _split(
+    spaces: Sequence[Space], cells: Mapping[int, Ints], rows: float
+) -> dict[int, SplineSpace]:
+    """In the order given, for as long as the limits allow and there are more rows than cells."""
+    room, finer = min(MOST_CELLS_IN_ALL, rows) - sum(space.size // ORDER for space in spaces), {}
     for term, own in cells.items():
         space = spaces[term]
         assert isinstance(space, SplineSpace) and space.data is not None
