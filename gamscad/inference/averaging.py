@@ -20,7 +20,7 @@ from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.ridge import against_noise
 from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.constraints import constrain
-from gamscad.solvers.linalg import compress, solve_positive, whitener
+from gamscad.solvers.linalg import column_lengths, compress, solve_positive, svd, whitener
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock, TermGram
@@ -29,6 +29,7 @@ from gamscad.splines.space import SplineSpec
 
 MIXTURE_DRAWS = 100  # for a smoother with all the weight; each gets 20 more
 KNOT_DRAWS = 500
+TALL = 2000  # basis functions, as only a very large k= gives
 NEARBY = 0.025  # of a covariate's range
 NEGLIGIBLE = 0.005  # a share of a mixture, or of a degree of freedom
 
@@ -120,22 +121,18 @@ def _mixture(
     fits = np.column_stack([curves @ (partial.z @ root) for _, root, curves in members])
     between = (fits - fits @ weights[:, None]) * np.sqrt(weights / noise)
     within = np.hstack([np.sqrt(weight) * curves for weight, _, curves in members])
-    within = compress(within, np.linalg.norm(within, axis=1), 1e-12)
+    own = partial.own
+    tall = comparison.criterion.is_default and own.space.size > TALL
+    within = compress(within, column_lengths(within.T), 1e-12, tall)
 
-    _, lengths, axes = np.linalg.svd(partial.design(within), full_matrices=False)
+    _, lengths, axes = svd(partial.design(within))
     seen = lengths**2 > NEGLIGIBLE
     columns, kept = within @ axes[seen].T, np.minimum(lengths[seen] ** 2, 1)
-    part = partial.own.line_and(columns, 1 - kept)
-    by_cell = np.linalg.norm(
-        np.hstack([between, within]).reshape(
-            -1, partial.own.space.block_size * (between.shape[1] + within.shape[1])
-        ),
-        axis=1,
-    )
+    squares = column_lengths(between.T) ** 2 + column_lengths(within.T) ** 2
+    by_cell = np.sqrt(squares.reshape(-1, own.space.block_size).sum(axis=1))
     left_out = np.hstack([between, within - columns @ axes[seen]])
-    return part, compress(
-        left_out, np.repeat(by_cell, partial.own.space.block_size), NEGLIGIBLE / 5
-    )
+    scale = np.repeat(by_cell, own.space.block_size)
+    return own.line_and(columns, 1 - kept), compress(left_out, scale, NEGLIGIBLE / 5, tall)
 
 
 def _moves_of_knots(own: TermGram, curve: Floats) -> Floats:

@@ -19,13 +19,9 @@ from gamscad.selection.knots import select_knots
 from gamscad.selection.paper import Fold, LambdaSearch
 from gamscad.selection.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
 from gamscad.selection.places import NAMED_LEAD, place_breaks
-from gamscad.selection.refinement import (
-    double,
-    local_noise,
-    not_gentle,
-    refine,
-)
+from gamscad.selection.refinement import double, local_noise, refine
 from gamscad.selection.smoothers import Criterion, SmootherComparison
+from gamscad.selection.thinning import as_given, not_gentle
 from gamscad.solvers.passes import FOLDS
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
@@ -59,16 +55,18 @@ def select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -
         best = steps.select(state, criterion, {})
     if options.method == "adaptive" and any(space.lam != 0 for space in layout.spaces):
         best = steps.refine(best)
-    if family.least_squares:
-        return best
-    for _ in range(MOST_PLACINGS):
+    if spaces := as_given(best.fit.state.problem.layout):
+        best = steps.on_grids(best, spaces)
+    for _ in range(0 if family.least_squares else MOST_PLACINGS):
         before = best.fit.state.problem.layout.spaces
         if not (best.fit.state.has_objective and (spaces := move_jumps(best.fit))):
             break
         best = steps.on_grids(best, spaces)
         if all(_places(space) == _places(before[term]) for term, space in spaces.items()):
             break
-    return replace(best, fit=best.fit.resume(tick))
+    fit = best.fit if family.least_squares else best.fit.resume(tick)
+    # The pilot's smoothers are large, and the results would hold on to them.
+    return replace(best, fit=fit, proposed=fit.specs if criterion.is_default else best.proposed)
 
 
 def _gain(new: Selection, old: Selection, least_noise: float = 0.0) -> float:
@@ -154,7 +152,8 @@ class _Steps:
         for _ in range(MOST_REFINEMENTS):
             if not (spaces := double(smooth.fit)):
                 break
-            if _gain(finer := self.on_grids(smooth, spaces), smooth) <= 1:
+            finer = self.on_grids(smooth, spaces)
+            if _gain(finer, smooth) <= 1 and all(space.data for space in spaces.values()):
                 break
             smooth = finer
         return smooth

@@ -9,61 +9,23 @@ import numpy as np
 
 from gamscad._typing import Ints
 from gamscad.selection.knot_profile import FEWEST_ROWS
-from gamscad.selection.residuals import Residuals, cell_misfit, residuals_by_value, too_coarse
+from gamscad.selection.residuals import (
+    Residuals,
+    cell_misfit,
+    misfit_by_chance,
+    residuals_by_value,
+    too_coarse,
+)
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.threads import MANY_ROWS
 from gamscad.splines.candidates import subdivide
-from gamscad.splines.design_rows import Layout
 from gamscad.splines.grid import ORDER, Grid
 from gamscad.splines.space import Space, SplineSpace
 
 CROWDED = 2  # cells or fewer between two knots
 STAIRS = 4  # free knots, which may stand for a narrow peak if they are that close together
-FEWEST_TO_HALVE = 40  # cells
-GENTLE = 0.5  # degrees of freedom for each cell
 MOST_CELLS = 400  # in one smooth
 MOST_CELLS_IN_ALL = 1000
 SPIKES = 4  # differences between neighbours that may be a jump or a peak, and not noise
-
-
-def halved(layout: Layout, rows: float) -> Layout:
-    """Selection is much quicker on half the candidates, and a gentle curve needs no more."""
-
-    def half(space: Space) -> Space:
-        if not (isinstance(space, SplineSpace) and space.may_jump and space.data is not None):
-            return space
-        asked_for = space.shapes or space.n_knots is not None or space.lam is not None
-        if asked_for or space.grid.cells < FEWEST_TO_HALVE:
-            return space
-        whole = space.grid
-        breaks = np.concatenate([whole.breaks[:-2:2], whole.breaks[-1:]])
-        return replace(space, grid=Grid(breaks, whole.periodic), whole_grid=whole)
-
-    return layout if rows > MANY_ROWS else Layout(layout.shift, list(map(half, layout.spaces)))
-
-
-def not_gentle(fit: PirlsResult) -> dict[int, SplineSpace]:
-    """The `halved` splines that show a need of their whole grids, on those."""
-    residuals, spaces = Residuals(fit), {}
-    for term, (own, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
-        if not isinstance(space := own.space, SplineSpace) or space.whole_grid is None:
-            continue
-        misfit, cells = cell_misfit(own, residuals.plain), space.grid.cells
-        df = len(own.row_cells) - fit.edf[term]
-        if (
-            fit.edf[term] > GENTLE * cells
-            or np.any(spec.knots[2:] - spec.knots[:-2] <= 2 * CROWDED)
-            or np.any(np.diff(spec.knots) < CROWDED)
-            or misfit.max() > _by_chance(cells)
-            or misfit.sum() > df + 3 * np.sqrt(2 * df)
-        ):
-            spaces[term] = replace(space, grid=space.whole_grid, whole_grid=None)
-    return spaces
-
-
-def _by_chance(cells: int) -> float:
-    """The χ² on 4 degrees of freedom that one of so many cells passes once in 50 fits."""
-    return 12.5 + 2 * np.log(cells)
 
 
 def double(fit: PirlsResult) -> dict[int, SplineSpace]:
@@ -77,10 +39,10 @@ def double(fit: PirlsResult) -> dict[int, SplineSpace]:
 def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
     """Those of the ``spaces``, which have no breaks, that need finer cells here and there."""
     problem, residuals = fit.state.problem, Residuals(fit)
-    by_chance = _by_chance(sum(space.size // ORDER for space in problem.layout.spaces))
+    by_chance = misfit_by_chance(sum(space.size // ORDER for space in problem.layout.spaces))
     wanted, misses = {}, {}
     for term, (own, space, spec) in enumerate(zip(problem.grams, spaces, fit.specs, strict=True)):
-        if not isinstance(space, SplineSpace) or space.data is None:
+        if not isinstance(space, SplineSpace) or space.pool is None:
             continue
         (fitted,), grid = own.space.margins, space.grid
         misfit = cell_misfit(own, residuals.plain)
@@ -107,9 +69,10 @@ def _split(
     room, finer = min(MOST_CELLS_IN_ALL, rows) - sum(space.size // ORDER for space in spaces), {}
     for term, own in cells.items():
         space = spaces[term]
-        assert isinstance(space, SplineSpace) and space.data is not None
-        grid = subdivide(space.grid, space.data, own)
-        if 0 < (added := grid.cells - space.grid.cells) <= room and grid.cells <= MOST_CELLS:
+        assert isinstance(space, SplineSpace) and space.pool is not None
+        grid = subdivide(space.grid, space.pool, own)
+        added, asked_for = grid.cells - space.grid.cells, space.data is None
+        if added and (asked_for or (added <= room and grid.cells <= MOST_CELLS)):
             finer[term], room = replace(space, grid=grid), room - added
     return finer
 

@@ -65,14 +65,22 @@ def cell_misfit(own: TermGram, products: Floats) -> Floats:
     return np.bincount(own.row_cells, along**2, own.space.size // ORDER).astype(float)
 
 
+def misfit_by_chance(cells: int) -> float:
+    """The χ² on 4 degrees of freedom that one of so many cells passes once in 50 fits."""
+    return 12.5 + 2 * np.log(cells)
+
+
 def too_coarse(fit: PirlsResult) -> dict[int, float]:
-    """The splines that use most candidates and still miss, with their misfit over chance."""
+    """The splines that miss, with their misfit over chance.
+
+    They must use most of their candidates, unless the user has asked for more than they have.
+    """
     grams, residuals, found = fit.state.problem.grams, Residuals(fit), {}
     full = [
         term
         for term, own in enumerate(grams)
-        if isinstance(space := own.space, SplineSpace) and space.data is not None
-        if fit.edf[term] > SATURATED * (len(space.sites) + 1)
+        if isinstance(space := own.space, SplineSpace) and space.pool is not None
+        if fit.edf[term] > SATURATED * (len(space.sites) + 1) or space.data is None
     ]
     for term in full:
         df = max(len(grams[term].row_cells) - fit.edf[term], 1)
@@ -87,8 +95,8 @@ def residuals_by_value(fit: PirlsResult, terms: list[int]) -> dict[int, Floats]:
     state, sketches = fit.state, {}
     for term in terms:
         space = state.problem.layout.spaces[term]
-        assert isinstance(space, SplineSpace) and space.data is not None
-        sketches[term] = space.data
+        assert isinstance(space, SplineSpace) and space.pool is not None
+        sketches[term] = space.pool
     values = {term: sketch.values for term, sketch in sketches.items()}
     summarise = partial(_by_value, state.problem.layout, state.family, state.coefficients, values)
     sums = state.given_effects(state.source).source.total(summarise)

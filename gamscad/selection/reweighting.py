@@ -16,8 +16,8 @@ from gamscad.selection.correlated import select_under
 from gamscad.selection.estimator import Selection
 from gamscad.selection.fit_input import FitInput
 from gamscad.selection.noise import Noise, fit_noise
-from gamscad.selection.refinement import halved
 from gamscad.selection.start import start
+from gamscad.selection.thinning import thinned
 from gamscad.solvers.noise import NoiseModel, Standardised
 from gamscad.solvers.passes import AdjustedSource
 from gamscad.solvers.pirls import PirlsResult, pirls
@@ -54,8 +54,9 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
 
 
 def _select(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
-    if options.method == "adaptive" and data.structure.start.is_independent:
-        data = replace(data, layout=halved(data.layout, data.nobs))
+    if options.method == "adaptive":
+        layout = thinned(data.layout, data.nobs, data.structure.start.is_independent)
+        data = replace(data, layout=layout)
     return select_under(data.structure, start(data, options), options, tick)
 
 

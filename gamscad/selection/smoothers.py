@@ -113,7 +113,7 @@ class SmootherComparison:
         if own.space.shapes:
             self.smoothers = [self._constrain(s, price) for s in self.smoothers]
         self.scores = np.array([s.cost - s.gain(curved.z) / noise for s in self.smoothers])
-        self._criterion = criterion
+        self.criterion = criterion
         self.gain_over_zero = (
             (partial.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
         )
@@ -148,19 +148,11 @@ class SmootherComparison:
 
     @property
     def weights(self) -> Floats:
-        return self._criterion.weights(self.scores, float(np.sum(self.best.root**2)))
-
-    @cached_property
-    def root(self) -> Floats:
-        """Of the weighted average of the smoothers."""
-        pairs = zip(self.smoothers, self.weights, strict=True)
-        return np.hstack([np.sqrt(weight) * smoother.root for smoother, weight in pairs])
+        return self.criterion.weights(self.scores, float(np.vdot(self.best.root, self.best.root)))
 
     @cached_property
     def fitted(self) -> Floats:
-        if self.partial.own.space.shapes:
-            return self.weights @ np.array([s.fit(self.partial.z) for s in self.smoothers])
-        return self.root @ (self.partial.z @ self.root)
+        return self.weights @ np.array([s.fit(self.partial.z) for s in self.smoothers])
 
     @cached_property
     def block(self) -> PenalisedBlock:
@@ -173,7 +165,8 @@ class SmootherComparison:
 
     def shrinkage(self, span: Floats) -> Floats:
         """The quadratic penalty under which a fit within ``span`` shrinks as the average does."""
-        within = span.T @ self.root
+        pairs = zip(self.smoothers, np.sqrt(self.weights), strict=True)
+        within = np.hstack([factor * (span.T @ smoother.root) for smoother, factor in pairs])
         kept, axes = np.linalg.eigh(within @ within.T)
         return self.partial.functionals(span @ axes * np.sqrt(1 / kept.clip(1e-6, 1) - 1))
 

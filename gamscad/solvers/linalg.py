@@ -118,10 +118,16 @@ def orthonormal_span(columns: Floats, floor: float) -> Floats:
     return directions[:, lengths > floor]
 
 
-def compress(root: Floats, scale: Floats, tolerance: float) -> Floats:
-    """Fewer columns, with ``root @ root.T`` the same to within ``tolerance * scale**2``."""
+def compress(root: Floats, scale: Floats, tolerance: float, by_axes: bool = False) -> Floats:
+    """Fewer columns, with ``root @ root.T`` the same to within ``tolerance * scale**2``.
+
+    ``by_axes`` needs far less time and memory for a tall root, and keeps a few more columns.
+    """
     scale = np.where(scale > 0, scale, 1.0)[:, None]
     scaled = root / scale
+    if by_axes:
+        squares, axes = np.linalg.eigh(scaled.T @ scaled)
+        return root @ axes[:, squares > max(tolerance, 1e-15 * squares.max(initial=0))]
     factor, order, rank, _ = lapack.dpstrf(scaled @ scaled.T, tolerance, lower=True)
     return scale * np.tril(factor[:, :rank])[np.argsort(order)]
 

@@ -37,22 +37,22 @@ def polynomials(grid: Grid, degrees: range) -> Floats:
     return np.hstack([np.empty((grid.size, 0)), *columns])
 
 
-def truncated_powers(grid: Grid, degree: int) -> Floats:
-    """One column for each candidate, pointing away from the middle break.
+def truncated_powers(grid: Grid, degree: int, positions: Ints) -> Floats:
+    """One column for each of these candidates, pointing away from the middle break.
 
     On a circle the knots' coefficients must sum to zero. Each column there is balanced by an
     opposite knot where the ends meet, so the first column is zero.
     """
-    knots = (grid.candidates - grid.breaks[0]) / grid.span
+    knots = (grid.candidates[positions] - grid.breaks[0]) / grid.span
     if not grid.periodic:
-        outward = np.where(np.arange(len(knots)) >= grid.cells // 2, 1.0, -1.0)
+        outward = np.where(positions >= grid.cells // 2, 1.0, -1.0)
         return powers(grid, degree, knots, outward)
     columns = powers(grid, degree, knots, 1)
     if degree:
         whole = np.hstack([powers(grid, d, np.zeros(1)) for d in range(1, degree + 1)])
         gaps = wrap_gaps(grid, columns, degree)
         columns -= whole @ np.linalg.solve(wrap_gaps(grid, whole, degree), gaps)
-    columns[:, 0] = 0
+    columns[:, positions == 0] = 0
     return columns
 
 

@@ -171,7 +171,7 @@ class SplineSpace(Space):
     extras: Floats = field(default_factory=lambda: np.empty(0))
     base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed
     settled: bool = False
-    whole_grid: Grid | None = None  # if the grid has only half of its candidates so far
+    whole_grid: Grid | None = None  # if the grid has only some of its candidates so far
 
     runs = 1
     block_size = ORDER
@@ -254,7 +254,7 @@ class SplineSpace(Space):
         return bases.jumps(self.grid, spec.degree, spec.knots, curves)
 
     def expansion(self, degree: int) -> Expansion:
-        knots = bases.truncated_powers(self.grid, degree)[:, self.sites]
+        knots = bases.truncated_powers(self.grid, degree, self.sites)
         if self.grid.periodic:  # so that the point where the ends meet is a knot like any other
             knots -= knots.mean(axis=1, keepdims=True)
         whole = bases.polynomials(
@@ -262,6 +262,14 @@ class SplineSpace(Space):
             range(1 if self.is_departure else max(self.straight.degree, 1) + 1, degree + 1),
         )
         return Expansion(degree, whole, knots, self.sites)
+
+    @cached_property
+    def pool(self) -> QuantileSketch | None:
+        """The values at which a cell may be split."""
+        if self.data is None and self.whole_grid is not None:
+            places = self.whole_grid.candidates
+            return QuantileSketch(places, np.full(len(places), np.inf))
+        return self.data
 
     @property
     def is_piecewise_linear(self) -> bool:

@@ -25,7 +25,12 @@ def test_b_splines_equal_scipys(degree):
 @pytest.mark.parametrize("degree", range(4))
 def test_a_truncated_power_has_a_unit_jump_at_its_own_knot_only(degree):
     grid = Grid(BREAKS)
-    jumps = bases.jumps(grid, degree, np.arange(6), bases.truncated_powers(grid, degree))
+    jumps = bases.jumps(
+        grid,
+        degree,
+        np.arange(6),
+        bases.truncated_powers(grid, degree, np.arange(len(grid.candidates))),
+    )
     close(jumps, np.eye(6), 1e-10)
 
 
@@ -35,7 +40,7 @@ def test_periodic_splines_join_up_and_have_one_dimension_a_knot(degree, knots):
     grid = Grid(BREAKS, periodic=True)
     columns = bases.b_splines(grid, degree, np.array(knots))
     assert np.linalg.matrix_rank(values(grid, columns)) == columns.shape[1] == len(knots)
-    for curves in (columns, bases.truncated_powers(grid, degree)):
+    for curves in (columns, bases.truncated_powers(grid, degree, np.arange(len(grid.candidates)))):
         for deriv in range(degree):
             start, end = values(grid, curves, np.array([1e-13, 1 - 1e-13]), deriv)
             np.testing.assert_allclose(start, end, atol=1e-7)
