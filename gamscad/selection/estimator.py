@@ -187,7 +187,7 @@ def _select_and_fit(
     # A fold's pilot may not keep curves that were fitted to its held-out rows.
     pilots = [(fit_pilot(train, criterion, {}, tick), test) for train, test in splits]
     specs, lam, path = select_knots(pilot, pilots, options, criterion.gamma)
-    fit = pirls(state, identifiable(problem, specs).specs, tick)
+    fit = pirls(state, identifiable(problem, specs).specs, tick, small=pilot.edf)
     return Selection(fit, pilot.curves, lam, criterion, path)
 
 

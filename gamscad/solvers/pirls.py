@@ -200,10 +200,12 @@ def pirls(
     penalty: lqa.Penalty | None = None,
     sizes: Floats | None = None,
     roughly: bool = True,
+    small: float = 1.0,
 ) -> PirlsResult:
     """Minimise deviance / 2 plus the penalties, with λ and the weights w held as they are.
 
-    ``roughly`` stops once a step is small beside the standard errors. Least squares is exact.
+    ``roughly`` stops after a step whose square is below ``small`` noise variances. Least squares
+    is exact.
     """
     if penalty is None:
         count = sum(len(spec.knots) for spec in specs)
@@ -233,7 +235,7 @@ def pirls(
         if state.family.is_robust or state.errors:  # these converge only linearly
             tolerance = LINEAR_TOLERANCE * state.problem.noise(state.deviance, 0)
         if roughly:
-            tolerance = max(tolerance, state.problem.noise(state.deviance, 0))
+            tolerance = max(tolerance, small * state.problem.noise(state.deviance, 0))
         done = lower >= objective or state.distance(before.coefficients) <= tolerance
         objective, stalled = lower, wanted > 1e-3 * state.problem.noise(state.deviance, 0)
         if state.family.estimate_parameter and (family := improve_parameter(state, roughly)):

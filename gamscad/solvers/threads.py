@@ -6,9 +6,9 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from operator import add
-from threading import Lock
+from threading import Lock, current_thread
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -17,6 +17,7 @@ from gamscad._typing import Total
 
 Chunk = TypeVar("Chunk")
 Answer = TypeVar("Answer")
+POOL_NAME = "gamscad"
 MOST_GROUPS = 8
 MANY_ROWS = 20_000  # for which work on one column is worth a thread
 
@@ -56,13 +57,24 @@ def thread_count() -> int:
     return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
 
 
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """Kept, as a new thread often shares its parent's core for as long as a pass takes."""
+    return ThreadPoolExecutor(threads, POOL_NAME)
+
+
+if hasattr(os, "register_at_fork"):  # a forked process has none of its parent's threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
 def in_threads(work: Callable[[Chunk], Answer], parts: Sequence[Chunk]) -> Iterator[Answer]:
     """The answers in order. The parts must be large enough to be worth a thread."""
-    if (count := min(thread_count(), len(parts))) < 2:
+    # One of the pool's own threads could wait for ever on the others.
+    if len(parts) < 2 or thread_count() < 2 or current_thread().name.startswith(POOL_NAME):
         yield from map(work, parts)
         return
-    with one_thread, ThreadPoolExecutor(count) as pool:
-        yield from pool.map(work, parts)
+    with one_thread:
+        yield from _pool(thread_count()).map(work, parts)
 
 
 @one_thread

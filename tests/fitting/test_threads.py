@@ -1,6 +1,8 @@
+import multiprocessing
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from threadpoolctl import threadpool_info
 
 from gamscad.solvers.threads import thread_count
@@ -26,3 +28,25 @@ def test_the_count_of_threads_changes_no_number(monkeypatch):
         assert thread_count() == count
         found.append(fit("y ~ s(x) + s(z) + w + g", frame, "poisson").get_prediction().conf_int())
     assert found[0].equals(found[1])
+
+
+def coefficients_in_chunks():
+    return fit("y ~ s(x) + w", curved(2000)).params
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_forked_process_starts_threads_of_its_own(monkeypatch):
+    monkeypatch.setattr(spec, "CHUNK_VALUES", 1)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(2), raising=False)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    here = coefficients_in_chunks()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(coefficients_in_chunks).get(60).equals(here)
+
+
+def test_joblibs_workers_take_their_share_of_the_cores(monkeypatch):
+    joblib = pytest.importorskip("joblib")
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    counts = joblib.Parallel(2)(joblib.delayed(thread_count)() for _ in range(2))
+    assert counts == [max(joblib.cpu_count() // 2, 1)] * 2
