@@ -49,12 +49,13 @@ def not_gentle(fit: PirlsResult) -> dict[int, SplineSpace]:
     for term, (own, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
         if not isinstance(space := own.space, SplineSpace) or not (space.data and space.whole_grid):
             continue
+        if space.base or not np.isin(space.grid.breaks, space.whole_grid.breaks).all():
+            continue  # an earlier selection has changed the grid
         misfit, cells = cell_misfit(own, residuals.plain), space.grid.cells
         df = len(own.row_cells) - fit.edf[term]
         if (
             fit.edf[term] > GENTLE * cells
             or np.any(spec.knots[2:] - spec.knots[:-2] <= 2 * CROWDED)
-            or np.any(np.diff(spec.knots) < CROWDED)
             or misfit.max() > misfit_by_chance(cells)
             or misfit.sum() > df + 3 * np.sqrt(2 * df)
         ):
