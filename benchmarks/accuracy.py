@@ -10,6 +10,7 @@ import gamscad
 from benchmarks import curves
 from benchmarks.cases import GROUPS, Simulation, formula_for
 from benchmarks.peers import peer_predictions, peers_for
+from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel, main
 
 FAMILIES = {
@@ -36,61 +37,55 @@ def our_losses(family, split):
 
 
 def errors(case):
+    """On each split: those of `fit()` and `averaged()`, and each peer's."""
     splits = list(case.splits())
-    ours = case.average(in_parallel(partial(our_losses, case.family), splits), axis=0)
+    ours = np.transpose(in_parallel(partial(our_losses, case.family), splits))
     theirs, ends = {}, np.cumsum([len(test) for _, test in splits])[:-1]
     for peer in peers_for(case):
         pairs = zip(splits, np.split(peer_predictions(case, peer), ends), strict=True)
-        theirs[peer] = case.average([loss(case.family, test, p) for (_, test), p in pairs])
+        theirs[peer] = [loss(case.family, test, p) for (_, test), p in pairs]
     return ours, theirs
 
 
-def comparison(group, baseline, ratio_targets=(None, None), mean_targets=(None, None)):
+def comparison(group, rivals=PEERS, ratio_targets=(None, None), mean_targets=(None, None)):
     ratios = []
     for case in GROUPS[group]:
         ours, theirs = errors(case)
-        ratios.append(ours / baseline(theirs))
-        row = {"case": case.name} | {p: f"{theirs[p]:.4g}" if p in theirs else "" for p in PEERS}
+        best = min((theirs[peer] for peer in rivals if peer in theirs), key=case.average)
+        ratios.append([Ratio.of(own, best, case.average) for own in ours])
+        row = {"case": case.name}
+        row |= {p: f"{case.average(theirs[p]):.4g}" if p in theirs else "" for p in PEERS}
         limits = ERROR_TARGETS.get(case.name, (None, None))
-        for name, error, limit in zip(("fit()", "averaged()"), ours, limits, strict=True):
-            row[name] = against(error, high=limit, layout="{:.4g}")
+        for name, own, limit in zip(("fit()", "averaged()"), ours, limits, strict=True):
+            row[name] = against(case.average(own), high=limit, layout="{:.4g}")
         yield row | ratio_cells(ratios[-1], ratio_targets)
-    yield {"case": "geometric mean"} | ratio_cells(
-        np.exp(np.log(ratios).mean(axis=0)), mean_targets
-    )
+    means = map(Ratio.geometric_mean, zip(*ratios, strict=True))
+    yield {"case": "geometric mean"} | ratio_cells(means, mean_targets)
 
 
 def ratio_cells(ratios, targets):
     cells = zip(("ratio, fit()", "ratio, averaged()"), ratios, targets, strict=True)
-    return {name: against(ratio, high=target, layout="{:.3f}") for name, ratio, target in cells}
-
-
-def best_peer(errors):
-    return min(errors.values())
-
-
-def best_mgcv(errors):
-    return min(error for peer, error in errors.items() if peer.startswith("mgcv"))
+    return {name: ratio.against(target, "{:.3f}") for name, ratio, target in cells}
 
 
 def published():
-    return comparison("published", best_peer, RATIO_TARGETS["published"])
+    return comparison("published", PEERS, RATIO_TARGETS["published"])
 
 
 def ordinary():
-    return comparison("ordinary", best_peer)
+    return comparison("ordinary")
 
 
 def real():
-    return comparison("real", best_peer, RATIO_TARGETS["real"], REAL_MEAN_TARGETS)
+    return comparison("real", PEERS, RATIO_TARGETS["real"], REAL_MEAN_TARGETS)
 
 
 def more_real():
-    return comparison("more_real", best_peer)
+    return comparison("more_real")
 
 
 def binary_and_count():
-    return comparison("binary_and_count", best_mgcv, (1.02, None))
+    return comparison("binary_and_count", PEERS[:3], (1.02, None))
 
 
 def structure_found(replicate):

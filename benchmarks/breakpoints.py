@@ -10,6 +10,7 @@ import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
 from benchmarks.peers import cached_r
+from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel, main
 
 PERCENT = "{:.0%}"
@@ -99,10 +100,8 @@ def breaks():
             "noise": case.noise,
             "right count": against(right.mean(), 0.85 if case.rows == 30 else 0.9, layout=PERCENT),
             "the peer's": PERCENT.format((theirs["count"] == case.count).mean()),
-            "MSE ratio": against(ours["error"].mean() / theirs["error"].mean(), high=1.1),
-            "for plain `s(x)`": against(
-                ours["plain error"].mean() / theirs["error"].mean(), high=1.5
-            ),
+            "MSE ratio": Ratio.of(ours["error"], theirs["error"]).against(1.1),
+            "for plain `s(x)`": Ratio.of(ours["plain error"], theirs["error"]).against(1.5),
         }
         for prefix in (p for p in ("", "slope ") if f"{p}covers" in ours):
             limits = 0.92, 0.98 if case.degree else None

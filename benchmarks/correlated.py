@@ -15,6 +15,7 @@ from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
 from benchmarks.noise import TRUTHS, X
 from benchmarks.peers import cached_r, run_r
+from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel, main
 
 REPLICATES, PERCENT = 100, "{:.0%}"
@@ -63,9 +64,7 @@ def series():
         row = {
             "rho": rho,
             "truth": truth,
-            "error / gamm's": against(
-                ours["error"][fitted].mean() / errors[fitted].mean(), high=1.1
-            ),
+            "error / gamm's": Ratio.of(ours["error"][fitted], errors[fitted]).against(1.1),
             "time / gamm's": against(
                 ours["seconds"].median() / np.median(theirs[:, 0]), high=1 / 3
             ),

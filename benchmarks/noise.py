@@ -11,6 +11,7 @@ import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, RealData, formula_for
 from benchmarks.peers import on_splits, peer_predictions
+from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel, main
 
 PERCENT = "{:.0%}"
@@ -47,7 +48,8 @@ class Noisy:
         return ((frame, frame) for frame in map(self.draw, range(100)))
 
     def error(self, predictions):
-        return np.mean((np.reshape(predictions, (-1, 400)) - TRUTHS[self.truth]) ** 2)
+        """In each replicate."""
+        return np.mean((np.reshape(predictions, (-1, 400)) - TRUTHS[self.truth]) ** 2, axis=1)
 
 
 def outcomes(case, family, replicate):
@@ -55,11 +57,13 @@ def outcomes(case, family, replicate):
     band, smooth = result.get_prediction().conf_int(), result.smooths.iloc[0]
     covered = (band[0] <= TRUTHS[case.truth]) & (TRUTHS[case.truth] <= band[1])
     rates = [covered.mean(), covered[320:].mean(), smooth["shape"] == "linear"]
-    return [case.error(result.fittedvalues), *rates, smooth["pvalue_nonlinear"] < 0.05]
+    return [*case.error(result.fittedvalues), *rates, smooth["pvalue_nonlinear"] < 0.05]
 
 
 def mean_outcomes(case, family="gaussian", replicates=100):
-    return np.mean(in_parallel(partial(outcomes, case, family), range(replicates)), axis=0)
+    """The errors, and then the mean of each rate."""
+    errors, *rates = np.transpose(in_parallel(partial(outcomes, case, family), range(replicates)))
+    return errors, *np.mean(rates, axis=1)
 
 
 def noises():
@@ -69,12 +73,12 @@ def noises():
         found = {truth: mean_outcomes(Noisy(truth, noise)) for truth in TRUTHS}
         for truth, (error, *_) in found.items():
             case = Noisy(truth, noise)
-            ratio = error / case.error(peer_predictions(case, "mgcv_default"))
+            ratio = Ratio.of(error, case.error(peer_predictions(case, "mgcv_default")))
             row[f"error, {truth}"], ratios = (
-                against(ratio, high=1 if judged else None),
+                ratio.against(1 if judged else None),
                 ratios + [ratio] * judged,
             )
-        covered, at_end = np.array(list(found.values())).T[1:3]
+        covered, at_end = np.transpose([rates[1:3] for rates in found.values()])
         *_, linear, rejected = mean_outcomes(Noisy("line", noise), replicates=NULL_REPLICATES)
         yield row | {
             "bands cover": " to ".join(
@@ -86,7 +90,7 @@ def noises():
         }
     yield {
         "noise": "geometric mean, Gaussian aside",
-        "error, line": against(stats.gmean(ratios), high=0.8),
+        "error, line": Ratio.geometric_mean(ratios).against(0.8),
     }
 
 
@@ -147,10 +151,10 @@ def student_t():
     for truth in TRUTHS:
         case = Noisy(truth, "t, 3 df")
         error, covered, *_ = mean_outcomes(case, "student_t")
-        ratio = error / case.error(on_splits(case, "noise.R", "student", 0))
+        ratio = Ratio.of(error, case.error(on_splits(case, "noise.R", "student", 0)))
         yield {
             "truth": truth,
-            "error over scat's": against(ratio, high=1.1),
+            "error over scat's": ratio.against(1.1),
             "bands cover": PERCENT.format(covered),
         }
 

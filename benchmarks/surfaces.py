@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import RealData, Simulation, correlated, formula_for, uniform
 from benchmarks.peers import cached, on_splits, peer_predictions, run_r
+from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel, main
 from benchmarks.speed import timed
 
@@ -54,25 +54,26 @@ def outcomes(formula, split):
 
 
 def error_and_coverage(formula, case):
-    return np.vstack(in_parallel(partial(outcomes, formula), case.splits())).mean(axis=0)
+    """The sum of squared errors on each split, and the share covered in all."""
+    found = in_parallel(partial(outcomes, formula), case.splits())
+    return [own[:, 0].sum() for own in found], np.vstack(found)[:, 1].mean()
 
 
 def error_of(predictions, case):
-    return np.mean((predictions - np.concatenate([test["y"] for _, test in case.splits()])) ** 2)
+    truths = [test["y"] for _, test in case.splits()]
+    starts = np.cumsum([0, *map(len, truths)])[:-1]
+    return np.add.reduceat((predictions - np.concatenate(truths)) ** 2, starts)
 
 
 def surfaces():
     ratios = []
     for case in [*map(Surface, TRUTHS), *REAL]:
         error, covered = error_and_coverage("y ~ te(x0, x1)", case)
-        ratio = error / min(
-            error_of(on_splits(case, "surfaces.R", peer), case) for peer in ("te", "te10", "tp")
-        )
+        peers = (on_splits(case, "surfaces.R", peer) for peer in ("te", "te10", "tp"))
+        ratio = Ratio.of(error, min((error_of(peer, case) for peer in peers), key=sum))
         row = {
             "case": case.name,
-            "error over the best of mgcv's": against(
-                ratio, high=1.1 if case.name in TRUTHS else 1.03
-            ),
+            "error over the best of mgcv's": ratio.against(1.1 if case.name in TRUTHS else 1.03),
         }
         if case.name in TRUTHS:
             ratios.append(ratio)
@@ -80,7 +81,7 @@ def surfaces():
         yield row
     yield {
         "case": "the five simulations",
-        "error over the best of mgcv's": against(stats.gmean(ratios), high=0.95),
+        "error over the best of mgcv's": Ratio.geometric_mean(ratios).against(0.95),
     }
 
 
@@ -162,14 +163,13 @@ def constraints():
     for truth in (hinge, sigmoid, two_rises):
         case = Simulation(truth.__name__, [truth], 0.4, 200, REPLICATES)
         error, covered = error_and_coverage("y ~ s(x0, constraint='increasing')", case)
+        mgcv = error_of(peer_predictions(case, "mgcv_default"), case)
         yield {
             "truth": case.name,
-            "error over mgcv's": against(
-                error / error_of(peer_predictions(case, "mgcv_default"), case), high=0.85
-            ),
-            "over constrained pyGAM's": against(
-                error / error_of(pygam_monotone(case), case), high=1
-            ),
+            "error over mgcv's": Ratio.of(error, mgcv).against(0.85),
+            "over constrained pyGAM's": Ratio.of(
+                error, error_of(pygam_monotone(case), case)
+            ).against(1),
             "bands cover": against(covered, 0.9, layout=PERCENT),
         }
 
