@@ -11,6 +11,7 @@ import numpy as np
 from gamscad._compiled import compiled
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.solvers.gram import Gram
+from gamscad.solvers.squares import add_outer
 from gamscad.splines.design_rows import DesignRows, Layout, Rows, add_transposed
 from gamscad.splines.grid import ORDER
 
@@ -61,7 +62,7 @@ class Accumulator:
         self._narrow[: self._starts[0]] += design.dense.T @ factors
         self.total += float(z @ factors[:, -1])
         runs = design.first, design.values, weights
-        _add_alone(*runs, factors, self._narrow, self._within)
+        _add_alone(*runs, factors, self._narrow, self._within.ravel())
         _add_pairs(*runs, design.owner, self._wanted, self._starts, self._places, self._strips)
 
     def add_sums(self, design: DesignRows, rows: Rows) -> None:
@@ -101,24 +102,17 @@ def _add_alone(
     first: Ints, values: Floats, weights: Floats, factors: Floats, narrow: Floats, within: Floats
 ) -> None:
     for run in range(len(first)):
+        own = values[run]
         for row in range(len(weights)):
             if first[run, row] >= 0:
-                top = np.uintp(first[run, row])
-                # In locals, or the compiler would load them again after each store.
-                a, b = values[run, row, 0], values[run, row, 1]
-                c, d = values[run, row, 2], values[run, row, 3]
-                for i in range(ORDER):
-                    value, line = values[run, row, i], top + np.uintp(i)
-                    for column in range(factors.shape[1]):
-                        narrow[line, column] += value * factors[row, column]
-                    value *= weights[row]
-                    within[top, i, 0] += value * a
-                    within[top, i, 1] += value * b
-                    within[top, i, 2] += value * c
-                    within[top, i, 3] += value * d
+                add_outer(within, first[run, row] * ORDER**2, ORDER, own, own, row, weights[row])
+                for column in range(factors.shape[1]):
+                    factor = factors[row, column]
+                    for i in range(ORDER):
+                        narrow[np.uintp(first[run, row] + i), column] += own[row, i] * factor
 
 
-@compiled(fastmath={"contract"})
+@compiled()
 def _add_pairs(
     first: Ints,
     values: Floats,
@@ -127,7 +121,7 @@ def _add_pairs(
     wanted: Bools,
     starts: Ints,
     places: Ints,
-    blocks: Floats,
+    strips: Floats,
 ) -> None:
     for one in range(len(first)):
         for other in range(len(first)):  # one pair at a time, so that its block stays in cache
@@ -135,18 +129,9 @@ def _add_pairs(
             later = tall > wide or (tall == wide and one >= other)
             if later or not (wanted[tall] or wanted[wide]):
                 continue
-            width = starts[wide + 1] - starts[wide]
-            origin = places[wide] - starts[wide]
+            width, origin = starts[wide + 1] - starts[wide], places[wide] - starts[wide]
+            tops, lefts, down, across = first[one], first[other], values[one], values[other]
             for row in range(len(weights)):
-                if first[one, row] < 0 or first[other, row] < 0:
-                    continue
-                at = np.uintp(origin + first[one, row] * width + first[other, row])
-                a, b = weights[row] * values[other, row, 0], weights[row] * values[other, row, 1]
-                c, d = weights[row] * values[other, row, 2], weights[row] * values[other, row, 3]
-                for i in range(ORDER):
-                    value = values[one, row, i]
-                    blocks[at] += value * a
-                    blocks[at + np.uintp(1)] += value * b
-                    blocks[at + np.uintp(2)] += value * c
-                    blocks[at + np.uintp(3)] += value * d
-                    at += np.uintp(width)
+                if tops[row] >= 0 and lefts[row] >= 0:
+                    corner = origin + tops[row] * width + lefts[row]
+                    add_outer(strips, corner, width, down, across, row, weights[row])

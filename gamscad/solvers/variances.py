@@ -8,6 +8,7 @@ import numpy as np
 
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
+from gamscad.solvers.squares import bilinear
 from gamscad.solvers.threads import in_threads
 from gamscad.splines.design_rows import DesignRows, Layout
 from gamscad.splines.grid import ORDER
@@ -51,7 +52,7 @@ def _add_dense(first: Ints, values: Floats, dense: Floats, block: Floats, result
             result[row] += 2 * total
 
 
-@compiled(fastmath={"reassoc", "contract"})
+@compiled()
 def _add_pair(
     first: Ints,
     values: Floats,
@@ -65,10 +66,5 @@ def _add_pair(
 ) -> None:
     for row in range(len(result)):
         if first[row] >= 0 and other_first[row] >= 0:
-            total, corner = 0.0, first[row] * width + other_first[row] - origin
-            for i in range(ORDER):
-                part = 0.0
-                for j in range(ORDER):
-                    part += block[np.uintp(corner + i * width + j)] * other_values[row, j]
-                total += part * values[row, i]
-            result[row] += factor * total
+            corner = first[row] * width + other_first[row] - origin
+            result[row] += factor * bilinear(block, corner, width, values, other_values, row)

@@ -1,6 +1,8 @@
+import numba
 import numpy as np
 import pytest
 
+from gamscad.solvers.squares import add_outer, bilinear
 from gamscad.splines.design_rows import DesignRows
 from gamscad.terms import spec
 from tests.support import close, fit, with_response
@@ -35,3 +37,15 @@ def test_new_grids_get_those_of_a_whole_pass(family):
         close(found.gram.dense(), whole.gram.dense(), 1e-8)
         for name in ("rhs", "total", "sums"):
             close(getattr(found, name), getattr(whole, name), 1e-8)
+
+
+def test_the_vector_instructions_do_what_the_plain_functions_do():
+    def both(matrix, left, right):
+        add_outer(matrix, 3, 7, left, right, 1, 0.5)
+        return bilinear(matrix, 9, 7, left, right, 2)
+
+    rng = np.random.default_rng(0)
+    plain, sides = rng.normal(size=50), rng.normal(size=(2, 3, 4))
+    matrix = plain.copy()
+    close(numba.njit(both)(matrix, *sides), both(plain, *sides), 1e-13)
+    close(matrix, plain, 1e-15)
