@@ -122,10 +122,13 @@ class _Steps:
         return best
 
     def refine(self, smooth: Selection) -> Selection:
-        """Refine the grids while that pays. The breaks are sought afresh on each."""
-        smooth = self._widen(smooth)
+        """Refine the grids while that pays.
+
+        Breaks are sought afresh on each grid for as long as some are found, and else on the last.
+        """
+        first = smooth = self._widen(smooth)
         last = best = self.place(smooth)
-        searching = best is not smooth  # else once more, on the last grids
+        searching = best is not smooth
         for _ in range(MOST_REFINEMENTS):
             coarse = smooth.fit.state.problem.layout.spaces
             if not (spaces := refine(last.fit, coarse)):
@@ -139,7 +142,7 @@ class _Steps:
             elif _gain(finer, smooth, noise) <= max(1, -_gain(finer, best, noise) / CATCH_UP):
                 break
             smooth, last, searching = finer, placed, placed is not finer
-        return self.place(best) if best is smooth else best
+        return self.place(best) if best is smooth and smooth is not first else best
 
     def _widen(self, smooth: Selection) -> Selection:
         """Finer grids throughout, where breaks would only make up for too coarse a one."""
