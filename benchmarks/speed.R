@@ -11,7 +11,10 @@ fit <- function() {
 }
 seconds <- Inf
 for (attempt in seq_len(as.integer(arguments[4]))) {
-  seconds <- min(seconds, system.time(model <- fit())[["elapsed"]])
+  invisible(gc())
+  start <- Sys.time()  # system.time() resolves only milliseconds
+  model <- fit()
+  seconds <- min(seconds, as.numeric(Sys.time() - start, units = "secs"))
 }
 error <- mean((model$linear.predictors - rows$truth)^2)
 writeLines(format(c(seconds, error), digits = 8), arguments[6])

@@ -8,7 +8,9 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from functools import cache, partial
+import warnings
+from functools import lru_cache, partial
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,7 +18,7 @@ import pandas as pd
 from scipy import special
 
 import gamscad
-from benchmarks.cases import formula_for
+from benchmarks.cases import RealData, formula_for
 from benchmarks.peers import run_r
 from benchmarks.report import against, main
 
@@ -24,12 +26,14 @@ from benchmarks.report import against, main
 RUNS = [
     (256, 1, "gaussian", "gam", 40, 2.0),
     (5_000, 4, "gaussian", "gam", 40, 0.15),
+    (2_000, 4, "binomial", "bam", 40, 0.5),
     (100_000, 10, "gaussian", "bam", 40, 1.0),
-    (1_000_000, 10, "gaussian", "bam", 40, 0.33),
-    (200_000, 5, "binomial", "bam", 40, 1.0),
-    (20_000, 50, "gaussian", "bam", 10, 2.0),
+    (1_000_000, 10, "gaussian", "bam", 40, 0.1),
+    (200_000, 5, "binomial", "bam", 40, 0.25),
+    (20_000, 50, "gaussian", "bam", 20, 2.0),
 ]
-PATIENCE = 20  # seconds that a Python peer is given
+RUST_TARGETS = {(256, 1): 1.5, (5_000, 4): 1.0}
+PATIENCE = 20  # seconds that a Python peer is given for one fit
 FIRST_FIT = (
     "import gamscad, numpy as np; x = np.linspace(0, 1, 200); "
     "y = np.sin(6 * x) + np.random.default_rng(0).normal(0, 0.3, 200); "
@@ -61,75 +65,103 @@ def timed(work, repeats=1):
 
 
 def repeats_for(rows):
-    return 5 if rows < 1000 else 2
+    return 10 if rows < 10_000 else 3
 
 
 def fit(frame, family="gaussian"):
     return gamscad.gam(formula_for(frame), frame, family=family).fit()
 
 
-@cache
-def our_run(rows, smooths, family):
-    frame, truth = sines(rows, smooths, family)
-    fit(frame[:500], family).plot_partial()  # load the compiled code and the fonts
-    seconds, result = timed(partial(fit, frame, family), repeats_for(rows))
-    looking, _ = timed(lambda: (str(result.summary()), result.plot_partial()))
-    plt.close("all")
-    return seconds, looking, np.mean((result.predict(which="linear") - truth) ** 2)
+def warm_up(fitter):
+    """So that no import or loading of compiled code is timed."""
+    for family in ("gaussian", "binomial"):
+        fitter(sines(500, 2, family)[0], family)
 
 
 def name_of(rows, smooths, family):
     return f"{rows:,} × {smooths}" + ("" if family == "gaussian" else f", {family}")
 
 
+def beside_mgcv(name, frame, truth, family, fitter, k, target):
+    repeats = repeats_for(len(frame))
+    theirs = ours = np.inf
+    for _ in range(3 if len(frame) < 10_000 else 1):  # in turn, as a machine's speed drifts
+        peer, their_error = run_r("speed.R", frame.assign(truth=truth), fitter, k, family, repeats)
+        own, result = timed(partial(fit, frame, family), repeats)
+        theirs, ours = min(theirs, peer), min(ours, own)
+    error = np.mean((result.predict(which="linear") - truth) ** 2)
+    return {
+        "rows × smooths": name,
+        "peer": f"`{fitter}`, k = {k}",
+        "peer, s": f"{theirs:.3g}",
+        "ours, s": f"{ours:.3g}",
+        "time ratio": against(ours / theirs, high=target),
+        "target": str(target),
+        "error ratio": against(error / their_error, high=1.35),
+    }
+
+
 def against_mgcv():
-    for rows, smooths, family, fitter, k, target in RUNS:
+    warm_up(fit)
+    for rows, smooths, family, *peer in RUNS:
         frame, truth = sines(rows, smooths, family)
-        theirs, their_error = run_r(
-            "speed.R", frame.assign(truth=truth), fitter, k, family, repeats_for(rows)
-        )
-        ours, looking, error = our_run(rows, smooths, family)
-        yield {
-            "rows × smooths": name_of(rows, smooths, family),
-            "peer": f"`{fitter}`, k = {k}",
-            "peer, s": f"{theirs:.3g}",
-            "ours, s": f"{ours:.3g}",
-            "time ratio": against(ours / theirs, high=target),
-            "target": str(target),
-            "error ratio": against(error / their_error, high=1.35),
-            "summary and plot, s": against(looking, high=max(3 * ours, 1)),
-        }
+        yield beside_mgcv(name_of(rows, smooths, family), frame, truth, family, *peer)
+    tied = RealData("mstate::prothr", "Tstart", "Tstop").load()
+    row = beside_mgcv(f"{len(tied):,} × 1, prothr", tied, tied["y"], "gaussian", "bam", 40, 20)
+    yield row | {"error ratio": ""}  # its true curve is not known
 
 
-def time_python_peer(peer, rows, smooths, family):
-    frame, _ = sines(rows, smooths, family)
-    x, y = frame.drop(columns="y").to_numpy(), frame["y"].to_numpy(dtype=float)
-    if peer == "pyGAM":
-        import pygam
+def pygam_fit(frame, family):
+    import pygam
 
-        model = (pygam.LinearGAM if family == "gaussian" else pygam.LogisticGAM)()
-        return timed(partial(model.gridsearch, x, y, progress=False))[0]
+    model = (pygam.LinearGAM if family == "gaussian" else pygam.LogisticGAM)()
+    model.gridsearch(frame.drop(columns="y").to_numpy(), frame["y"].to_numpy(), progress=False)
+
+
+def rust_fit(frame, family):
     import mgcv_rust
 
     model = mgcv_rust.Gam(predictors=list(frame.columns[:-1]), k_default=40, family=family)
-    return timed(partial(model.fit, frame.drop(columns="y"), y))[0]
+    model.fit(frame.drop(columns="y"), frame["y"].to_numpy(dtype=float))
+
+
+cached_sines = lru_cache(1)(sines)
+
+
+def seconds_for(fitter, rows, smooths, family):
+    frame, _ = cached_sines(rows, smooths, family)
+    return timed(partial(fitter, frame, family))[0]
+
+
+def ratio_to(fitter, *case):
+    """Ours and the peer's in turn, in one process, so that both meet the same machine."""
+    with multiprocessing.get_context("spawn").Pool(1, prepare_worker) as pool:
+        for warmed in (fit, fitter):
+            pool.apply(warm_up, (warmed,))
+        pool.apply(seconds_for, (fit, *case))  # which also makes the data
+        times = [
+            [pool.apply_async(seconds_for, (one, *case)).get(PATIENCE) for one in (fitter, fit)]
+            for _ in range(repeats_for(case[0]))
+        ]
+    theirs, ours = np.min(times, axis=0)
+    return ours / theirs
 
 
 def against_python():
     for rows, smooths, family, *_ in RUNS:
-        row = {"rows × smooths": name_of(rows, smooths, family)}
-        ours = our_run(rows, smooths, family)[0]
-        for peer in ("pyGAM", "mgcv-rust"):
-            with multiprocessing.get_context("spawn").Pool(1, limit_memory) as pool:
-                job = pool.apply_async(time_python_peer, (peer, rows, smooths, family))
-                try:
-                    row[f"our time / {peer}'s"] = f"{ours / job.get(PATIENCE):.2f}"
-                except (multiprocessing.TimeoutError, MemoryError):
-                    row[f"our time / {peer}'s"] = "did not finish"
-        yield row
+        row, target = {"rows × smooths": name_of(rows, smooths, family)}, None
+        for peer, fitter in {"pyGAM": pygam_fit, "mgcv-rust": rust_fit}.items():
+            target = RUST_TARGETS.get((rows, smooths)) if fitter is rust_fit else None
+            try:
+                cell = against(ratio_to(fitter, rows, smooths, family), high=target)
+            except (multiprocessing.TimeoutError, MemoryError):
+                cell = "did not finish"
+            row[f"our time / {peer}'s"] = cell
+        yield row | {"target": str(target or "")}
 
 
-def limit_memory():
+def prepare_worker():
+    warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_DATA, (12 * 2**30,) * 2)
 
 
@@ -140,28 +172,58 @@ def in_a_fresh_process(code, repeats=5, **environment):
     )[0]
 
 
-def scaling():
-    tenfold = our_run(1_000_000, 10, "gaussian")[0] / our_run(100_000, 10, "gaussian")[0]
+def measured(*triples):
+    """Rows from the name, the value and the target of each."""
+    for name, value, target in triples:
+        cell = against(value, high=target, layout="{:.3g}")
+        yield {"": name, "measured": cell, "target": str(target or "")}
+
+
+def after_the_fit():
     frame, _ = sines(1_000_000, 10)
+    result, row = fit(frame), frame[:1]
+    means, errors = (
+        timed(partial(f, frame), 3)[0] for f in (result.predict, result.get_prediction)
+    )
+    fit(frame[["x0", "y"]][:500]).plot_partial()  # loads the fonts
+    str(result.summary())
+    wide, _ = sines(20_000, 50)
+    fitting, many = timed(partial(fit, wide))
+    looking, _ = timed(lambda: (str(many.summary()), many.plot_partial()))
+    plt.close("all")
+    return measured(
+        ("`get_prediction` on 1,000,000 × 10, over `predict`", errors / means, 4),
+        (
+            "`predict` on one row of ten smooths, ms",
+            1e3 * timed(partial(result.predict, row), 200)[0],
+            0.7,
+        ),
+        ("`summary()` and `plot_partial()` on 20,000 × 50, over the fit", looking / fitting, 1),
+    )
+
+
+def scaling():
+    warm_up(fit)
+    frame, _ = sines(1_000_000, 10)
+    whole, tenth = (timed(partial(fit, frame[:rows]), 3)[0] for rows in (1_000_000, 100_000))
+    with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        alone = timed(partial(fit, frame), 3)[0]
     tracemalloc.start()
     fit(frame)
     megabytes = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    start_up = in_a_fresh_process(FIRST_FIT) / in_a_fresh_process("import statsmodels.api")
+    usual = in_a_fresh_process(FIRST_FIT)
+    start_up = usual / in_a_fresh_process("import statsmodels.api")
     with tempfile.TemporaryDirectory() as empty:
-        compiling = in_a_fresh_process(FIRST_FIT, 1, NUMBA_CACHE_DIR=empty)
-    for name, value, target in [
-        ("Time for 1,000,000 × 10 over time for 100,000 × 10", tenfold, 11),
+        compiling = in_a_fresh_process(FIRST_FIT, 1, NUMBA_CACHE_DIR=empty) - usual
+    return measured(
+        ("Time for 1,000,000 × 10 over time for 100,000 × 10", whole / tenth, 11),
+        ("Time for 1,000,000 × 10 on all cores, over that on one", whole / alone, None),
         ("Peak allocation above the frame at 1,000,000 × 10, MB", megabytes, 300),
         ("Import and a first small fit, over `import statsmodels.api`", start_up, 1.5),
-        ("The same on the very first run, which compiles, s", compiling, None),
-    ]:
-        yield {
-            "": name,
-            "measured": against(value, high=target, layout="{:.3g}"),
-            "target": str(target or ""),
-        }
+        ("What the very first run adds to that by compiling, s", compiling, 10),
+    )
 
 
 if __name__ == "__main__":
-    main(against_mgcv, against_python, scaling)
+    main(against_mgcv, against_python, after_the_fit, scaling)
