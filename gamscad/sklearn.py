@@ -152,6 +152,15 @@ class GAMRegressor(RegressorMixin, _Estimator):
     Attributes
     ----------
     result_ : gamscad.GAMResults
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import nile
+    >>> from gamscad.sklearn import GAMRegressor
+    >>> flow = nile.load_pandas().data
+    >>> model = GAMRegressor().fit(flow[["year"]], flow["volume"])
+    >>> round(model.score(flow[["year"]], flow["volume"]), 2)
+    0.44
     """
 
     def __init__(
@@ -202,6 +211,15 @@ class GAMClassifier(ClassifierMixin, _Estimator):
     ----------
     classes_ : array
     result_ : gamscad.GAMResults
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import nile
+    >>> from gamscad.sklearn import GAMClassifier
+    >>> flow = nile.load_pandas().data
+    >>> model = GAMClassifier().fit(flow[["year"]], flow["volume"] > 950)
+    >>> model.predict(flow[["year"]].iloc[[5, 70]]).tolist()
+    [True, False]
     """
 
     def __init__(

@@ -60,14 +60,16 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, tmp_path, capsys):
     assert [line for line in shown if not any(is_shown_as(own, line) for own in printed)] == []
 
 
-def test_the_examples_in_docstrings():
+def test_the_examples_in_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runner, count = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE), 0
-    for owner in (gamscad.gam, gamscad.load, gamscad.GAM, *gamscad.GAMResults.__mro__[:-1]):
+    functions = gamscad.gam, gamscad.load, gamscad.compare
+    for owner in (*functions, gamscad.sklearn, gamscad.GAM, *gamscad.GAMResults.__mro__[:-1]):
         for test in doctest.DocTestFinder().find(owner, globs={}):
             failed, tried = runner.run(test)
             assert not failed, test.name
             count += bool(tried)
-    assert count >= 8
+    assert count >= 15
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
@@ -90,6 +92,17 @@ def test_every_public_name_is_documented():
         public |= {name: member for name, member in inspect.getmembers(kind) if name[0] != "_"}
     assert [name for name, member in public.items() if not member.__doc__] == []
     assert [name for name in public if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+def test_every_credited_work_is_in_the_references():
+    references = text_of(ROOT / "docs" / "references.md").splitlines()
+    texts = "\n".join(map(text_of, [*PAGES, *EXAMPLES, *(ROOT / "gamscad").rglob("*.py")]))
+    cited = set(
+        re.findall(r"([A-Z][a-z]\w+)(?:'s|,| and others,)\s\(?((?:18|19|20)\d\d)[),;]", texts)
+    )
+    assert len(cited) > 30
+    listed = [c for c in cited if any(c[0] in line and f"({c[1]})" in line for line in references)]
+    assert cited == set(listed)
 
 
 def test_the_stated_limits_and_allowed_functions_are_the_real_ones():

@@ -25,6 +25,15 @@ def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults])
     DataFrame
         ``knots``, ``edf``, ``deviance``, ``rsquared``, ``llf``, ``aic``, ``bic`` and
         ``delta_aic``. These take each fit's knots as given, so they flatter a fit with many.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+    >>> line = gamscad.gam("volume ~ year", nile.load_pandas().data).fit()
+    >>> gamscad.compare(line, result)["aic"].idxmin()
+    'volume ~ s(year)'
     """
     given = fits[0] if len(fits) == 1 and not isinstance(fits[0], GAMResults) else fits
     members = (

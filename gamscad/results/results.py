@@ -265,6 +265,14 @@ class GAMResults(FittedModel):
 
         It is computed when first used, from the cross-products. The same ``random_state`` in
         `GAM.fit` gives the same numbers.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.averaged().predict({"year": [1880]}).round(-2).tolist()
+        [1100.0]
         """
         return AveragedResults(replace(self._estimate, averaged=True))
 
@@ -313,6 +321,14 @@ class GAMResults(FittedModel):
         -------
         statsmodels.iolib.summary.Summary
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.summary().as_text().splitlines()[0].strip()
+        'GAM Regression Results'
         """
         from gamscad.reports.summary import summarise
 
@@ -344,6 +360,15 @@ def load(path: str | PathLike[str], context: dict[str, Any] | None = None) -> GA
     -------
     GAMResults
         Without the training rows, so without residuals.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+    >>> result.save("nile.json")
+    >>> gamscad.load("nile.json").predict({"year": [1950]}).round().tolist()
+    [850.0]
     """
     from gamscad.storage.files import read
 
