@@ -11,6 +11,7 @@ import pytest
 import gamscad
 from gamscad.formula.parser import parse
 from tests.fixtures import make_format_1_transforms as transforms
+from tests.fixtures import make_format_2
 from tests.fixtures.make_format_1 import HERE, MODELS, observations, training_rows
 from tests.support import close, curved, fit
 
@@ -66,6 +67,14 @@ def test_files_of_format_1_keep_the_meaning_of_their_expressions(name):
     result = gamscad.load(HERE / f"format-1-{name}.json", transforms.FUNCTIONS)
     for key, found in observations(result, transforms.training_rows()[:20]).items():
         close(found, expected[key], 1e-9)
+
+
+@pytest.mark.parametrize("name", make_format_2.MODELS)
+def test_files_of_format_2_still_open(name):
+    expected = json.loads((HERE / "format-2.expected.json").read_text())
+    result = gamscad.load(HERE / f"format-2-{name}.json")
+    for key, found in observations(result, pd.DataFrame(expected["rows"])).items():
+        close(found, expected[name][key], 1e-9)
 
 
 def test_the_file_holds_no_rows(path):
