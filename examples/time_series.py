@@ -24,8 +24,8 @@ with warnings.catch_warnings():
     plain = gamscad.gam(formula.replace("s(date)", "s(date, k=50)"), sea).fit()
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), sharey=True, layout="constrained")
-plain.plot_partial("date", ax=left, rug=False)
 result.plot_partial("date", ax=right, rug=False)
+plain.plot_partial("date", ax=left, rug=False)  # last, as its range is the wider
 left.set_title("Taken as independent")
 right.set_title(f"With AR(1) errors, rho = {result.rho:.2f}")
 figure.savefig("time-series.png", dpi=110)
