@@ -70,6 +70,13 @@ def misfit_by_chance(cells: int) -> float:
     return 12.5 + 2 * np.log(cells)
 
 
+def lack_of_fit(fit: PirlsResult, term: int, misfit: Floats) -> float:
+    """The cells' whole misfit over its degrees of freedom, or 0 if chance could explain it."""
+    df = max(len(fit.state.problem.grams[term].row_cells) - fit.edf[term], 1)
+    ratio = float(misfit.sum() / df)
+    return ratio if ratio > 1 + 3 * np.sqrt(2 / df) else 0.0
+
+
 def too_coarse(fit: PirlsResult) -> dict[int, float]:
     """The splines that miss, with their misfit over chance.
 
@@ -83,10 +90,8 @@ def too_coarse(fit: PirlsResult) -> dict[int, float]:
         if fit.edf[term] > SATURATED * (len(space.sites) + 1) or space.data is None
     ]
     for term in full:
-        df = max(len(grams[term].row_cells) - fit.edf[term], 1)
-        ratio = cell_misfit(grams[term], residuals.plain).sum() / df
-        if ratio > 1 + 3 * np.sqrt(2 / df):
-            found[term] = float(ratio)
+        if ratio := lack_of_fit(fit, term, cell_misfit(grams[term], residuals.plain)):
+            found[term] = ratio
     return found
 
 
@@ -98,8 +103,7 @@ def residuals_by_value(fit: PirlsResult, terms: list[int]) -> dict[int, Floats]:
         assert isinstance(space, SplineSpace) and space.pool is not None
         sketches[term] = space.pool
     values = {term: sketch.values for term, sketch in sketches.items()}
-    summarise = partial(_by_value, state.problem.layout, state.family, state.coefficients, values)
-    sums = state.given_effects(state.source).source.total(summarise)
+    sums = state.fitted().total(partial(_by_value, state.problem.layout, state.family, values))
     parts = np.split(sums, np.cumsum([len(own) for own in values.values()])[:-1], axis=1)
     return {
         term: np.vstack([sketch.values, part, sketch.counts])[:, part[1] > 0]
@@ -110,14 +114,12 @@ def residuals_by_value(fit: PirlsResult, terms: list[int]) -> dict[int, Floats]:
 def _by_value(
     layout: Layout,
     family: Family,
-    coefficients: Floats,
     values: dict[int, Floats],
     chunks: Iterable[Rows],
 ) -> Floats:
     sums = [np.zeros((2, len(own))) for own in values.values()]
     for rows in chunks:
-        eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
-        working = family.working_rows(rows.y, eta, rows.weights)
+        working = family.working_rows(rows.y, rows.inputs.offset, rows.weights)
         assert working is not None
         for (term, own), total in zip(values.items(), sums, strict=True):
             (grid,), (x,) = layout.spaces[term].margins, rows.inputs.x[term]

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gamscad.selection.refinement import CROWDED, MOST_CELLS
-from gamscad.selection.residuals import Residuals, cell_misfit, misfit_by_chance
+from gamscad.selection.residuals import Residuals, cell_misfit, lack_of_fit, misfit_by_chance
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.threads import MANY_ROWS
 from gamscad.splines.candidates import thin_evenly
@@ -52,12 +52,11 @@ def not_gentle(fit: PirlsResult) -> dict[int, SplineSpace]:
         if space.base or not np.isin(space.grid.breaks, space.whole_grid.breaks).all():
             continue  # an earlier selection has changed the grid
         misfit, cells = cell_misfit(own, residuals.plain), space.grid.cells
-        df = len(own.row_cells) - fit.edf[term]
         if (
             fit.edf[term] > GENTLE * cells
             or np.any(spec.knots[2:] - spec.knots[:-2] <= 2 * CROWDED)
             or misfit.max() > misfit_by_chance(cells)
-            or misfit.sum() > df + 3 * np.sqrt(2 * df)
+            or lack_of_fit(fit, term, misfit)
         ):
             spaces[term] = replace(space, grid=space.whole_grid, whole_grid=None)
     return spaces
