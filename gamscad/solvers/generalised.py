@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,6 +91,36 @@ class Generalised:
         return (
             self.covariance.root @ self.spherical(coefficients) if self.covariance.roots else None
         )
+
+
+class IndependentRows(NamedTuple):
+    """A chunk of the working problem, whose errors are independent given any random effects."""
+
+    design: DesignRows
+    random: Sparse  # None without random effects
+    z: Floats
+    weights: Floats  # without the frequencies
+    log_determinant: float = 0.0
+
+    def whitened(self, rho: float | None, rows: Rows) -> IndependentRows:
+        """From rows whose errors are AR(1) instead, unless ``rho`` is None."""
+        from scipy import sparse
+
+        if rho is None:
+            return self
+        own, before = whitening(rho, np.asarray(rows.gaps))
+        log_determinant = -2 * float(rows.frequencies @ np.log(own))
+        roots, random = np.sqrt(self.weights), self.random
+        own, before = own * roots, before * np.roll(roots, 1)
+        if random is not None:
+            random = sparse.csr_array(
+                sparse.diags([own, before[1:]], [0, -1], (len(own),) * 2) @ random
+            )
+        z, design = (
+            own * self.z + before * np.roll(self.z, 1),
+            self.design.with_previous(own, before),
+        )
+        return IndependentRows(design, random, z, np.ones(len(z)), log_determinant)
 
 
 @dataclass(frozen=True)
@@ -175,20 +205,15 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
             deviance = np.inf
             break
         z = eta + working.residuals - (point.level if with_basis else fixed)
-        weights = working.weights * rows.frequencies
         deviance += working.deviance
         if with_basis:
             sums.add_sums(design, rows)
-        if covariance.rho is not None:
-            roots, weights = np.sqrt(working.weights), np.array(rows.frequencies)
-            own, before = whitening(covariance.rho, np.asarray(rows.gaps))
-            log_determinant -= 2 * float(weights @ np.log(own))
-            own, before = own * roots, before * np.roll(roots, 1)
-            z, design = own * z + before * np.roll(z, 1), design.with_previous(own, before)
-            if count:
-                random = sparse.csr_array(
-                    sparse.diags([own, before[1:]], [0, -1], (len(z),) * 2) @ random
-                )
+        white = IndependentRows(design, random, z, working.weights).whitened(covariance.rho, rows)
+        design, random, z = white.design, white.random, white.z
+        weights, log_determinant = (
+            white.weights * rows.frequencies,
+            log_determinant + white.log_determinant,
+        )
         if with_basis:
             sums.add(design, z, weights)
         if count:
