@@ -189,6 +189,12 @@ class Family(ABC):
         precision = weights * slope**2 / self.variance(mean)
         return WorkingRows((y - mean) / slope, precision, float((counts * residuals) @ residuals))
 
+    def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        """Each row's, over its working weight. It is 1 under a canonical link."""
+        mean = self.link.mean(eta)
+        change = self._peer.variance.deriv(mean) / self.variance(mean)
+        return 1 + (y - mean) * (change + self.link.log_slope_derivative(mean))
+
     # Where PIRLS starts.
 
     def starting_level(self, mean: float) -> float:

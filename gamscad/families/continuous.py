@@ -31,6 +31,10 @@ class Gaussian(Family):
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
         return (np.log(weights / (2 * np.pi * scale)) - weights * (y - mean) ** 2 / scale) / 2
 
+    def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        mean = self.link.mean(eta)
+        return 1 + (y - mean) * self.link.log_slope_derivative(mean)
+
     def likelihood_scale(self, scale: float, mean_deviance: float) -> float:
         """The maximum-likelihood variance, as OLS has it."""
         return max(mean_deviance, 1e-300)

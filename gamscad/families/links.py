@@ -68,3 +68,12 @@ class Link:
             return np.ones_like(eta)
         with np.errstate(all="ignore"):
             return self.peer.inverse_deriv(np.clip(eta, *self._limits))
+
+    def log_slope_derivative(self, mean: Floats) -> Floats:
+        """g''(μ) / g'(μ), for the link g."""
+        if self.name == "Log":
+            return -1 / mean  # statsmodels would clip a tiny mean
+        if self.is_identity:
+            return np.zeros_like(mean)
+        with np.errstate(all="ignore"):
+            return self.peer.deriv2(mean) / self.peer.deriv(mean)

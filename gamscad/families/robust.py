@@ -38,6 +38,13 @@ class Robust(Family):
     def pull(self, r: Floats) -> Floats:
         """ψ(r) / E[ψ']."""
 
+    @abstractmethod
+    def pull_slope(self, r: Floats) -> Floats:
+        """ψ'(r) / E[ψ']."""
+
+    def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        return self.pull_slope((y - eta) * np.sqrt(weights))
+
     def write(self) -> dict[str, Any]:
         return super().write() | {"width": self.width}
 
@@ -86,6 +93,10 @@ class StudentT(Robust):
 
     def pull(self, r: Floats) -> Floats:
         return (self.parameter + 3) * r / (self.parameter + (r / self.width) ** 2)
+
+    def pull_slope(self, r: Floats) -> Floats:
+        df, squares = self.parameter, (r / self.width) ** 2
+        return (df + 3) * (df - squares) / (df + squares) ** 2
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
         return _log_t(y - mean, self.parameter, self.width / np.sqrt(weights))
@@ -156,6 +167,11 @@ class Quantile(Robust):
     def pull(self, r: Floats) -> Floats:
         return self.sparsity * (
             self.parameter - 0.5 + np.tanh((r + self.shift) / self.width / 2) / 2
+        )
+
+    def pull_slope(self, r: Floats) -> Floats:
+        return (
+            self.sparsity / self.width * (1 - np.tanh((r + self.shift) / self.width / 2) ** 2) / 4
         )
 
     def likelihood_scale(self, scale: float, mean_deviance: float) -> float:
