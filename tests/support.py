@@ -5,6 +5,8 @@ import pandas as pd
 
 import gamscad
 
+MODEL_OPTIONS = ("sampling_weights", "dispersion", "correlation")
+
 
 def curved(n=300, seed=0, noise=0.3):
     """A sine in x, a kink in z, a line in w and a three-level factor g."""
@@ -36,7 +38,10 @@ def with_response(family, n=400, seed=0):
 
 
 def fit(formula, data, family="gaussian", weights=None, freq_weights=None, **options):
-    model = gamscad.gam(formula, data, family=family, weights=weights, freq_weights=freq_weights)
+    of_model = {name: options.pop(name) for name in MODEL_OPTIONS if name in options}
+    model = gamscad.gam(
+        formula, data, family=family, weights=weights, freq_weights=freq_weights, **of_model
+    )
     return model.fit(**options)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.genmod import families
 
+import gamscad
 from tests.support import fit, with_response
 
 HERE = Path(__file__).parent
@@ -36,6 +37,14 @@ MODELS = {
     "negative binomial": ("negative_binomial", SMALL, {"family": "negative_binomial"}),
     "tweedie": ("tweedie", SMALL, {"family": "tweedie"}),
     "inverse gaussian": ("inverse_gaussian", SMALL, {"family": "inverse_gaussian"}),
+    "sampled": ("gaussian", SMALL, {"sampling_weights": "prior"}),
+    "sampled gamma": ("gamma", SMALL, {"family": "gamma", "sampling_weights": "prior"}),
+    "student t": ("gaussian", SMALL, {"family": "student_t"}),
+    "quantile": ("gaussian", SMALL, {"family": gamscad.Quantile(0.8)}),
+    "dispersion": ("gaussian", SMALL, {"dispersion": "s(w, k=5)"}),
+    "ar1": ("gaussian", SMALL, {"correlation": gamscad.AR1("exposure")}),
+    "random": ("gaussian", "y ~ s(x, k=12) + s(z, k=12) + w + (1 | g)", {}),
+    "increasing": ("gaussian", "y ~ s(x, k=12) + s(w, k=12, constraint='increasing')", {}),
 }
 
 
