@@ -40,6 +40,10 @@ class Dictionary:
             self.anchor = int(np.abs(ridge.standardised).argmax())
         return ridge
 
+    def smoother(self, ridge: Ridge) -> tuple[Floats, Floats]:
+        """The ridge's root in the partial problem, and the curve behind each of its columns."""
+        return self.frame @ ridge.root, self.curves @ ridge.recipes
+
     def anchored(self, columns: Floats) -> Floats:
         """On a circle no knot stands alone: each is balanced by an opposite one at the anchor."""
         return columns - columns[:, [self.anchor]] if self.periodic else columns

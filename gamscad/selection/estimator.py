@@ -173,11 +173,7 @@ def _select_and_fit(
     options: FitOptions,
     tick: Callable[[], object],
 ) -> Selection:
-    problem, splits = state.problem, []
-    for number in range(FOLDS if options.criterion == "cv" else 0):
-        held_out = state.cross_products_of_fold(options.random_state, number)
-        train = problem.on_share(problem.cross - held_out, 1 - 1 / FOLDS)
-        splits.append((train, problem.on_share(held_out, 1 / FOLDS)))
+    problem, splits = state.problem, folds_of(state, options)
     if options.method == "lqa":
         folds = [Fold(_all_candidates(train, criterion, tick), test) for train, test in splits]
         scad = _all_candidates(problem, criterion, tick)
@@ -192,6 +188,16 @@ def _select_and_fit(
     specs, lam, path = select_knots(pilot, pilots, options, criterion.gamma)
     fit = pirls(state, identifiable(problem, specs).specs, tick, small=pilot.edf)
     return Selection(fit, pilot.curves, lam, criterion, path)
+
+
+def folds_of(state: PirlsState, options: FitOptions) -> list[tuple[WorkingProblem, WorkingProblem]]:
+    """The training and the held-out rows of each fold, if the criterion has folds."""
+    problem, splits = state.problem, []
+    for number in range(FOLDS if options.criterion == "cv" else 0):
+        held_out = state.cross_products_of_fold(options.random_state, number)
+        train = problem.on_share(problem.cross - held_out, 1 - 1 / FOLDS)
+        splits.append((train, problem.on_share(held_out, 1 / FOLDS)))
+    return splits
 
 
 def _all_candidates(

@@ -61,7 +61,7 @@ def fit_pilot(
             if isinstance(curve, SmootherComparison) and not curve.dictionaries:
                 curve = curve.as_spec()
             curves[term] = curve
-            equations.put(term, _block(grams[term], curve))
+            equations.put(term, block_of(grams[term], curve))
             tick()
         pilot = Pilot(problem, curves, *equations.fit_summary())
         # The same fall in the noise is worth more degrees of freedom to a complex curve.
@@ -74,7 +74,7 @@ def _fixed(problem: WorkingProblem) -> dict[int, PilotCurve]:
     return {t: own.space.full for t, own in enumerate(problem.grams) if own.space.lam == 0}
 
 
-def _block(own: TermGram, curve: PilotCurve) -> PenalisedBlock:
+def block_of(own: TermGram, curve: PilotCurve) -> PenalisedBlock:
     return own.penalised(curve) if isinstance(curve, SplineSpec) else curve.block
 
 
@@ -83,7 +83,7 @@ def even_ridges(
 ) -> tuple[NormalEquations, list[int]]:
     """A first fit, with an even ridge for each smooth that is not known; and those in order."""
     grams, known = problem.grams, _fixed(problem) | dict(known)
-    blocks = [_block(own, known.get(term, own.space.straight)) for term, own in enumerate(grams)]
+    blocks = [block_of(own, known.get(term, own.space.straight)) for term, own in enumerate(grams)]
     equations = NormalEquations(problem, blocks)
     free = _most_promising_first(equations, set(range(len(grams))) - set(known))
     spare = max(problem.nobs - len(equations.rhs), 1)

@@ -69,7 +69,14 @@ class Spectrum:
 
     def best(self, misfit: Misfit) -> Ridge:
         """The one that the data favour. The columns of its root are orthogonal."""
-        best = np.argmin(misfit(self._gains) + self._log_determinants)
+        return self._ridge(int(np.argmin(misfit(self._gains) + self._log_determinants)))
+
+    def with_edf(self, edf: float) -> Ridge:
+        """The first with so many degrees of freedom, or with nearly all that the rows allow."""
+        edfs = np.sum(self._signals / (1 + self._signals), axis=1)
+        return self._ridge(int(np.searchsorted(edfs, min(edf, 0.9 * edfs[-1]))))
+
+    def _ridge(self, best: int) -> Ridge:
         signal, variances = self._signals[best], self._profile * self._factors[best]
         kept = signal / (1 + signal)
         return Ridge(

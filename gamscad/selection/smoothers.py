@@ -33,6 +33,7 @@ KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to free knots
 SEARCH_DISCOUNT = 0.8  # on that price while searching, to get past shallow local minima
 LINE_LEAD = 0.5  # what a curve must gain, beyond its price, to displace the straight line
+LEAST_EDF = 0.5  # a smoother with less is the straight line again
 TEMPERATURE = 5.0  # the gap in score over which a smoother's weight falls by a factor of e
 TEMPERATURE_PER_EDF = 0.6
 # A constraint smooths too. So under one, a ridge's degrees of freedom cost less, and ridges for a
@@ -88,35 +89,38 @@ class SmootherComparison:
     """The smoothers of what a term adds to its straight line, and the line alone."""
 
     def __init__(self, partial: PartialProblem, noise: float, criterion: Criterion) -> None:
-        self.whole, own = partial, partial.own
+        self.whole, self.noise, self.criterion, own = partial, noise, criterion, partial.own
         self.partial = curved = partial.beyond(own.line)
-        self.dictionaries: list[Dictionary] = []
-        self.smoothers = [
-            Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
-        ]
-        if isinstance(own.space, SurfaceSpace):
-            for root, curves in tensor_ridges(curved, own.space, noise):
-                if (edf := np.sum(root**2)) > 0.5:
-                    self.smoothers.append(Smoother("even", root, curves, criterion.price * edf))
-        else:
-            self.dictionaries = [Dictionary.of_degree(curved, d) for d in own.space.usable_degrees]
+        degrees = [] if isinstance(own.space, SurfaceSpace) else own.space.usable_degrees
+        self.dictionaries = [Dictionary.of_degree(curved, degree) for degree in degrees]
         price = criterion.price * (CONSTRAINED_PRICE if own.space.shapes else 1)
-        for dictionary in self.dictionaries:
-            self.smoothers += _ridges(dictionary, noise, price, criterion)
-            if own.space.shapes:
-                self.smoothers += _ridges(dictionary, CONSTRAINED_NOISE * noise, price, criterion)
-            if not own.space.is_departure:  # only its shrinkage tells it from the common curve
-                self.smoothers += _free_knots(
-                    dictionary, curved.z, noise, KNOT_DF * criterion.price
-                )
-        self.smoothers = [replace(s, cost=s.cost + own.swing(s.curves)) for s in self.smoothers]
+        line = Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
+        self.smoothers = [
+            replace(s, cost=s.cost + own.swing(s.curves)) for s in (line, *self._curves(price))
+        ]
         if own.space.shapes:
             self.smoothers = [self._constrain(s, price) for s in self.smoothers]
         self.scores = np.array([s.cost - s.gain(curved.z) / noise for s in self.smoothers])
-        self.criterion = criterion
         self.gain_over_zero = (
             (partial.rss - curved.rss) / noise + self.scores[0] - self.scores.min()
         )
+
+    def _curves(self, price: float) -> Iterator[Smoother]:
+        """The smoothers that compete with the line."""
+        space, noise, criterion = self.partial.own.space, self.noise, self.criterion
+        yield from self._surfaces()
+        for dictionary in self.dictionaries:
+            yield from _ridges(dictionary, noise, price, criterion)
+            if space.shapes:
+                yield from _ridges(dictionary, CONSTRAINED_NOISE * noise, price, criterion)
+            if not space.is_departure:  # only its shrinkage tells it from the common curve
+                yield from _free_knots(dictionary, self.partial.z, noise, KNOT_DF * criterion.price)
+
+    def _surfaces(self) -> Iterator[Smoother]:
+        if isinstance(space := self.partial.own.space, SurfaceSpace):
+            for root, curves in tensor_ridges(self.partial, space, self.noise):
+                if (edf := np.sum(root**2)) > LEAST_EDF:
+                    yield Smoother("even", root, curves, self.criterion.price * edf)
 
     def _constrain(self, smoother: Smoother, price: float) -> Smoother:
         """Its fit and cost under the shapes, so that the knots suit a curve that has them."""
@@ -211,9 +215,8 @@ def _ridges(
         rescale = not criterion.is_default
         ridges["local"] = localise(dictionary.design, dictionary.z, even, first, noise, rescale)
     for kind, ridge in ridges.items():
-        if ridge.edf > 0.5:  # anything less is the straight line again
-            root, curves = dictionary.frame @ ridge.root, dictionary.curves @ ridge.recipes
-            yield Smoother(kind, root, curves, price * ridge.edf)
+        if ridge.edf > LEAST_EDF:
+            yield Smoother(kind, *dictionary.smoother(ridge), price * ridge.edf)
 
 
 def _free_knots(
