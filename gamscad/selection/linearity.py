@@ -6,7 +6,8 @@ F tests of the first 1, 2, 4, ... of them are joined by Cauchy combination (Liu 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -20,6 +21,45 @@ from gamscad.splines.space import SplineSpec
 ROUGHNESS_STEPS = (1, 2, 4, 8, 16)  # how many curved directions each nested test has
 
 
+@dataclass(frozen=True)
+class NestedTests:
+    curves: Floats  # the line, and then ever rougher ones
+    straight_df: int
+    straight: float  # the sum of squares that the line explains
+    gains: Floats  # and that the first 1, 2, 3, ... of the others add to it
+    df: float  # of the residuals
+    noise: float
+
+    @classmethod
+    def of(
+        cls, partial: PartialProblem, problem: WorkingProblem, other_df: float
+    ) -> NestedTests | None:
+        """None if the rows are too few."""
+        own = partial.own
+        line = own.orthonormal(
+            own.basis(SplineSpec(1))
+        )  # even for a step function; none on a circle
+        curved = partial.beyond(line)
+        rows_left = problem.nobs - other_df - line.shape[1]
+        curves, components = _curved_components(curved)
+        gains = np.cumsum(components[: max(min(ROUGHNESS_STEPS[-1], int(rows_left / 3)), 0)] ** 2)
+        if (df := rows_left - len(gains)) < 1:
+            return None
+        noise = max((curved.rss - gains.max(initial=0)) / df, problem.resolution)
+        curves = np.hstack([line, curves[:, : len(gains)]])
+        return cls(curves, line.shape[1], partial.rss - curved.rss, gains, df, noise)
+
+    def p_values(self, tail: Callable[[float, slice], float]) -> tuple[float, float]:
+        """For no effect, and for a linear effect. ``tail`` is of what some curves explain."""
+        line = self.straight_df
+        sizes = sorted({min(size, len(self.gains)) for size in ROUGHNESS_STEPS} - {0})
+        gains = [(self.gains[size - 1], line + size) for size in sizes]
+        any_effect = [tail(self.straight + gain, slice(0, stop)) for gain, stop in gains]
+        if line:
+            any_effect.insert(0, tail(self.straight, slice(0, line)))
+        return combine(any_effect), combine([tail(gain, slice(line, stop)) for gain, stop in gains])
+
+
 def p_values(
     partial: PartialProblem,
     problem: WorkingProblem,
@@ -27,41 +67,29 @@ def p_values(
     scale: float | None,
     inflation: float = 1.0,
 ) -> tuple[float, float]:
-    """For no effect, and for a linear effect. Without a ``scale``, these are F tests."""
-    own = partial.own
-    line = own.orthonormal(own.basis(SplineSpec(1)))  # even for a step function; none on a circle
-    curved = partial.beyond(line)
-    straight, straight_df = partial.rss - curved.rss, line.shape[1]
-    rows_left = problem.nobs - other_df - straight_df
-    gains = np.cumsum(
-        _curved_components(curved)[: max(min(ROUGHNESS_STEPS[-1], int(rows_left / 3)), 0)] ** 2
-    )
-    sizes = sorted({min(size, len(gains)) for size in ROUGHNESS_STEPS} - {0})
-    df = rows_left - len(gains)
-    if df < 1:
+    """Where the noise is even. Without a ``scale``, these are F tests."""
+    if (tests := NestedTests.of(partial, problem, other_df)) is None:
         return np.nan, np.nan
-    noise = max((curved.rss - gains.max(initial=0)) / df, problem.resolution)
 
-    def tail(gain: float, count: int) -> float:
+    def tail(gain: float, used: slice) -> float:
+        count = used.stop - used.start
         if scale is None:
-            return float(special.fdtrc(count, df, gain / inflation / count / noise))
+            return float(special.fdtrc(count, tests.df, gain / inflation / count / tests.noise))
         return float(special.chdtrc(count, gain / inflation / scale))
 
-    any_effect = [tail(straight + gains[size - 1], straight_df + size) for size in sizes]
-    if straight_df:
-        any_effect.insert(0, tail(straight, straight_df))
-    return combine(any_effect), combine([tail(gains[size - 1], size) for size in sizes])
+    return tests.p_values(tail)
 
 
-def _curved_components(partial: PartialProblem) -> Floats:
-    """The response along orthonormal directions of rising roughness."""
+def _curved_components(partial: PartialProblem) -> tuple[Floats, Floats]:
+    """Orthonormal curves of rising roughness, and the response along them."""
     dictionary = Dictionary(partial, partial.own.space.without_breaks.expansion(2))
     if not dictionary.design.size:
-        return np.empty(0)
+        return dictionary.curves[:, :0], np.empty(0)
     directions, lengths, loadings = np.linalg.svd(dictionary.design, full_matrices=False)
-    alone = np.linalg.norm(partial.own.pseudo_rows(dictionary.curves @ loadings.T), axis=0)
+    curves = dictionary.curves @ loadings.T
+    alone = np.linalg.norm(partial.own.pseudo_rows(curves), axis=0)
     real = (lengths > 1e-4 * alone) & (lengths > 1e-10 * np.sqrt(partial.own.weight))
-    return dictionary.z @ directions[:, real]
+    return curves[:, real] / lengths[real], dictionary.z @ directions[:, real]
 
 
 def combine(tails: Sequence[float]) -> float:

@@ -153,6 +153,25 @@ class NormalEquations:
         explained[others] = linalg.solve_factored(factor, self.against_block(term)[others] @ curves)
         return explained
 
+    def carried(self, term: int, curves: Floats) -> Floats:
+        """Changes to one smooth's curve, with the changes that they force on everything else."""
+        own, block, count = self.problem.grams[term], self.blocks[term], curves.shape[1]
+        straight = slice(own.line.shape[1])  # the smooth's own line is refitted too
+        both = np.hstack([curves, block.columns[:, straight]])
+        changes = -self.expand(self.explained_by_others(term, both))
+        changes[own.block] += both
+        products = self.against_basis[term][straight] @ changes
+        gram = products[:, count:] + block.penalty[straight, straight]
+        return changes[:, :count] - changes[:, count:] @ linalg.solve_positive(
+            gram, products[:, :count]
+        )
+
+    def orthonormal_beyond_others(self, term: int, curves: Floats) -> Floats:
+        """What each curve adds to the other terms and the curves before it, at unit length."""
+        left = -self.expand(self.explained_by_others(term, curves))
+        left[self.rows_of(term)] += curves
+        return left @ whitener(left.T @ (self.problem.cross.gram @ left)).T
+
     def expand(self, coefficients: Floats) -> Floats:
         """From coefficients of the blocks' columns (one vector, or many) to the layout."""
         expanded, stop = np.empty((self.problem.layout.size, *coefficients.shape[1:])), 0
