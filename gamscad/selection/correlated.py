@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+from gamscad.correlation.elimination import Covariance
 from gamscad.options import FitOptions
 from gamscad.selection.estimator import Selection, select
 from gamscad.selection.reml import CLOSELY, EXACTLY, ROUGHLY, Structure
-from gamscad.solvers.pirls import PirlsState, pirls
+from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 
 MOST_UPDATES = 20
 MOST_SELECTIONS = 3
@@ -39,7 +40,25 @@ def select_under(
         state = (state if state.family.least_squares else best.fit.state).with_covariance(
             covariance
         )
-    fit = best.fit
+    return replace(best, fit=_alternate(structure, best.fit, covariance, gain, tick))
+
+
+def converge_under(
+    structure: Structure, fit: PirlsResult, tick: Callable[[], object]
+) -> PirlsResult:
+    """The fit on its knots, with the covariance estimated from its rows."""
+    if structure.start.is_independent:
+        return fit
+    return _alternate(structure, fit, *structure.estimate(fit.state, fit.specs), tick)
+
+
+def _alternate(
+    structure: Structure,
+    fit: PirlsResult,
+    covariance: Covariance,
+    gain: float,
+    tick: Callable[[], object],
+) -> PirlsResult:
     for _ in range(MOST_UPDATES):
         if gain < (CLOSELY if fit.specs else EXACTLY):
             break
@@ -47,4 +66,4 @@ def select_under(
         if fit.state.family.least_squares:
             break
         covariance, gain = structure.estimate(fit.state, fit.specs)
-    return replace(best, fit=fit)
+    return fit

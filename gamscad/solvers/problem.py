@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from gamscad._typing import Floats, Ints
 from gamscad.solvers.cross_products import CrossProducts
 from gamscad.solvers.linalg import svd
 from gamscad.splines.design_rows import Layout
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.space import Space, SplineSpec
 
 ROUNDING = 1e-13  # the share of the total sum of squares that cross-products cannot resolve
 
@@ -198,6 +199,11 @@ class WorkingProblem:
     def rss(self, coefficients: Floats) -> float:
         cross = self.cross
         return float(cross.total - coefficients @ (2 * cross.rhs - cross.gram @ coefficients))
+
+    def with_spaces(self, changed: Mapping[int, Space]) -> WorkingProblem:
+        """The same cross-products, for these spaces on the same grids."""
+        spaces = [changed.get(term, space) for term, space in enumerate(self.layout.spaces)]
+        return replace(self, layout=Layout(self.layout.shift, spaces))
 
     def on_share(self, cross: CrossProducts, share: float) -> WorkingProblem:
         """The same model on a share of the rows, centred as on all of them."""
