@@ -134,6 +134,18 @@ class BreakSearch:
             return moved
         return scored(problem.search(knots, costs, most))
 
+    def without(self, proposal: Proposal, i: int) -> Proposal:
+        """With the other knots held in their places, or they would move to where this one was."""
+        problem, costs = proposal.problem, self.scoring.costs(proposal.degree)
+        rest = proposal.knots[:i] + proposal.knots[i + 1 :]
+        rest = [] if problem.sum_to_zero and len(rest) == 1 else rest
+        before, after = (
+            problem.misfit(knots) + sum(costs[knot.degree] for knot in knots)
+            for knots in (proposal.knots, rest)
+        )
+        rss = proposal.rss + problem.residual(rest) - problem.residual(proposal.knots)
+        return replace(proposal, knots=rest, rss=rss, score=proposal.score + after - before)
+
     @cached_property
     def _curve(self) -> Dictionary:
         """What the curve around the breaks is made of."""

@@ -16,6 +16,7 @@ from gamscad._typing import Floats, Ints
 from gamscad.limits import MOST_FREE_KNOTS
 from gamscad.selection.break_intervals import describe, place_profile
 from gamscad.selection.break_search import BreakSearch, Places, Proposal, Scoring
+from gamscad.selection.influence import rows_lacking
 from gamscad.selection.knots import threshold
 from gamscad.selection.pilot import PilotCurve, even_ridge_block
 from gamscad.selection.residuals import too_coarse
@@ -59,13 +60,8 @@ def place_breaks(
         )
         placed = _Placing(state, blocks, term, space, curves[term], scoring).run()
         tick()
-        if placed is None:
-            continue
-        state, changed = state.with_spaces({term: placed}), [*changed, term]
-        blocks[term] = state.problem.grams[term].penalised(placed.straight)
-        if not placed.is_settled:
-            partial = NormalEquations(state.problem, blocks).partial_problem(term)
-            blocks[term] = even_ridge_block(partial, state.problem, scoring.spare)
+        if placed is not None:
+            (state, blocks), changed = placed, [*changed, term]
     return state, changed
 
 
@@ -78,7 +74,8 @@ class _Placing:
     curve: PilotCurve
     scoring: Scoring
 
-    def run(self) -> SplineSpace | None:
+    def run(self) -> tuple[PirlsState, list[PenalisedBlock]] | None:
+        """The state and the blocks with this smooth's breaks, if it gets any."""
         if self.space.base is not None:  # placed before, beside other fits of the other terms
             search, base = self._search(self.state), self.space.base
             start = [(found.place, found.degree) for found in base.breaks]
@@ -109,7 +106,39 @@ class _Placing:
         accepted = [proposal for proposal in proposals if self._lead(proposal, search) >= 0]
         if self.space.n_knots is not None:
             accepted = [max(accepted, key=_merit)]
-        return self._space_for(min(accepted, key=lambda p: p.score), search) if accepted else None
+        while accepted:
+            accepted.sort(key=lambda proposal: proposal.score)
+            best = accepted.pop(0)
+            state, blocks = self._with(self._space_for(best, search))
+            if (weakest := self._weakest(best, state, blocks)) is None:
+                return state, blocks
+            rest = search.without(best, weakest)
+            if self._lead(rest, search) >= 0:
+                accepted.append(rest)
+        return None
+
+    def _with(self, space: SplineSpace) -> tuple[PirlsState, list[PenalisedBlock]]:
+        state, blocks, term = self.state.with_spaces({self.term: space}), [*self.blocks], self.term
+        blocks[term] = state.problem.grams[term].penalised(space.straight)
+        if not space.is_settled:
+            partial = NormalEquations(state.problem, blocks).partial_problem(term)
+            blocks[term] = even_ridge_block(partial, state.problem, self.scoring.spare)
+        return state, blocks
+
+    def _weakest(
+        self, proposal: Proposal, state: PirlsState, blocks: list[PenalisedBlock]
+    ) -> int | None:
+        """The knot on the fewest rows, if those are a handful and it was not asked for."""
+        if self.space.n_knots is not None or not proposal.knots:
+            return None
+        equations = NormalEquations(state.problem, blocks)
+        spec = state.problem.layout.spaces[self.term].straight
+        if not (lacking := rows_lacking(state, equations, self.term, spec)).any():
+            return None
+        found = spec.breaks[lacking.argmax()]
+        places, degrees = np.transpose(proposal.places)
+        apart = np.abs(self.space.grid.nearest_turn(places, found.place) - found.place)
+        return int(np.where(degrees == found.degree, apart, np.inf).argmin())
 
     def _may_have_jumps(self, proposal: Proposal, search: BreakSearch) -> bool:
         """A jump within a cell leaves a misfit that only a finer grid can remove."""

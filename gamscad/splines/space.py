@@ -129,12 +129,25 @@ class Space(ABC):
     def jumps(self, spec: SplineSpec, curves: Floats) -> Floats:
         """Each knot's truncated-power coefficient in each curve."""
 
+    def break_sizes(self, spec: SplineSpec, curves: Floats) -> Floats:
+        """The same for each of its free knots."""
+        specs = (
+            SplineSpec(found.degree, np.searchsorted(self.margins[0].candidates, [found.place]))
+            for found in spec.breaks
+        )
+        return np.vstack([curves[:0], *(self.jumps(own, curves) for own in specs)])
+
     @abstractmethod
     def expansion(self, degree: int) -> Expansion: ...
 
     @property
     def without_breaks(self) -> Space:
         return self
+
+    @property
+    def may_lose_breaks(self) -> bool:
+        """Whether the user has asked neither for them nor for straight pieces."""
+        return False
 
     @property
     def is_settled(self) -> bool:
@@ -275,6 +288,10 @@ class SplineSpace(Space):
     def is_piecewise_linear(self) -> bool:
         """Because the user asked for that."""
         return self.degrees[-1] <= 1 and not self.may_jump
+
+    @property
+    def may_lose_breaks(self) -> bool:
+        return self.n_knots is None and not self.is_piecewise_linear
 
     @property
     def has_free_knots(self) -> bool:
