@@ -39,7 +39,7 @@ def random_uncertainty(fit: PirlsResult, root: Floats, scale: float) -> RandomUn
     errors = fit.state.errors
     assert errors is not None
     elimination, count = errors.elimination, len(errors.sums.random_rhs)
-    loadings = errors.covariance.root @ elimination.spherical(errors.sums.random_basis @ root)
+    loadings = errors.taken_up(root)
     axes = np.linalg.eigh(loadings.T @ loadings)[1].T[::-1][
         : max(MOST_LOADINGS // count, FEWEST_AXES)
     ]

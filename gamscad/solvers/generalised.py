@@ -87,6 +87,10 @@ class Generalised:
             self.sums.random_rhs - self.sums.random_basis @ coefficients
         )
 
+    def taken_up(self, columns: Floats) -> Floats:
+        """The predicted random effects, were these columns of the layout the response."""
+        return self.covariance.root @ self.elimination.spherical(self.sums.random_basis @ columns)
+
     def effects(self, coefficients: Floats) -> Floats | None:
         return (
             self.covariance.root @ self.spherical(coefficients) if self.covariance.roots else None

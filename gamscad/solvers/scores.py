@@ -1,0 +1,207 @@
+"""The variance of the score X'Wz, from the cross-product B of the rows' own scores.
+
+It holds whatever the variance of a row is (Huber, 1967; White, 1980), and adds across chunks.
+Each kind is asked for d'Bd, for columns d in the layout.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.correlation.elimination import Sparse
+from gamscad.families.base import Family
+from gamscad.solvers.cross_products import Accumulator
+from gamscad.solvers.generalised import Generalised, IndependentRows
+from gamscad.solvers.gram import Gram
+from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.splines.design_rows import DesignRows, Layout, Rows
+
+FITTED_EXACTLY = 1 - 1e-8  # the leverage of a row whose residual is rounding error
+HIGH_LEVERAGE = 0.249  # as each row of a level with four rows has
+LEAST_INFORMATION = 1e-3  # observed over expected, where a fit has stopped short of a minimum
+
+
+class ScoreVariance(Protocol):
+    def along(self, directions: Floats) -> Floats:
+        """The covariance of the score's products with these columns."""
+
+
+@dataclass(frozen=True)
+class FitAtRows:
+    """What a pass over the rows needs of a fit. It is small enough to send to Dask's workers."""
+
+    layout: Layout
+    family: Family
+    coefficients: Floats
+    rho: float | None
+    effects: Floats | None  # the random ones
+    root: Floats  # of (X'WX + S)⁻¹, in the layout
+    random_root: Floats | None  # what the random effects take up of each of its columns
+
+    @classmethod
+    def of(cls, fit: PirlsResult) -> FitAtRows:
+        state, errors = fit.state, fit.state.errors
+        equations = NormalEquations.of_specs(state.problem, fit.specs)
+        root, effects = equations.expand(equations.solve()[1]), state.effects
+        return cls(
+            state.problem.layout,
+            state.family,
+            state.coefficients,
+            errors.covariance.rho if errors else None,
+            effects,
+            root,
+            errors.taken_up(root) if errors and effects is not None else None,
+        )
+
+    def residuals(self, rows: Rows) -> IndependentRows:
+        """With the working residuals as the response."""
+        design, random = DesignRows.of(self.layout, rows.inputs), rows.inputs.random
+        eta = design.times(self.coefficients) + rows.inputs.offset
+        eta = eta if self.effects is None else eta + random @ self.effects
+        working = self.family.working_rows(rows.y, eta, rows.weights)
+        assert working is not None
+        found = IndependentRows(design, random, working.residuals, working.weights)
+        return found.whitened(self.rho, rows)
+
+    def loadings(self, rows: IndependentRows) -> Floats:
+        """The rows of the design, in coordinates in which X'WX + S is the identity."""
+        fixed = rows.design.sparse() @ self.root
+        return fixed if self.random_root is None else fixed - rows.random @ self.random_root
+
+
+@dataclass(frozen=True)
+class Correction:
+    """For the residuals being smaller than the errors (MacKinnon and White, 1985)."""
+
+    factor: float = 1.0
+    left_out: bool = False  # each residual is from the fit without its row
+    # A residual says little of a row with high leverage, and leaving that row out overstates its
+    # error. If guarded, such a row gets at least the scale, and a limit on that overstatement.
+    guarded: bool = False
+
+    def squares(self, squares: Floats, leverages: Floats, scale: float) -> Floats:
+        if self.left_out:
+            left = 1 - np.minimum(leverages, FITTED_EXACTLY)
+            squares = np.where(leverages < FITTED_EXACTLY, squares, 0) / left
+            squares /= np.maximum(left, HIGH_LEVERAGE * self.guarded)
+        is_high = leverages >= (HIGH_LEVERAGE if self.guarded else FITTED_EXACTLY)
+        return np.maximum(squares, scale * is_high)
+
+
+@dataclass(frozen=True)
+class _Sums:
+    squares: Accumulator
+    pearson: float
+    random_gram: Sparse = 0
+    random_basis: Sparse = 0
+
+    def __add__(self, other: _Sums) -> _Sums:
+        return _Sums(*(mine + vars(other)[name] for name, mine in vars(self).items()))
+
+
+@dataclass(frozen=True)
+class RowScores:
+    """Of independent rows."""
+
+    gram: Gram
+
+    def along(self, directions: Floats) -> Floats:
+        return directions.T @ (self.gram @ directions)
+
+
+@dataclass(frozen=True)
+class MixedScores:
+    """Of rows that are independent given the random effects, which vary as the model says."""
+
+    fixed: RowScores
+    random_gram: Sparse
+    random_basis: Sparse
+    errors: Generalised
+    scale: float
+
+    def along(self, directions: Floats) -> Floats:
+        spherical = self.errors.elimination.spherical(self.errors.sums.random_basis @ directions)
+        taken = self.errors.covariance.root @ spherical
+        across = taken.T @ (self.random_basis @ directions)
+        rows = self.fixed.along(directions) - across - across.T
+        return rows + taken.T @ (self.random_gram @ taken) + self.scale * spherical.T @ spherical
+
+
+def row_scores(
+    fit: PirlsResult, at: FitAtRows, correction: Correction, scale: float
+) -> ScoreVariance:
+    state, factor = fit.state, correction.factor
+    sums = state.source.total(partial(_sum, at, correction, scale))
+    gram = sums.squares.result().gram
+    if state.errors is None or at.effects is None:
+        return RowScores(gram * factor)
+    # The random effects have taken this much out of the residuals.
+    factor *= max(state.rss, 0) / max(sums.pearson, 1e-300)
+    random = factor * sums.random_gram, factor * sums.random_basis
+    return MixedScores(RowScores(gram * factor), *random, state.errors, scale)
+
+
+def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[Rows]) -> _Sums:
+    from scipy import sparse
+
+    total = _Sums(Accumulator(at.layout, lagged=at.rho is not None), 0.0)
+    for rows in chunks:
+        own = at.residuals(rows)
+        squares = own.weights * own.z**2
+        total = replace(total, pearson=total.pearson + float(squares @ rows.frequencies))
+        leverages = own.weights * rows.sampling * np.sum(at.loadings(own) ** 2, axis=1)
+        squares = correction.squares(squares, leverages, scale)
+        weights = squares * own.weights * rows.frequencies * rows.sampling
+        total.squares.add(own.design, own.z, weights)
+        if at.effects is not None:
+            weighted = sparse.csr_array(own.random.T.multiply(weights))
+            total = replace(
+                total,
+                random_gram=total.random_gram + weighted @ own.random,
+                random_basis=total.random_basis + weighted @ own.design.sparse(),
+            )
+    return total
+
+
+@dataclass(frozen=True)
+class WithObservedInformation:
+    """The fit moves with its score by the observed information J, and not by A = X'WX.
+
+    So the working problem's X'Wz, taken at the fit, is the score plus (A - J)(J + S)⁻¹ times it.
+    """
+
+    scores: ScoreVariance
+    root: Floats  # of (J + S)⁻¹
+    gap: Floats  # root'(A - J)
+
+    def along(self, directions: Floats) -> Floats:
+        return self.scores.along(directions + self.root @ (self.gap @ directions))
+
+
+def with_observed_information(
+    scores: ScoreVariance, fit: PirlsResult, at: FitAtRows
+) -> ScoreVariance:
+    """Correlated errors keep the expected information, as in generalised estimating equations."""
+    if fit.state.family.least_squares or fit.state.errors:
+        return scores
+    gap = fit.state.source.total(partial(_information_gap, at)).result().gram @ at.root
+    shares, axes = np.linalg.eigh(at.root.T @ gap)
+    axes /= np.sqrt(np.maximum(1 - shares, LEAST_INFORMATION))
+    return WithObservedInformation(scores, at.root @ axes, (gap @ axes).T)
+
+
+def _information_gap(at: FitAtRows, chunks: Iterable[Rows]) -> Accumulator:
+    sums = Accumulator(at.layout)
+    for rows in chunks:
+        own = at.residuals(rows)
+        eta = own.design.times(at.coefficients) + rows.inputs.offset
+        observed = at.family.observed_information(rows.y, eta, rows.weights)
+        sums.add(own.design, own.z, (1 - observed) * own.weights * rows.frequencies)
+    return sums
