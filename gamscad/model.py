@@ -118,6 +118,7 @@ class GAM:
         select: bool = DEFAULTS.select,
         scale: float | str | None = DEFAULTS.scale,
         random_state: int = DEFAULTS.random_state,
+        cov_type: str = DEFAULTS.cov_type,
         progress: bool | str = "auto",
         **unknown: Any,
     ) -> GAMResults:
@@ -147,6 +148,10 @@ class GAM:
             and negative binomial families, and ``"X2"`` for the others.
         random_state : int
             Seeds the bands, `GAMResults.averaged` and the folds of ``"cv"``.
+        cov_type : {"auto", "nonrobust", "HC0", "HC1", "HC3"}
+            The covariance behind errors, bands and tests: the family's own, or a sandwich, named as
+            in statsmodels. ``"auto"`` takes a sandwich unless the residuals agree with the family's
+            variance. `GAMResults.cov_type` says which was used.
         progress : bool or "auto"
             ``"auto"`` shows a bar in a terminal or notebook once a fit has taken two seconds.
 
@@ -176,7 +181,7 @@ class GAM:
         _refuse_unknown(unknown, GAM.fit)
         scale = "X2" if scale is None and self._mean.family.quasi else scale
         options = FitOptions(
-            method, criterion, gamma, lam, a, per_term, select, scale, random_state
+            method, criterion, gamma, lam, a, per_term, select, scale, random_state, cov_type
         )
         with progress_bar(progress) as tick:
             if self._dispersion is None:

@@ -12,6 +12,7 @@ from gamscad.errors import InputError, choose
 DEFAULT_GAMMA = {"lqa": 2.5, "adaptive": 2.0}  # by method
 GAMMA_RULES = ("log(n)/2", "log(n)", "log(k)/2", "log(k)")
 CRITERIA = ("mgcv", "prec", "gcv", "aic", "bic", "cv")
+COV_TYPES = ("auto", "nonrobust", "HC0", "HC1", "HC3")
 IMPLIED_GAMMA: dict[str, float | str] = {"gcv": 1.0, "aic": 1.0, "bic": "log(n)/2"}
 
 
@@ -28,10 +29,12 @@ class FitOptions:
     select: bool = False
     scale: float | str | None = None
     random_state: int = 0
+    cov_type: str = "auto"
 
     def __post_init__(self) -> None:
         choose("method", self.method, DEFAULT_GAMMA)
         choose("criterion", self.criterion, CRITERIA)
+        choose("cov_type", self.cov_type, COV_TYPES)
         if self.gamma is not None and self.criterion not in ("mgcv", "prec"):
             raise InputError(f"criterion={self.criterion!r} takes no gamma. Use 'mgcv' or 'prec'.")
         for name, rules in (("gamma", GAMMA_RULES), ("scale", ("X2", "dev"))):

@@ -110,14 +110,14 @@ def with_correlation(
 
 def warn_of_serial_correlation(state: FitState) -> None:
     assert isinstance(state.uncertainty, LazyUncertainty)
-    found = state.uncertainty.estimate
+    fit, criterion = state.uncertainty.found.searched, state.uncertainty.found.selection.criterion
     if (
-        found.fit.state.errors
+        fit.state.errors
         or state.noise.is_sampled
         or not (state.converged and state.statistics.null_deviance)
     ):
         return
-    if (along := correlated_along(found.fit, found.criterion.price)) is None:
+    if (along := correlated_along(fit, criterion.price)) is None:
         return
     term, rho = state.spec.smooths[along[0]], along[1]
     by = f", by={term.by.columns[0]!r}" if term.by and term.levels else ""

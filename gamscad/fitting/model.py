@@ -18,6 +18,7 @@ from gamscad.fitting.occupancy import with_occupancy
 from gamscad.fitting.separation import cause
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
+from gamscad.inference.covariance import check_cov_type, covariance
 from gamscad.options import FitOptions
 from gamscad.reports.state import FitState
 from gamscad.selection.fit_input import fit_input
@@ -66,6 +67,7 @@ class Model:
         )
         data = fit_input(self.spec, self.family, partitions, self.summary, options)
         data = replace(data, structure=structure_of(self.spec, self.series, data, options))
+        check_cov_type(options, data)
         if self.spread_is_given or self.of_squares:
             data = replace(
                 data, equal_weights=False, usual_weight=np.inf, always_clips=self.of_squares
@@ -84,7 +86,14 @@ class Model:
             raise DataError(unequal)
         series = self.series.given if self.series else None
         state = FitState.of(
-            self.spec, options, found, fit.state.family, statistics, self.summary, series
+            self.spec,
+            options,
+            found,
+            fit.state.family,
+            statistics,
+            self.summary,
+            series,
+            covariance(found, data, statistics, options),
         )
         state = replace(
             state,

@@ -8,22 +8,25 @@ between the mixture's members, is added to the covariance.
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.inference.chain import sample_subsets
 from gamscad.selection.dictionary import Dictionary
+from gamscad.selection.reweighting import Fit
 from gamscad.selection.ridge import against_noise
-from gamscad.selection.smoothers import Criterion, SmootherComparison
+from gamscad.selection.smoothers import SmootherComparison
+from gamscad.selection.takeuchi import TakeuchiComparison
 from gamscad.solvers.constraints import constrain
-from gamscad.solvers.linalg import column_lengths, compress, solve_positive, svd, whitener
+from gamscad.solvers.linalg import column_lengths, compress, svd, whitener
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock, TermGram
+from gamscad.solvers.scores import ScoreVariance
 from gamscad.splines import bases
 from gamscad.splines.space import SplineSpec
 
@@ -31,6 +34,8 @@ MIXTURE_DRAWS = 100  # for a smoother with all the weight; each gets 20 more
 KNOT_DRAWS = 500
 TALL = 2000  # basis functions, as only a very large k= gives
 NEARBY = 0.025  # of a covariate's range
+FLEXIBLE_EDF = 8.0  # beyond the line, as in mgcv's default basis
+FARTHEST_MOVE = 25.0  # the sum of squares of the change in a curve, in noise variances
 NEGLIGIBLE = 0.005  # a share of a mixture, or of a degree of freedom
 
 
@@ -56,44 +61,76 @@ def draw_knots(
     return sample_subsets(design, z, dictionary.first_knot, cost, start, draws, rng)
 
 
-def average(
-    fit: PirlsResult, criterion: Criterion, scale: float, excess: Floats | None, seed: int
-) -> Posterior:
-    """The score X'Wz has the variance ``scale * (X'WX + excess)``."""
-    problem, noise = fit.state.problem, fit.noise
-    grams = problem.grams
-    equations = NormalEquations.of_specs(problem, fit.specs)
-    free = [t for t, s in enumerate(grams) if s.space.lam != 0 and fit.specs[t].degree >= 0]
-    free = [term for term in free if grams[term].space.n_knots is None]
-    free.sort(key=lambda term: -fit.edf[term])
-    left_out: dict[int, Floats] = {}
-    for term in free:
-        comparison = SmootherComparison(equations.partial_problem(term), noise, criterion)
-        part, left_out[term] = _mixture(comparison, noise, np.random.default_rng(seed))
-        equations.put(term, part)
-
-    for term, spec in enumerate(fit.specs):
+def average(found: Fit, scale: float, scores: ScoreVariance | None, seed: int) -> Posterior:
+    """Without ``scores``, the score X'Wz has the variance ``scale * X'WX``."""
+    fit = found.selection.fit
+    grams, noise = fit.state.problem.grams, fit.noise
+    equations, left_out, noises = _mixtures(found, seed)
+    for term, (own, spec) in enumerate(zip(grams, fit.specs, strict=True)):
         if spec.degree < 0:
-            left_out[term] = _doubt_about_zero(equations.partial_problem(term), noise)
-
-    for term, own in enumerate(grams):
-        moves = _moves_of_knots(own, fit.state.coefficients[own.block]) / np.sqrt(noise)
-        left_out[term] = np.hstack([left_out.get(term, moves[:, :0]), moves])
+            left_out[term] = [_doubt_about_zero(equations.partial_problem(term), noises[term])]
+        left_out[term].append(_moves_of_knots(own, fit.state.coefficients[own.block], noises[term]))
 
     coefficients, root = equations.solve()
-    coefficients = constrain(equations, coefficients, root)[0]
-    spreads = [
-        _carried(equations, term, curves) for term, curves in left_out.items() if curves.size
-    ]
-    spread = equations.expand(root)
-    if excess is not None:
-        ratios, axes = np.linalg.eigh(spread.T @ excess @ spread)
-        spread = spread @ axes * np.sqrt(np.maximum(1 + ratios, 0))
+    coefficients, spread = constrain(equations, coefficients, root)[0], equations.expand(root)
+    if scores is not None:  # M (B + φS) M, where the second part allows for the shrinkage's bias
+        prior = equations.penalty * np.append(noises / noise, 1)[equations.owner]
+        ratios, axes = np.linalg.eigh(scores.along(spread) / scale + root.T @ prior @ root)
+        spread = spread @ axes * np.sqrt(ratios.clip(0))
+    curves = {term: np.hstack(parts) / np.sqrt(noise) for term, parts in left_out.items()}
+    spreads = [equations.carried(term, own) for term, own in curves.items() if own.size]
     return Posterior(
         mean=fit.state.origin + equations.expand(coefficients),
         root=np.sqrt(scale) * np.hstack([spread, *spreads]),
         edf=float(equations.edf_by_term(root).sum()),
     )
+
+
+def _mixtures(found: Fit, seed: int) -> tuple[NormalEquations, dict[int, list[Floats]], Floats]:
+    """The equations with each smooth as its mixture; by smooth, roots of the covariance that they
+    lack; and the noise that each smooth was shrunk against.
+
+    If the search saw adjusted rows, its mixture is one member of another, on the given rows.
+    """
+    fit, searched, criterion = found.selection.fit, found.searched, found.selection.criterion
+    spaces = fit.state.problem.layout.spaces
+    equations = first = NormalEquations.of_specs(searched.state.problem, searched.specs)
+    if found.scores is not None:
+        equations = NormalEquations.of_specs(fit.state.problem, fit.specs)
+    free = [t for t, space in enumerate(spaces) if space.lam != 0 and space.n_knots is None]
+    free = sorted((t for t in free if fit.specs[t].degree >= 0), key=lambda t: -fit.edf[t])
+    left_out = defaultdict[int, list[Floats]](list)
+    noises = np.full(len(spaces), fit.noise)
+    for term in free:
+        comparison = SmootherComparison(first.partial_problem(term), searched.noise, criterion)
+        part, spread = _mixture(comparison, np.random.default_rng(seed))
+        first.put(term, part)
+        left_out[term].append(spread)
+        if found.scores is not None:
+            comparison = _ForBands(equations, term, part, found.scores, replace(criterion, gamma=1))
+            part, spread = _mixture(comparison, np.random.default_rng(seed))
+            equations.put(term, part)
+            left_out[term].append(spread)
+        noises[term] = comparison.noise
+    return equations, left_out, noises
+
+
+class _ForBands(TakeuchiComparison):
+    """With Akaike's weights, and one ridge more flexible than the data ask for.
+
+    Rough noise hides bends that are real, and a band must hold those too.
+    """
+
+    @property
+    def weights(self) -> Floats:
+        weights = np.exp((self.scores.min() - self.scores) / 2)
+        return weights / weights.sum()
+
+    def _ridges(self) -> Iterator[tuple[Floats, Floats]]:
+        yield from super()._ridges()
+        if self.dictionaries:
+            dictionary = self.dictionaries[len(self.dictionaries) // 2]
+            yield dictionary.smoother(dictionary.spectrum.with_edf(FLEXIBLE_EDF))
 
 
 def _members(
@@ -113,10 +150,11 @@ def _members(
 
 
 def _mixture(
-    comparison: SmootherComparison, noise: float, rng: np.random.Generator
+    comparison: SmootherComparison, rng: np.random.Generator
 ) -> tuple[PenalisedBlock, Floats]:
     """The mixture as a penalised part, and a root of the covariance that the part lacks."""
-    partial, members = comparison.partial, list(_members(comparison, noise, rng))
+    partial, noise = comparison.partial, comparison.noise
+    members = list(_members(comparison, noise, rng))
     weights = np.array([weight for weight, _, _ in members])
     fits = np.column_stack([curves @ (partial.z @ root) for _, root, curves in members])
     between = (fits - fits @ weights[:, None]) * np.sqrt(weights / noise)
@@ -132,11 +170,12 @@ def _mixture(
     by_cell = np.sqrt(squares.reshape(-1, own.space.block_size).sum(axis=1))
     left_out = np.hstack([between, within - columns @ axes[seen]])
     scale = np.repeat(by_cell, own.space.block_size)
-    return own.line_and(columns, 1 - kept), compress(left_out, scale, NEGLIGIBLE / 5, tall)
+    spread = compress(left_out, scale, NEGLIGIBLE / 5, tall)
+    return own.line_and(columns, 1 - kept), np.sqrt(noise) * spread
 
 
-def _moves_of_knots(own: TermGram, curve: Floats) -> Floats:
-    """A root of the covariance that the uncertain places of its kinks give a curve.
+def _moves_of_knots(own: TermGram, curve: Floats, noise: float) -> Floats:
+    """A root of the covariance that its kinks' uncertain places give a curve.
 
     A jump's place is left to `Effects`, as its error is not symmetric.
     """
@@ -147,7 +186,11 @@ def _moves_of_knots(own: TermGram, curve: Floats) -> Floats:
         size = space.jumps(SplineSpec(found.degree, here), curve[:, None]).item()
         places = np.flatnonzero(shares > NEGLIGIBLE / 5)
         knots = bases.lone_knots(grid, found.degree, np.append(here, places) + (not grid.periodic))
-        moves.append(size * own.centre(knots[:, 1:] - knots[:, :1]) * np.sqrt(shares[places]))
+        moved = size * own.centre(knots[:, 1:] - knots[:, :1]) * np.sqrt(shares[places])
+        # Two close knots can have huge sizes that cancel, so that neither could move far alone.
+        moves.append(
+            moved / np.sqrt(max(np.sum(own.pseudo_rows(moved) ** 2) / noise / FARTHEST_MOVE, 1))
+        )
     return np.hstack(moves)
 
 
@@ -156,20 +199,7 @@ def _doubt_about_zero(partial: PartialProblem, noise: float) -> Floats:
     line = partial.own.line
     design = partial.design(line)
     root = whitener(design.T @ design).T
-    return line @ np.column_stack([root, root @ (partial.z @ design @ root) / np.sqrt(noise)])
-
-
-def _carried(equations: NormalEquations, term: int, curves: Floats) -> Floats:
-    """Changes to one smooth's curve, with the changes that they force on everything else."""
-    own, block, count = equations.problem.grams[term], equations.blocks[term], curves.shape[1]
-    straight = slice(own.line.shape[1])  # the smooth's own line is refitted too
-    line = block.columns[:, straight]
-    both = np.hstack([curves, line])
-    changes = -equations.expand(equations.explained_by_others(term, both))
-    changes[own.block] += both
-    products = equations.against_basis[term][straight] @ changes
-    gram = products[:, count:] + block.penalty[straight, straight]
-    return changes[:, :count] - changes[:, count:] @ solve_positive(gram, products[:, :count])
+    return line @ np.column_stack([root * np.sqrt(noise), root @ (partial.z @ design @ root)])
 
 
 def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:

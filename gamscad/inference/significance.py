@@ -7,13 +7,15 @@ missed is not credited to a correlated neighbour.
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from gamscad._typing import Floats
+from gamscad.inference.covariance import Covariance
 from gamscad.selection import linearity
-from gamscad.solvers.linalg import solve_positive
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock
+from gamscad.solvers.scores import ScoreVariance
 
 SPARE_KNOTS = 6
 
@@ -41,21 +43,41 @@ def generous_equations(fit: PirlsResult) -> NormalEquations:
 
 
 def p_values(
-    equations: NormalEquations, term: int, scale: float | None, inflation: float
+    equations: NormalEquations, term: int, scale: float, is_known: bool, covariance: Covariance
 ) -> tuple[float, float]:
     partial, other_df = equations.partial_problem(term), int(np.sum(equations.owner != term))
-    return linearity.p_values(partial, equations.problem, other_df, scale, inflation)
+    problem, scores = equations.problem, covariance.scores
+    if scores is None or covariance.of_the_paper:
+        inflation = 1.0 if scores is None else _design_effect(equations, term, scores, scale)
+        return linearity.p_values(
+            partial, problem, other_df, scale if is_known else None, inflation
+        )
+    if (tests := linearity.NestedTests.of(partial, problem, other_df)) is None:
+        return np.nan, np.nan
+    variance = scores.along(equations.orthonormal_beyond_others(term, tests.curves))
+    df = min(covariance.df, tests.df)
+    return tests.p_values(lambda gain, used: rao_scott_tail(gain, variance[used, used], df))
 
 
-def design_effect(equations: NormalEquations, term: int, excess: Floats | None) -> float:
-    """The mean of (X'WX + excess) / X'WX along its smoothest curves (Rao and Scott, 1981)."""
+def _design_effect(
+    equations: NormalEquations, term: int, scores: ScoreVariance, scale: float
+) -> float:
+    """One for all of a smooth's tests, along its smoothest curves (Rao and Scott, 1981)."""
     own = equations.problem.grams[term]
-    if excess is None or not (curves := own.orthonormal(own.basis(own.space.sketch(1)))).size:
+    if not (curves := own.orthonormal(own.basis(own.space.sketch(1)))).size:
         return 1.0
-    left = -equations.expand(equations.explained_by_others(term, curves))
-    left[own.block] += curves
-    gram = left.T @ equations.problem.cross.gram @ left
-    return max(1 + np.trace(solve_positive(gram, left.T @ excess @ left)) / len(gram), 1e-3)
+    variance = scores.along(equations.orthonormal_beyond_others(term, curves))
+    return max(np.trace(variance) / len(variance) / scale, 1e-3)
+
+
+def rao_scott_tail(gain: float, variance: Floats, df: float) -> float:
+    """Of the sum of squares of scores with this variance (Rao and Scott, 1984).
+
+    It is taken for the multiple of a χ² that has its mean and its variance.
+    """
+    weights = np.linalg.eigvalsh(variance).clip(1e-200)
+    count = 1 / np.sum((weights / weights.sum()) ** 2)
+    return float(special.fdtrc(count, df, max(gain, 0) / weights.sum()))
 
 
 def concurvity(equations: NormalEquations, term: int, curve: Floats) -> tuple[float, float]:

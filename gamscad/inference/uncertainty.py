@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
+from gamscad.inference.covariance import Covariance
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
-from gamscad.selection.estimator import Selection
 from gamscad.selection.reweighting import Fit, independent
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.statistics import Statistics
@@ -35,36 +35,27 @@ class LazyUncertainty:
 
     found: Fit
     statistics: Statistics
+    covariance: Covariance
     parametric_terms: Sequence[slice]
     seed: int
 
     @property
-    def estimate(self) -> Selection:
-        return self.found.selection
-
-    @property
     def scale(self) -> float:
-        """Of the working problem, whose rows may have been adjusted."""
-        fit, found = self.estimate.fit, self.found
-        adjusted = found.noise is not None or fit.state.family.is_robust
-        return (
-            fit.noise if adjusted and self.statistics.scale_is_estimated else self.statistics.scale
-        )
-
-    @cached_property
-    def _excess(self) -> Floats | None:
-        return None if self.found.excess is None else self.found.excess / self.estimate.fit.noise
+        """Of the working residuals."""
+        fit = self.found.selection.fit
+        return fit.noise if fit.state.family.is_robust else self.statistics.scale
 
     @cached_property
     @one_thread
     def posterior(self) -> Posterior:
-        scale = self.scale * self.found.inflation
-        return average(self.estimate.fit, self.estimate.criterion, scale, self._excess, self.seed)
+        scores, of_the_paper = self.covariance.scores, self.covariance.of_the_paper
+        scale = self.scale if scores is None or of_the_paper else self.found.selection.fit.noise
+        return average(self.found, scale, scores, self.seed)
 
     @cached_property
     @one_thread
     def random(self) -> RandomUncertainty | None:
-        fit = self.estimate.fit
+        fit = self.found.selection.fit
         if fit.state.errors is None or not fit.state.errors.covariance.roots:
             return None
         return random_uncertainty(fit, self.posterior.root, self.scale)
@@ -77,18 +68,18 @@ class LazyUncertainty:
     def _generous(self) -> NormalEquations:
         from gamscad.inference.significance import generous_equations
 
-        return generous_equations(self.estimate.fit)
+        return generous_equations(self.found.selection.fit)
 
     @cached_property
     @one_thread
     def p_values(self) -> Floats:
-        from gamscad.inference.significance import design_effect, p_values
+        from gamscad.inference.significance import p_values
 
-        scale = None if self.statistics.scale_is_estimated else self.statistics.scale
-        tests = []
-        for term in range(len(self.estimate.lam)):
-            inflation = self.found.inflation * design_effect(self._generous, term, self._excess)
-            tests.append(p_values(self._generous, term, scale, inflation))
+        known = not self.statistics.scale_is_estimated
+        tests = [
+            p_values(self._generous, term, self.scale, known, self.covariance)
+            for term in range(len(self.found.selection.fit.specs))
+        ]
         return np.reshape(tests, (-1, 2))
 
     @cached_property
@@ -96,7 +87,7 @@ class LazyUncertainty:
     def concurvity(self) -> Floats:
         from gamscad.inference.significance import concurvity
 
-        state = self.estimate.fit.state
+        state = self.found.selection.fit.state
         curves = [state.coefficients[own.block] for own in state.problem.grams]
         return np.array([concurvity(self._generous, *pair) for pair in enumerate(curves)]).reshape(
             -1, 2
@@ -105,11 +96,13 @@ class LazyUncertainty:
     @cached_property
     @one_thread
     def knot_frequencies(self) -> list[Floats]:
-        return knot_frequencies(self.estimate.fit, self.seed)
+        """The chain runs on the rows that the search saw, as it would follow outliers too."""
+        fit = replace(self.found.searched, specs=self.found.selection.fit.specs)
+        return knot_frequencies(fit, self.seed)
 
     @cached_property
     def term_covariance(self) -> Floats:
-        fit = self.estimate.fit
+        fit = self.found.selection.fit
         state = (independent(fit) if fit.state.errors else fit).state
         gram = state.problem.cross.gram
         blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]

@@ -21,10 +21,12 @@ from gamscad.errors import (
     suggestion,
 )
 from gamscad.families.base import Family
+from gamscad.inference.covariance import Covariance, with_break_errors
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step
 from gamscad.selection.ends import with_steady_ends
+from gamscad.selection.noise import Departures
 from gamscad.selection.reweighting import Fit
 from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
@@ -53,8 +55,10 @@ class Settings:
 @dataclass(frozen=True)
 class NoiseFacts:
     spread: Spread | None  # the variance over the scale, if it is uneven
-    clipped_rows: int
+    clipped_rows: int  # in the search for knots
     is_sampled: bool
+    departures: Departures
+    adjusted_the_fit: bool = False  # as 0.2.0 did: the final fit was to the search's rows
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,8 @@ class FitState:
     uncertainty: Uncertainty
     noise: NoiseFacts
     errors: ErrorFacts
+    cov_type: str
+    df: float  # of t intervals; infinite for normal ones
     design_means: Floats | None = None  # of the basis over the rows; not in files from 0.1.0
     separation: str = ""  # what causes it, as a sentence
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
@@ -103,11 +109,14 @@ class FitState:
         statistics: Statistics,
         summary: DataSummary,
         series: AR1 | None,
+        covariance: Covariance,
     ) -> FitState:
         found, noise = whole.selection, whole.noise
         fit, layout, seed = found.fit, found.fit.state.problem.layout, int(options.random_state)
         fits, spaces = [], layout.spaces if options.method == "lqa" else with_steady_ends(fit)
-        for i, (space, chosen) in enumerate(zip(spaces, fit.specs, strict=True)):
+        for i, (space, chosen) in enumerate(
+            zip(spaces, with_break_errors(whole, covariance.scores, statistics.scale), strict=True)
+        ):
             start = found.proposed[i]
             identified = (
                 options.method == "lqa" and isinstance(start, SplineSpec) and start.degree >= 0
@@ -121,7 +130,7 @@ class FitState:
                 spread, coefficients=noise.model.layout.restate(spread.coefficients, layout)
             )
         positions = [term.positions for term in spec.parametric]
-        uncertainty = LazyUncertainty(whole, statistics, positions, seed)
+        uncertainty = LazyUncertainty(whole, statistics, covariance, positions, seed)
         return cls(
             spec=spec,
             family=family,
@@ -140,8 +149,15 @@ class FitState:
             converged=bool(fit.converged and not statistics.separated),
             missing_rows=summary.missing,
             uncertainty=uncertainty,
+            cov_type=covariance.cov_type,
+            df=covariance.df,
             errors=ErrorFacts.of(series, whole, uncertainty.scale),
-            noise=NoiseFacts(spread, ceil(noise.clipped_rows) if noise else 0, summary.is_sampled),
+            noise=NoiseFacts(
+                spread,
+                ceil(noise.clipped_rows) if noise else 0,
+                summary.is_sampled,
+                covariance.departures,
+            ),
         )
 
     @cached_property
@@ -152,12 +168,6 @@ class FitState:
         """Each smooth, what was selected for it, and its coefficients."""
         for i, (term, fit) in enumerate(zip(self.spec.smooths, self.fits, strict=True)):
             yield term, fit, self.coefficients[self.layout.block(i)]
-
-    @property
-    def df(self) -> float:
-        """For t intervals under least squares; infinite elsewhere, as in statsmodels' GLM."""
-        exact = self.family.least_squares and self.statistics.scale_is_estimated
-        return self.statistics.df_resid if exact else np.inf
 
     def information_criterion(self, price: float) -> float:
         count = self.statistics.edf + (self.family.estimate_parameter or self.family.is_tuned)
@@ -190,10 +200,15 @@ class FitState:
         if statistics.overdispersed:
             ratio = statistics.pearson_chi2 / statistics.df_resid
             other = self.family.overdispersed_family
+            effect = (
+                "The choice of knots allows for that, but intervals are too narrow"
+                if self.cov_type == "nonrobust"
+                else "Knots and standard errors allow for that, but the AIC and intervals for new "
+                "observations do not"
+            )
             message = (
                 f"Overdispersion: the response varies {ratio:.1f} times as much as the "
-                f"{self.family.name} family says. The choice of knots allows "
-                f"for that, but intervals are too narrow. Use fit(scale='X2')"
+                f"{self.family.name} family says. {effect}. Use fit(scale='X2')"
                 + (f" or family={other!r}." if other else ".")
             )
             cautions.append((message, OverdispersionWarning))

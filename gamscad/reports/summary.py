@@ -52,6 +52,7 @@ def _header(state: FitState) -> TextTable:
         "Method:": settings.method,
         "Criterion:": settings.criterion_name,
         "Gamma:": f"{settings.gamma:.3g}",
+        "Covariance Type:": state.cov_type,
     }
     right = {
         "Deviance explained:": f"{statistics.rsquared:.1%}".replace("nan%", "nan"),
@@ -178,18 +179,32 @@ def _notes(state: FitState) -> list[str]:
     if state.dispersion:
         right = state.dispersion.spec.formula.text.partition("~")[2]
         notes.append(f"The log of the scale follows {' '.join(right.split())}. See .dispersion.")
-    if state.noise.spread:
-        notes.append(
-            "Uneven noise was allowed for: rows are weighted by their estimated precision, and "
-            "intervals follow it. To model the spread yourself, use dispersion=."
-        )
-    if count := state.noise.clipped_rows:
-        notes.append(
-            f"Outliers were allowed for: {count} row{'s' * (count > 1)} had a limited pull on the "
-            "shape of the fit, which still estimates the mean."
-        )
+    notes += _notes_on_noise(state)
     if state.noise.is_sampled:
         notes.append(
             "Standard errors and tests allow for the sampling weights; AIC and BIC do not."
         )
     return notes + [message for message, _ in state.cautions()]
+
+
+def _notes_on_noise(state: FitState) -> list[str]:
+    family, seen, notes = state.family, state.noise.departures, []
+    if state.noise.adjusted_the_fit:
+        return [
+            "This model was fitted by gamscad 0.2.0, which clipped or reweighted its rows. If the "
+            "noise is skewed, its estimates are biased and its intervals too narrow. Fit it again."
+        ]
+    errors = "" if state.cov_type == "nonrobust" else ", which the standard errors allow for"
+    if seen.uneven:
+        notes.append(f"The noise is uneven{errors}.")
+        if family.is_central and family.has_free_scale and not state.dispersion:
+            notes[-1] += (
+                " A model of the spread, with dispersion=, may give more precise estimates."
+            )
+    if seen.heavy_tails:
+        notes.append(
+            f"The noise has heavy tails{errors}. The fit is of the mean, outliers included."
+        )
+        if family.least_squares:
+            notes[-1] += " For a fit that resists them, use family='student_t'."
+    return notes

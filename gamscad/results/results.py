@@ -65,6 +65,15 @@ class GAMResults(FittedModel):
         return GAMResults(self._estimate.dispersion) if self._estimate.dispersion else None
 
     @property
+    def cov_type(self) -> str:
+        """The covariance behind the errors, bands and tests.
+
+        ``"nonrobust"`` is the family's own. ``"HC0"``, ``"HC1"`` and ``"HC3"`` are sandwiches, and
+        ``"cluster"`` is the sandwich of ``clusters=``.
+        """
+        return self._state.cov_type
+
+    @property
     def rho(self) -> float | None:
         """The correlation of `AR1` errors one unit of time apart; None without them."""
         return self._state.errors.rho

@@ -2,7 +2,7 @@
 
 The fit has followed the real jumps and peaks, and perhaps some outliers. It keeps its knots, and is
 refitted with the outliers weighted down, so that they lose their hold on a knot and a peak of many
-rows does not. At most √n rows are clipped, so the bias of clipping vanishes as n grows.
+rows does not. At most √n rows are clipped, so the search sees nearly the mean as n grows.
 """
 
 from __future__ import annotations
@@ -10,26 +10,26 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.selection.fit_input import FitInput
-from gamscad.selection.log_variance import prior_roots, select_terms
+from gamscad.selection.influence import handful, without_knots_on_few_rows
+from gamscad.selection.log_variance import EVIDENCE, prior_roots, select_terms
+from gamscad.selection.smoothers import KNOT_DF
 from gamscad.solvers.gram import Gram
 from gamscad.solvers.noise import LEAST_CLIP, NoiseModel
 from gamscad.solvers.noise_sums import NoiseSums, noise_sums, rows_explained
 from gamscad.solvers.passes import AdjustedSource, unweighted_gram
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
-from gamscad.solvers.problem import TermGram
-from gamscad.splines.space import SplineSpace, SplineSpec
+from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread
 
-HANDFUL, HANDFUL_SHARE = 4, 0.04  # rows, and at most this share of them
 MOST_CLIPPING_STEPS = 25
 SETTLED = 0.8  # the scale is, once a step leaves more than this share of it
 VARIANCE_STEPS = 4
+FEW_FOR_A_LINK = 5000  # rows; among more, only a sharp curve can reach one of them
 EVIDENCE_BESIDE_DETAIL = 4.0  # times what chance allows, on a log scale
 VARIANCE_RANGE = (0.03, 30.0)  # times the mean variance
 
@@ -39,49 +39,56 @@ class Noise:
     model: NoiseModel
     edf: float  # of the fit that it measures from
     clipped_rows: float = 0.0
-    # Of the mean of the standardised residuals, as they are and once clipped.
-    whole_variance: float = 0.0
-    clipped_variance: float = 0.0
 
 
 def fit_noise(
-    fit: PirlsResult, data: FitInput, price: float, evidence: float, tick: Callable[[], object]
+    fit: PirlsResult,
+    data: FitInput,
+    price: float,
+    evidence: float,
+    tick: Callable[[], object],
 ) -> Noise | None:
     """None if the noise is even and has no outliers. ``evidence`` raises the tests' thresholds."""
-    estimator, grams = _Estimator(fit, data, tick, evidence), fit.state.problem.grams
+    estimator = _Estimator(fit, data, tick, evidence)
     noise = estimator.run(fit)
-    handful = min(HANDFUL, HANDFUL_SHARE * data.nobs)
-    thinned = [
-        _without_crowded_knots(*pair, handful) for pair in zip(grams, fit.specs, strict=True)
-    ]
-    if all(new is old for new, old in zip(thinned, fit.specs, strict=True)):
+    thinned = without_knots_on_few_rows(fit, KNOT_DF * price * fit.noise)
+    same_knots = all(new is old for new, old in zip(thinned, fit.specs, strict=True))
+    # Under a link even a gentle curve can reach a far row, and so hide it.
+    may_hide = not fit.state.family.least_squares and data.nobs < FEW_FOR_A_LINK
+    if same_knots and not may_hide:
         return noise
-    # Knots with a handful of rows between them may fit those rows alone. They stand if they
-    # explain more rows than that, beyond their price.
-    if (plain := estimator.run(pirls(fit.state, thinned, tick))) is None:
+    refit = pirls(estimator.without_far_rows() if may_hide else fit.state, thinned, tick)
+    if (same_knots and not estimator.has_outliers(refit)) or not (plain := estimator.run(refit)):
         return noise
-    model = noise.model if noise else estimator.even(fit)
-    needed = handful + price * (fit.edf.sum() - plain.edf) / LEAST_CLIP**2
-    if rows_explained(data.source, model, plain.model.coefficients) <= needed:
+    # The first fit stands if it explains more than a handful of rows, beyond its knots' price.
+    needed = handful(data.nobs) + price * (fit.edf.sum() - plain.edf) / LEAST_CLIP**2
+    if (
+        rows_explained(data.source, plain.model, (noise.model if noise else fit.state).coefficients)
+        <= needed
+    ):
         return plain
     # Such a curve has detail that the rows barely resolve, and what it misses is not noise.
     return noise and replace(estimator, evidence=EVIDENCE_BESIDE_DETAIL * evidence).run(fit)
 
 
-def _without_crowded_knots(own: TermGram, spec: SplineSpec, handful: float) -> SplineSpec:
-    space = own.space
-    if not isinstance(space, SplineSpace) or space.n_knots is not None or space.lam == 0:
-        return spec
-    knots = np.append(spec.knots, [space.position(found) for found in spec.breaks]).astype(np.intp)
-    below, periodic = np.append(0, np.cumsum(own.row_counts)), space.grid.periodic
-    places = below[knots + (not periodic)]
-    apart = np.abs(places[:, None] - np.append(places, [] if periodic else below[[0, -1]]))
-    apart = np.minimum(apart, below[-1] - apart) if periodic else apart
-    kept = np.sum(apart < handful + 1.5, axis=1) == 1
-    if kept.all():
-        return spec
-    breaks = tuple(compress(spec.breaks, kept[len(spec.knots) :]))
-    return replace(spec, knots=spec.knots[kept[: len(spec.knots)]], breaks=breaks)
+@dataclass(frozen=True)
+class Departures:
+    """How the residuals differ from those of the family."""
+
+    uneven: bool = False
+    heavy_tails: bool = False
+
+
+def departures(fit: PirlsResult, data: FitInput, evidence: float) -> Departures:
+    """The tests that the noise model starts from, with each row's weight taken at its word."""
+    if fit.rss <= fit.state.problem.nobs * fit.state.problem.resolution or fit.noise <= 1e-200:
+        return Departures()  # the residuals are rounding error
+    estimator = _Estimator(fit, replace(data, usual_weight=np.inf), lambda: None, evidence)
+    sums = noise_sums(data.source, estimator.even(fit))
+    if not sums.mean_square > 0:
+        return Departures()
+    uneven = estimator.slopes(sums) is not None or sums.trend_in_weights > evidence * EVIDENCE + 3
+    return Departures(bool(uneven), sums.has_outliers(estimator.core_variance(fit, sums), evidence))
 
 
 @dataclass(frozen=True)
@@ -115,14 +122,33 @@ class _Estimator:
         state, weight = fit.state, self.data.usual_weight
         return NoiseModel(state.problem.layout, state.family, state.coefficients, fit.noise, weight)
 
+    def core_variance(self, fit: PirlsResult, sums: NoiseSums) -> float:
+        """One huge row inflates the Pearson scale more than that of the deviance."""
+        n = self.data.nobs
+        variance = max(min(sums.mean_square, sums.deviance / n), self.floor / fit.noise)
+        return variance / max(1 - fit.edf.sum() / n, 1 / n)
+
+    def has_outliers(self, fit: PirlsResult) -> bool:
+        sums = noise_sums(self.data.source, self.even(fit))
+        return sums.has_outliers(self.core_variance(fit, sums))
+
+    def without_far_rows(self) -> PirlsState:
+        """The fit of straight lines, with the √n rows that are farthest from it weighted down."""
+        spaces = self.fit.state.problem.layout.spaces
+        lines = pirls(
+            self.fit.state, [space.without_breaks.straight for space in spaces], self.tick
+        )
+        model = self.even(lines)
+        model = replace(model, clip=max(noise_sums(self.data.source, model).clip, 1e-9))
+        state = replace(lines.state, source=AdjustedSource(self.data.source, model.downweight))
+        return state.at(state.coefficients)
+
     def run(self, fit: PirlsResult) -> Noise | None:
         data, state, edf = self.data, fit.state, float(fit.edf.sum())
         spare = max(1 - edf / data.nobs, 1 / data.nobs)
         model = self.even(fit)
         sums = noise_sums(data.source, model)
-        # One huge row inflates the Pearson scale more than that of the deviance.
-        variance = max(min(sums.mean_square, sums.deviance / data.nobs), self.floor / model.scale)
-        if data.always_clips or sums.has_outliers(variance / spare):
+        if data.always_clips or sums.has_outliers(self.core_variance(fit, sums)):
             # The outliers go first, or the variances would rise around them.
             model = replace(model, clip=max(sums.clip, 1e-9))
             for step in range(MOST_CLIPPING_STEPS):
@@ -135,7 +161,7 @@ class _Estimator:
         # What a number of knots that the user has fixed cannot follow is not noise either.
         free = all(space.n_knots is None for space in data.layout.spaces)
         for _ in range(VARIANCE_STEPS * (data.equal_weights and free)):
-            if (slopes := self._slopes(sums)) is None and model.spread is None:
+            if (slopes := self.slopes(sums)) is None and model.spread is None:
                 break
             state, model = self._refit(state, fit.specs, self._update(model, sums, spare, slopes))
             sums = noise_sums(data.source, model)
@@ -145,8 +171,7 @@ class _Estimator:
         ):
             return Noise(replace(model, clip=np.inf), edf) if model.spread else None
         model = replace(model, put_back=sums.mean_clipped_off)
-        whole, clipped = (variance / spare for variance in sums.variances_of_the_mean)
-        return Noise(model, edf, sums.rows_beyond(model.clip), whole, clipped)
+        return Noise(model, edf, sums.rows_beyond(model.clip))
 
     def _refit(
         self, state: PirlsState, specs: list[SplineSpec], model: NoiseModel
@@ -155,7 +180,7 @@ class _Estimator:
         state = pirls(state.at(state.coefficients), specs, self.tick).state
         return state, replace(model, coefficients=state.coefficients, family=state.family)
 
-    def _slopes(self, sums: NoiseSums) -> Floats | None:
+    def slopes(self, sums: NoiseSums) -> Floats | None:
         """Of the log variance, after a step of Fisher scoring."""
         if not sums.mean_square > 0:
             return None

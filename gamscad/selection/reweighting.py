@@ -1,28 +1,29 @@
-"""The fit and its noise, in turn: `estimator.py` on the rows as `solvers/noise.py` adjusts them."""
+"""The search for knots and the noise, in turn; and then the fit to the rows as given.
+
+Under uneven noise or outliers, `estimator.py` runs on the rows as `solvers/noise.py` adjusts them.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from gamscad._typing import Floats
 from gamscad.families.continuous import Gaussian
 from gamscad.options import FitOptions
 from gamscad.selection import sampling
 from gamscad.selection.correlated import select_under
 from gamscad.selection.estimator import Selection
+from gamscad.selection.final_fit import on_given_rows
 from gamscad.selection.fit_input import FitInput
 from gamscad.selection.noise import Noise, fit_noise
 from gamscad.selection.start import start
 from gamscad.selection.thinning import thinned
-from gamscad.solvers.noise import NoiseModel, Standardised
 from gamscad.solvers.passes import AdjustedSource
 from gamscad.solvers.pirls import PirlsResult, pirls
+from gamscad.solvers.scores import ScoreVariance
 from gamscad.solvers.tuning import tuned
-from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpace
 
 MOST_NOISE_MODELS = 3
@@ -31,26 +32,24 @@ NOISE_AGAIN = 0.3  # if the noise falls below this share, outliers may have hidd
 
 @dataclass(frozen=True)
 class Fit:
-    """The score X'Wz of the working problem has variance ``inflation (φ X'WX + excess)``."""
-
-    selection: Selection
-    noise: Noise | None = None
-    inflation: float = 1.0
-    excess: Floats | None = None
+    selection: Selection  # on the rows as given
+    searched: PirlsResult  # on the rows that the search for knots saw
+    noise: Noise | None = None  # that adjusted those rows
+    scores: ScoreVariance | None = None  # that then priced the smoothers on the given rows
 
 
 def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
     if data.is_sampled:
         straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data
         data = sampling.at_effective_size(data, start(straight, options))
-    if data.family.is_robust:
-        found = _with_robust_loss(data, options, tick)
-    else:
-        found = _with_noise(data, options, tick)
-    if data.is_sampled:
-        excess = sampling.excess_variance(found.selection.fit)
-        return replace(found, excess=excess if found.excess is None else excess + found.excess)
-    return found
+    steps = _with_robust_loss if data.family.is_robust else _with_noise
+    best, noise = steps(data, options, tick)
+    if noise is None:
+        return Fit(best, best.fit)
+    final, scores = on_given_rows(best, data, options, tick)
+    spaces = dict(enumerate(final.fit.state.problem.layout.spaces))  # some may have lost breaks
+    state = replace(best.fit.state, problem=best.fit.state.problem.with_spaces(spaces))
+    return Fit(final, replace(best.fit, state=state), noise, scores)
 
 
 def _select(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
@@ -60,7 +59,9 @@ def _select(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> 
     return select_under(data.structure, start(data, options), options, tick)
 
 
-def _with_noise(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
+def _with_noise(
+    data: FitInput, options: FitOptions, tick: Callable[[], object]
+) -> tuple[Selection, Noise | None]:
     best = _select(data, options, tick)
     if data.family.is_tuned:
         data = replace(data, family=tuned(best.fit).family)
@@ -78,16 +79,7 @@ def _with_noise(data: FitInput, options: FitOptions, tick: Callable[[], object])
         best = _select(adjusted, options, tick)
         if best.fit.noise > NOISE_AGAIN * before:
             break
-    if noise is None or not noise.clipped_rows:
-        return Fit(best, noise)
-    # A clipped row tells nothing of where the curve is, and the mean put back has an error too.
-    inflation = (1 - noise.clipped_rows / data.nobs) ** -2
-    along = data.source.total(partial(_put_back_score, noise.model, best.fit.state.problem.layout))
-    if best.fit.state.errors:  # as if the mean put back were the same in every row
-        whole, plain = (fit.state.problem.cross.gram for fit in (best.fit, independent(best.fit)))
-        along = whole.first_row * along[0] / plain.first_row[0]
-    variance = max(noise.whole_variance / inflation - noise.clipped_variance, 0)
-    return Fit(best, noise, inflation, variance * np.outer(along, along))
+    return best, noise
 
 
 def independent(fit: PirlsResult) -> PirlsResult:
@@ -96,32 +88,30 @@ def independent(fit: PirlsResult) -> PirlsResult:
     return replace(fit, state=state.given_effects(state.source).at(state.coefficients))
 
 
-def _fit_noise(best: Selection, data: FitInput, tick: Callable[[], object]) -> Noise | None:
-    state, price = best.fit.state, best.criterion.price
-    if state.errors is None:
-        return fit_noise(best.fit, data, price, 1.0, tick)
+def as_independent(fit: PirlsResult, data: FitInput) -> tuple[PirlsResult, FitInput, float]:
+    """The fit and its rows given any random effects, and the factor on the evidence for noise."""
+    if (errors := fit.state.errors) is None:
+        return fit, data, 1.0
     # Correlated residuals have correlated squares, which look like uneven noise.
-    squared = (state.errors.covariance.rho or 0) ** 2
-    given = replace(data, source=state.given_effects(data.source).source)
-    noise = fit_noise(independent(best.fit), given, price, (1 + squared) / (1 - squared), tick)
-    return noise and replace(noise, model=replace(noise.model, effects=state.effects))
+    squared = (errors.covariance.rho or 0) ** 2
+    given = replace(data, source=fit.state.given_effects(data.source).source)
+    return independent(fit), given, (1 + squared) / (1 - squared)
 
 
-def _put_back_score(noise: NoiseModel, layout: Layout, chunks: Iterable[Rows]) -> Floats:
-    """The derivative of X'Wz by the mean that is put back."""
-    total = np.zeros(layout.size)
-    for rows in chunks:
-        weights = noise.scale * Standardised(noise, rows).root_weights * rows.frequencies
-        total += DesignRows.of(layout, rows.inputs).transposed_times(weights)
-    return total
+def _fit_noise(best: Selection, data: FitInput, tick: Callable[[], object]) -> Noise | None:
+    fit, given, evidence = as_independent(best.fit, data)
+    noise = fit_noise(fit, given, best.criterion.price, evidence, tick)
+    return noise and replace(noise, model=replace(noise.model, effects=best.fit.state.effects))
 
 
-def _with_robust_loss(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
+def _with_robust_loss(
+    data: FitInput, options: FitOptions, tick: Callable[[], object]
+) -> tuple[Selection, Noise | None]:
     """Such a loss would take a jump for outliers, so least squares goes first."""
-    first = _with_noise(replace(data, family=Gaussian.default()), options, tick)
-    fit, noise, source = first.selection.fit, None, data.source
-    if first.noise and first.noise.model.spread:
-        noise = Noise(replace(first.noise.model, clip=np.inf, put_back=0.0), first.noise.edf)
+    first, rough = _with_noise(replace(data, family=Gaussian.default()), options, tick)
+    fit, noise, source = first.fit, None, data.source
+    if rough and rough.model.spread:
+        noise = Noise(replace(rough.model, clip=np.inf, put_back=0.0), rough.edf)
         source = AdjustedSource(source, noise.model.adjust)
     state = tuned(replace(fit, state=replace(fit.state, source=source, family=data.family)))
     state = tuned(pirls(state, fit.specs, tick))
@@ -131,7 +121,7 @@ def _with_robust_loss(data: FitInput, options: FitOptions, tick: Callable[[], ob
         state = state.with_spaces(_unsettled(fit))
     best = select_under(data.structure, state, options, tick)
     fit = best.fit.resume(tick, state=tuned(best.fit))
-    return Fit(replace(best, fit=fit), noise)
+    return replace(best, fit=fit), noise
 
 
 def _unsettled(fit: PirlsResult) -> dict[int, SplineSpace]:

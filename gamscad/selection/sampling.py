@@ -6,19 +6,15 @@ fewer by the mean ratio of the two, the design effect (Rao and Scott, 1981). Ban
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.selection.fit_input import FitInput
-from gamscad.solvers.cross_products import Accumulator
 from gamscad.solvers.passes import AdjustedSource, fitted, row_sums
-from gamscad.solvers.pirls import PirlsResult, PirlsState
-from gamscad.splines.design_rows import DesignRows, Layout, Rows
+from gamscad.solvers.pirls import PirlsState
+from gamscad.splines.design_rows import Rows
 
 
 def at_effective_size(data: FitInput, state: PirlsState) -> FitInput:
@@ -41,24 +37,3 @@ def _squared_scores(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
     assert working is not None
     squares = (working.weights * working.residuals) ** 2
     return [squares, squares * rows.sampling]
-
-
-def excess_variance(fit: PirlsResult) -> Floats:
-    state, n = fit.state, fit.state.problem.nobs
-    variance = state.source.total(
-        partial(_score_variance, state.problem.layout, state.family, state.coefficients)
-    )
-    return variance * n / max(n - fit.edf.sum(), 1) - fit.noise * state.problem.cross.gram.dense()
-
-
-def _score_variance(
-    layout: Layout, family: Family, coefficients: Floats, chunks: Iterable[Rows]
-) -> Floats:
-    sums = Accumulator(layout)
-    for rows in chunks:
-        design = DesignRows.of(layout, rows.inputs)
-        eta = design.times(coefficients) + rows.inputs.offset
-        sums.add(
-            design, np.zeros(len(eta)), rows.frequencies * _squared_scores(family, rows, eta)[1]
-        )
-    return sums.result().gram.dense()

@@ -1,11 +1,12 @@
-"""Rows as the fit sees them when their noise is uneven or has outliers.
+"""Rows as the search for knots sees them when their noise is uneven or has outliers.
 
 With y = μ + σ(x) ε, a row gets the weight 1 / σ²(x) and the response::
 
     y* = μ + σ(x) (ψ(ε) + E[ε - ψ(ε)])
 
-ψ clips its argument, as Huber's (1964) does, so no few rows can earn a knot. The mean of what it
-clips off is put back, so y* has the mean of y even if ε is skewed.
+ψ clips its argument, as Huber's (1964) does, and falls back towards 0 far beyond that, so no few
+rows can earn a knot. The mean of what it takes off is put back, so y* has the mean of y if ε has
+one shape everywhere.
 """
 
 from __future__ import annotations
@@ -39,8 +40,8 @@ class NoiseModel:
 
     def adjust(self, rows: Rows) -> Rows:
         seen = Standardised(self, rows)
-        y = seen.clipped + self.put_back * seen.sd
-        y = np.where(self.family.allows_response(y), y, seen.clipped)
+        y = seen.redescended + self.put_back * seen.sd
+        y = np.where(self.family.allows_response(y), y, seen.redescended)
         return replace(rows, y=y, weights=rows.weights / seen.variances)
 
     def downweight(self, rows: Rows) -> Rows:
@@ -100,6 +101,14 @@ class Standardised:
                 break
             sizes = np.fmax(self._deviances(y[far], far), clip)
         return y
+
+    @cached_property
+    def redescended(self) -> Floats:
+        """The same, but a row beyond twice ``clip`` comes the nearer, the farther out it was."""
+        if self.noise.clip == np.inf:
+            return self.rows.y
+        shares = 2 * self.noise.clip / np.maximum(self.sizes, 2 * self.noise.clip)
+        return np.where(shares < 1, self.mean + (self.clipped - self.mean) * shares, self.clipped)
 
     @property
     def root_weights(self) -> Floats:

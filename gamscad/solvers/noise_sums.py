@@ -1,4 +1,4 @@
-"""One pass over the residuals in units of the local noise: r once clipped, and e clipped off."""
+"""One pass over the residuals in units of the local noise: r once clipped, and e taken off."""
 
 from __future__ import annotations
 
@@ -52,10 +52,12 @@ class NoiseSums:
         return self.totals[4] / self.totals[3]
 
     @property
-    def variances_of_the_mean(self) -> tuple[float, float]:
-        """Of r + e, and of r."""
-        roots, _, weight, clipped, whole = self.totals[3:]
-        return (whole - weight * self.mean_clipped_off**2) / roots**2, clipped / roots**2
+    def trend_in_weights(self) -> float:
+        """Koenker's (1981) χ² on one degree of freedom, for r² changing with the log weight."""
+        logs, log_squares, products = self.totals[5:] / self.rows
+        spread = (log_squares - logs**2) * (self.kurtosis - 1) * self.mean_square**2
+        varies = log_squares - logs**2 > 1e-9 * log_squares and spread > 0
+        return self.rows * (products - logs * self.mean_square) ** 2 / spread if varies else 0.0
 
     @property
     def clip(self) -> float:
@@ -86,14 +88,15 @@ def _sum(noise: NoiseModel, chunks: Iterable[Rows]) -> Floats:
     total = np.zeros(2 * (len(SIZES) + noise.layout.size) + 8)
     for rows in chunks:
         seen, counts = Standardised(noise, rows), rows.frequencies
-        r, e = (seen.clipped - seen.mean) / seen.sd, (rows.y - seen.clipped) / seen.sd
+        r, e = (seen.clipped - seen.mean) / seen.sd, (rows.y - seen.redescended) / seen.sd
         squares, root = r * r, np.abs(seen.root_weights)
         columns = [
             squares**2,
             seen.variances * squares,
             np.minimum(seen.deviances, noise.clip) ** 2,
         ]
-        columns += [root, root * e, root**2, root**2 * squares, (root * (r + e)) ** 2]
+        logs = np.log(rows.weights)
+        columns += [root, root * e, logs, logs**2, logs * squares]
         total += np.concatenate(
             [
                 beyond := _beyond(seen.sizes, counts),
@@ -114,15 +117,15 @@ def _beyond(sizes: Floats, counts: Floats) -> Floats:
 
 
 def rows_explained(source: Source, noise: NoiseModel, coefficients: Floats) -> float:
-    """The fall in deviance from another fit to this one, with no row counting for more than one."""
-    return float(
-        source.total(partial(_explained, noise, replace(noise, coefficients=coefficients)))[0]
-    )
+    """How many of this model's outliers another fit explains, each by its share of the deviance."""
+    other = replace(noise, coefficients=coefficients)
+    return float(source.total(partial(_explained, noise, other))[0])
 
 
 def _explained(noise: NoiseModel, other: NoiseModel, chunks: Iterable[Rows]) -> Floats:
     total = np.zeros(1)
     for rows in chunks:
-        before, after = (Standardised(model, rows).deviances ** 2 for model in (other, noise))
-        total += (before - after) / np.maximum(before, after).clip(LEAST_CLIP**2) @ rows.frequencies
+        before, after = (Standardised(model, rows).deviances ** 2 for model in (noise, other))
+        far = np.maximum(before, after) > LEAST_CLIP**2
+        total += (before - after)[far] / np.maximum(before, after)[far] @ rows.frequencies[far]
     return total

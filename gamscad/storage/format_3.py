@@ -13,9 +13,10 @@ from gamscad._fields import Field, encode
 from gamscad.families.registry import FAMILIES
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
-from gamscad.options import CRITERIA, DEFAULT_GAMMA
+from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import FitState, NoiseFacts, Settings
 from gamscad.selection.criteria import Step
+from gamscad.selection.noise import Departures
 from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
@@ -62,6 +63,7 @@ def dump(state: FitState) -> Json:
                 "uncertainty": _write_uncertainty(state.uncertainty),
                 "errors": errors.write_errors(state.errors),
                 "noise": _write_noise(state.noise),
+                "covariance": {"type": state.cov_type, "df": state.df},
             }
         )
         | {"dispersion": state.dispersion and dump(state.dispersion)}
@@ -94,6 +96,8 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         uncertainty=_uncertainty(saved["uncertainty"], layout, spec),
         errors=errors.read_errors(saved["errors"], spec),
         noise=_noise(saved["noise"], layout),
+        cov_type=saved["covariance"]["type"].choice(COV_TYPES[1:]),
+        df=saved["covariance"]["df"].number(1e-300, np.inf),
         dispersion=saved["dispersion"].optional(lambda field: _dispersion(field, context)),
     )
 
@@ -111,6 +115,9 @@ def _write_noise(noise: NoiseFacts) -> Json:
         and {"coefficients": spread.coefficients, "low": spread.low, "high": spread.high},
         "clipped_rows": noise.clipped_rows,
         "sampling_weights": noise.is_sampled,
+        "uneven": noise.departures.uneven,
+        "heavy_tails": noise.departures.heavy_tails,
+        "adjusted_the_fit": noise.adjusted_the_fit,
     }
 
 
@@ -120,7 +127,13 @@ def _noise(saved: Field, layout: Layout) -> NoiseFacts:
         return Spread(field["coefficients"].array(layout.size), low, high)
 
     rows = saved["clipped_rows"].integer(0, 2**63)
-    return NoiseFacts(saved["spread"].optional(spread), rows, saved["sampling_weights"].flag())
+    return NoiseFacts(
+        saved["spread"].optional(spread),
+        rows,
+        saved["sampling_weights"].flag(),
+        Departures(saved["uneven"].flag(), saved["heavy_tails"].flag()),
+        saved["adjusted_the_fit"].flag(),
+    )
 
 
 def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[SmoothFit]]:

@@ -20,8 +20,8 @@ def series(rho=0.7, curve=lambda x: 2 * x, n=400, seed=0):
     return frame.assign(y=frame["truth"] + frame["noise"], g=np.where(frame["t"] % 3, "a", "b"))
 
 
-def fit(formula, frame, correlation, **options):
-    return gamscad.gam(formula, frame, correlation=correlation, **options).fit()
+def fit(formula, frame, correlation, cov_type="auto", **options):
+    return gamscad.gam(formula, frame, correlation=correlation, **options).fit(cov_type=cov_type)
 
 
 @pytest.mark.parametrize("rho", [0.6, -0.4])
@@ -33,7 +33,7 @@ def test_a_given_rho_is_dense_gls_with_gaps_series_weights_and_chunks(rho, monke
         .assign(w=lambda d: 1 + d["x"], g=lambda d: d["t"] // 700)
     )
     frame.loc[frame.index[:5], "y"] = np.nan
-    ours = fit("y ~ x + I(x**2)", frame, AR1("t", "g", rho), weights="w")
+    ours = fit("y ~ x + I(x**2)", frame, AR1("t", "g", rho), "nonrobust", weights="w")
     t, x, y, w, g = frame.dropna()[["t", "x", "y", "w", "g"]].to_numpy().T
     covariance = rho ** np.abs(t[:, None] - t) * (g[:, None] == g) / np.sqrt(np.outer(w, w))
     theirs = sm.GLS(y, np.vander(x, 3, True), covariance).fit()
@@ -107,13 +107,13 @@ def test_other_families_follow_the_trend_and_not_the_noise(family):
     assert np.corrcoef(result.predict(which="linear"), frame["truth"])[0, 1] > 0.95
 
 
-def test_outliers_are_still_limited():
+def test_outliers_earn_no_knots_and_count_in_rho_as_they_do_in_gls():
     frame = series(curve=lambda x: np.sin(6 * x))
     clean = fit("y ~ s(x)", frame, AR1("t"))
     frame.loc[[50, 300], "y"] += [12, -12]
     result = fit("y ~ s(x)", frame, AR1("t"))
     assert rms(result.fittedvalues - clean.fittedvalues) < 0.1
-    assert result.rho == pytest.approx(clean.rho, abs=0.1)
+    assert result.rho == pytest.approx(fit("y ~ bs(x, df=5)", frame, AR1("t")).rho, abs=0.02)
 
 
 def test_a_plain_fit_warns_with_the_call_to_use():

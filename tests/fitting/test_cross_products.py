@@ -12,7 +12,7 @@ FORMULA = "y ~ s(x) + s(z, by=g) + s(w, period=1) + te(prior, exposure) + g"
 
 def pirls_state(family):
     result = fit(FORMULA, with_response(family, 1200), family, freq_weights="times")
-    return result._state.uncertainty.estimate.fit.state
+    return result._state.uncertainty.found.selection.fit.state
 
 
 def test_they_are_those_of_the_dense_design(monkeypatch):

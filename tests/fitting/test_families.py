@@ -139,7 +139,10 @@ def test_overdispersion_is_reported_and_buys_no_knots():
     scaled = fit("y ~ s(x)", data, "poisson", scale="X2")
     assert plain.edf < 5
     assert (plain.scale, scaled.scale) == pytest.approx((1, scaled.pearson_chi2 / scaled.df_resid))
-    assert scaled.bse.iloc[0] > 3 * plain.bse.iloc[0]
+    assert plain.bse.iloc[0] == pytest.approx(scaled.bse.iloc[0], rel=0.1)
+    with pytest.warns(gamscad.OverdispersionWarning, match="intervals are too narrow"):
+        trusting = fit("y ~ s(x)", data, "poisson", cov_type="nonrobust")
+    assert scaled.bse.iloc[0] > 3 * trusting.bse.iloc[0]
 
 
 @pytest.mark.parametrize("formula", ["y ~ s(x)", "y ~ x", "y ~ s(x) + s(z) + g", "rare ~ s(x) + g"])

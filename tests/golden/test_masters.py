@@ -14,5 +14,5 @@ TOLERANCES = {"simultaneous": 0.02}
 def test_the_numbers_are_those_of_the_master(name, method):
     master = json.loads((HERE / f"{method}.json").read_text())[name]
     for key, found in numbers(name, method).items():
-        tolerance = TOLERANCES.get(key, 1e-6) * np.abs(master[key]).max(initial=0)
+        tolerance = TOLERANCES.get(key, 1e-6) * np.nanmax(np.abs(master[key]), initial=0)
         np.testing.assert_allclose(found, master[key], rtol=0, atol=tolerance, err_msg=key)

@@ -17,7 +17,7 @@ def test_without_smooths_everything_equals_statsmodels(formula, weighted):
     frame = with_response("gaussian")
     weights = frame["prior"] if weighted else np.ones(len(frame))
     result, peer = (
-        fit(formula, frame, weights=weights),
+        fit(formula, frame, weights=weights, cov_type="nonrobust"),
         smf.wls(formula, frame, weights=weights).fit(),
     )
     names = peer.params.index

@@ -22,10 +22,10 @@ def smooth(y, x=X, **options):
 
 def notes(result):
     text = " ".join(str(result.summary()).split())
-    return "Uneven noise" in text, "Outliers were" in text
+    return "noise is uneven" in text and "dispersion=" in text, "family='student_t'" in text
 
 
-def test_the_summary_says_what_was_allowed_for():
+def test_the_summary_suggests_the_model_that_the_noise_calls_for():
     assert notes(smooth(SINE + normal())) == (False, False)
     assert notes(smooth(SINE + normal(sd=SD))) == (True, False)
     assert notes(smooth(SINE + normal() + 9 * (np.arange(400) == 77))) == (False, True)
@@ -34,14 +34,16 @@ def test_the_summary_says_what_was_allowed_for():
 
 @pytest.mark.parametrize("size", [4, 40, 4e4])
 @pytest.mark.parametrize(
-    "rows", [[0], [399], [200], [200, 201], [100, 103, 300], [397, 399]], ids=str
+    "rows", [[0], [399], [150], [150, 151], [100, 103, 300], [397, 399]], ids=str
 )
 def test_a_handful_of_rows_earns_no_knot(rows, size):
     y = SINE + normal(1)
     y[rows] += size
-    fitted = smooth(y).fittedvalues
-    assert fitted.mean() == pytest.approx(y.mean(), rel=0.01, abs=0.003)
-    assert np.abs(fitted - fitted.mean() - SINE).max() < 0.25
+    result = smooth(y)
+    assert result.fittedvalues.mean() == pytest.approx(y.mean())
+    assert np.abs(result.knots["knot"].to_numpy()[:, None] - X[rows]).min(initial=1) > 0.005
+    # They pull no more than they would on a cubic, whose leverage is at most 16 / n.
+    assert np.abs(result.fittedvalues - SINE).max() < 0.25 + len(rows) * size * 16 / 400
 
 
 @pytest.mark.parametrize(
@@ -54,11 +56,11 @@ def test_a_jump_or_a_narrow_peak_is_not_taken_for_outliers(truth, outliers):
     assert np.abs(smooth(y).fittedvalues - truth).max() < 1
 
 
-def test_bands_follow_the_local_noise_as_those_of_weighted_least_squares_do():
+def test_bands_follow_the_local_noise():
     y, ends = 2 * X + normal(3, SD), {"x": [0.05, 0.5, 0.95]}
-    known = sm.WLS(y, sm.add_constant(X), SD**-2).fit().get_prediction(sm.add_constant(ends["x"]))
+    weights = sm.add_constant(ends["x"]) @ np.linalg.pinv(sm.add_constant(X))
     ours = smooth(y).get_prediction(ends)
-    np.testing.assert_allclose(ours.se_mean, known.se_mean, rtol=0.4)
+    np.testing.assert_allclose(ours.se_mean, np.linalg.norm(weights * SD, axis=1), rtol=0.25)
     width = ours.conf_int(obs=True).diff(axis=1)[1]
     np.testing.assert_allclose(width, 3.92 * (0.1 + np.square(ends["x"])), rtol=0.25)
 
@@ -85,7 +87,7 @@ def test_given_weights_stay_as_given():
     weights = np.where(X > 0.5, 30.0, 1.0)  # for emphasis: the noise is even
     y = X + normal(5)
     result = smooth(y, weights=weights, gamma=20)
-    assert not notes(result)[0]
+    assert result.cov_type == "HC3"
     assert (
         rms(result.fittedvalues - sm.WLS(y, sm.add_constant(X), weights).fit().fittedvalues) < 0.01
     )
@@ -132,3 +134,15 @@ def test_the_slope_beyond_an_end_is_shrunk_only_where_few_rows_set_it(tmp_path):
     assert slopes[0] == pytest.approx(slopes[1], rel=0.02)
     assert abs(slopes[3]) < abs(slopes[2]) / 2
     close(np.diff(result.predict({"x": [3, 4]})), [slopes[3]])
+
+
+@pytest.mark.filterwarnings("ignore::gamscad.OverdispersionWarning")
+@pytest.mark.parametrize("family", ["gamma", "tweedie", "poisson", "negative_binomial"])
+@pytest.mark.parametrize("rows", [[0], [60], [90, 91]], ids=str)
+def test_a_gentle_curve_does_not_reach_for_far_rows_in_short_data(family, rows):
+    x, rng = np.linspace(0, 1, 150), np.random.default_rng(3)
+    y = rng.poisson(rng.gamma(4, np.exp(1.5 + np.sin(4 * x)) / 4)) + 1.0
+    y[rows] = 300
+    result = smooth(y, x, family=family)
+    peer = fit("y ~ bs(x, df=6)", {"x": x, "y": y}, family)
+    assert result.fittedvalues[rows].max() < 1.2 * peer.fittedvalues[rows].max()

@@ -1,4 +1,4 @@
-"""The keys of format 2. It is released, so a change here needs a new format."""
+"""The keys of format 3. Once it is released, a change here needs a new format."""
 
 import json
 
@@ -13,14 +13,15 @@ KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
-    " noise dispersion errors design_means separation zero_one_columns",
+    " noise covariance dispersion errors design_means separation zero_one_columns",
     "errors": "ar1 covariances effects",
     "errors.ar1": "time by rho estimated",
     "random": "kind group levels parts",
     "random.parts": "kind label names scale blocks",
     "random.parts.blocks": "expression levels fields matrix",
     "uncertainty.random": "conditional loadings axes sd_limits",
-    "noise": "spread clipped_rows sampling_weights",
+    "noise": "spread clipped_rows sampling_weights uneven heavy_tails adjusted_the_fit",
+    "covariance": "type df",
     "noise.spread": "coefficients low high",
     "transforms": "call state",
     "transforms.state": "center scale centers norms knots",
@@ -85,3 +86,20 @@ def test_a_file_of_format_1_keeps_its_summary_and_knots(name, tmp_path):
     changed = {label for label in then if label and now[label] != then[label]}
     assert changed <= {"Deviance explained:", *["AIC:", "BIC:"] * (name == "negative_binomial")}
     assert tables[:2] == old_tables[:2]
+
+
+@pytest.mark.parametrize(
+    ("name", "cov_type", "refit"),
+    [("breaks", "nonrobust", True), ("groups", "nonrobust", False), ("quantile", "HC1", False)],
+)
+def test_a_file_of_format_2_says_how_it_was_fitted_and_can_be_saved_again(
+    name, cov_type, refit, tmp_path
+):
+    old = gamscad.load(HERE / f"format-2-{name}.json")
+    old.save(tmp_path / "again.json")
+    again = gamscad.load(tmp_path / "again.json")
+    assert (again.cov_type, "Fit it again" in " ".join(str(again.summary()).split())) == (
+        cov_type,
+        refit,
+    )
+    assert again.conf_int().equals(old.conf_int())

@@ -25,7 +25,7 @@ def design(frame):
 @pytest.fixture(scope="module", params=FAMILIES)
 def fits(request, tmp_path_factory):
     frame, path = with_response(request.param), tmp_path_factory.mktemp("scales") / "model.json"
-    fit(FORMULA, frame, request.param).save(path)
+    fit(FORMULA, frame, request.param, cov_type="nonrobust").save(path)
     theirs = sm.GLM(frame["y"], design(frame), FAMILIES[request.param], np.log(frame["exposure"]))
     return frame, gamscad.load(path), theirs.fit(tol=1e-13)
 

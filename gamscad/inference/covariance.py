@@ -1,0 +1,138 @@
+"""Which covariance a fit gets: the family's own, or a sandwich."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gamscad.errors import InputError
+from gamscad.options import FitOptions
+from gamscad.selection.fit_input import FitInput
+from gamscad.selection.noise import Departures, departures
+from gamscad.selection.reweighting import Fit, as_independent
+from gamscad.solvers.linalg import whitener
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.scores import (
+    Correction,
+    FitAtRows,
+    ScoreVariance,
+    row_scores,
+    with_observed_information,
+)
+from gamscad.solvers.statistics import Statistics, is_overdispersed
+from gamscad.splines.space import SplineSpec
+
+# Of the evidence that the noise model needs, as a needless sandwich costs little.
+SANDWICH_EVIDENCE = 0.5
+SAME_VARIANCE = 1.2  # a ratio that changes a standard error by less than a tenth
+
+
+@dataclass(frozen=True)
+class Covariance:
+    cov_type: str
+    df: float  # of t intervals; infinite for normal ones
+    scores: ScoreVariance | None = None  # None if the score varies as the family says
+    departures: Departures = field(default_factory=Departures)
+    of_the_paper: bool = False  # with the bands and tests that `method="lqa"` has always had
+
+
+def check_cov_type(options: FitOptions, data: FitInput) -> None:
+    if options.cov_type == "nonrobust" and data.is_sampled:
+        raise InputError(
+            "cov_type='nonrobust' does not go with sampling_weights=, whose errors need a "
+            "sandwich. Leave it out, or use weights= if the weights are precisions."
+        )
+
+
+def covariance(
+    found: Fit, data: FitInput, statistics: Statistics, options: FitOptions
+) -> Covariance:
+    fit, family = found.selection.fit, found.selection.fit.state.family
+    exact = family.least_squares and statistics.scale_is_estimated
+    df, cov_type = statistics.df_resid if exact else np.inf, options.cov_type
+    if cov_type == "auto" and options.method == "lqa":
+        return _of_the_paper(fit, data, statistics, df)
+    # 0s and 1s have the variance that their mean says, and a scale that is given is taken on trust.
+    binary = family.has_unit_scale and data.only_zeros_and_ones
+    trusted = binary or not isinstance(options.scale, str | None)
+    seen = Departures() if trusted else _departures(found, data)
+    if cov_type == "auto" and data.is_sampled:
+        cov_type = "HC1"
+    elif cov_type == "auto":
+        doubted = seen.uneven or seen.heavy_tails or family.is_robust or _has_another_scale(fit)
+        cov_type = "HC3" if doubted and not trusted else "nonrobust"
+    if cov_type == "nonrobust":
+        return Covariance(cov_type, df, None, seen)
+    factor = statistics.nobs / max(statistics.df_resid, 1) if cov_type == "HC1" else 1
+    correction = Correction(factor, left_out=cov_type == "HC3")
+    if not (fit.specs or family.least_squares):  # statsmodels corrects nothing in a GLM
+        correction = Correction()
+    correction = replace(correction, guarded=options.cov_type == "auto")
+    at, scale = FitAtRows.of(fit), fit.noise if statistics.scale_is_estimated else statistics.scale
+    scores = with_observed_information(row_scores(fit, at, correction, scale), fit, at)
+    optional = options.cov_type == "auto" and not (
+        found.noise or data.is_sampled or family.is_robust
+    )
+    if optional and _agrees_with_the_model(scores, fit, at, scale):
+        return Covariance("nonrobust", df, None, seen)
+    return Covariance(cov_type, df if fit.specs else np.inf, scores, seen)  # as statsmodels has it
+
+
+def _agrees_with_the_model(
+    scores: ScoreVariance, fit: PirlsResult, at: FitAtRows, scale: float
+) -> bool:
+    """Whether the sandwich would leave every standard error much as it is."""
+    white = at.root @ whitener(at.root.T @ (fit.state.problem.cross.gram @ at.root)).T
+    ratios = np.linalg.eigvalsh(scores.along(white)) / scale
+    return bool(np.all((ratios < SAME_VARIANCE) & (ratios > 1 / SAME_VARIANCE)))
+
+
+def _departures(found: Fit, data: FitInput) -> Departures:
+    if noise := found.noise:
+        return Departures(noise.model.spread is not None, noise.clipped_rows > 0)
+    if data.family.is_robust:
+        return Departures()
+    fit, given, evidence = as_independent(found.selection.fit, data)
+    return departures(fit, given, SANDWICH_EVIDENCE * evidence)
+
+
+def _has_another_scale(fit: PirlsResult) -> bool:
+    """Whether counts vary clearly more than their family says, or clearly less."""
+    spare = max(fit.state.problem.nobs - fit.edf.sum(), 1)
+    ratio = max(fit.rss / spare, 1e-9)
+    differs = is_overdispersed(max(ratio, 1 / ratio) * spare, spare)
+    return differs and not fit.state.family.has_free_scale
+
+
+def _of_the_paper(
+    fit: PirlsResult, data: FitInput, statistics: Statistics, df: float
+) -> Covariance:
+    """``method="lqa"`` keeps its numbers, and so has a sandwich only for sampling weights."""
+    if not data.is_sampled:
+        return Covariance("nonrobust", df)
+    n = fit.state.problem.nobs
+    factor = n / max(n - fit.edf.sum(), 1)
+    if not (fit.state.family.is_robust and statistics.scale_is_estimated):
+        factor *= statistics.scale / fit.noise
+    scores = row_scores(fit, FitAtRows.of(fit), Correction(factor), 0.0)
+    return Covariance("HC1", df, scores, of_the_paper=True)
+
+
+def with_break_errors(found: Fit, scores: ScoreVariance | None, scale: float) -> list[SplineSpec]:
+    """The fit's specs. The search took each break's error from even noise in its own rows."""
+    fit, searched = found.selection.fit, found.searched
+    if (scores is None and fit is searched) or not any(spec.breaks for spec in fit.specs):
+        return fit.specs
+    roots, specs = (FitAtRows.of(fit).root, FitAtRows.of(searched).root), []
+    for own, spec in zip(fit.state.problem.grams, fit.specs, strict=True):
+        now, before = (own.space.break_sizes(spec, root[own.block]) for root in roots)
+        moves = roots[0] @ now.T
+        information = np.sum(moves * (fit.state.problem.cross.gram @ moves), axis=0).clip(1e-300)
+        noise = scale if scores is None else scores.along(moves).diagonal() / information
+        ratios = (
+            noise / searched.noise * np.sum(now**2, axis=1) / np.sum(before**2, axis=1).clip(1e-300)
+        )
+        pairs = zip(spec.breaks, np.sqrt(ratios.clip(0)).tolist(), strict=True)
+        specs.append(replace(spec, breaks=tuple(replace(b, se=b.se * ratio) for b, ratio in pairs)))
+    return specs
