@@ -29,6 +29,7 @@ class Sample:
     missing: int  # rows dropped because a value was missing
     blank: frozenset[str] = frozenset()  # if no row is left, the columns that have no value at all
     gaps: Floats | None = None  # in time, once the rows are in order
+    clusters: Ints | None = None
 
     def at_most(self, count: int | None) -> Sample:
         """A random choice of rows, the same each time."""
@@ -54,6 +55,7 @@ class Sample:
             sampling,
             0,
             gaps=None if self.gaps is None else self.gaps[rows],
+            clusters=None if self.clusters is None else self.clusters[rows],
         )
 
 

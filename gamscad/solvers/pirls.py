@@ -188,9 +188,13 @@ class PirlsResult:
     def noise(self) -> float:
         return self.state.problem.noise(self.rss, float(self.edf.sum()))
 
+    def noise_of(self, term: int) -> float:
+        """What one smooth's knots have to prove themselves against."""
+        return self.noise * self.state.problem.layout.spaces[term].design_effect
+
     def risk(self, price: float, noise: float) -> float:
         deviance = self.rss + self.state.problem.deviance_gap
-        return deviance / noise + price * float(self.edf.sum())
+        return deviance / noise + price * self.state.problem.layout.priced(self.edf)
 
 
 def pirls(

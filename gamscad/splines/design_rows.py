@@ -37,9 +37,10 @@ class Rows:
     frequencies: Floats  # times the sampling weights
     sampling: Floats
     gaps: Floats | None = None  # in time, from the row before in the same series
+    clusters: Ints | None = None
 
     def take(self, rows: Ints) -> Rows:
-        """Some rows, as independent ones: without their random effects' columns and their gaps."""
+        """Some rows, as independent ones: without random effects, gaps or clusters."""
         inputs = Inputs(
             self.inputs.parametric[rows],
             [[values[rows] for values in x] for x in self.inputs.x],
@@ -76,6 +77,10 @@ class Layout:
 
     def block(self, smooth: int) -> slice:
         return slice(int(self.starts[smooth]), int(self.starts[smooth + 1]))
+
+    def priced(self, edf: Floats) -> float:
+        """The sum of the smooths' and last the parametric edf, each by its design effect."""
+        return float(np.sum(edf * [*(space.design_effect for space in self.spaces), 1]))
 
     def restate(self, coefficients: Floats, other: Layout) -> Floats:
         """The same curves, where the other layout has its splines on other grids."""

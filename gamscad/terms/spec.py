@@ -104,7 +104,9 @@ class ModelSpec:
             )
             frequencies[:repeats] = 0
             inputs = self.inputs(chunk.columns)
-            yield Rows(inputs, y, chunk.weights, frequencies, chunk.sampling, chunk.gaps)
+            yield Rows(
+                inputs, y, chunk.weights, frequencies, chunk.sampling, chunk.gaps, chunk.clusters
+            )
 
     def read_new(self, data: Any) -> tuple[Columns, Columns]:
         """All rows of new data, and the complete ones with the kinds that they had at the fit."""

@@ -1,0 +1,110 @@
+"""The variance of the score, from the clusters' own scores (Liang and Zeger, 1986).
+
+A cluster's score is the sum of its rows', so it adds across chunks wherever those rows are. With
+each cluster's residuals taken from the fit without it, this is the jackknife (Bell and
+McCaffrey, 2002).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.correlation.elimination import Sparse
+from gamscad.solvers.passes import Source
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.scores import Correction, FitAtRows, ScoreVariance, row_scores
+from gamscad.splines.design_rows import Rows
+
+MOST_PASSES, TOLERANCE = 40, 1e-6  # of the conjugate gradients that leave the clusters out
+
+
+@dataclass(frozen=True)
+class ClusterScores:
+    scores: Sparse  # a row for each cluster
+
+    def along(self, directions: Floats) -> Floats:
+        scores = self.scores @ directions
+        return scores.T @ scores
+
+
+def score_variance(
+    fit: PirlsResult, at: FitAtRows, correction: Correction, scale: float
+) -> ScoreVariance:
+    """By cluster, or by row if the rows have no clusters."""
+    source, count = fit.state.source, fit.state.problem.clusters
+    if not count:
+        return row_scores(fit, at, correction, scale)
+    scores = source.total(partial(_scores, at, count, None))
+    if correction.left_out:
+        moves = _moves_without_each(source, at, scores @ at.root)
+        scores = scores + source.total(partial(_scores, at, count, moves))
+    return ClusterScores(scores * np.sqrt(correction.factor))
+
+
+def _moves_without_each(source: Source, at: FitAtRows, scores: Floats) -> Floats:
+    """Solve (I - A_g) δ_g = u_g, where A_g is cluster g's share of the information.
+
+    All clusters are solved for at once, so that no A_g is formed.
+    """
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    def times(flat: Floats) -> Floats:
+        own = source.total(partial(_scores, at, len(scores), flat.reshape(scores.shape)))
+        return flat - (own @ at.root).ravel()
+
+    if not scores.any():
+        return scores
+    system = LinearOperator((scores.size,) * 2, times, dtype=float)
+    # A cluster with a coefficient of its own leaves a singular system, but a consistent one.
+    moves, _ = cg(system, scores.ravel(), rtol=TOLERANCE, maxiter=MOST_PASSES)
+    return moves.reshape(scores.shape)
+
+
+def _scores(at: FitAtRows, count: int, moves: Floats | None, chunks: Iterable[Rows]) -> Sparse:
+    """Of the residuals, or else of what each cluster's move does to its own rows."""
+    from scipy import sparse
+
+    total = sparse.csr_array((count, at.layout.size))
+    for rows in chunks:
+        own = at.residuals(rows)
+        z = (
+            own.z
+            if moves is None
+            else np.einsum("ij,ij->i", at.loadings(own), moves[rows.clusters])
+        )
+        total += summing(rows, count, own.weights * rows.frequencies * z) @ own.design.sparse()
+    return total
+
+
+def summing(rows: Rows, count: int, weights: Floats) -> Sparse:
+    """The matrix that gives each cluster's weighted sum of these rows."""
+    from scipy import sparse
+
+    return sparse.csr_array(
+        (weights, (rows.clusters, np.arange(len(weights)))), (count, len(weights))
+    )
+
+
+def effective_clusters(fit: PirlsResult, at: FitAtRows) -> Floats:
+    """For each parametric coefficient, about how many clusters share its variance equally.
+
+    That is the effective number of Carter, Schnepel and Steigerwald (2017), for independent rows.
+    """
+    shares = fit.state.source.total(partial(_shares, at, fit.state.problem.clusters))
+    shares /= shares.sum(axis=0).clip(1e-300)
+    return 1 / np.sum(shares**2, axis=0).clip(1e-300)
+
+
+def _shares(at: FitAtRows, count: int, chunks: Iterable[Rows]) -> Floats:
+    coefficients = at.root[at.layout.parametric][1:]
+    total = np.zeros((count, len(coefficients)))
+    for rows in chunks:
+        own = at.residuals(rows)
+        influences = at.loadings(own) @ coefficients.T
+        total += summing(rows, count, own.weights * rows.frequencies) @ influences**2
+    return total
