@@ -65,7 +65,8 @@ def average(found: Fit, scale: float, scores: ScoreVariance | None, seed: int) -
     """Without ``scores``, the score X'Wz has the variance ``scale * X'WX``."""
     fit = found.selection.fit
     grams, noise = fit.state.problem.grams, fit.noise
-    equations, left_out, noises = _mixtures(found, seed)
+    rough = found.scores or (scores if fit.state.problem.clusters else None)
+    equations, left_out, noises = _mixtures(found, rough, seed)
     for term, (own, spec) in enumerate(zip(grams, fit.specs, strict=True)):
         if spec.degree < 0:
             left_out[term] = [_doubt_about_zero(equations.partial_problem(term), noises[term])]
@@ -86,28 +87,32 @@ def average(found: Fit, scale: float, scores: ScoreVariance | None, seed: int) -
     )
 
 
-def _mixtures(found: Fit, seed: int) -> tuple[NormalEquations, dict[int, list[Floats]], Floats]:
+def _mixtures(
+    found: Fit, rough: ScoreVariance | None, seed: int
+) -> tuple[NormalEquations, dict[int, list[Floats]], Floats]:
     """The equations with each smooth as its mixture; by smooth, roots of the covariance that they
     lack; and the noise that each smooth was shrunk against.
 
-    If the search saw adjusted rows, its mixture is one member of another, on the given rows.
+    Under ``rough`` noise, the search's mixture is one member of another, on the rows as given.
     """
     fit, searched, criterion = found.selection.fit, found.searched, found.selection.criterion
     spaces = fit.state.problem.layout.spaces
     equations = first = NormalEquations.of_specs(searched.state.problem, searched.specs)
-    if found.scores is not None:
+    if rough is not None:
         equations = NormalEquations.of_specs(fit.state.problem, fit.specs)
     free = [t for t, space in enumerate(spaces) if space.lam != 0 and space.n_knots is None]
     free = sorted((t for t in free if fit.specs[t].degree >= 0), key=lambda t: -fit.edf[t])
     left_out = defaultdict[int, list[Floats]](list)
-    noises = np.full(len(spaces), fit.noise)
+    noises = np.array([fit.noise_of(term) for term in range(len(spaces))])
     for term in free:
-        comparison = SmootherComparison(first.partial_problem(term), searched.noise, criterion)
+        comparison = SmootherComparison(
+            first.partial_problem(term), searched.noise_of(term), criterion
+        )
         part, spread = _mixture(comparison, np.random.default_rng(seed))
         first.put(term, part)
         left_out[term].append(spread)
-        if found.scores is not None:
-            comparison = _ForBands(equations, term, part, found.scores, replace(criterion, gamma=1))
+        if rough is not None:
+            comparison = _ForBands(equations, term, part, rough, replace(criterion, gamma=1))
             part, spread = _mixture(comparison, np.random.default_rng(seed))
             equations.put(term, part)
             left_out[term].append(spread)
@@ -217,13 +222,11 @@ def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
             dictionary = Dictionary.of_degree(
                 equations.partial_problem(term).beyond(own.line), degree
             )
-            dictionary.even_ridge(against_noise(fit.noise))
+            dictionary.even_ridge(against_noise(noise := fit.noise_of(term)))
             start = dictionary.search(
-                dictionary.frame @ dictionary.z, _knot_cost(dictionary) * fit.noise
+                dictionary.frame @ dictionary.z, _knot_cost(dictionary) * noise
             )
-            draws = draw_knots(
-                dictionary, start, fit.noise, KNOT_DRAWS, np.random.default_rng(seed)
-            )
+            draws = draw_knots(dictionary, start, noise, KNOT_DRAWS, np.random.default_rng(seed))
             for row, columns in zip(has_knot, draws, strict=True):
                 row[dictionary.knots(columns)] = 1
         apart = np.abs(places[:, None] - places)

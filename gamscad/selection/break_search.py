@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,12 +41,13 @@ class Scoring:
     spare: float  # the rows less the degrees of freedom of the fit so far
     least_cost: float  # of a knot, if the user has fixed λ
     lack_of_fit: float  # a break in a curve must stand out from what the grid misses everywhere
+    design_effect: float
 
-    def deviance(self, rss: float) -> float:
-        return float(self.problem.deviance(rss, self.spare))
+    def deviance(self, rss: Any) -> Any:
+        return self.problem.deviance(rss, self.spare) / self.design_effect
 
     def noise(self, rss: float) -> float:
-        return self.problem.noise(rss, self.problem.nobs - self.spare)
+        return self.design_effect * self.problem.noise(rss, self.problem.nobs - self.spare)
 
     def costs(self, degree: int | None) -> dict[int, float]:
         extra, degrees = (IN_A_CURVE_DF, [0, 1]) if degree is None else (0, [degree])
@@ -158,7 +160,7 @@ class BreakSearch:
         curve, scoring, rss = self._curve, self.scoring, self.curved.rss
 
         def misfit(gain: Floats) -> Floats:
-            return scoring.problem.deviance(rss - gain, scoring.spare)
+            return scoring.deviance(rss - gain)
 
         def scored(ridge: Ridge, z: Floats) -> tuple[Ridge, float, float]:
             left = rss - ridge.gain(z)

@@ -14,6 +14,11 @@ from weakref import WeakSet
 from gamscad._typing import Floats
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step
+from gamscad.selection.design_effects import (
+    design_effects,
+    first_design_effects,
+    with_design_effects,
+)
 from gamscad.selection.exact_jumps import move_jumps
 from gamscad.selection.knots import select_knots
 from gamscad.selection.paper import Fold, LambdaSearch
@@ -31,6 +36,7 @@ from gamscad.splines.space import ZERO, Space, SplineSpace
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
 MOST_REFINEMENTS = 10
 MOST_PLACINGS = 3
+PRICE_AGAIN = 0.6  # if a design effect falls below this share of the one assumed
 CATCH_UP = 4  # rounds, within which a smooth curve must be able to reach the best fit
 
 
@@ -44,6 +50,19 @@ class Selection:
 
 
 def select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -> Selection:
+    if not (state.problem.clusters and state.problem.grams):
+        return _select(state, options, tick)
+    # What a fit misses of the curve counts as the clusters' noise, so the prices start too high.
+    effects = first_design_effects(state, tick)
+    for _ in range(MOST_SELECTIONS):
+        best = _select(with_design_effects(state, effects), options, tick)
+        before, effects = effects, design_effects(best.fit)
+        if all(new > PRICE_AGAIN * old for new, old in zip(effects, before, strict=True)):
+            break
+    return best
+
+
+def _select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -> Selection:
     steps, layout, family = _Steps(options, tick), state.problem.layout, state.family
     gamma = options.inflation(state.problem.nobs, layout.candidate_count)
     criterion = Criterion(gamma, options.select, options.method == "adaptive")

@@ -31,7 +31,8 @@ def move_jumps(fit: PirlsResult) -> dict[int, SplineSpace]:
         breaks = space.straight.breaks
         if isinstance(space, SplineSpace) and space.data and any(not b.degree for b in breaks):
             moved = [
-                b if b.degree else _moved(fit.state, term, space, b, fit.noise) for b in breaks
+                b if b.degree else _moved(fit.state, term, space, b, fit.noise_of(term))
+                for b in breaks
             ]
             spaces[term] = space.with_breaks(
                 moved, space.straight.degree if space.settled else None

@@ -20,11 +20,12 @@ from gamscad.selection.knots import select_knots
 from gamscad.selection.pilot import Pilot, PilotCurve, block_of
 from gamscad.selection.smoothers import Criterion
 from gamscad.selection.takeuchi import TakeuchiComparison
+from gamscad.solvers.cluster_scores import score_variance
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import identifiable
-from gamscad.solvers.scores import Correction, FitAtRows, ScoreVariance, row_scores
+from gamscad.solvers.scores import Correction, FitAtRows, ScoreVariance
 from gamscad.solvers.tuning import tuned
 from gamscad.splines.space import SplineSpec
 
@@ -34,7 +35,9 @@ def on_given_rows(
 ) -> tuple[Selection, ScoreVariance]:
     """With the variance of the score that its smoothers were compared by."""
     fit, criterion = _refitted(searched.fit, data, tick), searched.criterion
-    scores = row_scores(fit, FitAtRows.of(fit), Correction(left_out=True, guarded=True), fit.noise)
+    scores = score_variance(
+        fit, FitAtRows.of(fit), Correction(left_out=True, guarded=True), fit.noise
+    )
     fit = _without_beaten_breaks(fit, scores, criterion)
     problem = fit.state.problem
     pilot = _pilot(problem, fit.specs, scores, criterion)

@@ -71,6 +71,7 @@ class FitInput:
     is_sampled: bool
     structure: Structure = field(default_factory=lambda: Structure(Covariance()))
     always_clips: bool = False  # for a response that is known to be very skewed
+    clusters: int = 0  # how many
 
 
 def fit_input(

@@ -46,13 +46,14 @@ class TermPath:
 
     def __init__(self, curve: SmootherComparison, levels: Floats, a: float, cost: float) -> None:
         self.curve, target = curve, curve.fitted
+        effect = curve.partial.own.space.design_effect
         self._alive, losses = list[Bools](), []
         for dictionary in curve.dictionaries:
             z, design = target @ dictionary.frame, dictionary.anchored(dictionary.design)
             every = Subset(unit_table(design, z), np.arange(design.shape[1]), dictionary.first_knot)
-            alive, rss = lqa_path(every, levels, a, WEIGHT_GAIN, cost)
+            alive, rss = lqa_path(every, levels, a, WEIGHT_GAIN, effect * cost)
             self._alive.append(alive)
-            losses.append(target @ target - z @ z + rss)
+            losses.append((target @ target - z @ z + rss) / effect)
         counts = np.array([alive.sum(axis=1) for alive in self._alive])
         knots = [d.knot_counts(own) for d, own in zip(curve.dictionaries, counts, strict=True)]
         self._risks = losses + cost * counts
@@ -82,8 +83,9 @@ class KnotPaths:
         for term, curve in enumerate(pilot.curves):
             if isinstance(curve, SplineSpec):
                 continue
-            lams = grid
-            if (own := pilot.problem.layout.spaces[term].lam) is not None:
+            space = pilot.problem.layout.spaces[term]
+            lams = grid * np.sqrt(space.design_effect)
+            if (own := space.lam) is not None:
                 lams = np.append(grid[grid < own], own)
                 self._fixed.add(term)
             self.paths[term] = TermPath(curve, lams * np.sqrt(pilot.problem.weight), a, cost)
@@ -167,4 +169,5 @@ def select_knots(
         if np.isnan(own[term]):
             places, steps = search(places, term)
             path += steps
-    return paths.specs(places), np.where(np.isnan(own), grid[places], own), path
+    multiples = np.sqrt([space.design_effect for space in problem.layout.spaces])
+    return paths.specs(places), np.where(np.isnan(own), multiples * grid[places], own), path

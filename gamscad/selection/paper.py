@@ -50,6 +50,7 @@ class LambdaSearch:
         self.scad, self.options, self.folds, self.tick = scad, options, folds, tick
         self.problem = problem = scad.problem
         self.fixed = np.array([space.lam for space in problem.layout.spaces], float)  # or NaN
+        self.multiples = np.sqrt([space.design_effect for space in problem.layout.spaces])
         self.gamma = options.inflation(problem.nobs, problem.layout.candidate_count)
         self.noise = self._estimate_noise()
         self.unit = float(np.sqrt(self.noise / problem.weight))
@@ -77,11 +78,16 @@ class LambdaSearch:
             fits = [(fold, self._solve(fold.train, trial.lam)) for fold in self.folds]
             held_out = sum(f.test.rss(f.train.coefficients(fit.solution)) for f, fit in fits)
             return (held_out + problem.deviance_gap) / problem.nobs
-        return criteria.score(name, problem, deviance, trial.edf, self.gamma, self.noise)
+        edf = (
+            problem.layout.priced(self.scad.edf_by_term(trial.solution))
+            if problem.clusters
+            else trial.edf
+        )
+        return criteria.score(name, problem, deviance, edf, self.gamma, self.noise)
 
     def _attempt(self, level: float, lam: Floats) -> _Attempt:
         """The fit with ``level`` in place of each NaN in ``lam``."""
-        trial = self._solve(self.scad, np.where(np.isnan(lam), level, lam))
+        trial = self._solve(self.scad, np.where(np.isnan(lam), level * self.multiples, lam))
         self.tick()
         return _Attempt(level, trial, self.score(trial))
 

@@ -117,14 +117,17 @@ def even_ridge_block(
     curved = partial.beyond(own.line)
     dictionary = Dictionary.of_degree(curved, degrees[len(degrees) // 2])
 
-    ridge = dictionary.even_ridge(lambda gain: problem.deviance(curved.rss - gain, spare))
+    ridge = dictionary.even_ridge(
+        lambda gain: problem.deviance(curved.rss - gain, spare) / own.space.design_effect
+    )
     return own.ridge_block(dictionary.curves @ ridge.recipes, np.sum(ridge.root**2, axis=0))
 
 
 def _curve(
     partial: PartialProblem, pilot: Pilot, other_df: float, criterion: Criterion
 ) -> PilotCurve:
-    comparison, problem = SmootherComparison(partial, pilot.noise, criterion), pilot.problem
+    problem, effect = pilot.problem, partial.own.space.design_effect
+    comparison = SmootherComparison(partial, effect * pilot.noise, criterion)
     if partial.own.space.n_knots is not None and comparison.dictionaries:
         return comparison
     if criterion.select and comparison.gain_over_zero < LEAST_GAIN:
@@ -133,8 +136,8 @@ def _curve(
         return comparison
     straight = partial.own.space.straight
     tested = criterion.is_default and not straight.breaks
-    if not (tested and p_values(partial, problem, other_df, problem.scale)[1] < NOT_LINEAR):
+    if not (tested and p_values(partial, problem, other_df, problem.scale, effect)[1] < NOT_LINEAR):
         return straight
     if len(comparison.smoothers) == 1:  # every ridge has shrunk to the line
-        comparison = SmootherComparison(partial, pilot.noise / 2, criterion)
+        comparison = SmootherComparison(partial, comparison.noise / 2, criterion)
     return comparison.without_line() if len(comparison.smoothers) > 1 else straight

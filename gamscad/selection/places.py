@@ -54,9 +54,14 @@ def place_breaks(
         problem, space = state.problem, state.problem.layout.spaces[term]
         if not (term in curves and isinstance(space, SplineSpace) and space.has_free_knots):
             continue
-        least = (threshold(space.lam or 0, a) ** 2) * problem.weight / fit.noise
+        least = (threshold(space.lam or 0, a) ** 2) * problem.weight / fit.noise_of(term)
         scoring = Scoring(
-            problem, price, max(problem.nobs - fit.edf.sum(), 1), least, misses.get(term, 1)
+            problem,
+            price,
+            max(problem.nobs - fit.edf.sum(), 1),
+            least,
+            misses.get(term, 1),
+            space.design_effect,
         )
         placed = _Placing(state, blocks, term, space, curves[term], scoring).run()
         tick()
@@ -266,6 +271,8 @@ class _Placing:
             for knot in proposal.knots
         ]
         spare = np.inf if scoring.problem.scale is not None else max(scoring.spare - len(knots), 1)
+        if scoring.problem.clusters:
+            spare = min(spare, scoring.problem.clusters - 1)
         noise = scoring.noise(proposal.rss)
         breaks = describe(
             problem, knots, scoring.costs(proposal.degree), spare, noise, search.space.grid.breaks

@@ -62,7 +62,7 @@ class Residuals:
 def cell_misfit(own: TermGram, products: Floats) -> Floats:
     """How much of the residuals a cubic of its own would explain in each cell."""
     along = own.pseudo_response(products[own.block, None])[:, 0]
-    return np.bincount(own.row_cells, along**2, own.space.size // ORDER).astype(float)
+    return np.bincount(own.row_cells, along**2, own.space.size // ORDER) / own.space.design_effect
 
 
 def misfit_by_chance(cells: int) -> float:

@@ -71,7 +71,14 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
         overdispersed = family.can_be_overdispersed(data.only_zeros_and_ones)
         known, least = (None, 1.0) if overdispersed else (1.0, 0.0)
     problem = WorkingProblem(
-        linearised.cross, layout, parametric, data.nobs, data.weight, known, least
+        linearised.cross,
+        layout,
+        parametric,
+        data.nobs,
+        data.weight,
+        known,
+        least,
+        clusters=data.clusters,
     )
     return PirlsState(
         data.source,

@@ -1,0 +1,49 @@
+"""Among clusters, each smooth's knots are priced by its design effect (Kish, 1965).
+
+That is the variance of the clusters' scores along its bends, over what independent rows would give.
+It is near 1 for a covariate that varies within the clusters, and up to their size for one that
+does not.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gamscad.selection.takeuchi import noise_along
+from gamscad.solvers.cluster_scores import score_variance
+from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
+from gamscad.solvers.scad_problem import identifiable
+from gamscad.solvers.scores import Correction, FitAtRows
+
+CLUSTERS_A_KNOT, MOST_KNOTS = 8, 6  # of the first fit
+
+
+def first_design_effects(state: PirlsState, tick: Callable[[], object]) -> list[float]:
+    """From a fit with too few knots to follow single clusters, whose scores would then vanish."""
+    problem = state.problem
+    knots = min(problem.clusters // CLUSTERS_A_KNOT - 1, MOST_KNOTS)
+    room = problem.nobs / 2 / len(problem.grams) > knots + 2
+    specs = [
+        space.sketch(knots) if knots >= 0 and room and not space.is_departure else space.straight
+        for space in problem.layout.spaces
+    ]
+    return design_effects(pirls(state, identifiable(problem, specs).specs, tick))
+
+
+def design_effects(fit: PirlsResult) -> list[float]:
+    """At least 1, so that no knot is cheaper than among independent rows."""
+    at, equations = FitAtRows.of(fit), NormalEquations.of_specs(fit.state.problem, fit.specs)
+    # The plain residuals understate the noise by about as much as the left-out ones overstate it.
+    both = [score_variance(fit, at, Correction(left_out=out), fit.noise) for out in (False, True)]
+    noises = [[noise_along(equations, t, scores) for t in range(len(fit.specs))] for scores in both]
+    return np.maximum(np.sqrt(np.prod(np.divide(noises, fit.noise), axis=0)), 1).tolist()
+
+
+def with_design_effects(state: PirlsState, effects: list[float]) -> PirlsState:
+    pairs = zip(state.problem.layout.spaces, effects, strict=True)
+    spaces = [replace(space, design_effect=effect) for space, effect in pairs]
+    return replace(state, problem=state.problem.with_spaces(dict(enumerate(spaces))))
