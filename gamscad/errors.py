@@ -57,7 +57,7 @@ class CorrelationWarning(UserWarning):
 
 
 class FewRowsWarning(UserWarning):
-    """The rows cannot carry the knots or the degree that a smooth asks for."""
+    """The rows cannot carry the knots or the degree that a smooth asks for, or clusters are few."""
 
 
 class LevelWarning(UserWarning):

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.series import Series
 from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Distributed, InMemory, Reader
@@ -49,6 +50,7 @@ class GAM:
         sampling_weights: Any = None,
         dispersion: str | None = None,
         correlation: AR1 | None = None,
+        clusters: str | None = None,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
         **unknown: Any,
@@ -57,13 +59,18 @@ class GAM:
         choose("missing", missing, ("drop", "raise"))
         if not isinstance(context, Mapping | None):
             raise InputError("context= must be a dict from names to functions or constants.")
+        if not isinstance(clusters, str | None):
+            raise InputError(
+                "clusters= must be the name of one column. Add the labels to the data as a column; "
+                "for nested groups, name the outer one."
+            )
         family, columns, caller = read_family(family), Table(data).names, _callers_names()
         given = {
             "weights": weights,
             "freq_weights": freq_weights,
             "sampling_weights": sampling_weights,
         }
-        not_in_dot = [name for name in given.values() if isinstance(name, str)]
+        not_in_dot = [name for name in (*given.values(), clusters) if isinstance(name, str)]
         formulas = [parse_formula(formula, columns, not_in_dot)]
         check_combination(correlation, formulas[0], family, given)
         if dispersion is not None:
@@ -76,6 +83,7 @@ class GAM:
                 resolve_names(expression, columns, context or {}, caller, scope)
         used = [*formulas[0].columns, *formulas[-1].predictor_columns]
         used += filter(None, [correlation.time, correlation.by] if correlation else [])
+        used += [] if clusters is None else [clusters]
         reader = Reader(list(dict.fromkeys(used)), given, missing)
         partitions = Distributed.of(data, reader) if is_dask(data) else InMemory(reader(data))
         partitions = self._partitions = with_trials(
@@ -89,6 +97,8 @@ class GAM:
         )
         if correlation:
             self._mean = replace(self._mean, series=Series.of(correlation, self._mean.partitions))
+        if clusters is not None:
+            self._mean = replace(self._mean, clusters=Clusters.of(clusters, self._mean.partitions))
         self._dispersion = None
         if dispersion is not None:
             self._dispersion = dispersion_model(formulas[1], scopes[1], self._mean)
@@ -151,7 +161,9 @@ class GAM:
         cov_type : {"auto", "nonrobust", "HC0", "HC1", "HC3"}
             The covariance behind errors, bands and tests: the family's own, or a sandwich, named as
             in statsmodels. ``"auto"`` takes a sandwich unless the residuals agree with the family's
-            variance. `GAMResults.cov_type` says which was used.
+            variance. `GAMResults.cov_type` says which was used. Under ``clusters=`` the name is
+            that of the correction: ``"HC3"``, the default, is the jackknife, and ``"HC1"`` gives
+            statsmodels' ``"cluster"``.
         progress : bool or "auto"
             ``"auto"`` shows a bar in a terminal or notebook once a fit has taken two seconds.
 
@@ -166,7 +178,7 @@ class GAM:
         CorrelationWarning
             If a smooth seems to follow correlated noise.
         FewRowsWarning
-            If a smooth gets fewer knots or a lower degree than it asks for.
+            If a smooth gets fewer knots or a lower degree than it asks for, or clusters are few.
         OverdispersionWarning
             If counts vary more than their family allows.
 
@@ -205,6 +217,7 @@ def gam(
     sampling_weights: Any = None,
     dispersion: str | None = None,
     correlation: AR1 | None = None,
+    clusters: str | None = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     **unknown: Any,
@@ -233,6 +246,9 @@ def gam(
         A right-hand side for the log of the scale, such as ``"s(age) + sex"``.
     correlation : AR1, optional
         Errors that are correlated in time. For groups, write ``(1 | g)`` in the formula.
+    clusters : str, optional
+        A column, such as a firm or a school. Rows of one level may be correlated in any way. Knots
+        are priced, and errors computed, by cluster.
     missing : {"drop", "raise"}
         What to do with rows that lack a value in a column that the model uses.
     context : dict, optional
@@ -259,6 +275,7 @@ def gam(
         sampling_weights=sampling_weights,
         dispersion=dispersion,
         correlation=correlation,
+        clusters=clusters,
         missing=missing,
         context=context,
         **unknown,

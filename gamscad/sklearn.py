@@ -63,7 +63,15 @@ class _Estimator(BaseEstimator):
         while response in columns:
             response += "_"
         options = self.get_params(deep=False)
-        for name in ("formula", "family", "extrapolate", "context", "dispersion", "correlation"):
+        for name in (
+            "formula",
+            "family",
+            "extrapolate",
+            "context",
+            "dispersion",
+            "correlation",
+            "clusters",
+        ):
             options.pop(name, None)
         if not isinstance(self.random_state, Integral):
             options["random_state"] = int(check_random_state(self.random_state).randint(2**31))
@@ -71,7 +79,8 @@ class _Estimator(BaseEstimator):
         counts, sampling = sample_weight, None
         if sample_weight is not None and np.any(sample_weight != np.round(sample_weight)):
             counts, sampling = (sample_weight != 0).astype(float), sample_weight
-        terms = _default_terms(columns, counts) if self.formula is None else {}
+        covariates = {name: column for name, column in columns.items() if name != self.clusters}
+        terms = _default_terms(covariates, counts) if self.formula is None else {}
         while True:
             right = self.formula or " + ".join(terms.values()) or "1"
             data = columns | {response: y}
@@ -83,6 +92,7 @@ class _Estimator(BaseEstimator):
                 sampling_weights=sampling,
                 dispersion=getattr(self, "dispersion", None),
                 correlation=self.correlation,
+                clusters=self.clusters,
                 missing="raise",
                 context=self.context,
             )
@@ -137,9 +147,9 @@ class GAMRegressor(RegressorMixin, _Estimator):
         The right-hand side alone, such as ``"s(age) + education"``. An array's columns are
         ``x0``, ``x1``, and so on. The default smooths each numeric column, takes the others as
         factors, and leaves out those that are constant or collinear.
-    family, dispersion, correlation
-        As in `gamscad.gam`.
-    method, criterion, gamma, lam, per_term, select
+    family, dispersion, correlation, clusters
+        As in `gamscad.gam`. The default formula leaves the column of the clusters out.
+    method, criterion, gamma, lam, per_term, select, cov_type
         As in `gamscad.GAM.fit`.
     extrapolate : str
         As in `gamscad.GAMResults.predict`, but without the warning.
@@ -179,12 +189,14 @@ class GAMRegressor(RegressorMixin, _Estimator):
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
         correlation: AR1 | None = None,
+        clusters: str | None = None,
+        cov_type: str = DEFAULTS.cov_type,
     ) -> None:
         self.formula, self.family, self.dispersion = formula, family, dispersion
         self.method, self.criterion = method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
-        self.correlation = correlation
+        self.correlation, self.clusters, self.cov_type = correlation, clusters, cov_type
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. Whole ``sample_weight``s count rows; any others are sampling weights."""
@@ -204,8 +216,8 @@ class GAMClassifier(ClassifierMixin, _Estimator):
     ----------
     formula, method, criterion, gamma, lam, per_term, select, extrapolate, random_state, context
         As in `GAMRegressor`.
-    correlation : AR1, optional
-        As in `gamscad.gam`.
+    correlation, clusters, cov_type
+        As in `GAMRegressor` too.
 
     Attributes
     ----------
@@ -236,11 +248,13 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
         correlation: AR1 | None = None,
+        clusters: str | None = None,
+        cov_type: str = DEFAULTS.cov_type,
     ) -> None:
         self.formula, self.method, self.criterion = formula, method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
-        self.correlation = correlation
+        self.correlation, self.clusters, self.cov_type = correlation, clusters, cov_type
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -5,7 +5,7 @@ import pandas as pd
 
 import gamscad
 
-MODEL_OPTIONS = ("sampling_weights", "dispersion", "correlation")
+MODEL_OPTIONS = ("sampling_weights", "dispersion", "correlation", "clusters")
 
 
 def curved(n=300, seed=0, noise=0.3):
@@ -72,5 +72,8 @@ def later_fits():
         "mixed": gamscad.gam("y ~ x + (x | g)", frame, correlation=gamscad.AR1("z", by="g")).fit(),
         "surface": fit("y ~ te(x, z, k=1)", frame),
         "quantile": fit("y ~ s(x, k=4)", frame, gamscad.Quantile(0.7)),
+        "clusters": fit(
+            "y ~ x + I(firm < 1)", frame.assign(firm=frame.index // 5), clusters="firm"
+        ),
         "dispersion": gamscad.gam("y ~ x", frame, family="student_t", dispersion="w").fit(),
     }

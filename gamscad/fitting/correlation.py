@@ -114,6 +114,7 @@ def warn_of_serial_correlation(state: FitState) -> None:
     if (
         fit.state.errors
         or state.noise.is_sampled
+        or state.clusters
         or not (state.converged and state.statistics.null_deviance)
     ):
         return

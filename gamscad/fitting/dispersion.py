@@ -50,7 +50,7 @@ def dispersion_formula(
 def dispersion_model(formula: Parsed, scope: Scope, mean: Model) -> Model:
     """With a stand-in for the response, until the mean has been fitted."""
     ones = mean.partitions.mapped(partial(_with_ones, formula.response.label))
-    return Model.of(formula, scope, Gamma.default(), ones)
+    return replace(Model.of(formula, scope, Gamma.default(), ones), clusters=mean.clusters)
 
 
 def _with_ones(name: str, sample: Sample) -> Sample:

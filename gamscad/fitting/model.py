@@ -9,10 +9,12 @@ from functools import partial
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
+from gamscad.fitting.clusters import check_clusters
 from gamscad.fitting.correlation import structure_of, with_correlation
 from gamscad.fitting.occupancy import with_occupancy
 from gamscad.fitting.separation import cause
@@ -20,8 +22,8 @@ from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
 from gamscad.options import FitOptions
-from gamscad.reports.state import FitState
-from gamscad.selection.fit_input import fit_input
+from gamscad.reports.state import ClusterFacts, FitState
+from gamscad.selection.fit_input import FitInput, fit_input
 from gamscad.selection.reweighting import estimate
 from gamscad.solvers.aliasing import AliasedTerms
 from gamscad.solvers.passes import Source
@@ -42,6 +44,7 @@ class Model:
     partitions: Partitions
     summary: DataSummary
     series: Series | None = None
+    clusters: Clusters | None = None
     spread_is_given: bool = False  # by a dispersion model, whose precisions are in the weights
     of_squares: bool = False  # whether this is that dispersion model
 
@@ -62,16 +65,7 @@ class Model:
             "rounding error. Cap the weights at a million times the usual one: that already holds "
             "the curve to those rows."
         )
-        partitions = (
-            self.partitions.mapped(self.series.in_order) if self.series else self.partitions
-        )
-        data = fit_input(self.spec, self.family, partitions, self.summary, options)
-        data = replace(data, structure=structure_of(self.spec, self.series, data, options))
-        check_cov_type(options, data)
-        if self.spread_is_given or self.of_squares:
-            data = replace(
-                data, equal_weights=False, usual_weight=np.inf, always_clips=self.of_squares
-            )
+        data = self._input(options)
         try:
             found = estimate(data, options, tick)
         except AliasedTerms as aliased:
@@ -85,26 +79,41 @@ class Model:
         if least < light and loses_light_rows(fit, light, statistics):
             raise DataError(unequal)
         series = self.series.given if self.series else None
+        errors = covariance(found, data, statistics, options)
         state = FitState.of(
-            self.spec,
-            options,
-            found,
-            fit.state.family,
-            statistics,
-            self.summary,
-            series,
-            covariance(found, data, statistics, options),
+            self.spec, options, found, fit.state.family, statistics, self.summary, series, errors
         )
         state = replace(
             state,
             fits=with_occupancy(state.fits, data.source),
             design_means=self._design_means(state, data.source),
         )
+        if self.clusters:
+            facts = ClusterFacts(self.clusters.column, data.clusters, errors.on_few_clusters)
+            state = replace(state, clusters=facts)
         return (
             replace(state, separation=cause(state, self.partitions))
             if statistics.separated
             else state
         )
+
+    def _input(self, options: FitOptions) -> FitInput:
+        partitions = self.partitions
+        if self.clusters:
+            partitions = partitions.mapped(self.clusters.numbered)
+        if self.series:
+            partitions = partitions.mapped(self.series.in_order)
+        data = fit_input(self.spec, self.family, partitions, self.summary, options)
+        data = replace(data, structure=structure_of(self.spec, self.series, data, options))
+        if self.clusters:
+            check_clusters(self.clusters, self.spec, data.source, options)
+            data = replace(data, clusters=len(self.clusters.levels))
+        check_cov_type(options, data)
+        if self.spread_is_given or self.of_squares:
+            data = replace(
+                data, equal_weights=False, usual_weight=np.inf, always_clips=self.of_squares
+            )
+        return data
 
     def _design_means(self, state: FitState, source: Source) -> Floats:
         """The terms are centred, but for varying coefficients and under unequal weights."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from gamscad.options import FitOptions
 from gamscad.selection.fit_input import FitInput
 from gamscad.selection.noise import Departures, departures
 from gamscad.selection.reweighting import Fit, as_independent
+from gamscad.solvers.cluster_scores import effective_clusters, score_variance
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.scores import (
@@ -25,6 +27,7 @@ from gamscad.splines.space import SplineSpec
 
 # Of the evidence that the noise model needs, as a needless sandwich costs little.
 SANDWICH_EVIDENCE = 0.5
+FEWEST_EFFECTIVE = 2.5  # clusters behind a coefficient
 SAME_VARIANCE = 1.2  # a ratio that changes a standard error by less than a tenth
 
 
@@ -34,6 +37,7 @@ class Covariance:
     df: float  # of t intervals; infinite for normal ones
     scores: ScoreVariance | None = None  # None if the score varies as the family says
     departures: Departures = field(default_factory=Departures)
+    on_few_clusters: Sequence[int] = ()  # the parametric columns whose errors rest on one or two
     of_the_paper: bool = False  # with the bands and tests that `method="lqa"` has always had
 
 
@@ -43,6 +47,11 @@ def check_cov_type(options: FitOptions, data: FitInput) -> None:
             "cov_type='nonrobust' does not go with sampling_weights=, whose errors need a "
             "sandwich. Leave it out, or use weights= if the weights are precisions."
         )
+    if options.cov_type == "nonrobust" and data.clusters:
+        raise InputError(
+            "cov_type='nonrobust' takes the rows as independent, and clusters= says that they are "
+            "not. Leave one of them out."
+        )
 
 
 def covariance(
@@ -51,32 +60,36 @@ def covariance(
     fit, family = found.selection.fit, found.selection.fit.state.family
     exact = family.least_squares and statistics.scale_is_estimated
     df, cov_type = statistics.df_resid if exact else np.inf, options.cov_type
-    if cov_type == "auto" and options.method == "lqa":
+    if cov_type == "auto" and options.method == "lqa" and not data.clusters:
         return _of_the_paper(fit, data, statistics, df)
     # 0s and 1s have the variance that their mean says, and a scale that is given is taken on trust.
     binary = family.has_unit_scale and data.only_zeros_and_ones
     trusted = binary or not isinstance(options.scale, str | None)
     seen = Departures() if trusted else _departures(found, data)
-    if cov_type == "auto" and data.is_sampled:
-        cov_type = "HC1"
-    elif cov_type == "auto":
-        doubted = seen.uneven or seen.heavy_tails or family.is_robust or _has_another_scale(fit)
-        cov_type = "HC3" if doubted and not trusted else "nonrobust"
-    if cov_type == "nonrobust":
-        return Covariance(cov_type, df, None, seen)
-    factor = statistics.nobs / max(statistics.df_resid, 1) if cov_type == "HC1" else 1
-    correction = Correction(factor, left_out=cov_type == "HC3")
-    if not (fit.specs or family.least_squares):  # statsmodels corrects nothing in a GLM
-        correction = Correction()
-    correction = replace(correction, guarded=options.cov_type == "auto")
+    needed = bool(data.clusters or data.is_sampled or family.is_robust or found.noise)
+    doubted = not trusted and (seen.uneven or seen.heavy_tails or _has_another_scale(fit))
+    if cov_type == "nonrobust" or (cov_type == "auto" and not (needed or doubted)):
+        return Covariance("nonrobust", df, None, seen)
+    if cov_type == "auto":
+        cov_type = "HC1" if data.is_sampled and not data.clusters else "HC3"
+    correction = replace(_correction(cov_type, fit, statistics), guarded=options.cov_type == "auto")
     at, scale = FitAtRows.of(fit), fit.noise if statistics.scale_is_estimated else statistics.scale
-    scores = with_observed_information(row_scores(fit, at, correction, scale), fit, at)
-    optional = options.cov_type == "auto" and not (
-        found.noise or data.is_sampled or family.is_robust
-    )
-    if optional and _agrees_with_the_model(scores, fit, at, scale):
+    scores = with_observed_information(score_variance(fit, at, correction, scale), fit, at)
+    if data.clusters:
+        on_few = np.flatnonzero(effective_clusters(fit, at) < FEWEST_EFFECTIVE).tolist()
+        return Covariance("cluster", data.clusters - 1.0, scores, seen, on_few)
+    if options.cov_type == "auto" and not needed and _agrees_with_the_model(scores, fit, at, scale):
         return Covariance("nonrobust", df, None, seen)
     return Covariance(cov_type, df if fit.specs else np.inf, scores, seen)  # as statsmodels has it
+
+
+def _correction(cov_type: str, fit: PirlsResult, statistics: Statistics) -> Correction:
+    n, spare, clusters = statistics.nobs, max(statistics.df_resid, 1), fit.state.problem.clusters
+    if not (fit.specs or fit.state.family.least_squares or clusters):
+        return Correction()  # statsmodels corrects nothing in a GLM, under any of the names
+    if cov_type == "HC1":
+        return Correction(clusters / (clusters - 1) * (n - 1) / spare if clusters else n / spare)
+    return Correction(left_out=cov_type == "HC3")
 
 
 def _agrees_with_the_model(
@@ -125,13 +138,16 @@ def with_break_errors(found: Fit, scores: ScoreVariance | None, scale: float) ->
     if (scores is None and fit is searched) or not any(spec.breaks for spec in fit.specs):
         return fit.specs
     roots, specs = (FitAtRows.of(fit).root, FitAtRows.of(searched).root), []
-    for own, spec in zip(fit.state.problem.grams, fit.specs, strict=True):
+    for term, (own, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
         now, before = (own.space.break_sizes(spec, root[own.block]) for root in roots)
         moves = roots[0] @ now.T
         information = np.sum(moves * (fit.state.problem.cross.gram @ moves), axis=0).clip(1e-300)
         noise = scale if scores is None else scores.along(moves).diagonal() / information
         ratios = (
-            noise / searched.noise * np.sum(now**2, axis=1) / np.sum(before**2, axis=1).clip(1e-300)
+            noise
+            / searched.noise_of(term)
+            * np.sum(now**2, axis=1)
+            / np.sum(before**2, axis=1).clip(1e-300)
         )
         pairs = zip(spec.breaks, np.sqrt(ratios.clip(0)).tolist(), strict=True)
         specs.append(replace(spec, breaks=tuple(replace(b, se=b.se * ratio) for b, ratio in pairs)))

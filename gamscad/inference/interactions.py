@@ -18,7 +18,10 @@ from scipy import special
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import whitening
 from gamscad.families.base import Family
+from gamscad.inference.covariance import Covariance
+from gamscad.inference.significance import rao_scott_tail
 from gamscad.selection.linearity import combine
+from gamscad.solvers.cluster_scores import summing
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.threads import one_thread
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout, Rows
@@ -70,44 +73,51 @@ Pairs = Sequence[tuple[int, int]]
 
 
 @one_thread
-def screen(fit: PirlsResult, covariates: Sequence[Covariate], pairs: Pairs) -> Floats:
+def screen(
+    fit: PirlsResult, covariates: Sequence[Covariate], pairs: Pairs, covariance: Covariance
+) -> Floats:
     """For each pair: the greatest fall in AIC among its tests, and their joint p-value."""
     state, errors = fit.state.given_effects(fit.state.source), fit.state.errors
     rho, problem = errors.covariance.rho if errors else None, state.problem
-    grams = state.source.total(
-        partial(_grams, problem.layout, state.family, state.coefficients, rho, covariates, pairs)
+    sandwich = covariance.scores is not None and not covariance.of_the_paper
+    point = problem.layout, state.family, state.coefficients, rho
+    grams, scores = state.source.total(
+        partial(_grams, *point, problem.clusters if sandwich else None, covariates, pairs)
     )
     spare, found = problem.nobs - fit.edf.sum(), np.empty((len(pairs), 2))
-    for row, (gram, pair) in zip(found, zip(grams, pairs, strict=True), strict=True):
+    for row, gram, own, pair in zip(found, grams, scores, pairs, strict=True):
         down, across = (covariates[i].sizes for i in pair)
         start = len(gram) - 1 - down[-1] * across[-1]
         places = start + np.arange(down[-1] * across[-1]).reshape(down[-1], -1)
-        given, given_rank = _explained(gram, np.arange(start))
-        gains, tails = [0.0], []
+        given, gains, tails = _orthonormal(gram, np.arange(start)), [0.0], []
         for rows, columns in sorted(set(zip(down, across, strict=True))):
-            explained, rank = _explained(gram, np.append(np.arange(start), places[:rows, :columns]))
-            if (df := rank - given_rank) and spare - df >= 1:
-                gain = max(explained - given, 0)
-                noise = problem.noise(max(fit.rss - gain, 0), problem.nobs - spare + df)
-                exact = problem.scale is None
-                tails.append(
-                    special.fdtrc(df, spare - df, gain / noise / df)
-                    if exact
-                    else special.chdtrc(df, gain / noise)
-                )
-                gains.append(gain / noise - 2 * df)
+            added = _orthonormal(gram, np.append(np.arange(start), places[:rows, :columns]))
+            added = added @ np.linalg.svd(given.T @ gram @ added)[2][given.shape[1] :].T
+            if not (df := added.shape[1]) or spare - df < 1:
+                continue
+            gain = float(np.sum((gram[-1] @ added) ** 2))
+            noise = problem.noise(max(fit.rss - gain, 0), problem.nobs - spare + df)
+            if sandwich:
+                variance = added.T @ (own.T @ own if problem.clusters else own) @ added
+                noise = max(np.trace(variance) / df, problem.resolution)
+                tails.append(rao_scott_tail(gain, variance, min(covariance.df, spare - df)))
+            elif problem.scale is None:
+                tails.append(special.fdtrc(df, spare - df, gain / noise / df))
+            else:
+                tails.append(special.chdtrc(df, gain / noise))
+            gains.append(gain / noise - 2 * df)
         row[:] = max(gains), combine(tails)
     return found
 
 
-def _explained(gram: Floats, columns: Any) -> tuple[float, int]:
-    """Of the last column's sum of squares by these, and their rank."""
+def _orthonormal(gram: Floats, columns: Any) -> Floats:
+    """Combinations of these columns that are an orthonormal basis for them."""
     lengths = np.sqrt(gram.diagonal()[columns]).clip(1e-150)
     squares, axes = np.linalg.eigh(gram[np.ix_(columns, columns)] / np.outer(lengths, lengths))
     seen = squares > 1e-9
-    return float(np.sum((gram[-1, columns] / lengths @ axes[:, seen]) ** 2 / squares[seen])), int(
-        seen.sum()
-    )
+    basis = np.zeros((len(gram), seen.sum()))
+    basis[columns] = axes[:, seen] / np.sqrt(squares[seen]) / lengths[:, None]
+    return basis
 
 
 def _grams(
@@ -115,12 +125,17 @@ def _grams(
     family: Family,
     coefficients: Floats,
     rho: float | None,
+    clusters: int | None,
     covariates: Sequence[Covariate],
     pairs: Pairs,
     chunks: Iterable[Rows],
 ) -> Any:
-    """Of each pair's constant, own columns, products and the residuals, in an array of objects."""
-    grams = np.zeros(len(pairs), dtype=object)
+    """Of each pair's constant, own columns, products and the residuals, in an array of objects.
+
+    Its second row has each cluster's scores or, for 0 ``clusters``, their cross-product by row.
+    """
+    sums = np.zeros((2, len(pairs)), dtype=object)
+    grams, scores = sums
     for rows in chunks:
         eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
         working = family.working_rows(rows.y, eta, rows.weights)
@@ -144,6 +159,13 @@ def _grams(
             if rho is not None:
                 now, before = whitening(rho, np.asarray(rows.gaps))
                 table = now * table + before * np.roll(table, 1, axis=1)
+            if clusters:
+                scores[number] = (
+                    scores[number] + summing(rows, clusters, rows.frequencies * table[-1]) @ table.T
+                )
+            elif clusters == 0:
+                squares = rows.frequencies * rows.sampling * table[-1] ** 2
+                scores[number] = scores[number] + table * squares @ table.T
             table *= np.sqrt(rows.frequencies)
             grams[number] = grams[number] + table @ table.T
-    return grams
+    return sums

@@ -57,7 +57,7 @@ def interactions(state: FitState) -> pd.DataFrame:
         if not any((keys[i] | keys[j]) - {"period"} <= own for own in held)
         or labels[i] == labels[j]
     ]
-    gains, tails = screen(fit, covariates, pairs).T
+    gains, tails = screen(fit, covariates, pairs, state.uncertainty.covariance).T
     order = np.argsort(tails, kind="stable")
     tails[order] = np.maximum.accumulate(tails[order] * np.arange(len(pairs), 0, -1)).clip(
         max=1

@@ -15,6 +15,7 @@ from gamscad._typing import Floats
 from gamscad.correlation.ar1 import AR1
 from gamscad.errors import (
     ConvergenceWarning,
+    FewRowsWarning,
     InputError,
     OverdispersionWarning,
     listing,
@@ -38,6 +39,8 @@ from gamscad.terms.random import RandomTerm
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary
 
+FEW_CLUSTERS = 30
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -59,6 +62,27 @@ class NoiseFacts:
     is_sampled: bool
     departures: Departures
     adjusted_the_fit: bool = False  # as 0.2.0 did: the final fit was to the search's rows
+
+
+@dataclass(frozen=True)
+class ClusterFacts:
+    column: str
+    count: int
+    on_few: Sequence[int]  # the parametric columns whose errors rest on one cluster or two
+
+    def cautions(self, names: Sequence[str]) -> Iterator[str]:
+        if self.count < FEW_CLUSTERS:
+            yield (
+                f"clusters={self.column!r} has only {self.count} levels. With fewer than "
+                f"{FEW_CLUSTERS}, standard errors are rough, and may be too small. If the clusters "
+                f"differ mainly in level, write (1 | {self.column}) in the formula instead."
+            )
+        if self.on_few:
+            yield (
+                f"Only one or two levels of clusters={self.column!r} determine "
+                f"{listing(names[column] for column in self.on_few)}, so the standard errors and "
+                f"p-values there mean nothing. To test them, write (1 | {self.column}) instead."
+            )
 
 
 @dataclass(frozen=True)
@@ -98,6 +122,7 @@ class FitState:
     design_means: Floats | None = None  # of the basis over the rows; not in files from 0.1.0
     separation: str = ""  # what causes it, as a sentence
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
+    clusters: ClusterFacts | None = None
 
     @classmethod
     def of(
@@ -212,6 +237,9 @@ class FitState:
                 + (f" or family={other!r}." if other else ".")
             )
             cautions.append((message, OverdispersionWarning))
+        if self.clusters:
+            messages = self.clusters.cautions(self.spec.parametric_names)
+            cautions += [(message, FewRowsWarning) for message in messages]
         return cautions
 
     def find(self, term: Any) -> list[int] | ParametricTerm:

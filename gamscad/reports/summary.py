@@ -173,6 +173,11 @@ def _notes(state: FitState) -> list[str]:
     if series := state.errors.series:
         within = f", within each {series.by}" if series.by else ""
         notes.append(f"The errors are AR(1) in {series.time}{within}.")
+    if clusters := state.clusters:
+        notes.append(
+            f"Knots, standard errors and tests allow for any correlation within each of the "
+            f"{clusters.count} levels of {clusters.column}. AIC and BIC do not."
+        )
     if state.spec.random:
         how = "REML" if state.family.least_squares else "REML within penalised quasi-likelihood"
         notes.append(f"The variances are by {how}. The deviance is that given the random effects.")

@@ -22,6 +22,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
     return saved.raw | {
         "noise": noise.raw
         | {"uneven": uneven, "heavy_tails": clipped, "adjusted_the_fit": uneven or clipped},
+        "clusters": None,
         "covariance": {
             "type": "HC1" if noise["sampling_weights"].flag() else "nonrobust",
             "df": encode(

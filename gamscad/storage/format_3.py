@@ -14,7 +14,7 @@ from gamscad.families.registry import FAMILIES
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
-from gamscad.reports.state import FitState, NoiseFacts, Settings
+from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
 from gamscad.selection.criteria import Step
 from gamscad.selection.noise import Departures
 from gamscad.solvers.statistics import Statistics
@@ -64,6 +64,12 @@ def dump(state: FitState) -> Json:
                 "errors": errors.write_errors(state.errors),
                 "noise": _write_noise(state.noise),
                 "covariance": {"type": state.cov_type, "df": state.df},
+                "clusters": state.clusters
+                and {
+                    "column": state.clusters.column,
+                    "count": state.clusters.count,
+                    "on_few": state.clusters.on_few,
+                },
             }
         )
         | {"dispersion": state.dispersion and dump(state.dispersion)}
@@ -96,7 +102,8 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         uncertainty=_uncertainty(saved["uncertainty"], layout, spec),
         errors=errors.read_errors(saved["errors"], spec),
         noise=_noise(saved["noise"], layout),
-        cov_type=saved["covariance"]["type"].choice(COV_TYPES[1:]),
+        cov_type=saved["covariance"]["type"].choice([*COV_TYPES[1:], "cluster"]),
+        clusters=saved["clusters"].optional(lambda field: _clusters(field, len(shift))),
         df=saved["covariance"]["df"].number(1e-300, np.inf),
         dispersion=saved["dispersion"].optional(lambda field: _dispersion(field, context)),
     )
@@ -106,6 +113,11 @@ def _dispersion(saved: Field, context: Mapping[str, Any]) -> FitState:
     saved["dispersion"].require(saved["dispersion"].raw is None, "null")
     saved["family"]["link"].choice(["Log"])
     return restore(saved, context)
+
+
+def _clusters(saved: Field, columns: int) -> ClusterFacts:
+    on_few = [column.integer(0, columns - 1) for column in saved["on_few"].items(0, columns)]
+    return ClusterFacts(saved["column"].text(), saved["count"].integer(2, 2**63), on_few)
 
 
 def _write_noise(noise: NoiseFacts) -> Json:

@@ -13,7 +13,7 @@ KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
-    " noise covariance dispersion errors design_means separation zero_one_columns",
+    " noise covariance clusters dispersion errors design_means separation zero_one_columns",
     "errors": "ar1 covariances effects",
     "errors.ar1": "time by rho estimated",
     "random": "kind group levels parts",
@@ -22,6 +22,7 @@ KEYS = {
     "uncertainty.random": "conditional loadings axes sd_limits",
     "noise": "spread clipped_rows sampling_weights uneven heavy_tails adjusted_the_fit",
     "covariance": "type df",
+    "clusters": "column count on_few",
     "noise.spread": "coefficients low high",
     "transforms": "call state",
     "transforms.state": "center scale centers norms knots",
