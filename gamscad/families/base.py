@@ -71,6 +71,7 @@ class Family(ABC):
     has_unit_scale: ClassVar[bool] = False
     is_robust: ClassVar[bool] = False  # the working residuals are bounded
     is_central: ClassVar[bool] = True  # the fit is in the middle of the responses
+    most_information: ClassVar[float] = np.inf  # that a sandwich uses: observed over expected
     takes_labels: ClassVar[bool] = False  # a response of two labels, for failure and success
     rsquared_label: ClassVar[str | None] = None  # if the deviance explained has another name
     overdispersed_family: ClassVar[str | None] = None  # the one to try if this varies too little
@@ -151,6 +152,11 @@ class Family(ABC):
     @property
     def own_scale(self) -> float | None:
         """If `tuned` has estimated it."""
+        return None
+
+    @property
+    def squared_score(self) -> float | None:
+        """The mean of w r² for the working rows, if it is the same under any distribution."""
         return None
 
     def squared_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:

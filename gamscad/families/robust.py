@@ -139,6 +139,7 @@ class Quantile(Robust):
     name = peer_name = "quantile"
     own_parameter = Parameter("q", "Quantile", 0.5, 1e-9)
     rsquared_label, is_central = "Pseudo R-squared", False
+    most_information = 2.0  # tied responses have more, but the rounding blurs the fit by then
 
     def write(self) -> dict[str, Any]:
         return super().write() | {"sparsity": self.sparsity, "shift": self.shift}
@@ -174,6 +175,14 @@ class Quantile(Robust):
             self.sparsity / self.width * (1 - np.tanh((r + self.shift) / self.width / 2) ** 2) / 4
         )
 
+    def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        """Powell's (1991) kernel estimate. The rounded corner itself holds too few rows."""
+        return replace(self, width=2 * self.width).pull_slope((y - eta) * np.sqrt(weights))
+
+    @property
+    def squared_score(self) -> float:
+        return self.own_scale
+
     def likelihood_scale(self, scale: float, mean_deviance: float) -> float:
         return max(mean_deviance / (2 * self.sparsity), self.width)
 
@@ -185,14 +194,19 @@ class Quantile(Robust):
             - self.loss((y - mean) * roots) / (2 * self.sparsity) / scale
         )
 
+    def window(self, rows: float) -> tuple[float, float]:
+        """The levels between which the density is estimated (Hall and Sheather, 1988)."""
+        q, normal = self.parameter, NormalDist()
+        z = normal.inv_cdf(q)
+        reach = (1.5 * (1.96 * normal.pdf(z)) ** 2 / (2 * z**2 + 1) / rows) ** (1 / 3)
+        return max(q - reach, q / 4), min(q + reach, 1 - (1 - q) / 4)
+
     def tuned(self, rows: FittedRows) -> Self:
-        """From the spacing of the residuals' quantiles, at Hall and Sheather's (1988) bandwidth."""
+        """From the spacing of the residuals' quantiles."""
         from scipy import optimize
 
-        (r, counts), q, normal = rows.residuals, self.parameter, NormalDist()
-        z = normal.inv_cdf(q)
-        reach = (1.5 * (1.96 * normal.pdf(z)) ** 2 / (2 * z**2 + 1) / counts.sum()) ** (1 / 3)
-        low, high = max(q - reach, q / 4), min(q + reach, 1 - (1 - q) / 4)
+        (r, counts), q = rows.residuals, self.parameter
+        low, high = self.window(counts.sum())
         spacing = max(_quantile(r, counts, high) - _quantile(r, counts, low), rows.resolution)
         plain = replace(self, width=SMOOTHING * spacing, sparsity=spacing / (high - low), shift=0.0)
         r = r - _quantile(r, counts, q)

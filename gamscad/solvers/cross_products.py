@@ -67,7 +67,8 @@ class Accumulator:
 
     def add_sums(self, design: DesignRows, rows: Rows) -> None:
         for smooth, by in enumerate(rows.inputs.by):
-            own, counts = design.runs_of(smooth), rows.frequencies / np.where(by != 0, by, 1)
+            own = design.runs_of(smooth)
+            counts = rows.frequencies / np.where(by != 0, by, 1) / rows.importance
             add_transposed(design.first[own], design.values[own], counts, self.sums)
 
     def __add__(self, other: Accumulator) -> Accumulator:

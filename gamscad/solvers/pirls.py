@@ -188,6 +188,13 @@ class PirlsResult:
     def noise(self) -> float:
         return self.state.problem.noise(self.rss, float(self.edf.sum()))
 
+    def independent(self) -> PirlsResult:
+        """With any random effects held, and the rows then taken as independent."""
+        state = self.state
+        if state.errors is None:
+            return self
+        return replace(self, state=state.given_effects(state.source).at(state.coefficients))
+
     def noise_of(self, term: int) -> float:
         """What one smooth's knots have to prove themselves against."""
         return self.noise * self.state.problem.layout.spaces[term].design_effect

@@ -20,6 +20,7 @@ from gamscad.solvers.cross_products import Accumulator
 from gamscad.solvers.generalised import Generalised, IndependentRows
 from gamscad.solvers.gram import Gram
 from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.solvers.passes import Source
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
@@ -75,6 +76,10 @@ class FitAtRows:
         fixed = rows.design.sparse() @ self.root
         return fixed if self.random_root is None else fixed - rows.random @ self.random_root
 
+    def leverages(self, own: IndependentRows, rows: Rows) -> Floats:
+        """Of one of each row's repeats."""
+        return own.weights * rows.sampling * np.sum(self.loadings(own) ** 2, axis=1)
+
 
 @dataclass(frozen=True)
 class Correction:
@@ -85,6 +90,7 @@ class Correction:
     # A residual says little of a row with high leverage, and leaving that row out overstates its
     # error. If guarded, such a row gets at least the scale, and a limit on that overstatement.
     guarded: bool = False
+    own_squares: bool = False  # a row that has more than the family's `squared_score` keeps it
 
     def squares(self, squares: Floats, leverages: Floats, scale: float) -> Floats:
         if self.left_out:
@@ -156,8 +162,9 @@ def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[R
         own = at.residuals(rows)
         squares = own.weights * own.z**2
         total = replace(total, pearson=total.pearson + float(squares @ rows.frequencies))
-        leverages = own.weights * rows.sampling * np.sum(at.loadings(own) ** 2, axis=1)
-        squares = correction.squares(squares, leverages, scale)
+        if at.rho is None and at.family.squared_score is not None:
+            squares = np.maximum(squares * correction.own_squares, at.family.squared_score)
+        squares = correction.squares(squares, at.leverages(own, rows), scale)
         weights = squares * own.weights * rows.frequencies * rows.sampling
         total.squares.add(own.design, own.z, weights)
         if at.effects is not None:
@@ -191,10 +198,17 @@ def with_observed_information(
     """Correlated errors keep the expected information, as in generalised estimating equations."""
     if fit.state.family.least_squares or fit.state.errors:
         return scores
-    gap = fit.state.source.total(partial(_information_gap, at)).result().gram @ at.root
+    ratios, axes, gap = information_ratios(fit.state.source, at)
+    held = ratios.clip(LEAST_INFORMATION, at.family.most_information)
+    shares = np.divide(1 - held, 1 - ratios, out=np.ones(len(held)), where=held != ratios)
+    return WithObservedInformation(scores, axes / np.sqrt(held), (gap * shares / np.sqrt(held)).T)
+
+
+def information_ratios(source: Source, at: FitAtRows) -> tuple[Floats, Floats, Floats]:
+    """The eigenvalues of J + S over A + S, their axes in the layout, and A - J times those."""
+    gap = source.total(partial(_information_gap, at)).result().gram @ at.root
     shares, axes = np.linalg.eigh(at.root.T @ gap)
-    axes /= np.sqrt(np.maximum(1 - shares, LEAST_INFORMATION))
-    return WithObservedInformation(scores, at.root @ axes, (gap @ axes).T)
+    return 1 - shares, at.root @ axes, gap @ axes
 
 
 def _information_gap(at: FitAtRows, chunks: Iterable[Rows]) -> Accumulator:
@@ -202,6 +216,9 @@ def _information_gap(at: FitAtRows, chunks: Iterable[Rows]) -> Accumulator:
     for rows in chunks:
         own = at.residuals(rows)
         eta = own.design.times(at.coefficients) + rows.inputs.offset
+        if not at.family.is_central:  # a quantile fit passes through rows, which look like density
+            leverages = np.minimum(at.leverages(own, rows), FITTED_EXACTLY)
+            eta -= own.z * leverages / (1 - leverages)
         observed = at.family.observed_information(rows.y, eta, rows.weights)
         sums.add(own.design, own.z, (1 - observed) * own.weights * rows.frequencies)
     return sums

@@ -38,6 +38,7 @@ class Rows:
     sampling: Floats
     gaps: Floats | None = None  # in time, from the row before in the same series
     clusters: Ints | None = None
+    importance: Any = 1.0  # a factor in the frequencies that stands for no further rows
 
     def take(self, rows: Ints) -> Rows:
         """Some rows, as independent ones: without random effects, gaps or clusters."""
@@ -49,7 +50,8 @@ class Rows:
         )
         own = self.y, self.weights, self.frequencies, self.sampling
         y, weights, frequencies, sampling = (values[rows] for values in own)
-        return Rows(inputs, y, weights, frequencies, sampling)
+        importance = np.broadcast_to(self.importance, self.y.shape)[rows]
+        return Rows(inputs, y, weights, frequencies, sampling, importance=importance)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,12 @@ class SplineSpec:
     breaks: tuple[Break, ...] = ()  # free knots, of any degree and never penalised
     abruptness: float = 0.0  # its lead in score over an even ridge, if it has kinks or bursts
 
+    def with_penalty(self, factor: float) -> SplineSpec:
+        """So many times its own."""
+        if self.shrinkage is None:
+            return self
+        return replace(self, shrinkage=np.sqrt(factor) * self.shrinkage)
+
 
 ZERO = SplineSpec(-1)
 

@@ -5,12 +5,10 @@ import pytest
 from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
-import gamscad
 from gamscad.families.registry import read_family
 
 FAMILIES = [
     *"gaussian binomial poisson gamma inverse_gaussian negative_binomial tweedie student_t".split(),
-    gamscad.Quantile(0.2),
     families.Gaussian(links.Log()),
     families.Gamma(),
     families.Poisson(links.Sqrt()),
@@ -21,7 +19,7 @@ FAMILIES = [
 ]
 
 
-@pytest.mark.parametrize("given", FAMILIES, ids=lambda given: getattr(given, "q", None))
+@pytest.mark.parametrize("given", FAMILIES)
 def test_it_is_minus_the_derivative_of_the_score(given):
     family, step = read_family(given), 1e-6
     y, mean, weights = np.random.default_rng(0).uniform(0.1, 0.9, (3, 50))
