@@ -12,7 +12,7 @@ from gamscad._typing import Floats
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
 from gamscad.inference.covariance import Covariance
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
-from gamscad.selection.reweighting import Fit, independent
+from gamscad.selection.reweighting import Fit
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.statistics import Statistics
 from gamscad.solvers.threads import one_thread
@@ -102,8 +102,7 @@ class LazyUncertainty:
 
     @cached_property
     def term_covariance(self) -> Floats:
-        fit = self.found.selection.fit
-        state = (independent(fit) if fit.state.errors else fit).state
+        state = self.found.selection.fit.independent().state
         gram = state.problem.cross.gram
         blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]
         blocks += [own.block for own in state.problem.grams]

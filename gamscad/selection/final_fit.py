@@ -16,6 +16,7 @@ from gamscad.options import FitOptions
 from gamscad.selection.correlated import converge_under
 from gamscad.selection.estimator import Selection, folds_of
 from gamscad.selection.fit_input import FitInput
+from gamscad.selection.influence import without_knots_on_a_few_tail_rows
 from gamscad.selection.knots import select_knots
 from gamscad.selection.pilot import Pilot, PilotCurve, block_of
 from gamscad.selection.smoothers import Criterion
@@ -24,6 +25,7 @@ from gamscad.solvers.cluster_scores import score_variance
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.problem import WorkingProblem
+from gamscad.solvers.quantiles import at_equal_densities, at_local_density
 from gamscad.solvers.scad_problem import identifiable
 from gamscad.solvers.scores import Correction, FitAtRows, ScoreVariance
 from gamscad.solvers.tuning import tuned
@@ -36,7 +38,7 @@ def on_given_rows(
     """With the variance of the score that its smoothers were compared by."""
     fit, criterion = _refitted(searched.fit, data, tick), searched.criterion
     scores = score_variance(
-        fit, FitAtRows.of(fit), Correction(left_out=True, guarded=True), fit.noise
+        fit, FitAtRows.of(fit), Correction(left_out=True, guarded=True, own_squares=True), fit.noise
     )
     fit = _without_beaten_breaks(fit, scores, criterion)
     problem = fit.state.problem
@@ -46,22 +48,25 @@ def on_given_rows(
         for train, test in folds_of(fit.state, options)
     ]
     specs, lam, path = select_knots(pilot, folds, options, criterion.gamma)
-    fit = pirls(fit.state, identifiable(problem, specs).specs, tick, roughly=False)
+    is_quantile = not data.family.is_central
+    fit = pirls(fit.state, identifiable(problem, specs).specs, tick, roughly=is_quantile)
+    fit = at_local_density(fit, data.source, tick) if is_quantile else fit
     fit = converge_under(data.structure, fit, tick)
+    if is_quantile and options.cov_type == "nonrobust":
+        fit = at_equal_densities(fit, data.source)
     return Selection(fit, fit.specs, lam, criterion, path), scores
 
 
 def _refitted(searched: PirlsResult, data: FitInput, tick: Callable[[], object]) -> PirlsResult:
     """On the same knots. A penalty is a prior precision times the noise, so it is rescaled."""
+    if not data.family.is_central:
+        fit = at_local_density(without_knots_on_a_few_tail_rows(searched, tick), data.source, tick)
+        return converge_under(data.structure, fit, tick)
     state = replace(searched.state, source=data.source).at(searched.state.coefficients)
     fit = replace(searched, state=state)
     for _ in range(2):  # the first residuals are from the clipped fit, and overstate the noise
         fit = replace(fit, state=tuned(fit)) if state.family.is_tuned else fit
-        factor = np.sqrt(fit.noise / searched.noise)
-        specs = [
-            spec if spec.shrinkage is None else replace(spec, shrinkage=factor * spec.shrinkage)
-            for spec in searched.specs
-        ]
+        specs = [spec.with_penalty(fit.noise / searched.noise) for spec in searched.specs]
         fit = pirls(fit.state.with_dispersion(fit.noise), specs, tick)
     return converge_under(data.structure, fit, tick)
 

@@ -6,7 +6,7 @@ With u_i the rows' scores for a knot, taken at the fit without it, the generalis
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress
@@ -16,7 +16,8 @@ import numpy as np
 from gamscad._typing import Bools, Floats
 from gamscad.families.base import Family
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.pirls import PirlsResult, PirlsState
+from gamscad.solvers.passes import row_sums
+from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import TermGram
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpace, SplineSpec
@@ -26,6 +27,10 @@ HANDFUL, HANDFUL_SHARE = 4, 0.04  # rows, and at most this share of them
 
 def handful(rows: float) -> float:
     return min(HANDFUL, HANDFUL_SHARE * rows)
+
+
+def _enough(rows: float) -> float:
+    return handful(rows) * (1 + 1 / HANDFUL)
 
 
 def rows_lacking(
@@ -51,9 +56,11 @@ def rows_lacking(
         summarise = partial(
             _scores, state.problem.layout, state.family, state.origin + solution, losses
         )
-        scores, squares = state.given_effects(state.source).source.total(summarise)
-        enough = handful(state.problem.nobs) * (1 + 1 / HANDFUL)
-        lacking[tested] = enough - scores**2 / squares.clip(1e-300)
+        scores, *squares = state.given_effects(state.source).source.total(summarise)
+        # Many rows above a low quantile say little, if few were expected below it.
+        lacking[tested] = _enough(state.problem.nobs) - scores**2 / np.max(squares, axis=0).clip(
+            1e-300
+        )
     return lacking.clip(0)
 
 
@@ -74,6 +81,36 @@ def without_knots_on_few_rows(fit: PirlsResult, least_gain: float) -> list[Splin
     return specs
 
 
+def without_knots_on_a_few_tail_rows(fit: PirlsResult, tick: Callable[[], object]) -> PirlsResult:
+    """A quantile in a tail follows one row beyond it, unless many others pull on the same knots.
+
+    So knots that are close for that tail stay only if more than a handful of rows gain by them.
+    """
+    state, specs, level = fit.state, list(fit.specs), fit.state.family.parameter
+    assert level is not None
+    few = handful(state.problem.nobs) / (2 * min(level, 1 - level))
+    for term, (own, spec) in enumerate(zip(state.problem.grams, fit.specs, strict=True)):
+        if isinstance(own.space, SplineSpace) and own.space.lam != 0:
+            crowded = _crowded(own, own.space, spec, few)[: len(spec.knots)]
+            specs[term] = replace(spec, knots=spec.knots[~crowded]) if crowded.any() else spec
+    if all(new is old for new, old in zip(specs, fit.specs, strict=True)):
+        return fit
+    thinned = pirls(state, specs, tick, roughly=False)
+    change = thinned.state.coefficients - state.coefficients
+    losses = partial(_losses, state.problem.layout, state.family, change)
+    total, squares = row_sums(state.fitted(), losses, 2)
+    return fit if total > np.sqrt(_enough(state.problem.nobs) * squares) else thinned
+
+
+def _losses(
+    layout: Layout, family: Family, change: Floats, rows: Rows, eta: Floats
+) -> list[Floats]:
+    """The rise in each row's deviance, and its square."""
+    other = eta + DesignRows.of(layout, rows.inputs).times(change)
+    before, after = (family.deviance_residuals(rows.y, own, rows.weights) for own in (eta, other))
+    return [after**2 - before**2, (after**2 - before**2) ** 2]
+
+
 def _crowded(own: TermGram, space: SplineSpace, spec: SplineSpec, few: float) -> Bools:
     """The knots and breaks with so few rows between them and another, or an end."""
     knots = np.append(spec.knots, [space.position(found) for found in spec.breaks]).astype(np.intp)
@@ -87,7 +124,7 @@ def _crowded(own: TermGram, space: SplineSpace, spec: SplineSpec, few: float) ->
 def _scores(
     layout: Layout, family: Family, coefficients: Floats, losses: Floats, chunks: Iterable[Rows]
 ) -> Floats:
-    sums = np.zeros((2, losses.shape[1]))
+    sums = np.zeros((3, losses.shape[1]))
     for rows in chunks:
         design = DesignRows.of(layout, rows.inputs)
         eta = design.times(coefficients) + rows.inputs.offset
@@ -95,5 +132,6 @@ def _scores(
             change = design.times(loss)
             if working := family.working_rows(rows.y, eta - change, rows.weights):
                 scores = change * working.weights * working.residuals
-                total += rows.frequencies @ scores, rows.frequencies @ scores**2
+                expected = (family.squared_score or 0) * working.weights * change**2
+                total += np.array([scores, scores**2, expected]) @ rows.frequencies
     return sums

@@ -44,7 +44,7 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
         data = sampling.at_effective_size(data, start(straight, options))
     steps = _with_robust_loss if data.family.is_robust else _with_noise
     best, noise = steps(data, options, tick)
-    if noise is None:
+    if noise is None and (data.family.is_central or options.method == "lqa"):
         return Fit(best, best.fit)
     final, scores = on_given_rows(best, data, options, tick)
     spaces = dict(enumerate(final.fit.state.problem.layout.spaces))  # some may have lost breaks
@@ -82,12 +82,6 @@ def _with_noise(
     return best, noise
 
 
-def independent(fit: PirlsResult) -> PirlsResult:
-    """With any random effects held, and the rows then taken as independent."""
-    state = fit.state
-    return replace(fit, state=state.given_effects(state.source).at(state.coefficients))
-
-
 def as_independent(fit: PirlsResult, data: FitInput) -> tuple[PirlsResult, FitInput, float]:
     """The fit and its rows given any random effects, and the factor on the evidence for noise."""
     if (errors := fit.state.errors) is None:
@@ -95,7 +89,7 @@ def as_independent(fit: PirlsResult, data: FitInput) -> tuple[PirlsResult, FitIn
     # Correlated residuals have correlated squares, which look like uneven noise.
     squared = (errors.covariance.rho or 0) ** 2
     given = replace(data, source=fit.state.given_effects(data.source).source)
-    return independent(fit), given, (1 + squared) / (1 - squared)
+    return fit.independent(), given, (1 + squared) / (1 - squared)
 
 
 def _fit_noise(best: Selection, data: FitInput, tick: Callable[[], object]) -> Noise | None:
