@@ -165,7 +165,7 @@ class Family(ABC):
 
     def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
         """Whether these rows could vary more than a scale of 1 says."""
-        return self.has_unit_scale
+        return self.has_unit_scale and not only_zeros_and_ones
 
     # The loss.
 

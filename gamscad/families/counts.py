@@ -22,9 +22,6 @@ class Binomial(Family):
     def allows_mean(self, mean: Floats) -> Bools:
         return (mean > 0) & (mean < 1)
 
-    def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
-        return not only_zeros_and_ones
-
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
         peer = self.to_public()
         peer.n = weights  # statsmodels keeps the trials on the instance

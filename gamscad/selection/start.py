@@ -68,7 +68,9 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
     # Counts may vary more than their family says, and knots must not be spent on that.
     known, least = None if isinstance(options.scale, str) else options.scale, 0.0
     if options.scale is None and family.has_unit_scale:
-        overdispersed = family.can_be_overdispersed(data.only_zeros_and_ones)
+        # The paper's method keeps its numbers, and with them an estimated scale for Poisson rows.
+        binary = data.only_zeros_and_ones and (options.method != "lqa" or family.takes_labels)
+        overdispersed = family.can_be_overdispersed(binary)
         known, least = (None, 1.0) if overdispersed else (1.0, 0.0)
     problem = WorkingProblem(
         linearised.cross,

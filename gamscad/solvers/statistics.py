@@ -20,6 +20,8 @@ from gamscad.solvers.pirls import (
 )
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
+OVERDISPERSED = 1.2  # the ratio of variances at which standard errors are a tenth too small
+
 
 @dataclass(frozen=True)
 class Statistics:
@@ -79,6 +81,10 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
         split = misclassified == 0 or _held_by_size_prior(state)
         separated = still_running or (len(family.edges) == 2 and split)
     overdispersed = problem.least_scale > 0 and is_overdispersed(pearson, spare)
+    if overdispersed:
+        # An event where the mean is tiny has a huge Pearson residual, but an ordinary score.
+        scores, information = row_sums(rows, partial(_squared_scores, family), 2)
+        overdispersed = scores * n / spare > OVERDISPERSED * information
     return Statistics(
         n,
         edf,
@@ -95,8 +101,8 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
 
 
 def is_overdispersed(pearson: float, spare: float) -> bool:
-    """Beyond chance, and by enough to make standard errors a tenth too small."""
-    return bool(pearson / spare > max(1.2, 1 + 4 * np.sqrt(2 / spare)))
+    """Beyond chance, and by enough to matter."""
+    return bool(pearson / spare > max(OVERDISPERSED, 1 + 4 * np.sqrt(2 / spare)))
 
 
 def loses_light_rows(fit: PirlsResult, light: float, statistics: Statistics) -> bool:
@@ -119,6 +125,13 @@ def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
         rows.y,
         rows.y**2,
     ]
+
+
+def _squared_scores(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
+    """And their means under the family."""
+    working = family.working_rows(rows.y, eta, rows.weights)
+    assert working is not None
+    return [(working.weights * working.residuals) ** 2, working.weights]
 
 
 def _held_by_size_prior(state: PirlsState) -> bool:

@@ -107,3 +107,30 @@ def test_one_huge_bill_among_many_zeros_makes_no_break(seed, copies):
     assert 80 < there["mean"] < 400
     assert there["mean_ci_upper"] < 20 * there["mean_ci_lower"]
     assert (np.abs(result.knots["knot"] - age[1650]) < 1).sum() <= 1
+
+
+def split_follow_up(seed=0):
+    """Survival times cut into 20 intervals. A death soon after a cut has a tiny exposure."""
+    rng = np.random.default_rng(seed)
+    age = rng.uniform(30, 70, 400)
+    time, start = rng.exponential(25 * np.exp(-(age - 50) / 30)), np.arange(20.0)
+    time[:3] = np.floor(time[:3]) % 20 + 1e-3
+    frame = pd.DataFrame({"age": np.repeat(age, 20), "left": (time[:, None] - start).ravel()})
+    frame = frame[frame["left"] > 0]
+    return frame.assign(exposure=frame["left"].clip(upper=1), died=(frame["left"] <= 1) * 1)
+
+
+@pytest.mark.filterwarnings("error::gamscad.OverdispersionWarning")
+@pytest.mark.parametrize("method", ["adaptive", "lqa"])
+@pytest.mark.parametrize("a_double", [False, True])
+def test_rare_events_with_small_exposures_are_not_overdispersed(method, a_double):
+    frame, offset = split_follow_up(), " + offset(np.log(exposure))"
+    frame.iloc[50, -1] += 2 * a_double
+    result = fit("died ~ s(age, k=10)" + offset, frame, "poisson", method=method)
+    theirs = smf.glm(
+        "died ~ age", frame, family=families.Poisson(), exposure=frame["exposure"]
+    ).fit()
+    assert theirs.pearson_chi2 > 4 * theirs.df_resid
+    assert result.smooths["pvalue"].item() < 1e-4
+    slope = result.contrast({"age": 60, "exposure": 1}, {"age": 40, "exposure": 1}) / 20
+    assert slope["se"].item() == pytest.approx(theirs.bse["age"], rel=0.6)
