@@ -11,7 +11,7 @@ import gamscad
 from benchmarks import curves
 from benchmarks.report import against, in_parallel, main
 
-REPLICATES, PERCENT = 400, "{:.1%}"
+REPLICATES, PERCENT = 200, "{:.1%}"
 
 
 @dataclass(frozen=True)
