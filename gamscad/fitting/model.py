@@ -76,7 +76,8 @@ class Model:
         statistics = measure(fit, data.source, options.scale)
         if found.selection.fit.state.errors:
             statistics = with_correlation(statistics, found.selection.fit, fit, data.source)
-        if least < light and loses_light_rows(fit, light, statistics):
+        outliers = found.noise.clipped_rows if found.noise else 0
+        if least < light and loses_light_rows(fit, light, statistics, outliers):
             raise DataError(unequal)
         series = self.series.given if self.series else None
         errors = covariance(found, data, statistics, options)

@@ -42,11 +42,7 @@ class Noise:
 
 
 def fit_noise(
-    fit: PirlsResult,
-    data: FitInput,
-    price: float,
-    evidence: float,
-    tick: Callable[[], object],
+    fit: PirlsResult, data: FitInput, price: float, evidence: float, tick: Callable[[], object]
 ) -> Noise | None:
     """None if the noise is even and has no outliers. ``evidence`` raises the tests' thresholds."""
     estimator = _Estimator(fit, data, tick, evidence)
@@ -62,10 +58,10 @@ def fit_noise(
         return noise
     # The first fit stands if it explains more than a handful of rows, beyond its knots' price.
     needed = handful(data.nobs) + price * (fit.edf.sum() - plain.edf) / LEAST_CLIP**2
-    if (
-        rows_explained(data.source, plain.model, (noise.model if noise else fit.state).coefficients)
-        <= needed
-    ):
+    model = noise.model if noise else estimator.even(fit)
+    if may_hide and plain.clipped_rows:  # the first fit's scale is then far too small
+        model = replace(model, scale=plain.model.scale)
+    if rows_explained(data.source, model, plain.model.coefficients) <= needed:
         return plain
     # Such a curve has detail that the rows barely resolve, and what it misses is not noise.
     return noise and replace(estimator, evidence=EVIDENCE_BESIDE_DETAIL * evidence).run(fit)

@@ -117,7 +117,11 @@ def _beyond(sizes: Floats, counts: Floats) -> Floats:
 
 
 def rows_explained(source: Source, noise: NoiseModel, coefficients: Floats) -> float:
-    """How many of this model's outliers another fit explains, each by its share of the deviance."""
+    """The fall in deviance from another fit to this one, with no row counting for more than one.
+
+    Only the rows count where the fits are a standard deviation apart. Under skewed noise, the many
+    small differences elsewhere would add up to more than a handful.
+    """
     other = replace(noise, coefficients=coefficients)
     return float(source.total(partial(_explained, noise, other))[0])
 
@@ -125,7 +129,8 @@ def rows_explained(source: Source, noise: NoiseModel, coefficients: Floats) -> f
 def _explained(noise: NoiseModel, other: NoiseModel, chunks: Iterable[Rows]) -> Floats:
     total = np.zeros(1)
     for rows in chunks:
-        before, after = (Standardised(model, rows).deviances ** 2 for model in (noise, other))
-        far = np.maximum(before, after) > LEAST_CLIP**2
-        total += (before - after)[far] / np.maximum(before, after)[far] @ rows.frequencies[far]
+        old, new = Standardised(other, rows), Standardised(noise, rows)
+        before, after = old.deviances**2, new.deviances**2
+        shares = (before - after) / np.maximum(before, after).clip(LEAST_CLIP**2)
+        total += shares * (np.abs(new.mean - old.mean) > old.sd) @ rows.frequencies
     return total
