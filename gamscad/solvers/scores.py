@@ -22,6 +22,8 @@ from gamscad.solvers.gram import Gram
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.passes import Source
 from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.threads import MANY_ROWS
+from gamscad.solvers.variances import Variances
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 FITTED_EXACTLY = 1 - 1e-8  # the leverage of a row whose residual is rounding error
@@ -78,7 +80,11 @@ class FitAtRows:
 
     def leverages(self, own: IndependentRows, rows: Rows) -> Floats:
         """Of one of each row's repeats."""
-        return own.weights * rows.sampling * np.sum(self.loadings(own) ** 2, axis=1)
+        if self.rho is None and self.effects is None and len(own.z) > MANY_ROWS:
+            variances = Variances(self.layout, self.root)(own.design)  # quicker on many rows
+        else:
+            variances = np.sum(self.loadings(own) ** 2, axis=1)
+        return own.weights * rows.sampling * variances
 
 
 @dataclass(frozen=True)

@@ -171,3 +171,11 @@ def test_dask_and_saving_change_nothing(family, tmp_path):
 def test_what_cannot_be_had_is_refused_by_name(options, message):
     with pytest.raises(gamscad.InputError, match=message):
         fit(FORMULA, uneven(), **options)
+
+
+def test_many_rows_have_the_same_leverages():
+    frame = uneven(25_000)
+    frame.loc[0, "x"] = 40
+    assert_same_inference(
+        fit(FORMULA, frame, cov_type="HC3"), smf.ols(FORMULA, frame).fit(cov_type="HC3"), 1e-7
+    )
