@@ -35,6 +35,7 @@ KNOT_DRAWS = 500
 TALL = 2000  # basis functions, as only a very large k= gives
 NEARBY = 0.025  # of a covariate's range
 FLEXIBLE_EDF = 8.0  # beyond the line, as in mgcv's default basis
+PROPOSED_SHARE = 1 / 3  # that the search's curve keeps, as it may show bends that outliers hide
 FARTHEST_MOVE = 25.0  # the sum of squares of the change in a curve, in noise variances
 NEGLIGIBLE = 0.005  # a share of a mixture, or of a degree of freedom
 
@@ -129,7 +130,9 @@ class _ForBands(TakeuchiComparison):
     @property
     def weights(self) -> Floats:
         weights = np.exp((self.scores.min() - self.scores) / 2)
-        return weights / weights.sum()
+        proposed = np.array([smoother.kind == "proposed" for smoother in self.smoothers])
+        share = PROPOSED_SHARE * proposed.any()
+        return (1 - share) * weights / weights.sum() + share * proposed
 
     def _ridges(self) -> Iterator[tuple[Floats, Floats]]:
         yield from super()._ridges()
