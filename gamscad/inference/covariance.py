@@ -32,7 +32,7 @@ SAME_VARIANCE = 1.2  # a ratio that changes a standard error by less than a tent
 
 
 @dataclass(frozen=True)
-class Covariance:
+class ChosenCovariance:
     cov_type: str
     df: float  # of t intervals; infinite for normal ones
     scores: ScoreVariance | None = None  # None if the score varies as the family says
@@ -56,7 +56,7 @@ def check_cov_type(options: FitOptions, data: FitInput) -> None:
 
 def covariance(
     found: Fit, data: FitInput, statistics: Statistics, options: FitOptions
-) -> Covariance:
+) -> ChosenCovariance:
     fit, family = found.selection.fit, found.selection.fit.state.family
     exact = family.least_squares and statistics.scale_is_estimated
     df, cov_type = statistics.df_resid if exact else np.inf, options.cov_type
@@ -69,7 +69,7 @@ def covariance(
     needed = bool(data.clusters or data.is_sampled or family.is_robust or found.noise)
     doubted = not trusted and (seen.uneven or seen.heavy_tails or _has_another_scale(fit))
     if cov_type == "nonrobust" or (cov_type == "auto" and not (needed or doubted)):
-        return Covariance("nonrobust", df, None, seen)
+        return ChosenCovariance("nonrobust", df, None, seen)
     if cov_type == "auto":
         cov_type = "HC1" if data.is_sampled and not data.clusters else "HC3"
     correction = replace(_correction(cov_type, fit, statistics), guarded=options.cov_type == "auto")
@@ -77,10 +77,12 @@ def covariance(
     scores = with_observed_information(score_variance(fit, at, correction, scale), fit, at)
     if data.clusters:
         on_few = np.flatnonzero(effective_clusters(fit, at) < FEWEST_EFFECTIVE).tolist()
-        return Covariance("cluster", data.clusters - 1.0, scores, seen, on_few)
+        return ChosenCovariance("cluster", data.clusters - 1.0, scores, seen, on_few)
     if options.cov_type == "auto" and not needed and _agrees_with_the_model(scores, fit, at, scale):
-        return Covariance("nonrobust", df, None, seen)
-    return Covariance(cov_type, df if fit.specs else np.inf, scores, seen)  # as statsmodels has it
+        return ChosenCovariance("nonrobust", df, None, seen)
+    return ChosenCovariance(
+        cov_type, df if fit.specs else np.inf, scores, seen
+    )  # as statsmodels has it
 
 
 def _correction(cov_type: str, fit: PirlsResult, statistics: Statistics) -> Correction:
@@ -120,16 +122,16 @@ def _has_another_scale(fit: PirlsResult) -> bool:
 
 def _of_the_paper(
     fit: PirlsResult, data: FitInput, statistics: Statistics, df: float
-) -> Covariance:
+) -> ChosenCovariance:
     """``method="lqa"`` keeps its numbers, and so has a sandwich only for sampling weights."""
     if not data.is_sampled:
-        return Covariance("nonrobust", df)
+        return ChosenCovariance("nonrobust", df)
     n = fit.state.problem.nobs
     factor = n / max(n - fit.edf.sum(), 1)
     if not (fit.state.family.is_robust and statistics.scale_is_estimated):
         factor *= statistics.scale / fit.noise
     scores = row_scores(fit, FitAtRows.of(fit), Correction(factor), 0.0)
-    return Covariance("HC1", df, scores, of_the_paper=True)
+    return ChosenCovariance("HC1", df, scores, of_the_paper=True)
 
 
 def with_break_errors(found: Fit, scores: ScoreVariance | None, scale: float) -> list[SplineSpec]:

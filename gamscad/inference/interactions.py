@@ -18,7 +18,7 @@ from scipy import special
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import whitening
 from gamscad.families.base import Family
-from gamscad.inference.covariance import Covariance
+from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.significance import rao_scott_tail
 from gamscad.selection.linearity import combine
 from gamscad.solvers.cluster_scores import summing
@@ -74,7 +74,7 @@ Pairs = Sequence[tuple[int, int]]
 
 @one_thread
 def screen(
-    fit: PirlsResult, covariates: Sequence[Covariate], pairs: Pairs, covariance: Covariance
+    fit: PirlsResult, covariates: Sequence[Covariate], pairs: Pairs, covariance: ChosenCovariance
 ) -> Floats:
     """For each pair: the greatest fall in AIC among its tests, and their joint p-value."""
     state, errors = fit.state.given_effects(fit.state.source), fit.state.errors

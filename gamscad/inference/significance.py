@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from gamscad._typing import Floats
-from gamscad.inference.covariance import Covariance
+from gamscad.inference.covariance import ChosenCovariance
 from gamscad.selection import linearity
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
@@ -43,7 +43,11 @@ def generous_equations(fit: PirlsResult) -> NormalEquations:
 
 
 def p_values(
-    equations: NormalEquations, term: int, scale: float, is_known: bool, covariance: Covariance
+    equations: NormalEquations,
+    term: int,
+    scale: float,
+    is_known: bool,
+    covariance: ChosenCovariance,
 ) -> tuple[float, float]:
     partial, other_df = equations.partial_problem(term), int(np.sum(equations.owner != term))
     problem, scores = equations.problem, covariance.scores

@@ -10,7 +10,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
-from gamscad.inference.covariance import Covariance
+from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.selection.reweighting import Fit
 from gamscad.solvers.normal_equations import NormalEquations
@@ -35,7 +35,7 @@ class LazyUncertainty:
 
     found: Fit
     statistics: Statistics
-    covariance: Covariance
+    covariance: ChosenCovariance
     parametric_terms: Sequence[slice]
     seed: int
 

@@ -22,7 +22,7 @@ from gamscad.errors import (
     suggestion,
 )
 from gamscad.families.base import Family
-from gamscad.inference.covariance import Covariance, with_break_errors
+from gamscad.inference.covariance import ChosenCovariance, with_break_errors
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step
@@ -134,7 +134,7 @@ class FitState:
         statistics: Statistics,
         summary: DataSummary,
         series: AR1 | None,
-        covariance: Covariance,
+        covariance: ChosenCovariance,
     ) -> FitState:
         found, noise = whole.selection, whole.noise
         fit, layout, seed = found.fit, found.fit.state.problem.layout, int(options.random_state)

@@ -31,7 +31,7 @@ from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpec
 
 MOST_ROUNDS = 12
-SETTLED = 0.05  # the greatest relative change in the information
+TOLERANCE = 0.05  # on the relative change in the information
 LONGEST_STEP = 10.0  # the factor by which the information may fall in one round or Newton step
 SPARSITY_RANGE = (1e-4, 1e2)  # times that of normal noise of the same size; ties have none
 
@@ -87,7 +87,7 @@ def at_local_density(fit: PirlsResult, source: Source, tick: Callable[[], object
         fit = replace(fit, state=state.at(state.coefficients))
         fit = _minimise(fit.state, [spec.with_penalty(fit.noise / noise) for spec in specs], tick)
         old, new = (own.problem.cross.gram.diagonal for own in (before, fit.state))
-        if before.family is family and np.all(np.abs(new - old) <= SETTLED * new):
+        if before.family is family and np.all(np.abs(new - old) <= TOLERANCE * new):
             break
         independent = fit.independent()
         ratios, axes, _ = information_ratios(fit.state.source, FitAtRows.of(independent))

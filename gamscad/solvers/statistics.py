@@ -119,7 +119,7 @@ def loses_light_rows(
 
 def _of_light_rows(family: Family, light: float, rows: Rows, eta: Floats) -> list[Floats]:
     is_light = rows.weights * rows.frequencies < light
-    return [_of_each_row(family, rows, eta)[1] * is_light, 1.0 * ~is_light]
+    return [_of_each_row(family, rows, eta)[1] * is_light, (~is_light).astype(float)]
 
 
 def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
