@@ -26,9 +26,11 @@ def first_design_effects(state: PirlsState, tick: Callable[[], object]) -> list[
     """From a fit with too few knots to follow single clusters, whose scores would then vanish."""
     problem = state.problem
     knots = min(problem.clusters // CLUSTERS_A_KNOT - 1, MOST_KNOTS)
-    room = problem.nobs / 2 / len(problem.grams) > knots + 2
+    room = knots >= 0 and problem.nobs / 2 / len(problem.grams) > knots + 2
     specs = [
-        space.sketch(knots) if knots >= 0 and room and not space.is_departure else space.straight
+        space.sketch(knots)
+        if room and space.candidate_count and not space.is_departure
+        else space.straight
         for space in problem.layout.spaces
     ]
     return design_effects(pirls(state, identifiable(problem, specs).specs, tick))

@@ -182,3 +182,20 @@ def test_a_coefficient_of_one_cluster_is_warned_of_and_spoils_no_other():
 def test_what_cannot_be_had_is_refused_by_name(formula, options, message):
     with pytest.raises(gamscad.InputError, match=message):
         fit(formula, firms().assign(one=1), **options)
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "te(x, z, k=3)",
+        "s(x) + s(x, by=C(treated))",
+        "s(x) + s(z, constraint='increasing')",
+        "s(x) + s(z, n_knots=1)",
+    ],
+)
+def test_every_kind_of_smooth_takes_clusters(right):
+    frame = firms(curve=np.zeros_like if "z" not in right else lambda z: z)
+    result = fit(f"y ~ {right}", frame, clusters="firm")
+    band = result.get_prediction().conf_int()
+    assert frame["truth"].between(band[0], band[1]).mean() > 0.75
+    assert rms(result.fittedvalues - frame["truth"]) < 0.3
