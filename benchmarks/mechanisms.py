@@ -21,7 +21,7 @@ MECHANISMS = {
     "flatter weights for complex curves": {"selection.smoothers.TEMPERATURE_PER_EDF": 0},
     "the noise model": {"selection.reweighting.MOST_NOISE_MODELS": 0},
     "uneven noise": {"selection.noise.VARIANCE_STEPS": 0},
-    "the second look at crowded knots": {"selection.influence.HANDFUL_SHARE": -1},
+    "the test of knots on few rows": {"selection.influence.HANDFUL_SHARE": -1},
     "the charge for swings between rows": {"splines.space.WIDE_CELL": 1e9},
     "the test of a line": {"selection.pilot.NOT_LINEAR": 0},
     "the line's lead": {"selection.smoothers.LINE_LEAD": 0},

@@ -78,7 +78,7 @@ LOSSES = {
         curves.line,
         lambda rng, n: normal(rng, n) * np.linspace(0.1, 2, n) ** 2,
     ),
-    "the second look at crowded knots": partial(
+    "the test of knots on few rows": partial(
         error_between_rows,
         lambda _: np.linspace(0, 1, 200),
         curves.sine,

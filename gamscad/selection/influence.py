@@ -13,16 +13,18 @@ from itertools import compress
 
 import numpy as np
 
-from gamscad._typing import Bools, Floats
+from gamscad._typing import Bools, Floats, Ints
 from gamscad.families.base import Family
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.passes import row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import TermGram
+from gamscad.solvers.scad_problem import identifiable
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpace, SplineSpec
 
 HANDFUL, HANDFUL_SHARE = 4, 0.04  # rows, and at most this share of them
+SPARE_KNOTS = 10
 
 
 def handful(rows: float) -> float:
@@ -79,6 +81,23 @@ def without_knots_on_few_rows(fit: PirlsResult, least_gain: float) -> list[Splin
             breaks = tuple(compress(spec.breaks, kept[len(spec.knots) :]))
             specs[term] = replace(spec, knots=spec.knots[kept[: len(spec.knots)]], breaks=breaks)
     return specs
+
+
+def with_spare_knots(fit: PirlsResult, thinned: list[SplineSpec]) -> list[SplineSpec]:
+    """The knots that were dropped may have carried a gentle curve too. These take that over."""
+    problem, specs = fit.state.problem, list(thinned)
+    for term, (own, spec) in enumerate(zip(problem.grams, thinned, strict=True)):
+        if spec is not fit.specs[term] and isinstance(own.space, SplineSpace):
+            spare = _at_quantiles(own, own.space, min(SPARE_KNOTS, int(problem.nobs) // 10))
+            specs[term] = replace(spec, knots=np.union1d(spec.knots, spare))
+    return identifiable(problem, specs).specs
+
+
+def _at_quantiles(own: TermGram, space: SplineSpace, count: int) -> Ints:
+    below = np.append(0, np.cumsum(own.row_counts))
+    wanted = below[-1] * np.arange(1, count + 1) / (count + 1)
+    apart = np.abs(below[space.sites + (not space.grid.periodic)] - wanted[:, None])
+    return space.sites[apart.argmin(axis=1)] if len(space.sites) else space.sites
 
 
 def without_knots_on_a_few_tail_rows(fit: PirlsResult, tick: Callable[[], object]) -> PirlsResult:

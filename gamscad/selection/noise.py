@@ -15,7 +15,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.selection.fit_input import FitInput
-from gamscad.selection.influence import handful, without_knots_on_few_rows
+from gamscad.selection.influence import handful, with_spare_knots, without_knots_on_few_rows
 from gamscad.selection.log_variance import EVIDENCE, prior_roots, select_terms
 from gamscad.selection.smoothers import KNOT_DF
 from gamscad.solvers.gram import Gram
@@ -53,16 +53,25 @@ def fit_noise(
     may_hide = not fit.state.family.least_squares and data.nobs < FEW_FOR_A_LINK
     if same_knots and not may_hide:
         return noise
-    refit = pirls(estimator.without_far_rows() if may_hide else fit.state, thinned, tick)
+    state = estimator.without_far_rows() if may_hide else fit.state
+
+    def is_needless(plain: Noise) -> bool:
+        """Whether the first fit explains at most a handful of rows, beyond its knots' price."""
+        model = noise.model if noise else estimator.even(fit)
+        if may_hide and plain.clipped_rows:  # the first fit's scale is then far too small
+            model = replace(model, scale=plain.model.scale)
+        needed = handful(data.nobs) + price * max(fit.edf.sum() - plain.edf, 0) / LEAST_CLIP**2
+        return rows_explained(data.source, model, plain.model.coefficients) <= needed
+
+    refit = pirls(state, thinned, tick)
     if (same_knots and not estimator.has_outliers(refit)) or not (plain := estimator.run(refit)):
         return noise
-    # The first fit stands if it explains more than a handful of rows, beyond its knots' price.
-    needed = handful(data.nobs) + price * (fit.edf.sum() - plain.edf) / LEAST_CLIP**2
-    model = noise.model if noise else estimator.even(fit)
-    if may_hide and plain.clipped_rows:  # the first fit's scale is then far too small
-        model = replace(model, scale=plain.model.scale)
-    if rows_explained(data.source, model, plain.model.coefficients) <= needed:
+    if is_needless(plain):
         return plain
+    if not same_knots:
+        plain = estimator.run(pirls(state, with_spare_knots(fit, thinned), tick))
+        if plain and plain.clipped_rows and is_needless(plain):
+            return plain
     # Such a curve has detail that the rows barely resolve, and what it misses is not noise.
     return noise and replace(estimator, evidence=EVIDENCE_BESIDE_DETAIL * evidence).run(fit)
 

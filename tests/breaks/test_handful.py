@@ -30,3 +30,12 @@ def test_three_rare_events_together_are_no_break():
         fit("y ~ s(x, degree=0)", {"x": X, "y": y}, "binomial").breakpoints("x")["probability"]
         > 0.95
     ).any()
+
+
+@pytest.mark.parametrize(("rows", "size"), [(1, 20), (2, 5), (2, 20)])
+@pytest.mark.parametrize("place", [22, 50])
+def test_knots_that_carry_the_curve_too_do_not_save_a_spike(rows, size, place):
+    x = np.linspace(0, 1, 100)
+    y = np.random.default_rng(place).normal(np.sin(4 * np.pi * x), 0.2)
+    y[place : place + rows] += size
+    assert fit("y ~ s(x)", {"x": x, "y": y}).resid[place : place + rows].min() > size / 2
