@@ -45,13 +45,19 @@ MODELS = {
     "ar1": ("gaussian", SMALL, {"correlation": gamscad.AR1("exposure")}),
     "random": ("gaussian", "y ~ s(x, k=12) + s(z, k=12) + w + (1 | g)", {}),
     "increasing": ("gaussian", "y ~ s(x, k=12) + s(w, k=12, constraint='increasing')", {}),
+    "clusters": ("gaussian", SMALL, {"clusters": "firm"}),
+    "random counts": ("poisson", "y ~ s(x, k=12) + w + (1 | firm)", {"family": "poisson"}),
+    "jump under a link": ("binomial", "I(y * (x < 0.6)) ~ s(x) + w", {"family": "quasipoisson"}),
+    "surface": ("gaussian", "y ~ s(w, k=6) + te(x, z, k=4)", {}),
 }
+CASES = [(name, "adaptive") for name in MODELS] + [(n, "lqa") for n in MODELS if n != "surface"]
 
 
 def numbers(name, method):
     source, formula, options = MODELS[name]
     frame = with_response(source)
     frame["when"] = pd.Timestamp("2020") + pd.to_timedelta((900 * frame["z"]).round(), "D")
+    frame["firm"] = frame.index % 40
     rows = frame[:6].assign(x=[-0.2, 0.1, 0.4, 0.6, 0.9, 1.3])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of extrapolation and overdispersion
@@ -79,7 +85,8 @@ def write(method):
         name: {
             key: [float(f"{v:.9g}") for v in found] for key, found in numbers(name, method).items()
         }
-        for name in MODELS
+        for name, used in CASES
+        if used == method
     }
     lines = [f"{json.dumps(name)}: {json.dumps(found)}" for name, found in rounded.items()]
     (HERE / f"{method}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -3,14 +3,13 @@ import json
 import numpy as np
 import pytest
 
-from tests.golden.make_masters import HERE, MODELS, numbers
+from tests.golden.make_masters import CASES, HERE, numbers
 
 # A simulated critical value depends on the signs of singular vectors, which LAPACK is free to pick.
 TOLERANCES = {"simultaneous": 0.02}
 
 
-@pytest.mark.parametrize("method", ["lqa", "adaptive"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("name", "method"), CASES)
 def test_the_numbers_are_those_of_the_master(name, method):
     master = json.loads((HERE / f"{method}.json").read_text())[name]
     for key, found in numbers(name, method).items():
