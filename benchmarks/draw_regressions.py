@@ -27,7 +27,9 @@ def is_factor(column):
 
 def regression(table, rng):
     """None if the table cannot give one."""
-    usable = [c for c in table if c != "rownames" and " " not in c and table[c].notna().mean() > 0.9]
+    usable = [
+        c for c in table if c != "rownames" and " " not in c and table[c].notna().mean() > 0.9
+    ]
     table = table[usable].dropna()
     numbers = rng.permutation([c for c in table if is_measurement(table[c])]).tolist()
     factors = rng.permutation([c for c in table if is_factor(table[c])]).tolist()

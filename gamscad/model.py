@@ -23,11 +23,11 @@ from gamscad.errors import (
     warn,
 )
 from gamscad.families.registry import read_family
-from gamscad.fitting.correlation import check_combination, warn_of_serial_correlation
-from gamscad.fitting.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
-from gamscad.fitting.model import Model
-from gamscad.fitting.trials import with_trials
 from gamscad.formula.expressions import Scope, resolve_names
+from gamscad.modelling.correlation import check_combination, warn_of_serial_correlation
+from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
+from gamscad.modelling.model import Model
+from gamscad.modelling.trials import with_trials
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
 from gamscad.reports.estimate import Estimate

@@ -16,9 +16,9 @@ from gamscad.data.sample import Sample
 from gamscad.errors import FormulaError, InputError
 from gamscad.families.base import Family
 from gamscad.families.continuous import Gamma
-from gamscad.fitting.model import Model
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
+from gamscad.modelling.model import Model
 from gamscad.options import FitOptions
 from gamscad.reports.scales import Scales, SquaredResiduals
 from gamscad.reports.state import FitState

@@ -14,13 +14,13 @@ from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
-from gamscad.fitting.clusters import check_clusters
-from gamscad.fitting.correlation import structure_of, with_correlation
-from gamscad.fitting.occupancy import with_occupancy
-from gamscad.fitting.separation import cause
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
+from gamscad.modelling.clusters import check_clusters
+from gamscad.modelling.correlation import structure_of, with_correlation
+from gamscad.modelling.occupancy import with_occupancy
+from gamscad.modelling.separation import cause
 from gamscad.options import FitOptions
 from gamscad.reports.state import ClusterFacts, FitState
 from gamscad.selection.fit_input import FitInput, fit_input
