@@ -12,7 +12,7 @@ import gamscad
 from benchmarks.cases import CASES
 from benchmarks.report import DOCS, against, in_parallel, main
 from gamscad.fitting import criteria
-from gamscad.solvers.threads import one_thread
+from gamscad.rows.threads import one_thread
 
 COUNTS = (30, 60, 90, 120, 150)
 GAMMAS = (1.0, 1.2, 1.5, 2.0, 2.5, 3.0, 3.5, 7.0, "log(n)/2", "log(n)", "log(k)/2", "log(k)")

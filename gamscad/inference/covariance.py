@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gamscad.errors import InputError
+from gamscad.inference.statistics import Statistics, is_overdispersed
 from gamscad.options import FitOptions
-from gamscad.selection.fit_input import FitInput
+from gamscad.rows.fit_input import FitInput
 from gamscad.selection.noise import Departures, departures
 from gamscad.selection.reweighting import Fit, as_independent
 from gamscad.solvers.cluster_scores import effective_clusters, score_variance
@@ -22,7 +23,6 @@ from gamscad.solvers.scores import (
     row_scores,
     with_observed_information,
 )
-from gamscad.solvers.statistics import Statistics, is_overdispersed
 from gamscad.splines.space import SplineSpec
 
 # Of the evidence that the noise model needs, as a needless sandwich costs little.

@@ -20,10 +20,10 @@ from gamscad.correlation.ar1 import whitening
 from gamscad.families.base import Family
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.significance import rao_scott_tail
+from gamscad.rows.threads import one_thread
 from gamscad.selection.linearity import combine
 from gamscad.solvers.cluster_scores import summing
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.threads import one_thread
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout, Rows
 from gamscad.splines.grid import Grid
 

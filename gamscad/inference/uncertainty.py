@@ -12,10 +12,10 @@ from gamscad._typing import Floats
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
+from gamscad.inference.statistics import Statistics
+from gamscad.rows.threads import one_thread
 from gamscad.selection.reweighting import Fit
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.statistics import Statistics
-from gamscad.solvers.threads import one_thread
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.elimination import Sparse
 from gamscad.errors import DataError, InputError
 from gamscad.options import FitOptions
+from gamscad.rows.passes import Source
 from gamscad.solvers.cluster_scores import summing
-from gamscad.solvers.passes import Source
 from gamscad.splines.design_rows import Rows
 from gamscad.terms.spec import ModelSpec
 

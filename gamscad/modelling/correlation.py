@@ -10,18 +10,18 @@ import numpy as np
 from gamscad.correlation.ar1 import AR1
 from gamscad.correlation.elimination import Covariance
 from gamscad.correlation.series import Series
+from gamscad.correlation.structure import Structure
 from gamscad.errors import CorrelationWarning, DataError, InputError, warn
 from gamscad.families.base import Family
 from gamscad.formula.parser import Parsed
+from gamscad.inference.statistics import Statistics, is_overdispersed
 from gamscad.inference.uncertainty import LazyUncertainty
 from gamscad.options import FitOptions
 from gamscad.reports.state import FitState
-from gamscad.selection.fit_input import FitInput
-from gamscad.selection.reml import Structure
+from gamscad.rows.fit_input import FitInput
+from gamscad.rows.passes import Source
 from gamscad.selection.serial import correlated_along
-from gamscad.solvers.passes import Source
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.statistics import Statistics, is_overdispersed
 from gamscad.terms.spec import ModelSpec
 
 

@@ -17,18 +17,18 @@ from gamscad.families.base import Family
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
+from gamscad.inference.statistics import as_observed, loses_light_rows, measure
 from gamscad.modelling.clusters import check_clusters
 from gamscad.modelling.correlation import structure_of, with_correlation
 from gamscad.modelling.occupancy import with_occupancy
 from gamscad.modelling.separation import cause
 from gamscad.options import FitOptions
 from gamscad.reports.state import ClusterFacts, FitState
-from gamscad.selection.fit_input import FitInput, fit_input
+from gamscad.rows.fit_input import FitInput, fit_input
+from gamscad.rows.passes import Source
+from gamscad.rows.threads import one_thread
 from gamscad.selection.reweighting import estimate
 from gamscad.solvers.aliasing import AliasedTerms
-from gamscad.solvers.passes import Source
-from gamscad.solvers.statistics import as_observed, loses_light_rows, measure
-from gamscad.solvers.threads import one_thread
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.terms.learning import learn
 from gamscad.terms.spec import ModelSpec

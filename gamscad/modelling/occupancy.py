@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.solvers.passes import Source
+from gamscad.rows.passes import Source
 from gamscad.splines.design_rows import Rows
 from gamscad.splines.surface import SurfaceSpace
 from gamscad.terms.base import SmoothFit

@@ -16,7 +16,7 @@ from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
 from gamscad.families.base import Family
 from gamscad.reports.random import other_variances, shared_errors
 from gamscad.reports.state import FitState
-from gamscad.solvers.variances import Variances
+from gamscad.rows.leverages import Variances
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout
 from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec

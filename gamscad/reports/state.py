@@ -23,13 +23,13 @@ from gamscad.errors import (
 )
 from gamscad.families.base import Family
 from gamscad.inference.covariance import ChosenCovariance, with_break_errors
+from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step
 from gamscad.selection.ends import with_steady_ends
 from gamscad.selection.noise import Departures
 from gamscad.selection.reweighting import Fit
-from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from gamscad.correlation.elimination import Covariance
+from gamscad.correlation.structure import Structure
 from gamscad.options import FitOptions
 from gamscad.selection.estimator import Selection, select
-from gamscad.selection.reml import CLOSELY, EXACTLY, ROUGHLY, Structure
+from gamscad.selection.reml import CLOSELY, EXACTLY, ROUGHLY, estimate_covariance
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 
 MOST_UPDATES = 20
@@ -25,7 +26,7 @@ def select_under(
     state = state.with_covariance(state.errors.covariance if state.errors else structure.start)
     straight = [space.straight for space in state.problem.layout.spaces]
     for _ in range(MOST_UPDATES):
-        covariance, gain = structure.estimate(state, None)
+        covariance, gain = estimate_covariance(structure, state, None)
         state = state.with_covariance(covariance)
         tick()
         if not (state.family.least_squares or state.family.is_robust):
@@ -34,7 +35,7 @@ def select_under(
             break
     for _ in range(MOST_SELECTIONS):
         best = select(state, options, tick)
-        covariance, gain = structure.estimate(best.fit.state, best.fit.specs)
+        covariance, gain = estimate_covariance(structure, best.fit.state, best.fit.specs)
         if gain < SELECT_AGAIN:
             break
         state = (state if state.family.least_squares else best.fit.state).with_covariance(
@@ -49,7 +50,7 @@ def converge_under(
     """The fit on its knots, with the covariance estimated from its rows."""
     if structure.start.is_independent:
         return fit
-    return _alternate(structure, fit, *structure.estimate(fit.state, fit.specs), tick)
+    return _alternate(structure, fit, *estimate_covariance(structure, fit.state, fit.specs), tick)
 
 
 def _alternate(
@@ -65,5 +66,5 @@ def _alternate(
         fit = fit.resume(tick, state=fit.state.with_covariance(covariance))
         if fit.state.family.least_squares:
             break
-        covariance, gain = structure.estimate(fit.state, fit.specs)
+        covariance, gain = estimate_covariance(structure, fit.state, fit.specs)
     return fit

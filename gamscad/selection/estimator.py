@@ -13,6 +13,7 @@ from weakref import WeakSet
 
 from gamscad._typing import Floats
 from gamscad.options import FitOptions
+from gamscad.rows.passes import FOLDS
 from gamscad.selection.criteria import Step
 from gamscad.selection.design_effects import (
     design_effects,
@@ -27,7 +28,6 @@ from gamscad.selection.places import NAMED_LEAD, place_breaks
 from gamscad.selection.refinement import double, local_noise, refine
 from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.selection.thinning import as_given, not_gentle
-from gamscad.solvers.passes import FOLDS
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable

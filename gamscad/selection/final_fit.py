@@ -13,9 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from gamscad.options import FitOptions
+from gamscad.rows.fit_input import FitInput
 from gamscad.selection.correlated import converge_under
 from gamscad.selection.estimator import Selection, folds_of
-from gamscad.selection.fit_input import FitInput
 from gamscad.selection.influence import without_knots_on_a_few_tail_rows
 from gamscad.selection.knots import select_knots
 from gamscad.selection.pilot import Pilot, PilotCurve, block_of

@@ -15,8 +15,8 @@ import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.families.base import Family
+from gamscad.rows.passes import row_sums
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.passes import row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import TermGram
 from gamscad.solvers.scad_problem import identifiable

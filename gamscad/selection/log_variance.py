@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.solvers.gram import Gram
+from gamscad.rows.gram import Gram
 from gamscad.solvers.linalg import solve_positive, whitener
 from gamscad.solvers.problem import WorkingProblem
 

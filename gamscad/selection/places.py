@@ -14,6 +14,7 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.limits import MOST_FREE_KNOTS
+from gamscad.rows.passes import values_in_cells
 from gamscad.selection.break_intervals import describe, place_profile
 from gamscad.selection.break_search import BreakSearch, Places, Proposal, Scoring
 from gamscad.selection.influence import rows_lacking
@@ -22,7 +23,6 @@ from gamscad.selection.pilot import PilotCurve, even_ridge_block
 from gamscad.selection.residuals import too_coarse
 from gamscad.selection.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
-from gamscad.solvers.passes import values_in_cells
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.candidates import thin_evenly

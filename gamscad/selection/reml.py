@@ -11,7 +11,7 @@ judged with the smooths as ridges whose strengths are chosen afresh for that ρ.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -19,6 +19,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import MOST_RHO
 from gamscad.correlation.elimination import Covariance, Elimination, diagonal_blocks
+from gamscad.correlation.structure import Structure
 from gamscad.selection.pilot import even_ridge_block
 from gamscad.solvers.linalg import cholesky, forward
 from gamscad.solvers.normal_equations import NormalEquations
@@ -137,47 +138,39 @@ def _ridges(state: PirlsState) -> tuple[list[PenalisedBlock], float]:
     return [equations.blocks[term] for term in range(len(fixed))], logs
 
 
-@dataclass(frozen=True)
-class Structure:
-    """What is to be estimated of the covariance."""
+def estimate_covariance(
+    structure: Structure, state: PirlsState, specs: Sequence[SplineSpec] | None
+) -> tuple[Covariance, float]:
+    """With the smooths as in ``specs``, or else as ridges; and the fall in the criterion."""
+    assert state.errors is not None
+    now = state.errors.covariance
 
-    start: Covariance
-    patterns: Sequence[Floats] = ()
-    estimates_rho: bool = False
+    def criterion(state: PirlsState) -> tuple[Criterion, float]:
+        if specs is None:
+            blocks, logs = _ridges(state)
+            return Criterion(state, blocks), logs
+        pairs = zip(state.problem.grams, specs, strict=True)
+        return Criterion(state, [own.penalised(spec) for own, spec in pairs]), 0.0
 
-    def estimate(
-        self, state: PirlsState, specs: Sequence[SplineSpec] | None
-    ) -> tuple[Covariance, float]:
-        """With the smooths as in ``specs``, or else as ridges; and the fall in the criterion."""
-        assert state.errors is not None
-        now = state.errors.covariance
+    @cache
+    def profile(rho: float | None) -> tuple[float, Covariance]:
+        covariance = replace(now, rho=rho)
+        own, logs = criterion(state if rho == now.rho else state.with_covariance(covariance))
+        if not now.roots:
+            return own(()) - logs, covariance
+        roots, value = _best_roots(own, structure.patterns)
+        return value - logs, replace(covariance, roots=roots)
 
-        def criterion(state: PirlsState) -> tuple[Criterion, float]:
-            if specs is None:
-                blocks, logs = _ridges(state)
-                return Criterion(state, blocks), logs
-            pairs = zip(state.problem.grams, specs, strict=True)
-            return Criterion(state, [own.penalised(spec) for own, spec in pairs]), 0.0
-
-        @cache
-        def profile(rho: float | None) -> tuple[float, Covariance]:
-            covariance = replace(now, rho=rho)
-            own, logs = criterion(state if rho == now.rho else state.with_covariance(covariance))
-            if not now.roots:
-                return own(()) - logs, covariance
-            roots, value = _best_roots(own, self.patterns)
-            return value - logs, replace(covariance, roots=roots)
-
-        own, logs = criterion(state)
-        before, rho = own(now.roots) - logs, now.rho
-        if self.estimates_rho:
-            starts = (
-                RHO_STARTS if specs is None else np.arctanh(now.rho or 0) + np.array([-0.1, 0, 0.1])
-            )
-            enough = ROUGHLY if specs is None else CLOSELY if specs else EXACTLY
-            rho = _minimum(lambda rho: profile(rho)[0], starts, enough)
-        value, covariance = profile(rho)
-        return covariance, before - value
+    own, logs = criterion(state)
+    before, rho = own(now.roots) - logs, now.rho
+    if structure.estimates_rho:
+        starts = (
+            RHO_STARTS if specs is None else np.arctanh(now.rho or 0) + np.array([-0.1, 0, 0.1])
+        )
+        enough = ROUGHLY if specs is None else CLOSELY if specs else EXACTLY
+        rho = _minimum(lambda rho: profile(rho)[0], starts, enough)
+    value, covariance = profile(rho)
+    return covariance, before - value
 
 
 def _minimum(function: Callable[[float], float], starts: Floats, enough: float) -> float:

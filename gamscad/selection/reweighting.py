@@ -12,15 +12,15 @@ import numpy as np
 
 from gamscad.families.continuous import Gaussian
 from gamscad.options import FitOptions
+from gamscad.rows.fit_input import FitInput
+from gamscad.rows.passes import AdjustedSource
 from gamscad.selection import sampling
 from gamscad.selection.correlated import select_under
 from gamscad.selection.estimator import Selection
 from gamscad.selection.final_fit import on_given_rows
-from gamscad.selection.fit_input import FitInput
 from gamscad.selection.noise import Noise, fit_noise
 from gamscad.selection.start import start
 from gamscad.selection.thinning import thinned
-from gamscad.solvers.passes import AdjustedSource
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.scores import ScoreVariance
 from gamscad.solvers.tuning import tuned

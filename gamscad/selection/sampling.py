@@ -11,8 +11,8 @@ from functools import partial
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.selection.fit_input import FitInput
-from gamscad.solvers.passes import AdjustedSource, fitted, row_sums
+from gamscad.rows.fit_input import FitInput
+from gamscad.rows.passes import AdjustedSource, fitted, row_sums
 from gamscad.solvers.pirls import PirlsState
 from gamscad.splines.design_rows import Rows
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from gamscad._typing import Bools, Floats
 from gamscad.families.base import Family
+from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.threads import one_thread
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpace
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from gamscad.options import FitOptions
-from gamscad.selection.fit_input import FitInput
+from gamscad.rows.fit_input import FitInput
+from gamscad.rows.passes import linearise
 from gamscad.selection.pilot import even_ridges
 from gamscad.solvers import aliasing
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.passes import linearise
 from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.space import SplineSpec

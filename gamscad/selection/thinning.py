@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gamscad.rows.threads import MANY_ROWS
 from gamscad.selection.refinement import CROWDED, MOST_CELLS
 from gamscad.selection.residuals import Residuals, cell_misfit, lack_of_fit, misfit_by_chance
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.threads import MANY_ROWS
 from gamscad.splines.candidates import thin_evenly
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.grid import Grid

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from gamscad._typing import Floats
-from gamscad.solvers.cross_products import CrossProducts
+from gamscad.rows.cross_products import CrossProducts
 from gamscad.solvers.normal_equations import PARAMETRIC, NormalEquations
 from gamscad.solvers.problem import PenalisedBlock, WorkingProblem
 from gamscad.splines.design_rows import Layout

@@ -15,7 +15,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
-from gamscad.solvers.passes import Source
+from gamscad.rows.passes import Source
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.scores import Correction, FitAtRows, ScoreVariance, row_scores
 from gamscad.splines.design_rows import Rows

@@ -15,11 +15,9 @@ from gamscad._typing import Floats
 from gamscad.correlation.elimination import Covariance
 from gamscad.families.base import Family
 from gamscad.options import DEFAULTS
-from gamscad.solvers import lqa
-from gamscad.solvers.constraints import constrain, without_idle_knots
-from gamscad.solvers.cross_products import CrossProducts
-from gamscad.solvers.generalised import Generalised, generalise
-from gamscad.solvers.passes import (
+from gamscad.rows.cross_products import CrossProducts
+from gamscad.rows.generalised import Generalised, generalise
+from gamscad.rows.passes import (
     AdjustedSource,
     Source,
     at_constant,
@@ -28,8 +26,10 @@ from gamscad.solvers.passes import (
     row_sums,
     with_effects,
 )
+from gamscad.rows.regridding import regridded
+from gamscad.solvers import lqa
+from gamscad.solvers.constraints import constrain, without_idle_knots
 from gamscad.solvers.problem import WorkingProblem
-from gamscad.solvers.regridding import regridded
 from gamscad.solvers.scad_problem import ScadProblem
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import SplineSpace, SplineSpec

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Floats, Ints
-from gamscad.solvers.cross_products import CrossProducts
+from gamscad.rows.cross_products import CrossProducts
 from gamscad.solvers.linalg import svd
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import Space, SplineSpec

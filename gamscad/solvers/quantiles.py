@@ -20,9 +20,9 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import WorkingRows
 from gamscad.families.robust import SMOOTHING, Quantile
+from gamscad.rows.passes import AdjustedSource, Source, row_sums
 from gamscad.solvers.constraints import constrain
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.passes import AdjustedSource, Source, row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scores import FitAtRows, information_ratios

@@ -16,14 +16,14 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
 from gamscad.families.base import Family
-from gamscad.solvers.cross_products import Accumulator
-from gamscad.solvers.generalised import Generalised, IndependentRows
-from gamscad.solvers.gram import Gram
+from gamscad.rows.cross_products import Accumulator
+from gamscad.rows.generalised import Generalised, IndependentRows
+from gamscad.rows.gram import Gram
+from gamscad.rows.leverages import Variances
+from gamscad.rows.passes import Source
+from gamscad.rows.threads import MANY_ROWS
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.passes import Source
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.threads import MANY_ROWS
-from gamscad.solvers.variances import Variances
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 FITTED_EXACTLY = 1 - 1e-8  # the leverage of a row whose residual is rounding error

@@ -10,7 +10,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.solvers.passes import RowStatistic, Source, row_sums
+from gamscad.rows.passes import RowStatistic, Source, row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState, log_likelihoods
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.design_rows import Rows

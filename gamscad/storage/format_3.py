@@ -12,12 +12,12 @@ from gamscad import limits
 from gamscad._fields import Field, encode
 from gamscad.families.registry import FAMILIES
 from gamscad.inference.averaging import Posterior
+from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
 from gamscad.selection.criteria import Step
 from gamscad.selection.noise import Departures
-from gamscad.solvers.statistics import Statistics
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
 from gamscad.storage import errors

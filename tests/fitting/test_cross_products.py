@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from gamscad.solvers.squares import add_outer, bilinear
+from gamscad.rows.squares import add_outer, bilinear
 from gamscad.splines.design_rows import DesignRows
 from gamscad.terms import spec
 from tests.support import close, fit, with_response

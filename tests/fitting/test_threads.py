@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from threadpoolctl import threadpool_info
 
-from gamscad.solvers.threads import thread_count
+from gamscad.rows.threads import thread_count
 from gamscad.terms import spec
 from tests.support import close, curved, fit, with_response
 

@@ -74,7 +74,7 @@ def test_prediction_in_chunks_equals_prediction_at_once(frame, monkeypatch):
     frame = curved(1300)
     whole = fit("y ~ s(x) + g", frame).get_prediction(frame).summary_frame()
     monkeypatch.setattr("gamscad.terms.spec.CHUNK_VALUES", 1)
-    monkeypatch.setattr("gamscad.selection.fit_input.CACHED_VALUES", 1)
+    monkeypatch.setattr("gamscad.rows.fit_input.CACHED_VALUES", 1)
     close(fit("y ~ s(x) + g", frame).get_prediction(frame).summary_frame(), whole)
 
 

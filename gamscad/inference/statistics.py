@@ -10,7 +10,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
-from gamscad.solvers.passes import Source, at_constant, row_sums
+from gamscad.rows.passes import Source, at_constant, row_sums
 from gamscad.solvers.pirls import (
     MOST_STEPS,
     PirlsResult,

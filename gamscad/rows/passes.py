@@ -11,9 +11,9 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints, Total
 from gamscad.families.base import Family
-from gamscad.solvers.cross_products import Accumulator, CrossProducts
-from gamscad.solvers.gram import Gram
-from gamscad.solvers.threads import in_threads, total_in_threads
+from gamscad.rows.cross_products import Accumulator, CrossProducts
+from gamscad.rows.gram import Gram
+from gamscad.rows.threads import in_threads, total_in_threads
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.grid import Grid

@@ -9,9 +9,9 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.families.base import Family
-from gamscad.solvers.cross_products import CrossProducts
-from gamscad.solvers.gram import Gram
-from gamscad.solvers.passes import Linearisation, Source, linearise_rows
+from gamscad.rows.cross_products import CrossProducts
+from gamscad.rows.gram import Gram
+from gamscad.rows.passes import Linearisation, Source, linearise_rows
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from gamscad._compiled import compiled
 from gamscad._typing import Bools, Floats, Ints
-from gamscad.solvers.gram import Gram
-from gamscad.solvers.squares import add_outer
+from gamscad.rows.gram import Gram
+from gamscad.rows.squares import add_outer
 from gamscad.splines.design_rows import DesignRows, Layout, Rows, add_transposed
 from gamscad.splines.grid import ORDER
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from gamscad._typing import Floats, Total
 from gamscad.correlation.elimination import Covariance
+from gamscad.correlation.structure import Structure
 from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import DataError, FormulaError, InputError
 from gamscad.families.base import Family
 from gamscad.limits import MOST_CANDIDATES
 from gamscad.options import FitOptions
-from gamscad.selection.reml import Structure
-from gamscad.solvers.passes import Source
-from gamscad.solvers.threads import MANY_ROWS, in_threads, total_in_threads
+from gamscad.rows.passes import Source
+from gamscad.rows.threads import MANY_ROWS, in_threads, total_in_threads
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import Space
 from gamscad.terms.base import Budget, CovariateSummary

@@ -8,8 +8,8 @@ import numpy as np
 
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
-from gamscad.solvers.squares import bilinear
-from gamscad.solvers.threads import in_threads
+from gamscad.rows.squares import bilinear
+from gamscad.rows.threads import in_threads
 from gamscad.splines.design_rows import DesignRows, Layout
 from gamscad.splines.grid import ORDER
 

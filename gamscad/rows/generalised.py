@@ -18,8 +18,8 @@ from gamscad._typing import Floats
 from gamscad.correlation.ar1 import whitening
 from gamscad.correlation.elimination import Covariance, Elimination, Sparse
 from gamscad.families.base import Family
-from gamscad.solvers.cross_products import Accumulator, CrossProducts
-from gamscad.solvers.passes import Source
+from gamscad.rows.cross_products import Accumulator, CrossProducts
+from gamscad.rows.passes import Source
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 MOST_MODE_STEPS = 50

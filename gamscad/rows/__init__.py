@@ -1,0 +1,1 @@
+"""The rows, and the sums over them that add across chunks, threads and partitions."""
