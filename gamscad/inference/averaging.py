@@ -16,11 +16,11 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.inference.chain import sample_subsets
-from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.reweighting import Fit
-from gamscad.selection.ridge import against_noise
-from gamscad.selection.smoothers import SmootherComparison
 from gamscad.selection.takeuchi import TakeuchiComparison
+from gamscad.smoothing.dictionary import Dictionary
+from gamscad.smoothing.ridge import against_noise
+from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.constraints import constrain
 from gamscad.solvers.linalg import column_lengths, compress, svd, whitener
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem

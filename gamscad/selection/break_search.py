@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.selection.dictionary import Dictionary
 from gamscad.selection.free_knots import FreeKnots, Knots
-from gamscad.selection.ridge import WINDOW, Ridge, Spectrum, even_profile, localise
-from gamscad.selection.smoothers import FIRST_KNOT_REBATE, KNOT_DF, Smoother, SmootherComparison
+from gamscad.smoothing.dictionary import Dictionary
+from gamscad.smoothing.ridge import WINDOW, Ridge, Spectrum, even_profile, localise
+from gamscad.smoothing.smoothers import FIRST_KNOT_REBATE, KNOT_DF, Smoother, SmootherComparison
 from gamscad.solvers.linalg import orthonormal_columns, qr
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import WorkingProblem

@@ -23,11 +23,11 @@ from gamscad.selection.design_effects import (
 from gamscad.selection.exact_jumps import move_jumps
 from gamscad.selection.knots import select_knots
 from gamscad.selection.paper import Fold, LambdaSearch
-from gamscad.selection.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
 from gamscad.selection.places import NAMED_LEAD, place_breaks
 from gamscad.selection.refinement import double, local_noise, refine
-from gamscad.selection.smoothers import Criterion, SmootherComparison
 from gamscad.selection.thinning import as_given, not_gentle
+from gamscad.smoothing.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
+from gamscad.smoothing.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable

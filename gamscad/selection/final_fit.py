@@ -18,9 +18,9 @@ from gamscad.selection.correlated import converge_under
 from gamscad.selection.estimator import Selection, folds_of
 from gamscad.selection.influence import without_knots_on_a_few_tail_rows
 from gamscad.selection.knots import select_knots
-from gamscad.selection.pilot import Pilot, PilotCurve, block_of
-from gamscad.selection.smoothers import Criterion
 from gamscad.selection.takeuchi import TakeuchiComparison
+from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of
+from gamscad.smoothing.smoothers import Criterion
 from gamscad.solvers.cluster_scores import score_variance
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, pirls

@@ -20,8 +20,8 @@ import numpy as np
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.options import FitOptions
 from gamscad.selection.criteria import Step, prediction_risk, score
-from gamscad.selection.pilot import Pilot
-from gamscad.selection.smoothers import SmootherComparison
+from gamscad.smoothing.pilot import Pilot
+from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.lqa_subset import lqa_path
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import WorkingProblem

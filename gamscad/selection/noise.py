@@ -19,7 +19,7 @@ from gamscad.rows.gram import Gram
 from gamscad.rows.passes import AdjustedSource, unweighted_gram
 from gamscad.selection.influence import handful, with_spare_knots, without_knots_on_few_rows
 from gamscad.selection.log_variance import EVIDENCE, prior_roots, select_terms
-from gamscad.selection.smoothers import KNOT_DF
+from gamscad.smoothing.smoothers import KNOT_DF
 from gamscad.solvers.noise import LEAST_CLIP, NoiseModel
 from gamscad.solvers.noise_sums import NoiseSums, noise_sums, rows_explained
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls

@@ -19,9 +19,9 @@ from gamscad.selection.break_intervals import describe, place_profile
 from gamscad.selection.break_search import BreakSearch, Places, Proposal, Scoring
 from gamscad.selection.influence import rows_lacking
 from gamscad.selection.knots import threshold
-from gamscad.selection.pilot import PilotCurve, even_ridge_block
 from gamscad.selection.residuals import too_coarse
-from gamscad.selection.smoothers import SmootherComparison
+from gamscad.smoothing.pilot import PilotCurve, even_ridge_block
+from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.solvers.problem import PenalisedBlock

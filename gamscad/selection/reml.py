@@ -20,7 +20,7 @@ from gamscad._typing import Floats
 from gamscad.correlation.ar1 import MOST_RHO
 from gamscad.correlation.elimination import Covariance, Elimination, diagonal_blocks
 from gamscad.correlation.structure import Structure
-from gamscad.selection.pilot import even_ridge_block
+from gamscad.smoothing.pilot import even_ridge_block
 from gamscad.solvers.linalg import cholesky, forward
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsState

@@ -7,7 +7,7 @@ import numpy as np
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import linearise
-from gamscad.selection.pilot import even_ridges
+from gamscad.smoothing.pilot import even_ridges
 from gamscad.solvers import aliasing
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsState, pirls

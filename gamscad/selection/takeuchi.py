@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.selection.ridge import against_noise
-from gamscad.selection.smoothers import KNOT_DF, LEAST_EDF, Criterion, Smoother, SmootherComparison
+from gamscad.smoothing.ridge import against_noise
+from gamscad.smoothing.smoothers import KNOT_DF, LEAST_EDF, Criterion, Smoother, SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.solvers.scores import ScoreVariance

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gamscad._typing import Floats, Ints
-from gamscad.selection.ridge import Misfit, Ridge, Spectrum, even_profile
+from gamscad.smoothing.ridge import Misfit, Ridge, Spectrum, even_profile
 from gamscad.solvers.linalg import invert_lower, qr
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.subsets import best_subset

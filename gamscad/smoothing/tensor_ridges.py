@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.selection.ridge import OVERSHOOT
+from gamscad.smoothing.ridge import OVERSHOOT
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.splines.surface import SurfaceSpace

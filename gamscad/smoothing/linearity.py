@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from gamscad._typing import Floats
-from gamscad.selection.dictionary import Dictionary
+from gamscad.smoothing.dictionary import Dictionary
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.space import SplineSpec

@@ -18,9 +18,9 @@ from typing import Self
 import numpy as np
 
 from gamscad._typing import Floats, Ints
-from gamscad.selection.dictionary import Dictionary
-from gamscad.selection.ridge import WINDOW, against_noise, localise
-from gamscad.selection.tensor_ridges import tensor_ridges
+from gamscad.smoothing.dictionary import Dictionary
+from gamscad.smoothing.ridge import WINDOW, against_noise, localise
+from gamscad.smoothing.tensor_ridges import tensor_ridges
 from gamscad.solvers.constraints import project
 from gamscad.solvers.linalg import orthonormal_span, whitener
 from gamscad.solvers.normal_equations import PartialProblem

@@ -1,0 +1,1 @@
+"""The pilot curve: ridges and other linear smoothers, their scores and their average."""
