@@ -25,8 +25,8 @@ from gamscad.families.base import Family
 from gamscad.inference.covariance import ChosenCovariance, with_break_errors
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
+from gamscad.knots.criteria import Step
 from gamscad.options import FitOptions
-from gamscad.selection.criteria import Step
 from gamscad.selection.ends import with_steady_ends
 from gamscad.selection.noise import Departures
 from gamscad.selection.reweighting import Fit

@@ -12,20 +12,20 @@ from dataclasses import dataclass, field, replace
 from weakref import WeakSet
 
 from gamscad._typing import Floats
+from gamscad.knots.criteria import Step
+from gamscad.knots.exact_jumps import move_jumps
+from gamscad.knots.paper import Fold, LambdaSearch
+from gamscad.knots.places import NAMED_LEAD, place_breaks
+from gamscad.knots.refinement import double, local_noise, refine
+from gamscad.knots.selection import select_knots
+from gamscad.knots.thinning import as_given, not_gentle
 from gamscad.options import FitOptions
 from gamscad.rows.passes import FOLDS
-from gamscad.selection.criteria import Step
 from gamscad.selection.design_effects import (
     design_effects,
     first_design_effects,
     with_design_effects,
 )
-from gamscad.selection.exact_jumps import move_jumps
-from gamscad.selection.knots import select_knots
-from gamscad.selection.paper import Fold, LambdaSearch
-from gamscad.selection.places import NAMED_LEAD, place_breaks
-from gamscad.selection.refinement import double, local_noise, refine
-from gamscad.selection.thinning import as_given, not_gentle
 from gamscad.smoothing.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
 from gamscad.smoothing.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls

@@ -12,12 +12,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gamscad.knots.influence import without_knots_on_a_few_tail_rows
+from gamscad.knots.selection import select_knots
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.selection.correlated import converge_under
 from gamscad.selection.estimator import Selection, folds_of
-from gamscad.selection.influence import without_knots_on_a_few_tail_rows
-from gamscad.selection.knots import select_knots
 from gamscad.selection.takeuchi import TakeuchiComparison
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of
 from gamscad.smoothing.smoothers import Criterion

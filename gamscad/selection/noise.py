@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.knots.influence import handful, with_spare_knots, without_knots_on_few_rows
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.gram import Gram
 from gamscad.rows.passes import AdjustedSource, unweighted_gram
-from gamscad.selection.influence import handful, with_spare_knots, without_knots_on_few_rows
 from gamscad.selection.log_variance import EVIDENCE, prior_roots, select_terms
 from gamscad.smoothing.smoothers import KNOT_DF
 from gamscad.solvers.noise import LEAST_CLIP, NoiseModel

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamscad.families.continuous import Gaussian
+from gamscad.knots.thinning import thinned
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import AdjustedSource
@@ -20,7 +21,6 @@ from gamscad.selection.estimator import Selection
 from gamscad.selection.final_fit import on_given_rows
 from gamscad.selection.noise import Noise, fit_noise
 from gamscad.selection.start import start
-from gamscad.selection.thinning import thinned
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.scores import ScoreVariance
 from gamscad.solvers.tuning import tuned

@@ -14,9 +14,9 @@ from gamscad.families.registry import FAMILIES
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
+from gamscad.knots.criteria import Step
 from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
-from gamscad.selection.criteria import Step
 from gamscad.selection.noise import Departures
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread

@@ -197,6 +197,6 @@ def test_a_grid_that_is_too_coarse_for_a_wave_gets_no_break(monkeypatch):
     result = fit("y ~ s(x)", data)
     assert rms(result.fittedvalues - np.sin(11 * np.pi * x)) < 0.05
     assert result.knots["degree"].min() > 1
-    monkeypatch.setattr("gamscad.selection.refinement.MOST_CELLS_IN_ALL", 13)
+    monkeypatch.setattr("gamscad.knots.refinement.MOST_CELLS_IN_ALL", 13)
     assert fit("y ~ s(x)", data).knots["degree"].min() > 1
     assert 0 in fit("I(y + 5 * (x > 0.3)) ~ s(x)", data).knots["degree"].tolist()

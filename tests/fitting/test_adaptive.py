@@ -157,14 +157,14 @@ def test_only_a_gentle_curve_is_left_with_half_the_candidates(monkeypatch):
     assert fit("y ~ s(x)", gentle).smooths["candidates"].item() == 24
     curves = [lambda x: np.sin(75 * x), lambda x: 2 * np.exp(-(((x - 0.4) / 0.02) ** 2))]
     fits = [fit("y ~ s(x)", sample(curve, 500, 0.5)).fittedvalues for curve in curves]
-    monkeypatch.setattr("gamscad.selection.thinning.FEWEST_TO_HALVE", 100)
+    monkeypatch.setattr("gamscad.knots.thinning.FEWEST_TO_HALVE", 100)
     for curve, fitted in zip(curves, fits, strict=True):
         assert rms(fit("y ~ s(x)", sample(curve, 500, 0.5)).fittedvalues - fitted) < 1e-6
 
 
 @pytest.mark.parametrize("cycles", [1, 30])
 def test_very_many_candidates_are_used_where_they_are_needed(monkeypatch, cycles):
-    monkeypatch.setattr("gamscad.selection.thinning.MOST_CELLS", 20)
+    monkeypatch.setattr("gamscad.knots.thinning.MOST_CELLS", 20)
     data = sample(lambda x: np.sin(2 * np.pi * cycles * x), 3000, 0.3)
     result = fit("y ~ s(x, k=150)", data)
     assert result.smooths["candidates"].item() == len(result.knot_probabilities("x")) == 150

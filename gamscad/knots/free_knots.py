@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.selection.knot_profile import FEWEST_ROWS, Profile, cell_products, keep_apart
+from gamscad.knots.knot_profile import FEWEST_ROWS, Profile, cell_products, keep_apart
 from gamscad.solvers.linalg import column_lengths, invert_lower, orthonormal_columns, svd, with_rows
 
 MOST_SWEEPS = 20

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.selection.free_knots import FreeKnots, Knots
+from gamscad.knots.free_knots import FreeKnots, Knots
 from gamscad.splines.breaks import ALPHAS, REACHES, Break
 
 JUMP_RISES = -2 * np.log(1 - np.sqrt(1 - ALPHAS))

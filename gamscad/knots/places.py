@@ -13,13 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamscad._typing import Floats, Ints
+from gamscad.knots.break_intervals import describe, place_profile
+from gamscad.knots.break_search import BreakSearch, Places, Proposal, Scoring
+from gamscad.knots.influence import rows_lacking
+from gamscad.knots.residuals import too_coarse
+from gamscad.knots.selection import threshold
 from gamscad.limits import MOST_FREE_KNOTS
 from gamscad.rows.passes import values_in_cells
-from gamscad.selection.break_intervals import describe, place_profile
-from gamscad.selection.break_search import BreakSearch, Places, Proposal, Scoring
-from gamscad.selection.influence import rows_lacking
-from gamscad.selection.knots import threshold
-from gamscad.selection.residuals import too_coarse
 from gamscad.smoothing.pilot import PilotCurve, even_ridge_block
 from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from gamscad.knots.refinement import CROWDED, MOST_CELLS
+from gamscad.knots.residuals import Residuals, cell_misfit, lack_of_fit, misfit_by_chance
 from gamscad.rows.threads import MANY_ROWS
-from gamscad.selection.refinement import CROWDED, MOST_CELLS
-from gamscad.selection.residuals import Residuals, cell_misfit, lack_of_fit, misfit_by_chance
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.candidates import thin_evenly
 from gamscad.splines.design_rows import Layout

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.selection.free_knots import FreeKnots, Knots
+from gamscad.knots.free_knots import FreeKnots, Knots
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import WINDOW, Ridge, Spectrum, even_profile, localise
 from gamscad.smoothing.smoothers import FIRST_KNOT_REBATE, KNOT_DF, Smoother, SmootherComparison

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from gamscad._typing import Ints
-from gamscad.selection.knot_profile import FEWEST_ROWS
-from gamscad.selection.residuals import (
+from gamscad.knots.knot_profile import FEWEST_ROWS
+from gamscad.knots.residuals import (
     Residuals,
     cell_misfit,
     misfit_by_chance,

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
+from gamscad.knots.criteria import Step, prediction_risk, score
 from gamscad.options import FitOptions
-from gamscad.selection.criteria import Step, prediction_risk, score
 from gamscad.smoothing.pilot import Pilot
 from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.lqa_subset import lqa_path

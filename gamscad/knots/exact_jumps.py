@@ -15,9 +15,9 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
+from gamscad.knots.break_intervals import jump_limits
+from gamscad.knots.knot_profile import FEWEST_ROWS
 from gamscad.rows.passes import values_in_cells
-from gamscad.selection.break_intervals import jump_limits
-from gamscad.selection.knot_profile import FEWEST_ROWS
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.breaks import Break
 from gamscad.splines.design_rows import DesignRows, Layout, Rows

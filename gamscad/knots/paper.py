@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.knots import criteria
+from gamscad.knots.criteria import Step
 from gamscad.options import FitOptions
-from gamscad.selection import criteria
-from gamscad.selection.criteria import Step
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadFit, ScadProblem
 

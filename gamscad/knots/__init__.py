@@ -1,0 +1,1 @@
+"""Where the knots go: finer candidates, SCAD's choice, breaks, and the paper's estimator."""
