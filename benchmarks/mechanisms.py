@@ -20,7 +20,7 @@ MECHANISMS = {
     },
     "flatter weights for complex curves": {"smoothing.smoothers.TEMPERATURE_PER_EDF": 0},
     "the noise model": {"selection.reweighting.MOST_NOISE_MODELS": 0},
-    "uneven noise": {"selection.noise.VARIANCE_STEPS": 0},
+    "uneven noise": {"noise.estimation.VARIANCE_STEPS": 0},
     "the test of knots on few rows": {"knots.influence.HANDFUL_SHARE": -1},
     "the charge for swings between rows": {"splines.space.WIDE_CELL": 1e9},
     "the test of a line": {"smoothing.pilot.NOT_LINEAR": 0},

@@ -16,8 +16,9 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.inference.chain import sample_subsets
+from gamscad.noise.scores import ScoreVariance
+from gamscad.noise.takeuchi import TakeuchiComparison
 from gamscad.selection.reweighting import Fit
-from gamscad.selection.takeuchi import TakeuchiComparison
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import against_noise
 from gamscad.smoothing.smoothers import SmootherComparison
@@ -26,7 +27,6 @@ from gamscad.solvers.linalg import column_lengths, compress, svd, whitener
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock, TermGram
-from gamscad.solvers.scores import ScoreVariance
 from gamscad.splines import bases
 from gamscad.splines.space import SplineSpec
 

@@ -9,20 +9,20 @@ import numpy as np
 
 from gamscad.errors import InputError
 from gamscad.inference.statistics import Statistics, is_overdispersed
-from gamscad.options import FitOptions
-from gamscad.rows.fit_input import FitInput
-from gamscad.selection.noise import Departures, departures
-from gamscad.selection.reweighting import Fit, as_independent
-from gamscad.solvers.cluster_scores import effective_clusters, score_variance
-from gamscad.solvers.linalg import whitener
-from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.scores import (
+from gamscad.noise.cluster_scores import effective_clusters, score_variance
+from gamscad.noise.estimation import Departures, departures
+from gamscad.noise.scores import (
     Correction,
     FitAtRows,
     ScoreVariance,
     row_scores,
     with_observed_information,
 )
+from gamscad.options import FitOptions
+from gamscad.rows.fit_input import FitInput
+from gamscad.selection.reweighting import Fit, as_independent
+from gamscad.solvers.linalg import whitener
+from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.space import SplineSpec
 
 # Of the evidence that the noise model needs, as a needless sandwich costs little.

@@ -13,7 +13,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
-from gamscad.selection.reml import Criterion
+from gamscad.noise.reml import RestrictedLikelihood
 from gamscad.solvers.pirls import PirlsResult
 
 MOST_LOADINGS, FEWEST_AXES = 200_000, 4  # so that a file grows no faster than the levels
@@ -55,7 +55,7 @@ def _sd_limits(fit: PirlsResult, scale: float) -> Floats:
     On that scale the REML criterion is near a parabola, even where the variance v is 0.
     """
     problem = fit.state.problem
-    criterion = Criterion(
+    criterion = RestrictedLikelihood(
         fit.state, [own.penalised(spec) for own, spec in zip(problem.grams, fit.specs, strict=True)]
     )
     roots, levels = criterion.covariance.roots, criterion.covariance.levels

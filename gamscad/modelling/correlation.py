@@ -16,11 +16,11 @@ from gamscad.families.base import Family
 from gamscad.formula.parser import Parsed
 from gamscad.inference.statistics import Statistics, is_overdispersed
 from gamscad.inference.uncertainty import LazyUncertainty
+from gamscad.noise.serial import correlated_along
 from gamscad.options import FitOptions
 from gamscad.reports.state import FitState
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import Source
-from gamscad.selection.serial import correlated_along
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.terms.spec import ModelSpec
 

@@ -26,9 +26,9 @@ from gamscad.inference.covariance import ChosenCovariance, with_break_errors
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.knots.criteria import Step
+from gamscad.noise.estimation import Departures
 from gamscad.options import FitOptions
 from gamscad.selection.ends import with_steady_ends
-from gamscad.selection.noise import Departures
 from gamscad.selection.reweighting import Fit
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import SplineSpec

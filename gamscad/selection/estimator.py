@@ -19,13 +19,13 @@ from gamscad.knots.places import NAMED_LEAD, place_breaks
 from gamscad.knots.refinement import double, local_noise, refine
 from gamscad.knots.selection import select_knots
 from gamscad.knots.thinning import as_given, not_gentle
-from gamscad.options import FitOptions
-from gamscad.rows.passes import FOLDS
-from gamscad.selection.design_effects import (
+from gamscad.noise.design_effects import (
     design_effects,
     first_design_effects,
     with_design_effects,
 )
+from gamscad.options import FitOptions
+from gamscad.rows.passes import FOLDS
 from gamscad.smoothing.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
 from gamscad.smoothing.smoothers import Criterion, SmootherComparison
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls

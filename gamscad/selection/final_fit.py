@@ -14,21 +14,21 @@ import numpy as np
 
 from gamscad.knots.influence import without_knots_on_a_few_tail_rows
 from gamscad.knots.selection import select_knots
+from gamscad.noise.cluster_scores import score_variance
+from gamscad.noise.parameters import tuned
+from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance
+from gamscad.noise.sparsity import at_equal_densities, at_local_density
+from gamscad.noise.takeuchi import TakeuchiComparison
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.selection.correlated import converge_under
 from gamscad.selection.estimator import Selection, folds_of
-from gamscad.selection.takeuchi import TakeuchiComparison
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of
 from gamscad.smoothing.smoothers import Criterion
-from gamscad.solvers.cluster_scores import score_variance
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.problem import WorkingProblem
-from gamscad.solvers.quantiles import at_equal_densities, at_local_density
 from gamscad.solvers.scad_problem import identifiable
-from gamscad.solvers.scores import Correction, FitAtRows, ScoreVariance
-from gamscad.solvers.tuning import tuned
 from gamscad.splines.space import SplineSpec
 
 

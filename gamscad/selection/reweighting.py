@@ -1,6 +1,6 @@
 """The search for knots and the noise, in turn; and then the fit to the rows as given.
 
-Under uneven noise or outliers, `estimator.py` runs on the rows as `solvers/noise.py` adjusts them.
+Under uneven noise or outliers, `estimator.py` runs on the rows as `noise/adjusted_rows.py` adjusts them.
 """
 
 from __future__ import annotations
@@ -12,18 +12,18 @@ import numpy as np
 
 from gamscad.families.continuous import Gaussian
 from gamscad.knots.thinning import thinned
+from gamscad.noise import sampling
+from gamscad.noise.estimation import Noise, fit_noise
+from gamscad.noise.parameters import tuned
+from gamscad.noise.scores import ScoreVariance
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import AdjustedSource
-from gamscad.selection import sampling
 from gamscad.selection.correlated import select_under
 from gamscad.selection.estimator import Selection
 from gamscad.selection.final_fit import on_given_rows
-from gamscad.selection.noise import Noise, fit_noise
 from gamscad.selection.start import start
 from gamscad.solvers.pirls import PirlsResult, pirls
-from gamscad.solvers.scores import ScoreVariance
-from gamscad.solvers.tuning import tuned
 from gamscad.splines.space import SplineSpace
 
 MOST_NOISE_MODELS = 3

@@ -15,9 +15,9 @@ from gamscad.inference.averaging import Posterior
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.knots.criteria import Step
+from gamscad.noise.estimation import Departures
 from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
-from gamscad.selection.noise import Departures
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
 from gamscad.storage import errors

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.noise.adjusted_rows import LEAST_CLIP, NoiseModel, Standardised
 from gamscad.rows.passes import Source
-from gamscad.solvers.noise import LEAST_CLIP, NoiseModel, Standardised
 from gamscad.splines.design_rows import Rows
 
 BY_CHANCE = 5e-4  # the p-value below which a tail is heavier than the normal's

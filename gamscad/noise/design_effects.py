@@ -12,12 +12,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gamscad.selection.takeuchi import noise_along
-from gamscad.solvers.cluster_scores import score_variance
+from gamscad.noise.cluster_scores import score_variance
+from gamscad.noise.scores import Correction, FitAtRows
+from gamscad.noise.takeuchi import noise_along
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.scad_problem import identifiable
-from gamscad.solvers.scores import Correction, FitAtRows
 
 CLUSTERS_A_KNOT, MOST_KNOTS = 8, 6  # of the first fit
 

@@ -12,11 +12,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.noise.scores import ScoreVariance
 from gamscad.smoothing.ridge import against_noise
 from gamscad.smoothing.smoothers import KNOT_DF, LEAST_EDF, Criterion, Smoother, SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import PenalisedBlock
-from gamscad.solvers.scores import ScoreVariance
 
 GENTLE_KNOTS = 3
 

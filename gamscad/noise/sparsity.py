@@ -20,13 +20,13 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import WorkingRows
 from gamscad.families.robust import SMOOTHING, Quantile
+from gamscad.noise.parameters import tuned
+from gamscad.noise.scores import FitAtRows, information_ratios
 from gamscad.rows.passes import AdjustedSource, Source, row_sums
 from gamscad.solvers.constraints import constrain
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
-from gamscad.solvers.scores import FitAtRows, information_ratios
-from gamscad.solvers.tuning import tuned
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpec
 

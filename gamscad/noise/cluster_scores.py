@@ -15,9 +15,9 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
+from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_scores
 from gamscad.rows.passes import Source
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.scores import Correction, FitAtRows, ScoreVariance, row_scores
 from gamscad.splines.design_rows import Rows
 
 MOST_PASSES, TOLERANCE = 40, 1e-6  # of the conjugate gradients that leave the clusters out

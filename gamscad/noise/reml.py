@@ -37,7 +37,7 @@ LARGEST_RATIO = 1e4  # of a random effect's standard deviation to the residual's
 NEGLIGIBLE = 1e-4  # a gain in the criterion for which a variance is not worth more than zero
 
 
-class Criterion:
+class RestrictedLikelihood:
     """As a function of the random effects' covariance, with the smooths' blocks held."""
 
     def __init__(self, state: PirlsState, blocks: Sequence[PenalisedBlock]) -> None:
@@ -81,7 +81,9 @@ class Criterion:
         return grams
 
 
-def _best_roots(criterion: Criterion, patterns: Sequence[Floats]) -> tuple[list[Floats], float]:
+def _best_roots(
+    criterion: RestrictedLikelihood, patterns: Sequence[Floats]
+) -> tuple[list[Floats], float]:
     """``patterns`` say which of a level's effects may be correlated."""
     from scipy import optimize
 
@@ -145,12 +147,12 @@ def estimate_covariance(
     assert state.errors is not None
     now = state.errors.covariance
 
-    def criterion(state: PirlsState) -> tuple[Criterion, float]:
+    def criterion(state: PirlsState) -> tuple[RestrictedLikelihood, float]:
         if specs is None:
             blocks, logs = _ridges(state)
-            return Criterion(state, blocks), logs
+            return RestrictedLikelihood(state, blocks), logs
         pairs = zip(state.problem.grams, specs, strict=True)
-        return Criterion(state, [own.penalised(spec) for own, spec in pairs]), 0.0
+        return RestrictedLikelihood(state, [own.penalised(spec) for own, spec in pairs]), 0.0
 
     @cache
     def profile(rho: float | None) -> tuple[float, Covariance]:

@@ -1,4 +1,4 @@
-"""Estimate the noise model of `solvers/noise.py` from a fit's residuals.
+"""Estimate the noise model of `noise/adjusted_rows.py` from a fit's residuals.
 
 The fit has followed the real jumps and peaks, and perhaps some outliers. It keeps its knots, and is
 refitted with the outliers weighted down, so that they lose their hold on a knot and a peak of many
@@ -15,13 +15,13 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.knots.influence import handful, with_spare_knots, without_knots_on_few_rows
+from gamscad.noise.adjusted_rows import LEAST_CLIP, NoiseModel
+from gamscad.noise.log_variance import EVIDENCE, prior_roots, select_terms
+from gamscad.noise.residual_sums import NoiseSums, noise_sums, rows_explained
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.gram import Gram
 from gamscad.rows.passes import AdjustedSource, unweighted_gram
-from gamscad.selection.log_variance import EVIDENCE, prior_roots, select_terms
 from gamscad.smoothing.smoothers import KNOT_DF
-from gamscad.solvers.noise import LEAST_CLIP, NoiseModel
-from gamscad.solvers.noise_sums import NoiseSums, noise_sums, rows_explained
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread

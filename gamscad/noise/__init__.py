@@ -1,0 +1,1 @@
+"""The noise: outliers, uneven variance, the variance of the score, correlation and REML."""
