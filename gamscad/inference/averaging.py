@@ -15,10 +15,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamscad._typing import Floats, Ints
+from gamscad.fitting.reweighting import Fit
 from gamscad.inference.chain import sample_subsets
 from gamscad.noise.scores import ScoreVariance
 from gamscad.noise.takeuchi import TakeuchiComparison
-from gamscad.selection.reweighting import Fit
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import against_noise
 from gamscad.smoothing.smoothers import SmootherComparison

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gamscad.errors import InputError
+from gamscad.fitting.reweighting import Fit, as_independent
 from gamscad.inference.statistics import Statistics, is_overdispersed
 from gamscad.noise.cluster_scores import effective_clusters, score_variance
 from gamscad.noise.estimation import Departures, departures
@@ -20,7 +21,6 @@ from gamscad.noise.scores import (
 )
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
-from gamscad.selection.reweighting import Fit, as_independent
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.space import SplineSpec

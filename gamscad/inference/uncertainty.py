@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.fitting.reweighting import Fit
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.inference.statistics import Statistics
 from gamscad.rows.threads import one_thread
-from gamscad.selection.reweighting import Fit
 from gamscad.solvers.normal_equations import NormalEquations
 
 

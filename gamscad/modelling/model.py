@@ -14,6 +14,7 @@ from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
+from gamscad.fitting.reweighting import estimate
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
@@ -27,7 +28,6 @@ from gamscad.reports.state import ClusterFacts, FitState
 from gamscad.rows.fit_input import FitInput, fit_input
 from gamscad.rows.passes import Source
 from gamscad.rows.threads import one_thread
-from gamscad.selection.reweighting import estimate
 from gamscad.solvers.aliasing import AliasedTerms
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.terms.learning import learn

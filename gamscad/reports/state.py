@@ -22,14 +22,14 @@ from gamscad.errors import (
     suggestion,
 )
 from gamscad.families.base import Family
+from gamscad.fitting.ends import with_steady_ends
+from gamscad.fitting.reweighting import Fit
 from gamscad.inference.covariance import ChosenCovariance, with_break_errors
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Departures
 from gamscad.options import FitOptions
-from gamscad.selection.ends import with_steady_ends
-from gamscad.selection.reweighting import Fit
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread

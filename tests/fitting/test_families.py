@@ -5,7 +5,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
 import gamscad
-from gamscad.selection import estimator
+from gamscad.fitting import estimator
 from tests.support import close, fit, rms, truncated_powers, with_response
 
 NAMES = [

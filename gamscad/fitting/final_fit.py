@@ -12,6 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gamscad.fitting.correlated import converge_under
+from gamscad.fitting.estimator import Selection, folds_of
 from gamscad.knots.influence import without_knots_on_a_few_tail_rows
 from gamscad.knots.selection import select_knots
 from gamscad.noise.cluster_scores import score_variance
@@ -21,8 +23,6 @@ from gamscad.noise.sparsity import at_equal_densities, at_local_density
 from gamscad.noise.takeuchi import TakeuchiComparison
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
-from gamscad.selection.correlated import converge_under
-from gamscad.selection.estimator import Selection, folds_of
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of
 from gamscad.smoothing.smoothers import Criterion
 from gamscad.solvers.normal_equations import NormalEquations

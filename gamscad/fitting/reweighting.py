@@ -11,6 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamscad.families.continuous import Gaussian
+from gamscad.fitting.correlated import select_under
+from gamscad.fitting.estimator import Selection
+from gamscad.fitting.final_fit import on_given_rows
+from gamscad.fitting.start import start
 from gamscad.knots.thinning import thinned
 from gamscad.noise import sampling
 from gamscad.noise.estimation import Noise, fit_noise
@@ -19,10 +23,6 @@ from gamscad.noise.scores import ScoreVariance
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import AdjustedSource
-from gamscad.selection.correlated import select_under
-from gamscad.selection.estimator import Selection
-from gamscad.selection.final_fit import on_given_rows
-from gamscad.selection.start import start
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.splines.space import SplineSpace
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from gamscad.correlation.elimination import Covariance
 from gamscad.correlation.structure import Structure
+from gamscad.fitting.estimator import Selection, select
 from gamscad.noise.reml import CLOSELY, EXACTLY, ROUGHLY, estimate_covariance
 from gamscad.options import FitOptions
-from gamscad.selection.estimator import Selection, select
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 
 MOST_UPDATES = 20

@@ -1,1 +1,0 @@
-"""The choice of knots. Start at `estimator.py`."""
