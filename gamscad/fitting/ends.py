@@ -16,7 +16,7 @@ from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.grid import ORDER, Grid
 from gamscad.splines.shapes import SHAPES
-from gamscad.splines.space import Space, SplineSpace
+from gamscad.splines.space import Space
 
 
 def with_steady_ends(fit: PirlsResult) -> list[Space]:
@@ -24,8 +24,7 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
     equations = NormalEquations.of_specs(problem, fit.specs)
     root = equations.expand(equations.solve()[1])
     for term, (own, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
-        space = own.space
-        if not isinstance(space, SplineSpace) or space.grid.periodic or space.lam == 0:
+        if not (space := own.space.spline) or space.grid.periodic or space.lam == 0:
             continue
         bends_one_way = any(SHAPES[shape][0] == 2 for shape in space.shapes)
         if space.describe(spec)[1] == "nonlinear" and not bends_one_way:

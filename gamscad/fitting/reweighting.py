@@ -1,6 +1,6 @@
 """The search for knots and the noise, in turn; and then the fit to the rows as given.
 
-Under uneven noise or outliers, `estimator.py` runs on the rows as `noise/adjusted_rows.py` adjusts them.
+Under uneven noise or outliers, the search runs on the rows of `noise/adjusted_rows.py`.
 """
 
 from __future__ import annotations
@@ -121,7 +121,7 @@ def _with_robust_loss(
 def _unsettled(fit: PirlsResult) -> dict[int, SplineSpace]:
     return {
         term: space.with_breaks([b for b in space.straight.breaks if b.degree < 2], None)
-        for term, space in enumerate(fit.state.problem.layout.spaces)
-        if isinstance(space, SplineSpace) and space.may_jump and space.settled
+        for term, space in fit.state.problem.layout.splines.items()
+        if space.may_jump and space.settled
         if space.n_knots is None and space.straight.degree < 2
     }

@@ -27,9 +27,9 @@ from gamscad.splines.space import SplineSpace, SplineSpec
 def move_jumps(fit: PirlsResult) -> dict[int, SplineSpace]:
     """The spaces that have jumps, with their exact places and intervals."""
     spaces = {}
-    for term, space in enumerate(fit.state.problem.layout.spaces):
+    for term, space in fit.state.problem.layout.splines.items():
         breaks = space.straight.breaks
-        if isinstance(space, SplineSpace) and space.data and any(not b.degree for b in breaks):
+        if space.data and any(not b.degree for b in breaks):
             moved = [
                 b if b.degree else _moved(fit.state, term, space, b, fit.noise_of(term))
                 for b in breaks

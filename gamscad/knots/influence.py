@@ -71,8 +71,7 @@ def without_knots_on_few_rows(fit: PirlsResult, least_gain: float) -> list[Splin
     problem, specs = fit.state.problem, list(fit.specs)
     equations = cache(partial(NormalEquations.of_specs, problem, fit.specs))
     for term, (own, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
-        space = own.space
-        if not isinstance(space, SplineSpace) or space.n_knots is not None or space.lam == 0:
+        if not (space := own.space.spline) or space.n_knots is not None or space.lam == 0:
             continue
         kept = ~_crowded(own, space, spec, handful(problem.nobs))
         if spec.abruptness:
@@ -87,8 +86,8 @@ def with_spare_knots(fit: PirlsResult, thinned: list[SplineSpec]) -> list[Spline
     """The knots that were dropped may have carried a gentle curve too. These take that over."""
     problem, specs = fit.state.problem, list(thinned)
     for term, (own, spec) in enumerate(zip(problem.grams, thinned, strict=True)):
-        if spec is not fit.specs[term] and isinstance(own.space, SplineSpace):
-            spare = _at_quantiles(own, own.space, min(SPARE_KNOTS, int(problem.nobs) // 10))
+        if spec is not fit.specs[term] and own.space.spline:
+            spare = _at_quantiles(own, own.space.spline, min(SPARE_KNOTS, int(problem.nobs) // 10))
             specs[term] = replace(spec, knots=np.union1d(spec.knots, spare))
     return identifiable(problem, specs).specs
 
@@ -109,8 +108,8 @@ def without_knots_on_a_few_tail_rows(fit: PirlsResult, tick: Callable[[], object
     assert level is not None
     few = handful(state.problem.nobs) / (2 * min(level, 1 - level))
     for term, (own, spec) in enumerate(zip(state.problem.grams, fit.specs, strict=True)):
-        if isinstance(own.space, SplineSpace) and own.space.lam != 0:
-            crowded = _crowded(own, own.space, spec, few)[: len(spec.knots)]
+        if (space := own.space.spline) and space.lam != 0:
+            crowded = _crowded(own, space, spec, few)[: len(spec.knots)]
             specs[term] = replace(spec, knots=spec.knots[~crowded]) if crowded.any() else spec
     if all(new is old for new, old in zip(specs, fit.specs, strict=True)):
         return fit

@@ -51,8 +51,8 @@ def place_breaks(
     blocks = [own.penalised(spec) for own, spec in zip(state.problem.grams, fit.specs, strict=True)]
     misses = too_coarse(fit)
     for term in np.argsort(-fit.edf[:-1]).tolist():
-        problem, space = state.problem, state.problem.layout.spaces[term]
-        if not (term in curves and isinstance(space, SplineSpace) and space.has_free_knots):
+        problem, space = state.problem, state.problem.layout.splines.get(term)
+        if not (term in curves and space and space.has_free_knots):
             continue
         least = (threshold(space.lam or 0, a) ** 2) * problem.weight / fit.noise_of(term)
         scoring = Scoring(
@@ -173,8 +173,8 @@ class _Placing:
 
     def _search(self, state: PirlsState) -> BreakSearch:
         own = state.problem.grams[self.term]
-        assert isinstance(own.space, SplineSpace)
-        space, blocks = replace(own.space, base=None), list(self.blocks)
+        space = replace(state.problem.layout.splines[self.term], base=None)
+        blocks = list(self.blocks)
         blocks[self.term] = PenalisedBlock.free(own.basis(space.straight))
         partial: PartialProblem = NormalEquations(state.problem, blocks).partial_problem(self.term)
         return BreakSearch(partial, partial.beyond(blocks[self.term].columns), space, self.scoring)

@@ -41,8 +41,8 @@ def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
     problem, residuals = fit.state.problem, Residuals(fit)
     by_chance = misfit_by_chance(sum(space.size // ORDER for space in problem.layout.spaces))
     wanted, misses = {}, {}
-    for term, (own, space, spec) in enumerate(zip(problem.grams, spaces, fit.specs, strict=True)):
-        if not isinstance(space, SplineSpace) or space.pool is None:
+    for term, (own, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
+        if not (space := spaces[term].spline) or space.pool is None:
             continue
         (fitted,), grid = own.space.margins, space.grid
         misfit = cell_misfit(own, residuals.plain)
@@ -68,8 +68,8 @@ def _split(
     """In the order given, for as long as the limits allow and there are more rows than cells."""
     room, finer = min(MOST_CELLS_IN_ALL, rows) - sum(space.size // ORDER for space in spaces), {}
     for term, own in cells.items():
-        space = spaces[term]
-        assert isinstance(space, SplineSpace) and space.pool is not None
+        space = spaces[term].spline
+        assert space and space.pool is not None
         grid = subdivide(space.grid, space.pool, own)
         added, asked_for = grid.cells - space.grid.cells, space.data is None
         if added and (asked_for or (added <= room and grid.cells <= MOST_CELLS)):

@@ -14,7 +14,6 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import TermGram
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.grid import ORDER
-from gamscad.splines.space import SplineSpace
 
 SATURATED = 0.75  # degrees of freedom for each cell
 CLIP = 2.5  # standard deviations
@@ -86,7 +85,7 @@ def too_coarse(fit: PirlsResult) -> dict[int, float]:
     full = [
         term
         for term, own in enumerate(grams)
-        if isinstance(space := own.space, SplineSpace) and space.pool is not None
+        if (space := own.space.spline) and space.pool is not None
         if fit.edf[term] > SATURATED * (len(space.sites) + 1) or space.data is None
     ]
     for term in full:
@@ -99,8 +98,8 @@ def residuals_by_value(fit: PirlsResult, terms: list[int]) -> dict[int, Floats]:
     """By spline: its covariate's values, their weighted sums of residuals, weights and rows."""
     state, sketches = fit.state, {}
     for term in terms:
-        space = state.problem.layout.spaces[term]
-        assert isinstance(space, SplineSpace) and space.pool is not None
+        space = state.problem.layout.splines[term]
+        assert space.pool is not None
         sketches[term] = space.pool
     values = {term: sketch.values for term, sketch in sketches.items()}
     sums = state.fitted().total(partial(_by_value, state.problem.layout, state.family, values))

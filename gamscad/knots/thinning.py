@@ -26,8 +26,8 @@ GENTLE = 0.5  # degrees of freedom for each cell
 def thinned(layout: Layout, rows: float, independent: bool) -> Layout:
     """Many rows make a change of grid dear, and correlated noise can hide the need of one."""
 
-    def thin(space: Space) -> Space:
-        if not isinstance(space, SplineSpace) or space.n_knots is not None or space.lam == 0:
+    def thin(space: SplineSpace) -> Space:
+        if space.n_knots is not None or space.lam == 0:
             return space
         whole, plain = space.grid, space.may_jump and not space.shapes and space.lam is None
         if space.data is None and whole.cells > MOST_CELLS:
@@ -40,14 +40,14 @@ def thinned(layout: Layout, rows: float, independent: bool) -> Layout:
         return replace(space, grid=Grid(breaks, whole.periodic), whole_grid=whole)
 
     may_halve = independent and rows <= MANY_ROWS
-    return Layout(layout.shift, list(map(thin, layout.spaces)))
+    return Layout(layout.shift, [thin(s.spline) if s.spline else s for s in layout.spaces])
 
 
 def not_gentle(fit: PirlsResult) -> dict[int, SplineSpace]:
     """The halved splines that show a need of their whole grids, on those."""
     residuals, spaces = Residuals(fit), {}
     for term, (own, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
-        if not isinstance(space := own.space, SplineSpace) or not (space.data and space.whole_grid):
+        if not (space := own.space.spline) or not (space.data and space.whole_grid):
             continue
         if space.base or not np.isin(space.grid.breaks, space.whole_grid.breaks).all():
             continue  # an earlier selection has changed the grid
@@ -71,6 +71,6 @@ def as_given(layout: Layout) -> dict[int, SplineSpace]:
             whole_grid=None,
             extras=np.setdiff1d(space.whole_grid.candidates, space.grid.candidates),
         )
-        for term, space in enumerate(layout.spaces)
-        if isinstance(space, SplineSpace) and space.data is None and space.whole_grid
+        for term, space in layout.splines.items()
+        if space.data is None and space.whole_grid
     }

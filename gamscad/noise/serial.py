@@ -17,7 +17,6 @@ from gamscad.families.base import Family
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
-from gamscad.splines.space import SplineSpace
 
 MOST_ROWS, FEWEST_ROWS = 2000, 20  # neighbours along the covariate, in one partition
 CLEAR_LEAD = 12.0  # in noise variances
@@ -39,7 +38,7 @@ def correlated_along(fit: PirlsResult, price: float) -> tuple[int, float] | None
     """The smooth with the clearest case, and the correlation of neighbouring rows."""
     state, problem, windows = fit.state, fit.state.problem, []
     for term, own in enumerate(problem.grams):
-        if isinstance(space := own.space, SplineSpace) and not space.grid.periodic:
+        if (space := own.space.spline) and not space.grid.periodic:
             below = np.append(0, np.cumsum(own.row_counts))
             first, last = np.searchsorted(below, (below[-1] + np.array([-1, 1]) * MOST_ROWS) / 2)
             low, high = space.grid.breaks[[max(first - 1, 0), min(last, space.grid.cells)]]

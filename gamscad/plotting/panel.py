@@ -17,7 +17,6 @@ from gamscad.plotting.residuals import Cloud
 from gamscad.reports.effects import Effects, knot_probabilities
 from gamscad.reports.joint import JointEffect
 from gamscad.reports.training import TrainingRows
-from gamscad.splines.space import SplineSpace
 from gamscad.terms.parametric import ParametricTerm
 
 MOST_ROWS = 50_000
@@ -75,8 +74,8 @@ class Panel:
 
     def _in_cycle(self, found: int | ParametricTerm, x: Floats) -> Floats:
         space = None if isinstance(found, ParametricTerm) else self.effects.state.fits[found].space
-        if isinstance(space, SplineSpace) and space.cycle_start is not None:
-            return np.where(x < space.cycle_start - 1e-6, x + space.grid.span, x)
+        if space and space.cycle_start is not None:
+            return np.where(x < space.cycle_start - 1e-6, x + space.margins[0].span, x)
         return x
 
     def finish(
@@ -162,7 +161,7 @@ class Panel:
         name = first.group if overlaid or beside else first.label
         with_mean = first.levels and not deriv and self.effects.reference is None
         self.finish(tables, clouds, name + " with level mean" * bool(with_mean))
-        if isinstance(space := state.fits[smooths[0]].space, SplineSpace) and space.cycle_start:
+        if state.fits[smooths[0]].space.cycle_start:
             ax.set_xlim(x[0] - 0.03 * np.ptp(x), x[-1] + 0.03 * np.ptp(x))
             ax.set_xticks(np.arange(1, x[-1] + 1, np.ceil(x[-1] / 14)))
         if beside and first.by and first.levels:

@@ -8,36 +8,21 @@ import numpy as np
 import pandas as pd
 from matplotlib import colors, ticker
 
-from gamscad._typing import Bools, Floats
 from gamscad.plotting import canvas
 from gamscad.plotting.panel import Panel
-from gamscad.splines.surface import SurfaceSpace
 
 TOO_FAR = 0.1  # from any row, with each covariate's range as 1
 MOST_MARKS = 1500
 
 
-def _is_far(space: SurfaceSpace, x: list[Floats]) -> Bools:
-    from scipy.spatial import KDTree
-
-    bins = (np.argwhere(space.occupied) + 0.5) / space.occupied.shape
-    points = [
-        (grid.wrap(v) - grid.breaks[0]) / grid.span
-        for grid, v in zip(space.margins, x, strict=True)
-    ]
-    return KDTree(bins).query(np.column_stack(points))[0] > TOO_FAR
-
-
 def contour(panel: Panel, smooth: int) -> None:
     effects, ax = panel.effects, panel.ax
     term, fit = effects.state.spec.smooths[smooth], effects.state.fits[smooth]
-    assert isinstance(fit.space, SurfaceSpace)
     table = effects.partial(term.label)
     shape = (table["x"].nunique(), -1)
     x, z = (canvas.positions(table[name]).reshape(shape) for name in ("x", "x2"))
-    heights = np.ma.array(
-        table["effect"], mask=_is_far(fit.space, term.default_points(fit))
-    ).reshape(shape)
+    far = fit.space.distance_from_rows(term.default_points(fit)) > TOO_FAR
+    heights = np.ma.array(table["effect"], mask=far).reshape(shape)
     low, high = float(heights.min()), float(heights.max())
     high = max(high, low + 1e-9 * max(abs(low), 1))
     style: dict[str, Any] = {
@@ -79,16 +64,19 @@ def slices(panel: Panel, smooth: int, at: Any) -> None:
     """Curves in the first covariate at these values of the second, as far as there are rows."""
     effects, ax, lines, tables = panel.effects, panel.ax, [], []
     term, space = effects.state.spec.smooths[smooth], effects.state.fits[smooth].space
-    assert isinstance(space, SurfaceSpace)
+    first, second = space.margins
     values = term.clocks[1].read(at, "slices=")
-    along = np.linspace(space.first.grid.breaks[0], space.first.grid.breaks[-1], 100)
+    along = np.linspace(first.breaks[0], first.breaks[-1], 100)
     for value, colour in zip(values, canvas.colours(len(values)), strict=True):
         x = [along, np.full(len(along), value)]
-        table, far = effects.partial(term.label, term.coordinates(x)), _is_far(space, x)
+        table, far = (
+            effects.partial(term.label, term.coordinates(x)),
+            space.distance_from_rows(x) > TOO_FAR,
+        )
         table.loc[far & ~far.all(), ["effect", "ci_lower", "ci_upper"]] = np.nan
         lines.append(canvas.band(ax, table, colour))
         tables.append(table)
-    labels = term.clocks[1].format(values, space.second.grid.span)
+    labels = term.clocks[1].format(values, second.span)
     canvas.legend(ax, lines, labels, term.covariates[1].label)
     canvas.label_covariate(ax, pd.concat(tables)["x"], term.covariates[0].label, "")
     panel.finish(tables, [], term.label)

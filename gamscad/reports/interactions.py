@@ -12,7 +12,6 @@ from gamscad.inference.interactions import Coded, Covariate, Ranked, screen
 from gamscad.inference.uncertainty import LazyUncertainty
 from gamscad.reports.joint import columns_of
 from gamscad.reports.state import FitState
-from gamscad.splines.space import SplineSpace
 
 MOST_COLUMNS = 200  # in the products of two factors
 
@@ -27,9 +26,7 @@ def interactions(state: FitState) -> pd.DataFrame:
     found: dict[frozenset[str], tuple[str, Covariate]] = {}
     for i, (term, own) in enumerate(zip(spec.smooths, fit.state.problem.grams, strict=True)):
         for margin, (x, grid) in enumerate(zip(term.covariates, own.space.margins, strict=True)):
-            counts = (
-                own.row_counts + 1e-9 if isinstance(own.space, SplineSpace) else np.ones(grid.cells)
-            )
+            counts = own.row_counts + 1e-9 if own.space.spline else np.ones(grid.cells)
             shares = np.append(0, np.cumsum(counts)) / counts.sum()
             found.setdefault(
                 frozenset([*x.columns, *["period"] * grid.periodic]),

@@ -27,7 +27,6 @@ from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.shapes import inequalities
 from gamscad.splines.space import SplineSpec
-from gamscad.splines.surface import SurfaceSpace
 
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to free knots
@@ -91,7 +90,7 @@ class SmootherComparison:
     def __init__(self, partial: PartialProblem, noise: float, criterion: Criterion) -> None:
         self.whole, self.noise, self.criterion, own = partial, noise, criterion, partial.own
         self.partial = curved = partial.beyond(own.line)
-        degrees = [] if isinstance(own.space, SurfaceSpace) else own.space.usable_degrees
+        degrees = own.space.usable_degrees if own.space.spline else []
         self.dictionaries = [Dictionary.of_degree(curved, degree) for degree in degrees]
         price = criterion.price * (CONSTRAINED_PRICE if own.space.shapes else 1)
         line = Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
@@ -117,8 +116,8 @@ class SmootherComparison:
                 yield from _free_knots(dictionary, self.partial.z, noise, KNOT_DF * criterion.price)
 
     def _surfaces(self) -> Iterator[Smoother]:
-        if isinstance(space := self.partial.own.space, SurfaceSpace):
-            for root, curves in tensor_ridges(self.partial, space, self.noise):
+        if basis := self.partial.own.space.ridge_basis:
+            for root, curves in tensor_ridges(self.partial, basis, self.noise):
                 if (edf := np.sum(root**2)) > LEAST_EDF:
                     yield Smoother("even", root, curves, self.criterion.price * edf)
 
@@ -177,12 +176,12 @@ class SmootherComparison:
     def as_spec(self) -> SplineSpec:
         """A whole surface, under the penalty whose posterior covariance is the smoothers' mean."""
         own = self.partial.own
-        assert isinstance(own.space, SurfaceSpace)
-        start = own.space.unpenalised
-        coordinates = np.linalg.pinv(own.space.products)[start:]
+        basis = own.space.ridge_basis
+        assert basis is not None
+        coordinates = basis.coordinates
         pairs = zip(self.smoothers, self.weights, strict=True)
         root = coordinates @ np.hstack([np.sqrt(weight) * s.curves for s, weight in pairs])
-        design = self.partial.design(own.centre(own.space.products[:, start:]))
+        design = self.partial.design(own.centre(basis.columns))
         white = whitener(root @ root.T)
         seen = design @ np.linalg.inv(white)
         kept, axes = np.linalg.eigh(seen.T @ seen)

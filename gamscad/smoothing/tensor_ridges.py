@@ -1,8 +1,7 @@
 """The smoothers of a surface: ridges on the products of its margins' modes.
 
 A product with roughness (r₁, r₂) has prior precision Σ_k λ_k D_k(r₁, r₂). The λ maximise the
-marginal likelihood, by the updates of Wood and Fasiolo (2017). The ridges differ in the power of
-the roughness, and in whether each covariate's own curve has its own λ.
+marginal likelihood, by the updates of Wood and Fasiolo (2017).
 """
 
 from __future__ import annotations
@@ -15,9 +14,8 @@ from gamscad._typing import Floats
 from gamscad.smoothing.ridge import OVERSHOOT
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import PartialProblem
-from gamscad.splines.surface import SurfaceSpace
+from gamscad.splines.space import RidgeBasis
 
-POWERS = (1.0, 1.75)  # of the roughness: the second derivative's, and between the third and fourth
 MOST_UPDATES = 12
 LIMIT = 1e12  # on a precision, beside the data's
 
@@ -52,24 +50,12 @@ class _Ridges:
 
 
 def tensor_ridges(
-    curved: PartialProblem, space: SurfaceSpace, noise: float
+    curved: PartialProblem, basis: RidgeBasis, noise: float
 ) -> Iterator[tuple[Floats, Floats]]:
     """The root and the curves of each smoother."""
-    start = space.unpenalised
-    curves, orders, roughness = (
-        curved.own.centre(space.products[:, start:]),
-        space.orders[:, start:],
-        space.roughness[:, start:],
-    )
+    curves = curved.own.centre(basis.columns)
     design = curved.design(curves)
-    gram = design.T @ design
-    ridges, flat = _Ridges(gram / noise, curved.z @ design / noise), roughness.sum(axis=0) == 0
-    within = orders.min(axis=0) > 0
-    for power in POWERS:
-        penalties = [np.vstack([roughness**power, flat])]
-        if any(space.main_effects):
-            apart = [*roughness**power * ~within, *roughness**power * within]
-            penalties.append(np.array([*apart, flat & within, flat & ~within], dtype=float))
-        for parts in penalties:
-            root = ridges.fit(ridges.tuned(parts))[0] / np.sqrt(noise)
-            yield design @ root, curves @ root
+    ridges = _Ridges(design.T @ design / noise, curved.z @ design / noise)
+    for parts in basis.penalties:
+        root = ridges.fit(ridges.tuned(parts))[0] / np.sqrt(noise)
+        yield design @ root, curves @ root

@@ -12,7 +12,7 @@ import numpy as np
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
 from gamscad.splines.grid import ORDER
-from gamscad.splines.space import Space
+from gamscad.splines.space import Space, SplineSpace
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,11 @@ class Layout:
     @property
     def size(self) -> int:
         return int(self.starts[-1])
+
+    @cached_property
+    def splines(self) -> dict[int, SplineSpace]:
+        """By smooth, the spaces that have knots."""
+        return {term: space.spline for term, space in enumerate(self.spaces) if space.spline}
 
     @property
     def candidate_count(self) -> int:

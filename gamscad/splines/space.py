@@ -49,6 +49,15 @@ class Expansion:
     positions: Ints  # of those candidates
 
 
+@dataclass(frozen=True)
+class RidgeBasis:
+    """Columns beyond the straight line, with diagonal penalties whose strengths are to be tuned."""
+
+    columns: Floats
+    coordinates: Floats  # from a curve to its coefficients of those columns
+    penalties: Sequence[Floats]  # for each ridge to try, a row for each of its strengths
+
+
 @dataclass(frozen=True, kw_only=True)
 class Space(ABC):
     centred: bool = True
@@ -58,6 +67,7 @@ class Space(ABC):
     shapes: tuple[str, ...] = ()  # that it is constrained to
     is_departure: bool = False  # from another term's curve, so that all of it is penalised
     design_effect: float = 1.0  # how many times the noise its scores vary, among clusters
+    cycle_start: float | None = None  # the first value, if a cycle is counted from 1 as months are
 
     # The basis.
 
@@ -104,7 +114,28 @@ class Space(ABC):
     def samples(self, curves: Floats) -> Floats:
         """Values at points spread over the data."""
 
+    def occupancy(self, x: Sequence[Floats], by: Floats) -> Floats:
+        """Counts of these rows in bins, for a function that is drawn only near its rows."""
+        return np.empty(0)
+
+    def with_occupancy(self, counts: Floats) -> Space:
+        return self
+
+    def distance_from_rows(self, x: Sequence[Floats]) -> Floats:
+        """With each covariate's range as 1."""
+        return np.zeros(len(x[0]))
+
     # Its subspaces.
+
+    @property
+    def spline(self) -> SplineSpace | None:
+        """Its part that has knots along one covariate."""
+        return None
+
+    @property
+    def ridge_basis(self) -> RidgeBasis | None:
+        """Its part that is smoothed without any choice of knots."""
+        return None
 
     @property
     @abstractmethod
@@ -182,10 +213,6 @@ class SplineSpace(Space):
     grid: Grid
     degrees: tuple[int, ...]
     data: QuantileSketch | None = None  # of the covariate, if the candidates may be added to
-
-    cycle_start: float | None = (
-        None  # the first value, if the cycle is counted from 1 as months are
-    )
     may_jump: bool = False  # whether a curve of higher degree may have jumps and kinks
     # Breaks of the grid that resolve the places of free knots, and are not offered to SCAD.
     extras: Floats = field(default_factory=lambda: np.empty(0))
@@ -215,6 +242,10 @@ class SplineSpace(Space):
 
     def samples(self, curves: Floats) -> Floats:
         return curves[::ORDER]
+
+    @property
+    def spline(self) -> SplineSpace:
+        return self
 
     @property
     def candidate_count(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,11 @@ from gamscad._typing import Floats, Ints
 from gamscad.splines import bases
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import Expansion, Space, SplineSpec
+from gamscad.splines.space import Expansion, RidgeBasis, Space, SplineSpec
 
 EVEN_SHARE = 0.1  # of a margin's measure, so that it is positive where there are no rows
+POWERS = (1.0, 1.75)  # of the roughness: the second derivative's, and between the third and fourth
+BINS = 30  # along each covariate, for the record of where the rows are
 FULL, SKETCH = 3, 2  # as the degree of a spec. A sketch has as many "knots" as it has columns.
 
 
@@ -122,6 +124,23 @@ class SurfaceSpace(Space):
         table[1::2] = table[1::2, ::-1]
         return table.reshape(curves.shape)
 
+    def _unit_scale(self, x: Sequence[Floats]) -> Floats:
+        pairs = zip(self.margins, x, strict=True)
+        return np.array([(grid.wrap(v) - grid.breaks[0]) / grid.span for grid, v in pairs])
+
+    def occupancy(self, x: Sequence[Floats], by: Floats) -> Floats:
+        down, across = (self._unit_scale(x) * BINS).clip(0, BINS - 1).astype(np.intp)
+        return np.bincount(BINS * down + across, by != 0, BINS**2).reshape(BINS, BINS).astype(float)
+
+    def with_occupancy(self, counts: Floats) -> Space:
+        return replace(self, occupied=np.sign(counts))
+
+    def distance_from_rows(self, x: Sequence[Floats]) -> Floats:
+        from scipy.spatial import KDTree
+
+        bins = (np.argwhere(self.occupied) + 0.5) / self.occupied.shape
+        return KDTree(bins).query(self._unit_scale(x).T)[0]
+
     @cached_property
     def orders(self) -> Ints:
         """The two margins' modes in each product, from the smoothest. The constant comes first."""
@@ -153,6 +172,22 @@ class SurfaceSpace(Space):
         """How many of the first products make up `straight`."""
         lines = (self.roughness.sum(axis=0) == 0) & (self.orders.min(axis=0) == 0)
         return 1 if self.is_departure else int(lines.sum())
+
+    @cached_property
+    def ridge_basis(self) -> RidgeBasis:
+        """The ridges differ in the power of the roughness, and in whether each covariate's main
+        effect has its own strength.
+        """
+        start, penalties = self.unpenalised, []
+        roughness, within = self.roughness[:, start:], self.orders[:, start:].min(axis=0) > 0
+        flat = roughness.sum(axis=0) == 0
+        for power in POWERS:
+            penalties.append(np.vstack([roughness**power, flat]))
+            if any(self.main_effects):
+                apart = [*roughness**power * ~within, *roughness**power * within]
+                penalties.append(np.array([*apart, flat & within, flat & ~within], dtype=float))
+        coordinates = np.linalg.pinv(self.products)[start:]
+        return RidgeBasis(self.products[:, start:], coordinates, penalties)
 
     @property
     def candidate_count(self) -> int:

@@ -168,7 +168,7 @@ class SplineTerm(SmoothTerm):
         for found in fit.breaks.values():
             edges = np.array([found.place, *found.interval(0.05)])[:, None]
             x = np.union1d(x, grid.clip(grid.wrap(edges + grid.span * np.array([-1e-6, 0, 1e-6]))))
-        start = fit.space.cycle_start if isinstance(fit.space, SplineSpace) else None
+        start = fit.space.cycle_start
         return [x if start is None else np.append(start, x[x > start])]
 
     def summands(self, fit: SmoothFit, coefficients: Floats) -> Iterator[Summand]:

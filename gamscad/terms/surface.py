@@ -155,15 +155,11 @@ class SurfaceTerm(SmoothTerm):
         return x
 
     def summands(self, fit: SmoothFit, coefficients: Floats) -> Iterator[Summand]:
-        space = fit.space
-        assert isinstance(space, SurfaceSpace)
         (down, rows), (across, columns) = (
-            _in_truncated_powers(margin, clock.as_python(x.operand()))
-            for margin, clock, x in zip(
-                (space.first, space.second), self.clocks, self.covariates, strict=True
-            )
+            _in_truncated_powers(Margin(grid), clock.as_python(x.operand()))
+            for grid, clock, x in zip(fit.space.margins, self.clocks, self.covariates, strict=True)
         )
-        table = down @ coefficients.reshape(space.first.size, -1) @ across.T
+        table = down @ coefficients.reshape(down.shape[1], -1) @ across.T
         for (i, j), value in np.ndenumerate(table):
             if fit.shape == "nonlinear" or i + j < 2:
                 yield value, rows[i] + columns[j]
