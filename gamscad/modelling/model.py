@@ -21,6 +21,7 @@ from gamscad.inference.covariance import check_cov_type, covariance
 from gamscad.inference.statistics import as_observed, loses_light_rows, measure
 from gamscad.modelling.clusters import check_clusters
 from gamscad.modelling.correlation import structure_of, with_correlation
+from gamscad.modelling.facts import facts
 from gamscad.modelling.occupancy import with_occupancy
 from gamscad.modelling.separation import cause
 from gamscad.options import FitOptions
@@ -81,7 +82,7 @@ class Model:
             raise DataError(unequal)
         series = self.series.given if self.series else None
         errors = covariance(found, data, statistics, options)
-        state = FitState.of(
+        state = facts(
             self.spec, options, found, fit.state.family, statistics, self.summary, series, errors
         )
         state = replace(
@@ -90,8 +91,8 @@ class Model:
             design_means=self._design_means(state, data.source),
         )
         if self.clusters:
-            facts = ClusterFacts(self.clusters.column, data.clusters, errors.on_few_clusters)
-            state = replace(state, clusters=facts)
+            clusters = ClusterFacts(self.clusters.column, data.clusters, errors.on_few_clusters)
+            state = replace(state, clusters=clusters)
         return (
             replace(state, separation=cause(state, self.partitions))
             if statistics.separated

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -22,22 +21,16 @@ from gamscad.errors import (
     suggestion,
 )
 from gamscad.families.base import Family
-from gamscad.fitting.ends import with_steady_ends
-from gamscad.fitting.reweighting import Fit
-from gamscad.inference.covariance import ChosenCovariance, with_break_errors
 from gamscad.inference.statistics import Statistics
-from gamscad.inference.uncertainty import LazyUncertainty, Uncertainty
+from gamscad.inference.uncertainty import Uncertainty
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Departures
-from gamscad.options import FitOptions
 from gamscad.splines.design_rows import Layout
-from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread
 from gamscad.terms.base import SmoothFit, SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
 from gamscad.terms.spec import ModelSpec
-from gamscad.terms.summary import DataSummary
 
 FEW_CLUSTERS = 30
 
@@ -92,15 +85,6 @@ class ErrorFacts:
     covariances: Sequence[Floats] = ()  # for each group, of one level's random effects
     effects: Floats = field(default_factory=lambda: np.empty(0))
 
-    @classmethod
-    def of(cls, series: AR1 | None, found: Fit, scale: float) -> ErrorFacts:
-        state = found.selection.fit.state
-        if state.errors is None:
-            return cls()
-        covariance, effects = state.errors.covariance, state.effects
-        covariances = [scale * root @ root.T for root in covariance.roots]
-        return cls(series, covariance.rho, covariances, np.empty(0) if effects is None else effects)
-
 
 @dataclass(frozen=True)
 class FitState:
@@ -123,67 +107,6 @@ class FitState:
     separation: str = ""  # what causes it, as a sentence
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
     clusters: ClusterFacts | None = None
-
-    @classmethod
-    def of(
-        cls,
-        spec: ModelSpec,
-        options: FitOptions,
-        whole: Fit,
-        family: Family,
-        statistics: Statistics,
-        summary: DataSummary,
-        series: AR1 | None,
-        covariance: ChosenCovariance,
-    ) -> FitState:
-        found, noise = whole.selection, whole.noise
-        fit, layout, seed = found.fit, found.fit.state.problem.layout, int(options.random_state)
-        fits, spaces = [], layout.spaces if options.method == "lqa" else with_steady_ends(fit)
-        for i, (space, chosen) in enumerate(
-            zip(spaces, with_break_errors(whole, covariance.scores, statistics.scale), strict=True)
-        ):
-            start = found.proposed[i]
-            identified = (
-                options.method == "lqa" and isinstance(start, SplineSpec) and start.degree >= 0
-            )
-            offered = len(start.knots) if identified else space.candidate_count  # type: ignore[union-attr]
-            edf, lam = float(fit.edf[i]), float(found.lam[i])
-            fits.append(SmoothFit.of(space, chosen, offered, edf, lam))
-        spread = noise.model.spread if noise else None
-        if noise and spread:
-            spread = replace(
-                spread, coefficients=noise.model.layout.restate(spread.coefficients, layout)
-            )
-        positions = [term.positions for term in spec.parametric]
-        uncertainty = LazyUncertainty(whole, statistics, covariance, positions, seed)
-        return cls(
-            spec=spec,
-            family=family,
-            settings=Settings(
-                options.method,
-                options.criterion,
-                found.criterion.gamma,
-                seed,
-                options.method != "lqa",
-            ),
-            shift=layout.shift,
-            coefficients=fit.state.coefficients,
-            fits=fits,
-            statistics=statistics,
-            path=found.path,
-            converged=bool(fit.converged and not statistics.separated),
-            missing_rows=summary.missing,
-            uncertainty=uncertainty,
-            cov_type=covariance.cov_type,
-            df=covariance.df,
-            errors=ErrorFacts.of(series, whole, uncertainty.scale),
-            noise=NoiseFacts(
-                spread,
-                ceil(noise.clipped_rows) if noise else 0,
-                summary.is_sampled,
-                covariance.departures,
-            ),
-        )
 
     @cached_property
     def layout(self) -> Layout:

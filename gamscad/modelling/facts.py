@@ -1,0 +1,85 @@
+"""From a finished fit to the facts that are reported and saved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from gamscad.correlation.ar1 import AR1
+from gamscad.families.base import Family
+from gamscad.fitting.ends import with_steady_ends
+from gamscad.fitting.reweighting import Fit
+from gamscad.inference.covariance import ChosenCovariance, with_break_errors
+from gamscad.inference.statistics import Statistics
+from gamscad.inference.uncertainty import LazyUncertainty
+from gamscad.options import FitOptions
+from gamscad.reports.state import ErrorFacts, FitState, NoiseFacts, Settings
+from gamscad.solvers.pirls import PirlsState
+from gamscad.splines.space import SplineSpec
+from gamscad.terms.base import SmoothFit
+from gamscad.terms.spec import ModelSpec
+from gamscad.terms.summary import DataSummary
+
+
+def facts(
+    spec: ModelSpec,
+    options: FitOptions,
+    found: Fit,
+    family: Family,
+    statistics: Statistics,
+    summary: DataSummary,
+    series: AR1 | None,
+    covariance: ChosenCovariance,
+) -> FitState:
+    selection, noise, seed = found.selection, found.noise, int(options.random_state)
+    fit, layout = selection.fit, selection.fit.state.problem.layout
+    spread = noise.model.spread if noise else None
+    if noise and spread:
+        coefficients = noise.model.layout.restate(spread.coefficients, layout)
+        spread = replace(spread, coefficients=coefficients)
+    clipped_rows = ceil(noise.clipped_rows) if noise else 0
+    positions = [term.positions for term in spec.parametric]
+    uncertainty = LazyUncertainty(found, statistics, covariance, positions, seed)
+    gamma, is_default = selection.criterion.gamma, options.method != "lqa"
+    return FitState(
+        spec=spec,
+        family=family,
+        settings=Settings(options.method, options.criterion, gamma, seed, is_default),
+        shift=layout.shift,
+        coefficients=fit.state.coefficients,
+        fits=list(_smooths(found, is_default, covariance, statistics.scale)),
+        statistics=statistics,
+        path=selection.path,
+        converged=bool(fit.converged and not statistics.separated),
+        missing_rows=summary.missing,
+        uncertainty=uncertainty,
+        cov_type=covariance.cov_type,
+        df=covariance.df,
+        errors=_errors(series, fit.state, uncertainty.scale),
+        noise=NoiseFacts(spread, clipped_rows, summary.is_sampled, covariance.departures),
+    )
+
+
+def _smooths(
+    found: Fit, is_default: bool, covariance: ChosenCovariance, scale: float
+) -> Iterator[SmoothFit]:
+    selection, fit = found.selection, found.selection.fit
+    spaces = with_steady_ends(fit) if is_default else fit.state.problem.layout.spaces
+    specs = with_break_errors(found, covariance.scores, scale)
+    for term, (space, spec) in enumerate(zip(spaces, specs, strict=True)):
+        offered, start = space.candidate_count, selection.proposed[term]
+        if not is_default and isinstance(start, SplineSpec) and start.degree >= 0:
+            offered = len(start.knots)  # less those that the rows cannot tell apart
+        yield SmoothFit.of(space, spec, offered, float(fit.edf[term]), float(selection.lam[term]))
+
+
+def _errors(series: AR1 | None, state: PirlsState, scale: float) -> ErrorFacts:
+    if state.errors is None:
+        return ErrorFacts()
+    covariance, effects = state.errors.covariance, state.effects
+    covariances = [scale * root @ root.T for root in covariance.roots]
+    effects = np.empty(0) if effects is None else effects
+    return ErrorFacts(series, covariance.rho, covariances, effects)
