@@ -49,5 +49,5 @@ def whitening(rho: float, gaps: Floats) -> tuple[Floats, Floats]:
     carried = abs(rho) ** gaps
     if rho < 0:  # a negative correlation has a meaning only at whole gaps
         carried *= (-1.0) ** np.round(np.where(np.isfinite(gaps), gaps, 0))
-    own = 1 / np.sqrt(np.maximum(1 - carried**2, 1e-10))
-    return own, -carried * own
+    current = 1 / np.sqrt(np.maximum(1 - carried**2, 1e-10))
+    return current, -carried * current

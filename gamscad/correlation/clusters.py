@@ -37,5 +37,7 @@ class Clusters:
 
     def numbered(self, sample: Sample) -> Sample:
         """With each row's position among the levels, which is the same in every partition."""
-        codes, own = pd.factorize(sample.columns.values[self.column])
-        return replace(sample, clusters=self.levels.get_indexer(pd.Index(own, dtype=object))[codes])
+        codes, levels = pd.factorize(sample.columns.values[self.column])
+        return replace(
+            sample, clusters=self.levels.get_indexer(pd.Index(levels, dtype=object))[codes]
+        )

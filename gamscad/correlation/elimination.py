@@ -133,12 +133,15 @@ class Elimination:
             pattern = sparse.vstack([spread @ pattern[:first], pattern[first:]]).tocsc()[:, first:]
             values = []
             for chunk in _chunks(size, size - first):
-                own = sparse.coo_array(pattern[:, chunk])
+                entries = sparse.coo_array(pattern[:, chunk])
                 solved = self._solve(
                     sparse.identity(size, format="csc")[:, first:][:, chunk].toarray()
                 )
                 values.append(
-                    sparse.coo_array((solved[own.row, own.col], (own.row, own.col)), own.shape)
+                    sparse.coo_array(
+                        (solved[entries.row, entries.col], (entries.row, entries.col)),
+                        entries.shape,
+                    )
                 )
             columns = sparse.csr_array(sparse.hstack(values))
             across, carried = columns[:first], sparse.csr_array(self._whitener.T @ self._coupling)

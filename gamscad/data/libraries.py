@@ -14,13 +14,13 @@ _LIBRARIES = ("dask", "dask_expr", "pandas", "polars", "pyarrow")
 
 def library_of(data: object) -> str:
     """The table library that this object, or a class that it extends, comes from."""
-    own: Any = type(data)
-    return _library_of_class(own)
+    kind: Any = type(data)
+    return _library_of_class(kind)
 
 
 @lru_cache(64)
-def _library_of_class(own: type) -> str:
-    modules = (kind.__module__.partition(".")[0] for kind in own.__mro__)
+def _library_of_class(given: type) -> str:
+    modules = (kind.__module__.partition(".")[0] for kind in given.__mro__)
     return next((module for module in modules if module in _LIBRARIES), "")
 
 

@@ -90,8 +90,8 @@ class Table:
         }
         # Results read their rows long after the fit, so the user's later edits must not reach them.
         positions = pd.RangeIndex(len(index))
-        own = {name: _standard_copy(name, columns[name], positions) for name in wanted}
-        return Columns(own, index.copy(deep=True))
+        copies = {name: _standard_copy(name, columns[name], positions) for name in wanted}
+        return Columns(copies, index.copy(deep=True))
 
 
 def _is_float(column: pd.Series) -> bool:

@@ -62,9 +62,9 @@ def read_family(family: Any) -> Family:
             f"family={family!r} must be one of {listing(FAMILIES, 10)}, or an instance of a "
             "statsmodels family such as Binomial()."
         )
-    if (own := kind.own_parameter) is None:
+    if (described := kind.own_parameter) is None:
         return kind(Link.of(family.link))
-    parameter = getattr(family, own.keyword)
-    if not own.least <= parameter < np.inf:
+    parameter = getattr(family, described.keyword)
+    if not described.least <= parameter < np.inf:
         raise InputError("family= needs a var_power of 1 or more, or an alpha above 0.")
     return kind(Link.of(family.link), float(parameter))

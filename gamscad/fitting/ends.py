@@ -23,16 +23,18 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
     problem, spaces = fit.state.problem, list(fit.state.problem.layout.spaces)
     equations = NormalEquations.of_specs(problem, fit.specs)
     root = equations.expand(equations.solve()[1])
-    for term, (own, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
-        if not (space := own.space.spline) or space.grid.periodic or space.lam == 0:
+    for term, (term_gram, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
+        if not (space := term_gram.space.spline) or space.grid.periodic or space.lam == 0:
             continue
         bends_one_way = any(SHAPES[shape][0] == 2 for shape in space.shapes)
         if space.describe(spec)[1] == "nonlinear" and not bends_one_way:
-            weights = problem.cross.gram.diagonal[own.block][::ORDER][[0, -1]]
-            at_ends = space.grid.evaluate(root[own.block], space.grid.breaks[[0, -1]])
-            leverages = np.sum(at_ends**2, axis=1) * weights / own.row_counts[[0, -1]].clip(1e-9)
+            weights = problem.cross.gram.diagonal[term_gram.block][::ORDER][[0, -1]]
+            at_ends = space.grid.evaluate(root[term_gram.block], space.grid.breaks[[0, -1]])
+            leverages = (
+                np.sum(at_ends**2, axis=1) * weights / term_gram.row_counts[[0, -1]].clip(1e-9)
+            )
             left, right = _shares(
-                space.grid, fit.state.coefficients[own.block], leverages.clip(0, 1)
+                space.grid, fit.state.coefficients[term_gram.block], leverages.clip(0, 1)
             )
             spaces[term] = replace(space, grid=replace(space.grid, end_slopes=(left, right)))
     return spaces

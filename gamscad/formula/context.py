@@ -38,11 +38,13 @@ class _Function:
 
     @cached_property
     def rebuilt(self) -> FunctionType:
-        original, own = self.original, {k: thaw(v) for k, v in self.variables.items()}
+        original, variables_now = self.original, {k: thaw(v) for k, v in self.variables.items()}
         code = original.__code__
         cells = zip(code.co_freevars, original.__closure__ or (), strict=True)
-        closure = tuple(CellType(own[name]) if name in own else cell for name, cell in cells)
-        function = FunctionType(code, original.__globals__ | own, closure=closure)
+        closure = tuple(
+            CellType(variables_now[name]) if name in variables_now else cell for name, cell in cells
+        )
+        function = FunctionType(code, original.__globals__ | variables_now, closure=closure)
         function.__defaults__, function.__kwdefaults__ = self.defaults
         vars(function).update(vars(original))
         return function

@@ -122,7 +122,7 @@ class Expression:
             return columns[self.columns[0]]
         counts_in_units = "astype(" in self.code or "poly(" in self.code  # of a time's dtype
         # These are copies, as `np.log(x, x)` or a user's function could write to the fit's rows.
-        own = {
+        local_names = {
             names.alias(name): (scope.types.get(name) or ColumnType.of(columns[name])).restore(
                 name,
                 columns[name],
@@ -133,7 +133,9 @@ class Expression:
         steps = {"__call": partial(_call, scope, learn), "__operate": partial(_operate, scope)}
         try:
             with np.errstate(all="ignore"):
-                return eval(_compiled(self.code), FUNCTIONS | scope.own_names() | own | steps)
+                return eval(
+                    _compiled(self.code), FUNCTIONS | scope.own_names() | local_names | steps
+                )
         except _Summarised:
             raise depends_on_other_rows(self) from None
         except LimitError as error:

@@ -48,17 +48,17 @@ def check_against_all_rows(value: Value, columns: Columns, scope: Scope) -> None
 
 def check_beside_other_rows(expression: Expression, examples: Columns, scope: Scope) -> None:
     """``examples`` has rows from every partition."""
-    own = Columns({name: examples.values[name] for name in expression.columns}, examples.index)
-    own = own.take(extreme_rows(own.values.values()))
-    value, rows = evaluate(expression, own, scope), np.arange(len(own))
-    check_against_all_rows(value, own, scope)
+    used = Columns({name: examples.values[name] for name in expression.columns}, examples.index)
+    used = used.take(extreme_rows(used.values.values()))
+    value, rows = evaluate(expression, used, scope), np.arange(len(used))
+    check_against_all_rows(value, used, scope)
     for sign in (-1, 1):
-        far = Columns({name: _far_from(c, sign) for name, c in own.values.items()}, own.index)
+        far = Columns({name: _far_from(c, sign) for name, c in used.values.items()}, used.index)
         crowded = None
         with suppress(DataError):  # a function need not be defined at made-up values
-            crowded = evaluate(expression, Columns.stack([far, far, own, own, far]), scope)
+            crowded = evaluate(expression, Columns.stack([far, far, used, used, far]), scope)
         if crowded is not None:
-            _require_same(value, rows, crowded, 3 * len(own) + rows, list(own.values.values()))
+            _require_same(value, rows, crowded, 3 * len(used) + rows, list(used.values.values()))
 
 
 def _far_from(column: pd.Series, sign: int) -> pd.Series:

@@ -68,10 +68,12 @@ def average(found: Fit, scale: float, scores: ScoreVariance | None, seed: int) -
     grams, noise = fit.state.problem.grams, fit.noise
     rough = found.scores or (scores if fit.state.problem.clusters else None)
     equations, left_out, noises = _mixtures(found, rough, seed)
-    for term, (own, spec) in enumerate(zip(grams, fit.specs, strict=True)):
+    for term, (term_gram, spec) in enumerate(zip(grams, fit.specs, strict=True)):
         if spec.degree < 0:
             left_out[term] = [_doubt_about_zero(equations.partial_problem(term), noises[term])]
-        left_out[term].append(_moves_of_knots(own, fit.state.coefficients[own.block], noises[term]))
+        left_out[term].append(
+            _moves_of_knots(term_gram, fit.state.coefficients[term_gram.block], noises[term])
+        )
 
     coefficients, root = equations.solve()
     coefficients, spread = constrain(equations, coefficients, root)[0], equations.expand(root)
@@ -80,7 +82,9 @@ def average(found: Fit, scale: float, scores: ScoreVariance | None, seed: int) -
         ratios, axes = np.linalg.eigh(scores.along(spread) / scale + root.T @ prior @ root)
         spread = spread @ axes * np.sqrt(ratios.clip(0))
     curves = {term: np.hstack(parts) / np.sqrt(noise) for term, parts in left_out.items()}
-    spreads = [equations.carried(term, own) for term, own in curves.items() if own.size]
+    spreads = [
+        equations.carried(term, term_gram) for term, term_gram in curves.items() if term_gram.size
+    ]
     return Posterior(
         mean=fit.state.origin + equations.expand(coefficients),
         root=np.sqrt(scale) * np.hstack([spread, *spreads]),
@@ -167,44 +171,45 @@ def _mixture(
     fits = np.column_stack([curves @ (partial.z @ root) for _, root, curves in members])
     between = (fits - fits @ weights[:, None]) * np.sqrt(weights / noise)
     within = np.hstack([np.sqrt(weight) * curves for weight, _, curves in members])
-    own = partial.own
-    tall = comparison.criterion.is_default and own.space.size > TALL
+    term_gram = partial.term_gram
+    tall = comparison.criterion.is_default and term_gram.space.size > TALL
     within = compress(within, column_lengths(within.T), 1e-12, tall)
 
     _, lengths, axes = svd(partial.design(within))
     seen = lengths**2 > NEGLIGIBLE
     columns, kept = within @ axes[seen].T, np.minimum(lengths[seen] ** 2, 1)
     squares = column_lengths(between.T) ** 2 + column_lengths(within.T) ** 2
-    by_cell = np.sqrt(squares.reshape(-1, own.space.block_size).sum(axis=1))
+    by_cell = np.sqrt(squares.reshape(-1, term_gram.space.block_size).sum(axis=1))
     left_out = np.hstack([between, within - columns @ axes[seen]])
-    scale = np.repeat(by_cell, own.space.block_size)
+    scale = np.repeat(by_cell, term_gram.space.block_size)
     spread = compress(left_out, scale, NEGLIGIBLE / 5, tall)
-    return own.line_and(columns, 1 - kept), np.sqrt(noise) * spread
+    return term_gram.line_and(columns, 1 - kept), np.sqrt(noise) * spread
 
 
-def _moves_of_knots(own: TermGram, curve: Floats, noise: float) -> Floats:
+def _moves_of_knots(term_gram: TermGram, curve: Floats, noise: float) -> Floats:
     """A root of the covariance that its kinks' uncertain places give a curve.
 
     A jump's place is left to `Effects`, as its error is not symmetric.
     """
-    space, moves = own.space, [np.empty((len(curve), 0))]
+    space, moves = term_gram.space, [np.empty((len(curve), 0))]
     for found in (found for found in space.straight.breaks if found.degree):
         grid, shares = space.margins[0], found.shares(space.margins[0])
         here = np.searchsorted(grid.candidates, [found.place])
         size = space.jumps(SplineSpec(found.degree, here), curve[:, None]).item()
         places = np.flatnonzero(shares > NEGLIGIBLE / 5)
         knots = bases.lone_knots(grid, found.degree, np.append(here, places) + (not grid.periodic))
-        moved = size * own.centre(knots[:, 1:] - knots[:, :1]) * np.sqrt(shares[places])
+        moved = size * term_gram.centre(knots[:, 1:] - knots[:, :1]) * np.sqrt(shares[places])
         # Two close knots can have huge sizes that cancel, so that neither could move far alone.
         moves.append(
-            moved / np.sqrt(max(np.sum(own.pseudo_rows(moved) ** 2) / noise / FARTHEST_MOVE, 1))
+            moved
+            / np.sqrt(max(np.sum(term_gram.pseudo_rows(moved) ** 2) / noise / FARTHEST_MOVE, 1))
         )
     return np.hstack(moves)
 
 
 def _doubt_about_zero(partial: PartialProblem, noise: float) -> Floats:
     """A smooth that was selected away still gets the band of the line that it might be."""
-    line = partial.own.line
+    line = partial.term_gram.line
     design = partial.design(line)
     root = whitener(design.T @ design).T
     return line @ np.column_stack([root * np.sqrt(noise), root @ (partial.z @ design @ root)])
@@ -213,17 +218,21 @@ def _doubt_about_zero(partial: PartialProblem, noise: float) -> Floats:
 def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
     """For each smooth and candidate, how often the chain has a knot at it, and one near it."""
     equations, tables = NormalEquations.of_specs(fit.state.problem, fit.specs), []
-    for term, (own, spec) in enumerate(zip(equations.problem.grams, fit.specs, strict=True)):
-        if len(own.space.margins) > 1:
+    for term, (term_gram, spec) in enumerate(zip(equations.problem.grams, fit.specs, strict=True)):
+        if len(term_gram.space.margins) > 1:
             tables.append(np.empty((0, 2)))
             continue
-        grid = own.space.margins[0]
+        grid = term_gram.space.margins[0]
         places = grid.candidates / grid.span
         has_knot = np.zeros((KNOT_DRAWS, len(places)))
-        if own.space.usable_degrees and len(places) > grid.periodic and own.space.n_knots is None:
-            degree = own.space.describe(spec)[0]
+        if (
+            term_gram.space.usable_degrees
+            and len(places) > grid.periodic
+            and term_gram.space.n_knots is None
+        ):
+            degree = term_gram.space.describe(spec)[0]
             dictionary = Dictionary.of_degree(
-                equations.partial_problem(term).beyond(own.line), degree
+                equations.partial_problem(term).beyond(term_gram.line), degree
             )
             dictionary.even_ridge(against_noise(noise := fit.noise_of(term)))
             start = dictionary.search(

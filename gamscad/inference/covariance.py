@@ -140,8 +140,8 @@ def with_break_errors(found: Fit, scores: ScoreVariance | None, scale: float) ->
     if (scores is None and fit is searched) or not any(spec.breaks for spec in fit.specs):
         return fit.specs
     roots, specs = (FitAtRows.of(fit).root, FitAtRows.of(searched).root), []
-    for term, (own, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
-        now, before = (own.space.break_sizes(spec, root[own.block]) for root in roots)
+    for term, (term_gram, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
+        now, before = (term_gram.space.break_sizes(spec, root[term_gram.block]) for root in roots)
         moves = roots[0] @ now.T
         information = np.sum(moves * (fit.state.problem.cross.gram @ moves), axis=0).clip(1e-300)
         noise = scale if scores is None else scores.along(moves).diagonal() / information

@@ -85,7 +85,7 @@ def screen(
         partial(_grams, *point, problem.clusters if sandwich else None, covariates, pairs)
     )
     spare, found = problem.nobs - fit.edf.sum(), np.empty((len(pairs), 2))
-    for row, gram, own, pair in zip(found, grams, scores, pairs, strict=True):
+    for row, gram, by_unit, pair in zip(found, grams, scores, pairs, strict=True):
         down, across = (covariates[i].sizes for i in pair)
         start = len(gram) - 1 - down[-1] * across[-1]
         places = start + np.arange(down[-1] * across[-1]).reshape(down[-1], -1)
@@ -98,7 +98,7 @@ def screen(
             gain = float(np.sum((gram[-1] @ added) ** 2))
             noise = problem.noise(max(fit.rss - gain, 0), problem.nobs - spare + df)
             if sandwich:
-                variance = added.T @ (own.T @ own if problem.clusters else own) @ added
+                variance = added.T @ (by_unit.T @ by_unit if problem.clusters else by_unit) @ added
                 noise = max(np.trace(variance) / df, problem.resolution)
                 tails.append(rao_scott_tail(gain, variance, min(covariance.df, spare - df)))
             elif problem.scale is None:
@@ -140,17 +140,20 @@ def _grams(
         eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
         working = family.working_rows(rows.y, eta, rows.weights)
         assert working is not None
-        own, roots = (
+        polynomials_of, roots = (
             [np.ascontiguousarray(c.columns(rows.inputs).T) for c in covariates],
             np.sqrt(working.weights),
         )
         for number, (i, j) in enumerate(pairs):
-            products = own[i][: covariates[i].sizes[-1], None] * own[j][: covariates[j].sizes[-1]]
+            products = (
+                polynomials_of[i][: covariates[i].sizes[-1], None]
+                * polynomials_of[j][: covariates[j].sizes[-1]]
+            )
             table = np.vstack(
                 [
                     np.ones(len(eta)),
-                    own[i],
-                    own[j],
+                    polynomials_of[i],
+                    polynomials_of[j],
                     products.reshape(-1, len(eta)),
                     working.residuals,
                 ]

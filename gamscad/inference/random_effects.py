@@ -56,14 +56,18 @@ def _sd_limits(fit: PirlsResult, scale: float) -> Floats:
     """
     problem = fit.state.problem
     criterion = RestrictedLikelihood(
-        fit.state, [own.penalised(spec) for own, spec in zip(problem.grams, fit.specs, strict=True)]
+        fit.state,
+        [
+            term_gram.penalised(spec)
+            for term_gram, spec in zip(problem.grams, fit.specs, strict=True)
+        ],
     )
     roots, levels = criterion.covariance.roots, criterion.covariance.levels
     floors = scale / np.concatenate([gram.diagonal() for gram in criterion.level_grams()])
     lengths = [np.linalg.norm(root, axis=1, keepdims=True) for root in roots]
     units = [
-        np.where(own > 0, root / np.where(own > 0, own, 1), np.eye(len(root)))
-        for root, own in zip(roots, lengths, strict=True)
+        np.where(term_gram > 0, root / np.where(term_gram > 0, term_gram, 1), np.eye(len(root)))
+        for root, term_gram in zip(roots, lengths, strict=True)
     ]
     variances, cuts = scale * np.vstack(lengths).ravel() ** 2, np.cumsum(list(map(len, roots)))[:-1]
 

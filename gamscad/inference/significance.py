@@ -25,20 +25,26 @@ def generous_equations(fit: PirlsResult) -> NormalEquations:
     columns_to_spare = (problem.nobs - fit.edf.sum()) / 4 / max(len(fit.specs), 1)
     spare = int(min(SPARE_KNOTS, columns_to_spare - 2))
     parts = []
-    for own, spec in zip(problem.grams, fit.specs, strict=True):
-        if own.space.is_departure:  # unpenalised, the levels' curves would hold the common one
-            parts.append(own.penalised(spec))
+    for term_gram, spec in zip(problem.grams, fit.specs, strict=True):
+        if (
+            term_gram.space.is_departure
+        ):  # unpenalised, the levels' curves would hold the common one
+            parts.append(term_gram.penalised(spec))
             continue
         columns = (
             len(spec.knots)
-            if len(own.space.margins) == 1
-            else own.space.size * (own.space.lam != 0)
+            if len(term_gram.space.margins) == 1
+            else term_gram.space.size * (term_gram.space.lam != 0)
         )
         selected = [spec] if columns < problem.nobs / 2 / len(fit.specs) else []
-        specs = [own.space.straight, *selected]
-        if spare >= 0 and own.space.lam != 0:
-            specs.append(own.space.sketch(spare))
-        parts.append(PenalisedBlock.free(own.orthonormal(np.hstack([own.basis(s) for s in specs]))))
+        specs = [term_gram.space.straight, *selected]
+        if spare >= 0 and term_gram.space.lam != 0:
+            specs.append(term_gram.space.sketch(spare))
+        parts.append(
+            PenalisedBlock.free(
+                term_gram.orthonormal(np.hstack([term_gram.basis(s) for s in specs]))
+            )
+        )
     return NormalEquations(problem, parts)
 
 
@@ -67,8 +73,8 @@ def _design_effect(
     equations: NormalEquations, term: int, scores: ScoreVariance, scale: float
 ) -> float:
     """One for all of a smooth's tests, along its smoothest curves (Rao and Scott, 1981)."""
-    own = equations.problem.grams[term]
-    if not (curves := own.orthonormal(own.basis(own.space.sketch(1)))).size:
+    term_gram = equations.problem.grams[term]
+    if not (curves := term_gram.orthonormal(term_gram.basis(term_gram.space.sketch(1)))).size:
         return 1.0
     variance = scores.along(equations.orthonormal_beyond_others(term, curves))
     return max(np.trace(variance) / len(variance) / scale, 1e-3)
@@ -87,7 +93,7 @@ def rao_scott_tail(gain: float, variance: Floats, df: float) -> float:
 def concurvity(equations: NormalEquations, term: int, curve: Floats) -> tuple[float, float]:
     """The share that the other terms can reproduce: of the fitted curve, and at worst."""
     partial = equations.partial_problem(term)
-    fitted = partial.own.orthonormal(curve[:, None])
+    fitted = partial.term_gram.orthonormal(curve[:, None])
 
     def largest_share(unit_curves: Floats) -> float:
         if not unit_curves.size:
@@ -95,5 +101,5 @@ def concurvity(equations: NormalEquations, term: int, curve: Floats) -> tuple[fl
         return max(1 - np.linalg.svd(partial.design(unit_curves), compute_uv=False)[-1] ** 2, 0.0)
 
     return largest_share(fitted), largest_share(
-        partial.own.orthonormal(equations.blocks[term].columns)
+        partial.term_gram.orthonormal(equations.blocks[term].columns)
     )

@@ -142,7 +142,10 @@ def _squared_scores(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
 
 def _held_by_size_prior(state: PirlsState) -> bool:
     curves = [(s, state.coefficients[s.block, None]) for s in state.problem.grams]
-    return any(own.size_penalty(curve).item() > state.problem.dispersion for own, curve in curves)
+    return any(
+        term_gram.size_penalty(curve).item() > state.problem.dispersion
+        for term_gram, curve in curves
+    )
 
 
 def _large_steps(layout: Layout, step: Floats, chunks: Iterable[Rows]) -> Floats:

@@ -88,7 +88,7 @@ class LazyUncertainty:
         from gamscad.inference.significance import concurvity
 
         state = self.found.selection.fit.state
-        curves = [state.coefficients[own.block] for own in state.problem.grams]
+        curves = [state.coefficients[term_gram.block] for term_gram in state.problem.grams]
         return np.array([concurvity(self._generous, *pair) for pair in enumerate(curves)]).reshape(
             -1, 2
         )
@@ -105,7 +105,7 @@ class LazyUncertainty:
         state = self.found.selection.fit.independent().state
         gram = state.problem.cross.gram
         blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]
-        blocks += [own.block for own in state.problem.grams]
+        blocks += [term_gram.block for term_gram in state.problem.grams]
         terms = np.zeros((state.problem.layout.size, len(blocks)))
         for column, block in enumerate(blocks):
             terms[block, column] = state.coefficients[block]

@@ -88,11 +88,11 @@ class BreakSearch:
     def _free_knots(
         self, partial: PartialProblem, degrees: list[int], sum_to_zero: bool
     ) -> FreeKnots:
-        grid, own = self.space.grid, partial.own
+        grid, term_gram = self.space.grid, partial.term_gram
         inner = np.arange(grid.cells + 1) if grid.periodic else np.arange(1, grid.cells)
         columns = {d: partial.design(bases.lone_knots(grid, d, inner)) for d in degrees}
-        counts = np.append(0, np.cumsum(own.row_counts))
-        several_values = np.bincount(own.row_cells, minlength=grid.cells + 1)[inner] > 1
+        counts = np.append(0, np.cumsum(term_gram.row_counts))
+        several_values = np.bincount(term_gram.row_cells, minlength=grid.cells + 1)[inner] > 1
         free = self.space.data is not None
         return FreeKnots(
             partial.z,
@@ -115,8 +115,8 @@ class BreakSearch:
         if degree is None:
             return self._in_a_curve(start, most)
         grid, line = self.space.grid, self.space.straight.degree
-        whole = self.partial.own.centre(bases.polynomials(grid, range(2, degree + 1)))
-        constant = self.partial.own.basis(replace(self.space.straight, degree=0))
+        whole = self.partial.term_gram.centre(bases.polynomials(grid, range(2, degree + 1)))
+        constant = self.partial.term_gram.basis(replace(self.space.straight, degree=0))
         partial = self.partial.beyond(constant) if degree < line else self.curved.beyond(whole)
         problem, costs = (
             self._free_knots(partial, [degree], grid.periodic),

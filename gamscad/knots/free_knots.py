@@ -55,7 +55,7 @@ class FreeKnots:
         identity = np.eye(len(root))
         taken = frame @ (identity - invert_lower(with_rows(identity, root.T)))
         z = self.z - taken @ (self.z @ frame)
-        columns = {d: own - taken @ (frame.T @ own) for d, own in self.columns.items()}
+        columns = {d: design - taken @ (frame.T @ design) for d, design in self.columns.items()}
         return replace(self, z=z, rss=self.rss - float(self.z @ self.z - z @ z), columns=columns)
 
     def place(self, knot: Knot) -> float:

@@ -46,10 +46,12 @@ def rows_lacking(
 
     A knot that lowers the sum of squares by less than ``least_gain`` is not looked at.
     """
-    own, (solution, root) = state.problem.grams[term], equations.solve()
+    term_gram, (solution, root) = state.problem.grams[term], equations.solve()
     root, solution = equations.expand(root), equations.expand(solution)
-    curves = np.column_stack([solution, root])[own.block]
-    sizes = np.vstack([own.space.jumps(spec, curves), own.space.break_sizes(spec, curves)])
+    curves = np.column_stack([solution, root])[term_gram.block]
+    sizes = np.vstack(
+        [term_gram.space.jumps(spec, curves), term_gram.space.break_sizes(spec, curves)]
+    )
     steps = sizes[:, 0] / np.sum(sizes[:, 1:] ** 2, axis=1).clip(1e-300)
     lacking, tested = np.zeros(len(sizes)), steps * sizes[:, 0] >= least_gain
     if tested.any():
@@ -70,10 +72,10 @@ def without_knots_on_few_rows(fit: PirlsResult, least_gain: float) -> list[Splin
     """Less the knots that may fit a handful of rows alone. A spec that has none is the same one."""
     problem, specs = fit.state.problem, list(fit.specs)
     equations = cache(partial(NormalEquations.of_specs, problem, fit.specs))
-    for term, (own, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
-        if not (space := own.space.spline) or space.n_knots is not None or space.lam == 0:
+    for term, (term_gram, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
+        if not (space := term_gram.space.spline) or space.n_knots is not None or space.lam == 0:
             continue
-        kept = ~_crowded(own, space, spec, handful(problem.nobs))
+        kept = ~_crowded(term_gram, space, spec, handful(problem.nobs))
         if spec.abruptness:
             kept &= rows_lacking(fit.state, equations(), term, spec, least_gain) == 0
         if not kept.all():
@@ -85,15 +87,17 @@ def without_knots_on_few_rows(fit: PirlsResult, least_gain: float) -> list[Splin
 def with_spare_knots(fit: PirlsResult, thinned: list[SplineSpec]) -> list[SplineSpec]:
     """The knots that were dropped may have carried a gentle curve too. These take that over."""
     problem, specs = fit.state.problem, list(thinned)
-    for term, (own, spec) in enumerate(zip(problem.grams, thinned, strict=True)):
-        if spec is not fit.specs[term] and own.space.spline:
-            spare = _at_quantiles(own, own.space.spline, min(SPARE_KNOTS, int(problem.nobs) // 10))
+    for term, (term_gram, spec) in enumerate(zip(problem.grams, thinned, strict=True)):
+        if spec is not fit.specs[term] and term_gram.space.spline:
+            spare = _at_quantiles(
+                term_gram, term_gram.space.spline, min(SPARE_KNOTS, int(problem.nobs) // 10)
+            )
             specs[term] = replace(spec, knots=np.union1d(spec.knots, spare))
     return identifiable(problem, specs).specs
 
 
-def _at_quantiles(own: TermGram, space: SplineSpace, count: int) -> Ints:
-    below = np.append(0, np.cumsum(own.row_counts))
+def _at_quantiles(term_gram: TermGram, space: SplineSpace, count: int) -> Ints:
+    below = np.append(0, np.cumsum(term_gram.row_counts))
     wanted = below[-1] * np.arange(1, count + 1) / (count + 1)
     apart = np.abs(below[space.sites + (not space.grid.periodic)] - wanted[:, None])
     return space.sites[apart.argmin(axis=1)] if len(space.sites) else space.sites
@@ -107,9 +111,9 @@ def without_knots_on_a_few_tail_rows(fit: PirlsResult, tick: Callable[[], object
     state, specs, level = fit.state, list(fit.specs), fit.state.family.parameter
     assert level is not None
     few = handful(state.problem.nobs) / (2 * min(level, 1 - level))
-    for term, (own, spec) in enumerate(zip(state.problem.grams, fit.specs, strict=True)):
-        if (space := own.space.spline) and space.lam != 0:
-            crowded = _crowded(own, space, spec, few)[: len(spec.knots)]
+    for term, (term_gram, spec) in enumerate(zip(state.problem.grams, fit.specs, strict=True)):
+        if (space := term_gram.space.spline) and space.lam != 0:
+            crowded = _crowded(term_gram, space, spec, few)[: len(spec.knots)]
             specs[term] = replace(spec, knots=spec.knots[~crowded]) if crowded.any() else spec
     if all(new is old for new, old in zip(specs, fit.specs, strict=True)):
         return fit
@@ -125,14 +129,16 @@ def _losses(
 ) -> list[Floats]:
     """The rise in each row's deviance, and its square."""
     other = eta + DesignRows.of(layout, rows.inputs).times(change)
-    before, after = (family.deviance_residuals(rows.y, own, rows.weights) for own in (eta, other))
+    before, after = (
+        family.deviance_residuals(rows.y, predictor, rows.weights) for predictor in (eta, other)
+    )
     return [after**2 - before**2, (after**2 - before**2) ** 2]
 
 
-def _crowded(own: TermGram, space: SplineSpace, spec: SplineSpec, few: float) -> Bools:
+def _crowded(term_gram: TermGram, space: SplineSpace, spec: SplineSpec, few: float) -> Bools:
     """The knots and breaks with so few rows between them and another, or an end."""
     knots = np.append(spec.knots, [space.position(found) for found in spec.breaks]).astype(np.intp)
-    below, periodic = np.append(0, np.cumsum(own.row_counts)), space.grid.periodic
+    below, periodic = np.append(0, np.cumsum(term_gram.row_counts)), space.grid.periodic
     places = below[knots + (not periodic)]
     apart = np.abs(places[:, None] - np.append(places, [] if periodic else below[[0, -1]]))
     apart = np.minimum(apart, below[-1] - apart) if periodic else apart

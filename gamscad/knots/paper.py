@@ -152,6 +152,6 @@ class LambdaSearch:
             with_knots = np.intersect1d(free, self.scad.knot_owner)
             for term in sorted(with_knots, key=lambda term: -edf[term]):
                 lam = np.where(np.arange(len(self.fixed)) == term, np.nan, best.trial.lam)
-                own = self._choose(self._line_search(lam), int(term))
-                best = min(best, own, key=lambda attempt: attempt.score)
+                varied = self._choose(self._line_search(lam), int(term))
+                best = min(best, varied, key=lambda attempt: attempt.score)
         return best.trial

@@ -48,7 +48,10 @@ def place_breaks(
 ) -> tuple[PirlsState, list[int]]:
     """The state with breaks in the spaces of these curves, and the smooths that were changed."""
     state, changed = fit.state, list[int]()
-    blocks = [own.penalised(spec) for own, spec in zip(state.problem.grams, fit.specs, strict=True)]
+    blocks = [
+        term_gram.penalised(spec)
+        for term_gram, spec in zip(state.problem.grams, fit.specs, strict=True)
+    ]
     misses = too_coarse(fit)
     for term in np.argsort(-fit.edf[:-1]).tolist():
         problem, space = state.problem, state.problem.layout.splines.get(term)
@@ -150,10 +153,10 @@ class _Placing:
         degrees, problem = [knot.degree for knot in proposal.knots], proposal.problem
         if proposal.degree or degrees in ([], [1]):  # a jump may stand as two kinks
             return False
-        own, grid = search.partial.own, search.space.grid
+        term_gram, grid = search.partial.term_gram, search.space.grid
         left = search.partial.at_pseudo_rows(problem.residuals(proposal.knots))
         cells = grid.unwrapped_cells(np.array([place for place, _ in proposal.places]))
-        near = np.isin(own.row_cells, (cells[:, None] + [-1, 0, 1]) % grid.cells)
+        near = np.isin(term_gram.row_cells, (cells[:, None] + [-1, 0, 1]) % grid.cells)
         misfit = UNSEEN * np.sum(left[near] ** 2) / self.scoring.noise(proposal.rss)
         return bool(self._lead(proposal, search) + misfit > -SLACK)
 
@@ -172,10 +175,10 @@ class _Placing:
         return search.propose(proposal.degree, proposal.places, most)
 
     def _search(self, state: PirlsState) -> BreakSearch:
-        own = state.problem.grams[self.term]
+        term_gram = state.problem.grams[self.term]
         space = replace(state.problem.layout.splines[self.term], base=None)
         blocks = list(self.blocks)
-        blocks[self.term] = PenalisedBlock.free(own.basis(space.straight))
+        blocks[self.term] = PenalisedBlock.free(term_gram.basis(space.straight))
         partial: PartialProblem = NormalEquations(state.problem, blocks).partial_problem(self.term)
         return BreakSearch(partial, partial.beyond(blocks[self.term].columns), space, self.scoring)
 

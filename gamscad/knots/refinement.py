@@ -41,13 +41,13 @@ def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
     problem, residuals = fit.state.problem, Residuals(fit)
     by_chance = misfit_by_chance(sum(space.size // ORDER for space in problem.layout.spaces))
     wanted, misses = {}, {}
-    for term, (own, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
+    for term, (term_gram, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
         if not (space := spaces[term].spline) or space.pool is None:
             continue
-        (fitted,), grid = own.space.margins, space.grid
-        misfit = cell_misfit(own, residuals.plain)
+        (fitted,), grid = term_gram.space.margins, space.grid
+        misfit = cell_misfit(term_gram, residuals.plain)
         if misfit.max() > by_chance:
-            misfit = np.minimum(misfit, cell_misfit(own, residuals.clipped))
+            misfit = np.minimum(misfit, cell_misfit(term_gram, residuals.clipped))
         cells = _around(np.flatnonzero(misfit > by_chance), 1, fitted)
         if spec.abruptness and spec.abruptness > residuals.outliers:  # knots crowd at those too
             cells = np.union1d(cells, _crowded_cells(fitted, spec.knots + (not grid.periodic), 2))
@@ -67,10 +67,10 @@ def _split(
 ) -> dict[int, SplineSpace]:
     """In the order given, for as long as the limits allow and there are more rows than cells."""
     room, finer = min(MOST_CELLS_IN_ALL, rows) - sum(space.size // ORDER for space in spaces), {}
-    for term, own in cells.items():
+    for term, to_split in cells.items():
         space = spaces[term].spline
         assert space and space.pool is not None
-        grid = subdivide(space.grid, space.pool, own)
+        grid = subdivide(space.grid, space.pool, to_split)
         added, asked_for = grid.cells - space.grid.cells, space.data is None
         if added and (asked_for or (added <= room and grid.cells <= MOST_CELLS)):
             finer[term], room = replace(space, grid=grid), room - added

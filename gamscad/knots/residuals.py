@@ -58,10 +58,13 @@ class Residuals:
         return heavy * min(1, OUTLIERS_MATTER_BELOW / n) * outliers
 
 
-def cell_misfit(own: TermGram, products: Floats) -> Floats:
+def cell_misfit(term_gram: TermGram, products: Floats) -> Floats:
     """How much of the residuals a cubic of its own would explain in each cell."""
-    along = own.pseudo_response(products[own.block, None])[:, 0]
-    return np.bincount(own.row_cells, along**2, own.space.size // ORDER) / own.space.design_effect
+    along = term_gram.pseudo_response(products[term_gram.block, None])[:, 0]
+    return (
+        np.bincount(term_gram.row_cells, along**2, term_gram.space.size // ORDER)
+        / term_gram.space.design_effect
+    )
 
 
 def misfit_by_chance(cells: int) -> float:
@@ -84,8 +87,8 @@ def too_coarse(fit: PirlsResult) -> dict[int, float]:
     grams, residuals, found = fit.state.problem.grams, Residuals(fit), {}
     full = [
         term
-        for term, own in enumerate(grams)
-        if (space := own.space.spline) and space.pool is not None
+        for term, term_gram in enumerate(grams)
+        if (space := term_gram.space.spline) and space.pool is not None
         if fit.edf[term] > SATURATED * (len(space.sites) + 1) or space.data is None
     ]
     for term in full:
@@ -103,7 +106,7 @@ def residuals_by_value(fit: PirlsResult, terms: list[int]) -> dict[int, Floats]:
         sketches[term] = space.pool
     values = {term: sketch.values for term, sketch in sketches.items()}
     sums = state.fitted().total(partial(_by_value, state.problem.layout, state.family, values))
-    parts = np.split(sums, np.cumsum([len(own) for own in values.values()])[:-1], axis=1)
+    parts = np.split(sums, np.cumsum([len(distinct) for distinct in values.values()])[:-1], axis=1)
     return {
         term: np.vstack([sketch.values, part, sketch.counts])[:, part[1] > 0]
         for (term, sketch), part in zip(sketches.items(), parts, strict=True)
@@ -116,16 +119,18 @@ def _by_value(
     values: dict[int, Floats],
     chunks: Iterable[Rows],
 ) -> Floats:
-    sums = [np.zeros((2, len(own))) for own in values.values()]
+    sums = [np.zeros((2, len(distinct))) for distinct in values.values()]
     for rows in chunks:
         working = family.working_rows(rows.y, rows.inputs.offset, rows.weights)
         assert working is not None
-        for (term, own), total in zip(values.items(), sums, strict=True):
+        for (term, distinct), total in zip(values.items(), sums, strict=True):
             (grid,), (x,) = layout.spaces[term].margins, rows.inputs.x[term]
-            by, middles = rows.inputs.by[term], (own[1:] + own[:-1]) / 2
+            by, middles = rows.inputs.by[term], (distinct[1:] + distinct[:-1]) / 2
             nearest = np.searchsorted(middles, grid.wrap(x))
             weights = working.weights * rows.frequencies * by
-            total += [np.bincount(nearest, weights * v, len(own)) for v in (working.residuals, by)]
+            total += [
+                np.bincount(nearest, weights * v, len(distinct)) for v in (working.residuals, by)
+            ]
     return np.hstack(sums)
 
 

@@ -46,7 +46,7 @@ class TermPath:
 
     def __init__(self, curve: SmootherComparison, levels: Floats, a: float, cost: float) -> None:
         self.curve, target = curve, curve.fitted
-        effect = curve.partial.own.space.design_effect
+        effect = curve.partial.term_gram.space.design_effect
         self._alive, losses = list[Bools](), []
         for dictionary in curve.dictionaries:
             z, design = target @ dictionary.frame, dictionary.anchored(dictionary.design)
@@ -55,7 +55,7 @@ class TermPath:
             self._alive.append(alive)
             losses.append((target @ target - z @ z + rss) / effect)
         counts = np.array([alive.sum(axis=1) for alive in self._alive])
-        knots = [d.knot_counts(own) for d, own in zip(curve.dictionaries, counts, strict=True)]
+        knots = [d.knot_counts(count) for d, count in zip(curve.dictionaries, counts, strict=True)]
         self._risks = losses + cost * counts
         # By level: the squared distance from the pilot curve, the columns, and the knots.
         best = self._risks.argmin(axis=0)
@@ -63,7 +63,7 @@ class TermPath:
 
     def spec(self, place: int) -> SplineSpec:
         """At the best degree that does not overshoot between the rows, if there is one."""
-        curve, space = self.curve, self.curve.partial.own.space
+        curve, space = self.curve, self.curve.partial.term_gram.space
         for number in np.argsort(self._risks[:, place], kind="stable"):
             dictionary = curve.dictionaries[number]
             if not len(columns := np.flatnonzero(self._alive[number][place])):
@@ -85,8 +85,8 @@ class KnotPaths:
                 continue
             space = pilot.problem.layout.spaces[term]
             lams = grid * np.sqrt(space.design_effect)
-            if (own := space.lam) is not None:
-                lams = np.append(grid[grid < own], own)
+            if (given := space.lam) is not None:
+                lams = np.append(grid[grid < given], given)
                 self._fixed.add(term)
             self.paths[term] = TermPath(curve, lams * np.sqrt(pilot.problem.weight), a, cost)
 
@@ -116,7 +116,7 @@ def select_knots(
 ) -> tuple[list[SplineSpec], Floats, list[Step]]:
     """Each smooth's knots and λ, and the path. ``folds`` has pilots and their held-out rows."""
     problem, noise = pilot.problem, pilot.noise
-    own = np.array([space.lam for space in problem.layout.spaces], dtype=float)  # or NaN
+    given = np.array([space.lam for space in problem.layout.spaces], dtype=float)  # or NaN
     # No t statistic is above this, so the grid ends with no knot left.
     largest = WEIGHT_GAIN * np.sqrt(max(problem.cross.total / noise, 1))
     grid = np.sqrt(noise / problem.weight) * STEP ** np.arange(LOWEST, log(largest, STEP) + 2)
@@ -126,7 +126,7 @@ def select_knots(
 
     breaks = sum(len(space.straight.breaks) for space in problem.layout.spaces)
 
-    tuned = np.isnan(own).any()
+    tuned = np.isnan(given).any()
 
     def step(places: Ints, totals: Floats, term: int) -> Step:
         loss, columns, knots = totals.tolist()
@@ -139,7 +139,7 @@ def select_knots(
             )
         else:
             value = score(options.criterion, problem, deviance, pilot.edf + charge, gamma, noise)
-        lam = grid[places[term]] if tuned else own.max(initial=0)
+        lam = grid[places[term]] if tuned else given.max(initial=0)
         return Step(
             float(lam), term, value, pilot.edf + charge, deviance, breaks + int(knots), False
         )
@@ -160,14 +160,14 @@ def select_knots(
         steps[best] = replace(steps[best], chosen=True)
         return trials[best], steps
 
-    places = np.zeros(len(own), dtype=np.intp)
+    places = np.zeros(len(given), dtype=np.intp)
     if not tuned:
         only = step(places, paths.totals(places[None])[0], -1)
-        return paths.specs(places), own, [replace(only, chosen=True)]
+        return paths.specs(places), given, [replace(only, chosen=True)]
     places, path = search(places, -1)
-    for term in paths.paths if options.per_term and np.isnan(own).sum() > 1 else ():
-        if np.isnan(own[term]):
+    for term in paths.paths if options.per_term and np.isnan(given).sum() > 1 else ():
+        if np.isnan(given[term]):
             places, steps = search(places, term)
             path += steps
     multiples = np.sqrt([space.design_effect for space in problem.layout.spaces])
-    return paths.specs(places), np.where(np.isnan(own), multiples * grid[places], own), path
+    return paths.specs(places), np.where(np.isnan(given), multiples * grid[places], given), path

@@ -46,12 +46,12 @@ def thinned(layout: Layout, rows: float, independent: bool) -> Layout:
 def not_gentle(fit: PirlsResult) -> dict[int, SplineSpace]:
     """The halved splines that show a need of their whole grids, on those."""
     residuals, spaces = Residuals(fit), {}
-    for term, (own, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
-        if not (space := own.space.spline) or not (space.data and space.whole_grid):
+    for term, (term_gram, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
+        if not (space := term_gram.space.spline) or not (space.data and space.whole_grid):
             continue
         if space.base or not np.isin(space.grid.breaks, space.whole_grid.breaks).all():
             continue  # an earlier selection has changed the grid
-        misfit, cells = cell_misfit(own, residuals.plain), space.grid.cells
+        misfit, cells = cell_misfit(term_gram, residuals.plain), space.grid.cells
         if (
             fit.edf[term] > GENTLE * cells
             or np.any(spec.knots[2:] - spec.knots[:-2] <= 2 * CROWDED)

@@ -64,12 +64,12 @@ def structure_of(
     roots, stop = [], 0
     for term in spec.random:
         start, stop = stop, stop + term.size
-        own = squares[start:stop].reshape(len(term.levels), -1).sum(axis=0)
-        if not own.all():
+        by_effect = squares[start:stop].reshape(len(term.levels), -1).sum(axis=0)
+        if not by_effect.all():
             raise DataError(
-                f"{term.names[own.argmin()]} is 0 in every row. Leave it out of {term.label}."
+                f"{term.names[by_effect.argmin()]} is 0 in every row. Leave it out of {term.label}."
             )
-        roots.append(np.diag(np.sqrt(data.nobs / own) / 2))
+        roots.append(np.diag(np.sqrt(data.nobs / by_effect) / 2))
     rho = None if series is None else float(series.given.rho or 0)
     covariance = Covariance(rho, roots, [len(term.levels) for term in spec.random])
     return Structure(

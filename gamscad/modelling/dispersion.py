@@ -65,11 +65,11 @@ def fit_with_dispersion(
             f"dispersion= needs a scale that is estimated from the squared residuals. With the "
             f"{mean.family.name} family, use fit(scale='X2') or leave out dispersion=."
         )
-    state, own = mean.fit(options, tick), replace(options, lam=None, scale=None)
+    state, scale_options = mean.fit(options, tick), replace(options, lam=None, scale=None)
     for _ in range(ROUNDS):
         squares = SquaredResiduals.of(state, scale.spec.formula.response.label)
         model = replace(scale, partitions=mean.partitions.mapped(squares), of_squares=True)
-        fitted = model.fit(own, tick)
+        fitted = model.fit(scale_options, tick)
         typical = fitted.statistics.response_sums[0] / fitted.statistics.nobs
         weighted = partial(_weighted, Scales.of(replace(state, dispersion=fitted)), typical)
         model = replace(mean, partitions=mean.partitions.mapped(weighted), spread_is_given=True)

@@ -38,8 +38,8 @@ def _weighted(counts: list[Expression], scope: Scope, sample: Sample) -> Sample:
     if not len(sample.columns):
         return sample
     values = [evaluate(count, sample.columns, scope).numbers() for count in counts]
-    for count, own in zip(counts, values, strict=True):
-        if own.min() < 0:
+    for count, numbers in zip(counts, values, strict=True):
+        if numbers.min() < 0:
             raise DataError(
                 f"{count.label} is negative in some rows, but cbind() takes counts "
                 "of wins and of losses."

@@ -54,8 +54,8 @@ def _moves_without_each(source: Source, at: FitAtRows, scores: Floats) -> Floats
     from scipy.sparse.linalg import LinearOperator, cg
 
     def times(flat: Floats) -> Floats:
-        own = source.total(partial(_scores, at, len(scores), flat.reshape(scores.shape)))
-        return flat - (own @ at.root).ravel()
+        moved = source.total(partial(_scores, at, len(scores), flat.reshape(scores.shape)))
+        return flat - (moved @ at.root).ravel()
 
     if not scores.any():
         return scores
@@ -71,13 +71,15 @@ def _scores(at: FitAtRows, count: int, moves: Floats | None, chunks: Iterable[Ro
 
     total = sparse.csr_array((count, at.layout.size))
     for rows in chunks:
-        own = at.residuals(rows)
+        working = at.residuals(rows)
         z = (
-            own.z
+            working.z
             if moves is None
-            else np.einsum("ij,ij->i", at.loadings(own), moves[rows.clusters])
+            else np.einsum("ij,ij->i", at.loadings(working), moves[rows.clusters])
         )
-        total += summing(rows, count, own.weights * rows.frequencies * z) @ own.design.sparse()
+        total += (
+            summing(rows, count, working.weights * rows.frequencies * z) @ working.design.sparse()
+        )
     return total
 
 
@@ -104,7 +106,7 @@ def _shares(at: FitAtRows, count: int, chunks: Iterable[Rows]) -> Floats:
     coefficients = at.root[at.layout.parametric][1:]
     total = np.zeros((count, len(coefficients)))
     for rows in chunks:
-        own = at.residuals(rows)
-        influences = at.loadings(own) @ coefficients.T
-        total += summing(rows, count, own.weights * rows.frequencies) @ influences**2
+        working = at.residuals(rows)
+        influences = at.loadings(working) @ coefficients.T
+        total += summing(rows, count, working.weights * rows.frequencies) @ influences**2
     return total

@@ -30,18 +30,18 @@ def prior_roots(problem: WorkingProblem) -> Iterator[Floats]:
         columns = np.zeros((layout.size, len(varying)))
         columns[varying, np.arange(len(varying))] = variances[varying] ** -0.5
         yield columns
-    for own in problem.grams:
-        curves = own.orthonormal(own.basis(own.space.sketch(KNOTS)))
+    for term_gram in problem.grams:
+        curves = term_gram.orthonormal(term_gram.basis(term_gram.space.sketch(KNOTS)))
         if curves.size:
             # Roughness is measured along the cells, which hold about equal numbers of rows.
-            values = own.space.samples(curves)
+            values = term_gram.space.samples(curves)
             steps, cells = np.diff(values, axis=0), len(values)
             columns = np.zeros((layout.size, curves.shape[1]))
             precision = cells * steps.T @ steps + values.T @ values / cells
             bends = np.diff(steps, axis=0)
             precision += STIFFNESS * cells**3 * bends.T @ bends
-            precision += np.eye(len(precision)) / own.weight
-            columns[own.block] = curves @ whitener(precision).T
+            precision += np.eye(len(precision)) / term_gram.weight
+            columns[term_gram.block] = curves @ whitener(precision).T
             yield columns
 
 
@@ -62,13 +62,14 @@ def select_terms(
         mean, carried = solve_positive(inner, score[used]), solve_positive(inner, whole[used])
         best = (needed, -1, 0.0)
         for term in np.unique(owner[~used]).tolist():
-            own = owner == term
+            columns_of_term = owner == term
             squares, axes = np.linalg.eigh(
-                whole[own][:, own] - whole[own][:, used] @ carried[:, own]
+                whole[columns_of_term][:, columns_of_term]
+                - whole[columns_of_term][:, used] @ carried[:, columns_of_term]
             )
-            if squares[-1] <= 1e-9 * whole[own, own].max():
+            if squares[-1] <= 1e-9 * whole[columns_of_term, columns_of_term].max():
                 continue
-            along = (score[own] - whole[own][:, used] @ mean) @ axes
+            along = (score[columns_of_term] - whole[columns_of_term][:, used] @ mean) @ axes
             variances = STRENGTHS[:, None] / squares[-1]
             signal = variances * squares.clip(0)
             gains = np.sum(variances * along**2 / (1 + signal) - np.log1p(signal), axis=1)

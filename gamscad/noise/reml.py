@@ -76,8 +76,8 @@ class RestrictedLikelihood:
         grams, stop = [], 0
         for root, levels in zip(self.covariance.roots, self.covariance.levels, strict=True):
             start, stop = stop, stop + len(root) * levels
-            own = self.sums.random_gram[start:stop, start:stop]
-            grams.append(diagonal_blocks(own, len(root)).mean(axis=0))
+            gram = self.sums.random_gram[start:stop, start:stop]
+            grams.append(diagonal_blocks(gram, len(root)).mean(axis=0))
         return grams
 
 
@@ -126,11 +126,16 @@ def _best_roots(
 def _ridges(state: PirlsState) -> tuple[list[PenalisedBlock], float]:
     """The smooths as ridges at their best strengths, and log|S|₊."""
     problem = state.problem
-    fixed = [own.space.full if own.space.lam == 0 else own.space.straight for own in problem.grams]
+    fixed = [
+        term_gram.space.full if term_gram.space.lam == 0 else term_gram.space.straight
+        for term_gram in problem.grams
+    ]
     equations, logs = NormalEquations.of_specs(problem, fixed), 0.0
     spare = max(problem.nobs - len(equations.rhs), 1)
     free = [
-        t for t, own in enumerate(problem.grams) if own.space.lam != 0 and not own.space.is_settled
+        t
+        for t, term_gram in enumerate(problem.grams)
+        if term_gram.space.lam != 0 and not term_gram.space.is_settled
     ]
     for term in free * min(len(free), 2):
         equations.put(term, even_ridge_block(equations.partial_problem(term), problem, spare))
@@ -152,19 +157,21 @@ def estimate_covariance(
             blocks, logs = _ridges(state)
             return RestrictedLikelihood(state, blocks), logs
         pairs = zip(state.problem.grams, specs, strict=True)
-        return RestrictedLikelihood(state, [own.penalised(spec) for own, spec in pairs]), 0.0
+        return RestrictedLikelihood(
+            state, [likelihood.penalised(spec) for likelihood, spec in pairs]
+        ), 0.0
 
     @cache
     def profile(rho: float | None) -> tuple[float, Covariance]:
         covariance = replace(now, rho=rho)
-        own, logs = criterion(state if rho == now.rho else state.with_covariance(covariance))
+        likelihood, logs = criterion(state if rho == now.rho else state.with_covariance(covariance))
         if not now.roots:
-            return own(()) - logs, covariance
-        roots, value = _best_roots(own, structure.patterns)
+            return likelihood(()) - logs, covariance
+        roots, value = _best_roots(likelihood, structure.patterns)
         return value - logs, replace(covariance, roots=roots)
 
-    own, logs = criterion(state)
-    before, rho = own(now.roots) - logs, now.rho
+    likelihood, logs = criterion(state)
+    before, rho = likelihood(now.roots) - logs, now.rho
     if structure.estimates_rho:
         starts = (
             RHO_STARTS if specs is None else np.arctanh(now.rho or 0) + np.array([-0.1, 0, 0.1])

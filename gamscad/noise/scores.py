@@ -78,13 +78,13 @@ class FitAtRows:
         fixed = rows.design.sparse() @ self.root
         return fixed if self.random_root is None else fixed - rows.random @ self.random_root
 
-    def leverages(self, own: IndependentRows, rows: Rows) -> Floats:
+    def leverages(self, working: IndependentRows, rows: Rows) -> Floats:
         """Of one of each row's repeats."""
-        if self.rho is None and self.effects is None and len(own.z) > MANY_ROWS:
-            variances = Variances(self.layout, self.root)(own.design)  # quicker on many rows
+        if self.rho is None and self.effects is None and len(working.z) > MANY_ROWS:
+            variances = Variances(self.layout, self.root)(working.design)  # quicker on many rows
         else:
-            variances = np.sum(self.loadings(own) ** 2, axis=1)
-        return own.weights * rows.sampling * variances
+            variances = np.sum(self.loadings(working) ** 2, axis=1)
+        return working.weights * rows.sampling * variances
 
 
 @dataclass(frozen=True)
@@ -165,20 +165,20 @@ def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[R
 
     total = _Sums(Accumulator(at.layout, lagged=at.rho is not None), 0.0)
     for rows in chunks:
-        own = at.residuals(rows)
-        squares = own.weights * own.z**2
+        working = at.residuals(rows)
+        squares = working.weights * working.z**2
         total = replace(total, pearson=total.pearson + float(squares @ rows.frequencies))
         if at.rho is None and at.family.squared_score is not None:
             squares = np.maximum(squares * correction.own_squares, at.family.squared_score)
-        squares = correction.squares(squares, at.leverages(own, rows), scale)
-        weights = squares * own.weights * rows.frequencies * rows.sampling
-        total.squares.add(own.design, own.z, weights)
+        squares = correction.squares(squares, at.leverages(working, rows), scale)
+        weights = squares * working.weights * rows.frequencies * rows.sampling
+        total.squares.add(working.design, working.z, weights)
         if at.effects is not None:
-            weighted = sparse.csr_array(own.random.T.multiply(weights))
+            weighted = sparse.csr_array(working.random.T.multiply(weights))
             total = replace(
                 total,
-                random_gram=total.random_gram + weighted @ own.random,
-                random_basis=total.random_basis + weighted @ own.design.sparse(),
+                random_gram=total.random_gram + weighted @ working.random,
+                random_basis=total.random_basis + weighted @ working.design.sparse(),
             )
     return total
 
@@ -220,11 +220,11 @@ def information_ratios(source: Source, at: FitAtRows) -> tuple[Floats, Floats, F
 def _information_gap(at: FitAtRows, chunks: Iterable[Rows]) -> Accumulator:
     sums = Accumulator(at.layout)
     for rows in chunks:
-        own = at.residuals(rows)
-        eta = own.design.times(at.coefficients) + rows.inputs.offset
+        working = at.residuals(rows)
+        eta = working.design.times(at.coefficients) + rows.inputs.offset
         if not at.family.is_central:  # a quantile fit passes through rows, which look like density
-            leverages = np.minimum(at.leverages(own, rows), FITTED_EXACTLY)
-            eta -= own.z * leverages / (1 - leverages)
+            leverages = np.minimum(at.leverages(working, rows), FITTED_EXACTLY)
+            eta -= working.z * leverages / (1 - leverages)
         observed = at.family.observed_information(rows.y, eta, rows.weights)
-        sums.add(own.design, own.z, (1 - observed) * own.weights * rows.frequencies)
+        sums.add(working.design, working.z, (1 - observed) * working.weights * rows.frequencies)
     return sums

@@ -37,9 +37,9 @@ class _Window:
 def correlated_along(fit: PirlsResult, price: float) -> tuple[int, float] | None:
     """The smooth with the clearest case, and the correlation of neighbouring rows."""
     state, problem, windows = fit.state, fit.state.problem, []
-    for term, own in enumerate(problem.grams):
-        if (space := own.space.spline) and not space.grid.periodic:
-            below = np.append(0, np.cumsum(own.row_counts))
+    for term, term_gram in enumerate(problem.grams):
+        if (space := term_gram.space.spline) and not space.grid.periodic:
+            below = np.append(0, np.cumsum(term_gram.row_counts))
             first, last = np.searchsorted(below, (below[-1] + np.array([-1, 1]) * MOST_ROWS) / 2)
             low, high = space.grid.breaks[[max(first - 1, 0), min(last, space.grid.cells)]]
             rows = max(below[min(last, space.grid.cells)] - below[max(first - 1, 0)], 1)
@@ -73,9 +73,9 @@ def _compare(
         eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
         working = family.working_rows(rows.y, eta, rows.weights)
         assert working is not None
-        for window, own, parts in zip(windows, inside, found, strict=True):
+        for window, within, parts in zip(windows, inside, found, strict=True):
             x, by = rows.inputs.x[window.term][0], rows.inputs.by[window.term]
-            kept = np.flatnonzero(own[wanted])
+            kept = np.flatnonzero(within[wanted])
             curve = layout.spaces[window.term].evaluate(
                 coefficients[layout.block(window.term)], [x[kept]]
             )

@@ -46,8 +46,8 @@ class _Sparsity:
 
     def adjust(self, rows: Rows) -> Rows:
         design = DesignRows.of(self.layout, rows.inputs).sparse()
-        own, equal = (np.sum((design @ root) ** 2, axis=1) for root in self.roots)
-        ratios = np.divide(own, equal, out=np.full(len(own), self.usual), where=equal > 0)
+        local, equal = (np.sum((design @ root) ** 2, axis=1) for root in self.roots)
+        ratios = np.divide(local, equal, out=np.full(len(local), self.usual), where=equal > 0)
         s = ratios.clip(*np.multiply(self.usual, SPARSITY_RANGE))
         return replace(
             rows,
@@ -86,7 +86,7 @@ def at_local_density(fit: PirlsResult, source: Source, tick: Callable[[], object
         state = replace(state, source=AdjustedSource(source, sparsity.adjust))
         fit = replace(fit, state=state.at(state.coefficients))
         fit = _minimise(fit.state, [spec.with_penalty(fit.noise / noise) for spec in specs], tick)
-        old, new = (own.problem.cross.gram.diagonal for own in (before, fit.state))
+        old, new = (step.problem.cross.gram.diagonal for step in (before, fit.state))
         if before.family is family and np.all(np.abs(new - old) <= TOLERANCE * new):
             break
         independent = fit.independent()

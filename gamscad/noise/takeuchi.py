@@ -23,8 +23,10 @@ GENTLE_KNOTS = 3
 
 def noise_along(equations: NormalEquations, term: int, scores: ScoreVariance) -> float:
     """The score's mean variance along a smooth's gentlest bends, at unit length; 0 without any."""
-    own = equations.problem.grams[term]
-    bends = equations.carried(term, own.orthonormal(own.basis(own.space.sketch(GENTLE_KNOTS))))
+    term_gram = equations.problem.grams[term]
+    bends = equations.carried(
+        term, term_gram.orthonormal(term_gram.basis(term_gram.space.sketch(GENTLE_KNOTS)))
+    )
     squares, axes = np.linalg.eigh(bends.T @ (equations.problem.cross.gram @ bends))
     bends = bends @ axes[:, squares > 1e-6] / np.sqrt(squares[squares > 1e-6])
     return float(np.trace(scores.along(bends))) / max(bends.shape[1], 1)
@@ -74,7 +76,7 @@ class TakeuchiComparison(SmootherComparison):
     def _proposed(self) -> tuple[Floats, Floats]:
         curves, penalty = self._proposal.columns, self._proposal.penalty
         design = self.partial.design(curves)
-        lengths = np.linalg.norm(self.partial.own.pseudo_rows(curves), axis=0).clip(1e-150)
+        lengths = np.linalg.norm(self.partial.term_gram.pseudo_rows(curves), axis=0).clip(1e-150)
         squares, axes = np.linalg.eigh((design.T @ design + penalty) / np.outer(lengths, lengths))
         # The line is in the model already, and so has no length here.
         recipes = axes[:, squares > 1e-9] / np.sqrt(squares[squares > 1e-9]) / lengths[:, None]

@@ -40,14 +40,14 @@ def draw(
         raise InputError("The model has no term that can be plotted.")
     references = _references(effects, names, reference)
     drawings = [
-        (replace(effects, reference=own), drawing)
-        for name, own in zip(names, references, strict=True)
+        (replace(effects, reference=level_reference), drawing)
+        for name, level_reference in zip(names, references, strict=True)
         for drawing in _drawings(effects, name, layers, facets=ax is None)
     ]
     rows = Rows(effects)
     with canvas.panels(len(drawings), ax) as (figure, axes):
-        for one, (own, drawing) in zip(axes, drawings, strict=True):
-            drawing(Panel(own, layers, rows, one))
+        for one, (level_reference, drawing) in zip(axes, drawings, strict=True):
+            drawing(Panel(level_reference, layers, rows, one))
         facets = [one for one in axes if one.get_gid()]
         for _, group in groupby(facets, Axes.get_gid):
             limits = {one: one.get_ylim() for one in group}
@@ -97,10 +97,10 @@ def _references(effects: Effects, names: list[str], reference: Any) -> list[Any]
     found = [None if state.find_random(name) else state.find(name) for name in names]
     return [
         next(
-            (v for term, v in given if term is own or (isinstance(term, list) and term == own)),
+            (v for term, v in given if term is match or (isinstance(term, list) and term == match)),
             None,
         )
-        for own in found
+        for match in found
     ]
 
 

@@ -41,9 +41,9 @@ def autocorrelation(estimate: Estimate, series: Series) -> pd.DataFrame:
     times = np.cumsum(np.minimum(gaps, lags[-1] + 1))
     table = {"lag": lags, "residual": _correlations(residuals, times, lags)}
     if (rho := estimate.state.errors.rho) is not None:
-        own, before = whitening(rho, gaps)
+        current, before = whitening(rho, gaps)
         table["whitened"] = _correlations(
-            own * residuals + before * np.roll(residuals, 1), times, lags
+            current * residuals + before * np.roll(residuals, 1), times, lags
         )
     return pd.DataFrame(table | {"limit": 1.96 / np.sqrt(len(gaps))})
 

@@ -40,10 +40,13 @@ def _from_chain(fit: SmoothFit, number: int, frequencies: Floats, alpha: float) 
     here = grid.candidates[fit.knots[number]]
     places = grid.nearest_turn(grid.candidates, here)
     selected = places[[knot for i, knot in enumerate(fit.knots) if i not in fit.breaks]]
-    own = np.abs(places - here) <= np.abs(places[:, None] - selected).min(axis=1)
-    own[[fit.knots[i] for i in fit.breaks]] = False
+    nearest = np.abs(places - here) <= np.abs(places[:, None] - selected).min(axis=1)
+    nearest[[fit.knots[i] for i in fit.breaks]] = False
     order = np.argsort(places)
-    places, shares = places[order], np.cumsum((frequencies * own + 1e-9 * (places == here))[order])
+    places, shares = (
+        places[order],
+        np.cumsum((frequencies * nearest + 1e-9 * (places == here))[order]),
+    )
     low, high = np.searchsorted(shares, np.array([alpha / 2, 1 - alpha / 2]) * shares[-1])
     ends = places[[-1, 0]] + [-grid.span, grid.span] if grid.periodic else grid.breaks[[0, -1]]
     padded = np.concatenate([ends[:1], places, ends[1:]])

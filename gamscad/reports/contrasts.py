@@ -43,7 +43,7 @@ def contrast(
     names = ["effect", "se", "ci_lower", "ci_upper", "pvalue"]
     values = np.full((len(longer), len(names)), np.nan)
     chunks = zip(
-        *(predictor.rows(own, "linear") for own in paired),
+        *(predictor.rows(table_of_rows, "linear") for table_of_rows in paired),
         _same_groups(predictor, *paired),
         strict=True,
     )
@@ -85,8 +85,8 @@ def _difference(
     if predictor.spec.random:
         (one, two), (_, inputs), (_, others) = slopes, first, second
         seen = (inputs.random.multiply(one) - others.random.multiply(two)).tocsr()
-        own, other = one * inputs.unseen.toarray(), two * others.unseen.toarray()
-        variances = other_variances(state, seen, own - same * other) + other_variances(
+        unseen, other = one * inputs.unseen.toarray(), two * others.unseen.toarray()
+        variances = other_variances(state, seen, unseen - same * other) + other_variances(
             state, 0 * seen, (1 - same) * other
         )
         difference = np.column_stack([difference, np.sqrt(variances)])

@@ -251,8 +251,8 @@ class Effects:
         term = self.state.spec.smooths[smooth]
         if not term.levels or (means := self._means_term(smooth)) is None:
             return 0 * self._mean
-        own = self._at_levels(means, pd.Series([term.levels[term.level]], dtype=object))
-        return own[0] - self._times(means, self._column_means[means.positions])
+        at_level = self._at_levels(means, pd.Series([term.levels[term.level]], dtype=object))
+        return at_level[0] - self._times(means, self._column_means[means.positions])
 
     @property
     def _column_means(self) -> Floats:

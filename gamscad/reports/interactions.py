@@ -24,9 +24,11 @@ def interactions(state: FitState) -> pd.DataFrame:
         )
     fit, spec = state.uncertainty.found.selection.fit, state.spec
     found: dict[frozenset[str], tuple[str, Covariate]] = {}
-    for i, (term, own) in enumerate(zip(spec.smooths, fit.state.problem.grams, strict=True)):
-        for margin, (x, grid) in enumerate(zip(term.covariates, own.space.margins, strict=True)):
-            counts = own.row_counts + 1e-9 if own.space.spline else np.ones(grid.cells)
+    for i, (term, term_gram) in enumerate(zip(spec.smooths, fit.state.problem.grams, strict=True)):
+        for margin, (x, grid) in enumerate(
+            zip(term.covariates, term_gram.space.margins, strict=True)
+        ):
+            counts = term_gram.row_counts + 1e-9 if term_gram.space.spline else np.ones(grid.cells)
             shares = np.append(0, np.cumsum(counts)) / counts.sum()
             found.setdefault(
                 frozenset([*x.columns, *["period"] * grid.periodic]),
@@ -44,14 +46,14 @@ def interactions(state: FitState) -> pd.DataFrame:
     keys, labels, covariates = (
         list(found),
         [label for label, _ in found.values()],
-        [own for _, own in found.values()],
+        [term_gram for _, term_gram in found.values()],
     )
     pairs = [
         (i, j)
         for i, j in combinations(range(len(keys)), 2)
         if covariates[i].sizes[-1] * covariates[j].sizes[-1] <= MOST_COLUMNS
         or isinstance(covariates[i], Ranked)
-        if not any((keys[i] | keys[j]) - {"period"} <= own for own in held)
+        if not any((keys[i] | keys[j]) - {"period"} <= term_gram for term_gram in held)
         or labels[i] == labels[j]
     ]
     gains, tails = screen(fit, covariates, pairs, state.uncertainty.covariance).T

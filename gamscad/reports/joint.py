@@ -35,7 +35,7 @@ def widest_interactions(spec: ModelSpec) -> list[ParametricTerm]:
         term for term in spec.parametric if len(term.factors) > 1 and len(columns_of(term)) > 1
     ]
     widest = {frozenset(columns_of(term)): term for term in terms}
-    return [term for own, term in widest.items() if not any(own < other for other in widest)]
+    return [term for held, term in widest.items() if not any(held < other for other in widest)]
 
 
 @dataclass(frozen=True)
@@ -56,19 +56,19 @@ class JointEffect:
 
     @cached_property
     def _terms(self) -> list[ParametricTerm]:
-        own = columns_of(self.term)
-        return [term for term in self.estimate.state.spec.parametric if columns_of(term) & own]
+        used = columns_of(self.term)
+        return [term for term in self.estimate.state.spec.parametric if columns_of(term) & used]
 
     @cached_property
     def smooths(self) -> list[int]:
-        own, spec = (
+        used, spec = (
             {v.name for v in self._variables([self.term]) if v.extent},
             self.estimate.state.spec,
         )
         return [
             i
             for i, term in enumerate(spec.smooths)
-            if term.by is None and all(set(x.columns) <= own for x in term.covariates)
+            if term.by is None and all(set(x.columns) <= used for x in term.covariates)
         ]
 
     def _variables(self, terms: Sequence[ParametricTerm]) -> list[Variable]:
@@ -122,7 +122,8 @@ class JointEffect:
     def combinations(self) -> list[dict[str, Level]]:
         names = [v.name for v in self.lines]
         return [
-            dict(zip(names, own, strict=True)) for own in product(*(v.values for v in self.lines))
+            dict(zip(names, chosen, strict=True))
+            for chosen in product(*(v.values for v in self.lines))
         ]
 
     def at(self, x: Sequence[Any], others: Mapping[str, Level]) -> Floats:

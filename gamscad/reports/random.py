@@ -56,12 +56,12 @@ def correlations(state: FitState) -> pd.DataFrame:
 def effects(state: FitState) -> dict[str, pd.DataFrame]:
     return {
         term.name: pd.DataFrame(
-            state.errors.effects[own].reshape(len(term.levels), -1),
+            state.errors.effects[of_group].reshape(len(term.levels), -1),
             term.index,
             term.names,
             copy=True,
         )
-        for term, own, _ in _groups(state)
+        for term, of_group, _ in _groups(state)
     }
 
 
@@ -69,10 +69,12 @@ def with_errors(state: FitState, wanted: RandomTerm) -> tuple[dict[str, Any], Fl
     """For each level and effect: its names, and its value beside its standard error."""
     random = state.uncertainty.random
     assert random is not None
-    term, own, _ = next(group for group in _groups(state) if group[0] is wanted)
-    variances = random.conditional.diagonal()[own] + np.sum(random.loadings[own] ** 2, axis=1)
+    term, of_group, _ = next(group for group in _groups(state) if group[0] is wanted)
+    variances = random.conditional.diagonal()[of_group] + np.sum(
+        random.loadings[of_group] ** 2, axis=1
+    )
     names = {"x": term.index.repeat(len(term.names)), "term": term.names * len(term.levels)}
-    return names, np.column_stack([state.errors.effects[own], np.sqrt(variances.clip(0))])
+    return names, np.column_stack([state.errors.effects[of_group], np.sqrt(variances.clip(0))])
 
 
 def shared_errors(state: FitState, rows: Sparse, columns: int) -> Floats:

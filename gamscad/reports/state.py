@@ -191,12 +191,12 @@ class FitState:
     def find_random(self, term: Any) -> RandomTerm | None:
         """By its label, or by its group's name if no other term has that."""
         taken = {_plain(label) for label in self.spec.term_labels}
-        for own in self.spec.random:
+        for random in self.spec.random:
             if (
                 _plain(str(term))
-                in {_plain(own.label), _plain(own.name), f"s({_plain(own.name)})"} - taken
+                in {_plain(random.label), _plain(random.name), f"s({_plain(random.name)})"} - taken
             ):
-                return own
+                return random
         return None
 
     def find_smooths(self, term: Any) -> list[int]:

@@ -51,7 +51,7 @@ class PredictionResults:
         if obs:
             levels = np.array([[alpha / 2], [1 - alpha / 2]])
             shifted = [
-                self._quantiles(levels, eta + own) for own in allowance[: 1 + allowance.any()]
+                self._quantiles(levels, eta + shift) for shift in allowance[: 1 + allowance.any()]
             ]
             bounds = np.array([np.min(shifted, axis=0)[0], np.max(shifted, axis=0)[1]])
         else:

@@ -67,9 +67,9 @@ class Accumulator:
 
     def add_sums(self, design: DesignRows, rows: Rows) -> None:
         for smooth, by in enumerate(rows.inputs.by):
-            own = design.runs_of(smooth)
+            runs = design.runs_of(smooth)
             counts = rows.frequencies / np.where(by != 0, by, 1) / rows.importance
-            add_transposed(design.first[own], design.values[own], counts, self.sums)
+            add_transposed(design.first[runs], design.values[runs], counts, self.sums)
 
     def __add__(self, other: Accumulator) -> Accumulator:
         both = copy(self)
@@ -79,13 +79,13 @@ class Accumulator:
 
     def result(self) -> CrossProducts:
         width = self._starts[0]
-        above, own = [np.empty((0, width))], [self._narrow[None, :width, :-1]]
+        above, within = [np.empty((0, width))], [self._narrow[None, :width, :-1]]
         for smooth, (start, size) in enumerate(zip(self._starts, self._sizes, strict=False)):
             strip = self._strips[self._places[smooth] : self._places[smooth + 1]].reshape(-1, size)
             strip[:width] = self._narrow[start : start + size, :-1].T
             above.append(strip[:start])
-            own.append(_own_block(self._within[start : start + size], strip[start:]))
-        return CrossProducts(Gram(above, own), self._narrow[:, -1].copy(), self.total, self.sums)
+            within.append(_own_block(self._within[start : start + size], strip[start:]))
+        return CrossProducts(Gram(above, within), self._narrow[:, -1].copy(), self.total, self.sums)
 
 
 def _own_block(within: Floats, between: Floats) -> Floats:
@@ -103,14 +103,16 @@ def _add_alone(
     first: Ints, values: Floats, weights: Floats, factors: Floats, narrow: Floats, within: Floats
 ) -> None:
     for run in range(len(first)):
-        own = values[run]
+        basis = values[run]
         for row in range(len(weights)):
             if first[run, row] >= 0:
-                add_outer(within, first[run, row] * ORDER**2, ORDER, own, own, row, weights[row])
+                add_outer(
+                    within, first[run, row] * ORDER**2, ORDER, basis, basis, row, weights[row]
+                )
                 for column in range(factors.shape[1]):
                     factor = factors[row, column]
                     for i in range(ORDER):
-                        narrow[np.uintp(first[run, row] + i), column] += own[row, i] * factor
+                        narrow[np.uintp(first[run, row] + i), column] += basis[row, i] * factor
 
 
 @compiled()

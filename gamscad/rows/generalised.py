@@ -112,17 +112,17 @@ class IndependentRows(NamedTuple):
 
         if rho is None:
             return self
-        own, before = whitening(rho, np.asarray(rows.gaps))
-        log_determinant = -2 * float(rows.frequencies @ np.log(own))
+        current, before = whitening(rho, np.asarray(rows.gaps))
+        log_determinant = -2 * float(rows.frequencies @ np.log(current))
         roots, random = np.sqrt(self.weights), self.random
-        own, before = own * roots, before * np.roll(roots, 1)
+        current, before = current * roots, before * np.roll(roots, 1)
         if random is not None:
             random = sparse.csr_array(
-                sparse.diags([own, before[1:]], [0, -1], (len(own),) * 2) @ random
+                sparse.diags([current, before[1:]], [0, -1], (len(current),) * 2) @ random
             )
         z, design = (
-            own * self.z + before * np.roll(self.z, 1),
-            self.design.with_previous(own, before),
+            current * self.z + before * np.roll(self.z, 1),
+            self.design.with_previous(current, before),
         )
         return IndependentRows(design, random, z, np.ones(len(z)), log_determinant)
 

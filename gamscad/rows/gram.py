@@ -17,7 +17,7 @@ class Gram:
     """Only the upper half is held, and of a spline's own block only the part for each cell."""
 
     above: Sequence[Floats]  # for each block, the products of all earlier columns with its own
-    own: Sequence[Floats]  # and of its own with each other, as a stack of diagonal squares
+    within: Sequence[Floats]  # and of its own with each other, as a stack of diagonal squares
 
     __array_ufunc__ = None  # so that `array @ gram` comes to `__rmatmul__`
 
@@ -41,34 +41,34 @@ class Gram:
 
     def squares(self, number: int, size: int) -> Floats:
         """The squares of this size along the diagonal of one block."""
-        own, width = self.own[number], self.above[number].shape[1]
-        if own.shape[1] == size:
-            return own
-        if len(own) == 1:
+        within, width = self.within[number], self.above[number].shape[1]
+        if within.shape[1] == size:
+            return within
+        if len(within) == 1:
             each = np.arange(width // size)
-            return own.reshape(len(each), size, -1, size)[each, :, each]
-        whole, each = np.zeros((len(own), own.shape[1]) * 2), np.arange(len(own))
-        whole[each, :, each] = own
+            return within.reshape(len(each), size, -1, size)[each, :, each]
+        whole, each = np.zeros((len(within), within.shape[1]) * 2), np.arange(len(within))
+        whole[each, :, each] = within
         return whole.reshape(1, width, width)
 
     @cached_property
     def diagonal(self) -> Floats:
-        return np.concatenate([own.diagonal(axis1=1, axis2=2).ravel() for own in self.own])
+        return np.concatenate([within.diagonal(axis1=1, axis2=2).ravel() for within in self.within])
 
     @cached_property
     def first_row(self) -> Floats:
         """That of the constant."""
-        return np.concatenate([self.own[0][0, 0], *(strip[0] for strip in self.above[1:])])
+        return np.concatenate([self.within[0][0, 0], *(strip[0] for strip in self.above[1:])])
 
-    def _own_times(self, number: int, columns: Floats) -> Floats:
-        own = self.own[number]
-        by_square = columns.reshape(*own.shape[:2], columns.size // len(columns))
-        return (own @ by_square).reshape(columns.shape)
+    def _within_times(self, number: int, columns: Floats) -> Floats:
+        within = self.within[number]
+        by_square = columns.reshape(*within.shape[:2], columns.size // len(columns))
+        return (within @ by_square).reshape(columns.shape)
 
     def times_block(self, number: int, columns: Floats) -> Floats:
         """The product with columns that are zero outside one block."""
         block, later = self._blocks[number], self.above[number + 1 :]
-        parts = [self.above[number] @ columns, self._own_times(number, columns)]
+        parts = [self.above[number] @ columns, self._within_times(number, columns)]
         return np.concatenate([*parts, *(strip[block].T @ columns for strip in later)])
 
     def __matmul__(self, columns: Floats) -> Floats:
@@ -76,14 +76,16 @@ class Gram:
         for number, (block, strip) in enumerate(zip(self._blocks, self.above, strict=True)):
             result[: block.start] += strip @ columns[block]
             result[block] = strip.T @ columns[: block.start]
-            result[block] += self._own_times(number, columns[block])
+            result[block] += self._within_times(number, columns[block])
         return result
 
     def __rmatmul__(self, rows: Floats) -> Floats:
         return (self @ rows.T).T
 
     def _with(self, other: Gram, operation: Callable[[Floats, Floats], Floats]) -> Gram:
-        sizes = [max(a.shape[1], b.shape[1]) for a, b in zip(self.own, other.own, strict=True)]
+        sizes = [
+            max(a.shape[1], b.shape[1]) for a, b in zip(self.within, other.within, strict=True)
+        ]
         return Gram(
             list(map(operation, self.above, other.above)),
             [operation(self.squares(*pair), other.squares(*pair)) for pair in enumerate(sizes)],
@@ -96,4 +98,6 @@ class Gram:
         return self._with(other, sub)
 
     def __mul__(self, factor: float) -> Gram:
-        return Gram([factor * strip for strip in self.above], [factor * own for own in self.own])
+        return Gram(
+            [factor * strip for strip in self.above], [factor * within for within in self.within]
+        )

@@ -18,9 +18,11 @@ class Variances:
     """V is held as a compact block for each pair of smooths, so that one stays in the cache."""
 
     def __init__(self, layout: Layout, root: Floats) -> None:
-        own = [root[layout.block(smooth)] for smooth in range(len(layout.spaces))]
+        by_smooth = [root[layout.block(smooth)] for smooth in range(len(layout.spaces))]
         self._dense = root @ root[layout.parametric].T
-        self._blocks = [[one @ other.T for other in own[: i + 1]] for i, one in enumerate(own)]
+        self._blocks = [
+            [one @ other.T for other in by_smooth[: i + 1]] for i, one in enumerate(by_smooth)
+        ]
 
     def __call__(self, design: DesignRows) -> Floats:
         dense = design.dense
@@ -31,13 +33,13 @@ class Variances:
     def _with_earlier(self, design: DesignRows, run: int) -> Floats:
         """One run's own variance, and twice its covariance with the columns before it."""
         result, starts = np.zeros(len(design.dense)), design.layout.starts[design.owner]
-        own = design.first[run], design.values[run]
-        _add_dense(*own, design.dense, self._dense, result)
+        basis = design.first[run], design.values[run]
+        _add_dense(*basis, design.dense, self._dense, result)
         for other in range(run + 1):
             block = self._blocks[design.owner[run]][design.owner[other]]
             origin, factor = starts[run] * block.shape[1] + starts[other], 2.0 - (other == run)
             theirs = design.first[other], design.values[other]
-            _add_pair(*own, *theirs, block.ravel(), origin, block.shape[1], factor, result)
+            _add_pair(*basis, *theirs, block.ravel(), origin, block.shape[1], factor, result)
         return result
 
 

@@ -39,7 +39,7 @@ def regridded(
     if not changed:
         return cross
     found = source.total(partial(_in_new_cells, changed, new, family, coefficients, level)).cross
-    above, own = list(cross.gram.above), list(cross.gram.own)
+    above, within = list(cross.gram.above), list(cross.gram.within)
     for smooth in range(min(changed), len(new.spaces)):
         strip, kept = found.gram.above[smooth + 1], before[smooth + 1] - old.starts[smooth]
         for rows, old_rows in _runs(np.concatenate(before[: smooth + 1])):
@@ -47,10 +47,10 @@ def regridded(
                 strip[rows, columns] = above[smooth + 1][old_rows, old_columns]
         above[smooth + 1] = strip
     for smooth, cells in changed.items():
-        own[smooth + 1] = _patched(own[smooth + 1], found.gram.own[smooth + 1], cells)
+        within[smooth + 1] = _patched(within[smooth + 1], found.gram.within[smooth + 1], cells)
     places = np.concatenate(before)
     rhs, sums = _patched(cross.rhs, found.rhs, places), _patched(cross.sums, found.sums, places)
-    return CrossProducts(Gram(above, own), rhs, cross.total, sums)
+    return CrossProducts(Gram(above, within), rhs, cross.total, sums)
 
 
 def _patched(old: Floats, new: Floats, places: Ints) -> Floats:

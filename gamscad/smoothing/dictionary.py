@@ -18,16 +18,16 @@ class Dictionary:
     """Whole powers, then one column for each candidate, compressed to a square ``design``."""
 
     def __init__(self, partial: PartialProblem, expansion: Expansion) -> None:
-        self.degree, self.periodic = expansion.degree, partial.own.space.knots_sum_to_zero
+        self.degree, self.periodic = expansion.degree, partial.term_gram.space.knots_sum_to_zero
         self.first_knot = expansion.whole.shape[1]
-        self.curves = partial.own.centre(np.hstack([expansion.whole, expansion.knots]))
+        self.curves = partial.term_gram.centre(np.hstack([expansion.whole, expansion.knots]))
         self.frame, self.design = qr(partial.design(self.curves))
         self.z = partial.z @ self.frame
         self.anchor, self.positions = 0, expansion.positions
 
     @classmethod
     def of_degree(cls, partial: PartialProblem, degree: int) -> Dictionary:
-        return cls(partial, partial.own.space.expansion(degree))
+        return cls(partial, partial.term_gram.space.expansion(degree))
 
     @cached_property
     def spectrum(self) -> Spectrum:

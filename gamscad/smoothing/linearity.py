@@ -35,9 +35,9 @@ class NestedTests:
         cls, partial: PartialProblem, problem: WorkingProblem, other_df: float
     ) -> NestedTests | None:
         """None if the rows are too few."""
-        own = partial.own
-        line = own.orthonormal(
-            own.basis(SplineSpec(1))
+        term_gram = partial.term_gram
+        line = term_gram.orthonormal(
+            term_gram.basis(SplineSpec(1))
         )  # even for a step function; none on a circle
         curved = partial.beyond(line)
         rows_left = problem.nobs - other_df - line.shape[1]
@@ -82,13 +82,13 @@ def p_values(
 
 def _curved_components(partial: PartialProblem) -> tuple[Floats, Floats]:
     """Orthonormal curves of rising roughness, and the response along them."""
-    dictionary = Dictionary(partial, partial.own.space.without_breaks.expansion(2))
+    dictionary = Dictionary(partial, partial.term_gram.space.without_breaks.expansion(2))
     if not dictionary.design.size:
         return dictionary.curves[:, :0], np.empty(0)
     directions, lengths, loadings = np.linalg.svd(dictionary.design, full_matrices=False)
     curves = dictionary.curves @ loadings.T
-    alone = np.linalg.norm(partial.own.pseudo_rows(curves), axis=0)
-    real = (lengths > 1e-4 * alone) & (lengths > 1e-10 * np.sqrt(partial.own.weight))
+    alone = np.linalg.norm(partial.term_gram.pseudo_rows(curves), axis=0)
+    real = (lengths > 1e-4 * alone) & (lengths > 1e-10 * np.sqrt(partial.term_gram.weight))
     return curves[:, real] / lengths[real], dictionary.z @ directions[:, real]
 
 

@@ -49,8 +49,12 @@ def fit_pilot(
 ) -> Pilot:
     """The smooths in ``known`` keep their curves."""
     grams, known = problem.grams, _fixed(problem) | dict(known)
-    known |= {t: own.space.straight for t, own in enumerate(grams) if own.space.is_settled}
-    curves = [known.get(term, own.space.straight) for term, own in enumerate(grams)]
+    known |= {
+        t: term_gram.space.straight
+        for t, term_gram in enumerate(grams)
+        if term_gram.space.is_settled
+    }
+    curves = [known.get(term, term_gram.space.straight) for term, term_gram in enumerate(grams)]
     equations, free = even_ridges(problem, known, tick)
     pilot = Pilot(problem, curves, *equations.fit_summary())
     for _ in range(MOST_SWEEPS):
@@ -71,11 +75,15 @@ def fit_pilot(
 
 
 def _fixed(problem: WorkingProblem) -> dict[int, PilotCurve]:
-    return {t: own.space.full for t, own in enumerate(problem.grams) if own.space.lam == 0}
+    return {
+        t: term_gram.space.full
+        for t, term_gram in enumerate(problem.grams)
+        if term_gram.space.lam == 0
+    }
 
 
-def block_of(own: TermGram, curve: PilotCurve) -> PenalisedBlock:
-    return own.penalised(curve) if isinstance(curve, SplineSpec) else curve.block
+def block_of(term_gram: TermGram, curve: PilotCurve) -> PenalisedBlock:
+    return term_gram.penalised(curve) if isinstance(curve, SplineSpec) else curve.block
 
 
 def even_ridges(
@@ -83,7 +91,10 @@ def even_ridges(
 ) -> tuple[NormalEquations, list[int]]:
     """A first fit, with an even ridge for each smooth that is not known; and those in order."""
     grams, known = problem.grams, _fixed(problem) | dict(known)
-    blocks = [block_of(own, known.get(term, own.space.straight)) for term, own in enumerate(grams)]
+    blocks = [
+        block_of(term_gram, known.get(term, term_gram.space.straight))
+        for term, term_gram in enumerate(grams)
+    ]
     equations = NormalEquations(problem, blocks)
     free = _most_promising_first(equations, set(range(len(grams))) - set(known))
     spare = max(problem.nobs - len(equations.rhs), 1)
@@ -98,9 +109,9 @@ def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[i
 
     def gain(term: int) -> tuple[bool, float]:
         partial = equations.partial_problem(term)
-        space = partial.own.space
+        space = partial.term_gram.space
         return not space.is_departure, partial.rss - partial.beyond(
-            partial.own.basis(space.sketch(4))
+            partial.term_gram.basis(space.sketch(4))
         ).rss
 
     return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)
@@ -110,31 +121,31 @@ def even_ridge_block(
     partial: PartialProblem, problem: WorkingProblem, spare: float
 ) -> PenalisedBlock:
     """An ordinary penalised spline, by REML. It gives the first estimate of the noise."""
-    own = partial.own
-    degrees = own.space.usable_degrees
+    term_gram = partial.term_gram
+    degrees = term_gram.space.usable_degrees
     if not degrees:
-        return own.penalised(own.space.straight)
-    curved = partial.beyond(own.line)
+        return term_gram.penalised(term_gram.space.straight)
+    curved = partial.beyond(term_gram.line)
     dictionary = Dictionary.of_degree(curved, degrees[len(degrees) // 2])
 
     ridge = dictionary.even_ridge(
-        lambda gain: problem.deviance(curved.rss - gain, spare) / own.space.design_effect
+        lambda gain: problem.deviance(curved.rss - gain, spare) / term_gram.space.design_effect
     )
-    return own.ridge_block(dictionary.curves @ ridge.recipes, np.sum(ridge.root**2, axis=0))
+    return term_gram.ridge_block(dictionary.curves @ ridge.recipes, np.sum(ridge.root**2, axis=0))
 
 
 def _curve(
     partial: PartialProblem, pilot: Pilot, other_df: float, criterion: Criterion
 ) -> PilotCurve:
-    problem, effect = pilot.problem, partial.own.space.design_effect
+    problem, effect = pilot.problem, partial.term_gram.space.design_effect
     comparison = SmootherComparison(partial, effect * pilot.noise, criterion)
-    if partial.own.space.n_knots is not None and comparison.dictionaries:
+    if partial.term_gram.space.n_knots is not None and comparison.dictionaries:
         return comparison
     if criterion.select and comparison.gain_over_zero < LEAST_GAIN:
         return ZERO
     if comparison.best.kind != "line":
         return comparison
-    straight = partial.own.space.straight
+    straight = partial.term_gram.space.straight
     tested = criterion.is_default and not straight.breaks
     if not (tested and p_values(partial, problem, other_df, problem.scale, effect)[1] < NOT_LINEAR):
         return straight

@@ -88,16 +88,22 @@ class SmootherComparison:
     """The smoothers of what a term adds to its straight line, and the line alone."""
 
     def __init__(self, partial: PartialProblem, noise: float, criterion: Criterion) -> None:
-        self.whole, self.noise, self.criterion, own = partial, noise, criterion, partial.own
-        self.partial = curved = partial.beyond(own.line)
-        degrees = own.space.usable_degrees if own.space.spline else []
+        self.whole, self.noise, self.criterion, term_gram = (
+            partial,
+            noise,
+            criterion,
+            partial.term_gram,
+        )
+        self.partial = curved = partial.beyond(term_gram.line)
+        degrees = term_gram.space.usable_degrees if term_gram.space.spline else []
         self.dictionaries = [Dictionary.of_degree(curved, degree) for degree in degrees]
-        price = criterion.price * (CONSTRAINED_PRICE if own.space.shapes else 1)
-        line = Smoother("line", np.empty((len(partial.z), 0)), own.line[:, :0], -LINE_LEAD)
+        price = criterion.price * (CONSTRAINED_PRICE if term_gram.space.shapes else 1)
+        line = Smoother("line", np.empty((len(partial.z), 0)), term_gram.line[:, :0], -LINE_LEAD)
         self.smoothers = [
-            replace(s, cost=s.cost + own.swing(s.curves)) for s in (line, *self._curves(price))
+            replace(s, cost=s.cost + term_gram.swing(s.curves))
+            for s in (line, *self._curves(price))
         ]
-        if own.space.shapes:
+        if term_gram.space.shapes:
             self.smoothers = [self._constrain(s, price) for s in self.smoothers]
         self.scores = np.array([s.cost - s.gain(curved.z) / noise for s in self.smoothers])
         self.gain_over_zero = (
@@ -106,7 +112,7 @@ class SmootherComparison:
 
     def _curves(self, price: float) -> Iterator[Smoother]:
         """The smoothers that compete with the line."""
-        space, noise, criterion = self.partial.own.space, self.noise, self.criterion
+        space, noise, criterion = self.partial.term_gram.space, self.noise, self.criterion
         yield from self._surfaces()
         for dictionary in self.dictionaries:
             yield from _ridges(dictionary, noise, price, criterion)
@@ -116,24 +122,26 @@ class SmootherComparison:
                 yield from _free_knots(dictionary, self.partial.z, noise, KNOT_DF * criterion.price)
 
     def _surfaces(self) -> Iterator[Smoother]:
-        if basis := self.partial.own.space.ridge_basis:
+        if basis := self.partial.term_gram.space.ridge_basis:
             for root, curves in tensor_ridges(self.partial, basis, self.noise):
                 if (edf := np.sum(root**2)) > LEAST_EDF:
                     yield Smoother("even", root, curves, self.criterion.price * edf)
 
     def _constrain(self, smoother: Smoother, price: float) -> Smoother:
         """Its fit and cost under the shapes, so that the knots suit a curve that has them."""
-        whole, own = self.whole, self.whole.own
-        design = whole.design(own.line)
+        whole, term_gram = self.whole, self.whole.term_gram
+        design = whole.design(term_gram.line)
         white = whitener(design.T @ design).T
-        line, frame, count = own.line @ white, design @ white, own.line.shape[1]
+        line, frame, count = term_gram.line @ white, design @ white, term_gram.line.shape[1]
         curves = np.hstack(
             [line, smoother.curves - line @ (frame.T @ whole.design(smoother.curves))]
         )
         point = np.append(whole.z @ frame, self.partial.z @ smoother.root)
         if not point.size:
             return smoother
-        held, active = project(inequalities(own.space.margins[0], own.space.shapes, curves), point)
+        held, active = project(
+            inequalities(term_gram.space.margins[0], term_gram.space.shapes, curves), point
+        )
         if not len(active):
             return smoother
         fixed = orthonormal_span(active.T, 1e-8)
@@ -162,9 +170,9 @@ class SmootherComparison:
         """The best smoother, for the other smooths to be fitted beside."""
         root, curves = self.best.root, self.best.curves
         if self.best.kind != "local":  # whose columns alone are not orthogonal
-            return self.partial.own.ridge_block(curves, np.sum(root**2, axis=0))
+            return self.partial.term_gram.ridge_block(curves, np.sum(root**2, axis=0))
         kept, axes = np.linalg.eigh(root.T @ root)
-        return self.partial.own.ridge_block(curves @ axes, kept)
+        return self.partial.term_gram.ridge_block(curves @ axes, kept)
 
     def shrinkage(self, span: Floats) -> Floats:
         """The quadratic penalty under which a fit within ``span`` shrinks as the average does."""
@@ -175,18 +183,18 @@ class SmootherComparison:
 
     def as_spec(self) -> SplineSpec:
         """A whole surface, under the penalty whose posterior covariance is the smoothers' mean."""
-        own = self.partial.own
-        basis = own.space.ridge_basis
+        term_gram = self.partial.term_gram
+        basis = term_gram.space.ridge_basis
         assert basis is not None
         coordinates = basis.coordinates
         pairs = zip(self.smoothers, self.weights, strict=True)
         root = coordinates @ np.hstack([np.sqrt(weight) * s.curves for s, weight in pairs])
-        design = self.partial.design(own.centre(basis.columns))
+        design = self.partial.design(term_gram.centre(basis.columns))
         white = whitener(root @ root.T)
         seen = design @ np.linalg.inv(white)
         kept, axes = np.linalg.eigh(seen.T @ seen)
         shrinkage = np.sqrt((1 - kept).clip(1e-10))[:, None] * axes.T @ white @ coordinates
-        return replace(own.space.full, shrinkage=shrinkage)
+        return replace(term_gram.space.full, shrinkage=shrinkage)
 
     def _best(self, *kinds: str) -> float:
         return self.scores[[smoother.kind in kinds for smoother in self.smoothers]].min(
@@ -200,7 +208,10 @@ class SmootherComparison:
         if even == np.inf:  # the line was ruled out, and every even ridge has shrunk to it
             return 0.0
         subset = self.best.subset
-        few = subset is not None and len(subset[1]) < self.partial.own.space.margins[0].cells / 5
+        few = (
+            subset is not None
+            and len(subset[1]) < self.partial.term_gram.space.margins[0].cells / 5
+        )
         return even - self.scores.min() if few or even - self._best("local") > UNEVEN else 0.0
 
 

@@ -53,7 +53,7 @@ def tensor_ridges(
     curved: PartialProblem, basis: RidgeBasis, noise: float
 ) -> Iterator[tuple[Floats, Floats]]:
     """The root and the curves of each smoother."""
-    curves = curved.own.centre(basis.columns)
+    curves = curved.term_gram.centre(basis.columns)
     design = curved.design(curves)
     ridges = _Ridges(design.T @ design / noise, curved.z @ design / noise)
     for parts in basis.penalties:

@@ -25,7 +25,7 @@ class AliasedTerms(Exception):
 
 def parametric_basis(cross: CrossProducts, layout: Layout) -> tuple[Floats, Floats | None]:
     """Orthonormal columns for the parametric terms, and the constant if they can make it."""
-    gram = cross.gram.own[0][0]
+    gram = cross.gram.within[0][0]
     spread = np.sqrt(gram.diagonal())
     scale = np.where(spread > 0, spread, 1.0)
     values, axes = np.linalg.eigh(gram / np.outer(scale, scale))

@@ -30,10 +30,12 @@ def constrain(equations: NormalEquations, point: Floats, root: Floats) -> tuple[
     ``root`` is one of the coefficients' covariance, and ``point`` lies in its span.
     """
     rows = [
-        inequalities(own.space.margins[0], own.space.shapes, equations.blocks[term].columns)
+        inequalities(
+            term_gram.space.margins[0], term_gram.space.shapes, equations.blocks[term].columns
+        )
         @ root[equations.owner == term]
-        for term, own in enumerate(equations.problem.grams)
-        if own.space.shapes and equations.blocks[term].columns.size
+        for term, term_gram in enumerate(equations.problem.grams)
+        if term_gram.space.shapes and equations.blocks[term].columns.size
     ]
     if not rows:
         return point, root
@@ -62,18 +64,23 @@ def project(cone: Floats, point: Floats) -> tuple[Floats, Floats]:
     return point + size * pushes @ cone, cone[pushes > 0]
 
 
-def without_idle_knots(own: TermGram, spec: SplineSpec, curve: Floats, noise: float) -> SplineSpec:
+def without_idle_knots(
+    term_gram: TermGram, spec: SplineSpec, curve: Floats, noise: float
+) -> SplineSpec:
     """A constraint can hold a knot's coefficient at zero, or the whole curve straight."""
-    if not own.space.shapes or spec.degree < 0:
+    if not term_gram.space.shapes or spec.degree < 0:
         return spec
     grid, small = (
-        own.space.margins[0],
-        1e-7 * np.sqrt(noise / own.weight) + 1e-9 * np.abs(curve).max(),
+        term_gram.space.margins[0],
+        1e-7 * np.sqrt(noise / term_gram.weight) + 1e-9 * np.abs(curve).max(),
     )
 
     def used(degree: int, knots: Floats) -> Bools:
         positions = np.searchsorted(grid.candidates, knots)
-        return np.abs(own.space.jumps(SplineSpec(degree, positions), curve[:, None])[:, 0]) > small
+        return (
+            np.abs(term_gram.space.jumps(SplineSpec(degree, positions), curve[:, None])[:, 0])
+            > small
+        )
 
     knots = spec.knots[used(spec.degree, grid.candidates[spec.knots])]
     breaks = tuple(b for b in spec.breaks if used(b.degree, np.array([b.place]))[0])

@@ -30,14 +30,14 @@ class PartialProblem:
     else padded with zeros, less their projection on the orthonormal columns ``taken``.
     """
 
-    own: TermGram
+    term_gram: TermGram
     root: Floats | None
     taken: Floats
     z: Floats
     rss: float
 
     def design(self, curves: Floats) -> Floats:
-        return self._of_rows(self.own.pseudo_rows(curves))
+        return self._of_rows(self.term_gram.pseudo_rows(curves))
 
     def _of_rows(self, rows: Floats) -> Floats:
         rows = rows if self.root is None else self.root @ rows
@@ -47,18 +47,20 @@ class PartialProblem:
 
     def functionals(self, directions: Floats) -> Floats:
         """The rows ``F`` for which ``F @ curve`` is ``directions.T @ design(curve)``."""
-        return self.own.pull_back(self.at_pseudo_rows(directions)).T
+        return self.term_gram.pull_back(self.at_pseudo_rows(directions)).T
 
     def at_pseudo_rows(self, directions: Floats) -> Floats:
         """The transpose of the map from pseudo-rows to a design."""
-        left = (directions - self.taken @ (self.taken.T @ directions))[: len(self.own.row_cells)]
+        left = (directions - self.taken @ (self.taken.T @ directions))[
+            : len(self.term_gram.row_cells)
+        ]
         return left if self.root is None else self.root.T @ left
 
     def beyond(self, curves: Floats) -> PartialProblem:
         """The problem that remains once these curves are in the model, unpenalised."""
         if not curves.size:
             return self
-        rows = self.own.pseudo_rows(curves)
+        rows = self.term_gram.pseudo_rows(curves)
         taken = orthonormal_span(self._of_rows(linalg.unit_columns(rows)), 1e-7)
         explained = self.z @ taken
         return replace(
@@ -155,11 +157,11 @@ class NormalEquations:
 
     def carried(self, term: int, curves: Floats) -> Floats:
         """Changes to one smooth's curve, with the changes that they force on everything else."""
-        own, block, count = self.problem.grams[term], self.blocks[term], curves.shape[1]
-        straight = slice(own.line.shape[1])  # the smooth's own line is refitted too
+        term_gram, block, count = self.problem.grams[term], self.blocks[term], curves.shape[1]
+        straight = slice(term_gram.line.shape[1])  # the smooth's own line is refitted too
         both = np.hstack([curves, block.columns[:, straight]])
         changes = -self.expand(self.explained_by_others(term, both))
-        changes[own.block] += both
+        changes[term_gram.block] += both
         products = self.against_basis[term][straight] @ changes
         gram = products[:, count:] + block.penalty[straight, straight]
         return changes[:, :count] - changes[:, count:] @ linalg.solve_positive(
@@ -197,19 +199,19 @@ class NormalEquations:
         return np.bincount(self.owner % len(self.blocks), by_column, len(self.blocks)).astype(float)
 
     def partial_problem(self, term: int) -> PartialProblem:
-        cross, own = self.problem.cross, self.problem.grams[term]
+        cross, term_gram = self.problem.cross, self.problem.grams[term]
         others, factor = self.owner != term, self._factor_without(term)
-        products = own.pseudo_response(self.against_block(term)[others].T).T
+        products = term_gram.pseudo_response(self.against_block(term)[others].T).T
         overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
-        response = own.pseudo_response(cross.rhs[own.block, None])[:, 0]
+        response = term_gram.pseudo_response(cross.rhs[term_gram.block, None])[:, 0]
         rss = cross.total - float(explained @ explained)
         if cross.links_cells or 4 * len(overlap) > len(response):
-            left = own.pseudo_gram() - overlap.T @ overlap
+            left = term_gram.pseudo_gram() - overlap.T @ overlap
             root = cholesky(linalg.plus_identity(left, SLIGHT))
             z = forward(root, response - explained @ overlap)
-            return PartialProblem(own, root.T, np.empty((len(z), 0)), z, rss)
+            return PartialProblem(term_gram, root.T, np.empty((len(z), 0)), z, rss)
         # Few other columns: a row for each holds what the pseudo-rows do not of them.
         rest = cholesky(linalg.plus_identity(-overlap @ overlap.T, 1 + SLIGHT))
         taken = np.hstack([overlap, rest]).T
         z = np.append(response, forward(rest, explained - overlap @ response)) - taken @ explained
-        return PartialProblem(own, None, taken, z, rss)
+        return PartialProblem(term_gram, None, taken, z, rss)

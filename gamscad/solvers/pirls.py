@@ -260,8 +260,8 @@ def pirls(
     return PirlsResult(
         state,
         [
-            without_idle_knots(own, spec, state.coefficients[own.block], noise)
-            for own, spec in zip(scad.problem.grams, scad.survivors(solution), strict=True)
+            without_idle_knots(term_gram, spec, state.coefficients[term_gram.block], noise)
+            for term_gram, spec in zip(scad.problem.grams, scad.survivors(solution), strict=True)
         ],
         scad.equations.edf_by_term(root),
         done and solution.converged and not stalled,

@@ -33,9 +33,9 @@ class ScadProblem:
         grams = problem.grams
         specs = [  # on a circle the knots sum to zero, so one alone is none
             replace(spec, knots=spec.knots[:0])
-            if own.space.knots_sum_to_zero and len(spec.knots) == 1
+            if term_gram.space.knots_sum_to_zero and len(spec.knots) == 1
             else spec
-            for own, spec in zip(grams, specs, strict=True)
+            for term_gram, spec in zip(grams, specs, strict=True)
         ]
         self.problem, self.specs = problem, specs
         self.equations = NormalEquations.of_specs(problem, specs)
@@ -46,12 +46,12 @@ class ScadProblem:
 
         self.knot_owner = np.repeat(np.arange(len(specs)), [len(s.knots) for s in specs])
         self.jumps = np.zeros((len(self.knot_owner), len(self.z)))
-        for term, (own, spec) in enumerate(zip(grams, specs, strict=True)):
+        for term, (term_gram, spec) in enumerate(zip(grams, specs, strict=True)):
             if len(spec.knots):
                 place = np.ix_(self.knot_owner == term, self.equations.owner == term)
                 columns = self.equations.blocks[term].columns
-                self.jumps[place] = own.space.jumps(spec, columns)
-        periodic = np.array([own.space.knots_sum_to_zero for own in grams], dtype=bool)
+                self.jumps[place] = term_gram.space.jumps(spec, columns)
+        periodic = np.array([term_gram.space.knots_sum_to_zero for term_gram in grams], dtype=bool)
         self.knots = lqa.Knots(
             alive=np.arange(len(self.jumps)),
             jumps=self.jumps @ self.root,

@@ -106,18 +106,18 @@ def _reflect(rows: Floats, count: int, normal: Floats, start: int, stop: int) ->
 
 @compiled(inner=True)
 def add_column(table: Floats, duals: Floats, active: Ints, count: int, column: int) -> int:
-    width, own = table.shape[1], table[column]
-    left_over = dot(own, own, count, width)
+    width, entries = table.shape[1], table[column]
+    left_over = dot(entries, entries, count, width)
     if left_over <= DEPENDENT:
         return count
-    pivot = own[count]
-    if dot(own, own, count + 1, width) > 0:  # not so in a triangular design
-        normal = own.copy()
+    pivot = entries[count]
+    if dot(entries, entries, count + 1, width) > 0:  # not so in a triangular design
+        normal = entries.copy()
         pivot = np.sqrt(left_over) if pivot < 0 else -np.sqrt(left_over)
         normal[count] -= pivot
         _reflect(table, len(table), normal, count, width)
     for i in range(count):
-        duals[i, count] = -dot(duals[i], own, FIRST, count) / pivot
+        duals[i, count] = -dot(duals[i], entries, FIRST, count) / pivot
         duals[count, i] = 0.0
     duals[count, count] = 1 / pivot
     active[count] = column
@@ -163,17 +163,17 @@ def descend(
             if active[i] >= forced and size < count and cost - scores[i] ** 2 > best:
                 best, drop = cost - scores[i] ** 2, i
         for column in range(0 if size == ONLY_DROP or 0 <= size < count else len(active)):
-            own = table[column]
-            left_over = dot(own, own, count, width)
+            entries = table[column]
+            left_over = dot(entries, entries, count, width)
             if left_over <= DEPENDENT:
                 continue
-            match = dot(own, z, count, width)
+            match = dot(entries, z, count, width)
             alone = match**2 / left_over
             if (size < 0 or size > count) and alone - cost > best:
                 best, drop, add = alone - cost, -1, column
             # In place of another column, it cannot gain more than it does beside it.
             for i in range(count if size <= count and alone > best else 0):
-                freed = dot(duals[i], own, FIRST, count) / lengths[i]
+                freed = dot(duals[i], entries, FIRST, count) / lengths[i]
                 gain = (match + freed * scores[i]) ** 2 / (left_over + freed**2) - scores[i] ** 2
                 if active[i] >= forced and gain > best:
                     best, drop, add = gain, i, column

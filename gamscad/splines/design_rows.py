@@ -48,8 +48,8 @@ class Rows:
             [by[rows] for by in self.inputs.by],
             self.inputs.offset[rows],
         )
-        own = self.y, self.weights, self.frequencies, self.sampling
-        y, weights, frequencies, sampling = (values[rows] for values in own)
+        columns = self.y, self.weights, self.frequencies, self.sampling
+        y, weights, frequencies, sampling = (values[rows] for values in columns)
         importance = np.broadcast_to(self.importance, self.y.shape)[rows]
         return Rows(inputs, y, weights, frequencies, sampling, importance=importance)
 
@@ -114,9 +114,9 @@ class DesignRows:
         first = np.empty((sum(runs), rows), dtype=np.intp)
         values, stop = np.empty((*first.shape, ORDER)), 0
         for smooth, space in enumerate(layout.spaces):
-            own, stop = slice(stop, stop + space.runs), stop + space.runs
+            run, stop = slice(stop, stop + space.runs), stop + space.runs
             column = layout.block(smooth).start
-            space.fill(inputs.x[smooth], inputs.by[smooth], column, first[own], values[own])
+            space.fill(inputs.x[smooth], inputs.by[smooth], column, first[run], values[run])
         dense = np.column_stack([np.ones(rows), inputs.parametric - layout.shift])
         return cls(layout, dense, first, values, np.repeat(np.arange(len(runs)), runs))
 
@@ -128,15 +128,15 @@ class DesignRows:
 
     def smooth_times(self, smooth: int, coefficients: Floats) -> Floats:
         """One smooth's share of `times`."""
-        own, result = self.runs_of(smooth), np.zeros(len(self.dense))
-        _add_runs(self.first[own], self.values[own], coefficients, result)
+        runs, result = self.runs_of(smooth), np.zeros(len(self.dense))
+        _add_runs(self.first[runs], self.values[runs], coefficients, result)
         return result
 
-    def with_previous(self, own: Floats, before: Floats) -> DesignRows:
+    def with_previous(self, current: Floats, before: Floats) -> DesignRows:
         """Each row times ``own``, plus the row before it times ``before``."""
-        dense = own[:, None] * self.dense + before[:, None] * np.roll(self.dense, 1, axis=0)
+        dense = current[:, None] * self.dense + before[:, None] * np.roll(self.dense, 1, axis=0)
         first = np.concatenate([self.first, np.roll(self.first, 1, axis=1)])
-        values = [own[:, None] * self.values, before[:, None] * np.roll(self.values, 1, axis=1)]
+        values = [current[:, None] * self.values, before[:, None] * np.roll(self.values, 1, axis=1)]
         return DesignRows(self.layout, dense, first, np.concatenate(values), np.tile(self.owner, 2))
 
     def runs_of(self, smooth: int) -> slice:

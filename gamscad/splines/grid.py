@@ -128,8 +128,8 @@ class Grid:
         if deriv:
             values[x < inside] *= self.end_slopes[0] * (deriv == 1)
             values[x > inside] *= self.end_slopes[1] * (deriv == 1)
-        own = self.derivative(curves, deriv)[first[:, None] + np.arange(ORDER)]
-        return np.einsum("ij,ij...->i...", values, own)
+        powers = self.derivative(curves, deriv)[first[:, None] + np.arange(ORDER)]
+        return np.einsum("ij,ij...->i...", values, powers)
 
     def derivative(self, curves: Floats, deriv: int) -> Floats:
         by_cell = curves.reshape(self.cells, ORDER, -1)

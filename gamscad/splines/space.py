@@ -173,7 +173,7 @@ class Space(ABC):
             SplineSpec(found.degree, np.searchsorted(self.margins[0].candidates, [found.place]))
             for found in spec.breaks
         )
-        return np.vstack([curves[:0], *(self.jumps(own, curves) for own in specs)])
+        return np.vstack([curves[:0], *(self.jumps(lone, curves) for lone in specs)])
 
     @abstractmethod
     def expansion(self, degree: int) -> Expansion: ...
@@ -347,13 +347,13 @@ class SplineSpace(Space):
     def with_extras(self, extras: Floats) -> SplineSpace:
         """In place of the present ones, but for the free knots, which the present fit may need."""
         grid, gap = self.grid, RESOLUTION * self.grid.span / 2
-        own = [found.place for found in self.straight.breaks]
-        fixed = np.union1d(grid.breaks[[0, -1]], np.append(grid.candidates[self.sites], own))
+        places = [found.place for found in self.straight.breaks]
+        fixed = np.union1d(grid.breaks[[0, -1]], np.append(grid.candidates[self.sites], places))
         extras = np.unique(grid.wrap(extras))
         extras = extras[np.diff(extras, prepend=-np.inf) > gap]
         extras = extras[np.abs(extras[:, None] - fixed).min(axis=1) > gap]
         breaks = np.union1d(fixed, extras)
-        return replace(self, grid=Grid(breaks, grid.periodic), extras=np.union1d(extras, own))
+        return replace(self, grid=Grid(breaks, grid.periodic), extras=np.union1d(extras, places))
 
     def with_breaks(self, breaks: Sequence[Break], degree: int | None) -> SplineSpace:
         """As a spline of that degree with just these knots or, for None, in a smooth curve."""

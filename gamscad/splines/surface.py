@@ -156,7 +156,10 @@ class SurfaceSpace(Space):
     def roughness(self) -> Floats:
         """Of each product, along each covariate."""
         return np.array(
-            [m.modes[1][own] for m, own in zip((self.first, self.second), self.orders, strict=True)]
+            [
+                m.modes[1][order]
+                for m, order in zip((self.first, self.second), self.orders, strict=True)
+            ]
         )
 
     @cached_property
@@ -186,7 +189,7 @@ class SurfaceSpace(Space):
             if any(self.main_effects):
                 apart = [*roughness**power * ~within, *roughness**power * within]
                 penalties.append(np.array([*apart, flat & within, flat & ~within], dtype=float))
-        coordinates = np.linalg.pinv(self.products)[start:]
+        coordinates = np.linalg.pinv(self.products)[start:].astype(float)
         return RidgeBasis(self.products[:, start:], coordinates, penalties)
 
     @property

@@ -31,8 +31,8 @@ def write(state: FitState, path: str | PathLike[str]) -> None:
     content |= format_3.dump(state)
     text = json.dumps(content | {"checksum": checksum(content)}, allow_nan=False)
     try:
-        own = state.dispersion.spec.scope.own_names() if state.dispersion else {}
-        _restore(json.loads(text), own | state.spec.scope.own_names())
+        of_dispersion = state.dispersion.spec.scope.own_names() if state.dispersion else {}
+        _restore(json.loads(text), of_dispersion | state.spec.scope.own_names())
     except (Damaged, InputError) as error:
         raise StorageError(f"The model is not saved, as it could not be loaded. {error}") from None
     target = Path(path).resolve()

@@ -92,10 +92,10 @@ def _label(expression: Field) -> str:
     return name[1:-1] if name.count("`") == 2 and name[0] == name[-1] == "`" else name
 
 
-def _transform(code: str, state: Field, own: list[str]) -> Json:
+def _transform(code: str, state: Field, user_names: list[str]) -> Json:
     function = code.partition("(")[0]
     try:
-        upgraded = state.raw if function in own else encode(_state(function, state.value()))
+        upgraded = state.raw if function in user_names else encode(_state(function, state.value()))
         return {"call": as_written(code), "state": upgraded}
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
         state.refuse(f"what {function}() learns")

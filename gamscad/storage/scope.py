@@ -35,15 +35,15 @@ def _tenth_power(x: Any) -> Any:
 
 def write_scope(formula: Parsed, scope: Scope, ranges: Ranges) -> dict[str, Any]:
     used = {name for e in (formula.response, *formula.predictors) for name in e.free_names()}
-    own = {name: value for name, value in scope.own_names().items() if name in used - {"np"}}
+    user_names = {name: value for name, value in scope.own_names().items() if name in used - {"np"}}
     old_exp10 = scope.context.get("exp10") is _tenth_power
-    own = {name: value for name, value in own.items() if value is not _tenth_power}
-    safety.check_formula(formula, own)
+    user_names = {name: value for name, value in user_names.items() if value is not _tenth_power}
+    safety.check_formula(formula, user_names)
     return {
         "formula": formula.text,
         "columns": formula.mentioned,
-        "constants": {name: value for name, value in own.items() if not callable(value)},
-        "functions": [name for name, value in own.items() if callable(value)],
+        "constants": {name: value for name, value in user_names.items() if not callable(value)},
+        "functions": [name for name, value in user_names.items() if callable(value)],
         "exp10_is_tenth_power": old_exp10,
         "transforms": [
             {"call": names.as_written(code), "state": state} for code, state in scope.state.items()
@@ -68,15 +68,15 @@ def read_scope(saved: Field, context: Mapping[str, Any]) -> tuple[Parsed, Scope,
             f"The formula calls your own {listing(absent)}, and a file holds no code. "
             f"Use load(path, context={{{absent[0]!r}: {absent[0]}}})."
         )
-    own = constants | {name: freeze(context[name]) for name in functions}
+    user_names = constants | {name: freeze(context[name]) for name in functions}
     if saved["exp10_is_tenth_power"].flag():
-        own.setdefault("exp10", _tenth_power)
+        user_names.setdefault("exp10", _tenth_power)
     columns = {field["column"].text(): field for field in saved["predictors"].items()}
     saved["predictors"].require(set(columns) == set(formula.predictor_columns), "the formula's")
     types = {name: ColumnType.read(field) for name, field in columns.items()}
     numeric = [name for name in columns if types[name].kind in ("numbers", "booleans")]
     ranges = {name: _read_range(columns[name]["range"]) for name in numeric}
-    scope = Scope(own, {}, types, from_file=True)
+    scope = Scope(user_names, {}, types, from_file=True)
     nodes = [node for e in (formula.response, *formula.predictors) for node in ast.walk(e.tree)]
     _check_constants(saved["constants"], constants, nodes)
     scope.state = _read_states(saved["transforms"], FUNCTIONS | scope.own_names(), nodes)

@@ -47,8 +47,8 @@ def _try_out(expression: Expression, scope: Scope, ranges: Ranges) -> tuple[Valu
     Made-up values may be outside what the expression takes. Its value is then None.
     """
     types = {name: scope.types[name] for name in expression.columns}
-    own = (scope.context.get(name) for name in expression.free_names())
-    opaque = any(callable(thaw(value)) for value in own)
+    given = (scope.context.get(name) for name in expression.free_names())
+    opaque = any(callable(thaw(value)) for value in given)
     real = len(types) == 1 and set(types) <= set(ranges) and not opaque
     # gamscad 0.1.0 did not record whether labels were text or a category.
     unknown = any(t.kind == "labels" and t.dtype is None for t in types.values())

@@ -101,8 +101,8 @@ class SmoothFit:
     def coarse_breaks(self) -> Floats:
         """Those of the grid, without the ones that only resolve the places of breaks."""
         grid = self.space.margins[0]
-        own = np.concatenate([np.empty(0), *(b.neighbourhood for b in self.breaks.values())])
-        apart = np.abs(grid.breaks[:, None] - grid.wrap(own)).min(axis=1, initial=np.inf)
+        around = np.concatenate([np.empty(0), *(b.neighbourhood for b in self.breaks.values())])
+        apart = np.abs(grid.breaks[:, None] - grid.wrap(around)).min(axis=1, initial=np.inf)
         return np.union1d(grid.breaks[apart > RESOLUTION * grid.span], grid.breaks[[0, -1]])
 
     def other_sides(self, coefficients: Floats, x: Floats, deriv: int = 0) -> Floats:
@@ -162,10 +162,10 @@ class SmoothTerm(ABC):
 
     @property
     def uses(self) -> list[Use]:
-        own = [
+        direct = [
             Use(x, kind=clock.kind) for x, clock in zip(self.covariates, self.clocks, strict=True)
         ]
-        return own + ([Use(self.by, self.levels)] if self.by else [])
+        return direct + ([Use(self.by, self.levels)] if self.by else [])
 
     # Learning.
 

@@ -34,11 +34,11 @@ def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
             count = min(by.width, MOST_CURVES + 1)
             smooths += [replace(term, levels=by.levels, level=level) for level in range(count)]
             if call.by.is_interaction:  # its levels' means hold the terms of its factors
-                own = set(call.by.columns)
+                by_columns = set(call.by.columns)
                 products = [
                     p
                     for p in products
-                    if not p.factors or any(set(f.columns) - own for f in p.factors)
+                    if not p.factors or any(set(f.columns) - by_columns for f in p.factors)
                 ]
             same = _spellings(call.by, by, variables)
             if by.width > 1 and not any(p.factors == (f,) for p in products for f in same):

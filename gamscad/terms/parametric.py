@@ -112,9 +112,9 @@ class ParametricTerm:
             matrix = np.full((1, 1), self.scale)
             for coding in block:
                 matrix = np.kron(coding.matrix, matrix)
-            own, params = params[: matrix.shape[1]], params[matrix.shape[1] :]
+            of_block, params = params[: matrix.shape[1]], params[matrix.shape[1] :]
             combinations = itertools.product(*(coding.as_python() for coding in reversed(block)))
-            for value, factors in zip(matrix @ own, combinations, strict=True):
+            for value, factors in zip(matrix @ of_block, combinations, strict=True):
                 yield value, list(reversed(factors))
 
     def write(self) -> Json:

@@ -29,12 +29,14 @@ def distinct_keys(values: Sequence[Value]) -> tuple[Ints, list[Key]]:
     """Each row's position among the keys that the rows have."""
     codes, columns = np.zeros(len(values[0].index), dtype=np.intp), []
     for value in values:
-        own, distinct = pd.factorize(value.column, use_na_sentinel=False)
+        numbers, distinct = pd.factorize(value.column, use_na_sentinel=False)
         distinct = distinct.tz_convert("UTC") if getattr(distinct, "tz", None) else distinct
-        columns.append((own, np.array([plain_level(level) for level in distinct.tolist()], object)))
-        codes = pd.factorize(codes * len(distinct) + own)[0]
+        columns.append(
+            (numbers, np.array([plain_level(level) for level in distinct.tolist()], object))
+        )
+        codes = pd.factorize(codes * len(distinct) + numbers)[0]
     first = np.unique(codes, return_index=True)[1]
-    return codes, list(zip(*(levels[own[first]] for own, levels in columns), strict=True))
+    return codes, list(zip(*(levels[numbers[first]] for numbers, levels in columns), strict=True))
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,8 @@ class RandomTerm:
 
     @property
     def uses(self) -> list[Use]:
-        own = [use for part in self.parts for term in part for use in term.uses]
-        return own + [Use(factor, kind="any") for factor in self.group]
+        direct = [use for part in self.parts for term in part for use in term.uses]
+        return direct + [Use(factor, kind="any") for factor in self.group]
 
     @property
     def index(self) -> pd.Index:
@@ -137,8 +139,8 @@ def learn_random(
             coded = code_terms(call.products, used, rows, [])
             parts += [coded] if call.correlated else [[term] for term in coded]
         ranks = [
-            {v: i for i, v in enumerate(sorted_levels(set(own)))}
-            for own in zip(*keys[group], strict=True)
+            {v: i for i, v in enumerate(sorted_levels(set(key_values)))}
+            for key_values in zip(*keys[group], strict=True)
         ]
         levels = sorted(
             keys[group], key=lambda key: [rank[v] for rank, v in zip(ranks, key, strict=True)]
@@ -169,12 +171,12 @@ def random_rows(terms: Sequence[RandomTerm], value_of: ValueOf, rows: int) -> tu
 
     columns, values, start, unseen = [], [], 0, sum(term.size for term in terms)
     for term in terms:
-        codes, own = term.inputs(value_of, rows)
-        width = own.shape[1]
+        codes, of_term = term.inputs(value_of, rows)
+        width = of_term.shape[1]
         columns.append(
             np.where(codes < 0, unseen, start + width * codes)[:, None] + np.arange(width)
         )
-        values.append(own)
+        values.append(of_term)
         start, unseen = start + term.size, unseen + width
     entries, seen = np.hstack(values), sum(term.size for term in terms)
     starts = entries.shape[1] * np.arange(rows + 1)
