@@ -29,7 +29,7 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
         bends_one_way = any(SHAPES[shape][0] == 2 for shape in space.shapes)
         if space.describe(spec)[1] == "nonlinear" and not bends_one_way:
             weights = problem.cross.gram.diagonal[term_gram.block][::ORDER][[0, -1]]
-            at_ends = space.grid.evaluate(root[term_gram.block], space.grid.breaks[[0, -1]])
+            at_ends = space.grid.evaluate(root[term_gram.block], space.grid.edges[[0, -1]])
             leverages = (
                 np.sum(at_ends**2, axis=1) * weights / term_gram.row_counts[[0, -1]].clip(1e-9)
             )
@@ -42,7 +42,7 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
 
 def _shares(grid: Grid, curve: Floats, leverages: Floats) -> list[float]:
     """Of the tangents' slopes."""
-    ends, inwards = grid.breaks[[0, -1]], np.array([1, -1]) * grid.span / 3
+    ends, inwards = grid.edges[[0, -1]], np.array([1, -1]) * grid.span / 3
     chords = (grid.evaluate(curve, ends + inwards) - grid.evaluate(curve, ends)) / inwards
     tangents = grid.evaluate(curve, ends, 1)
     held = np.divide(chords, tangents, out=np.ones(2), where=tangents != 0).clip(0, 1)

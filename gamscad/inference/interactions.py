@@ -45,7 +45,7 @@ class Ranked:
 
     def columns(self, inputs: Inputs) -> Floats:
         rank = np.interp(
-            self.grid.wrap(inputs.x[self.smooth][self.margin]), self.grid.breaks, self.shares
+            self.grid.wrap(inputs.x[self.smooth][self.margin]), self.grid.edges, self.shares
         )
         if not self.grid.periodic:
             return np.polynomial.legendre.legvander(2 * rank - 1, OWN_DEGREES)[:, 1:].astype(float)

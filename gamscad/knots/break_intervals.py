@@ -44,11 +44,11 @@ def place_profile(problem: FreeKnots, knots: Knots, i: int, noise: float) -> tup
     return places, np.maximum(rises[kept][first], 0)
 
 
-def jump_limits(places: Floats, rises: Floats, breaks: Floats) -> tuple[Floats, Floats]:
-    """The first plausible place, and the break of the grid that follows the last."""
+def jump_limits(places: Floats, rises: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """The first plausible place, and the edge of the grid that follows the last."""
     plausible = [places[rises <= rise] for rise in JUMP_RISES]
-    following = np.searchsorted(breaks, [p[-1] for p in plausible], side="right")
-    return np.array([p[0] for p in plausible]), breaks[np.minimum(following, len(breaks) - 1)]
+    following = np.searchsorted(edges, [p[-1] for p in plausible], side="right")
+    return np.array([p[0] for p in plausible]), edges[np.minimum(following, len(edges) - 1)]
 
 
 def _kink_limit(places: Floats, rises: Floats, reaches: Floats) -> Floats:
@@ -68,9 +68,9 @@ def describe(
     costs: dict[int, float],
     spare: float,
     noise: float,
-    breaks: Floats,
+    edges: Floats,
 ) -> list[Break]:
-    """``spare`` is the degrees of freedom of ``noise``, and ``breaks`` are the grid's."""
+    """``spare`` is the degrees of freedom of ``noise``, and ``edges`` are the grid's."""
     from scipy import special
 
     reaches = special.stdtrit(spare, 1 - ALPHAS / 2) if np.isfinite(spare) else REACHES
@@ -84,7 +84,7 @@ def describe(
             left, right = np.flatnonzero(places <= here)[::-1], places >= here
             lower, upper = (_kink_limit(places[side], rises[side], wider) for side in (left, right))
         else:
-            lower, upper = jump_limits(places, rises, breaks)
+            lower, upper = jump_limits(places, rises, edges)
         probability = float(special.expit((gain - costs[knot.degree]) / 2))
         found.append(Break(here, knot.degree, probability, float(errors[i]), lower, upper))
     return found

@@ -98,7 +98,7 @@ class BreakSearch:
             partial.z,
             partial.rss,
             columns,
-            grid.breaks[inner],
+            grid.edges[inner],
             counts[inner],
             counts[-1],
             self.scoring.deviance,

@@ -45,7 +45,7 @@ def _moved(state: PirlsState, term: int, space: SplineSpace, jump: Break, noise:
     first, last = grid.unwrapped_cells(np.array([jump.lower[-1], jump.upper[-1]]))
     cells = grid.cells_between(first - 3, last + 3)
     values = values_in_cells(state.source, term, grid, cells)
-    places = np.concatenate([grid.splits_at(values), grid.breaks[cells], grid.breaks[cells + 1]])
+    places = np.concatenate([grid.splits_at(values), grid.edges[cells], grid.edges[cells + 1]])
     places = np.unique(np.append(grid.nearest_turn(places, jump.place), jump.place))
     # Up to halfway to the next jump on each side, which may move too.
     apart = (

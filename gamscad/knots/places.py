@@ -35,7 +35,7 @@ UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cell
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
 MOST_UNASKED = {None: 5, 0: 15, 1: 8, 2: 3, 3: 3}  # free knots of a plain smooth, by its degree
 MOST_ZOOMS = 12
-ZOOM_CELLS, ZOOM_VALUES = 3, 48  # on each side of a knot, and the new breaks among them
+ZOOM_CELLS, ZOOM_VALUES = 3, 48  # on each side of a knot, and the new edges among them
 RESOLVED_CELLS = 8  # across a kink's plausible places
 
 
@@ -240,7 +240,7 @@ class _Placing:
         return min(scores, default=np.inf) - lead
 
     def _zoom(self, search: BreakSearch, proposals: list[Proposal], first: bool) -> Floats | None:
-        """The extra breaks of the next grid, or None if there is nothing left to resolve."""
+        """The extra edges of the next grid, or None if there is nothing left to resolve."""
         grid, windows, kept = search.space.grid, list[Ints](), [np.empty(0)]
         for proposal in proposals:
             for i, (place, degree) in enumerate(proposal.places):
@@ -254,7 +254,7 @@ class _Placing:
                     max(low - 1, here - ZOOM_CELLS), min(high + 1, here + ZOOM_CELLS)
                 )
                 wide = thin_evenly(grid.cells_between(low - 1, high + 1), ZOOM_VALUES // 2)
-                kept += [grid.breaks[near], grid.breaks[near + 1], grid.breaks[wide]]
+                kept += [grid.edges[near], grid.edges[near + 1], grid.edges[wide]]
                 if first or not degree or high - low < RESOLVED_CELLS:
                     windows.append(near)
         if not windows:
@@ -278,7 +278,7 @@ class _Placing:
             spare = min(spare, scoring.problem.clusters - 1)
         noise = scoring.noise(proposal.rss)
         breaks = describe(
-            problem, knots, scoring.costs(proposal.degree), spare, noise, search.space.grid.breaks
+            problem, knots, scoring.costs(proposal.degree), spare, noise, search.space.grid.edges
         )
         return self.space.with_breaks(breaks, proposal.degree)
 

@@ -51,7 +51,7 @@ def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
         cells = _around(np.flatnonzero(misfit > by_chance), 1, fitted)
         if spec.abruptness and spec.abruptness > residuals.outliers:  # knots crowd at those too
             cells = np.union1d(cells, _crowded_cells(fitted, spec.knots + (not grid.periodic), 2))
-        cells = grid.unwrapped_cells((fitted.breaks[cells] + fitted.breaks[cells + 1]) / 2)
+        cells = grid.unwrapped_cells((fitted.edges[cells] + fitted.edges[cells + 1]) / 2)
         if space.may_jump and spec.breaks:  # they may stand for detail that the grid lacks
             places = grid.unwrapped_cells(np.array([found.place for found in spec.breaks]))
             doubted = _around(places, 1, grid) if len(cells) else places[:0]
@@ -87,7 +87,7 @@ def local_noise(fit: PirlsResult, coarse: Sequence[Space], finer: Mapping[int, S
     differences = []
     for term, (values, sums, weights, rows) in residuals_by_value(fit, list(finer)).items():
         old, new = coarse[term].margins[0], finer[term].margins[0]
-        split = old.unwrapped_cells(np.setdiff1d(new.breaks, old.breaks))
+        split = old.unwrapped_cells(np.setdiff1d(new.edges, old.edges))
         squares = np.diff(sums / weights) ** 2 / (1 / weights[1:] + 1 / weights[:-1])
         squares *= np.maximum(rows[1:], rows[:-1]) < FEWEST_ROWS
         differences.append(squares[np.isin(old.unwrapped_cells(values[1:]), split)])

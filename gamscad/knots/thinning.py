@@ -31,12 +31,12 @@ def thinned(layout: Layout, rows: float, independent: bool) -> Layout:
             return space
         whole, plain = space.grid, space.may_jump and not space.shapes and space.lam is None
         if space.data is None and whole.cells > MOST_CELLS:
-            inner = thin_evenly(whole.breaks[1:-1], MOST_CELLS - 1)
+            inner = thin_evenly(whole.edges[1:-1], MOST_CELLS - 1)
         elif space.data and plain and whole.cells >= FEWEST_TO_HALVE and may_halve:
-            inner = whole.breaks[2:-2:2]
+            inner = whole.edges[2:-2:2]
         else:
             return space
-        breaks = np.concatenate([whole.breaks[:1], inner, whole.breaks[-1:]])
+        breaks = np.concatenate([whole.edges[:1], inner, whole.edges[-1:]])
         return replace(space, grid=Grid(breaks, whole.periodic), whole_grid=whole)
 
     may_halve = independent and rows <= MANY_ROWS
@@ -49,7 +49,7 @@ def not_gentle(fit: PirlsResult) -> dict[int, SplineSpace]:
     for term, (term_gram, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
         if not (space := term_gram.space.spline) or not (space.data and space.whole_grid):
             continue
-        if space.base or not np.isin(space.grid.breaks, space.whole_grid.breaks).all():
+        if space.base or not np.isin(space.grid.edges, space.whole_grid.edges).all():
             continue  # an earlier selection has changed the grid
         misfit, cells = cell_misfit(term_gram, residuals.plain), space.grid.cells
         if (

@@ -41,7 +41,7 @@ def correlated_along(fit: PirlsResult, price: float) -> tuple[int, float] | None
         if (space := term_gram.space.spline) and not space.grid.periodic:
             below = np.append(0, np.cumsum(term_gram.row_counts))
             first, last = np.searchsorted(below, (below[-1] + np.array([-1, 1]) * MOST_ROWS) / 2)
-            low, high = space.grid.breaks[[max(first - 1, 0), min(last, space.grid.cells)]]
+            low, high = space.grid.edges[[max(first - 1, 0), min(last, space.grid.cells)]]
             rows = max(below[min(last, space.grid.cells)] - below[max(first - 1, 0)], 1)
             high = high if rows < 4 * MOST_ROWS else low + (high - low) * 2 * MOST_ROWS / rows
             windows.append(_Window(term, low, high, fit.edf[term] / max(below[-1], 1)))

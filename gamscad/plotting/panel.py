@@ -202,7 +202,7 @@ class Panel:
         for found in fit.breaks.values():
             for turn in (-1, 0, 1) if grid.periodic else (0,):
                 ends = np.array(found.interval(self.effects.alpha)) + turn * grid.span
-                ends = ends.clip(*grid.breaks[[0, -1]])
+                ends = ends.clip(*grid.edges[[0, -1]])
                 if ends[0] < ends[1] or not turn:
                     low, high = canvas.positions(pd.Series(clock.from_numbers(ends)))
                     self.ax.axvspan(low, high, color=colour, alpha=0.16, linewidth=0.6, zorder=0)

@@ -66,7 +66,7 @@ def slices(panel: Panel, smooth: int, at: Any) -> None:
     term, space = effects.state.spec.smooths[smooth], effects.state.fits[smooth].space
     first, second = space.margins
     values = term.clocks[1].read(at, "slices=")
-    along = np.linspace(first.breaks[0], first.breaks[-1], 100)
+    along = np.linspace(first.edges[0], first.edges[-1], 100)
     for value, colour in zip(values, canvas.colours(len(values)), strict=True):
         x = [along, np.full(len(along), value)]
         table, far = (

@@ -48,7 +48,7 @@ def _from_chain(fit: SmoothFit, number: int, frequencies: Floats, alpha: float) 
         np.cumsum((frequencies * nearest + 1e-9 * (places == here))[order]),
     )
     low, high = np.searchsorted(shares, np.array([alpha / 2, 1 - alpha / 2]) * shares[-1])
-    ends = places[[-1, 0]] + [-grid.span, grid.span] if grid.periodic else grid.breaks[[0, -1]]
+    ends = places[[-1, 0]] + [-grid.span, grid.span] if grid.periodic else grid.edges[[0, -1]]
     padded = np.concatenate([ends[:1], places, ends[1:]])
     return [min(padded[low], here), max(padded[high + 2], here), min(shares[-1], 1.0)]
 
@@ -105,7 +105,7 @@ class BreakTables:
             )
         (grid,) = fit.space.margins
         knots = np.unique(grid.candidates[fit.knots])
-        edges = np.union1d(grid.breaks[[0, -1]], knots)
+        edges = np.union1d(grid.edges[[0, -1]], knots)
         if grid.periodic and len(knots):
             edges = np.append(knots, knots[0] + grid.span)
         # From the middle half of a piece, which stays on it if its ends are a little out.

@@ -135,7 +135,7 @@ class Effects:
                 )
         first, second = (smooths[term.levels.index(plain_level(level))] for level in levels)
         ends = np.array(
-            [self.state.fits[i].space.margins[0].breaks[[0, -1]] for i in (first, second)]
+            [self.state.fits[i].space.margins[0].edges[[0, -1]] for i in (first, second)]
         )
         if at is None and ends[:, 0].max() > ends[:, 1].min():
             raise InputError(
@@ -213,7 +213,7 @@ class Effects:
     def _smoothed_errors(self, smooth: int, x: Floats, deriv: int) -> Floats:
         """Some plausible curves have kinks, so a derivative's errors step from cell to cell."""
         fit = self.state.fits[smooth]
-        grid, breaks = fit.space.margins[0], fit.coarse_breaks
+        grid, breaks = fit.space.margins[0], fit.coarse_edges
         cells = np.arange(len(breaks))
         nodes = (np.arange(2 * cells[-1]) + 0.5) / 2
         errors = np.linalg.norm(

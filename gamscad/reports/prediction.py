@@ -75,7 +75,7 @@ class Predictor:
         for i in np.flatnonzero(outside).tolist():
             term = self.spec.smooths[i]
             extent = " and ".join(
-                " to ".join(clock.format(grid.breaks[[0, -1]], grid.span / 100))
+                " to ".join(clock.format(grid.edges[[0, -1]], grid.span / 100))
                 for clock, grid in zip(term.clocks, self.layout.spaces[i].margins, strict=True)
             )
             places.append(f"{outside[i]} for {term.label}, fitted from {extent}")

@@ -60,8 +60,8 @@ def _patched(old: Floats, new: Floats, places: Ints) -> Floats:
 
 def _same_cells(old: Grid, new: Grid) -> Ints:
     """For each new cell, the old one with the same ends, or -1."""
-    cells = np.searchsorted(old.breaks[:-2], new.breaks[:-1])
-    same = (old.breaks[cells] == new.breaks[:-1]) & (old.breaks[cells + 1] == new.breaks[1:])
+    cells = np.searchsorted(old.edges[:-2], new.edges[:-1])
+    same = (old.edges[cells] == new.edges[:-1]) & (old.edges[cells + 1] == new.edges[1:])
     return np.where(same, cells, -1)
 
 

@@ -32,7 +32,7 @@ def powers(grid: Grid, degree: int, origins: Floats, side: Floats | int | None =
 
 def polynomials(grid: Grid, degrees: range) -> Floats:
     """Whole powers about the middle break. A circle has none but the constant."""
-    middle = grid.unit_breaks[[grid.cells // 2]]
+    middle = grid.unit_edges[[grid.cells // 2]]
     columns = [powers(grid, d, middle) for d in degrees if d == 0 or not grid.periodic]
     return np.hstack([np.empty((grid.size, 0)), *columns])
 
@@ -43,7 +43,7 @@ def truncated_powers(grid: Grid, degree: int, positions: Ints) -> Floats:
     On a circle the knots' coefficients must sum to zero. Each column there is balanced by an
     opposite knot where the ends meet, so the first column is zero.
     """
-    knots = (grid.candidates[positions] - grid.breaks[0]) / grid.span
+    knots = (grid.candidates[positions] - grid.edges[0]) / grid.span
     if not grid.periodic:
         outward = np.where(positions >= grid.cells // 2, 1.0, -1.0)
         return powers(grid, degree, knots, outward)
@@ -56,21 +56,21 @@ def truncated_powers(grid: Grid, degree: int, positions: Ints) -> Floats:
     return columns
 
 
-def lone_knots(grid: Grid, degree: int, breaks: Ints) -> Floats:
-    """A column for each of these breaks, with a knot there and nowhere else.
+def lone_knots(grid: Grid, degree: int, edges: Ints) -> Floats:
+    """A column for each of these edges, with a knot there and nowhere else.
 
     On a circle that takes a polynomial of one degree more: a jump becomes a sawtooth. A cubic knot
     would need a quartic, so it is balanced by an opposite knot where the ends meet.
     """
-    columns = powers(grid, degree, grid.unit_breaks[breaks], 1)
+    columns = powers(grid, degree, grid.unit_edges[edges], 1)
     if not grid.periodic:
         return columns
     count = min(degree + 1, ORDER - 1)
     whole = np.hstack([powers(grid, d, np.zeros(1)) for d in range(1, count + 1)])
-    columns[:, breaks == grid.cells] = powers(grid, degree, np.zeros(1), 1)
+    columns[:, edges == grid.cells] = powers(grid, degree, np.zeros(1), 1)
     gaps = wrap_gaps(grid, columns, count)
     if degree < count:  # a knot where the ends meet is that gap
-        gaps[degree, breaks % grid.cells == 0] -= factorial(degree)
+        gaps[degree, edges % grid.cells == 0] -= factorial(degree)
     return columns - whole @ np.linalg.solve(wrap_gaps(grid, whole, count), gaps)
 
 
@@ -100,12 +100,12 @@ def wrap_gaps(grid: Grid, curves: Floats, count: int) -> Floats:
     return np.array([start[0] - end[-1] for start, end in edges]).reshape(count, curves.shape[1])
 
 
-def _clamped_b_splines(grid: Grid, degree: int, inner_breaks: Ints) -> Floats:
+def _clamped_b_splines(grid: Grid, degree: int, inner_edges: Ints) -> Floats:
     """The Cox-de Boor recursion, run on the cells' coefficients instead of on values."""
-    breaks, (half_width, centre) = grid.unit_breaks, grid.unit_cells
-    knots = np.concatenate([np.zeros(degree + 1), breaks[inner_breaks], np.ones(degree + 1)])
+    edges, (half_width, centre) = grid.unit_edges, grid.unit_cells
+    knots = np.concatenate([np.zeros(degree + 1), edges[inner_edges], np.ones(degree + 1)])
     cells = np.arange(grid.cells)
-    piece = np.searchsorted(inner_breaks, cells, side="right")
+    piece = np.searchsorted(inner_edges, cells, side="right")
 
     local = np.zeros((grid.cells, ORDER, 1))  # the B-splines that are not zero in each cell
     local[:, 0] = 1
@@ -118,7 +118,7 @@ def _clamped_b_splines(grid: Grid, degree: int, inner_breaks: Ints) -> Floats:
         local[:, :, :-1] = falling
         local[:, :, 1:] += rising
 
-    columns = np.zeros((grid.cells, ORDER, len(inner_breaks) + degree + 1))
+    columns = np.zeros((grid.cells, ORDER, len(inner_edges) + degree + 1))
     for offset in range(degree + 1):
         columns[cells, :, piece + offset] = local[:, :, offset]
     return columns.reshape(grid.size, -1)

@@ -93,7 +93,7 @@ def thin_evenly(candidates: NDArray[Any], most: int) -> NDArray[Any]:
 
 def subdivide(grid: Grid, sketch: QuantileSketch, cells: Ints) -> Grid:
     """Split each of these cells at the middle one of the values that lie inside it."""
-    first = np.searchsorted(sketch.values, grid.breaks[cells], side="right")
-    stop = np.searchsorted(sketch.values, grid.breaks[cells + 1], side="left")
+    first = np.searchsorted(sketch.values, grid.edges[cells], side="right")
+    stop = np.searchsorted(sketch.values, grid.edges[cells + 1], side="left")
     middles = sketch.values[((first + stop - 1) // 2)[first < stop]]
-    return Grid(np.union1d(grid.breaks, middles), grid.periodic)
+    return Grid(np.union1d(grid.edges, middles), grid.periodic)

@@ -17,23 +17,23 @@ from gamscad._typing import Bools, Floats, Ints
 
 ORDER = 4  # coefficients in a cell: enough for a cubic
 BUCKETS = 2048
-RESOLUTION = 2e-9  # of the span: values closer than this are not told apart by a new break
+RESOLUTION = 2e-9  # of the span: values closer than this are not told apart by a new edge
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells ``(breaks[i], breaks[i + 1]]``, each with its own variable running from -1 to 1.
+    """Cells ``(edges[i], edges[i + 1]]``, each with its own variable running from -1 to 1.
 
     A curve is a vector of ``ORDER`` power coefficients for each cell, cell after cell.
     """
 
-    breaks: Floats
+    edges: Floats
     periodic: bool = False
     end_slopes: tuple[float, float] = (1.0, 1.0)  # beyond each end, as shares of the tangent's
 
     @property
     def cells(self) -> int:
-        return len(self.breaks) - 1
+        return len(self.edges) - 1
 
     @property
     def size(self) -> int:
@@ -41,29 +41,29 @@ class Grid:
 
     @cached_property
     def span(self) -> float:
-        return float(self.breaks[-1] - self.breaks[0])
+        return float(self.edges[-1] - self.edges[0])
 
     @cached_property
-    def unit_breaks(self) -> Floats:
-        return (self.breaks - self.breaks[0]) / self.span
+    def unit_edges(self) -> Floats:
+        return (self.edges - self.edges[0]) / self.span
 
     @cached_property
     def unit_cells(self) -> tuple[Floats, Floats]:
         """Each cell's half width and centre on the unit scale, as columns."""
-        half_width = np.diff(self.unit_breaks)[:, None] / 2
-        return half_width, self.unit_breaks[:-1, None] + half_width
+        half_width = np.diff(self.unit_edges)[:, None] / 2
+        return half_width, self.unit_edges[:-1, None] + half_width
 
     @property
     def candidates(self) -> Floats:
         """Where a knot may sit. On a circle that includes the point where the ends meet."""
-        return self.breaks[:-1] if self.periodic else self.breaks[1:-1]
+        return self.edges[:-1] if self.periodic else self.edges[1:-1]
 
     @cached_property
     def constant(self) -> Floats:
         return np.tile(np.eye(ORDER)[0], self.cells)
 
     def wrap(self, x: Floats) -> Floats:
-        return self.breaks[0] + (x - self.breaks[0]) % self.span if self.periodic else x
+        return self.edges[0] + (x - self.edges[0]) % self.span if self.periodic else x
 
     def nearest_turn(self, x: Floats, to: float) -> Floats:
         """On a circle, the same phases within half a turn of ``to``."""
@@ -71,20 +71,20 @@ class Grid:
 
     def unwrapped_cells(self, x: Floats) -> Ints:
         """The cell of each x. On a circle the count goes on from one turn to the next."""
-        turns = np.floor((x - self.breaks[0]) / self.span).astype(np.intp) * self.periodic
-        return np.searchsorted(self.breaks[1:-1], x - turns * self.span) + turns * self.cells
+        turns = np.floor((x - self.edges[0]) / self.span).astype(np.intp) * self.periodic
+        return np.searchsorted(self.edges[1:-1], x - turns * self.span) + turns * self.cells
 
     def cells_between(self, first: int, last: int) -> Ints:
         cells = np.arange(first, last + 1)
         return cells % self.cells if self.periodic else cells[(cells >= 0) & (cells < self.cells)]
 
     def splits_at(self, values: Floats) -> Floats:
-        """New breaks that put each of these sorted values in a cell apart from the next."""
+        """New edges that put each of these sorted values in a cell apart from the next."""
         gap = RESOLUTION * self.span
         values = values[np.diff(values, append=np.inf) > 4 * gap]
-        # A phase is known only to rounding error, and no break can stand at the grid's start.
-        values = values + gap * (self.periodic | (values == self.breaks[0]))
-        following = self.breaks[np.searchsorted(self.breaks, values - gap / 2).clip(1, self.cells)]
+        # A phase is known only to rounding error, and no edge can stand at the grid's start.
+        values = values + gap * (self.periodic | (values == self.edges[0]))
+        following = self.edges[np.searchsorted(self.edges, values - gap / 2).clip(1, self.cells)]
         return values[following - values > 2 * gap]
 
     def beyond(self, x: Floats) -> Bools:
@@ -93,12 +93,12 @@ class Grid:
 
     @cached_property
     def _reach(self) -> tuple[float, float]:
-        low, high = self.breaks[[0, -1]].tolist()
+        low, high = self.edges[[0, -1]].tolist()
         slack = 1e-9 * self.span + 16 * ulp(max(abs(low), abs(high)))
         return (-inf, inf) if self.periodic else (low - slack, high + slack)
 
     def clip(self, x: Floats) -> Floats:
-        return x if self.periodic else x.clip(self.breaks[0], self.breaks[-1])
+        return x if self.periodic else x.clip(self.edges[0], self.edges[-1])
 
     def fill(self, x: Floats, by: Floats, column: int, first: Ints, values: Floats) -> None:
         """Write the ``ORDER`` basis functions that are not zero at each x, times ``by``.
@@ -106,7 +106,7 @@ class Grid:
         This is the one place that evaluates the basis. Beyond the ends it is straight.
         """
         _fill(
-            self.breaks,
+            self.edges,
             np.array(self.end_slopes),
             np.array(self.wrap(x), dtype=float),
             by.astype(float),
@@ -134,15 +134,15 @@ class Grid:
     def derivative(self, curves: Floats, deriv: int) -> Floats:
         by_cell = curves.reshape(self.cells, ORDER, -1)
         factors = np.array([perm(power, deriv) for power in range(deriv, ORDER)])
-        factors = factors * (2 / np.diff(self.breaks))[:, None] ** deriv
+        factors = factors * (2 / np.diff(self.edges))[:, None] ** deriv
         result = np.zeros_like(by_cell)
         result[:, : ORDER - deriv] = by_cell[:, deriv:] * factors[:, :, None]
         return result.reshape(curves.shape)
 
     def restate(self, curve: Floats, finer: Grid) -> Floats:
-        """The same curve on another grid, which must have a break at each of its knots."""
-        half_width = np.diff(finer.breaks) / 2
-        centre = finer.breaks[:-1] + half_width
+        """The same curve on another grid, which must have an edge at each of its knots."""
+        half_width = np.diff(finer.edges) / 2
+        centre = finer.edges[:-1] + half_width
         taylor = [
             self.evaluate(curve, centre, d) * half_width**d / factorial(d) for d in range(ORDER)
         ]
@@ -159,13 +159,13 @@ class Grid:
 
 @compiled()
 def _fill(
-    breaks: Floats, slopes: Floats, x: Floats, by: Floats, column: int, first: Ints, values: Floats
+    edges: Floats, slopes: Floats, x: Floats, by: Floats, column: int, first: Ints, values: Floats
 ) -> None:
     # Even buckets narrow the search to one cell for most rows, which bisection alone mispredicts.
-    start, per_unit = breaks[0], BUCKETS / (breaks[-1] - breaks[0])
+    start, per_unit = edges[0], BUCKETS / (edges[-1] - edges[0])
     cells_before = np.zeros(BUCKETS + 2, dtype=np.intp)
-    for inner in range(1, len(breaks) - 1):
-        cells_before[np.intp((breaks[inner] - start) * per_unit) + 1] += 1
+    for inner in range(1, len(edges) - 1):
+        cells_before[np.intp((edges[inner] - start) * per_unit) + 1] += 1
     for bucket in range(BUCKETS + 1):
         cells_before[bucket + 1] += cells_before[bucket]
     for row in range(len(x)):
@@ -175,8 +175,8 @@ def _fill(
         cell, last = cells_before[np.uintp(bucket)], cells_before[np.uintp(bucket + 1)]
         while cell < last:
             middle = (cell + last + 1) >> 1
-            cell, last = (middle, last) if breaks[np.uintp(middle)] < here else (cell, middle - 1)
-        low, high = breaks[np.uintp(cell)], breaks[np.uintp(cell + 1)]
+            cell, last = (middle, last) if edges[np.uintp(middle)] < here else (cell, middle - 1)
+        low, high = edges[np.uintp(cell)], edges[np.uintp(cell + 1)]
         local = 2 * (here - low) / (high - low) - 1
         first[row] = column + ORDER * cell if value != 0 else -1
         if -1 <= local <= 1:

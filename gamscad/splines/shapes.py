@@ -19,7 +19,7 @@ SHAPES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concav
 
 def inequalities(grid: Grid, shapes: Sequence[str], curves: Floats) -> Floats:
     """Rows that are all at least 0 for a combination of these curves that has the shapes."""
-    widths, rows = np.diff(grid.unit_breaks)[:, None], []
+    widths, rows = np.diff(grid.unit_edges)[:, None], []
     (value, last_value), (slope, last_slope), (bend, last_bend) = (
         grid.edge_derivatives(curves, d) for d in range(3)
     )
@@ -46,7 +46,7 @@ def overshoots(grid: Grid, curve: Floats) -> bool:
     """
     by_cell = curve.reshape(-1, ORDER)
     ends = np.append(by_cell[0] @ [1, -1, 1, -1], by_cell.sum(axis=1))
-    bends = ends - grid.unit_breaks * (ends[-1] - ends[0])
+    bends = ends - grid.unit_edges * (ends[-1] - ends[0])
     return bool(np.abs(by_cell[:, 2:]).max() > np.ptp(bends) and grid.cells > 2)
 
 

@@ -214,7 +214,7 @@ class SplineSpace(Space):
     degrees: tuple[int, ...]
     data: QuantileSketch | None = None  # of the covariate, if the candidates may be added to
     may_jump: bool = False  # whether a curve of higher degree may have jumps and kinks
-    # Breaks of the grid that resolve the places of free knots, and are not offered to SCAD.
+    # Edges of the grid that resolve the places of free knots, and are not offered to SCAD.
     extras: Floats = field(default_factory=lambda: np.empty(0))
     base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed
     settled: bool = False
@@ -294,7 +294,7 @@ class SplineSpace(Space):
         columns = [self._b_splines(spec.degree, knots)]
         for found in (found for found in spec.breaks if found.degree != spec.degree):
             columns.append(
-                bases.lone_knots(grid, found.degree, np.searchsorted(grid.breaks, [found.place]))
+                bases.lone_knots(grid, found.degree, np.searchsorted(grid.edges, [found.place]))
             )
         return np.hstack(columns)
 
@@ -348,12 +348,12 @@ class SplineSpace(Space):
         """In place of the present ones, but for the free knots, which the present fit may need."""
         grid, gap = self.grid, RESOLUTION * self.grid.span / 2
         places = [found.place for found in self.straight.breaks]
-        fixed = np.union1d(grid.breaks[[0, -1]], np.append(grid.candidates[self.sites], places))
+        fixed = np.union1d(grid.edges[[0, -1]], np.append(grid.candidates[self.sites], places))
         extras = np.unique(grid.wrap(extras))
         extras = extras[np.diff(extras, prepend=-np.inf) > gap]
         extras = extras[np.abs(extras[:, None] - fixed).min(axis=1) > gap]
-        breaks = np.union1d(fixed, extras)
-        return replace(self, grid=Grid(breaks, grid.periodic), extras=np.union1d(extras, places))
+        edges = np.union1d(fixed, extras)
+        return replace(self, grid=Grid(edges, grid.periodic), extras=np.union1d(extras, places))
 
     def with_breaks(self, breaks: Sequence[Break], degree: int | None) -> SplineSpace:
         """As a spline of that degree with just these knots or, for None, in a smooth curve."""
@@ -394,5 +394,5 @@ class SplineSpace(Space):
     def swing(self, curves: Floats, weights: Floats) -> float:
         """The sum of squares about each cell's chord, were its rows spread evenly."""
         quadratic, cubic = (np.sum(curves[power::ORDER] ** 2, axis=1) for power in (2, 3))
-        wide = np.minimum(np.diff(self.grid.unit_breaks) / WIDE_CELL, 1) ** 2
+        wide = np.minimum(np.diff(self.grid.unit_edges) / WIDE_CELL, 1) ** 2
         return float(weights[::ORDER] * wide @ (8 / 15 * quadratic + 8 / 105 * cubic))

@@ -33,7 +33,7 @@ class Margin:
     @cached_property
     def b_splines(self) -> Floats:
         """Of an open curve. On a circle, `modes` joins its ends."""
-        return bases.b_splines(Grid(self.grid.breaks), ORDER - 1, np.arange(self.grid.cells - 1))
+        return bases.b_splines(Grid(self.grid.edges), ORDER - 1, np.arange(self.grid.cells - 1))
 
     def local(self, x: Floats) -> tuple[Ints, Floats]:
         """The first B-spline that is not zero at each x, and the values of the four from it."""
@@ -54,11 +54,11 @@ class Margin:
         if grid.periodic:
             gaps = bases.wrap_gaps(grid, self.b_splines, ORDER - 1)
             basis = linalg.null_space(gaps / np.linalg.norm(gaps, axis=1, keepdims=True))
-        curves, widths = self.b_splines @ basis, np.diff(grid.unit_breaks)[:, None]
+        curves, widths = self.b_splines @ basis, np.diff(grid.unit_edges)[:, None]
         at_rows = grid.evaluate(curves, data.values)
         evenly = grid.evaluate(
             curves,
-            np.interp(np.arange(0.1, grid.cells, 0.2), np.arange(grid.cells + 1), grid.breaks),
+            np.interp(np.arange(0.1, grid.cells, 0.2), np.arange(grid.cells + 1), grid.edges),
         )
         shares = data.counts / data.rows
         mass = (1 - EVEN_SHARE) * (
@@ -126,7 +126,7 @@ class SurfaceSpace(Space):
 
     def _unit_scale(self, x: Sequence[Floats]) -> Floats:
         pairs = zip(self.margins, x, strict=True)
-        return np.array([(grid.wrap(v) - grid.breaks[0]) / grid.span for grid, v in pairs])
+        return np.array([(grid.wrap(v) - grid.edges[0]) / grid.span for grid, v in pairs])
 
     def occupancy(self, x: Sequence[Floats], by: Floats) -> Floats:
         down, across = (self._unit_scale(x) * BINS).clip(0, BINS - 1).astype(np.intp)

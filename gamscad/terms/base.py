@@ -98,12 +98,12 @@ class SmoothFit:
         )
 
     @property
-    def coarse_breaks(self) -> Floats:
+    def coarse_edges(self) -> Floats:
         """Those of the grid, without the ones that only resolve the places of breaks."""
         grid = self.space.margins[0]
         around = np.concatenate([np.empty(0), *(b.neighbourhood for b in self.breaks.values())])
-        apart = np.abs(grid.breaks[:, None] - grid.wrap(around)).min(axis=1, initial=np.inf)
-        return np.union1d(grid.breaks[apart > RESOLUTION * grid.span], grid.breaks[[0, -1]])
+        apart = np.abs(grid.edges[:, None] - grid.wrap(around)).min(axis=1, initial=np.inf)
+        return np.union1d(grid.edges[apart > RESOLUTION * grid.span], grid.edges[[0, -1]])
 
     def other_sides(self, coefficients: Floats, x: Floats, deriv: int = 0) -> Floats:
         """For each break at which this derivative jumps: its change at each x, were x on the other
@@ -325,15 +325,15 @@ def indicator(expression: Expression, level: Level) -> str:
 
 
 def write_grid(grid: Grid) -> Json:
-    return {"breaks": grid.breaks, "periodic": grid.periodic, "end_slopes": grid.end_slopes}
+    return {"breaks": grid.edges, "periodic": grid.periodic, "end_slopes": grid.end_slopes}
 
 
 def read_grid(saved: Field, clock: Clock) -> Grid:
-    breaks = saved["breaks"].array(None, largest=LARGEST if clock.kind == "numbers" else MOST_DAYS)
-    rising = 2 <= len(breaks) <= MOST_CANDIDATES + 2 and np.diff(breaks).min() > 1 / LARGEST
+    edges = saved["breaks"].array(None, largest=LARGEST if clock.kind == "numbers" else MOST_DAYS)
+    rising = 2 <= len(edges) <= MOST_CANDIDATES + 2 and np.diff(edges).min() > 1 / LARGEST
     saved["breaks"].require(rising, "rising")
     left, right = (share.number(0, 1) for share in saved["end_slopes"].items(2, 2))
-    return Grid(breaks, saved["periodic"].flag(), (left, right))
+    return Grid(edges, saved["periodic"].flag(), (left, right))
 
 
 def _write_break(number: int, found: Break) -> Json:

@@ -162,9 +162,9 @@ class SplineTerm(SmoothTerm):
     def default_points(self, fit: SmoothFit) -> list[Floats]:
         """Evenly spaced and close enough for the finest cells, with each break's own points."""
         (grid,) = fit.space.margins
-        widths = np.diff(fit.coarse_breaks)
+        widths = np.diff(fit.coarse_edges)
         count = np.clip(2 * grid.span / np.quantile(widths, 0.2), POINTS, 10 * POINTS)
-        x = np.linspace(grid.breaks[0], grid.breaks[-1], int(count))
+        x = np.linspace(grid.edges[0], grid.edges[-1], int(count))
         for found in fit.breaks.values():
             edges = np.array([found.place, *found.interval(0.05)])[:, None]
             x = np.union1d(x, grid.clip(grid.wrap(edges + grid.span * np.array([-1e-6, 0, 1e-6]))))
@@ -173,7 +173,7 @@ class SplineTerm(SmoothTerm):
 
     def summands(self, fit: SmoothFit, coefficients: Floats) -> Iterator[Summand]:
         (grid,) = fit.space.margins
-        x, start = self.clocks[0].as_python(self.covariates[0].operand()), grid.breaks[0]
+        x, start = self.clocks[0].as_python(self.covariates[0].operand()), grid.edges[0]
         if grid.periodic:
             x = f"({minus(x, start)}) % {grid.span!r}"
 
@@ -181,7 +181,7 @@ class SplineTerm(SmoothTerm):
             return base if power == 1 else f"{base}**{power}"
 
         for power in range(min(fit.degree, 3 if fit.shape == "nonlinear" else 1) + 1):
-            value = grid.evaluate(coefficients, grid.breaks[:1], power)[0] / factorial(power)
+            value = grid.evaluate(coefficients, grid.edges[:1], power)[0] / factorial(power)
             yield (
                 value,
                 [raised(f"({x if grid.periodic else minus(x, start)})", power)] * (power > 0),
@@ -200,7 +200,7 @@ class SplineTerm(SmoothTerm):
     def _read_space(self, saved: Field) -> Space:
         grid = read_grid(saved["grid"], self.clocks[0])
         start = saved["cycle_start"].optional(
-            lambda field: field.number(grid.breaks[0], np.nextafter(grid.breaks[-1], 0))
+            lambda field: field.number(grid.edges[0], np.nextafter(grid.edges[-1], 0))
         )
         return SplineSpace(grid, (), cycle_start=start)
 

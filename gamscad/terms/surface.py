@@ -123,7 +123,7 @@ class SurfaceTerm(SmoothTerm):
         return SurfaceSpace(margins[0], margins[1], (first, second))
 
     def default_points(self, fit: SmoothFit) -> list[Floats]:
-        axes = [np.linspace(grid.breaks[0], grid.breaks[-1], POINTS) for grid in fit.space.margins]
+        axes = [np.linspace(grid.edges[0], grid.edges[-1], POINTS) for grid in fit.space.margins]
         return [values.ravel() for values in np.meshgrid(*axes, indexing="ij")]
 
     def points(self, at: Any) -> list[Floats]:
@@ -184,13 +184,12 @@ class SurfaceTerm(SmoothTerm):
 
 def _in_truncated_powers(margin: Margin, x: str) -> tuple[Floats, list[list[str]]]:
     """Each B-spline's coefficient of each power, and those powers as Python factors."""
-    grid, curves = Grid(margin.grid.breaks), margin.b_splines
-    x = f"({minus(x, grid.breaks[0])})"
+    grid, curves = Grid(margin.grid.edges), margin.b_splines
+    x = f"({minus(x, grid.edges[0])})"
     x = f"({x} % {grid.span!r})" if margin.grid.periodic else x
     whole = [
-        grid.evaluate(curves, grid.breaks[:1], power)[0] / factorial(power)
-        for power in range(ORDER)
+        grid.evaluate(curves, grid.edges[:1], power)[0] / factorial(power) for power in range(ORDER)
     ]
     jumps = bases.jumps(grid, ORDER - 1, np.arange(grid.cells - 1), curves) / grid.span**3
-    hinges = [[f"np.maximum({minus(x, knot - grid.breaks[0])}, 0)**3"] for knot in grid.candidates]
+    hinges = [[f"np.maximum({minus(x, knot - grid.edges[0])}, 0)**3"] for knot in grid.candidates]
     return np.vstack([*whole, jumps]), [[], [x], [f"{x}**2"], [f"{x}**3"], *hinges]
