@@ -24,7 +24,7 @@ MECHANISMS = {
     "the test of knots on few rows": {"knots.influence.HANDFUL_SHARE": -1},
     "the charge for swings between rows": {"splines.space.WIDE_CELL": 1e9},
     "the test of a line": {"smoothing.pilot.NOT_LINEAR": 0},
-    "the line's lead": {"smoothing.smoothers.LINE_LEAD": 0},
+    "the line's margin": {"smoothing.smoothers.LINE_MARGIN": 0},
     "further sweeps": {"smoothing.pilot.MOST_SWEEPS": 1},
     "finer candidates": {"fitting.estimator.MOST_REFINEMENTS": 0},
     "finer candidates where knots crowd": {"knots.refinement.CROWDED": 0},

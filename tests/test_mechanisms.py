@@ -100,7 +100,7 @@ LOSSES = {
         average=np.median,
     ),
     "the test of a line": lines_that_fail_the_test,
-    "the line's lead": curved_lines,
+    "the line's margin": curved_lines,
     "further sweeps": partial(error, SHARP, 3),
     "finer candidates": DOPPLER,
     "finer candidates where knots crowd": DOPPLER,

@@ -15,7 +15,7 @@ from gamscad._typing import Floats
 from gamscad.knots.criteria import Step
 from gamscad.knots.exact_jumps import move_jumps
 from gamscad.knots.paper import Fold, LambdaSearch
-from gamscad.knots.places import NAMED_LEAD, place_breaks
+from gamscad.knots.places import MARGIN_IF_ASKED, place_breaks
 from gamscad.knots.refinement import double, local_noise, refine
 from gamscad.knots.selection import select_knots
 from gamscad.knots.thinning import as_given, not_gentle
@@ -133,7 +133,9 @@ class _Steps:
             quieter = best.fit.noise < SWEEP_AGAIN * before.noise and len(best.proposed) > 1
             if quieter:
                 again = self.select(best.fit.state, criterion, {})
-                if _gain(again, best) < NAMED_LEAD:  # as it can be among nearly collinear smooths
+                if (
+                    _gain(again, best) < MARGIN_IF_ASKED
+                ):  # as it can be among nearly collinear smooths
                     break
                 best = again
             if not quieter and (round or state.family.least_squares):

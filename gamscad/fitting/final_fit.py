@@ -102,7 +102,7 @@ def _pilot(
         space = problem.layout.spaces[term]
         if (
             space.lam == 0
-            or space.is_settled
+            or space.is_free_knot_spline
             or space.n_knots is not None
             or specs[term].degree < 0
         ):

@@ -105,23 +105,23 @@ def _with_robust_loss(
     first, rough = _with_noise(replace(data, family=Gaussian.default()), options, tick)
     fit, noise, source = first.fit, None, data.source
     if rough and rough.model.spread:
-        noise = Noise(replace(rough.model, clip=np.inf, put_back=0.0), rough.edf)
+        noise = Noise(replace(rough.model, clip=np.inf, mean_correction=0.0), rough.edf)
         source = AdjustedSource(source, noise.model.adjust)
     state = tuned(replace(fit, state=replace(fit.state, source=source, family=data.family)))
     state = tuned(pirls(state, fit.specs, tick))
     if (
         noise and not data.family.is_central
     ):  # the spread bends this curve where the mean is straight
-        state = state.with_spaces(_unsettled(fit))
+        state = state.with_spaces(_with_curves_around_breaks(fit))
     best = select_under(data.structure, state, options, tick)
     fit = best.fit.resume(tick, state=tuned(best.fit))
     return replace(best, fit=fit), noise
 
 
-def _unsettled(fit: PirlsResult) -> dict[int, SplineSpace]:
+def _with_curves_around_breaks(fit: PirlsResult) -> dict[int, SplineSpace]:
     return {
         term: space.with_breaks([b for b in space.straight.breaks if b.degree < 2], None)
         for term, space in fit.state.problem.layout.splines.items()
-        if space.may_jump and space.settled
+        if space.may_jump and space.only_free_knots
         if space.n_knots is None and space.straight.degree < 2
     }

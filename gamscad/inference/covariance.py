@@ -86,11 +86,13 @@ def covariance(
 
 
 def _correction(cov_type: str, fit: PirlsResult, statistics: Statistics) -> Correction:
-    n, spare, clusters = statistics.nobs, max(statistics.df_resid, 1), fit.state.problem.clusters
+    n, df_resid, clusters = statistics.nobs, max(statistics.df_resid, 1), fit.state.problem.clusters
     if not (fit.specs or fit.state.family.least_squares or clusters):
         return Correction()  # statsmodels corrects nothing in a GLM, under any of the names
     if cov_type == "HC1":
-        return Correction(clusters / (clusters - 1) * (n - 1) / spare if clusters else n / spare)
+        return Correction(
+            clusters / (clusters - 1) * (n - 1) / df_resid if clusters else n / df_resid
+        )
     return Correction(left_out=cov_type == "HC3")
 
 
@@ -114,9 +116,9 @@ def _departures(found: Fit, data: FitInput) -> Departures:
 
 def _has_another_scale(fit: PirlsResult) -> bool:
     """Whether counts vary clearly more than their family says, or clearly less."""
-    spare = max(fit.state.problem.nobs - fit.edf.sum(), 1)
-    ratio = max(fit.rss / spare, 1e-9)
-    differs = is_overdispersed(max(ratio, 1 / ratio) * spare, spare)
+    df_resid = max(fit.state.problem.nobs - fit.edf.sum(), 1)
+    ratio = max(fit.rss / df_resid, 1e-9)
+    differs = is_overdispersed(max(ratio, 1 / ratio) * df_resid, df_resid)
     return differs and not fit.state.family.has_free_scale
 
 

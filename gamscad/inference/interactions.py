@@ -84,7 +84,7 @@ def screen(
     grams, scores = state.source.total(
         partial(_grams, *point, problem.clusters if sandwich else None, covariates, pairs)
     )
-    spare, found = problem.nobs - fit.edf.sum(), np.empty((len(pairs), 2))
+    df_resid, found = problem.nobs - fit.edf.sum(), np.empty((len(pairs), 2))
     for row, gram, by_unit, pair in zip(found, grams, scores, pairs, strict=True):
         down, across = (covariates[i].sizes for i in pair)
         start = len(gram) - 1 - down[-1] * across[-1]
@@ -93,16 +93,16 @@ def screen(
         for rows, columns in sorted(set(zip(down, across, strict=True))):
             added = _orthonormal(gram, np.append(np.arange(start), places[:rows, :columns]))
             added = added @ np.linalg.svd(given.T @ gram @ added)[2][given.shape[1] :].T
-            if not (df := added.shape[1]) or spare - df < 1:
+            if not (df := added.shape[1]) or df_resid - df < 1:
                 continue
             gain = float(np.sum((gram[-1] @ added) ** 2))
-            noise = problem.noise(max(fit.rss - gain, 0), problem.nobs - spare + df)
+            noise = problem.noise(max(fit.rss - gain, 0), problem.nobs - df_resid + df)
             if sandwich:
                 variance = added.T @ (by_unit.T @ by_unit if problem.clusters else by_unit) @ added
                 noise = max(np.trace(variance) / df, problem.resolution)
-                tails.append(rao_scott_tail(gain, variance, min(covariance.df, spare - df)))
+                tails.append(rao_scott_tail(gain, variance, min(covariance.df, df_resid - df)))
             elif problem.scale is None:
-                tails.append(special.fdtrc(df, spare - df, gain / noise / df))
+                tails.append(special.fdtrc(df, df_resid - df, gain / noise / df))
             else:
                 tails.append(special.chdtrc(df, gain / noise))
             gains.append(gain / noise - 2 * df)

@@ -77,14 +77,16 @@ def _sd_limits(fit: PirlsResult, scale: float) -> Floats:
         rss, determinants = criterion.parts(
             [unit * sd[:, None] for unit, sd in zip(units, sds, strict=True)]
         )
-        return rss / noise + criterion.spare * logs[-1] + determinants
+        return rss / noise + criterion.df_resid * logs[-1] + determinants
 
     logs = np.log(np.append(variances + floors, scale))
     centre = np.maximum(logs, np.append(np.log(floors) + 2.1 * STEP, -np.inf))
     free = len(logs) - (not fit.state.family.has_free_scale)
     curvature = _hessian(value, centre, free)
     # The errors of a balanced design, which none can beat.
-    errors = np.sqrt(2 / np.append(np.repeat(levels, list(map(len, roots))) - 1, criterion.spare))
+    errors = np.sqrt(
+        2 / np.append(np.repeat(levels, list(map(len, roots))) - 1, criterion.df_resid)
+    )
     if np.linalg.eigvalsh(curvature)[0] > 0:
         errors[:free] = np.sqrt(2 * np.linalg.inv(curvature).diagonal()).clip(errors[:free], 5)
     errors[free:] = 0

@@ -17,13 +17,13 @@ from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock
 
-SPARE_KNOTS = 6
+EXTRA_KNOTS = 6
 
 
 def generous_equations(fit: PirlsResult) -> NormalEquations:
     problem = fit.state.problem
-    columns_to_spare = (problem.nobs - fit.edf.sum()) / 4 / max(len(fit.specs), 1)
-    spare = int(min(SPARE_KNOTS, columns_to_spare - 2))
+    room = (problem.nobs - fit.edf.sum()) / 4 / max(len(fit.specs), 1)
+    extra = int(min(EXTRA_KNOTS, room - 2))
     parts = []
     for term_gram, spec in zip(problem.grams, fit.specs, strict=True):
         if (
@@ -38,8 +38,8 @@ def generous_equations(fit: PirlsResult) -> NormalEquations:
         )
         selected = [spec] if columns < problem.nobs / 2 / len(fit.specs) else []
         specs = [term_gram.space.straight, *selected]
-        if spare >= 0 and term_gram.space.lam != 0:
-            specs.append(term_gram.space.sketch(spare))
+        if extra >= 0 and term_gram.space.lam != 0:
+            specs.append(term_gram.space.sketch(extra))
         parts.append(
             PenalisedBlock.free(
                 term_gram.orthonormal(np.hstack([term_gram.basis(s) for s in specs]))

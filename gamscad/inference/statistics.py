@@ -67,10 +67,12 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
         rows, partial(_of_each_row, family), 5
     ).tolist()
 
-    n, spare = problem.nobs, max(problem.nobs - edf, 1e-9)
+    n, df_resid = problem.nobs, max(problem.nobs - edf, 1e-9)
     estimated = isinstance(scale, str) or (scale is None and not family.has_unit_scale)
     if estimated:
-        scale = max(family.own_scale or (deviance if scale == "dev" else pearson) / spare, 1e-300)
+        scale = max(
+            family.own_scale or (deviance if scale == "dev" else pearson) / df_resid, 1e-300
+        )
     scale = float(scale or 1)
     statistic = partial(log_likelihoods, [family], family.likelihood_scale(scale, deviance / n))
     llf = row_sums(rows, statistic, 1)[0]
@@ -80,11 +82,11 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
         still_running = state.source.total(partial(_large_steps, problem.layout, fit.last_step))[0]
         split = misclassified == 0 or _held_by_size_prior(state)
         separated = still_running or (len(family.edges) == 2 and split)
-    overdispersed = problem.least_scale > 0 and is_overdispersed(pearson, spare)
+    overdispersed = problem.least_scale > 0 and is_overdispersed(pearson, df_resid)
     if overdispersed:
         # An event where the mean is tiny has a huge Pearson residual, but an ordinary score.
         scores, information = row_sums(rows, partial(_squared_scores, family), 2)
-        overdispersed = scores * n / spare > OVERDISPERSED * information
+        overdispersed = scores * n / df_resid > OVERDISPERSED * information
     return Statistics(
         n,
         edf,
@@ -100,9 +102,9 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
     )
 
 
-def is_overdispersed(pearson: float, spare: float) -> bool:
+def is_overdispersed(pearson: float, df_resid: float) -> bool:
     """Beyond chance, and by enough to matter."""
-    return bool(pearson / spare > max(OVERDISPERSED, 1 + 4 * np.sqrt(2 / spare)))
+    return bool(pearson / df_resid > max(OVERDISPERSED, 1 + 4 * np.sqrt(2 / df_resid)))
 
 
 def loses_light_rows(

@@ -66,14 +66,14 @@ def describe(
     problem: FreeKnots,
     knots: Knots,
     costs: dict[int, float],
-    spare: float,
+    df_resid: float,
     noise: float,
     edges: Floats,
 ) -> list[Break]:
-    """``spare`` is the degrees of freedom of ``noise``, and ``edges`` are the grid's."""
+    """``df_resid`` is the degrees of freedom of ``noise``, and ``edges`` are the grid's."""
     from scipy import special
 
-    reaches = special.stdtrit(spare, 1 - ALPHAS / 2) if np.isfinite(spare) else REACHES
+    reaches = special.stdtrit(df_resid, 1 - ALPHAS / 2) if np.isfinite(df_resid) else REACHES
     misfit, found = problem.misfit(knots), []
     errors = np.linalg.norm(problem.coefficients(knots)[1], axis=1) * np.sqrt(noise)
     for i, knot in enumerate(knots):

@@ -38,16 +38,16 @@ class Scoring:
 
     problem: WorkingProblem
     price: float  # of a degree of freedom
-    spare: float  # the rows less the degrees of freedom of the fit so far
+    df_resid: float  # the rows less the degrees of freedom of the fit so far
     least_cost: float  # of a knot, if the user has fixed λ
     lack_of_fit: float  # a break in a curve must stand out from what the grid misses everywhere
     design_effect: float
 
     def deviance(self, rss: Any) -> Any:
-        return self.problem.deviance(rss, self.spare) / self.design_effect
+        return self.problem.deviance(rss, self.df_resid) / self.design_effect
 
     def noise(self, rss: float) -> float:
-        return self.design_effect * self.problem.noise(rss, self.problem.nobs - self.spare)
+        return self.design_effect * self.problem.noise(rss, self.problem.nobs - self.df_resid)
 
     def costs(self, degree: int | None) -> dict[int, float]:
         extra, degrees = (IN_A_CURVE_DF, [0, 1]) if degree is None else (0, [degree])
@@ -109,9 +109,9 @@ class BreakSearch:
         )
 
     def propose(
-        self, degree: int | None, start: Places, most: int, bar: float = np.inf
+        self, degree: int | None, start: Places, most: int, to_beat: float = np.inf
     ) -> Proposal:
-        """A spline gains or loses knots only if moving those of the start gets it below ``bar``."""
+        """A spline gains or loses knots only if moving those of the start gets it below ``to_beat``."""
         if degree is None:
             return self._in_a_curve(start, most)
         grid, line = self.space.grid, self.space.straight.degree
@@ -132,7 +132,7 @@ class BreakSearch:
 
         if self.space.n_knots is not None:
             return scored(problem.exactly(self.space.n_knots, knots, degree))
-        if bar < np.inf and (moved := scored(problem.slide(knots))).score > bar:
+        if to_beat < np.inf and (moved := scored(problem.slide(knots))).score > to_beat:
             return moved
         return scored(problem.search(knots, costs, most))
 

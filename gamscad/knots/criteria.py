@@ -34,8 +34,8 @@ def score(
 
 
 def modified_gcv(deviance: float, edf: float, n: float, gamma: float) -> float:
-    spare = 1 - gamma * edf / n
-    return deviance / n / spare**2 if spare > 0 else inf
+    residual_share = 1 - gamma * edf / n
+    return deviance / n / residual_share**2 if residual_share > 0 else inf
 
 
 def prediction_risk(deviance: float, edf: float, n: float, gamma: float, noise: float) -> float:

@@ -35,7 +35,7 @@ def move_jumps(fit: PirlsResult) -> dict[int, SplineSpace]:
                 for b in breaks
             ]
             spaces[term] = space.with_breaks(
-                moved, space.straight.degree if space.settled else None
+                moved, space.straight.degree if space.only_free_knots else None
             )
     return spaces
 

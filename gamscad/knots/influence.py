@@ -24,7 +24,7 @@ from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpace, SplineSpec
 
 HANDFUL, HANDFUL_SHARE = 4, 0.04  # rows, and at most this share of them
-SPARE_KNOTS = 10
+EXTRA_KNOTS = 10
 
 
 def handful(rows: float) -> float:
@@ -76,7 +76,7 @@ def without_knots_on_few_rows(fit: PirlsResult, least_gain: float) -> list[Splin
         if not (space := term_gram.space.spline) or space.n_knots is not None or space.lam == 0:
             continue
         kept = ~_crowded(term_gram, space, spec, handful(problem.nobs))
-        if spec.abruptness:
+        if spec.gain_over_ridge:
             kept &= rows_lacking(fit.state, equations(), term, spec, least_gain) == 0
         if not kept.all():
             breaks = tuple(compress(spec.breaks, kept[len(spec.knots) :]))
@@ -84,15 +84,15 @@ def without_knots_on_few_rows(fit: PirlsResult, least_gain: float) -> list[Splin
     return specs
 
 
-def with_spare_knots(fit: PirlsResult, thinned: list[SplineSpec]) -> list[SplineSpec]:
+def with_even_knots(fit: PirlsResult, thinned: list[SplineSpec]) -> list[SplineSpec]:
     """The knots that were dropped may have carried a gentle curve too. These take that over."""
     problem, specs = fit.state.problem, list(thinned)
     for term, (term_gram, spec) in enumerate(zip(problem.grams, thinned, strict=True)):
         if spec is not fit.specs[term] and term_gram.space.spline:
-            spare = _at_quantiles(
-                term_gram, term_gram.space.spline, min(SPARE_KNOTS, int(problem.nobs) // 10)
+            extra = _at_quantiles(
+                term_gram, term_gram.space.spline, min(EXTRA_KNOTS, int(problem.nobs) // 10)
             )
-            specs[term] = replace(spec, knots=np.union1d(spec.knots, spare))
+            specs[term] = replace(spec, knots=np.union1d(spec.knots, extra))
     return identifiable(problem, specs).specs
 
 

@@ -28,8 +28,8 @@ from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.candidates import thin_evenly
 from gamscad.splines.space import SplineSpace
 
-CLEAR_LEAD = 2.0  # in noise variances, that a proposal needs over the pilot's smoothers
-NAMED_LEAD = -8.0  # the same, if the user asked for straight pieces
+LEAST_MARGIN = 2.0  # in noise variances, that a proposal needs over the pilot's smoothers
+MARGIN_IF_ASKED = -8.0  # the same, if the user asked for straight pieces
 SLACK = 4.0  # by which a proposal may fall short of that on the coarse grid
 UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cells can show
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
@@ -88,7 +88,9 @@ class _Placing:
             search, base = self._search(self.state), self.space.base
             start = [(found.place, found.degree) for found in base.breaks]
             proposals = [
-                self._propose(search, base.degree if self.space.is_settled else None, start)
+                self._propose(
+                    search, base.degree if self.space.is_free_knot_spline else None, start
+                )
             ]
         elif isinstance(self.curve, SmootherComparison):
             pilot = self.curve
@@ -98,7 +100,7 @@ class _Placing:
             proposals = [
                 p
                 for p in self._first_proposals(search, pilot)
-                if self._lead(p, search) > -SLACK or self._may_have_jumps(p, search)
+                if self._margin(p, search) > -SLACK or self._may_have_jumps(p, search)
             ]
         else:
             return None
@@ -110,8 +112,8 @@ class _Placing:
                 self.state.with_spaces({self.term: self.space.with_extras(extras)})
             )
             proposals = [self._again(search, proposal) for proposal in proposals]
-            proposals = [p for p in proposals if self._lead(p, search) > -SLACK]
-        accepted = [proposal for proposal in proposals if self._lead(proposal, search) >= 0]
+            proposals = [p for p in proposals if self._margin(p, search) > -SLACK]
+        accepted = [proposal for proposal in proposals if self._margin(proposal, search) >= 0]
         if self.space.n_knots is not None:
             accepted = [max(accepted, key=_merit)]
         while accepted:
@@ -121,16 +123,16 @@ class _Placing:
             if (weakest := self._weakest(best, state, blocks)) is None:
                 return state, blocks
             rest = search.without(best, weakest)
-            if self._lead(rest, search) >= 0:
+            if self._margin(rest, search) >= 0:
                 accepted.append(rest)
         return None
 
     def _with(self, space: SplineSpace) -> tuple[PirlsState, list[PenalisedBlock]]:
         state, blocks, term = self.state.with_spaces({self.term: space}), [*self.blocks], self.term
         blocks[term] = state.problem.grams[term].penalised(space.straight)
-        if not space.is_settled:
+        if not space.is_free_knot_spline:
             partial = NormalEquations(state.problem, blocks).partial_problem(term)
-            blocks[term] = even_ridge_block(partial, state.problem, self.scoring.spare)
+            blocks[term] = even_ridge_block(partial, state.problem, self.scoring.df_resid)
         return state, blocks
 
     def _weakest(
@@ -158,7 +160,7 @@ class _Placing:
         cells = grid.unwrapped_cells(np.array([place for place, _ in proposal.places]))
         near = np.isin(term_gram.row_cells, (cells[:, None] + [-1, 0, 1]) % grid.cells)
         misfit = UNSEEN * np.sum(left[near] ** 2) / self.scoring.noise(proposal.rss)
-        return bool(self._lead(proposal, search) + misfit > -SLACK)
+        return bool(self._margin(proposal, search) + misfit > -SLACK)
 
     def _most(self, degree: int | None) -> int:
         """More free knots than this are a curve's approximation, and their places mean nothing."""
@@ -203,8 +205,8 @@ class _Placing:
                 space.is_piecewise_linear or self._may_win(degree, pilot)
             ):
                 # Knots of a smooth spline gain little off the grid, where the pilot has searched.
-                bar = self._bar(degree, search) + SLACK if degree > 1 else np.inf
-                yield search.propose(degree, start, self._most(degree) + 1, bar)
+                to_beat = self._score_to_beat(degree, search) + SLACK if degree > 1 else np.inf
+                yield search.propose(degree, start, self._most(degree) + 1, to_beat)
         if space.may_jump:
             yield (mixed := self._propose(search, None, []))
             if mixed.knots:  # jumps alone, on a level line
@@ -221,23 +223,23 @@ class _Placing:
                 return bool(score - merges - SLACK * (degree < 2) <= pilot.scores.min())
         return False
 
-    def _lead(self, proposal: Proposal, search: BreakSearch) -> float:
-        """Over the best smoother of the pilot, less the lead that it needs."""
+    def _margin(self, proposal: Proposal, search: BreakSearch) -> float:
+        """Over the best smoother of the pilot, less the margin that it needs."""
         space, fewest = self.space, not self.space.is_piecewise_linear
         if space.base is not None or space.n_knots is not None:
             return 0.0
         if not fewest <= len(proposal.knots) <= self._most(proposal.degree):
             return -np.inf
-        return self._bar(proposal.degree, search) - proposal.score
+        return self._score_to_beat(proposal.degree, search) - proposal.score
 
-    def _bar(self, degree: int | None, search: BreakSearch) -> float:
+    def _score_to_beat(self, degree: int | None, search: BreakSearch) -> float:
         """The score that a proposal must get below."""
         pilot = self.curve
         assert isinstance(pilot, SmootherComparison)
         others = [s for s in pilot.smoothers if not (s.subset and s.subset[0].degree == degree)]
         scores = [self.scoring.of(smoother, pilot, search.curved.rss) for smoother in others]
-        lead = NAMED_LEAD if self.space.is_piecewise_linear else CLEAR_LEAD
-        return min(scores, default=np.inf) - lead
+        margin = MARGIN_IF_ASKED if self.space.is_piecewise_linear else LEAST_MARGIN
+        return min(scores, default=np.inf) - margin
 
     def _zoom(self, search: BreakSearch, proposals: list[Proposal], first: bool) -> Floats | None:
         """The extra edges of the next grid, or None if there is nothing left to resolve."""
@@ -273,12 +275,14 @@ class _Placing:
             knot if knot.degree else knot._replace(position=round(knot.position))
             for knot in proposal.knots
         ]
-        spare = np.inf if scoring.problem.scale is not None else max(scoring.spare - len(knots), 1)
+        df_resid = (
+            np.inf if scoring.problem.scale is not None else max(scoring.df_resid - len(knots), 1)
+        )
         if scoring.problem.clusters:
-            spare = min(spare, scoring.problem.clusters - 1)
+            df_resid = min(df_resid, scoring.problem.clusters - 1)
         noise = scoring.noise(proposal.rss)
         breaks = describe(
-            problem, knots, scoring.costs(proposal.degree), spare, noise, search.space.grid.edges
+            problem, knots, scoring.costs(proposal.degree), df_resid, noise, search.space.grid.edges
         )
         return self.space.with_breaks(breaks, proposal.degree)
 

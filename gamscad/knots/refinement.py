@@ -49,7 +49,9 @@ def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
         if misfit.max() > by_chance:
             misfit = np.minimum(misfit, cell_misfit(term_gram, residuals.clipped))
         cells = _around(np.flatnonzero(misfit > by_chance), 1, fitted)
-        if spec.abruptness and spec.abruptness > residuals.outliers:  # knots crowd at those too
+        if (
+            spec.gain_over_ridge and spec.gain_over_ridge > residuals.outliers
+        ):  # knots crowd at those too
             cells = np.union1d(cells, _crowded_cells(fitted, spec.knots + (not grid.periodic), 2))
         cells = grid.unwrapped_cells((fitted.edges[cells] + fitted.edges[cells + 1]) / 2)
         if space.may_jump and spec.breaks:  # they may stand for detail that the grid lacks

@@ -72,7 +72,9 @@ class TermPath:
             if not overshoots(space.margins[0], curves @ (curve.fitted @ span)):
                 break
         knots, breaks = dictionary.knots(columns), space.straight.breaks
-        return SplineSpec(dictionary.degree, knots, curve.shrinkage(span), breaks, curve.abruptness)
+        return SplineSpec(
+            dictionary.degree, knots, curve.shrinkage(span), breaks, curve.gain_over_ridge
+        )
 
 
 class KnotPaths:

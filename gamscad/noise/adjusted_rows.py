@@ -35,12 +35,12 @@ class NoiseModel:
     usual_weight: float  # a row is not an outlier for having more than this
     spread: Spread | None = None  # the variance over `scale`
     clip: float = np.inf  # in local standard deviations, as is the next
-    put_back: float = 0.0
+    mean_correction: float = 0.0
     effects: Floats | None = None  # the fit's random effects
 
     def adjust(self, rows: Rows) -> Rows:
         seen = Standardised(self, rows)
-        y = seen.redescended + self.put_back * seen.sd
+        y = seen.redescended + self.mean_correction * seen.sd
         y = np.where(self.family.allows_response(y), y, seen.redescended)
         return replace(rows, y=y, weights=rows.weights / seen.variances)
 

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.knots.influence import handful, with_spare_knots, without_knots_on_few_rows
+from gamscad.knots.influence import handful, with_even_knots, without_knots_on_few_rows
 from gamscad.noise.adjusted_rows import LEAST_CLIP, NoiseModel
 from gamscad.noise.log_variance import EVIDENCE, prior_roots, select_terms
 from gamscad.noise.residual_sums import NoiseSums, noise_sums, rows_explained
@@ -69,7 +69,7 @@ def fit_noise(
     if is_needless(plain):
         return plain
     if not same_knots:
-        plain = estimator.run(pirls(state, with_spare_knots(fit, thinned), tick))
+        plain = estimator.run(pirls(state, with_even_knots(fit, thinned), tick))
         if plain and plain.clipped_rows and is_needless(plain):
             return plain
     # Such a curve has detail that the rows barely resolve, and what it misses is not noise.
@@ -150,7 +150,7 @@ class _Estimator:
 
     def run(self, fit: PirlsResult) -> Noise | None:
         data, state, edf = self.data, fit.state, float(fit.edf.sum())
-        spare = max(1 - edf / data.nobs, 1 / data.nobs)
+        residual_share = max(1 - edf / data.nobs, 1 / data.nobs)
         model = self.even(fit)
         sums = noise_sums(data.source, model)
         if data.always_clips or sums.has_outliers(self.core_variance(fit, sums)):
@@ -159,7 +159,7 @@ class _Estimator:
             for step in range(MOST_CLIPPING_STEPS):
                 state, model = self._refit(state, fit.specs, model)
                 before, sums = model.scale, noise_sums(data.source, model)
-                model = self._update(model, sums, spare, None)
+                model = self._update(model, sums, residual_share, None)
                 if step and model.scale > SETTLED * before:
                     break
             sums = noise_sums(data.source, model)
@@ -168,14 +168,16 @@ class _Estimator:
         for _ in range(VARIANCE_STEPS * (data.equal_weights and free)):
             if (slopes := self.slopes(sums)) is None and model.spread is None:
                 break
-            state, model = self._refit(state, fit.specs, self._update(model, sums, spare, slopes))
+            state, model = self._refit(
+                state, fit.specs, self._update(model, sums, residual_share, slopes)
+            )
             sums = noise_sums(data.source, model)
-        variance = max(sums.mean_square, self.floor / model.scale) / spare
+        variance = max(sums.mean_square, self.floor / model.scale) / residual_share
         if model.clip == np.inf or not (
             data.always_clips or sums.has_outliers(variance, self.evidence)
         ):
             return Noise(replace(model, clip=np.inf), edf) if model.spread else None
-        model = replace(model, put_back=sums.mean_clipped_off)
+        model = replace(model, mean_correction=sums.mean_clipped_off)
         return Noise(model, edf, sums.rows_beyond(model.clip))
 
     def _refit(
@@ -196,7 +198,7 @@ class _Estimator:
         return slopes
 
     def _update(
-        self, model: NoiseModel, sums: NoiseSums, spare: float, slopes: Floats | None
+        self, model: NoiseModel, sums: NoiseSums, residual_share: float, slopes: Floats | None
     ) -> NoiseModel:
         scale, spread = max(model.scale * sums.mean_variance, self.floor), None
         mean_square = max(sums.mean_square, self.floor / model.scale)
@@ -204,5 +206,5 @@ class _Estimator:
             slopes[0] += np.log(mean_square * model.scale / scale)
             low, high = np.log([max(VARIANCE_RANGE[0], self.floor / scale), VARIANCE_RANGE[1]])
             spread = Spread(slopes, low, high)
-        clip = max(sums.clip / np.sqrt(mean_square), LEAST_CLIP / np.sqrt(spare))
+        clip = max(sums.clip / np.sqrt(mean_square), LEAST_CLIP / np.sqrt(residual_share))
         return replace(model, scale=scale, spread=spread, clip=clip)

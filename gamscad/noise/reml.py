@@ -47,7 +47,7 @@ class RestrictedLikelihood:
         gram, penalty, rhs = equations.gram, equations.penalty, equations.rhs[:, None]
         lengths = np.sqrt(gram.diagonal() + penalty.diagonal()).clip(1e-150)
         penalised = np.sum(np.linalg.eigvalsh(penalty / np.outer(lengths, lengths)) > 1e-12)
-        self.spare = max(state.problem.nobs - len(gram) + penalised, 1)
+        self.df_resid = max(state.problem.nobs - len(gram) + penalised, 1)
         self.plain = np.block([[gram + penalty, rhs], [rhs.T, self.sums.cross.total]])
         products = self.sums.random_basis @ equations.expand(np.eye(len(gram)))
         self.products = np.column_stack([products, self.sums.random_rhs])
@@ -69,7 +69,7 @@ class RestrictedLikelihood:
         (rss, logs), problem = self.parts(roots), self.state.problem
         if problem.least_scale and roots:  # the random effects are what overdispersion there is
             return rss / problem.least_scale + logs
-        return float(problem.deviance(rss, self.spare) + logs)
+        return float(problem.deviance(rss, self.df_resid) + logs)
 
     def level_grams(self) -> list[Floats]:
         """For each group, the mean over its levels of Z'WZ."""
@@ -131,14 +131,14 @@ def _ridges(state: PirlsState) -> tuple[list[PenalisedBlock], float]:
         for term_gram in problem.grams
     ]
     equations, logs = NormalEquations.of_specs(problem, fixed), 0.0
-    spare = max(problem.nobs - len(equations.rhs), 1)
+    df_resid = max(problem.nobs - len(equations.rhs), 1)
     free = [
         t
         for t, term_gram in enumerate(problem.grams)
-        if term_gram.space.lam != 0 and not term_gram.space.is_settled
+        if term_gram.space.lam != 0 and not term_gram.space.is_free_knot_spline
     ]
     for term in free * min(len(free), 2):
-        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, spare))
+        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, df_resid))
     for term in free:
         ridge = equations.blocks[term].penalty.diagonal()[problem.grams[term].line.shape[1] :]
         logs += np.log(ridge.clip(1e-16)).sum()

@@ -19,7 +19,7 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 MOST_ROWS, FEWEST_ROWS = 2000, 20  # neighbours along the covariate, in one partition
-CLEAR_LEAD = 12.0  # in noise variances
+LEAST_MARGIN = 12.0  # in noise variances
 FREQUENCIES = (0, 2, 4, 8, 16, 32)  # cosines beside the line, in the stiffer curve
 RHOS = np.array([0.0, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
 EXACT = 1e-7  # of the response's variance: smaller residuals are the spline's own error
@@ -50,11 +50,11 @@ def correlated_along(fit: PirlsResult, price: float) -> tuple[int, float] | None
     compare = partial(_compare, problem.layout, state.family, state.coefficients, windows, price)
     # Neighbours may lie in different chunks, so rows in memory are not shared among threads.
     source = state.source
-    leads, rhos, rows = (
+    gains, rhos, rows = (
         source.total(compare) if source.cached is None else compare(source.cached)
     ).T
-    best = int(leads.argmax())
-    return (windows[best].term, rhos[best] / rows[best]) if leads[best] > CLEAR_LEAD else None
+    best = int(gains.argmax())
+    return (windows[best].term, rhos[best] / rows[best]) if gains[best] > LEAST_MARGIN else None
 
 
 def _compare(
@@ -85,7 +85,7 @@ def _compare(
             )
     return np.array(
         [
-            _lead(np.hstack(parts), w.edf_a_row, price)
+            _gain(np.hstack(parts), w.edf_a_row, price)
             for parts, w in zip(found, windows, strict=True)
         ]
     )
@@ -96,7 +96,7 @@ def _inside(window: _Window, rows: Rows) -> Bools:
     return (window.low <= x) & (x <= window.high) & (by != 0)
 
 
-def _lead(table: Floats, edf_a_row: float, price: float) -> Floats:
+def _gain(table: Floats, edf_a_row: float, price: float) -> Floats:
     """That of the second account; and, to average it over partitions, ρ times the rows."""
     x, roots, curve, residuals = table[:, np.argsort(table[0])[:MOST_ROWS]]
     n, rss = len(x), residuals @ residuals
@@ -119,5 +119,5 @@ def _lead(table: Floats, edf_a_row: float, price: float) -> Floats:
             np.min(n * np.log(left.clip(1e-300) / rss) + price * (counts + 2)) - np.log(1 - rho**2)
         )
     # The knots were chosen from many, and so cost more than their degrees of freedom.
-    lead = min(2 * price * edf_a_row * n, scores[0]) - min(scores)
-    return np.array([lead, n * RHOS[np.argmin(scores)], n])
+    gain = min(2 * price * edf_a_row * n, scores[0]) - min(scores)
+    return np.array([gain, n * RHOS[np.argmin(scores)], n])

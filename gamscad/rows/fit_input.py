@@ -145,8 +145,8 @@ def _spaces(
     spec: ModelSpec, family: Family, partitions: Partitions, nobs: float, options: FitOptions
 ) -> list[Space]:
     summaries: Iterable[CovariateSummary] = partitions.total(partial(_summarise_covariates, spec))
-    spare = 1 - len(spec.parametric_names) / nobs
-    row_share, spaces = 0.9 * spare / max(len(spec.formula.smooths), 1), []
+    residual_share = 1 - len(spec.parametric_names) / nobs
+    row_share, spaces = 0.9 * residual_share / max(len(spec.formula.smooths), 1), []
     for term, summary in zip(spec.smooths, summaries, strict=True):
         lam = options.lam if term.options.lam is None else term.options.lam
         if term.dimension > 1 and options.method == "lqa":

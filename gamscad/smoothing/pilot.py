@@ -52,7 +52,7 @@ def fit_pilot(
     known |= {
         t: term_gram.space.straight
         for t, term_gram in enumerate(grams)
-        if term_gram.space.is_settled
+        if term_gram.space.is_free_knot_spline
     }
     curves = [known.get(term, term_gram.space.straight) for term, term_gram in enumerate(grams)]
     equations, free = even_ridges(problem, known, tick)
@@ -97,9 +97,9 @@ def even_ridges(
     ]
     equations = NormalEquations(problem, blocks)
     free = _most_promising_first(equations, set(range(len(grams))) - set(known))
-    spare = max(problem.nobs - len(equations.rhs), 1)
+    df_resid = max(problem.nobs - len(equations.rhs), 1)
     for term in free:
-        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, spare))
+        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, df_resid))
         tick()
     return equations, free
 
@@ -118,7 +118,7 @@ def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[i
 
 
 def even_ridge_block(
-    partial: PartialProblem, problem: WorkingProblem, spare: float
+    partial: PartialProblem, problem: WorkingProblem, df_resid: float
 ) -> PenalisedBlock:
     """An ordinary penalised spline, by REML. It gives the first estimate of the noise."""
     term_gram = partial.term_gram
@@ -129,7 +129,7 @@ def even_ridge_block(
     dictionary = Dictionary.of_degree(curved, degrees[len(degrees) // 2])
 
     ridge = dictionary.even_ridge(
-        lambda gain: problem.deviance(curved.rss - gain, spare) / term_gram.space.design_effect
+        lambda gain: problem.deviance(curved.rss - gain, df_resid) / term_gram.space.design_effect
     )
     return term_gram.ridge_block(dictionary.curves @ ridge.recipes, np.sum(ridge.root**2, axis=0))
 

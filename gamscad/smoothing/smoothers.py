@@ -31,14 +31,14 @@ from gamscad.splines.space import SplineSpec
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to free knots
 SEARCH_DISCOUNT = 0.8  # on that price while searching, to get past shallow local minima
-LINE_LEAD = 0.5  # what a curve must gain, beyond its price, to displace the straight line
+LINE_MARGIN = 0.5  # what a curve must gain, beyond its price, to displace the straight line
 LEAST_EDF = 0.5  # a smoother with less is the straight line again
 TEMPERATURE = 5.0  # the gap in score over which a smoother's weight falls by a factor of e
 TEMPERATURE_PER_EDF = 0.6
 # A constraint smooths too. So under one, a ridge's degrees of freedom cost less, and ridges for a
 # lower noise variance are tried as well.
 CONSTRAINED_PRICE, CONSTRAINED_NOISE = 0.5, 1 / 3
-UNEVEN = 15.0  # the lead of a local ridge over an even one that marks a burst or a jump
+UNEVEN = 15.0  # the margin of a local ridge over an even one that marks a burst or a jump
 
 
 @dataclass(frozen=True)
@@ -98,9 +98,9 @@ class SmootherComparison:
         degrees = term_gram.space.usable_degrees if term_gram.space.spline else []
         self.dictionaries = [Dictionary.of_degree(curved, degree) for degree in degrees]
         price = criterion.price * (CONSTRAINED_PRICE if term_gram.space.shapes else 1)
-        line = Smoother("line", np.empty((len(partial.z), 0)), term_gram.line[:, :0], -LINE_LEAD)
+        line = Smoother("line", np.empty((len(partial.z), 0)), term_gram.line[:, :0], -LINE_MARGIN)
         self.smoothers = [
-            replace(s, cost=s.cost + term_gram.swing(s.curves))
+            replace(s, cost=s.cost + term_gram.wiggliness(s.curves))
             for s in (line, *self._curves(price))
         ]
         if term_gram.space.shapes:
@@ -202,8 +202,8 @@ class SmootherComparison:
         )
 
     @property
-    def abruptness(self) -> float:
-        """The best smoother's lead over the even ridges, if a few kinks or bursts explain it."""
+    def gain_over_ridge(self) -> float:
+        """The best smoother's margin over the even ridges, if a few kinks or bursts explain it."""
         even = self._best("line", "even")
         if even == np.inf:  # the line was ruled out, and every even ridge has shrunk to it
             return 0.0

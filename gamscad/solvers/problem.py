@@ -96,8 +96,8 @@ class TermGram:
     def weight(self) -> float:
         return float(np.sum(self.pseudo_rows(self.space.constant[:, None]) ** 2))
 
-    def swing(self, curves: Floats) -> float:
-        return self.space.swing(curves, self._cross.gram.diagonal[self.block])
+    def wiggliness(self, curves: Floats) -> float:
+        return self.space.wiggliness(curves, self._cross.gram.diagonal[self.block])
 
     def orthonormal(self, curves: Floats) -> Floats:
         """A basis for what the data can see of these curves, orthonormal on the data."""
@@ -189,13 +189,13 @@ class WorkingProblem:
             return self.scale
         return max(rss / max(self.nobs - edf, 1.0), self.resolution, self.least_scale)
 
-    def deviance(self, rss: Any, spare: float) -> Any:
-        """-2 log likelihood, with any unknown noise variance estimated on ``spare`` rows."""
+    def deviance(self, rss: Any, df_resid: float) -> Any:
+        """-2 log likelihood, with any unknown noise variance estimated on ``df_resid``."""
         if self.scale is not None:
             return rss / self.scale
         rss = np.maximum(rss, self.resolution)
-        noise = np.maximum(rss / spare, self.least_scale)
-        return spare * np.log(noise) + rss / noise
+        noise = np.maximum(rss / df_resid, self.least_scale)
+        return df_resid * np.log(noise) + rss / noise
 
     def rss(self, coefficients: Floats) -> float:
         cross = self.cross

@@ -16,7 +16,7 @@ from gamscad.splines.breaks import Break
 from gamscad.splines.candidates import QuantileSketch, thin_evenly
 from gamscad.splines.grid import ORDER, RESOLUTION, Grid
 
-WIDE_CELL = 0.02  # of the range; a swing within a much narrower cell does little harm
+WIDE_CELL = 0.02  # of the range; a wiggle within a much narrower cell does little harm
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class SplineSpec:
     knots: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # among the candidates
     shrinkage: Floats | None = None
     breaks: tuple[Break, ...] = ()  # free knots, of any degree and never penalised
-    abruptness: float = 0.0  # its lead in score over an even ridge, if it has kinks or bursts
+    gain_over_ridge: float = 0.0  # in score, over an even ridge, if it has kinks or bursts
 
     def with_penalty(self, factor: float) -> SplineSpec:
         """So many times its own."""
@@ -188,7 +188,7 @@ class Space(ABC):
         return False
 
     @property
-    def is_settled(self) -> bool:
+    def is_free_knot_spline(self) -> bool:
         """Whether `straight` is the whole function, so that there is nothing to select."""
         return False
 
@@ -202,7 +202,7 @@ class Space(ABC):
         """The degree to report, and ``"zero"``, ``"linear"`` or ``"nonlinear"``."""
 
     @abstractmethod
-    def swing(self, curves: Floats, weights: Floats) -> float:
+    def wiggliness(self, curves: Floats, weights: Floats) -> float:
         """A sum of squares of what the curves do between rows. ``weights`` is diag(B'WB)."""
 
 
@@ -217,7 +217,7 @@ class SplineSpace(Space):
     # Edges of the grid that resolve the places of free knots, and are not offered to SCAD.
     extras: Floats = field(default_factory=lambda: np.empty(0))
     base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed
-    settled: bool = False
+    only_free_knots: bool = False
     whole_grid: Grid | None = None  # if the grid has only some of its candidates so far
 
     runs = 1
@@ -338,11 +338,11 @@ class SplineSpace(Space):
 
     @property
     def without_breaks(self) -> Space:
-        return replace(self, base=None, settled=False)
+        return replace(self, base=None, only_free_knots=False)
 
     @property
-    def is_settled(self) -> bool:
-        return self.settled
+    def is_free_knot_spline(self) -> bool:
+        return self.only_free_knots
 
     def with_extras(self, extras: Floats) -> SplineSpace:
         """In place of the present ones, but for the free knots, which the present fit may need."""
@@ -370,7 +370,7 @@ class SplineSpace(Space):
             breaks=tuple(sorted(placed, key=lambda b: b.place)),
         )
         extras = np.union1d(space.extras, [found.place for found in placed])
-        return replace(space, extras=extras, base=base, settled=degree is not None)
+        return replace(space, extras=extras, base=base, only_free_knots=degree is not None)
 
     @property
     def usable_degrees(self) -> list[int]:
@@ -391,7 +391,7 @@ class SplineSpace(Space):
         constant = spec.degree == 0 or self.grid.periodic
         return degree, "zero" if spec.degree < 0 or (constant and self.centred) else "linear"
 
-    def swing(self, curves: Floats, weights: Floats) -> float:
+    def wiggliness(self, curves: Floats, weights: Floats) -> float:
         """The sum of squares about each cell's chord, were its rows spread evenly."""
         quadratic, cubic = (np.sum(curves[power::ORDER] ** 2, axis=1) for power in (2, 3))
         wide = np.minimum(np.diff(self.grid.unit_edges) / WIDE_CELL, 1) ** 2

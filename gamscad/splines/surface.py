@@ -230,5 +230,5 @@ class SurfaceSpace(Space):
             self.unpenalised == 1 and self.centred
         ) else "linear"
 
-    def swing(self, curves: Floats, weights: Floats) -> float:
+    def wiggliness(self, curves: Floats, weights: Floats) -> float:
         return 0.0
