@@ -51,3 +51,9 @@ def whitening(rho: float, gaps: Floats) -> tuple[Floats, Floats]:
         carried *= (-1.0) ** np.round(np.where(np.isfinite(gaps), gaps, 0))
     current = 1 / np.sqrt(np.maximum(1 - carried**2, 1e-10))
     return current, -carried * current
+
+
+def whiten(values: Floats, rho: float, gaps: Floats) -> Floats:
+    """Along the last axis, which has the rows in order."""
+    current, before = whitening(rho, gaps)
+    return current * values + before * np.roll(values, 1, axis=-1)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from gamscad._typing import Floats
-from gamscad.correlation.ar1 import whitening
+from gamscad.correlation.ar1 import whiten
 from gamscad.families.base import Family
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.significance import rao_scott_tail
@@ -160,8 +160,7 @@ def _grams(
             )
             table *= roots
             if rho is not None:
-                now, before = whitening(rho, np.asarray(rows.gaps))
-                table = now * table + before * np.roll(table, 1, axis=1)
+                table = whiten(table, rho, np.asarray(rows.gaps))
             if clusters:
                 scores[number] = (
                     scores[number] + summing(rows, clusters, rows.frequencies * table[-1]) @ table.T

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from gamscad._typing import Bools, Floats
+from gamscad.correlation.ar1 import whiten
 from gamscad.families.base import Family
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
@@ -111,9 +112,9 @@ def _gain(table: Floats, edf_a_row: float, price: float) -> Floats:
     waves = np.cos(np.pi * np.outer((np.arange(n) + 0.5) / n, np.arange(1, counts[-1] + 1)))
     rows = np.column_stack([np.ones(n), place, waves, curve]) * roots[:, None]
     rows[:, -1] += residuals
-    scores = []
+    scores, gaps = [], np.append(np.inf, np.ones(n - 1))
     for rho in RHOS:
-        white = np.vstack([np.sqrt(1 - rho**2) * rows[:1], rows[1:] - rho * rows[:-1]])
+        white = whiten(rows.T, rho, gaps).T
         left = np.cumsum(np.linalg.qr(white)[1][::-1, -1] ** 2)[::-1][counts + 2]
         scores.append(
             np.min(n * np.log(left.clip(1e-300) / rss) + price * (counts + 2)) - np.log(1 - rho**2)

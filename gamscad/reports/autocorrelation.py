@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats, Ints
-from gamscad.correlation.ar1 import AR1, whitening
+from gamscad.correlation.ar1 import AR1, whiten
 from gamscad.correlation.series import Series
 from gamscad.data.sample import InMemory
 from gamscad.errors import DataError
@@ -41,10 +41,7 @@ def autocorrelation(estimate: Estimate, series: Series) -> pd.DataFrame:
     times = np.cumsum(np.minimum(gaps, lags[-1] + 1))
     table = {"lag": lags, "residual": _correlations(residuals, times, lags)}
     if (rho := estimate.state.errors.rho) is not None:
-        current, before = whitening(rho, gaps)
-        table["whitened"] = _correlations(
-            current * residuals + before * np.roll(residuals, 1), times, lags
-        )
+        table["whitened"] = _correlations(whiten(residuals, rho, gaps), times, lags)
     return pd.DataFrame(table | {"limit": 1.96 / np.sqrt(len(gaps))})
 
 

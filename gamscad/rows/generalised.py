@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.correlation.ar1 import whitening
+from gamscad.correlation.ar1 import whiten, whitening
 from gamscad.correlation.elimination import Covariance, Elimination, Sparse
 from gamscad.families.base import Family
 from gamscad.rows.cross_products import Accumulator, CrossProducts
@@ -120,10 +120,8 @@ class IndependentRows(NamedTuple):
             random = sparse.csr_array(
                 sparse.diags([current, before[1:]], [0, -1], (len(current),) * 2) @ random
             )
-        z, design = (
-            current * self.z + before * np.roll(self.z, 1),
-            self.design.with_previous(current, before),
-        )
+        z = whiten(roots * self.z, rho, np.asarray(rows.gaps))
+        design = self.design.with_previous(current, before)
         return IndependentRows(design, random, z, np.ones(len(z)), log_determinant)
 
 
