@@ -15,10 +15,10 @@ MECHANISMS = {
     "longer steps for the local ridge": {"smoothing.ridge.OVERSHOOT": 1},
     "free-knot smoothers": {"smoothing.smoothers._free_knots": nothing},
     "averaging the smoothers": {
-        "smoothing.smoothers.TEMPERATURE": 1e-3,
-        "smoothing.smoothers.TEMPERATURE_PER_EDF": 0,
+        "smoothing.criterion.TEMPERATURE": 1e-3,
+        "smoothing.criterion.TEMPERATURE_PER_EDF": 0,
     },
-    "flatter weights for complex curves": {"smoothing.smoothers.TEMPERATURE_PER_EDF": 0},
+    "flatter weights for complex curves": {"smoothing.criterion.TEMPERATURE_PER_EDF": 0},
     "the noise model": {"fitting.reweighting.MOST_NOISE_MODELS": 0},
     "uneven noise": {"noise.estimation.VARIANCE_STEPS": 0},
     "the test of knots on few rows": {"knots.influence.HANDFUL_SHARE": -1},

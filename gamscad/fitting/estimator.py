@@ -26,8 +26,9 @@ from gamscad.noise.design_effects import (
 )
 from gamscad.options import FitOptions
 from gamscad.rows.passes import FOLDS
+from gamscad.smoothing.criterion import Criterion
 from gamscad.smoothing.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
-from gamscad.smoothing.smoothers import Criterion, SmootherComparison
+from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable

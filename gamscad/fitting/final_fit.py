@@ -23,8 +23,8 @@ from gamscad.noise.sparsity import at_equal_densities, at_local_density
 from gamscad.noise.takeuchi import TakeuchiComparison
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
+from gamscad.smoothing.criterion import Criterion
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of
-from gamscad.smoothing.smoothers import Criterion
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.problem import WorkingProblem

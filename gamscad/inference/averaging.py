@@ -19,6 +19,7 @@ from gamscad.fitting.reweighting import Fit
 from gamscad.inference.chain import sample_subsets
 from gamscad.noise.scores import ScoreVariance
 from gamscad.noise.takeuchi import TakeuchiComparison
+from gamscad.smoothing.criterion import prior_knot_cost
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import against_noise
 from gamscad.smoothing.smoothers import SmootherComparison
@@ -49,15 +50,10 @@ class Posterior:
     edf: float
 
 
-def _knot_cost(dictionary: Dictionary) -> float:
-    """Set so that the prior number of knots does not grow with the number of candidates."""
-    return 2 + 2 * np.log(dictionary.design.shape[1])
-
-
 def draw_knots(
     dictionary: Dictionary, start: Ints, noise: float, draws: int, rng: np.random.Generator
 ) -> Iterator[Ints]:
-    cost = _knot_cost(dictionary)
+    cost = prior_knot_cost(dictionary.design.shape[1])
     design, z = dictionary.anchored(dictionary.design), dictionary.z / np.sqrt(noise)
     return sample_subsets(design, z, dictionary.first_knot, cost, start, draws, rng)
 
@@ -236,7 +232,7 @@ def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
             )
             dictionary.even_ridge(against_noise(noise := fit.noise_of(term)))
             start = dictionary.search(
-                dictionary.frame @ dictionary.z, _knot_cost(dictionary) * noise
+                dictionary.frame @ dictionary.z, prior_knot_cost(dictionary.design.shape[1]) * noise
             )
             draws = draw_knots(dictionary, start, noise, KNOT_DRAWS, np.random.default_rng(seed))
             for row, columns in zip(has_knot, draws, strict=True):

@@ -16,17 +16,16 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.knots.free_knots import FreeKnots, Knots
+from gamscad.smoothing.criterion import KNOT_DF, knot_df
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import WINDOW, Ridge, Spectrum, even_profile, localise
-from gamscad.smoothing.smoothers import FIRST_KNOT_REBATE, KNOT_DF, Smoother, SmootherComparison
+from gamscad.smoothing.smoothers import FIRST_KNOT_REBATE, Smoother, SmootherComparison
 from gamscad.solvers.linalg import orthonormal_columns, qr
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines import bases
 from gamscad.splines.space import SplineSpace
 
-JUMP_DF = 3.3  # a jump has more places to choose from than a kink
-IN_A_CURVE_DF = 1.0  # added for a break in a smooth curve
 MOST_RIDGE_UPDATES = 4
 
 Places = list[tuple[float, int]]  # of knots, with their degrees
@@ -50,11 +49,9 @@ class Scoring:
         return self.design_effect * self.problem.noise(rss, self.problem.nobs - self.df_resid)
 
     def costs(self, degree: int | None) -> dict[int, float]:
-        extra, degrees = (IN_A_CURVE_DF, [0, 1]) if degree is None else (0, [degree])
+        degrees = [0, 1] if degree is None else [degree]
         price = self.price * (self.lack_of_fit if degree is None else 1)
-        return {
-            d: max(price * ((KNOT_DF if d else JUMP_DF) + extra), self.least_cost) for d in degrees
-        }
+        return {d: max(price * knot_df(d, degree is None), self.least_cost) for d in degrees}
 
     def of(self, smoother: Smoother, comparison: SmootherComparison, rss: float) -> float:
         """``rss`` is that of the straight line."""

@@ -20,6 +20,7 @@ import numpy as np
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.knots.criteria import Step, prediction_risk, score
 from gamscad.options import FitOptions
+from gamscad.smoothing.criterion import KNOT_CHARGE
 from gamscad.smoothing.pilot import Pilot
 from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.lqa_subset import lqa_path
@@ -29,7 +30,6 @@ from gamscad.solvers.subsets import Subset, unit_table
 from gamscad.splines.shapes import overshoots
 from gamscad.splines.space import SplineSpec
 
-KNOT_CHARGE = 0.05  # degrees of freedom, which the criterion adds to the pilot's for each knot
 # w β is this times a knot's t statistic, in units of σ/√n. At 1, SCAD is too nearly convex to
 # choose between two neighbours.
 WEIGHT_GAIN = 2.0

@@ -21,7 +21,7 @@ from gamscad.noise.residual_sums import NoiseSums, noise_sums, rows_explained
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.gram import Gram
 from gamscad.rows.passes import AdjustedSource, unweighted_gram
-from gamscad.smoothing.smoothers import KNOT_DF
+from gamscad.smoothing.criterion import KNOT_DF
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread

@@ -13,8 +13,9 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.noise.scores import ScoreVariance
+from gamscad.smoothing.criterion import KNOT_DF, Criterion
 from gamscad.smoothing.ridge import against_noise
-from gamscad.smoothing.smoothers import KNOT_DF, LEAST_EDF, Criterion, Smoother, SmootherComparison
+from gamscad.smoothing.smoothers import LEAST_EDF, Smoother, SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import PenalisedBlock
 

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gamscad.smoothing.criterion import Criterion
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.linearity import p_values
-from gamscad.smoothing.smoothers import Criterion, SmootherComparison
+from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.problem import PenalisedBlock, TermGram, WorkingProblem
 from gamscad.splines.space import ZERO, SplineSpec

@@ -1,12 +1,4 @@
-"""The linear smoothers that a pilot curve averages, and their scores.
-
-A smoother S of the partial response z is scored by Mallows' (1973) criterion, inflated by γ::
-
-    score = |z - S z|² / σ² + 2γ df
-
-For a ridge, df is the trace of S. A freely placed knot counts as more than one, as in MARS
-(Friedman, 1991). The constants were set on the cases of benchmarks/accuracy.py.
-"""
+"""The linear smoothers that a pilot curve averages, scored as in `criterion.py`."""
 
 from __future__ import annotations
 
@@ -18,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from gamscad._typing import Floats, Ints
+from gamscad.smoothing.criterion import KNOT_DF, Criterion
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import WINDOW, against_noise, localise
 from gamscad.smoothing.tensor_ridges import tensor_ridges
@@ -28,35 +21,14 @@ from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.shapes import inequalities
 from gamscad.splines.space import SplineSpec
 
-KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 FIRST_KNOT_REBATE = 0.6  # of one knot's price: a near tie goes to free knots
 SEARCH_DISCOUNT = 0.8  # on that price while searching, to get past shallow local minima
 LINE_MARGIN = 0.5  # what a curve must gain, beyond its price, to displace the straight line
 LEAST_EDF = 0.5  # a smoother with less is the straight line again
-TEMPERATURE = 5.0  # the gap in score over which a smoother's weight falls by a factor of e
-TEMPERATURE_PER_EDF = 0.6
 # A constraint smooths too. So under one, a ridge's degrees of freedom cost less, and ridges for a
 # lower noise variance are tried as well.
 CONSTRAINED_PRICE, CONSTRAINED_NOISE = 0.5, 1 / 3
 UNEVEN = 15.0  # the margin of a local ridge over an even one that marks a burst or a jump
-
-
-@dataclass(frozen=True)
-class Criterion:
-    gamma: float
-    select: bool = False
-    # Under "lqa", whose bands keep their numbers, no line is tested and local ridges are rescaled.
-    is_default: bool = False
-
-    @property
-    def price(self) -> float:
-        return 2 * self.gamma
-
-    def weights(self, scores: Floats, best_edf: float) -> Floats:
-        """Scores are less certain for a complex curve."""
-        temperature = max(TEMPERATURE, TEMPERATURE_PER_EDF * best_edf)
-        weights = np.exp((scores.min() - scores) / temperature)
-        return weights / weights.sum()
 
 
 @dataclass(frozen=True)

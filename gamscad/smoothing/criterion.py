@@ -1,0 +1,52 @@
+"""What a curve pays for its complexity, in Mallows' (1973) criterion inflated by γ::
+
+    score = RSS / σ² + 2γ df
+
+For a ridge, df is the trace of its hat matrix. A knot whose place was chosen counts as more than
+one, as in MARS (Friedman, 1991).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamscad._typing import Floats
+
+KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
+JUMP_DF = 3.3  # a jump has more places to choose from than a kink
+IN_A_CURVE_DF = 1.0  # added for a break in a smooth curve
+# A knot that SCAD keeps only to reproduce the pilot adds no freedom. This makes it leave if idle.
+KNOT_CHARGE = 0.05
+TEMPERATURE = 5.0  # the gap in score over which a smoother's weight falls by a factor of e
+TEMPERATURE_PER_EDF = 0.6
+
+
+def knot_df(degree: int, in_a_curve: bool = False) -> float:
+    """What a free knot counts as."""
+    return (KNOT_DF if degree else JUMP_DF) + IN_A_CURVE_DF * in_a_curve
+
+
+def prior_knot_cost(candidates: int) -> float:
+    """Twice the log prior odds against a knot, so that more candidates bring no more knots."""
+    return 2 + 2 * np.log(candidates)
+
+
+@dataclass(frozen=True)
+class Criterion:
+    gamma: float
+    select: bool = False
+    # Under "lqa", whose bands keep their numbers, no line is tested and local ridges are rescaled.
+    is_default: bool = False
+
+    @property
+    def price(self) -> float:
+        """Of a degree of freedom, in noise variances."""
+        return 2 * self.gamma
+
+    def weights(self, scores: Floats, best_edf: float) -> Floats:
+        """Scores are less certain for a complex curve."""
+        temperature = max(TEMPERATURE, TEMPERATURE_PER_EDF * best_edf)
+        weights = np.exp((scores.min() - scores) / temperature)
+        return weights / weights.sum()
