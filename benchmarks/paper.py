@@ -6,13 +6,15 @@ from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
-from gamscad.fitting.subspace import Subspace
 
 import gamscad
 from benchmarks.cases import CASES
 from benchmarks.report import DOCS, against, in_parallel, main
-from gamscad.fitting import criteria
+from gamscad.knots import criteria
+from gamscad.options import FitOptions
+from gamscad.reports.estimate import Estimate
 from gamscad.rows.threads import one_thread
+from gamscad.solvers.scad_problem import identifiable
 
 COUNTS = (30, 60, 90, 120, 150)
 GAMMAS = (1.0, 1.2, 1.5, 2.0, 2.5, 3.0, 3.5, 7.0, "log(n)/2", "log(n)", "log(k)/2", "log(k)")
@@ -134,24 +136,22 @@ def errors_by_criterion(example, k, replicate):
     """One grid of λ serves all 24 criteria, so this calls the solver and not ``fit``."""
     model, truth = model_and_truth(example, k, replicate)
     full = model.fit(method="lqa", lam=0)
-    n, noise, settled = full.nobs, full.scale, full._record.evidence.estimate.fit
-    subspace = Subspace(settled.working.problem, settled.shapes)
+    n, noise, fit = full.nobs, full.scale, full._state.uncertainty.found.selection.fit
+    scad = identifiable(fit.state.problem, fit.specs)
     levels = np.sqrt(noise / n) * 2 ** np.arange(-1, 13, 0.5)
     with one_thread:
-        trials = [subspace.solve(np.array([lam]), 3.7, reweight=False) for lam in levels]
+        trials = [scad.solve(np.array([lam]), 3.7) for lam in levels]
 
     @cache
     def error_of(position):
-        coefficients = settled.working.origin + subspace.coefficients(trials[position].solution)
-        fitted = replace(full._predictor, coefficients=coefficients).linear(
-            full._sample("").columns
-        )
-        return error(fitted, truth)
+        coefficients = fit.state.origin + scad.coefficients(trials[position].solution)
+        state = replace(full._state, coefficients=coefficients)
+        return error(type(full)(Estimate(state, model._partitions)).fittedvalues, truth)
 
     rules = {"mgcv": criteria.modified_gcv, "prec": partial(criteria.prediction_risk, noise=noise)}
     errors = {}
     for (name, rule), gamma in product(rules.items(), GAMMAS):
-        factor = criteria.inflation(name, gamma, n, k)
+        factor = FitOptions("lqa", name, gamma).inflation(n, k)
         errors[name, gamma] = error_of(np.argmin([rule(t.rss, t.edf, n, factor) for t in trials]))
     return errors
 
