@@ -1,9 +1,9 @@
-"""What the fit asks of a response distribution.
+"""A family is a likelihood: the fit asks it for the score and the information of the rows.
 
-With mean μ = g⁻¹(η), variance function V and prior weight p, the deviance is approximated by a
-weighted sum of squares with (McCullagh and Nelder, 1989, section 2.5)::
+With mean μ = g⁻¹(η), variance function V and prior weight p, those of an exponential family are
+(McCullagh and Nelder, 1989, section 2.5)::
 
-    working residual = (y - μ) / μ'(η),    working weight = p μ'(η)² / V(μ)
+    score = p (y - μ) μ'(η) / V(μ),    information = p μ'(η)² / V(μ)
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, final
 
 import numpy as np
 
@@ -28,6 +28,14 @@ class Parameter(NamedTuple):
     label: str  # in the summary
     default: float
     least: float
+
+
+class Derivatives(NamedTuple):
+    """Of the log-likelihood at a scale of 1, by each row's linear predictor."""
+
+    score: Floats
+    information: Floats
+    deviance: float  # of all these rows
 
 
 class WorkingRows(NamedTuple):
@@ -167,7 +175,7 @@ class Family(ABC):
         """Whether these rows could vary more than a scale of 1 says."""
         return self.has_unit_scale and not only_zeros_and_ones
 
-    # The loss.
+    # The likelihood.
 
     def variance(self, mean: Floats) -> Floats:
         return self._peer.variance(mean)
@@ -184,16 +192,28 @@ class Family(ABC):
         """The scale at which the log-likelihood is reported."""
         return 1.0 if self.has_unit_scale else scale
 
-    def working_rows(
+    def derivatives(
         self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
-    ) -> WorkingRows | None:
+    ) -> Derivatives | None:
         """None if a mean is outside the family's range. Only the deviance uses ``counts``."""
         mean, slope = self.link.mean(eta), self.link.slope(eta)
         if not self.allows_mean(mean).all():
             return None
         residuals = self.deviance_residuals(y, mean, weights)
-        precision = weights * slope**2 / self.variance(mean)
-        return WorkingRows((y - mean) / slope, precision, float((counts * residuals) @ residuals))
+        factor = weights * slope / self.variance(mean)
+        deviance = float((counts * residuals) @ residuals)
+        return Derivatives(factor * (y - mean), factor * slope, deviance)
+
+    @final
+    def working_rows(
+        self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
+    ) -> WorkingRows | None:
+        """The same as a weighted least-squares problem."""
+        if (found := self.derivatives(y, eta, weights, counts)) is None:
+            return None
+        score, information, deviance = found
+        residuals = np.divide(score, information, out=np.zeros(len(y)), where=information != 0)
+        return WorkingRows(residuals, information, deviance)
 
     def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         """Each row's, over its working weight. It is 1 under a canonical link."""

@@ -17,7 +17,13 @@ from gamscad._fields import Field
 from gamscad._typing import Bools, Floats
 from gamscad.errors import InputError
 from gamscad.families import public
-from gamscad.families.base import Family, FittedRows, NewObservations, Parameter, WorkingRows
+from gamscad.families.base import (
+    Derivatives,
+    Family,
+    FittedRows,
+    NewObservations,
+    Parameter,
+)
 
 DF_RANGE = (1.0, 200.0)
 SMOOTHING = 1 / 6  # of the spacing of the residuals around the quantile
@@ -62,12 +68,12 @@ class Robust(Family):
     def deviance_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
         return np.sign(y - mean) * np.sqrt(self.loss((y - mean) * np.sqrt(weights)).clip(0))
 
-    def working_rows(
+    def derivatives(
         self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
-    ) -> WorkingRows:
+    ) -> Derivatives:
         roots = np.sqrt(weights)
         r = (y - eta) * roots
-        return WorkingRows(self.pull(r) / roots, weights, float(np.sum(counts * self.loss(r))))
+        return Derivatives(self.pull(r) * roots, weights, float(np.sum(counts * self.loss(r))))
 
 
 class StudentT(Robust):

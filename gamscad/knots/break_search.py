@@ -108,7 +108,7 @@ class BreakSearch:
     def propose(
         self, degree: int | None, start: Places, most: int, to_beat: float = np.inf
     ) -> Proposal:
-        """A spline gains or loses knots only if moving those of the start gets it below ``to_beat``."""
+        """A spline gains or loses knots only if moving the start gets it below ``to_beat``."""
         if degree is None:
             return self._in_a_curve(start, most)
         grid, line = self.space.grid, self.space.straight.degree

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.families.base import WorkingRows
+from gamscad.families.base import Derivatives
 from gamscad.families.robust import SMOOTHING, Quantile
 from gamscad.noise.parameters import tuned
 from gamscad.noise.scores import FitAtRows, information_ratios
@@ -61,12 +61,12 @@ class _Sparsity:
 class _ByNewton(Quantile):
     """Scoring crawls in a tail, where the few rows near the fit are all the curvature there is."""
 
-    def working_rows(
+    def derivatives(
         self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
-    ) -> WorkingRows:
-        working = super().working_rows(y, eta, weights, counts)
+    ) -> Derivatives:
         curvature = self.pull_slope((y - eta) * np.sqrt(weights)) + 1 / LONGEST_STEP
-        return WorkingRows(working.residuals / curvature, weights * curvature, working.deviance)
+        found = super().derivatives(y, eta, weights, counts)
+        return found._replace(information=weights * curvature)
 
 
 def at_local_density(fit: PirlsResult, source: Source, tick: Callable[[], object]) -> PirlsResult:
