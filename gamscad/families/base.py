@@ -9,6 +9,7 @@ With mean μ = g⁻¹(η), variance function V and prior weight p, those of an e
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,6 +45,10 @@ class WorkingRows(NamedTuple):
     residuals: Floats
     weights: Floats
     deviance: float
+
+
+# It sums a function of a chunk's responses, linear predictors and counts over all the rows.
+RowTotal = Callable[[Callable[[Floats, Floats, Floats], Floats]], Floats]
 
 
 class FittedRows(Protocol):
@@ -220,6 +225,22 @@ class Family(ABC):
         mean = self.link.mean(eta)
         change = self._peer.variance.deriv(mean) / self.variance(mean)
         return 1 + (y - mean) * (change + self.link.log_slope_derivative(mean))
+
+    # Parameters that are profiled out, as a baseline hazard or cut points can be.
+
+    def profiled(self, total: RowTotal) -> Self:
+        """With those parameters at their best for the rows' linear predictors."""
+        return self
+
+    def shared_information(self, y: Floats, eta: Floats, counts: Floats) -> Any:
+        """Between each of those parameters and each row's linear predictor, as a sparse array."""
+        return None
+
+    def absorbed(self, shared: Floats) -> Floats:
+        """From the products of that with columns X, a matrix C such that the profile likelihood
+        has the information X'WX - C'C, which is not diagonal in the rows.
+        """
+        raise NotImplementedError
 
     # Where PIRLS starts.
 

@@ -84,7 +84,7 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
     )
     return PirlsState(
         data.source,
-        family,
+        linearised.family,
         problem,
         constant is not None,
         level,

@@ -35,6 +35,11 @@ class CrossProducts:
     def __sub__(self, other: CrossProducts) -> CrossProducts:
         return self + CrossProducts(other.gram * -1, -other.rhs, -other.total, -other.sums)
 
+    def less(self, taken: Floats) -> CrossProducts:
+        """What other parameters leave. They take this from the basis, and last from z."""
+        gram, rhs = self.gram - self.gram.like(taken[:-1, :-1]), self.rhs - taken[-1, :-1]
+        return CrossProducts(gram, rhs, self.total - taken[-1, -1], self.sums, links_cells=True)
+
 
 class Accumulator:
     """Sums over rows, in the form of a `Gram`.

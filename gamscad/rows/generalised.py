@@ -67,13 +67,7 @@ class Generalised:
         products = sparse.hstack(
             [sums.random_basis, sparse.csr_array(sums.random_rhs[:, None])], format="csr"
         )
-        less = self.elimination.explained(products)
-        return replace(
-            plain,
-            gram=plain.gram - plain.gram.like(less[:-1, :-1]),
-            rhs=plain.rhs - less[-1, :-1],
-            total=plain.total - less[-1, -1],
-        )
+        return plain.less(self.elimination.explained(products))
 
     @property
     def log_determinant(self) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -73,18 +73,23 @@ def _adjusted(
 class Linearisation:
     """The weighted least-squares problem that approximates the deviance at one fit."""
 
+    family: Family  # with its profiled parameters at that fit
     sums: Accumulator
     deviance: float
     pearson: float
+    shared: Any = 0  # the family's shared information, times the basis and last the fit
 
     def __add__(self, other: Linearisation) -> Linearisation:
-        return Linearisation(
-            self.sums + other.sums, self.deviance + other.deviance, self.pearson + other.pearson
-        )
+        names = ("sums", "deviance", "pearson", "shared")
+        return Linearisation(self.family, *(getattr(self, n) + getattr(other, n) for n in names))
 
     @cached_property
     def cross(self) -> CrossProducts:
-        return self.sums.result()
+        cross = self.sums.result()
+        if np.ndim(self.shared) == 0:
+            return cross
+        absorbed = self.family.absorbed(self.shared)
+        return cross.less(absorbed.T @ absorbed)
 
 
 def linearise(
@@ -101,7 +106,23 @@ def linearise(
     With ``fold=(seed, number)``, only the rows of that cross-validation fold count. The
     deviance is infinite if the fit leaves the range that the family allows.
     """
+    if coefficients is not None:
+        family = family.profiled(partial(_total, source, partial(_with_fit, layout, coefficients)))
     return source.total(partial(linearise_rows, layout, family, coefficients, level, fold=fold))
+
+
+def _total(
+    source: Source,
+    with_fit: Callable[[Rows], Rows],
+    statistic: Callable[[Floats, Floats, Floats], Floats],
+) -> Floats:
+    return AdjustedSource(source, with_fit).total(partial(_of_chunks, statistic))
+
+
+def _of_chunks(
+    statistic: Callable[[Floats, Floats, Floats], Floats], chunks: Iterable[Rows]
+) -> Any:
+    return sum(statistic(r.y, r.inputs.offset, r.weights * r.frequencies) for r in chunks)
 
 
 def linearise_rows(
@@ -113,7 +134,7 @@ def linearise_rows(
     fold: tuple[int, int] | None = None,
     only: Collection[int] | None = None,
 ) -> Linearisation:
-    sums, deviance, pearson = Accumulator(layout, only), 0.0, 0.0
+    sums, deviance, pearson, shared = Accumulator(layout, only), 0.0, 0.0, 0
     for rows in chunks:
         design, offset = DesignRows.of(layout, rows.inputs), rows.inputs.offset
         sums.add_sums(design, rows)
@@ -132,11 +153,14 @@ def linearise_rows(
         else:
             eta = design.times(coefficients) + offset
         if (working := family.working_rows(rows.y, eta, rows.weights, counts)) is None:
-            return Linearisation(sums, np.inf, np.inf)
+            return Linearisation(family, sums, np.inf, np.inf)
         weights, deviance = working.weights * counts, deviance + working.deviance
         pearson += float(weights @ working.residuals**2)
         sums.add(design, eta - offset - level + working.residuals, weights)
-    return Linearisation(sums, deviance, pearson)
+        if (links := family.shared_information(rows.y, eta, rows.weights * counts)) is not None:
+            with_basis = (links @ design.sparse()).toarray()
+            shared = shared + np.column_stack([with_basis, links @ (eta - offset - level)])
+    return Linearisation(family, sums, deviance, pearson, shared)
 
 
 def unweighted_gram(source: Source, layout: Layout) -> Gram:
@@ -171,7 +195,12 @@ def at_constant(source: Source, family: Family, level: float) -> Floats:
     """Where the offset and ``level`` are all there is: the deviance, its score and information,
     and the number of rows that are missed by more than rounding error.
     """
+    family = family.profiled(partial(_total, source, partial(_with_level, level)))
     return source.total(partial(_at_constant, family, level))
+
+
+def _with_level(level: float, rows: Rows) -> Rows:
+    return replace(rows, inputs=replace(rows.inputs, offset=level + rows.inputs.offset))
 
 
 def _at_constant(family: Family, level: float, chunks: Iterable[Rows]) -> Floats:

@@ -124,6 +124,7 @@ class PirlsState:
         problem = replace(self.problem, cross=linearised.cross, deviance_gap=gap)
         return replace(
             self,
+            family=linearised.family,
             problem=problem,
             coefficients=coefficients,
             deviance=linearised.deviance,
@@ -151,7 +152,7 @@ class PirlsState:
         origin[layout.parametric] = self.origin[old.parametric]
         state = replace(self, problem=replace(self.problem, layout=layout), origin=origin)
         coefficients = old.restate(self.coefficients, layout)
-        if self.errors or self.is_at_response:
+        if self.problem.cross.links_cells or self.is_at_response:
             return state.at(coefficients)
         cross = regridded(
             self.problem.cross, old, layout, self.source, self.family, coefficients, self.level
