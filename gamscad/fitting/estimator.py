@@ -7,47 +7,34 @@ the least-squares approximation of the deviance, and PIRLS then converges on the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from weakref import WeakSet
 
-from gamscad._typing import Floats
-from gamscad.knots.criteria import Step
+from gamscad.fitting.outcome import Selection
+from gamscad.knots.criteria import folds_of
 from gamscad.knots.exact_jumps import move_jumps
-from gamscad.knots.paper import Fold, LambdaSearch
 from gamscad.knots.places import MARGIN_IF_ASKED, place_breaks
 from gamscad.knots.refinement import double, local_noise, refine
 from gamscad.knots.selection import select_knots
 from gamscad.knots.thinning import as_given, not_gentle
 from gamscad.noise.design_effects import (
-    design_effects,
     first_design_effects,
+    lower_design_effects,
     with_design_effects,
 )
 from gamscad.options import FitOptions
-from gamscad.rows.passes import FOLDS
 from gamscad.smoothing.criterion import Criterion
 from gamscad.smoothing.pilot import SWEEP_AGAIN, PilotCurve, fit_pilot
 from gamscad.smoothing.smoothers import SmootherComparison
-from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
-from gamscad.solvers.problem import WorkingProblem
-from gamscad.solvers.scad_problem import ScadProblem, identifiable
-from gamscad.splines.space import ZERO, Space, SplineSpace
+from gamscad.solvers.pirls import PirlsState, pirls
+from gamscad.solvers.scad_problem import identifiable
+from gamscad.splines.space import Space, SplineSpace
 
 MOST_SELECTIONS = 3  # on one grid, for a family other than the Gaussian
 MOST_REFINEMENTS = 10
 MOST_PLACINGS = 3
-PRICE_AGAIN = 0.6  # if a design effect falls below this share of the one assumed
 CATCH_UP = 4  # rounds, within which a smooth curve must be able to reach the best fit
-
-
-@dataclass(frozen=True)
-class Selection:
-    fit: PirlsResult
-    proposed: Sequence[PilotCurve]  # what SCAD started from
-    lam: Floats
-    criterion: Criterion
-    path: list[Step]
 
 
 def select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -> Selection:
@@ -57,23 +44,23 @@ def select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -
     effects = first_design_effects(state, tick)
     for _ in range(MOST_SELECTIONS):
         best = _select(with_design_effects(state, effects), options, tick)
-        before, effects = effects, design_effects(best.fit)
-        if all(new > PRICE_AGAIN * old for new, old in zip(effects, before, strict=True)):
+        if not (lower := lower_design_effects(best.fit)):
             break
+        effects = lower
     return best
 
 
 def _select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -> Selection:
     steps, layout, family = _Steps(options, tick), state.problem.layout, state.family
     gamma = options.inflation(state.problem.nobs, layout.candidate_count)
-    criterion = Criterion(gamma, options.select, options.method == "adaptive")
+    criterion = Criterion(gamma, options.select, is_default=True)
     best = steps.select(state, criterion, {})
     for _ in range(0 if family.least_squares else MOST_SELECTIONS - 1):
         if best.fit.state.distance(state.coefficients) <= best.fit.edf.sum() * best.fit.noise:
             break
         state = best.fit.state.with_dispersion(best.fit.noise)
         best = steps.select(state, criterion, {})
-    if options.method == "adaptive" and any(space.lam != 0 for space in layout.spaces):
+    if any(space.lam != 0 for space in layout.spaces):
         best = steps.refine(best)
     if spaces := as_given(best.fit.state.problem.layout):
         best = steps.on_grids(best, spaces)
@@ -86,7 +73,7 @@ def _select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) 
             break
     fit = best.fit if family.least_squares else best.fit.resume(tick)
     # The pilot's smoothers are large, and the results would hold on to them.
-    return replace(best, fit=fit, proposed=fit.specs if criterion.is_default else best.proposed)
+    return replace(best, fit=fit, proposed=fit.specs)
 
 
 def _gain(new: Selection, old: Selection, least_noise: float = 0.0) -> float:
@@ -196,37 +183,9 @@ def _select_and_fit(
     tick: Callable[[], object],
 ) -> Selection:
     problem, splits = state.problem, folds_of(state, options)
-    if options.method == "lqa":
-        folds = [Fold(_all_candidates(train, criterion, tick), test) for train, test in splits]
-        scad = _all_candidates(problem, criterion, tick)
-        search = LambdaSearch(scad, options, folds, tick)
-        trial = search.run()
-        penalty = trial.penalty.of(trial.solution.knots)
-        fit = pirls(state, scad.survivors(trial.solution), tick, penalty, trial.solution.sizes)
-        return Selection(fit, scad.specs, trial.lam, criterion, search.path)
     pilot = fit_pilot(problem, criterion, known, tick)
     # A fold's pilot may not keep curves that were fitted to its held-out rows.
     pilots = [(fit_pilot(train, criterion, {}, tick), test) for train, test in splits]
     specs, lam, path = select_knots(pilot, pilots, options, criterion.gamma)
     fit = pirls(state, identifiable(problem, specs).specs, tick, small=pilot.edf)
-    return Selection(fit, pilot.curves, lam, criterion, path)
-
-
-def folds_of(state: PirlsState, options: FitOptions) -> list[tuple[WorkingProblem, WorkingProblem]]:
-    """The training and the held-out rows of each fold, if the criterion has folds."""
-    problem, splits = state.problem, []
-    for number in range(FOLDS if options.criterion == "cv" else 0):
-        held_out = state.cross_products_of_fold(options.random_state, number)
-        train = problem.on_share(problem.cross - held_out, 1 - 1 / FOLDS)
-        splits.append((train, problem.on_share(held_out, 1 / FOLDS)))
-    return splits
-
-
-def _all_candidates(
-    problem: WorkingProblem, criterion: Criterion, tick: Callable[[], object]
-) -> ScadProblem:
-    specs = [space.full for space in problem.layout.spaces]
-    if criterion.select:
-        curves = fit_pilot(problem, criterion, {}, tick).curves
-        specs = [ZERO if curve is ZERO else spec for curve, spec in zip(curves, specs, strict=True)]
-    return identifiable(problem, specs)
+    return Selection(fit, lam, criterion, path, pilot.curves)

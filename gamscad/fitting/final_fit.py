@@ -12,10 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gamscad.fitting.correlated import converge_under
-from gamscad.fitting.estimator import Selection, folds_of
+from gamscad.fitting.outcome import Selection
+from gamscad.knots.criteria import folds_of
 from gamscad.knots.influence import without_knots_on_a_few_tail_rows
 from gamscad.knots.selection import select_knots
+from gamscad.noise.alternation import converge_under
 from gamscad.noise.cluster_scores import score_variance
 from gamscad.noise.parameters import tuned
 from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance
@@ -54,7 +55,7 @@ def on_given_rows(
     fit = converge_under(data.structure, fit, tick)
     if is_quantile and options.cov_type == "nonrobust":
         fit = at_equal_densities(fit, data.source)
-    return Selection(fit, fit.specs, lam, criterion, path), scores
+    return Selection(fit, lam, criterion, path, fit.specs), scores
 
 
 def _refitted(searched: PirlsResult, data: FitInput, tick: Callable[[], object]) -> PirlsResult:

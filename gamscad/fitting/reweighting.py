@@ -6,45 +6,40 @@ Under uneven noise or outliers, the search runs on the rows of `noise/adjusted_r
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gamscad.families.continuous import Gaussian
 from gamscad.fitting.correlated import select_under
-from gamscad.fitting.estimator import Selection
 from gamscad.fitting.final_fit import on_given_rows
+from gamscad.fitting.outcome import Fit, Selection
+from gamscad.fitting.paper import fit_by_lqa
 from gamscad.fitting.start import start
 from gamscad.knots.thinning import thinned
 from gamscad.noise import sampling
 from gamscad.noise.estimation import Noise, fit_noise
-from gamscad.noise.parameters import tuned
-from gamscad.noise.scores import ScoreVariance
+from gamscad.noise.parameters import tuned, with_robust_loss
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import AdjustedSource
-from gamscad.solvers.pirls import PirlsResult, pirls
+from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.space import SplineSpace
 
 MOST_NOISE_MODELS = 3
 NOISE_AGAIN = 0.3  # if the noise falls below this share, outliers may have hidden part of the curve
 
 
-@dataclass(frozen=True)
-class Fit:
-    selection: Selection  # on the rows as given
-    searched: PirlsResult  # on the rows that the search for knots saw
-    noise: Noise | None = None  # that adjusted those rows
-    scores: ScoreVariance | None = None  # that then priced the smoothers on the given rows
-
-
 def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
     if data.is_sampled:
         straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data
         data = sampling.at_effective_size(data, start(straight, options))
+    if options.method == "lqa":
+        best = fit_by_lqa(data, options, tick)
+        return Fit(best, best.fit)
     steps = _with_robust_loss if data.family.is_robust else _with_noise
     best, noise = steps(data, options, tick)
-    if noise is None and (data.family.is_central or options.method == "lqa"):
+    if noise is None and data.family.is_central:
         return Fit(best, best.fit)
     final, scores = on_given_rows(best, data, options, tick)
     spaces = dict(enumerate(final.fit.state.problem.layout.spaces))  # some may have lost breaks
@@ -53,9 +48,8 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
 
 
 def _select(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
-    if options.method == "adaptive":
-        layout = thinned(data.layout, data.nobs, data.structure.start.is_independent)
-        data = replace(data, layout=layout)
+    layout = thinned(data.layout, data.nobs, data.structure.start.is_independent)
+    data = replace(data, layout=layout)
     return select_under(data.structure, start(data, options), options, tick)
 
 
@@ -67,9 +61,7 @@ def _with_noise(
         data = replace(data, family=tuned(best.fit).family)
         best = _select(data, options, tick)
     problem, noise = best.fit.state.problem, None
-    selects = options.method == "adaptive" and any(
-        space.lam != 0 and space.n_knots != 0 for space in data.layout.spaces
-    )
+    selects = any(space.lam != 0 and space.n_knots != 0 for space in data.layout.spaces)
     free_scale = problem.scale is None or (data.family.estimate_parameter and not options.scale)
     for _ in range(MOST_NOISE_MODELS * (selects and free_scale)):
         if (found := _fit_noise(best, data, tick)) is None:
@@ -107,8 +99,7 @@ def _with_robust_loss(
     if rough and rough.model.spread:
         noise = Noise(replace(rough.model, clip=np.inf, mean_correction=0.0), rough.edf)
         source = AdjustedSource(source, noise.model.adjust)
-    state = tuned(replace(fit, state=replace(fit.state, source=source, family=data.family)))
-    state = tuned(pirls(state, fit.specs, tick))
+    state = with_robust_loss(fit, data.family, source, tick)
     if (
         noise and not data.family.is_central
     ):  # the spread bends this curve where the mean is straight

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamscad._typing import Floats, Ints
-from gamscad.fitting.reweighting import Fit
+from gamscad.fitting.outcome import Fit
 from gamscad.inference.chain import sample_subsets
 from gamscad.noise.scores import ScoreVariance
 from gamscad.noise.takeuchi import TakeuchiComparison

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.fitting.reweighting import Fit
+from gamscad.fitting.outcome import Fit
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty

@@ -8,6 +8,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import inf
 
+from gamscad.options import FitOptions
+from gamscad.rows.passes import FOLDS
+from gamscad.solvers.pirls import PirlsState
 from gamscad.solvers.problem import WorkingProblem
 
 
@@ -40,3 +43,13 @@ def modified_gcv(deviance: float, edf: float, n: float, gamma: float) -> float:
 
 def prediction_risk(deviance: float, edf: float, n: float, gamma: float, noise: float) -> float:
     return (deviance + 2 * gamma * noise * edf) / n
+
+
+def folds_of(state: PirlsState, options: FitOptions) -> list[tuple[WorkingProblem, WorkingProblem]]:
+    """The training and the held-out rows of each fold, if the criterion has folds."""
+    problem, splits = state.problem, []
+    for number in range(FOLDS if options.criterion == "cv" else 0):
+        held_out = state.cross_products_of_fold(options.random_state, number)
+        train = problem.on_share(problem.cross - held_out, 1 - 1 / FOLDS)
+        splits.append((train, problem.on_share(held_out, 1 / FOLDS)))
+    return splits

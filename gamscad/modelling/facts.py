@@ -11,7 +11,7 @@ import numpy as np
 from gamscad.correlation.ar1 import AR1
 from gamscad.families.base import Family
 from gamscad.fitting.ends import with_steady_ends
-from gamscad.fitting.reweighting import Fit
+from gamscad.fitting.outcome import Fit
 from gamscad.inference.covariance import ChosenCovariance, with_break_errors
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import LazyUncertainty

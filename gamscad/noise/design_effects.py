@@ -20,6 +20,7 @@ from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.scad_problem import identifiable
 
 CLUSTERS_A_KNOT, MOST_KNOTS = 8, 6  # of the first fit
+PRICE_AGAIN = 0.6  # if a design effect falls below this share of the one assumed
 
 
 def first_design_effects(state: PirlsState, tick: Callable[[], object]) -> list[float]:
@@ -43,6 +44,12 @@ def design_effects(fit: PirlsResult) -> list[float]:
     both = [score_variance(fit, at, Correction(left_out=out), fit.noise) for out in (False, True)]
     noises = [[noise_along(equations, t, scores) for t in range(len(fit.specs))] for scores in both]
     return np.maximum(np.sqrt(np.prod(np.divide(noises, fit.noise), axis=0)), 1).tolist()
+
+
+def lower_design_effects(fit: PirlsResult) -> list[float] | None:
+    """Where a fit misses the curve, that counts as the clusters' noise, so prices start high."""
+    pairs = zip(effects := design_effects(fit), fit.state.problem.layout.spaces, strict=True)
+    return effects if any(new <= PRICE_AGAIN * s.design_effect for new, s in pairs) else None
 
 
 def with_design_effects(state: PirlsState, effects: list[float]) -> PirlsState:

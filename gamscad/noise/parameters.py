@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -11,7 +11,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.rows.passes import RowStatistic, Source, row_sums
-from gamscad.solvers.pirls import PirlsResult, PirlsState, log_likelihoods
+from gamscad.solvers.pirls import PirlsResult, PirlsState, log_likelihoods, pirls
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.design_rows import Rows
 
@@ -59,3 +59,11 @@ def _sketch(chunks: Iterable[Rows]) -> QuantileSketch:
 def tuned(fit: PirlsResult) -> PirlsState:
     state = fit.state
     return replace(state, family=state.family.tuned(_FittedRows(fit))).at(state.coefficients)
+
+
+def with_robust_loss(
+    fit: PirlsResult, family: Family, source: Source, tick: Callable[[], object]
+) -> PirlsState:
+    """From a least-squares fit, on the same knots."""
+    state = tuned(replace(fit, state=replace(fit.state, source=source, family=family)))
+    return tuned(pirls(state, fit.specs, tick))

@@ -196,6 +196,10 @@ class PirlsResult:
             return self
         return replace(self, state=state.given_effects(state.source).at(state.coefficients))
 
+    def is_far_from(self, start: PirlsState) -> bool:
+        """By more than its own error, so that the working weights of the start may have misled."""
+        return bool(self.state.distance(start.coefficients) > self.edf.sum() * self.noise)
+
     def noise_of(self, term: int) -> float:
         """What one smooth's knots have to prove themselves against."""
         return self.noise * self.state.problem.layout.spaces[term].design_effect

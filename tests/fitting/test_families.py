@@ -5,7 +5,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
 import gamscad
-from gamscad.fitting import estimator
+from gamscad.fitting import paper
 from tests.support import close, fit, rms, truncated_powers, with_response
 
 NAMES = [
@@ -196,13 +196,13 @@ def test_a_mean_that_spans_orders_of_magnitude_is_found(frame, family):
 
 @quiet_about_dispersion
 def test_folds_add_up_to_the_whole_when_irls_starts_from_the_response(frame, monkeypatch):
-    folds, tuner = [], estimator.LambdaSearch
+    folds, tuner = [], paper.LambdaSearch
 
     def watched(scad, options, own_folds, tick):
         folds.append((scad.problem.cross.gram.dense(), own_folds))
         return tuner(scad, options, own_folds, tick)
 
-    monkeypatch.setattr(estimator, "LambdaSearch", watched)
+    monkeypatch.setattr(paper, "LambdaSearch", watched)
     frame["y"] = np.random.default_rng(0).poisson(np.exp(4 + 3 * frame["truth"]))
     fit("y ~ s(x, k=10) + s(z, k=10) + w + g", frame, "poisson", method="lqa", criterion="cv")
     assert len(folds) > 1

@@ -1,0 +1,31 @@
+"""What a method gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gamscad._typing import Floats
+from gamscad.knots.criteria import Step
+from gamscad.noise.estimation import Noise
+from gamscad.noise.scores import ScoreVariance
+from gamscad.smoothing.criterion import Criterion
+from gamscad.smoothing.pilot import PilotCurve
+from gamscad.solvers.pirls import PirlsResult
+
+
+@dataclass(frozen=True)
+class Selection:
+    fit: PirlsResult
+    lam: Floats
+    criterion: Criterion
+    path: list[Step]
+    proposed: Sequence[PilotCurve] = ()  # what SCAD started from
+
+
+@dataclass(frozen=True)
+class Fit:
+    selection: Selection  # on the rows as given
+    searched: PirlsResult  # on the rows that the search for knots saw
+    noise: Noise | None = None  # that adjusted those rows
+    scores: ScoreVariance | None = None  # that then priced the smoothers on the given rows

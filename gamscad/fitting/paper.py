@@ -1,0 +1,113 @@
+"""``method="lqa"``: the estimator of `knots/paper.py`, for any family and errors.
+
+For independent Gaussian rows `_select` alone runs, once. Otherwise the knots are selected in turn
+with whatever else is estimated. This path keeps its numbers from release to release.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from gamscad.correlation.structure import Structure
+from gamscad.families.continuous import Gaussian
+from gamscad.fitting.outcome import Selection
+from gamscad.fitting.start import start
+from gamscad.knots.criteria import folds_of
+from gamscad.knots.paper import Fold, LambdaSearch
+from gamscad.noise.alternation import SELECT_AGAIN, alternate, with_first_covariance
+from gamscad.noise.design_effects import (
+    first_design_effects,
+    lower_design_effects,
+    with_design_effects,
+)
+from gamscad.noise.parameters import tuned, with_robust_loss
+from gamscad.noise.reml import estimate_covariance
+from gamscad.options import FitOptions
+from gamscad.rows.fit_input import FitInput
+from gamscad.smoothing.criterion import Criterion
+from gamscad.smoothing.pilot import fit_pilot
+from gamscad.solvers.pirls import PirlsState, pirls
+from gamscad.solvers.problem import WorkingProblem
+from gamscad.solvers.scad_problem import ScadProblem, identifiable
+from gamscad.splines.space import ZERO
+
+MOST_SELECTIONS = 3
+
+
+def fit_by_lqa(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Selection:
+    def select(state: PirlsState) -> Selection:
+        return _with_covariance(data.structure, state, options, tick)
+
+    if data.family.is_robust:
+        fit = select(start(replace(data, family=Gaussian.default()), options)).fit
+        best = select(with_robust_loss(fit, data.family, data.source, tick))
+        return replace(best, fit=best.fit.resume(tick, state=tuned(best.fit)))
+    best = select(start(data, options))
+    if data.family.is_tuned:
+        return select(start(replace(data, family=tuned(best.fit).family), options))
+    return best
+
+
+def _with_covariance(
+    structure: Structure, state: PirlsState, options: FitOptions, tick: Callable[[], object]
+) -> Selection:
+    if structure.start.is_independent:
+        return _with_clusters(state, options, tick)
+    state = with_first_covariance(structure, state, tick)
+    for _ in range(MOST_SELECTIONS):
+        best = _with_clusters(state, options, tick)
+        covariance, gain = estimate_covariance(structure, best.fit.state, best.fit.specs)
+        if gain < SELECT_AGAIN:
+            break
+        state = state if state.family.least_squares else best.fit.state
+        state = state.with_covariance(covariance)
+    return replace(best, fit=alternate(structure, best.fit, covariance, gain, tick))
+
+
+def _with_clusters(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -> Selection:
+    if not (state.problem.clusters and state.problem.grams):
+        return _with_working_weights(state, options, tick)
+    effects = first_design_effects(state, tick)
+    for _ in range(MOST_SELECTIONS):
+        best = _with_working_weights(with_design_effects(state, effects), options, tick)
+        if not (lower := lower_design_effects(best.fit)):
+            break
+        effects = lower
+    return best
+
+
+def _with_working_weights(
+    state: PirlsState, options: FitOptions, tick: Callable[[], object]
+) -> Selection:
+    if state.family.least_squares:
+        return _select(state, options, tick)
+    for _ in range(MOST_SELECTIONS):
+        fit = (best := _select(state, options, tick)).fit
+        if not fit.is_far_from(state):
+            break
+        state = fit.state.with_dispersion(fit.noise)
+    return replace(best, fit=fit.resume(tick))
+
+
+def _select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -> Selection:
+    gamma = options.inflation(state.problem.nobs, state.problem.layout.candidate_count)
+    criterion = Criterion(gamma, options.select)
+    splits = folds_of(state, options)
+    folds = [Fold(_all_candidates(train, criterion, tick), test) for train, test in splits]
+    scad = _all_candidates(state.problem, criterion, tick)
+    search = LambdaSearch(scad, options, folds, tick)
+    trial = search.run()
+    penalty = trial.penalty.of(trial.solution.knots)
+    fit = pirls(state, scad.survivors(trial.solution), tick, penalty, trial.solution.sizes)
+    return Selection(fit, trial.lam, criterion, search.path, scad.specs)
+
+
+def _all_candidates(
+    problem: WorkingProblem, criterion: Criterion, tick: Callable[[], object]
+) -> ScadProblem:
+    specs = [space.full for space in problem.layout.spaces]
+    if criterion.select:
+        curves = fit_pilot(problem, criterion, {}, tick).curves
+        specs = [ZERO if curve is ZERO else spec for curve, spec in zip(curves, specs, strict=True)]
+    return identifiable(problem, specs)
