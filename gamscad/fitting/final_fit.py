@@ -55,7 +55,7 @@ def on_given_rows(
     fit = converge_under(data.structure, fit, tick)
     if is_quantile and options.cov_type == "nonrobust":
         fit = at_equal_densities(fit, data.source)
-    return Selection(fit, lam, criterion, path, fit.specs), scores
+    return Selection(fit, lam, criterion, path), scores
 
 
 def _refitted(searched: PirlsResult, data: FitInput, tick: Callable[[], object]) -> PirlsResult:

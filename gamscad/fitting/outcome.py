@@ -10,8 +10,8 @@ from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Noise
 from gamscad.noise.scores import ScoreVariance
 from gamscad.smoothing.criterion import Criterion
-from gamscad.smoothing.pilot import PilotCurve
 from gamscad.solvers.pirls import PirlsResult
+from gamscad.splines.space import SplineSpec
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Selection:
     lam: Floats
     criterion: Criterion
     path: list[Step]
-    proposed: Sequence[PilotCurve] = ()  # what SCAD started from
+    offered: Sequence[SplineSpec] = ()  # under "lqa", the candidates that the rows can tell apart
 
 
 @dataclass(frozen=True)

@@ -108,6 +108,6 @@ def _all_candidates(
 ) -> ScadProblem:
     specs = [space.full for space in problem.layout.spaces]
     if criterion.select:
-        curves = fit_pilot(problem, criterion, {}, tick).curves
+        curves = fit_pilot(problem, criterion, tick).curves
         specs = [ZERO if curve is ZERO else spec for curve, spec in zip(curves, specs, strict=True)]
     return identifiable(problem, specs)

@@ -40,7 +40,7 @@ def start(data: FitInput, options: FitOptions) -> PirlsState:
 
 def _near_the_curves(state: PirlsState) -> PirlsState:
     """Newton steps on even ridges, so that the knots need to be selected only once."""
-    equations, _ = even_ridges(state.problem, {}, lambda: None)
+    equations, _ = even_ridges(state.problem, lambda: None)
     blocks = [equations.blocks[term] for term in range(len(state.problem.grams))]
     for _ in range(MOST_STEPS):
         solution, root = equations.solve()

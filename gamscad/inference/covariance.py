@@ -9,10 +9,9 @@ import numpy as np
 
 from gamscad.errors import InputError
 from gamscad.fitting.outcome import Fit
-from gamscad.fitting.reweighting import as_independent
 from gamscad.inference.statistics import Statistics, is_overdispersed
 from gamscad.noise.cluster_scores import effective_clusters, score_variance
-from gamscad.noise.estimation import Departures, departures
+from gamscad.noise.estimation import Departures, as_independent, departures
 from gamscad.noise.scores import (
     Correction,
     FitAtRows,

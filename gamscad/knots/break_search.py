@@ -39,7 +39,6 @@ class Scoring:
     price: float  # of a degree of freedom
     df_resid: float  # the rows less the degrees of freedom of the fit so far
     least_cost: float  # of a knot, if the user has fixed λ
-    lack_of_fit: float  # a break in a curve must stand out from what the grid misses everywhere
     design_effect: float
 
     def deviance(self, rss: Any) -> Any:
@@ -50,8 +49,7 @@ class Scoring:
 
     def costs(self, degree: int | None) -> dict[int, float]:
         degrees = [0, 1] if degree is None else [degree]
-        price = self.price * (self.lack_of_fit if degree is None else 1)
-        return {d: max(price * knot_df(d, degree is None), self.least_cost) for d in degrees}
+        return {d: max(self.price * knot_df(d, degree is None), self.least_cost) for d in degrees}
 
     def of(self, smoother: Smoother, comparison: SmootherComparison, rss: float) -> float:
         """``rss`` is that of the straight line."""

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -41,10 +42,12 @@ def rows_lacking(
     term: int,
     spec: SplineSpec,
     least_gain: float = 0,
+    among: Any = True,
 ) -> Floats:
     """For the smooth's knots and then its breaks: how far each is from resting on enough rows.
 
-    A knot that lowers the sum of squares by less than ``least_gain`` is not looked at.
+    A knot that lowers the sum of squares by less than ``least_gain`` is not looked at, nor one
+    that is not ``among`` those wanted.
     """
     term_gram, (solution, root) = state.problem.grams[term], equations.solve()
     root, solution = equations.expand(root), equations.expand(solution)
@@ -53,7 +56,7 @@ def rows_lacking(
         [term_gram.space.jumps(spec, curves), term_gram.space.break_sizes(spec, curves)]
     )
     steps = sizes[:, 0] / np.sum(sizes[:, 1:] ** 2, axis=1).clip(1e-300)
-    lacking, tested = np.zeros(len(sizes)), steps * sizes[:, 0] >= least_gain
+    lacking, tested = np.zeros(len(sizes)), among & (steps * sizes[:, 0] >= least_gain)
     if tested.any():
         # What the fit loses without each knot, once all other coefficients have made up for it.
         losses = root @ sizes[tested, 1:].T * steps[tested]

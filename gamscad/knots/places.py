@@ -1,4 +1,4 @@
-"""Step 3 of the default method: kinks and jumps leave the grid.
+"""Kinks and jumps leave the grid.
 
 Where a proposal of `break_search.py` is promising, the cells around its knots are split at the
 values of x, again and again until the places are exact. It replaces the smooth if it then scores
@@ -7,7 +7,7 @@ clearly better than every smoother of the pilot fit.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,14 +16,13 @@ from gamscad._typing import Floats, Ints
 from gamscad.knots.break_intervals import describe, place_profile
 from gamscad.knots.break_search import BreakSearch, Places, Proposal, Scoring
 from gamscad.knots.influence import rows_lacking
-from gamscad.knots.residuals import too_coarse
 from gamscad.knots.selection import threshold
 from gamscad.limits import MOST_FREE_KNOTS
 from gamscad.rows.passes import values_in_cells
-from gamscad.smoothing.pilot import PilotCurve, even_ridge_block
+from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of, even_ridge_block
 from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
-from gamscad.solvers.pirls import PirlsResult, PirlsState
+from gamscad.solvers.pirls import PirlsState
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.candidates import thin_evenly
 from gamscad.splines.space import SplineSpace
@@ -40,37 +39,24 @@ RESOLVED_CELLS = 8  # across a kink's plausible places
 
 
 def place_breaks(
-    fit: PirlsResult,
-    curves: Mapping[int, PilotCurve],
-    price: float,
-    a: float,
-    tick: Callable[[], object],
-) -> tuple[PirlsState, list[int]]:
-    """The state with breaks in the spaces of these curves, and the smooths that were changed."""
-    state, changed = fit.state, list[int]()
-    blocks = [
-        term_gram.penalised(spec)
-        for term_gram, spec in zip(state.problem.grams, fit.specs, strict=True)
-    ]
-    misses = too_coarse(fit)
-    for term in np.argsort(-fit.edf[:-1]).tolist():
-        problem, space = state.problem, state.problem.layout.splines.get(term)
-        if not (term in curves and space and space.has_free_knots):
-            continue
-        least = (threshold(space.lam or 0, a) ** 2) * problem.weight / fit.noise_of(term)
-        scoring = Scoring(
-            problem,
-            price,
-            max(problem.nobs - fit.edf.sum(), 1),
-            least,
-            misses.get(term, 1),
-            space.design_effect,
+    state: PirlsState, pilot: Pilot, price: float, a: float, tick: Callable[[], object]
+) -> PirlsState:
+    """With breaks in its spaces. It is the same state if none is found."""
+    blocks = [block_of(*pair) for pair in zip(state.problem.grams, pilot.curves, strict=True)]
+    splines = {
+        t: space for t, space in state.problem.layout.splines.items() if space.has_free_knots
+    }
+    for term in sorted(splines, key=lambda term: -pilot.edf_by_term[term]):
+        problem, space = state.problem, splines[term]
+        least = (
+            threshold(space.lam or 0, a) ** 2 * problem.weight / pilot.noise / space.design_effect
         )
-        placed = _Placing(state, blocks, term, space, curves[term], scoring).run()
+        df_resid = max(problem.nobs - pilot.edf, 1)
+        scoring = Scoring(problem, price, df_resid, least, space.design_effect)
+        placed = _Placing(state, blocks, term, space, pilot.curves[term], scoring).run()
+        state, blocks = placed or (state, blocks)
         tick()
-        if placed is not None:
-            (state, blocks), changed = placed, [*changed, term]
-    return state, changed
+    return state
 
 
 @dataclass(frozen=True)

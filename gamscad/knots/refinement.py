@@ -1,107 +1,134 @@
-"""Finer candidates where a fit shows that its grid is too coarse."""
+"""Finer candidates where a fit shows that its grid is too coarse.
+
+As in Wood's (2017, section 5.9) check of a basis, the signs are a pattern in the residuals, and a
+curve that uses nearly all the knots that it is offered. Here both are looked for cell by cell.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
-from gamscad._typing import Ints
-from gamscad.knots.knot_profile import FEWEST_ROWS
-from gamscad.knots.residuals import (
-    Residuals,
-    cell_misfit,
-    misfit_by_chance,
-    residuals_by_value,
-    too_coarse,
-)
+from gamscad._typing import Floats, Ints
+from gamscad.families.base import Family
+from gamscad.knots.influence import rows_lacking
+from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.splines.candidates import subdivide
+from gamscad.splines.candidates import subdivide, thin_evenly
+from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import Space, SplineSpace
+from gamscad.splines.space import SplineSpace
+from gamscad.terms.spline import ADAPTIVE_CANDIDATES
 
-CROWDED = 2  # cells or fewer between two knots
-STAIRS = 4  # free knots, which may stand for a narrow peak if they are that close together
-MOST_CELLS = 400  # in one smooth
-MOST_CELLS_IN_ALL = 1000
-SPIKES = 4  # differences between neighbours that may be a jump or a peak, and not noise
-
-
-def double(fit: PirlsResult) -> dict[int, SplineSpace]:
-    """The splines whose grids are too coarse throughout, with every cell split."""
-    spaces, misses = fit.state.problem.layout.spaces, too_coarse(fit)
-    worst_first = sorted(misses, key=lambda term: -misses[term])
-    cells = {term: np.arange(spaces[term].margins[0].cells) for term in worst_first}
-    return _split(spaces, cells, fit.state.problem.nobs)
+CROWDED = 2  # cells or fewer between two knots, so that the grid has limited their places
+MOST_CELLS = 400  # in one smooth, as a round takes time with their cube
+ROWS_A_CELL = 8  # on average, past twice the first cells; a random walk would take one for each row
+MOST_CELLS_IN_ALL = 1000  # as the cross-products take memory with their square
+FALSE_SPLITS = 0.02  # the chance that noise alone shows a pattern in some cell of a smooth
 
 
-def refine(fit: PirlsResult, spaces: Sequence[Space]) -> dict[int, SplineSpace]:
-    """Those of the ``spaces``, which have no breaks, that need finer cells here and there."""
-    problem, residuals = fit.state.problem, Residuals(fit)
-    by_chance = misfit_by_chance(sum(space.size // ORDER for space in problem.layout.spaces))
-    wanted, misses = {}, {}
-    for term, (term_gram, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
-        if not (space := spaces[term].spline) or space.pool is None:
-            continue
-        (fitted,), grid = term_gram.space.margins, space.grid
-        misfit = cell_misfit(term_gram, residuals.plain)
-        if misfit.max() > by_chance:
-            misfit = np.minimum(misfit, cell_misfit(term_gram, residuals.clipped))
-        cells = _around(np.flatnonzero(misfit > by_chance), 1, fitted)
-        if (
-            spec.gain_over_ridge and spec.gain_over_ridge > residuals.outliers
-        ):  # knots crowd at those too
-            cells = np.union1d(cells, _crowded_cells(fitted, spec.knots + (not grid.periodic), 2))
-        cells = grid.unwrapped_cells((fitted.edges[cells] + fitted.edges[cells + 1]) / 2)
-        if space.may_jump and spec.breaks:  # they may stand for detail that the grid lacks
-            places = grid.unwrapped_cells(np.array([found.place for found in spec.breaks]))
-            doubted = _around(places, 1, grid) if len(cells) else places[:0]
-            cells = np.concatenate([cells, doubted, _crowded_cells(grid, places, STAIRS)])
-        if len(cells):
-            wanted[term], misses[term] = np.unique(cells), misfit.sum()
-    worst_first = sorted(misses, key=lambda term: -misses[term])
-    return _split(spaces, {term: wanted[term] for term in worst_first}, problem.nobs)
+def thinned(layout: Layout) -> Layout:
+    """A smooth that was given very many candidates starts from some, and gets others as needed."""
+    spaces = list(layout.spaces)
+    for term, space in layout.splines.items():
+        if space.given_grid and space.grid.cells > MOST_CELLS and space.n_knots is None:
+            inner = thin_evenly(space.grid.edges[1:-1], MOST_CELLS - 1)
+            edges = np.union1d(space.grid.edges[[0, -1]], inner)
+            spaces[term] = replace(space, grid=Grid(edges, space.grid.periodic))
+    return Layout(layout.shift, spaces)
 
 
-def _split(
-    spaces: Sequence[Space], cells: Mapping[int, Ints], rows: float
-) -> dict[int, SplineSpace]:
-    """In the order given, for as long as the limits allow and there are more rows than cells."""
-    room, finer = min(MOST_CELLS_IN_ALL, rows) - sum(space.size // ORDER for space in spaces), {}
-    for term, to_split in cells.items():
-        space = spaces[term].spline
-        assert space and space.pool is not None
-        grid = subdivide(space.grid, space.pool, to_split)
-        added, asked_for = grid.cells - space.grid.cells, space.data is None
-        if added and (asked_for or (added <= room and grid.cells <= MOST_CELLS)):
-            finer[term], room = replace(space, grid=grid), room - added
+def as_given(layout: Layout) -> dict[int, SplineSpace]:
+    """Those smooths on all their candidates, for the tables. The unused ones stay idle."""
+    spaces = {}
+    for term, space in layout.splines.items():
+        if space.given_grid and len(idle := np.setdiff1d(space.given_grid.edges, space.grid.edges)):
+            grid = Grid(np.union1d(space.grid.edges, idle), space.grid.periodic)
+            spaces[term] = replace(space, grid=grid, extras=np.union1d(space.extras, idle))
+    return spaces
+
+
+def split_cells(fit: PirlsResult) -> dict[int, SplineSpace]:
+    """The splines that need finer cells, with those. Their breaks are to be sought afresh."""
+    problem, finer = fit.state.problem, {}
+    splines = {t: s for t, s in problem.layout.splines.items() if s.pool is not None}
+    room = min(MOST_CELLS_IN_ALL, problem.nobs) - problem.layout.size // ORDER
+    most = np.clip(problem.nobs / ROWS_A_CELL, 2 * (ADAPTIVE_CANDIDATES + 1), MOST_CELLS)
+    equations = cache(partial(NormalEquations.of_specs, problem, fit.specs))
+    for term in sorted(splines, key=lambda term: -fit.edf[term]):
+        space, spec = splines[term], fit.specs[term]
+        plain, places = space.on_its_candidates, np.array([found.place for found in spec.breaks])
+        grid = plain.grid
+        cells = _patterned(fit, term, grid)
+        # The knots of straight pieces that were asked for are placed exactly already.
+        if space.may_jump or not space.is_free_knot_spline:
+            cells = np.union1d(cells, _crowded(fit, equations, term, grid))
+        if len(cells):  # a break may stand for detail that the grid lacks
+            cells = np.union1d(cells, grid.unwrapped_cells(places))
+        assert space.pool is not None
+        cells = np.unique((cells[:, None] + [-1, 0, 1]).clip(0, grid.cells - 1))
+        split = subdivide(grid, space.pool, cells)
+        added = split.cells - grid.cells
+        if added and (space.given_grid or (added <= room and split.cells <= most)):
+            finer[term], room = replace(plain, grid=split), room - added
     return finer
 
 
-def local_noise(fit: PirlsResult, coarse: Sequence[Space], finer: Mapping[int, Space]) -> float:
-    """The noise variance in the cells that are split, from neighbouring values of the covariate.
-
-    Differences between neighbours (Rice, 1984) hold little of the curve. They show the noise where
-    it is greater than elsewhere, or where rows are repeated. A value with enough rows to show a
-    mean of its own is left out, as that mean may be worth a knot.
-    """
-    differences = []
-    for term, (values, sums, weights, rows) in residuals_by_value(fit, list(finer)).items():
-        old, new = coarse[term].margins[0], finer[term].margins[0]
-        split = old.unwrapped_cells(np.setdiff1d(new.edges, old.edges))
-        squares = np.diff(sums / weights) ** 2 / (1 / weights[1:] + 1 / weights[:-1])
-        squares *= np.maximum(rows[1:], rows[:-1]) < FEWEST_ROWS
-        differences.append(squares[np.isin(old.unwrapped_cells(values[1:]), split)])
-    usual = np.sort(np.concatenate(differences))[:-SPIKES]
-    return float(usual.mean()) if len(usual) else 0.0
+def _crowded(
+    fit: PirlsResult, equations: Callable[[], NormalEquations], term: int, grid: Grid
+) -> Ints:
+    """The cells of close knots. Outliers draw such knots too, so one must rest on enough rows."""
+    space, spec = fit.state.problem.layout.splines[term], fit.specs[term]
+    places = np.append(space.grid.candidates[spec.knots], [found.place for found in spec.breaks])
+    cells = grid.unwrapped_cells(places)
+    close = np.abs(cells[:, None] - cells) <= CROWDED
+    if not (crowded := close.sum(axis=1) > 1).any():
+        return cells[:0]
+    supported = crowded & (rows_lacking(fit.state, equations(), term, spec, among=crowded) == 0)
+    cells = cells[close[supported].any(axis=0)]
+    return np.union1d(cells, (cells + 1).clip(max=grid.cells - 1))
 
 
-def _crowded_cells(grid: Grid, breaks: Ints, run: int) -> Ints:
-    """Cells around each ``run`` of these breaks that is about as close as the grid allows."""
-    firsts, lasts = breaks[: 1 - run], breaks[run - 1 :]
-    return _around(firsts[lasts - firsts <= CROWDED], CROWDED, grid)
+def _patterned(fit: PirlsResult, term: int, grid: Grid) -> Ints:
+    """The cells in which cubics would explain more of the residuals than chance allows."""
+    state, term_gram = fit.state, fit.state.problem.grams[term]
+    cross, fitted = state.problem.cross, term_gram.space.margins[0]
+    scores = (cross.rhs - cross.gram @ (state.coefficients - state.origin))[term_gram.block, None]
+    squares = term_gram.pseudo_response(scores)[:, 0] ** 2 / fit.noise_of(term)
+    owner = grid.unwrapped_cells((fitted.edges[1:] + fitted.edges[:-1]) / 2)[term_gram.row_cells]
+    misfit, df = (np.bincount(owner, v, grid.cells).astype(float) for v in (squares, None))
+    df = df * max(1 - fit.edf[term] / max(df.sum(), 1), 1 / ORDER)
+    if not len(cells := _scan(misfit, df)):
+        return cells
+    # Against each cell's own residuals, neither an outlier nor greater noise is a pattern.
+    sums, rows = state.fitted().total(partial(_squares_by_cell, state.family, term, grid))
+    return _scan(misfit / np.maximum(sums / rows.clip(1e-300) / fit.noise, 1), df)
 
 
-def _around(cells: Ints, reach: int, grid: Grid) -> Ints:
-    return np.unique((cells[:, None] + np.arange(-1, reach + 1)).clip(0, grid.cells - 1))
+def _scan(misfit: Floats, df: Floats) -> Ints:
+    """The cells of each run of 1, 2, 4, ... whose χ² is too large, unless a shorter run is."""
+    from scipy import special
+
+    found, width = np.zeros(len(misfit), dtype=bool), 1
+    while width < 2 * len(misfit):
+        run = np.arange(len(misfit)) // width
+        totals, counts = np.bincount(run, misfit * ~found), np.bincount(run, df * ~found)
+        tails = special.chdtrc(counts.clip(1), totals)
+        found, width = found | (tails < FALSE_SPLITS / 2 / len(misfit))[run], 2 * width
+    return np.flatnonzero(found)
+
+
+def _squares_by_cell(family: Family, term: int, grid: Grid, chunks: Iterable[Rows]) -> Floats:
+    """Of the Pearson residuals; and the number of rows."""
+    sums = np.zeros((2, grid.cells))
+    for rows in chunks:
+        working = family.working_rows(rows.y, rows.inputs.offset, rows.weights)
+        assert working is not None
+        cells = grid.cells_of(rows.inputs.x[term][0])
+        counts = rows.frequencies * (rows.inputs.by[term] != 0)
+        squares = working.weights * working.residuals**2
+        sums += [np.bincount(cells, counts * v, grid.cells) for v in (squares, 1)]
+    return sums

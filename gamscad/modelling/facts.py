@@ -18,7 +18,6 @@ from gamscad.inference.uncertainty import LazyUncertainty
 from gamscad.options import FitOptions
 from gamscad.reports.state import ErrorFacts, FitState, NoiseFacts, Settings
 from gamscad.solvers.pirls import PirlsState
-from gamscad.splines.space import SplineSpec
 from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary
@@ -70,9 +69,9 @@ def _smooths(
     spaces = with_steady_ends(fit) if is_default else fit.state.problem.layout.spaces
     specs = with_break_errors(found, covariance.scores, scale)
     for term, (space, spec) in enumerate(zip(spaces, specs, strict=True)):
-        offered, start = space.candidate_count, selection.proposed[term]
-        if not is_default and isinstance(start, SplineSpec) and start.degree >= 0:
-            offered = len(start.knots)  # less those that the rows cannot tell apart
+        offered = space.offered
+        if selection.offered and selection.offered[term].degree >= 0:
+            offered = len(selection.offered[term].knots)
         yield SmoothFit.of(space, spec, offered, float(fit.edf[term]), float(selection.lam[term]))
 
 

@@ -14,7 +14,7 @@ from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
-from gamscad.fitting.reweighting import estimate
+from gamscad.fitting.estimate import estimate
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance

@@ -39,12 +39,35 @@ class Noise:
     model: NoiseModel
     edf: float  # of the fit that it measures from
     clipped_rows: float = 0.0
+    log_determinant: float = 0.0  # of the rows' variances
+    variance_before: float = np.inf  # of the noise, in the fit that it was estimated from
 
 
-def fit_noise(
+def as_independent(fit: PirlsResult, data: FitInput) -> tuple[PirlsResult, FitInput, float]:
+    """The fit and its rows given any random effects, and the factor on the evidence for noise."""
+    if (errors := fit.state.errors) is None:
+        return fit, data, 1.0
+    # Correlated residuals have correlated squares, which look like uneven noise.
+    squared = (errors.covariance.rho or 0) ** 2
+    given = replace(data, source=fit.state.given_effects(data.source).source)
+    return fit.independent(), given, (1 + squared) / (1 - squared)
+
+
+def noise_of_fit(
+    fit: PirlsResult, data: FitInput, price: float, tick: Callable[[], object]
+) -> Noise | None:
+    """None if the noise is even and has no outliers."""
+    independent, given, evidence = as_independent(fit, data)
+    if (noise := _fit_noise(independent, given, price, evidence, tick)) is None:
+        return None
+    model = replace(noise.model, effects=fit.state.effects)
+    return replace(noise, model=model, variance_before=fit.noise)
+
+
+def _fit_noise(
     fit: PirlsResult, data: FitInput, price: float, evidence: float, tick: Callable[[], object]
 ) -> Noise | None:
-    """None if the noise is even and has no outliers. ``evidence`` raises the tests' thresholds."""
+    """``evidence`` raises the tests' thresholds."""
     estimator = _Estimator(fit, data, tick, evidence)
     noise = estimator.run(fit)
     thinned = without_knots_on_few_rows(fit, KNOT_DF * price * fit.noise)
@@ -173,12 +196,13 @@ class _Estimator:
             )
             sums = noise_sums(data.source, model)
         variance = max(sums.mean_square, self.floor / model.scale) / residual_share
+        logs = float(sums.log_variances[0])
         if model.clip == np.inf or not (
             data.always_clips or sums.has_outliers(variance, self.evidence)
         ):
-            return Noise(replace(model, clip=np.inf), edf) if model.spread else None
+            return Noise(replace(model, clip=np.inf), edf, 0.0, logs) if model.spread else None
         model = replace(model, mean_correction=sums.mean_clipped_off)
-        return Noise(model, edf, sums.rows_beyond(model.clip))
+        return Noise(model, edf, sums.rows_beyond(model.clip), logs)
 
     def _refit(
         self, state: PirlsState, specs: list[SplineSpec], model: NoiseModel

@@ -8,11 +8,12 @@ Its pilot curve is their exponentially weighted average (Leung and Barron, 2006)
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gamscad._typing import Floats
 from gamscad.smoothing.criterion import Criterion
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.linearity import p_values
@@ -21,7 +22,7 @@ from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.problem import PenalisedBlock, TermGram, WorkingProblem
 from gamscad.splines.space import ZERO, SplineSpec
 
-MOST_SWEEPS = 5
+MOST_SWEEPS = 100
 LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
 NOT_LINEAR = 0.005  # the p-value at which a curve displaces the line, whatever their scores
 SWEEP_AGAIN = 0.8  # if the noise variance falls below this share of the one assumed
@@ -35,28 +36,23 @@ class Pilot:
     problem: WorkingProblem
     curves: list[PilotCurve]
     rss: float
-    edf: float
+    edf_by_term: Floats  # and last of the parametric terms
+    converged: bool = True
+
+    @property
+    def edf(self) -> float:
+        return float(self.edf_by_term.sum())
 
     @property
     def noise(self) -> float:
         return self.problem.noise(self.rss, self.edf)
 
 
-def fit_pilot(
-    problem: WorkingProblem,
-    criterion: Criterion,
-    known: Mapping[int, PilotCurve],
-    tick: Callable[[], object],
-) -> Pilot:
-    """The smooths in ``known`` keep their curves."""
-    grams, known = problem.grams, _fixed(problem) | dict(known)
-    known |= {
-        t: term_gram.space.straight
-        for t, term_gram in enumerate(grams)
-        if term_gram.space.is_free_knot_spline
-    }
+def fit_pilot(problem: WorkingProblem, criterion: Criterion, tick: Callable[[], object]) -> Pilot:
+    """By backfitting, until a sweep no longer lowers the noise by much."""
+    grams, known = problem.grams, _fixed(problem)
     curves = [known.get(term, term_gram.space.straight) for term, term_gram in enumerate(grams)]
-    equations, free = even_ridges(problem, known, tick)
+    equations, free = even_ridges(problem, tick)
     pilot = Pilot(problem, curves, *equations.fit_summary())
     for _ in range(MOST_SWEEPS):
         noise = pilot.noise
@@ -71,15 +67,16 @@ def fit_pilot(
         pilot = Pilot(problem, curves, *equations.fit_summary())
         # The same fall in the noise is worth more degrees of freedom to a complex curve.
         if pilot.noise > np.clip(1 - len(grams) / max(pilot.edf, 1), SWEEP_AGAIN, 0.95) * noise:
-            break
-    return pilot
+            return pilot
+    return replace(pilot, converged=False)
 
 
 def _fixed(problem: WorkingProblem) -> dict[int, PilotCurve]:
+    """The smooths that have nothing to smooth or select."""
     return {
-        t: term_gram.space.full
-        for t, term_gram in enumerate(problem.grams)
-        if term_gram.space.lam == 0
+        term: space.straight if space.is_free_knot_spline else space.full
+        for term, space in enumerate(problem.layout.spaces)
+        if space.is_free_knot_spline or space.lam == 0
     }
 
 
@@ -88,10 +85,10 @@ def block_of(term_gram: TermGram, curve: PilotCurve) -> PenalisedBlock:
 
 
 def even_ridges(
-    problem: WorkingProblem, known: Mapping[int, PilotCurve], tick: Callable[[], object]
+    problem: WorkingProblem, tick: Callable[[], object]
 ) -> tuple[NormalEquations, list[int]]:
     """A first fit, with an even ridge for each smooth that is not known; and those in order."""
-    grams, known = problem.grams, _fixed(problem) | dict(known)
+    grams, known = problem.grams, _fixed(problem)
     blocks = [
         block_of(term_gram, known.get(term, term_gram.space.straight))
         for term, term_gram in enumerate(grams)

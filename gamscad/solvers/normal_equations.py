@@ -187,11 +187,11 @@ class NormalEquations:
         root = whitener(self.gram + self.penalty).T
         return root @ (self.rhs @ root), root
 
-    def fit_summary(self) -> tuple[float, float]:
-        """The residual sum of squares and the effective degrees of freedom."""
+    def fit_summary(self) -> tuple[float, Floats]:
+        """The residual sum of squares, and each term's effective degrees of freedom."""
         coefficients, root = self.solve()
         explained = coefficients @ (2 * self.rhs - self.gram @ coefficients)
-        return self.problem.cross.total - float(explained), float(self.edf_by_term(root).sum())
+        return self.problem.cross.total - float(explained), self.edf_by_term(root)
 
     def edf_by_term(self, root: Floats) -> Floats:
         """Each smooth's share of the hat matrix's trace, and last that of the parametric terms."""

@@ -161,6 +161,14 @@ class PirlsState:
             state, problem=replace(state.problem, cross=cross), coefficients=coefficients
         )
 
+    def on_other_grids(self, changed: Mapping[int, SplineSpace]) -> PirlsState:
+        """Nearly the same fit, where those grids may lack the places of its breaks."""
+        had_breaks = any(self.problem.layout.splines[term].base for term in changed)
+        state = self.with_spaces(changed) if changed else self
+        return (
+            state.at(state.coefficients) if had_breaks and not self.family.least_squares else state
+        )
+
     def cross_products_of_fold(self, seed: int, number: int) -> CrossProducts:
         layout, fold = self.problem.layout, (seed, number)
         point = None if self.is_at_response else self.coefficients
@@ -203,10 +211,6 @@ class PirlsResult:
     def noise_of(self, term: int) -> float:
         """What one smooth's knots have to prove themselves against."""
         return self.noise * self.state.problem.layout.spaces[term].design_effect
-
-    def risk(self, price: float, noise: float) -> float:
-        deviance = self.rss + self.state.problem.deviance_gap
-        return deviance / noise + price * self.state.problem.layout.priced(self.edf)
 
 
 def pirls(

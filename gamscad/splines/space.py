@@ -142,6 +142,11 @@ class Space(ABC):
     def candidate_count(self) -> int: ...
 
     @property
+    def offered(self) -> int:
+        """How many candidates the selection had at its disposal."""
+        return self.candidate_count
+
+    @property
     def knots_sum_to_zero(self) -> bool:
         return False
 
@@ -183,6 +188,11 @@ class Space(ABC):
         return self
 
     @property
+    def on_its_candidates(self) -> Space:
+        """Without breaks, and without the cells that resolve their places."""
+        return self
+
+    @property
     def may_lose_breaks(self) -> bool:
         """Whether the user has asked neither for them nor for straight pieces."""
         return False
@@ -218,7 +228,7 @@ class SplineSpace(Space):
     extras: Floats = field(default_factory=lambda: np.empty(0))
     base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed
     only_free_knots: bool = False
-    whole_grid: Grid | None = None  # if the grid has only some of its candidates so far
+    given_grid: Grid | None = None  # if the user has fixed the candidates
 
     runs = 1
     block_size = ORDER
@@ -250,6 +260,10 @@ class SplineSpace(Space):
     @property
     def candidate_count(self) -> int:
         return len(self.grid.candidates)
+
+    @property
+    def offered(self) -> int:
+        return len((self.given_grid or self.grid).candidates)
 
     @property
     def knots_sum_to_zero(self) -> bool:
@@ -317,10 +331,19 @@ class SplineSpace(Space):
     @cached_property
     def pool(self) -> QuantileSketch | None:
         """The values at which a cell may be split."""
-        if self.data is None and self.whole_grid is not None:
-            places = self.whole_grid.candidates
-            return QuantileSketch(places, np.full(len(places), np.inf))
-        return self.data
+        if self.given_grid is None:
+            return self.data
+        places = self.given_grid.candidates
+        is_whole = len(self.sites) >= len(places) or np.isin(places, self.grid.edges).all()
+        return None if is_whole else QuantileSketch(places, np.full(len(places), 1e9))
+
+    @cached_property
+    def on_its_candidates(self) -> SplineSpace:
+        if self.base is None:
+            return self
+        edges = np.union1d(self.grid.edges[[0, -1]], self.grid.candidates[self.sites])
+        grid = Grid(edges, self.grid.periodic)
+        return replace(self, grid=grid, extras=np.empty(0), base=None, only_free_knots=False)
 
     @property
     def is_piecewise_linear(self) -> bool:

@@ -36,7 +36,7 @@ from gamscad.terms.base import (
 )
 
 PAPER_DEGREE = 2
-PAPER_CANDIDATES, ADAPTIVE_CANDIDATES = 432, 50  # 432 is the paper's largest
+PAPER_CANDIDATES, ADAPTIVE_CANDIDATES = 432, 35  # the paper's largest; Ruppert's (2002) default
 CANDIDATES_IN_ALL, FEWEST_CANDIDATES = 600, 10
 FEW_VALUES = 8  # this many or fewer cannot tell a jump or a kink from a bend
 ROWS_AT_EACH_END = 5  # beyond the outer candidates, so that one odd row cannot bend an end
@@ -137,6 +137,7 @@ class SplineTerm(SmoothTerm):
             degrees,
             data if free else None,
             may_jump=plain and free and all(SHAPES[shape][0] == 1 for shape in options.shapes),
+            given_grid=grid if fixed and not budget.paper else None,
             n_knots=options.n_knots,
             shapes=options.shapes,
             cycle_start=1.0

@@ -152,19 +152,26 @@ def test_a_curve_through_a_sparse_tail_does_not_overshoot_between_its_rows():
         assert -y.max() / 2 < curve.min() and curve.max() < 1.5 * y.max()
 
 
-def test_only_a_gentle_curve_is_left_with_half_the_candidates(monkeypatch):
-    gentle = sample(lambda x: np.sin(5 * x), 500, 0.5)
-    assert fit("y ~ s(x)", gentle).smooths["candidates"].item() == 24
-    curves = [lambda x: np.sin(75 * x), lambda x: 2 * np.exp(-(((x - 0.4) / 0.02) ** 2))]
-    fits = [fit("y ~ s(x)", sample(curve, 500, 0.5)).fittedvalues for curve in curves]
-    monkeypatch.setattr("gamscad.knots.thinning.FEWEST_TO_HALVE", 100)
-    for curve, fitted in zip(curves, fits, strict=True):
-        assert rms(fit("y ~ s(x)", sample(curve, 500, 0.5)).fittedvalues - fitted) < 1e-6
+def test_cells_are_split_only_where_the_curve_needs_them():
+    slow = fit("y ~ s(x)", sample(lambda x: np.sin(5 * x), 2000, 0.3))
+    assert slow.smooths["candidates"].item() == 35
+    data = sample(lambda x: np.sin(200 * x) * (x < 0.25), 2000, 0.3)
+    burst = fit("y ~ s(x)", data)
+    places = burst.knot_probabilities("x")["knot"]
+    assert (places < 0.25).sum() > 25 and (places > 0.5).sum() < 20
+    assert rms(burst.fittedvalues - data["truth"]) < 0.06
+
+
+@pytest.mark.parametrize("outliers", [0, 30])
+def test_greater_noise_or_an_outlier_splits_no_cell(outliers):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 2000)
+    y = rng.normal(x, 0.1 + 2 * (x > 0.9)) + outliers * (np.arange(2000) == 700)
+    assert len(fit("y ~ s(x)", {"x": x, "y": y}).knot_probabilities("x")) == 35
 
 
 @pytest.mark.parametrize("cycles", [1, 30])
 def test_very_many_candidates_are_used_where_they_are_needed(monkeypatch, cycles):
-    monkeypatch.setattr("gamscad.knots.thinning.MOST_CELLS", 20)
+    monkeypatch.setattr("gamscad.knots.refinement.MOST_CELLS", 20)
     data = sample(lambda x: np.sin(2 * np.pi * cycles * x), 3000, 0.3)
     result = fit("y ~ s(x, k=150)", data)
     assert result.smooths["candidates"].item() == len(result.knot_probabilities("x")) == 150

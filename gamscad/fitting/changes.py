@@ -1,0 +1,177 @@
+"""What a round of `loop.py` may change. Each method gives None if the last fit shows no need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gamscad.families.continuous import Gaussian
+from gamscad.fitting.outcome import Selection
+from gamscad.fitting.start import start
+from gamscad.knots.exact_jumps import move_jumps
+from gamscad.knots.refinement import as_given, split_cells, thinned
+from gamscad.noise.alternation import SELECT_AGAIN, with_first_covariance
+from gamscad.noise.design_effects import (
+    first_design_effects,
+    lower_design_effects,
+    with_design_effects,
+)
+from gamscad.noise.estimation import Noise, noise_of_fit
+from gamscad.noise.parameters import tuned, with_robust_loss
+from gamscad.noise.reml import estimate_covariance
+from gamscad.options import FitOptions
+from gamscad.rows.fit_input import FitInput
+from gamscad.rows.passes import AdjustedSource
+from gamscad.solvers.pirls import PirlsResult, PirlsState
+from gamscad.splines.design_rows import Layout
+from gamscad.splines.space import SplineSpace
+
+NOISE_AGAIN = 0.3  # if the noise falls below this share, outliers may have hidden part of the curve
+
+
+@dataclass(frozen=True)
+class Change:
+    state: PirlsState
+    noise: Noise | None  # that has adjusted the rows
+    must_pay: bool = False  # it adds freedom, and so is undone unless the criterion falls
+    has_other_rows: bool = False  # or another loss, so that all else is worth trying again
+    seeks_breaks: bool = True
+
+
+@dataclass(frozen=True)
+class Round:
+    selection: Selection
+    noise: Noise | None
+    score: float
+    is_outdated: bool  # its pilot started from weights or a noise that its fit does not bear out
+    pilot_converged: bool
+
+    @property
+    def fit(self) -> PirlsResult:
+        return self.selection.fit
+
+
+@dataclass(frozen=True)
+class Changes:
+    data: FitInput
+    options: FitOptions
+    tick: Callable[[], object]
+
+    def in_order(self) -> list[Callable[[Round], Change | None]]:
+        """The curves come before the noise, as whatever they miss would be taken for noise."""
+        return [
+            self.working_weights,
+            self.finer_cells,
+            self.covariance,
+            self.design_effects,
+            self.noise_model,
+            self.robust_loss,
+            self.exact_jumps,
+            self.given_candidates,
+        ]
+
+    def first(self) -> Change:
+        """A robust loss would take a jump for outliers, so least squares goes before it."""
+        family = Gaussian.default() if self.data.family.is_robust else self.data.family
+        return self._start(
+            replace(self.data, family=family, layout=thinned(self.data.layout)), None
+        )
+
+    def _start(self, data: FitInput, noise: Noise | None) -> Change:
+        state = start(data, self.options)
+        if not data.structure.start.is_independent:
+            state = with_first_covariance(data.structure, state, self.tick)
+        if data.clusters and data.layout.spaces:
+            state = with_design_effects(state, first_design_effects(state, self.tick))
+        return Change(state, noise, has_other_rows=True, seeks_breaks=not state.is_at_response)
+
+    def working_weights(self, last: Round) -> Change | None:
+        state, family = last.fit.state, last.fit.state.family
+        if family.is_tuned and family == self.data.family:  # its parameter is still the default
+            return Change(
+                tuned(last.fit).with_dispersion(last.fit.noise), last.noise, has_other_rows=True
+            )
+        return (
+            Change(state.with_dispersion(last.fit.noise), last.noise) if last.is_outdated else None
+        )
+
+    def finer_cells(self, last: Round) -> Change | None:
+        if not (spaces := split_cells(last.fit)):
+            return None
+        return Change(last.fit.state.on_other_grids(spaces), last.noise, must_pay=True)
+
+    def covariance(self, last: Round) -> Change | None:
+        if not (last.fit.state.errors and last.fit.specs):
+            return None
+        covariance, gain = estimate_covariance(self.data.structure, last.fit.state, last.fit.specs)
+        if gain < SELECT_AGAIN:
+            return None
+        return Change(_without_breaks(last.fit.state).with_covariance(covariance), last.noise)
+
+    def design_effects(self, last: Round) -> Change | None:
+        if not (
+            self.data.clusters and last.fit.specs and (lower := lower_design_effects(last.fit))
+        ):
+            return None
+        return Change(with_design_effects(_without_breaks(last.fit.state), lower), last.noise)
+
+    def noise_model(self, last: Round) -> Change | None:
+        fit, data = last.fit, replace(self.data, family=last.fit.state.family)
+        selects = any(space.lam != 0 and space.n_knots != 0 for space in data.layout.spaces)
+        estimates_scale = data.family.estimate_parameter and not self.options.scale
+        if data.family.is_robust or not (
+            selects and (fit.state.problem.scale is None or estimates_scale)
+        ):
+            return None
+        if last.noise and fit.noise > NOISE_AGAIN * last.noise.variance_before:
+            return None
+        if (noise := noise_of_fit(fit, data, last.selection.criterion.price, self.tick)) is None:
+            return None
+        layout = fit.state.problem.layout
+        layout = Layout(layout.shift, [space.on_its_candidates for space in layout.spaces])
+        source = AdjustedSource(data.source, noise.model.adjust)
+        return self._start(replace(data, source=source, layout=layout), noise)
+
+    def robust_loss(self, last: Round) -> Change | None:
+        family, source, noise = self.data.family, self.data.source, None
+        if not family.is_robust or last.fit.state.family.is_robust:
+            return None
+        if last.noise and last.noise.model.spread:  # the loss itself deals with outliers
+            model = replace(last.noise.model, clip=np.inf, mean_correction=0.0)
+            noise = replace(last.noise, model=model, clipped_rows=0.0)
+            source = AdjustedSource(source, model.adjust)
+        state = with_robust_loss(last.fit, family, source, self.tick)
+        if noise and not family.is_central:  # the spread bends it where the mean is straight
+            state = state.with_spaces(_with_curves_around_breaks(state.problem.layout))
+        return Change(state, noise, has_other_rows=True)
+
+    def exact_jumps(self, last: Round) -> Change | None:
+        state = last.fit.state
+        if (
+            state.family.least_squares
+            or not state.has_objective
+            or not (spaces := move_jumps(last.fit))
+        ):
+            return None
+        return Change(state.with_spaces(spaces), last.noise, seeks_breaks=False)
+
+    def given_candidates(self, last: Round) -> Change | None:
+        if not (spaces := as_given(last.fit.state.problem.layout)):
+            return None
+        return Change(last.fit.state.with_spaces(spaces), last.noise, seeks_breaks=False)
+
+
+def _without_breaks(state: PirlsState) -> PirlsState:
+    splines = state.problem.layout.splines.items()
+    return state.on_other_grids({t: space.on_its_candidates for t, space in splines if space.base})
+
+
+def _with_curves_around_breaks(layout: Layout) -> dict[int, SplineSpace]:
+    return {
+        term: space.with_breaks([b for b in space.straight.breaks if b.degree < 2], None)
+        for term, space in layout.splines.items()
+        if space.may_jump and space.only_free_knots
+        if space.n_knots is None and space.straight.degree < 2
+    }
