@@ -15,6 +15,7 @@ import numpy as np
 
 from gamscad.correlation.structure import Structure
 from gamscad.fitting.changes import Change, Changes, Round
+from gamscad.fitting.history import History
 from gamscad.fitting.outcome import Fit, Selection
 from gamscad.knots.criteria import folds_of
 from gamscad.knots.places import place_breaks
@@ -33,19 +34,23 @@ MOST_ROUNDS = 30  # far more than it takes to split cells down to single values
 LEAST_FALL = 1.0  # in the criterion, for a round to count as progress
 
 
-def search(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
+def search(
+    data: FitInput, options: FitOptions, history: History, tick: Callable[[], object]
+) -> Fit:
     changes = Changes(data, options, tick)
-    best, rounds = _round(changes.first(), options, tick), 1
-    untried = changes.in_order()
-    while untried and rounds < MOST_ROUNDS:
-        if (change := untried.pop(0)(best)) is None:
+    best, untried = _round(changes.first(), options, tick), changes.in_order()
+    history.add("start", best.score)
+    while untried and len(history.entries) < MOST_ROUNDS:
+        propose = untried.pop(0)
+        if (change := propose(best)) is None:
             continue
-        trial, rounds = _round(change, options, tick), rounds + 1
+        trial = _round(change, options, tick)
         is_lower = trial.score < best.score - LEAST_FALL
         if is_lower or not change.must_pay:
             best = trial
         if is_lower or change.has_other_rows:
             untried = changes.in_order()
+        history.add(propose.__name__.replace("_", " "), trial.score, best is trial)
     fit = _converged(best.selection.fit, data.structure, tick)
     fit = replace(fit, converged=fit.converged and best.pilot_converged and not untried)
     return Fit(replace(best.selection, fit=fit), fit, best.noise)
@@ -69,13 +74,13 @@ def _round(change: Change, options: FitOptions, tick: Callable[[], object]) -> R
     return Round(
         Selection(fit, lam, criterion, path),
         change.noise,
-        _score(fit, change.noise, criterion),
+        score_of(fit, change.noise, criterion),
         is_outdated=uncovered or has_moved,
         pilot_converged=pilot.converged,
     )
 
 
-def _score(fit: PirlsResult, noise: Noise | None, criterion: Criterion) -> float:
+def score_of(fit: PirlsResult, noise: Noise | None, criterion: Criterion) -> float:
     """The likelihood is that of the rows as the search sees them, with their scale profiled out."""
     problem, errors = fit.state.problem, fit.state.errors
     misfit = problem.deviance(fit.rss + problem.deviance_gap, problem.nobs)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gamscad._typing import Floats
+from gamscad.fitting.history import Entry
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Noise
 from gamscad.noise.scores import ScoreVariance
@@ -29,3 +30,4 @@ class Fit:
     searched: PirlsResult  # on the rows that the search for knots saw
     noise: Noise | None = None  # that adjusted those rows
     scores: ScoreVariance | None = None  # that then priced the smoothers on the given rows
+    history: Sequence[Entry] = ()

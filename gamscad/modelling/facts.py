@@ -52,6 +52,7 @@ def facts(
         fits=list(_smooths(found, is_default, covariance, statistics.scale)),
         statistics=statistics,
         path=selection.path,
+        history=found.history,
         converged=bool(fit.converged and not statistics.separated),
         missing_rows=summary.missing,
         uncertainty=uncertainty,

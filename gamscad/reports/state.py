@@ -21,6 +21,7 @@ from gamscad.errors import (
     suggestion,
 )
 from gamscad.families.base import Family
+from gamscad.fitting.history import Entry
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import Uncertainty
 from gamscad.knots.criteria import Step
@@ -107,6 +108,7 @@ class FitState:
     separation: str = ""  # what causes it, as a sentence
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
     clusters: ClusterFacts | None = None
+    history: Sequence[Entry] = ()  # not in files from before 0.3.0
 
     @cached_property
     def layout(self) -> Layout:

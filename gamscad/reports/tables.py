@@ -67,3 +67,9 @@ def variance_shares(state: FitState) -> pd.Series:
     labels = pd.Index(spec.term_labels, name="term")
     shares = pd.Series(covariance.sum(axis=1) / (covariance.sum() or np.nan), labels, name="share")
     return shares[[bool(term.factors) for term in spec.parametric] + [True] * len(spec.smooths)]
+
+
+def history(state: FitState) -> pd.DataFrame:
+    types = {"changed": str, "criterion": float, "seconds": float, "kept": bool}
+    table = pd.DataFrame(map(vars, state.history), columns=list(types)).astype(types)
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="round"))

@@ -156,8 +156,22 @@ class GAMResults(FittedModel):
 
     @property
     def converged(self) -> bool:
-        """Whether LQA, and IRLS where the family needs it, converged."""
+        """False if any loop of the fit ran out of steps, or an effect has no finite estimate."""
         return self._state.converged
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each round of the fit.
+
+        ``changed`` says what the round did, and ``seconds`` how long it took. ``criterion`` is
+        -2 log likelihood plus the price of the degrees of freedom, up to a constant. A round that
+        adds candidate knots is ``kept`` only if it lowers that. Criteria cannot be compared across
+        a change of the loss, or with that of the final fit.
+
+        With ``dispersion=`` these are the rounds of the last fit of the mean. A model saved
+        before 0.3.0 has none.
+        """
+        return tables.history(self._state)
 
     @property
     def lam(self) -> pd.Series:

@@ -23,6 +23,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         "noise": noise.raw
         | {"uneven": uneven, "heavy_tails": clipped, "adjusted_the_fit": uneven or clipped},
         "clusters": None,
+        "history": [],
         "covariance": {
             "type": "HC1" if noise["sampling_weights"].flag() else "nonrobust",
             "df": encode(

@@ -11,6 +11,7 @@ import numpy as np
 from gamscad import limits
 from gamscad._fields import Field, encode
 from gamscad.families.registry import FAMILIES
+from gamscad.fitting.history import Entry
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
@@ -60,6 +61,7 @@ def dump(state: FitState) -> Json:
                 "missing_rows": state.missing_rows,
                 "statistics": _write_statistics(state.statistics),
                 "path": list(map(_write_step, state.path)),
+                "history": list(map(_write_entry, state.history)),
                 "uncertainty": _write_uncertainty(state.uncertainty),
                 "errors": errors.write_errors(state.errors),
                 "noise": _write_noise(state.noise),
@@ -97,6 +99,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         separation=saved["separation"].text(),
         statistics=_statistics(saved["statistics"]),
         path=_path(saved["path"], len(fits)),
+        history=list(map(_entry, saved["history"].items())),
         converged=saved["converged"].flag(),
         missing_rows=saved["missing_rows"].integer(0, 2**63),
         uncertainty=_uncertainty(saved["uncertainty"], layout, spec),
@@ -260,6 +263,22 @@ def _path(field: Field, smooths: int) -> list[Step]:
     chosen = {step.term for step in path if step.chosen}
     field.require(chosen == {step.term for step in path}, "a path with a chosen step")
     return path
+
+
+def _write_entry(entry: Entry) -> Json:
+    return {
+        "changed": entry.changed,
+        "criterion": entry.criterion,
+        "seconds": entry.seconds,
+        "kept": entry.kept,
+    }
+
+
+def _entry(saved: Field) -> Entry:
+    criterion = saved["criterion"].number(-np.inf, np.inf, nan=True)
+    return Entry(
+        saved["changed"].text(), criterion, saved["seconds"].number(0), saved["kept"].flag()
+    )
 
 
 def _write_uncertainty(uncertainty: Uncertainty) -> Json:

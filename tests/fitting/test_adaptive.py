@@ -157,7 +157,7 @@ def test_cells_are_split_only_where_the_curve_needs_them():
     assert slow.smooths["candidates"].item() == 35
     data = sample(lambda x: np.sin(200 * x) * (x < 0.25), 2000, 0.3)
     burst = fit("y ~ s(x)", data)
-    places = burst.knot_probabilities("x")["knot"]
+    places = burst.knot_probabilities("x")["x"]
     assert (places < 0.25).sum() > 25 and (places > 0.5).sum() < 20
     assert rms(burst.fittedvalues - data["truth"]) < 0.06
 

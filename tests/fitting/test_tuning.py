@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import gamscad
 from tests.support import close, curved, fit, rms
 
 FORMULA = "y ~ s(x, k=15) + s(z, k=15) + w + g"
@@ -99,3 +100,29 @@ def test_where_every_fit_is_charged_too_much_the_simplest_is_taken():
     result = fit("y ~ s(x, k=10)", curved(30, noise=0.01), method="lqa", gamma=20)
     assert np.isinf(result.path["criterion"]).all()
     assert result.knots.empty
+
+
+def test_the_history_has_a_row_for_each_round(tmp_path):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 1000)
+    result = fit("y ~ s(x)", {"x": x, "y": rng.normal(np.sin(300 * x) * (x < 0.3), 0.1 + x / 2)})
+    history = result.history
+    assert history["changed"].iloc[[0, -1]].tolist() == ["start", "final fit"]
+    assert {"finer cells", "noise model"} <= set(history["changed"])
+    assert history.loc[history["kept"], "criterion"][:-1].is_monotonic_decreasing
+    assert (history["seconds"] > 0).all()
+    result.save(tmp_path / "model.json")
+    assert gamscad.load(tmp_path / "model.json").history.equals(history)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "lqa"])
+def test_the_last_criterion_is_that_of_the_reported_fit(frame, method):
+    result = fit("y ~ s(x)", frame, method=method, gamma=1.5, scale=0.5)
+    expected = result.deviance / 0.5 + 3 * result.edf
+    assert result.history["criterion"].iloc[-1] == pytest.approx(expected)
+
+
+def test_a_loop_that_runs_out_is_not_called_converged(monkeypatch):
+    monkeypatch.setattr("gamscad.fitting.loop.MOST_ROUNDS", 1)
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 1000)
+    with pytest.warns(gamscad.ConvergenceWarning):
+        assert not fit("y ~ s(x)", {"x": x, "y": rng.normal(np.sin(300 * x), 0.1)}).converged
