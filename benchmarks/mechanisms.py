@@ -27,7 +27,9 @@ MECHANISMS = {
     "the line's margin": {"smoothing.smoothers.LINE_MARGIN": 0},
     "further sweeps": {"smoothing.pilot.MOST_SWEEPS": 1},
     "finer candidates": {"fitting.changes.split_cells": nothing},
-    "finer candidates where knots crowd": {"knots.refinement.CROWDED": 0},
+    "finer candidates where knots crowd": {
+        "knots.refinement._crowded": lambda *_: np.empty(0, int)
+    },
     "five rows beyond the outer candidates": {"terms.spline.ROWS_AT_EACH_END": 1},
     "candidates spread by distance": {"splines.candidates.WIDTH_SHARE": 1e-6},
 }

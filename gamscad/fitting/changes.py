@@ -11,6 +11,7 @@ from gamscad.families.continuous import Gaussian
 from gamscad.fitting.outcome import Selection
 from gamscad.fitting.start import start
 from gamscad.knots.exact_jumps import move_jumps
+from gamscad.knots.places import place_breaks
 from gamscad.knots.refinement import as_given, split_cells, thinned
 from gamscad.noise.alternation import SELECT_AGAIN, with_first_covariance
 from gamscad.noise.design_effects import (
@@ -24,6 +25,8 @@ from gamscad.noise.reml import estimate_covariance
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import AdjustedSource
+from gamscad.smoothing.criterion import KNOT_DF
+from gamscad.smoothing.pilot import Pilot
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import SplineSpace
@@ -35,22 +38,29 @@ NOISE_AGAIN = 0.3  # if the noise falls below this share, outliers may have hidd
 class Change:
     state: PirlsState
     noise: Noise | None  # that has adjusted the rows
-    must_pay: bool = False  # it adds freedom, and so is undone unless the criterion falls
-    has_other_rows: bool = False  # or another loss, so that all else is worth trying again
-    seeks_breaks: bool = True
+    least_fall: float = -np.inf  # in the criterion, or the change is undone
+    starts_afresh: bool = False  # with another likelihood, so that all else is worth trying again
 
 
 @dataclass(frozen=True)
 class Round:
-    selection: Selection
+    start: PirlsState
     noise: Noise | None
+    pilot: Pilot
+    selection: Selection
     score: float
-    is_outdated: bool  # its pilot started from weights or a noise that its fit does not bear out
-    pilot_converged: bool
 
     @property
     def fit(self) -> PirlsResult:
         return self.selection.fit
+
+    @property
+    def knot_price(self) -> float:
+        """A round searches among many knots, so a smaller fall in the criterion may be chance."""
+        return KNOT_DF * self.selection.criterion.price
+
+
+Proposer = Callable[[Round], Change | None]
 
 
 @dataclass(frozen=True)
@@ -59,15 +69,21 @@ class Changes:
     options: FitOptions
     tick: Callable[[], object]
 
-    def in_order(self) -> list[Callable[[Round], Change | None]]:
+    def in_order(self, after: Proposer | None = None) -> list[Proposer]:
         """The curves come before the noise, as whatever they miss would be taken for noise."""
+        curves = [self.breaks, self.finer_cells]
+        if after == self.finer_cells:  # a break must beat the curves on the finest cells
+            curves.reverse()
+        if after == self.breaks and len(self.data.layout.spaces) < 2:  # no other smooth hid any
+            curves.remove(self.breaks)
         return [
-            self.working_weights,
-            self.finer_cells,
+            self.first_estimates,
+            *curves,
             self.covariance,
             self.design_effects,
             self.noise_model,
             self.robust_loss,
+            self.working_weights,
             self.exact_jumps,
             self.given_candidates,
         ]
@@ -85,22 +101,36 @@ class Changes:
             state = with_first_covariance(data.structure, state, self.tick)
         if data.clusters and data.layout.spaces:
             state = with_design_effects(state, first_design_effects(state, self.tick))
-        return Change(state, noise, has_other_rows=True, seeks_breaks=not state.is_at_response)
+        return Change(state, noise, starts_afresh=True)
+
+    def first_estimates(self, last: Round) -> Change | None:
+        """If the last round had a default for the family's parameter, or weights from y alone."""
+        state, family = last.fit.state, last.fit.state.family
+        if family.is_tuned and family == self.data.family:
+            state = tuned(last.fit)
+        elif not last.start.is_at_response:
+            return None
+        return Change(state.with_dispersion(last.fit.noise), last.noise, starts_afresh=True)
+
+    def breaks(self, last: Round) -> Change | None:
+        price = last.selection.criterion.price
+        state = place_breaks(last.start, last.pilot, price, self.options.a, self.tick)
+        if state is last.start:
+            return None
+        pairs = zip(state.problem.layout.spaces, last.start.problem.layout.spaces, strict=True)
+        is_asked = any(new is not old and not old.may_lose_breaks for new, old in pairs)
+        return Change(state, last.noise, -np.inf if is_asked else -last.knot_price)
 
     def working_weights(self, last: Round) -> Change | None:
-        state, family = last.fit.state, last.fit.state.family
-        if family.is_tuned and family == self.data.family:  # its parameter is still the default
-            return Change(
-                tuned(last.fit).with_dispersion(last.fit.noise), last.noise, has_other_rows=True
-            )
-        return (
-            Change(state.with_dispersion(last.fit.noise), last.noise) if last.is_outdated else None
-        )
+        state = last.fit.state
+        if state.family.least_squares or not last.fit.is_far_from(last.start):
+            return None
+        return Change(state.with_dispersion(last.fit.noise), last.noise, least_fall=0)
 
     def finer_cells(self, last: Round) -> Change | None:
         if not (spaces := split_cells(last.fit)):
             return None
-        return Change(last.fit.state.on_other_grids(spaces), last.noise, must_pay=True)
+        return Change(last.fit.state.on_other_grids(spaces), last.noise, last.knot_price)
 
     def covariance(self, last: Round) -> Change | None:
         if not (last.fit.state.errors and last.fit.specs):
@@ -108,14 +138,22 @@ class Changes:
         covariance, gain = estimate_covariance(self.data.structure, last.fit.state, last.fit.specs)
         if gain < SELECT_AGAIN:
             return None
-        return Change(_without_breaks(last.fit.state).with_covariance(covariance), last.noise)
+        return Change(
+            _without_breaks(last.fit.state).with_covariance(covariance),
+            last.noise,
+            starts_afresh=True,
+        )
 
     def design_effects(self, last: Round) -> Change | None:
         if not (
             self.data.clusters and last.fit.specs and (lower := lower_design_effects(last.fit))
         ):
             return None
-        return Change(with_design_effects(_without_breaks(last.fit.state), lower), last.noise)
+        return Change(
+            with_design_effects(_without_breaks(last.fit.state), lower),
+            last.noise,
+            starts_afresh=True,
+        )
 
     def noise_model(self, last: Round) -> Change | None:
         fit, data = last.fit, replace(self.data, family=last.fit.state.family)
@@ -145,7 +183,7 @@ class Changes:
         state = with_robust_loss(last.fit, family, source, self.tick)
         if noise and not family.is_central:  # the spread bends it where the mean is straight
             state = state.with_spaces(_with_curves_around_breaks(state.problem.layout))
-        return Change(state, noise, has_other_rows=True)
+        return Change(state, noise, starts_afresh=True)
 
     def exact_jumps(self, last: Round) -> Change | None:
         state = last.fit.state
@@ -155,12 +193,12 @@ class Changes:
             or not (spaces := move_jumps(last.fit))
         ):
             return None
-        return Change(state.with_spaces(spaces), last.noise, seeks_breaks=False)
+        return Change(state.with_spaces(spaces), last.noise)
 
     def given_candidates(self, last: Round) -> Change | None:
         if not (spaces := as_given(last.fit.state.problem.layout)):
             return None
-        return Change(last.fit.state.with_spaces(spaces), last.noise, seeks_breaks=False)
+        return Change(last.fit.state.with_spaces(spaces), last.noise)
 
 
 def _without_breaks(state: PirlsState) -> PirlsState:

@@ -27,7 +27,7 @@ from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.candidates import thin_evenly
 from gamscad.splines.space import SplineSpace
 
-LEAST_MARGIN = 2.0  # in noise variances, that a proposal needs over the pilot's smoothers
+LEAST_MARGIN = 5.0  # in noise variances, that a proposal needs over the pilot's smoothers
 MARGIN_IF_ASKED = -8.0  # the same, if the user asked for straight pieces
 SLACK = 4.0  # by which a proposal may fall short of that on the coarse grid
 UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cells can show

@@ -23,7 +23,6 @@ from gamscad.splines.grid import ORDER, Grid
 from gamscad.splines.space import SplineSpace
 from gamscad.terms.spline import ADAPTIVE_CANDIDATES
 
-CROWDED = 2  # cells or fewer between two knots, so that the grid has limited their places
 MOST_CELLS = 400  # in one smooth, as a round takes time with their cube
 ROWS_A_CELL = 8  # on average, past twice the first cells; a random walk would take one for each row
 MOST_CELLS_IN_ALL = 1000  # as the cross-products take memory with their square
@@ -52,39 +51,40 @@ def as_given(layout: Layout) -> dict[int, SplineSpace]:
 
 
 def split_cells(fit: PirlsResult) -> dict[int, SplineSpace]:
-    """The splines that need finer cells, with those. Their breaks are to be sought afresh."""
+    """The splines that need finer cells, with those."""
     problem, finer = fit.state.problem, {}
     splines = {t: s for t, s in problem.layout.splines.items() if s.pool is not None}
-    room = min(MOST_CELLS_IN_ALL, problem.nobs) - problem.layout.size // ORDER
+    room = int(min(MOST_CELLS_IN_ALL, problem.nobs)) - problem.layout.size // ORDER
     most = np.clip(problem.nobs / ROWS_A_CELL, 2 * (ADAPTIVE_CANDIDATES + 1), MOST_CELLS)
     equations = cache(partial(NormalEquations.of_specs, problem, fit.specs))
     for term in sorted(splines, key=lambda term: -fit.edf[term]):
-        space, spec = splines[term], fit.specs[term]
-        plain, places = space.on_its_candidates, np.array([found.place for found in spec.breaks])
-        grid = plain.grid
+        space, grid = splines[term], splines[term].on_its_candidates.grid
         cells = _patterned(fit, term, grid)
         # The knots of straight pieces that were asked for are placed exactly already.
         if space.may_jump or not space.is_free_knot_spline:
             cells = np.union1d(cells, _crowded(fit, equations, term, grid))
-        if len(cells):  # a break may stand for detail that the grid lacks
-            cells = np.union1d(cells, grid.unwrapped_cells(places))
-        assert space.pool is not None
+        if not len(cells):
+            continue
+        # A break may stand for detail that the grid lacks.
+        places = np.array([found.place for found in fit.specs[term].breaks])
+        cells = np.append(cells, grid.unwrapped_cells(places))
         cells = np.unique((cells[:, None] + [-1, 0, 1]).clip(0, grid.cells - 1))
-        split = subdivide(grid, space.pool, cells)
-        added = split.cells - grid.cells
-        if added and (space.given_grid or (added <= room and split.cells <= most)):
-            finer[term], room = replace(plain, grid=split), room - added
+        limit = np.inf if space.given_grid else min(most, grid.cells + room)
+        assert space.pool is not None
+        splits = (subdivide(grid, space.pool, cells, parts) for parts in (3, 2))
+        if split := next((s for s in splits if grid.cells < s.cells <= limit), None):
+            finer[term], room = space.on_finer(split), room - (split.cells - grid.cells)
     return finer
 
 
 def _crowded(
     fit: PirlsResult, equations: Callable[[], NormalEquations], term: int, grid: Grid
 ) -> Ints:
-    """The cells of close knots. Outliers draw such knots too, so one must rest on enough rows."""
+    """The cells of adjacent knots. Outliers draw such knots too, so one must rest on enough rows."""
     space, spec = fit.state.problem.layout.splines[term], fit.specs[term]
     places = np.append(space.grid.candidates[spec.knots], [found.place for found in spec.breaks])
     cells = grid.unwrapped_cells(places)
-    close = np.abs(cells[:, None] - cells) <= CROWDED
+    close = np.abs(cells[:, None] - cells) <= 1
     if not (crowded := close.sum(axis=1) > 1).any():
         return cells[:0]
     supported = crowded & (rows_lacking(fit.state, equations(), term, spec, among=crowded) == 0)

@@ -73,7 +73,12 @@ class TermPath:
                 break
         knots, breaks = dictionary.knots(columns), space.straight.breaks
         return SplineSpec(
-            dictionary.degree, knots, curve.shrinkage(span), breaks, curve.gain_over_ridge
+            dictionary.degree,
+            knots,
+            curve.shrinkage(span),
+            breaks,
+            curve.searched_df,
+            curve.gain_over_ridge,
         )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.noise.scores import ScoreVariance
-from gamscad.smoothing.criterion import KNOT_DF, Criterion
+from gamscad.smoothing.criterion import Criterion
 from gamscad.smoothing.ridge import against_noise
 from gamscad.smoothing.smoothers import LEAST_EDF, Smoother, SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations
@@ -43,10 +43,10 @@ class TakeuchiComparison(SmootherComparison):
         proposal: PenalisedBlock,
         scores: ScoreVariance,
         criterion: Criterion,
-        free_knots: int = 0,
+        places_df: float = 0.0,
     ) -> None:
-        """The proposal pays for the places of its ``free_knots`` too."""
-        self._places_df = (KNOT_DF - 1) * free_knots
+        """The proposal pays for the places of its knots too."""
+        self._places_df = places_df
         self._equations, self._term, self._proposal, self._scores = (
             equations,
             term,

@@ -131,7 +131,14 @@ class SmootherComparison:
 
     @property
     def weights(self) -> Floats:
-        return self.criterion.weights(self.scores, float(np.vdot(self.best.root, self.best.root)))
+        is_even = np.array([smoother.kind == "even" for smoother in self.smoothers])
+        best_edf = float(np.vdot(self.best.root, self.best.root))
+        return self.criterion.weights(self.scores, is_even, best_edf)
+
+    @property
+    def searched_df(self) -> float:
+        knots = [s.root.shape[1] if s.subset else 0 for s in self.smoothers]
+        return (KNOT_DF - 1) * float(self.weights @ knots)
 
     @cached_property
     def fitted(self) -> Floats:

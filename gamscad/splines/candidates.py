@@ -91,9 +91,9 @@ def thin_evenly(candidates: NDArray[Any], most: int) -> NDArray[Any]:
     return candidates[((np.arange(most) + 0.5) * len(candidates) / most).astype(int)]
 
 
-def subdivide(grid: Grid, sketch: QuantileSketch, cells: Ints) -> Grid:
-    """Split each of these cells at the middle one of the values that lie inside it."""
+def subdivide(grid: Grid, sketch: QuantileSketch, cells: Ints, parts: int) -> Grid:
+    """Split each of these cells into parts that hold equally many of the values inside it."""
     first = np.searchsorted(sketch.values, grid.edges[cells], side="right")
-    stop = np.searchsorted(sketch.values, grid.edges[cells + 1], side="left")
-    middles = sketch.values[((first + stop - 1) // 2)[first < stop]]
-    return Grid(np.union1d(grid.edges, middles), grid.periodic)
+    count = np.searchsorted(sketch.values, grid.edges[cells + 1], side="left") - first
+    inside = first + (np.arange(1, parts)[:, None] * count - 1) // parts
+    return Grid(np.union1d(grid.edges, sketch.values[inside[:, count > 0]]), grid.periodic)

@@ -27,6 +27,7 @@ class SplineSpec:
     knots: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # among the candidates
     shrinkage: Floats | None = None
     breaks: tuple[Break, ...] = ()  # free knots, of any degree and never penalised
+    searched_df: float = 0.0  # what the places of its pilot's free knots count as
     gain_over_ridge: float = 0.0  # in score, over an even ridge, if it has kinks or bursts
 
     def with_penalty(self, factor: float) -> SplineSpec:
@@ -344,6 +345,12 @@ class SplineSpace(Space):
         edges = np.union1d(self.grid.edges[[0, -1]], self.grid.candidates[self.sites])
         grid = Grid(edges, self.grid.periodic)
         return replace(self, grid=grid, extras=np.empty(0), base=None, only_free_knots=False)
+
+    def on_finer(self, grid: Grid) -> SplineSpace:
+        """Breaks in a curve stay. Other free knots may have stood for detail that was lacking."""
+        if self.base is None or self.only_free_knots:
+            return replace(self.on_its_candidates, grid=grid)
+        return replace(self, grid=Grid(np.union1d(grid.edges, self.grid.edges), grid.periodic))
 
     @property
     def is_piecewise_linear(self) -> bool:
