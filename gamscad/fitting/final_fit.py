@@ -24,7 +24,7 @@ from gamscad.noise.sparsity import at_equal_densities, at_local_density
 from gamscad.noise.takeuchi import TakeuchiComparison
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
-from gamscad.smoothing.criterion import Criterion
+from gamscad.smoothing.criterion import Criterion, places_df
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, pirls
@@ -43,9 +43,11 @@ def on_given_rows(
     )
     fit = _without_beaten_breaks(fit, scores, criterion)
     problem = fit.state.problem
-    pilot = _pilot(problem, fit.specs, scores, criterion)
+    # Ridges make no search, so at the default γ of 2 they pay Takeuchi's own price.
+    halved = replace(criterion, gamma=criterion.gamma / 2)
+    pilot = _pilot(problem, fit.specs, scores, halved)
     folds = [
-        (_pilot(train, fit.specs, scores, criterion), test)
+        (_pilot(train, fit.specs, scores, halved), test)
         for train, test in folds_of(fit.state, options)
     ]
     specs, lam, path = select_knots(pilot, folds, options, criterion.gamma)
@@ -85,7 +87,9 @@ def _without_beaten_breaks(
         equations = NormalEquations.of_specs(smooth, fit.specs)
         proposal = equations.blocks[term]
         equations.put(term, smooth.grams[term].penalised(space.without_breaks.straight))
-        comparison = TakeuchiComparison(equations, term, proposal, scores, criterion, len(breaks))
+        comparison = TakeuchiComparison(
+            equations, term, proposal, scores, criterion, places_df(fit.specs[term])
+        )
         if comparison.best.kind != "proposed":
             beaten[term] = space.without_breaks
     specs = [beaten[t].straight if t in beaten else spec for t, spec in enumerate(fit.specs)]
@@ -108,7 +112,9 @@ def _pilot(
             or specs[term].degree < 0
         ):
             continue
-        curve = TakeuchiComparison(equations, term, equations.blocks[term], scores, criterion)
+        curve = TakeuchiComparison(
+            equations, term, equations.blocks[term], scores, criterion, places_df(specs[term])
+        )
         if any(smoother.kind == "proposed" for smoother in curve.smoothers):
             curve = curve.without_line()  # the search has seen more clearly that it is none
         if curve.best.kind == "line":
