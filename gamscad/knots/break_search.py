@@ -103,10 +103,7 @@ class BreakSearch:
             several_values & free,
         )
 
-    def propose(
-        self, degree: int | None, start: Places, most: int, to_beat: float = np.inf
-    ) -> Proposal:
-        """A spline gains or loses knots only if moving the start gets it below ``to_beat``."""
+    def propose(self, degree: int | None, start: Places, most: int) -> Proposal:
         if degree is None:
             return self._in_a_curve(start, most)
         grid, line = self.space.grid, self.space.straight.degree
@@ -127,8 +124,6 @@ class BreakSearch:
 
         if self.space.n_knots is not None:
             return scored(problem.exactly(self.space.n_knots, knots, degree))
-        if to_beat < np.inf and (moved := scored(problem.slide(knots))).score > to_beat:
-            return moved
         return scored(problem.search(knots, costs, most))
 
     def without(self, proposal: Proposal, i: int) -> Proposal:

@@ -104,10 +104,6 @@ class FreeKnots:
         along = self.z @ orthonormal_columns(self.design(knots))
         return self.rss - float(along @ along)
 
-    def residuals(self, knots: Knots) -> Floats:
-        span = orthonormal_columns(self.design(knots))
-        return self.z - span @ (self.z @ span)
-
     def misfit(self, knots: Knots) -> float:
         return self.deviance(self.residual(knots))
 
@@ -178,11 +174,6 @@ class FreeKnots:
             if (found := self.misfit(trial)) < misfit and self._are_allowed(trial):
                 knots, misfit = trial, found
         return sorted(knots), misfit
-
-    def slide(self, knots: Knots) -> Knots:
-        """One step of all at once, if that helps."""
-        trial = self._gauss_newton(knots) if knots else knots
-        return trial if self.residual(trial) < self.residual(knots) else knots
 
     def _are_allowed(self, knots: Knots) -> bool:
         return all(self.allowed(knots[:i], k.degree)[int(k.position)] for i, k in enumerate(knots))

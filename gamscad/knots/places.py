@@ -30,9 +30,8 @@ from gamscad.splines.space import SplineSpace
 LEAST_MARGIN = 5.0  # in noise variances, that a proposal needs over the pilot's smoothers
 MARGIN_IF_ASKED = -8.0  # the same, if the user asked for straight pieces
 SLACK = 4.0  # by which a proposal may fall short of that on the coarse grid
-UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cells can show
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
-MOST_UNASKED = {None: 5, 0: 15, 1: 8, 2: 3, 3: 3}  # free knots of a plain smooth, by its degree
+MOST_UNASKED = 8  # free knots; more only approximate a curve, and their places mean nothing
 MOST_ZOOMS = 12
 ZOOM_CELLS, ZOOM_VALUES = 3, 48  # on each side of a knot, and the new edges among them
 RESOLVED_CELLS = 8  # across a kink's plausible places
@@ -83,11 +82,8 @@ class _Placing:
             search = BreakSearch(
                 pilot.whole, pilot.partial, self.space, self.scoring, pilot.dictionaries
             )
-            proposals = [
-                p
-                for p in self._first_proposals(search, pilot)
-                if self._margin(p, search) > -SLACK or self._may_have_jumps(p, search)
-            ]
+            first = self._first_proposals(search, pilot)
+            proposals = [p for p in first if self._margin(p, search) > -SLACK]
         else:
             return None
         for zoom in range(MOST_ZOOMS if self.space.data is not None else 0):
@@ -136,28 +132,16 @@ class _Placing:
         apart = np.abs(self.space.grid.nearest_turn(places, found.place) - found.place)
         return int(np.where(degrees == found.degree, apart, np.inf).argmin())
 
-    def _may_have_jumps(self, proposal: Proposal, search: BreakSearch) -> bool:
-        """A jump within a cell leaves a misfit that only a finer grid can remove."""
-        degrees, problem = [knot.degree for knot in proposal.knots], proposal.problem
-        if proposal.degree or degrees in ([], [1]):  # a jump may stand as two kinks
-            return False
-        term_gram, grid = search.partial.term_gram, search.space.grid
-        left = search.partial.at_pseudo_rows(problem.residuals(proposal.knots))
-        cells = grid.unwrapped_cells(np.array([place for place, _ in proposal.places]))
-        near = np.isin(term_gram.row_cells, (cells[:, None] + [-1, 0, 1]) % grid.cells)
-        misfit = UNSEEN * np.sum(left[near] ** 2) / self.scoring.noise(proposal.rss)
-        return bool(self._margin(proposal, search) + misfit > -SLACK)
-
-    def _most(self, degree: int | None) -> int:
-        """More free knots than this are a curve's approximation, and their places mean nothing."""
-        return MOST_FREE_KNOTS if self.space.is_piecewise_linear else MOST_UNASKED[degree]
+    @property
+    def _most(self) -> int:
+        return MOST_FREE_KNOTS if self.space.is_piecewise_linear else MOST_UNASKED
 
     def _propose(self, search: BreakSearch, degree: int | None, start: Places) -> Proposal:
-        return search.propose(degree, start, self._most(degree) + 1)
+        return search.propose(degree, start, self._most + 1)
 
     def _again(self, search: BreakSearch, proposal: Proposal) -> Proposal:
         """On a finer grid, which may show a knot to be two, but not a curve to be a staircase."""
-        most = self._most(proposal.degree) + 1
+        most = self._most + 1
         if not self.space.is_piecewise_linear:
             most = min(most, len(proposal.knots) + 2)
         return search.propose(proposal.degree, proposal.places, most)
@@ -185,36 +169,23 @@ class _Placing:
                 trials = [[], starts.get(degree, []), [(place, degree) for place in even]]
                 yield max((self._propose(search, degree, start) for start in trials), key=_merit)
             return
-        for degree in space.degrees:
+        # Knots of a higher degree are no breaks, and gain little off the grid.
+        for degree in (degree for degree in space.degrees if degree < 2):
             start = starts.get(degree, [])
-            if len(start) <= 1.5 * self._most(degree) and (
-                space.is_piecewise_linear or self._may_win(degree, pilot)
-            ):
-                # Knots of a smooth spline gain little off the grid, where the pilot has searched.
-                to_beat = self._score_to_beat(degree, search) + SLACK if degree > 1 else np.inf
-                yield search.propose(degree, start, self._most(degree) + 1, to_beat)
+            if space.is_piecewise_linear or 0 < len(start) <= 2 * self._most:  # two may be one
+                yield self._propose(search, degree, start)
         if space.may_jump:
             yield (mixed := self._propose(search, None, []))
             if mixed.knots:  # jumps alone, on a level line
                 jumps = [place for place in mixed.places if not place[1]]
-                many = len(jumps) > self._most(None)
-                yield search.propose(0, jumps, self._most(0) + 1 if many else len(mixed.knots))
-
-    def _may_win(self, degree: int, pilot: SmootherComparison) -> bool:
-        """Whether the pilot's free knots could, if each gained by moving and neighbours merged."""
-        for smoother, score in zip(pilot.smoothers, pilot.scores, strict=True):
-            if smoother.subset and smoother.subset[0].degree == degree:
-                knots = smoother.subset[0].knots(smoother.subset[1])
-                merges = np.sum(np.diff(knots) == 1) * self.scoring.costs(degree)[degree]
-                return bool(score - merges - SLACK * (degree < 2) <= pilot.scores.min())
-        return False
+                yield search.propose(0, jumps, len(mixed.knots))
 
     def _margin(self, proposal: Proposal, search: BreakSearch) -> float:
         """Over the best smoother of the pilot, less the margin that it needs."""
         space, fewest = self.space, not self.space.is_piecewise_linear
         if space.base is not None or space.n_knots is not None:
             return 0.0
-        if not fewest <= len(proposal.knots) <= self._most(proposal.degree):
+        if not fewest <= len(proposal.knots) <= self._most:
             return -np.inf
         return self._score_to_beat(proposal.degree, search) - proposal.score
 
