@@ -78,7 +78,6 @@ class TermPath:
             curve.shrinkage(span),
             breaks,
             curve.searched_df,
-            curve.gain_over_ridge,
         )
 
 
