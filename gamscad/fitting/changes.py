@@ -114,7 +114,7 @@ class Changes:
 
     def breaks(self, last: Round) -> Change | None:
         price = last.selection.criterion.price
-        state = place_breaks(last.start, last.pilot, price, self.options.a, self.tick)
+        state = place_breaks(last.start, last.pilot, last.fit, price, self.options.a, self.tick)
         if state is last.start:
             return None
         pairs = zip(state.problem.layout.spaces, last.start.problem.layout.spaces, strict=True)

@@ -104,6 +104,10 @@ class FreeKnots:
         along = self.z @ orthonormal_columns(self.design(knots))
         return self.rss - float(along @ along)
 
+    def residuals(self, knots: Knots) -> Floats:
+        span = orthonormal_columns(self.design(knots))
+        return self.z - span @ (self.z @ span)
+
     def misfit(self, knots: Knots) -> float:
         return self.deviance(self.residual(knots))
 

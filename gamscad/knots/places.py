@@ -16,31 +16,44 @@ from gamscad._typing import Floats, Ints
 from gamscad.knots.break_intervals import describe, place_profile
 from gamscad.knots.break_search import BreakSearch, Places, Proposal, Scoring
 from gamscad.knots.influence import rows_lacking
+from gamscad.knots.refinement import lack_of_fit
 from gamscad.knots.selection import threshold
 from gamscad.limits import MOST_FREE_KNOTS
 from gamscad.rows.passes import values_in_cells
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of, even_ridge_block
 from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
-from gamscad.solvers.pirls import PirlsState
+from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.candidates import thin_evenly
 from gamscad.splines.space import SplineSpace
 
-LEAST_MARGIN = 5.0  # in noise variances, that a proposal needs over the pilot's smoothers
+# In noise variances, by degree: what a proposal needs over the pilot's smoothers. A false jump
+# harms predictions far more than a false kink.
+LEAST_MARGIN = {0: 6.0, 1: 2.0}
 MARGIN_IF_ASKED = -8.0  # the same, if the user asked for straight pieces
 SLACK = 4.0  # by which a proposal may fall short of that on the coarse grid
+UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cells can show
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
-MOST_UNASKED = 8  # free knots; more only approximate a curve, and their places mean nothing
+# Breaks in a curve, steps, and kinks. More only approximate a curve, and their places mean nothing.
+MOST_UNASKED = {None: 5, 0: 15, 1: 8}
 MOST_ZOOMS = 12
 ZOOM_CELLS, ZOOM_VALUES = 3, 48  # on each side of a knot, and the new edges among them
 RESOLVED_CELLS = 8  # across a kink's plausible places
 
 
 def place_breaks(
-    state: PirlsState, pilot: Pilot, price: float, a: float, tick: Callable[[], object]
+    state: PirlsState,
+    pilot: Pilot,
+    fit: PirlsResult,
+    price: float,
+    a: float,
+    tick: Callable[[], object],
 ) -> PirlsState:
-    """With breaks in its spaces. It is the same state if none is found."""
+    """With breaks in its spaces. It is the same state if none is found.
+
+    ``pilot`` was fitted at ``state``, and ``fit`` is what SCAD made of it.
+    """
     blocks = [block_of(*pair) for pair in zip(state.problem.grams, pilot.curves, strict=True)]
     splines = {
         t: space for t, space in state.problem.layout.splines.items() if space.has_free_knots
@@ -51,7 +64,9 @@ def place_breaks(
             threshold(space.lam or 0, a) ** 2 * problem.weight / pilot.noise / space.design_effect
         )
         df_resid = max(problem.nobs - pilot.edf, 1)
-        scoring = Scoring(problem, price, df_resid, least, space.design_effect)
+        # A break would patch whatever the curves miss all along, so that counts as noise.
+        inflation = lack_of_fit(fit, term) if space.may_lose_breaks else 1
+        scoring = Scoring(problem, price, df_resid, least, inflation * space.design_effect)
         placed = _Placing(state, blocks, term, space, pilot.curves[term], scoring).run()
         state, blocks = placed or (state, blocks)
         tick()
@@ -83,7 +98,11 @@ class _Placing:
                 pilot.whole, pilot.partial, self.space, self.scoring, pilot.dictionaries
             )
             first = self._first_proposals(search, pilot)
-            proposals = [p for p in first if self._margin(p, search) > -SLACK]
+            proposals = [
+                p
+                for p in first
+                if self._margin(p, search) > -SLACK or self._may_have_jumps(p, search)
+            ]
         else:
             return None
         for zoom in range(MOST_ZOOMS if self.space.data is not None else 0):
@@ -132,16 +151,28 @@ class _Placing:
         apart = np.abs(self.space.grid.nearest_turn(places, found.place) - found.place)
         return int(np.where(degrees == found.degree, apart, np.inf).argmin())
 
-    @property
-    def _most(self) -> int:
-        return MOST_FREE_KNOTS if self.space.is_piecewise_linear else MOST_UNASKED
+    def _may_have_jumps(self, proposal: Proposal, search: BreakSearch) -> bool:
+        """A jump within a cell leaves a misfit that only a finer grid can remove."""
+        degrees, problem = [knot.degree for knot in proposal.knots], proposal.problem
+        if proposal.degree or degrees in ([], [1]):  # a jump may stand as two kinks
+            return False
+        term_gram, grid = search.partial.term_gram, search.space.grid
+        left = search.partial.at_pseudo_rows(problem.residuals(proposal.knots))
+        cells = grid.unwrapped_cells(np.array([place for place, _ in proposal.places]))
+        near = np.isin(term_gram.row_cells, (cells[:, None] + [-1, 0, 1]) % grid.cells)
+        misfit = UNSEEN * np.sum(left[near] ** 2) / self.scoring.noise(proposal.rss)
+        return bool(self._margin(proposal, search) + misfit > -SLACK)
+
+    def _most(self, degree: int | None) -> int:
+        is_asked = self.space.is_piecewise_linear or self.space.n_knots is not None
+        return MOST_FREE_KNOTS if is_asked else MOST_UNASKED[degree]
 
     def _propose(self, search: BreakSearch, degree: int | None, start: Places) -> Proposal:
-        return search.propose(degree, start, self._most + 1)
+        return search.propose(degree, start, self._most(degree) + 1)
 
     def _again(self, search: BreakSearch, proposal: Proposal) -> Proposal:
         """On a finer grid, which may show a knot to be two, but not a curve to be a staircase."""
-        most = self._most + 1
+        most = self._most(proposal.degree) + 1
         if not self.space.is_piecewise_linear:
             most = min(most, len(proposal.knots) + 2)
         return search.propose(proposal.degree, proposal.places, most)
@@ -172,31 +203,34 @@ class _Placing:
         # Knots of a higher degree are no breaks, and gain little off the grid.
         for degree in (degree for degree in space.degrees if degree < 2):
             start = starts.get(degree, [])
-            if space.is_piecewise_linear or 0 < len(start) <= 2 * self._most:  # two may be one
+            if space.is_piecewise_linear or 0 < len(start) <= 2 * self._most(
+                degree
+            ):  # two may be one
                 yield self._propose(search, degree, start)
         if space.may_jump:
             yield (mixed := self._propose(search, None, []))
             if mixed.knots:  # jumps alone, on a level line
                 jumps = [place for place in mixed.places if not place[1]]
-                yield search.propose(0, jumps, len(mixed.knots))
+                many = len(jumps) > self._most(None)
+                yield search.propose(0, jumps, self._most(0) + 1 if many else len(mixed.knots))
 
     def _margin(self, proposal: Proposal, search: BreakSearch) -> float:
         """Over the best smoother of the pilot, less the margin that it needs."""
         space, fewest = self.space, not self.space.is_piecewise_linear
         if space.base is not None or space.n_knots is not None:
             return 0.0
-        if not fewest <= len(proposal.knots) <= self._most:
+        if not fewest <= len(proposal.knots) <= self._most(proposal.degree):
             return -np.inf
-        return self._score_to_beat(proposal.degree, search) - proposal.score
+        return self._score_to_beat(proposal, search) - proposal.score
 
-    def _score_to_beat(self, degree: int | None, search: BreakSearch) -> float:
-        """The score that a proposal must get below."""
-        pilot = self.curve
+    def _score_to_beat(self, proposal: Proposal, search: BreakSearch) -> float:
+        pilot, degree = self.curve, proposal.degree
         assert isinstance(pilot, SmootherComparison)
         others = [s for s in pilot.smoothers if not (s.subset and s.subset[0].degree == degree)]
         scores = [self.scoring.of(smoother, pilot, search.curved.rss) for smoother in others]
-        margin = MARGIN_IF_ASKED if self.space.is_piecewise_linear else LEAST_MARGIN
-        return min(scores, default=np.inf) - margin
+        if self.space.is_piecewise_linear:
+            return min(scores, default=np.inf) - MARGIN_IF_ASKED
+        return min(scores, default=np.inf) - max(LEAST_MARGIN[k.degree] for k in proposal.knots)
 
     def _zoom(self, search: BreakSearch, proposals: list[Proposal], first: bool) -> Floats | None:
         """The extra edges of the next grid, or None if there is nothing left to resolve."""

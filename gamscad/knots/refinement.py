@@ -80,7 +80,7 @@ def split_cells(fit: PirlsResult) -> dict[int, SplineSpace]:
 def _crowded(
     fit: PirlsResult, equations: Callable[[], NormalEquations], term: int, grid: Grid
 ) -> Ints:
-    """The cells of adjacent knots. Outliers draw such knots too, so one must rest on enough rows."""
+    """The cells of adjacent knots. Outliers draw those too, so one must rest on enough rows."""
     space, spec = fit.state.problem.layout.splines[term], fit.specs[term]
     places = np.append(space.grid.candidates[spec.knots], [found.place for found in spec.breaks])
     cells = grid.unwrapped_cells(places)
@@ -92,15 +92,26 @@ def _crowded(
     return np.union1d(cells, (cells + 1).clip(max=grid.cells - 1))
 
 
-def _patterned(fit: PirlsResult, term: int, grid: Grid) -> Ints:
-    """The cells in which cubics would explain more of the residuals than chance allows."""
+def _misfit_by_cell(fit: PirlsResult, term: int, grid: Grid) -> tuple[Floats, Floats]:
+    """The χ² that a cubic in each cell would take from the residuals, and its df."""
     state, term_gram = fit.state, fit.state.problem.grams[term]
     cross, fitted = state.problem.cross, term_gram.space.margins[0]
     scores = (cross.rhs - cross.gram @ (state.coefficients - state.origin))[term_gram.block, None]
     squares = term_gram.pseudo_response(scores)[:, 0] ** 2 / fit.noise_of(term)
     owner = grid.unwrapped_cells((fitted.edges[1:] + fitted.edges[:-1]) / 2)[term_gram.row_cells]
     misfit, df = (np.bincount(owner, v, grid.cells).astype(float) for v in (squares, None))
-    df = df * max(1 - fit.edf[term] / max(df.sum(), 1), 1 / ORDER)
+    return misfit, df * max(1 - fit.edf[term] / max(df.sum(), 1), 1 / ORDER)
+
+
+def lack_of_fit(fit: PirlsResult, term: int) -> float:
+    """How many times the noise a spline misses in its median cell; at least 1."""
+    misfit, df = _misfit_by_cell(fit, term, fit.state.problem.layout.splines[term].grid)
+    return max(float(np.median(misfit[df > 0] / df[df > 0])), 1) if df.any() else 1.0
+
+
+def _patterned(fit: PirlsResult, term: int, grid: Grid) -> Ints:
+    """The cells in which cubics would explain more of the residuals than chance allows."""
+    state, (misfit, df) = fit.state, _misfit_by_cell(fit, term, grid)
     if not len(cells := _scan(misfit, df)):
         return cells
     # Against each cell's own residuals, neither an outlier nor greater noise is a pattern.

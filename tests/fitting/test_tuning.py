@@ -116,7 +116,7 @@ def test_the_history_has_a_row_for_each_round(tmp_path):
 
 @pytest.mark.parametrize("method", ["adaptive", "lqa"])
 def test_the_last_criterion_is_that_of_the_reported_fit(frame, method):
-    result = fit("y ~ s(x)", frame, method=method, gamma=1.5, scale=0.5)
+    result = fit("y ~ s(x, lam=0, k=4)", frame, method=method, gamma=1.5, scale=0.5)
     expected = result.deviance / 0.5 + 3 * result.edf
     assert result.history["criterion"].iloc[-1] == pytest.approx(expected)
 

@@ -61,7 +61,7 @@ def test_a_constraint_that_a_regression_spline_meets_changes_nothing(frame):
 def test_it_lowers_the_error_where_the_truth_has_flat_stretches():
     x, errors = np.linspace(0, 1, 200), np.zeros(2)
     truth = 2 / (1 + np.exp(-25 * (x - 0.5)))
-    for rng in map(np.random.default_rng, range(10)):
+    for rng in map(np.random.default_rng, range(25)):
         data = {"x": x, "y": rng.normal(truth, 0.4)}
         for i, more in enumerate((", constraint='increasing'", "")):
             errors[i] += np.sum((fit(f"y ~ s(x{more})", data).fittedvalues - truth) ** 2)
