@@ -211,7 +211,7 @@ def _doubt_about_zero(partial: PartialProblem, noise: float) -> Floats:
     return line @ np.column_stack([root * np.sqrt(noise), root @ (partial.z @ design @ root)])
 
 
-def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
+def knot_frequencies(fit: PirlsResult, seed: int, is_default: bool) -> list[Floats]:
     """For each smooth and candidate, how often the chain has a knot at it, and one near it."""
     equations, tables = NormalEquations.of_specs(fit.state.problem, fit.specs), []
     for term, (term_gram, spec) in enumerate(zip(equations.problem.grams, fit.specs, strict=True)):
@@ -239,6 +239,8 @@ def knot_frequencies(fit: PirlsResult, seed: int) -> list[Floats]:
                 row[dictionary.knots(columns)] = 1
         apart = np.abs(places[:, None] - places)
         near = (np.minimum(apart, 1 - apart) if grid.periodic else apart) <= NEARBY
+        if is_default:  # whose candidates can be farther apart than that
+            near |= np.abs(np.subtract.outer(*[np.arange(len(places))] * 2)) == 1
         there, nearby = has_knot.mean(axis=0), (has_knot @ near > 0).mean(axis=0)
         for found in spec.breaks:
             shares = found.probability * found.shares(grid)

@@ -98,7 +98,7 @@ class LazyUncertainty:
     def knot_frequencies(self) -> list[Floats]:
         """The chain runs on the rows that the search saw, as it would follow outliers too."""
         fit = replace(self.found.searched, specs=self.found.selection.fit.specs)
-        return knot_frequencies(fit, self.seed)
+        return knot_frequencies(fit, self.seed, self.found.selection.criterion.is_default)
 
     @cached_property
     def term_covariance(self) -> Floats:

@@ -333,7 +333,8 @@ class FittedTables:
         -------
         DataFrame
             For each candidate ``x``: the ``probability`` of a knot there, and that of one
-            ``nearby``, within 2.5% of the range. Both are for the degree that was fitted.
+            ``nearby``, within 2.5% of the range or, unless ``method="lqa"``, at the next
+            candidate. Both are for the degree that was fitted.
         """
         return effects.knot_probabilities(self._state, term)
 
