@@ -113,7 +113,11 @@ class Model:
         check_cov_type(options, data)
         if self.spread_is_given or self.of_squares:
             data = replace(
-                data, equal_weights=False, usual_weight=np.inf, always_clips=self.of_squares
+                data,
+                equal_weights=False,
+                spread_is_given=True,
+                usual_weight=np.inf,
+                always_clips=self.of_squares,
             )
         return data
 

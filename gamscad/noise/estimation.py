@@ -134,7 +134,7 @@ class _Estimator:
     @cached_property
     def gram(self) -> Gram:
         state, data = self.fit.state, self.data
-        at_hand = state.family.least_squares and state.source is data.source
+        at_hand = state.family.least_squares and state.source is data.source and data.equal_weights
         problem = state.problem
         gram = problem.cross.gram if at_hand else unweighted_gram(data.source, problem.layout)
         return gram if (rows := gram.first_row[0]) == data.nobs else gram * (data.nobs / rows)
@@ -186,9 +186,7 @@ class _Estimator:
                 if step and model.scale > SETTLED * before:
                     break
             sums = noise_sums(data.source, model)
-        # What a number of knots that the user has fixed cannot follow is not noise either.
-        free = all(space.n_knots is None for space in data.layout.spaces)
-        for _ in range(VARIANCE_STEPS * (data.equal_weights and free)):
+        for _ in range(0 if data.spread_is_given else VARIANCE_STEPS):
             if (slopes := self.slopes(sums)) is None and model.spread is None:
                 break
             state, model = self._refit(

@@ -19,9 +19,8 @@ from gamscad.families.base import Family
 from gamscad.rows.cross_products import Accumulator
 from gamscad.rows.generalised import Generalised, IndependentRows
 from gamscad.rows.gram import Gram
-from gamscad.rows.leverages import Variances
+from gamscad.rows.leverages import QUICKER_FROM, Variances
 from gamscad.rows.passes import Source
-from gamscad.rows.threads import MANY_ROWS
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
@@ -80,8 +79,8 @@ class FitAtRows:
 
     def leverages(self, working: IndependentRows, rows: Rows) -> Floats:
         """Of one of each row's repeats."""
-        if self.rho is None and self.effects is None and len(working.z) > MANY_ROWS:
-            variances = Variances(self.layout, self.root)(working.design)  # quicker on many rows
+        if self.rho is None and self.effects is None and len(working.z) > QUICKER_FROM:
+            variances = Variances(self.layout, self.root)(working.design)
         else:
             variances = np.sum(self.loadings(working) ** 2, axis=1)
         return working.weights * rows.sampling * variances

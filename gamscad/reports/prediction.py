@@ -16,13 +16,12 @@ from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
 from gamscad.families.base import Family
 from gamscad.reports.random import other_variances, shared_errors
 from gamscad.reports.state import FitState
-from gamscad.rows.leverages import Variances
+from gamscad.rows.leverages import QUICKER_FROM, Variances
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout
 from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec
 
 EXTRAPOLATE = ("linear", "constant", "nan", "raise")
-MANY_ROWS = 10_000  # for which the covariance is quicker than its root, though less exact
 Compute = Callable[[DesignRows, Inputs], Floats]
 
 
@@ -158,7 +157,7 @@ class Predictor:
         of_many = cache(lambda: Variances(self.layout, root))
 
         def compute(design: DesignRows, inputs: Inputs) -> Floats:
-            if len(inputs.offset) > MANY_ROWS and not self.spec.random:
+            if len(inputs.offset) > QUICKER_FROM and not self.spec.random:
                 se = np.sqrt(of_many()(design))
             else:
                 errors, variances = design.sparse() @ root, np.zeros(1)

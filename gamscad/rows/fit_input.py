@@ -71,6 +71,7 @@ class FitInput:
     is_sampled: bool
     structure: Structure = field(default_factory=lambda: Structure(Covariance()))
     always_clips: bool = False  # for a response that is known to be very skewed
+    spread_is_given: bool = False  # by a model of the dispersion
     clusters: int = 0  # how many
 
 

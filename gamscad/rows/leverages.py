@@ -13,6 +13,8 @@ from gamscad.rows.threads import in_threads
 from gamscad.splines.design_rows import DesignRows, Layout
 from gamscad.splines.grid import ORDER
 
+QUICKER_FROM = 10_000  # rows; among fewer, products with a root of V are as quick, and more exact
+
 
 class Variances:
     """V is held as a compact block for each pair of smooths, so that one stays in the cache."""

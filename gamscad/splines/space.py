@@ -222,7 +222,7 @@ class SplineSpace(Space):
 
     grid: Grid
     degrees: tuple[int, ...]
-    data: QuantileSketch | None = None  # of the covariate, if the candidates may be added to
+    data: QuantileSketch | None = None  # of the covariate, if knots may leave the grid
     may_jump: bool = False  # whether a curve of higher degree may have jumps and kinks
     # Edges of the grid that resolve the places of free knots, and are not offered to SCAD.
     extras: Floats = field(default_factory=lambda: np.empty(0))

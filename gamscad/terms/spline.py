@@ -129,7 +129,8 @@ class SplineTerm(SmoothTerm):
         origin = np.floor(lowest / period) * period if period else 0.0
         grid = Grid(origin + np.concatenate([[low], chosen, [high]]), bool(period))
         fixed = budget.paper or options.k is not None or options.knots is not None
-        data = None if fixed else QuantileSketch(origin + sketch.values, sketch.counts)
+        on_the_grid = budget.paper or options.knots is not None
+        data = None if on_the_grid else QuantileSketch(origin + sketch.values, sketch.counts)
         plain = options.degree is None
         free = not plain or distinct > FEW_VALUES
         return SplineSpace(

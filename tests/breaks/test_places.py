@@ -132,7 +132,6 @@ def test_a_break_in_time_is_a_date():
     ("term", "options"),
     [
         ("s(x, degree=1, knots=[0.2, 0.4, 0.6])", {}),
-        ("s(x, degree=1, k=9)", {}),
         ("s(x, degree=1)", {"method": "lqa"}),
     ],
 )
@@ -141,6 +140,13 @@ def test_given_candidates_are_kept_to(term, options):
     knots = fit(f"y ~ {term}", frame, **options).knots["knot"]
     assert len(knots) > 0
     assert knots.isin([0.2, 0.4, 0.6, *frame["x"]]).all()
+
+
+@pytest.mark.parametrize("degree", ["", ", degree=1"])
+def test_the_number_of_candidates_does_not_hold_a_kink_to_them(degree):
+    frame = kinked()
+    few, many = (fit(f"y ~ s(x{degree}, k={k})", frame).knots["knot"] for k in (9, 50))
+    close(few, many, 1e-3)
 
 
 @pytest.mark.parametrize(("degree", "size"), [(0, 1.0), (1, 25.0)])

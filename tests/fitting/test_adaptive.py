@@ -58,9 +58,8 @@ def test_the_degree_follows_the_curve():
 
 def test_a_jump_is_placed_more_finely_than_the_first_grid():
     data = sample(lambda x: 3 * (x > 0.4137) + np.sin(3 * x), 2000, 0.3)
-    refined, fixed = fit("y ~ s(x)", data), fit("y ~ s(x, k=50)", data)
-    assert refined.smooths["candidates"].iloc[0] > fixed.smooths["candidates"].iloc[0] == 50
-    assert rms(refined.fittedvalues - data["truth"]) < rms(fixed.fittedvalues - data["truth"]) / 2
+    free, fixed = fit("y ~ s(x)", data), fit("y ~ s(x, knots=np.linspace(0, 1, 52))", data)
+    assert rms(free.fittedvalues - data["truth"]) < rms(fixed.fittedvalues - data["truth"]) / 2
 
 
 def test_a_step_function_gets_its_step():
@@ -174,5 +173,5 @@ def test_very_many_candidates_are_used_where_they_are_needed(monkeypatch, cycles
     monkeypatch.setattr("gamscad.knots.refinement.MOST_CELLS", 20)
     data = sample(lambda x: np.sin(2 * np.pi * cycles * x), 3000, 0.3)
     result = fit("y ~ s(x, k=150)", data)
-    assert result.smooths["candidates"].item() == len(result.knot_probabilities("x")) == 150
+    assert result.smooths["candidates"].item() == 150 <= len(result.knot_probabilities("x"))
     assert rms(result.fittedvalues - data["truth"]) < 0.3 * np.sqrt((8 + 5 * cycles) / 3000)

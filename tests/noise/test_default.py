@@ -146,3 +146,11 @@ def test_a_gentle_curve_does_not_reach_for_far_rows_in_short_data(family, rows):
     result = smooth(y, x, family=family)
     peer = fit("y ~ bs(x, df=6)", {"x": x, "y": y}, family)
     assert result.fittedvalues[rows].max() < 1.2 * peer.fittedvalues[rows].max()
+
+
+@pytest.mark.parametrize(("options", "weights"), [("", 1 + X / 100), (", n_knots=4", None)])
+def test_neither_weights_nor_a_number_of_knots_turn_the_variance_model_off(options, weights):
+    data = {"x": X, "y": SINE + normal(3) * np.exp(3 * X)}
+    assert (
+        "noise model" in fit(f"y ~ s(x{options})", data, weights=weights).history["changed"].values
+    )
