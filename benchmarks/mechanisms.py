@@ -25,7 +25,7 @@ MECHANISMS = {
     "the charge for swings between rows": {"splines.space.WIDE_CELL": 1e9},
     "the test of a line": {"smoothing.pilot.NOT_LINEAR": 0},
     "the line's margin": {"smoothing.smoothers.LINE_MARGIN": 0},
-    "further sweeps": {"smoothing.pilot.MOST_SWEEPS": 1},
+    "further sweeps": {"smoothing.pilot.MOST_STEPS": 1},
     "finer candidates": {"fitting.changes.split_cells": nothing},
     "finer candidates where knots crowd": {
         "knots.refinement._crowded": lambda *_: np.empty(0, int)

@@ -37,6 +37,8 @@ def _on_given_rows(
     found: Fit, data: FitInput, options: FitOptions, tick: Callable[[], object]
 ) -> Fit:
     final, scores = on_given_rows(found.selection, data, options, tick)
+    converged = final.fit.converged and found.search_converged
+    final = replace(final, fit=replace(final.fit, converged=converged))
     spaces = dict(enumerate(final.fit.state.problem.layout.spaces))  # some may have lost breaks
     state = replace(found.searched.state, problem=found.searched.state.problem.with_spaces(spaces))
     return replace(

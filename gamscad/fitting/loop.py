@@ -19,6 +19,7 @@ from gamscad.fitting.history import History
 from gamscad.fitting.outcome import Fit, Selection
 from gamscad.knots.criteria import folds_of
 from gamscad.knots.selection import select_knots
+from gamscad.limits import MOST_STEPS
 from gamscad.noise.alternation import converge_under
 from gamscad.noise.estimation import Noise
 from gamscad.noise.parameters import tuned
@@ -29,8 +30,6 @@ from gamscad.smoothing.pilot import fit_pilot
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.scad_problem import identifiable
 
-MOST_ROUNDS = 30  # far more than it takes to split cells down to single values
-
 
 def search(
     data: FitInput, options: FitOptions, history: History, tick: Callable[[], object]
@@ -38,7 +37,7 @@ def search(
     changes = Changes(data, options, tick)
     best, untried = _round(changes.first(), options, tick), changes.in_order()
     history.add("start", best.score)
-    while untried and len(history.entries) < MOST_ROUNDS:
+    while untried and len(history.entries) < MOST_STEPS:
         propose = untried.pop(0)
         if (change := propose(best)) is None:
             continue
@@ -50,8 +49,9 @@ def search(
             untried = changes.in_order(after=propose)
         history.add(propose.__name__.replace("_", " "), trial.score, best is trial)
     fit = _converged(best.fit, data.structure, tick)
-    fit = replace(fit, converged=fit.converged and best.pilot.converged and not untried)
-    return Fit(replace(best.selection, fit=fit), fit, best.noise)
+    ended = best.pilot.converged and not untried
+    fit = replace(fit, converged=fit.converged and ended)
+    return Fit(replace(best.selection, fit=fit), fit, best.noise, ended)
 
 
 def _round(change: Change, options: FitOptions, tick: Callable[[], object]) -> Round:

@@ -29,5 +29,6 @@ class Fit:
     selection: Selection  # on the rows as given
     searched: PirlsResult  # on the rows that the search for knots saw
     noise: Noise | None = None  # that adjusted those rows
+    search_converged: bool = True
     scores: ScoreVariance | None = None  # that then priced the smoothers on the given rows
     history: Sequence[Entry] = ()

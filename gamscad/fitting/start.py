@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gamscad.limits import MOST_STEPS
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import linearise
@@ -14,7 +15,6 @@ from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.space import SplineSpec
 
-MOST_STEPS = 5
 FAR_OFF = 3.0  # times `_unit_deviance`
 
 

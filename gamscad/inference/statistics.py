@@ -10,14 +10,9 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
+from gamscad.limits import MOST_STEPS
 from gamscad.rows.passes import Source, at_constant, row_sums
-from gamscad.solvers.pirls import (
-    MOST_STEPS,
-    PirlsResult,
-    PirlsState,
-    improve_parameter,
-    log_likelihoods,
-)
+from gamscad.solvers.pirls import PirlsResult, PirlsState, improve_parameter, log_likelihoods
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 OVERDISPERSED = 1.2  # the ratio of variances at which standard errors are a tenth too small

@@ -16,6 +16,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.knots.free_knots import FreeKnots, Knots
+from gamscad.limits import MOST_STEPS
 from gamscad.smoothing.criterion import KNOT_DF, knot_df
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import WINDOW, Ridge, Spectrum, even_profile, localise
@@ -25,8 +26,6 @@ from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines import bases
 from gamscad.splines.space import SplineSpace
-
-MOST_RIDGE_UPDATES = 4
 
 Places = list[tuple[float, int]]  # of knots, with their degrees
 
@@ -172,7 +171,7 @@ class BreakSearch:
         plain, costs = self._free_knots(self.curved, [0, 1], False), self.scoring.costs(None)
         knots = sorted({plain.at(*place) for place in start})
         ridge, rss, score = self._ridge(plain.design(knots))
-        for _ in range(MOST_RIDGE_UPDATES):
+        for _ in range(MOST_STEPS):
             problem = plain.whitened(
                 self._curve.frame, self._curve.design * np.sqrt(ridge.variances)
             )

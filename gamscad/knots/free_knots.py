@@ -20,9 +20,9 @@ import numpy as np
 
 from gamscad._typing import Bools, Floats
 from gamscad.knots.knot_profile import FEWEST_ROWS, Profile, cell_products, keep_apart
+from gamscad.limits import MOST_STEPS
 from gamscad.solvers.linalg import column_lengths, invert_lower, orthonormal_columns, svd, with_rows
 
-MOST_SWEEPS = 20
 TOLERANCE = 1e-3  # on the deviance
 
 
@@ -166,7 +166,7 @@ class FreeKnots:
         """
         knots, misfit, tolerance = list(knots), np.inf, TOLERANCE if near is None else 1.0
         moving = np.argsort([abs(knot.position - (near or knot).position) for knot in knots])
-        for _ in range(MOST_SWEEPS):
+        for _ in range(MOST_STEPS):
             before = misfit
             for i in moving if near is None else moving[:3][::-1]:
                 moved, found = self.best_addition(knots[:i] + knots[i + 1 :], knots[i].degree)

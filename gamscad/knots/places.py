@@ -18,7 +18,7 @@ from gamscad.knots.break_search import BreakSearch, Places, Proposal, Scoring
 from gamscad.knots.influence import rows_lacking
 from gamscad.knots.refinement import lack_of_fit
 from gamscad.knots.selection import threshold
-from gamscad.limits import MOST_FREE_KNOTS
+from gamscad.limits import MOST_FREE_KNOTS, MOST_STEPS
 from gamscad.rows.passes import values_in_cells
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of, even_ridge_block
 from gamscad.smoothing.smoothers import SmootherComparison
@@ -37,7 +37,6 @@ UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cell
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
 # Breaks in a curve, steps, and kinks. More only approximate a curve, and their places mean nothing.
 MOST_UNASKED = {None: 5, 0: 15, 1: 8}
-MOST_ZOOMS = 12
 ZOOM_CELLS, ZOOM_VALUES = 3, 48  # on each side of a knot, and the new edges among them
 RESOLVED_CELLS = 8  # across a kink's plausible places
 
@@ -105,7 +104,7 @@ class _Placing:
             ]
         else:
             return None
-        for zoom in range(MOST_ZOOMS if self.space.data is not None else 0):
+        for zoom in range(MOST_STEPS if self.space.data is not None else 0):
             extras = self._zoom(search, proposals, first=not zoom)
             if extras is None:
                 break

@@ -19,11 +19,11 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.families.base import Family
+from gamscad.limits import MOST_STEPS
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.spread import Spread
 
 LEAST_CLIP = 2.5  # standard deviations
-CLIPPING_STEPS = 12  # each at least halves the error in the log of a clipped residual
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,9 @@ class Standardised:
         clip, y = self.noise.clip, self.rows.y.copy()
         far = np.flatnonzero(self.sizes > clip)
         mean, sizes = self.mean[far], self.sizes[far]
-        for _ in range(CLIPPING_STEPS * bool(len(far))):
+        for _ in range(MOST_STEPS * bool(len(far))):
             y[far] = mean + (y[far] - mean) * clip / sizes
-            if not self.noise.family.edges:
+            if not self.noise.family.edges or np.allclose(sizes, clip, rtol=1e-9):
                 break
             sizes = np.fmax(self._deviances(y[far], far), clip)
         return y

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from gamscad.correlation.elimination import Covariance
 from gamscad.correlation.structure import Structure
@@ -48,9 +49,9 @@ def alternate(
 ) -> PirlsResult:
     for _ in range(MOST_UPDATES):
         if gain < (CLOSELY if fit.specs else EXACTLY):
-            break
+            return fit
         fit = fit.resume(tick, state=fit.state.with_covariance(covariance))
         if fit.state.family.least_squares:
-            break
+            return fit
         covariance, gain = estimate_covariance(structure, fit.state, fit.specs)
-    return fit
+    return replace(fit, converged=False)

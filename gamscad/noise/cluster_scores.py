@@ -15,12 +15,13 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
+from gamscad.limits import MOST_STEPS
 from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_scores
 from gamscad.rows.passes import Source
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import Rows
 
-MOST_PASSES, TOLERANCE = 40, 1e-6  # of the conjugate gradients that leave the clusters out
+TOLERANCE = 1e-6  # of the conjugate gradients that leave the clusters out
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def _moves_without_each(source: Source, at: FitAtRows, scores: Floats) -> Floats
         return scores
     system = LinearOperator((scores.size,) * 2, times, dtype=float)
     # A cluster with a coefficient of its own leaves a singular system, but a consistent one.
-    moves, _ = cg(system, scores.ravel(), rtol=TOLERANCE, maxiter=MOST_PASSES)
+    moves, _ = cg(system, scores.ravel(), rtol=TOLERANCE, maxiter=MOST_STEPS)
     return moves.reshape(scores.shape)
 
 

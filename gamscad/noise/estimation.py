@@ -15,6 +15,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.knots.influence import handful, with_even_knots, without_knots_on_few_rows
+from gamscad.limits import MOST_STEPS
 from gamscad.noise.adjusted_rows import LEAST_CLIP, NoiseModel
 from gamscad.noise.log_variance import EVIDENCE, prior_roots, select_terms
 from gamscad.noise.residual_sums import NoiseSums, noise_sums, rows_explained
@@ -26,7 +27,6 @@ from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread
 
-MOST_CLIPPING_STEPS = 25
 SETTLED = 0.8  # the scale is, once a step leaves more than this share of it
 VARIANCE_STEPS = 4
 FEW_FOR_A_LINK = 5000  # rows; among more, only a sharp curve can reach one of them
@@ -179,7 +179,7 @@ class _Estimator:
         if data.always_clips or sums.has_outliers(self.core_variance(fit, sums)):
             # The outliers go first, or the variances would rise around them.
             model = replace(model, clip=max(sums.clip, 1e-9))
-            for step in range(MOST_CLIPPING_STEPS):
+            for step in range(MOST_STEPS):
                 state, model = self._refit(state, fit.specs, model)
                 before, sums = model.scale, noise_sums(data.source, model)
                 model = self._update(model, sums, residual_share, None)

@@ -20,6 +20,7 @@ from gamscad._typing import Floats
 from gamscad.correlation.ar1 import MOST_RHO
 from gamscad.correlation.elimination import Covariance, Elimination, diagonal_blocks
 from gamscad.correlation.structure import Structure
+from gamscad.limits import MOST_STEPS
 from gamscad.smoothing.pilot import even_ridge_block
 from gamscad.solvers.linalg import cholesky, forward
 from gamscad.solvers.normal_equations import NormalEquations
@@ -29,7 +30,6 @@ from gamscad.splines.space import SplineSpec
 
 # Close together near 1, where a straight line with more correlation is often a second minimum.
 RHO_STARTS = np.arctanh([0.0, 0.5, 0.8, 0.9, 0.96])
-MOST_RHO_STEPS = 30
 # Falls in the criterion that are not worth another step: before knots are selected, after, and in a
 # model without smooths.
 ROUGHLY, CLOSELY, EXACTLY = 0.5, 1e-2, 1e-6
@@ -187,7 +187,7 @@ def _minimum(function: Callable[[float], float], starts: Floats, enough: float) 
     limit = np.arctanh(MOST_RHO)
     values = {z: function(float(np.tanh(z))) for z in starts.clip(-limit, limit).tolist()}
     promised = np.inf
-    for _ in range(MOST_RHO_STEPS):
+    for _ in range(MOST_STEPS):
         points = sorted(values)
         best = points.index(min(values, key=values.__getitem__))
         if 0 < best < len(points) - 1:

@@ -18,11 +18,11 @@ from gamscad._typing import Floats
 from gamscad.correlation.ar1 import whiten, whitening
 from gamscad.correlation.elimination import Covariance, Elimination, Sparse
 from gamscad.families.base import Family
+from gamscad.limits import MOST_STEPS
 from gamscad.rows.cross_products import Accumulator, CrossProducts
 from gamscad.rows.passes import Source
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
-MOST_MODE_STEPS = 50
 LONGEST_STEP = 2.0  # in any row, on a log or logit scale
 MODE_TOLERANCE = 1e-9  # on the squared step, beside the deviance
 
@@ -149,7 +149,7 @@ def _at_mode(source: Source, point: _Point) -> tuple[_Point, float]:
     root = point.covariance.root
     effects = np.zeros(root.shape[0]) if point.effects is None else point.effects
     valid, spherical = np.zeros_like(effects), effects
-    for _ in range(MOST_MODE_STEPS):
+    for _ in range(MOST_STEPS):
         sums = source.total(partial(_sum, replace(point, effects=effects), False))
         if not np.isfinite(sums.deviance):
             if not effects.any():

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.limits import MOST_STEPS
 from gamscad.smoothing.criterion import Criterion
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.linearity import p_values
@@ -22,7 +23,6 @@ from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.problem import PenalisedBlock, TermGram, WorkingProblem
 from gamscad.splines.space import ZERO, SplineSpec
 
-MOST_SWEEPS = 100
 LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
 NOT_LINEAR = 0.005  # the p-value at which a curve displaces the line, whatever their scores
 SWEEP_AGAIN = 0.8  # if the noise variance falls below this share of the one assumed
@@ -54,7 +54,7 @@ def fit_pilot(problem: WorkingProblem, criterion: Criterion, tick: Callable[[], 
     curves = [known.get(term, term_gram.space.straight) for term, term_gram in enumerate(grams)]
     equations, free = even_ridges(problem, tick)
     pilot = Pilot(problem, curves, *equations.fit_summary())
-    for _ in range(MOST_SWEEPS):
+    for _ in range(MOST_STEPS):
         noise = pilot.noise
         for term in free:
             other_df = min(float(np.sum(equations.owner != term)), pilot.edf)

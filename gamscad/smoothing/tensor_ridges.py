@@ -11,12 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.limits import MOST_STEPS
 from gamscad.smoothing.ridge import OVERSHOOT
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.splines.space import RidgeBasis
 
-MOST_UPDATES = 12
 LIMIT = 1e12  # on a precision, beside the data's
 
 
@@ -37,7 +37,7 @@ class _Ridges:
     def tuned(self, parts: Floats) -> Floats:
         parts = parts[parts.any(axis=1)]
         strengths = np.full(len(parts), self.unit / 100)
-        for _ in range(MOST_UPDATES):
+        for _ in range(MOST_STEPS):
             precisions = strengths @ parts
             _, squares, edf = self.fit(precisions)
             shares = strengths * (parts @ (edf / precisions))

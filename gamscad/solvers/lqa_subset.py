@@ -15,9 +15,9 @@ import numpy as np
 
 from gamscad._compiled import FIRST, compiled
 from gamscad._typing import Bools, Floats, Ints
+from gamscad.limits import MOST_STEPS
 from gamscad.solvers.subsets import Subset, descend, dot, drop_column
 
-MOST_STEPS = 100
 TOLERANCE, ZERO = 1e-4, 1e-2  # as shares of λ: on the change in a size, and on a size
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Covariance
 from gamscad.families.base import Family
+from gamscad.limits import MOST_STEPS
 from gamscad.options import DEFAULTS
 from gamscad.rows.cross_products import CrossProducts
 from gamscad.rows.generalised import Generalised, generalise
@@ -34,7 +35,6 @@ from gamscad.solvers.scad_problem import ScadProblem
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import SplineSpace, SplineSpec
 
-MOST_STEPS = 100
 MOST_HALVINGS = 30
 # Without an objective, a step is halved if the deviance or the Pearson statistic grow by these.
 SLACK, RUNAWAY = 1.25, 2.0

@@ -122,7 +122,7 @@ def test_the_last_criterion_is_that_of_the_reported_fit(frame, method):
 
 
 def test_a_loop_that_runs_out_is_not_called_converged(monkeypatch):
-    monkeypatch.setattr("gamscad.fitting.loop.MOST_ROUNDS", 1)
+    monkeypatch.setattr("gamscad.fitting.loop.MOST_STEPS", 1)
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 1000)
     with pytest.warns(gamscad.ConvergenceWarning):
         assert not fit("y ~ s(x)", {"x": x, "y": rng.normal(np.sin(300 * x), 0.1)}).converged
