@@ -12,12 +12,12 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.rows.gram import Gram
+from gamscad.smoothing.ridge import Spectrum, against_noise
 from gamscad.solvers.linalg import solve_positive, whitener
 from gamscad.solvers.problem import WorkingProblem
 
 KNOTS = 4
 EVIDENCE = 8.0  # twice the log Bayes factor that the one term of a model needs
-STRENGTHS = np.exp(np.arange(-2, 16, 0.5))
 STIFFNESS = 0.05  # the weight of the squared curvature in the prior, beside the squared slope's
 
 
@@ -70,10 +70,12 @@ def select_terms(
             if squares[-1] <= 1e-9 * whole[columns_of_term, columns_of_term].max():
                 continue
             along = (score[columns_of_term] - whole[columns_of_term][:, used] @ mean) @ axes
-            variances = STRENGTHS[:, None] / squares[-1]
-            signal = variances * squares.clip(0)
-            gains = np.sum(variances * along**2 / (1 + signal) - np.log1p(signal), axis=1)
-            best = max(best, (gains.max(), term, 1 / variances[gains.argmax(), 0]))
+            lengths = np.sqrt(squares.clip(1e-12 * squares[-1]))
+            spectrum = Spectrum(np.diag(lengths), along / lengths, np.ones(len(lengths)))
+            ridge = spectrum.best(against_noise(1.0))
+            best = max(
+                best, (-spectrum.scores(against_noise(1.0)).min(), term, 1 / ridge.variances[0])
+            )
         if best[1] < 0:
             return columns[:, used] @ mean if used.any() else None
         precisions[owner == best[1]] = best[2]

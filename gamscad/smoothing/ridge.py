@@ -67,9 +67,13 @@ class Spectrum:
         self._gains = (signals / (1 + signals)) @ self._along**2
         self._log_determinants = np.log1p(signals).sum(axis=1)
 
+    def scores(self, misfit: Misfit) -> Floats:
+        """-2 log marginal likelihood, for each strength."""
+        return misfit(self._gains) + self._log_determinants
+
     def best(self, misfit: Misfit) -> Ridge:
         """The one that the data favour. The columns of its root are orthogonal."""
-        return self._ridge(int(np.argmin(misfit(self._gains) + self._log_determinants)))
+        return self._ridge(int(self.scores(misfit).argmin()))
 
     def with_edf(self, edf: float) -> Ridge:
         """The first with so many degrees of freedom, or with nearly all that the rows allow."""
