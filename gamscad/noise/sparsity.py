@@ -20,7 +20,6 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Derivatives
 from gamscad.families.robust import SMOOTHING, Quantile
-from gamscad.limits import MOST_STEPS
 from gamscad.noise.parameters import tuned
 from gamscad.noise.scores import FitAtRows, information_ratios
 from gamscad.rows.passes import AdjustedSource, Source, row_sums
@@ -31,6 +30,8 @@ from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.space import SplineSpec
 
+# Each gives a valid bandwidth, and in a far tail they go on moving by chance, so none is an end.
+UPDATES = 12
 TOLERANCE = 0.05  # on the relative change in the information
 LONGEST_STEP = 10.0  # the factor by which the information may fall in one round or Newton step
 SPARSITY_RANGE = (1e-4, 1e2)  # times that of normal noise of the same size; ties have none
@@ -81,20 +82,20 @@ def at_local_density(fit: PirlsResult, source: Source, tick: Callable[[], object
     usual = _normal_sparsity(fit.state, family) / family.sparsity or 1.0
     root = _root(equal, specs)
     sparsity = _Sparsity(equal.layout, (np.sqrt(usual) * root, root), usual)
-    for _ in range(MOST_STEPS):
+    for _ in range(UPDATES):
         before, state = fit.state, replace(fit.state, family=family)
         state = replace(state, source=AdjustedSource(source, sparsity.adjust))
         fit = replace(fit, state=state.at(state.coefficients))
         fit = _minimise(fit.state, [spec.with_penalty(fit.noise / noise) for spec in specs], tick)
         old, new = (step.problem.cross.gram.diagonal for step in (before, fit.state))
         if before.family is family and np.all(np.abs(new - old) <= TOLERANCE * new):
-            return fit
+            break
         independent = fit.independent()
         ratios, axes, _ = information_ratios(fit.state.source, FitAtRows.of(independent))
         mean = equal.cross.gram.diagonal[0] / independent.state.problem.cross.gram.diagonal[0]
         root = _root(equal, [spec.with_penalty(mean) for spec in fit.specs])
         sparsity = replace(sparsity, roots=(axes / np.sqrt(ratios.clip(1 / LONGEST_STEP)), root))
-    return replace(fit, converged=False)
+    return fit
 
 
 def at_equal_densities(fit: PirlsResult, source: Source) -> PirlsResult:

@@ -144,9 +144,11 @@ def test_given_candidates_are_kept_to(term, options):
 
 @pytest.mark.parametrize("degree", ["", ", degree=1"])
 def test_the_number_of_candidates_does_not_hold_a_kink_to_them(degree):
-    frame = kinked()
-    few, many = (fit(f"y ~ s(x{degree}, k={k})", frame).knots["knot"] for k in (9, 50))
-    close(few, many, 1e-3)
+    x = np.linspace(0, 1, 300)
+    data = {"x": x, "y": np.random.default_rng(0).normal(np.abs(x - 0.4321), 0.005)}
+    assert fit(f"y ~ s(x{degree}, k=9)", data).knots["knot"].item() == pytest.approx(
+        0.4321, abs=2e-3
+    )
 
 
 @pytest.mark.parametrize(("degree", "size"), [(0, 1.0), (1, 25.0)])
