@@ -2,7 +2,8 @@
 
 If a row at the end has leverage h, about 1 / h rows determine the curve there. As they come down to
 two, the slope is held to that of the chord across the outer third of the range, and as they come
-down to one, it goes to zero. A line, and a convex or concave curve, keep their tangent.
+down to one, it goes to zero. A line, a convex or concave curve, and a slope that is nearly free
+of error keep their tangent.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.grid import ORDER, Grid
 from gamscad.splines.shapes import SHAPES
 from gamscad.splines.space import Space
+
+EXACT_SLOPE = 100.0  # standard errors; a random walk that the curve follows has far fewer
 
 
 def with_steady_ends(fit: PirlsResult) -> list[Space]:
@@ -33,9 +36,11 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
             leverages = (
                 np.sum(at_ends**2, axis=1) * weights / term_gram.row_counts[[0, -1]].clip(1e-9)
             )
-            left, right = _shares(
-                space.grid, fit.state.coefficients[term_gram.block], leverages.clip(0, 1)
-            )
+            curve, ends = fit.state.coefficients[term_gram.block], space.grid.edges[[0, -1]]
+            errors = np.sum(space.grid.evaluate(root[term_gram.block], ends, 1) ** 2, axis=1)
+            tangents = space.grid.evaluate(curve, ends, 1)
+            doubt = EXACT_SLOPE**2 * fit.noise * errors / np.maximum(tangents**2, 1e-300)
+            left, right = _shares(space.grid, curve, leverages.clip(0, 1) * doubt.clip(0, 1))
             spaces[term] = replace(space, grid=replace(space.grid, end_slopes=(left, right)))
     return spaces
 

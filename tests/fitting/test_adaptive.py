@@ -3,6 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+import gamscad
 from gamscad.solvers import scad
 from gamscad.solvers.lqa_subset import _ridge_step, lqa_path
 from gamscad.solvers.subsets import Subset, best_subset, unit_table
@@ -175,3 +176,12 @@ def test_very_many_candidates_are_used_where_they_are_needed(monkeypatch, cycles
     result = fit("y ~ s(x, k=150)", data)
     assert result.smooths["candidates"].item() == 150 <= len(result.knot_probabilities("x"))
     assert rms(result.fittedvalues - data["truth"]) < 0.3 * np.sqrt((8 + 5 * cycles) / 3000)
+
+
+def test_a_curve_without_noise_leaves_its_data_along_its_tangent():
+    x = np.linspace(0, 4, 100)
+    result = fit(
+        "y ~ s(x)", {"x": x, "y": np.exp(x) + np.random.default_rng(0).normal(0, 1e-5, 100)}
+    )
+    with pytest.warns(gamscad.ExtrapolationWarning):
+        assert result.predict({"x": [4.1]}).item() == pytest.approx(1.1 * np.exp(4), rel=1e-3)
