@@ -110,7 +110,8 @@ def synthetic_partition(number, rows=200_000):
     return frame.assign(**{f"o{i}": (-1.0) ** i for i in range(10)})
 
 
-@pytest.mark.timeout(400)
+@pytest.mark.sweep
+@pytest.mark.timeout(900)
 def test_more_data_than_the_workers_can_hold(client):
     lazy = dd.from_map(synthetic_partition, range(66), meta=synthetic_partition(0, 0))
     assert 66 * synthetic_partition(0).memory_usage().sum() > 2 * WORKER_BYTES

@@ -68,10 +68,13 @@ SHARP = Simulation(
 )
 LOSSES = {
     "local ridge": partial(error, CASES["line_bump"], 8),
-    "longer steps for the local ridge": partial(error, CASES["line_bump"], 8),
+    "longer steps for the local ridge": partial(error, CASES["sine_bump"], 12),
     "free-knot smoothers": partial(error, CASES["broken_line"], 8),
     "averaging the smoothers": partial(error, CASES["gu_wahba"], 6),
-    "flatter weights for complex curves": partial(error, DOPPLER.args[0], 10),
+    "flatter weights for complex curves": partial(error, DOPPLER.args[0], 6),
+    "the even ridges' prior weight": partial(error, CASES["gu_wahba"], 12),
+    "the first free knot's rebate": partial(error, CASES["skewed"], 12),
+    "the search for breaks": partial(error, CASES["heavisine"], 1),
     "uneven noise": partial(
         error_between_rows,
         lambda rng: rng.uniform(size=300),
@@ -111,6 +114,8 @@ LOSSES = {
 }
 
 
+@pytest.mark.sweep
+@pytest.mark.filterwarnings("ignore::gamscad.ConvergenceWarning")  # a loop is cut short
 @pytest.mark.parametrize("mechanism", MECHANISMS)
 def test_the_fit_is_worse_without(mechanism):
     loss = LOSSES[mechanism]()

@@ -109,6 +109,8 @@ def try_edits(content, chosen, rows, rng, folder):
     return refused, loaded
 
 
+@pytest.mark.sweep
+@pytest.mark.timeout(900)
 @pytest.mark.filterwarnings("ignore::gamscad.ExtrapolationWarning", "ignore::RuntimeWarning")
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", FIXTURES)
@@ -184,6 +186,8 @@ def test_a_repeated_factor_is_refused(tmp_path):
         load(content, tmp_path)
 
 
+@pytest.mark.sweep
+@pytest.mark.timeout(900)
 @pytest.mark.filterwarnings("ignore::gamscad.ExtrapolationWarning", "ignore::RuntimeWarning")
 def test_any_edit_of_a_field_that_format_1_lacks_is_refused_or_works(tmp_path):
     rng, rows, refused = np.random.default_rng(0), curved(150)[:9], 0
