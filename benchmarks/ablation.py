@@ -1,6 +1,5 @@
 """What each mechanism of the default fit buys: the error without it, over the error with it."""
 
-import time
 from functools import cache, partial
 from itertools import islice
 
@@ -8,34 +7,41 @@ import numpy as np
 import pandas as pd
 
 import gamscad
+from benchmarks import regressions
 from benchmarks.cases import CASES, GROUPS, formula_for
 from benchmarks.mechanisms import MECHANISMS, without
 from benchmarks.report import in_parallel, main
 
-MOST_REPLICATES = {"doppler": 3, "heavisine": 5}
-REPLICATES = 24
+MOST_REPLICATES = {"doppler": 1, "heavisine": 4, "eight": 4}
+REPLICATES, MOST_ROWS = 12, 600
 SIMULATED = [case.name for group in ("published", "ordinary") for case in GROUPS[group]]
-REAL = [case.name for case in GROUPS["wide"]]
+
+
+@cache
+def real():
+    """The shorter ones of those that were seen in design, with their rows."""
+    loaded = ((case, case.load()) for case in regressions.listed()[::2])
+    return {case.item: (case, frame) for case, frame in loaded if len(frame) <= MOST_ROWS}
+
+
+def error(name):
+    if name in real():
+        case, frame = real()[name]
+        return case.deviance(frame["y"].to_numpy(), case.held_out(frame)[0]).mean()
+    splits = islice(CASES[name].splits(), MOST_REPLICATES.get(name, REPLICATES))
+    fits = ((gamscad.gam(formula_for(train), train).fit(), test) for train, test in splits)
+    return np.mean([np.mean((fit.predict(test) - test["y"]) ** 2) for fit, test in fits])
 
 
 def outcome(mechanism, name):
-    """The mean error, number of knots and time. Extrapolation would swamp the first."""
-    found = []
-    for train, test in islice(CASES[name].splits(), MOST_REPLICATES.get(name, REPLICATES)):
-        with without(mechanism):
-            start = time.process_time()
-            result = gamscad.gam(formula_for(train), train).fit()
-            seconds = time.process_time() - start
-        error = np.mean((result.predict(test, extrapolate="constant") - test["y"]) ** 2)
-        found.append([error, 1 + len(result.knots), seconds])
-    return np.mean(found, axis=0)
+    with without(mechanism):
+        return error(name)
 
 
 @cache
 def outcomes(mechanism):
-    names = SIMULATED + REAL
-    found = in_parallel(partial(outcome, mechanism), names)
-    return pd.DataFrame(found, names, ["error", "knots", "time"])
+    names = [*SIMULATED, *real()]
+    return pd.Series(in_parallel(partial(outcome, mechanism), names), names)
 
 
 def geometric_mean(ratios):
@@ -44,15 +50,12 @@ def geometric_mean(ratios):
 
 def ablation():
     for mechanism in MECHANISMS:
-        ratios = outcomes(mechanism) / outcomes(None)
-        errors = ratios["error"]
+        errors = outcomes(mechanism) / outcomes(None)
         yield {
             "without": mechanism,
             "simulated": geometric_mean(errors[SIMULATED]),
-            "real": geometric_mean(errors[REAL]),
-            "most harmed": ", ".join(f"{n} {r:.2f}" for n, r in errors.nlargest(3).items()),
-            "knots": geometric_mean(ratios["knots"]),
-            "time": geometric_mean(ratios["time"]),
+            "real": geometric_mean(errors[list(real())]),
+            "most harmed": ", ".join(f"{n} {r:.2f}" for n, r in errors.nlargest(2).items()),
         }
 
 

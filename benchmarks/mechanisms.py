@@ -19,6 +19,12 @@ MECHANISMS = {
         "smoothing.criterion.TEMPERATURE_PER_EDF": 0,
     },
     "flatter weights for complex curves": {"smoothing.criterion.TEMPERATURE_PER_EDF": 0},
+    "the even ridges' prior weight": {"smoothing.criterion.EVEN_RIDGE_ODDS": 1},
+    "the first free knot's rebate": {
+        "smoothing.smoothers.FIRST_KNOT_REBATE": 0,
+        "knots.break_search.FIRST_KNOT_REBATE": 0,
+    },
+    "the search for breaks": {"fitting.changes.Changes.breaks": lambda *_: None},
     "the noise model": {"fitting.changes.Changes.noise_model": lambda *_: None},
     "uneven noise": {"noise.estimation.VARIANCE_STEPS": 0},
     "the test of knots on few rows": {"knots.influence.HANDFUL_SHARE": -1},
