@@ -31,6 +31,7 @@ from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import SplineSpace
 
+REFINING_ROUNDS = 7  # enough to split a cell into 700; later gains come from memorising tied values
 NOISE_AGAIN = 0.3  # if the noise falls below this share, outliers may have hidden part of the curve
 
 
@@ -69,13 +70,14 @@ class Changes:
     options: FitOptions
     tick: Callable[[], object]
 
-    def in_order(self, after: Proposer | None = None) -> list[Proposer]:
+    def in_order(self, after: Proposer | None = None, rounds: int = 0) -> list[Proposer]:
         """The curves come before the noise, as whatever they miss would be taken for noise."""
-        curves = [self.breaks, self.finer_cells]
+        refines = rounds < REFINING_ROUNDS
+        # Beside the breaks just placed, those of another smooth may stand out.
+        seeks = after != self.breaks or (refines and len(self.data.layout.spaces) > 1)
+        curves = [self.breaks] * seeks + [self.finer_cells] * refines
         if after == self.finer_cells:  # a break must beat the curves on the finest cells
             curves.reverse()
-        if after == self.breaks and len(self.data.layout.spaces) < 2:  # no other smooth hid any
-            curves.remove(self.breaks)
         return [
             self.first_estimates,
             *curves,
@@ -83,7 +85,7 @@ class Changes:
             self.design_effects,
             self.noise_model,
             self.robust_loss,
-            self.working_weights,
+            *[self.working_weights] * refines,
             self.exact_jumps,
             self.given_candidates,
         ]

@@ -45,9 +45,10 @@ def search(
         fall = best.score - trial.score
         if fall >= change.least_fall:
             best = trial
-        if fall > best.knot_price or change.starts_afresh:
-            untried = changes.in_order(after=propose)
         history.add(propose.__name__.replace("_", " "), trial.score, best is trial)
+        allowed = changes.in_order(propose, len(history.entries))
+        starts_again = fall > best.knot_price or change.starts_afresh
+        untried = allowed if starts_again else [other for other in untried if other in allowed]
     fit = _converged(best.fit, data.structure, tick)
     ended = best.pilot.converged and not untried
     fit = replace(fit, converged=fit.converged and ended)

@@ -25,6 +25,7 @@ from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.solvers.problem import PenalisedBlock
+from gamscad.splines.breaks import Break
 from gamscad.splines.candidates import thin_evenly
 from gamscad.splines.space import SplineSpace
 
@@ -119,7 +120,9 @@ class _Placing:
         while accepted:
             accepted.sort(key=lambda proposal: proposal.score)
             best = accepted.pop(0)
-            state, blocks = self._with(self._space_for(best, search))
+            if self._is_as_before(space := self._space_for(best, search)):
+                break
+            state, blocks = self._with(space)
             if (weakest := self._weakest(best, state, blocks)) is None:
                 return state, blocks
             rest = search.without(best, weakest)
@@ -134,6 +137,11 @@ class _Placing:
             partial = NormalEquations(state.problem, blocks).partial_problem(term)
             blocks[term] = even_ridge_block(partial, state.problem, self.scoring.df_resid)
         return state, blocks
+
+    def _is_as_before(self, space: SplineSpace) -> bool:
+        old, new = self.space.straight.breaks, space.straight.breaks
+        same_count = self.space.base is not None and len(old) == len(new)
+        return same_count and all(map(Break.is_like, old, new))
 
     def _weakest(
         self, proposal: Proposal, state: PirlsState, blocks: list[PenalisedBlock]

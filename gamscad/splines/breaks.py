@@ -44,6 +44,14 @@ class Break:
             self, place=float(place), lower=np.minimum(lower, place), upper=np.maximum(upper, place)
         )
 
+    def is_like(self, other: Break) -> bool:
+        """Whether the other is well within this one's interval, with much the same error."""
+        low, high = self.interval(0.5)
+        same_place = low <= other.place <= high
+        return (
+            self.degree == other.degree and same_place and abs(self.se - other.se) <= self.se / 10
+        )
+
     def interval(self, alpha: float) -> tuple[float, float]:
         if not self.degree:  # places come in steps, so take the next wider interval
             wider = rung(alpha)
