@@ -79,7 +79,7 @@ def without_knots_on_few_rows(fit: PirlsResult, least_gain: float) -> list[Splin
         if not (space := term_gram.space.spline) or space.n_knots is not None or space.lam == 0:
             continue
         kept = ~_crowded(term_gram, space, spec, handful(problem.nobs))
-        if len(kept):
+        if spec.gain_over_ridge:
             kept &= rows_lacking(fit.state, equations(), term, spec, least_gain) == 0
         if not kept.all():
             breaks = tuple(compress(spec.breaks, kept[len(spec.knots) :]))

@@ -78,6 +78,7 @@ class TermPath:
             curve.shrinkage(span),
             breaks,
             curve.searched_df,
+            curve.gain_over_ridge,
         )
 
 

@@ -28,6 +28,7 @@ LEAST_EDF = 0.5  # a smoother with less is the straight line again
 # A constraint smooths too. So under one, a ridge's degrees of freedom cost less, and ridges for a
 # lower noise variance are tried as well.
 CONSTRAINED_PRICE, CONSTRAINED_NOISE = 0.5, 1 / 3
+UNEVEN = 15.0  # the margin of a local ridge over an even one that marks a burst or a jump
 
 
 @dataclass(frozen=True)
@@ -173,6 +174,24 @@ class SmootherComparison:
         kept, axes = np.linalg.eigh(seen.T @ seen)
         shrinkage = np.sqrt((1 - kept).clip(1e-10))[:, None] * axes.T @ white @ coordinates
         return replace(term_gram.space.full, shrinkage=shrinkage)
+
+    def _best(self, *kinds: str) -> float:
+        return self.scores[[smoother.kind in kinds for smoother in self.smoothers]].min(
+            initial=np.inf
+        )
+
+    @property
+    def gain_over_ridge(self) -> float:
+        """The best smoother's margin over the even ridges, if a few kinks or bursts explain it."""
+        even = self._best("line", "even")
+        if even == np.inf:  # the line was ruled out, and every even ridge has shrunk to it
+            return 0.0
+        subset = self.best.subset
+        few = (
+            subset is not None
+            and len(subset[1]) < self.partial.term_gram.space.margins[0].cells / 5
+        )
+        return even - self.scores.min() if few or even - self._best("local") > UNEVEN else 0.0
 
 
 def _ridges(

@@ -28,6 +28,7 @@ class SplineSpec:
     shrinkage: Floats | None = None
     breaks: tuple[Break, ...] = ()  # free knots, of any degree and never penalised
     searched_df: float = 0.0  # what the places of its pilot's free knots count as
+    gain_over_ridge: float = 0.0  # in score, over an even ridge, if it has kinks or bursts
 
     def with_penalty(self, factor: float) -> SplineSpec:
         """So many times its own."""
