@@ -9,7 +9,7 @@ import numpy as np
 
 from gamscad.errors import InputError
 from gamscad.fitting.outcome import Fit
-from gamscad.inference.statistics import Statistics, is_overdispersed
+from gamscad.inference.statistics import SAME_VARIANCE, Statistics, is_overdispersed
 from gamscad.noise.cluster_scores import effective_clusters, score_variance
 from gamscad.noise.estimation import Departures, as_independent, departures
 from gamscad.noise.scores import (
@@ -28,7 +28,6 @@ from gamscad.splines.space import SplineSpec
 # Of the evidence that the noise model needs, as a needless sandwich costs little.
 SANDWICH_EVIDENCE = 0.5
 FEWEST_EFFECTIVE = 2.5  # clusters behind a coefficient
-SAME_VARIANCE = 1.2  # a ratio that changes a standard error by less than a tenth
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from gamscad.rows.passes import Source, at_constant, row_sums
 from gamscad.solvers.pirls import PirlsResult, PirlsState, improve_parameter, log_likelihoods
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
-OVERDISPERSED = 1.2  # the ratio of variances at which standard errors are a tenth too small
+SAME_VARIANCE = 1.2  # a ratio of variances that changes a standard error by less than a tenth
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
     if overdispersed:
         # An event where the mean is tiny has a huge Pearson residual, but an ordinary score.
         scores, information = row_sums(rows, partial(_squared_scores, family), 2)
-        overdispersed = scores * n / df_resid > OVERDISPERSED * information
+        overdispersed = scores * n / df_resid > SAME_VARIANCE * information
     return Statistics(
         n,
         edf,
@@ -99,7 +99,7 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
 
 def is_overdispersed(pearson: float, df_resid: float) -> bool:
     """Beyond chance, and by enough to matter."""
-    return bool(pearson / df_resid > max(OVERDISPERSED, 1 + 4 * np.sqrt(2 / df_resid)))
+    return bool(pearson / df_resid > max(SAME_VARIANCE, 1 + 4 * np.sqrt(2 / df_resid)))
 
 
 def loses_light_rows(

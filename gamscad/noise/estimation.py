@@ -23,11 +23,11 @@ from gamscad.rows.fit_input import FitInput
 from gamscad.rows.gram import Gram
 from gamscad.rows.passes import AdjustedSource, unweighted_gram
 from gamscad.smoothing.criterion import KNOT_DF
+from gamscad.smoothing.pilot import SAME_NOISE
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.splines.space import SplineSpec
 from gamscad.splines.spread import Spread
 
-SETTLED = 0.8  # the scale is, once a step leaves more than this share of it
 VARIANCE_STEPS = 4
 FEW_FOR_A_LINK = 5000  # rows; among more, only a sharp curve can reach one of them
 EVIDENCE_BESIDE_DETAIL = 4.0  # times what chance allows, on a log scale
@@ -183,7 +183,7 @@ class _Estimator:
                 state, model = self._refit(state, fit.specs, model)
                 before, sums = model.scale, noise_sums(data.source, model)
                 model = self._update(model, sums, residual_share, None)
-                if step and model.scale > SETTLED * before:
+                if step and model.scale > SAME_NOISE * before:
                     break
             sums = noise_sums(data.source, model)
         for _ in range(0 if data.spread_is_given else VARIANCE_STEPS):

@@ -15,8 +15,8 @@ from gamscad.rows.gram import Gram
 from gamscad.smoothing.ridge import Spectrum, against_noise
 from gamscad.solvers.linalg import solve_positive, whitener
 from gamscad.solvers.problem import WorkingProblem
+from gamscad.splines.space import GENTLE_KNOTS
 
-KNOTS = 4
 EVIDENCE = 8.0  # twice the log Bayes factor that the one term of a model needs
 STIFFNESS = 0.05  # the weight of the squared curvature in the prior, beside the squared slope's
 
@@ -31,7 +31,7 @@ def prior_roots(problem: WorkingProblem) -> Iterator[Floats]:
         columns[varying, np.arange(len(varying))] = variances[varying] ** -0.5
         yield columns
     for term_gram in problem.grams:
-        curves = term_gram.orthonormal(term_gram.basis(term_gram.space.sketch(KNOTS)))
+        curves = term_gram.orthonormal(term_gram.basis(term_gram.space.sketch(GENTLE_KNOTS)))
         if curves.size:
             # Roughness is measured along the cells, which hold about equal numbers of rows.
             values = term_gram.space.samples(curves)

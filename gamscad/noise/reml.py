@@ -177,12 +177,12 @@ def estimate_covariance(
             RHO_STARTS if specs is None else np.arctanh(now.rho or 0) + np.array([-0.1, 0, 0.1])
         )
         enough = ROUGHLY if specs is None else CLOSELY if specs else EXACTLY
-        rho = _minimum(lambda rho: profile(rho)[0], starts, enough)
+        rho = best_rho(lambda rho: profile(rho)[0], starts, enough)
     value, covariance = profile(rho)
     return covariance, before - value
 
 
-def _minimum(function: Callable[[float], float], starts: Floats, enough: float) -> float:
+def best_rho(function: Callable[[float], float], starts: Floats, enough: float) -> float:
     """By parabolas in arctanh ρ, where the criterion is nearly one. Each value costs a pass."""
     limit = np.arctanh(MOST_RHO)
     values = {z: function(float(np.tanh(z))) for z in starts.clip(-limit, limit).tolist()}

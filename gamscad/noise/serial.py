@@ -15,6 +15,7 @@ import numpy as np
 from gamscad._typing import Bools, Floats
 from gamscad.correlation.ar1 import whiten
 from gamscad.families.base import Family
+from gamscad.noise.reml import RHO_STARTS, ROUGHLY, best_rho
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
@@ -22,7 +23,6 @@ from gamscad.splines.design_rows import DesignRows, Layout, Rows
 MOST_ROWS, FEWEST_ROWS = 2000, 20  # neighbours along the covariate, in one partition
 LEAST_MARGIN = 12.0  # in noise variances
 FREQUENCIES = (0, 2, 4, 8, 16, 32)  # cosines beside the line, in the stiffer curve
-RHOS = np.array([0.0, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
 EXACT = 1e-7  # of the response's variance: smaller residuals are the spline's own error
 
 
@@ -112,13 +112,16 @@ def _gain(table: Floats, edf_a_row: float, price: float) -> Floats:
     waves = np.cos(np.pi * np.outer((np.arange(n) + 0.5) / n, np.arange(1, counts[-1] + 1)))
     rows = np.column_stack([np.ones(n), place, waves, curve]) * roots[:, None]
     rows[:, -1] += residuals
-    scores, gaps = [], np.append(np.inf, np.ones(n - 1))
-    for rho in RHOS:
+    gaps = np.append(np.inf, np.ones(n - 1))
+
+    def score(rho: float) -> float:
         white = whiten(rows.T, rho, gaps).T
         left = np.cumsum(np.linalg.qr(white)[1][::-1, -1] ** 2)[::-1][counts + 2]
-        scores.append(
-            np.min(n * np.log(left.clip(1e-300) / rss) + price * (counts + 2)) - np.log(1 - rho**2)
+        return np.min(n * np.log(left.clip(1e-300) / rss) + price * (counts + 2)) - np.log(
+            1 - rho**2
         )
+
+    rho = max(best_rho(score, RHO_STARTS, ROUGHLY), 0)
     # The knots were chosen from many, and so cost more than their degrees of freedom.
-    gain = min(2 * price * edf_a_row * n, scores[0]) - min(scores)
-    return np.array([gain, n * RHOS[np.argmin(scores)], n])
+    gain = min(2 * price * edf_a_row * n, score(0)) - score(rho)
+    return np.array([gain, n * rho, n])

@@ -18,8 +18,7 @@ from gamscad.smoothing.ridge import against_noise
 from gamscad.smoothing.smoothers import LEAST_EDF, Smoother, SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import PenalisedBlock
-
-GENTLE_KNOTS = 3
+from gamscad.splines.space import GENTLE_KNOTS
 
 
 def noise_along(equations: NormalEquations, term: int, scores: ScoreVariance) -> float:

@@ -21,11 +21,11 @@ from gamscad.smoothing.linearity import p_values
 from gamscad.smoothing.smoothers import SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.problem import PenalisedBlock, TermGram, WorkingProblem
-from gamscad.splines.space import ZERO, SplineSpec
+from gamscad.splines.space import GENTLE_KNOTS, ZERO, SplineSpec
 
 LEAST_GAIN = 6.0  # in noise variances, for a smooth to stay under `select=True`
 NOT_LINEAR = 0.005  # the p-value at which a curve displaces the line, whatever their scores
-SWEEP_AGAIN = 0.8  # if the noise variance falls below this share of the one assumed
+SAME_NOISE = 0.8  # a fall in the noise variance to this share changes few decisions
 
 # A straight, zero or unpenalised smooth, or a surface, needs no selection and is known by its spec.
 PilotCurve = SmootherComparison | SplineSpec
@@ -66,7 +66,7 @@ def fit_pilot(problem: WorkingProblem, criterion: Criterion, tick: Callable[[], 
             tick()
         pilot = Pilot(problem, curves, *equations.fit_summary())
         # The same fall in the noise is worth more degrees of freedom to a complex curve.
-        if pilot.noise > np.clip(1 - len(grams) / max(pilot.edf, 1), SWEEP_AGAIN, 0.95) * noise:
+        if pilot.noise > np.clip(1 - len(grams) / max(pilot.edf, 1), SAME_NOISE, 0.95) * noise:
             return pilot
     return replace(pilot, converged=False)
 
@@ -109,7 +109,7 @@ def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[i
         partial = equations.partial_problem(term)
         space = partial.term_gram.space
         return not space.is_departure, partial.rss - partial.beyond(
-            partial.term_gram.basis(space.sketch(4))
+            partial.term_gram.basis(space.sketch(GENTLE_KNOTS))
         ).rss
 
     return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)

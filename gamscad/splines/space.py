@@ -16,6 +16,7 @@ from gamscad.splines.breaks import Break
 from gamscad.splines.candidates import QuantileSketch, thin_evenly
 from gamscad.splines.grid import ORDER, RESOLUTION, Grid
 
+GENTLE_KNOTS = 3  # of a sketch that has a curve's main bends, and cannot follow a few rows
 WIDE_CELL = 0.02  # of the range; a wiggle within a much narrower cell does little harm
 
 
