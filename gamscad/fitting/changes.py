@@ -32,7 +32,6 @@ from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import SplineSpace
 
 REFINING_ROUNDS = 7  # enough to split a cell into 700; later gains come from memorising tied values
-NOISE_AGAIN = 0.3  # if the noise falls below this share, outliers may have hidden part of the curve
 
 
 @dataclass(frozen=True)
@@ -165,7 +164,7 @@ class Changes:
             selects and (fit.state.problem.scale is None or estimates_scale)
         ):
             return None
-        if last.noise and fit.noise > NOISE_AGAIN * last.noise.variance_before:
+        if last.noise:
             return None
         if (noise := noise_of_fit(fit, data, last.selection.criterion.price, self.tick)) is None:
             return None

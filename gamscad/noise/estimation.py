@@ -40,7 +40,6 @@ class Noise:
     edf: float  # of the fit that it measures from
     clipped_rows: float = 0.0
     log_determinant: float = 0.0  # of the rows' variances
-    variance_before: float = np.inf  # of the noise, in the fit that it was estimated from
 
 
 def as_independent(fit: PirlsResult, data: FitInput) -> tuple[PirlsResult, FitInput, float]:
@@ -61,7 +60,7 @@ def noise_of_fit(
     if (noise := _fit_noise(independent, given, price, evidence, tick)) is None:
         return None
     model = replace(noise.model, effects=fit.state.effects)
-    return replace(noise, model=model, variance_before=fit.noise)
+    return replace(noise, model=model)
 
 
 def _fit_noise(
