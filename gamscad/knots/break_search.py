@@ -100,6 +100,7 @@ class BreakSearch:
             sum_to_zero,
             free,
             several_values & free,
+            *self.space.spans,
         )
 
     def propose(self, degree: int | None, start: Places, most: int) -> Proposal:
@@ -114,6 +115,7 @@ class BreakSearch:
             self.scoring.costs(degree),
         )
         knots = problem.merge(sorted({problem.at(place, degree) for place, _ in start}))
+        knots = problem.spaced(knots)
         powers = whole.shape[1] - (degree < line)
 
         def scored(knots: Knots) -> Proposal:

@@ -16,7 +16,6 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.knots.break_intervals import jump_limits
-from gamscad.knots.knot_profile import FEWEST_ROWS
 from gamscad.rows.passes import values_in_cells
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.breaks import Break
@@ -68,8 +67,14 @@ def _moved(state: PirlsState, term: int, space: SplineSpace, jump: Break, noise:
     rises = np.concatenate([left, [0], right]) / noise
     below = np.cumsum(counts)[:-1]
     allowed = (counts[:-1] > 0) & (
-        grid.periodic | (np.minimum(below, counts.sum() - below) >= FEWEST_ROWS)
+        grid.periodic | (np.minimum(below, counts.sum() - below) >= space.spans[1])
     )
+    # Two neighbours may each move by half of the rows that they have to spare.
+    others = [b.place for b in space.straight.breaks if not b.degree and b is not jump]
+    counted = np.append(0, np.cumsum(state.problem.grams[term].row_counts))
+    apart = np.interp(others, grid.edges, counted) - np.interp(jump.place, grid.edges, counted)
+    if space.minspan and len(apart):
+        allowed &= np.abs(below - below[here]) <= (np.abs(apart).min() - space.minspan) / 2
     allowed[here] = True
     best = places[allowed][rises[allowed].argmin()]
     lower, upper = jump_limits(

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.knots.knot_profile import FEWEST_ROWS, Profile, cell_products, keep_apart
+from gamscad.knots.knot_profile import Profile, cell_products, keep_apart
 from gamscad.limits import MOST_STEPS
 from gamscad.solvers.linalg import column_lengths, invert_lower, orthonormal_columns, svd, with_rows
 
@@ -49,6 +49,8 @@ class FreeKnots:
     sum_to_zero: bool  # the coefficients must, as in a periodic spline
     off_grid: bool  # whether a knot of degree 1 or more may lie between candidates
     unresolved: Bools  # whether the cell after each candidate has several values, to jump between
+    minspan: int
+    endspan: int
 
     def whitened(self, frame: Floats, root: Floats) -> FreeKnots:
         """With noise of covariance ``I + R @ R.T``, where ``R = frame @ root``."""
@@ -140,7 +142,7 @@ class FreeKnots:
     @cached_property
     def _inner(self) -> Bools:
         below = self.rows_below
-        return self.periodic | (np.minimum(below, self.rows - below) >= FEWEST_ROWS)
+        return self.periodic | (np.minimum(below, self.rows - below) >= self.endspan)
 
     def allowed(self, others: Knots, degree: int) -> Bools:
         """By candidate. Enough rows must lie on each side, but a jump and a kink may share one."""
@@ -149,7 +151,7 @@ class FreeKnots:
             theirs = np.array([int(knot.position) for knot in others])
             differ = np.array([knot.degree != degree for knot in others])
             circle = float(self.rows) if self.periodic else np.inf
-            keep_apart(allowed, self.rows_below, theirs, differ, circle)
+            keep_apart(allowed, self.rows_below, theirs, differ, circle, float(self.minspan))
         return allowed
 
     def best_addition(self, others: Knots, degree: int) -> tuple[Knot, float]:
@@ -181,6 +183,13 @@ class FreeKnots:
 
     def _are_allowed(self, knots: Knots) -> bool:
         return all(self.allowed(knots[:i], k.degree)[int(k.position)] for i, k in enumerate(knots))
+
+    def spaced(self, knots: Knots) -> Knots:
+        """Those with too few rows beside them move, or go if there is no room."""
+        kept: Knots = []
+        for knot in knots if self._are_allowed(knots) else self.polish(knots)[0]:
+            kept += [knot] * bool(self.allowed(kept, knot.degree)[int(knot.position)])
+        return kept
 
     def _gauss_newton(self, knots: Knots) -> Knots:
         coefficients, _ = self.coefficients(knots)

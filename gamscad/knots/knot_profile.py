@@ -15,8 +15,6 @@ import numpy as np
 from gamscad._compiled import compiled
 from gamscad._typing import Bools, Floats, Ints
 
-FEWEST_ROWS = 3  # between two knots, and beyond the outer ones
-
 
 class Profile(NamedTuple):
     rss: float  # without the knot
@@ -72,7 +70,12 @@ def _add_products(columns: Floats, products: Floats) -> None:
 
 @compiled()
 def keep_apart(
-    allowed: Bools, below: Floats, others: Ints, may_share: Bools, rows_in_circle: float
+    allowed: Bools,
+    below: Floats,
+    others: Ints,
+    may_share: Bools,
+    rows_in_circle: float,
+    minspan: float,
 ) -> None:
     """Forbid the candidates with too few rows between them and one of the ``others``."""
     for other in range(len(others)):
@@ -80,5 +83,5 @@ def keep_apart(
             apart = abs(below[j] - below[others[other]])
             if apart > rows_in_circle - apart:
                 apart = rows_in_circle - apart
-            if apart < FEWEST_ROWS and not (apart == 0 and may_share[other]):
+            if apart < minspan and not (apart == 0 and may_share[other]):
                 allowed[j] = False

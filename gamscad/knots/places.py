@@ -32,7 +32,7 @@ from gamscad.splines.space import SplineSpace
 # In noise variances, by degree: what a proposal needs over the pilot's smoothers. A false jump
 # harms predictions far more than a false kink.
 LEAST_MARGIN = {0: 6.0, 1: 2.0}
-MARGIN_IF_ASKED = -8.0  # the same, if the user asked for straight pieces
+MARGIN_IF_ASKED = -8.0  # the same, for very many straight pieces that the user asked for
 SLACK = 4.0  # by which a proposal may fall short of that on the coarse grid
 UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cells can show
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
@@ -228,6 +228,9 @@ class _Placing:
             return 0.0
         if not fewest <= len(proposal.knots) <= self._most(proposal.degree):
             return -np.inf
+        is_spaced = space.minspan or space.endspan  # which SCAD's knots would not be
+        if space.is_piecewise_linear and (is_spaced or len(proposal.knots) <= MOST_UNASKED[1]):
+            return 0.0  # straight pieces were asked for, so no curve competes with a few
         return self._score_to_beat(proposal, search) - proposal.score
 
     def _score_to_beat(self, proposal: Proposal, search: BreakSearch) -> float:

@@ -16,6 +16,7 @@ from gamscad.splines.breaks import Break
 from gamscad.splines.candidates import QuantileSketch, thin_evenly
 from gamscad.splines.grid import ORDER, RESOLUTION, Grid
 
+FEWEST_ROWS = 3  # in a piece between free knots, so that it has a residual beside its line
 GENTLE_KNOTS = 3  # of a sketch that has a curve's main bends, and cannot follow a few rows
 WIDE_CELL = 0.02  # of the range; a wiggle within a much narrower cell does little harm
 
@@ -231,6 +232,8 @@ class SplineSpace(Space):
     base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed
     only_free_knots: bool = False
     given_grid: Grid | None = None  # if the user has fixed the candidates
+    minspan: int | None = None  # the fewest rows between two free knots, if the user has set that
+    endspan: int | None = None  # and beyond the outer ones
 
     runs = 1
     block_size = ORDER
@@ -357,6 +360,11 @@ class SplineSpace(Space):
     def is_piecewise_linear(self) -> bool:
         """Because the user asked for that."""
         return self.degrees[-1] <= 1 and not self.may_jump
+
+    @property
+    def spans(self) -> tuple[int, int]:
+        """The fewest rows between two free knots, and beyond the outer ones."""
+        return self.minspan or FEWEST_ROWS, self.endspan or FEWEST_ROWS
 
     @property
     def may_lose_breaks(self) -> bool:

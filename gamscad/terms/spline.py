@@ -50,6 +50,8 @@ class SplineOptions(SmoothOptions):
     degree: int | None = None
     knots: Floats | None = None
     shapes: tuple[str, ...] = ()
+    minspan: int | None = None
+    endspan: int | None = None
 
     @property
     def period(self) -> float | None:
@@ -58,7 +60,17 @@ class SplineOptions(SmoothOptions):
 
 class SplineTerm(SmoothTerm):
     kind, functions, dimension = "spline", ("s",), 1
-    option_names = ("k", "degree", "knots", "n_knots", "lam", "period", "constraint")
+    option_names = (
+        "k",
+        "degree",
+        "knots",
+        "n_knots",
+        "lam",
+        "period",
+        "constraint",
+        "minspan",
+        "endspan",
+    )
     options: SplineOptions
 
     @classmethod
@@ -93,6 +105,8 @@ class SplineTerm(SmoothTerm):
             degree=given.get("degree", Integral, lambda degree: 0 <= degree <= 3, "0, 1, 2 or 3"),
             knots=knots,
             shapes=_shapes(given, bool(period)),
+            minspan=_span(given, "minspan"),
+            endspan=_span(given, "endspan"),
         )
 
     @property
@@ -130,6 +144,11 @@ class SplineTerm(SmoothTerm):
         grid = Grid(origin + np.concatenate([[low], chosen, [high]]), bool(period))
         fixed = budget.paper or options.k is not None or options.knots is not None
         on_the_grid = budget.paper or options.knots is not None
+        if on_the_grid and (options.minspan or options.endspan):
+            raise FormulaError(
+                f"minspan= and endspan= in {self.group} are for knots that the default method "
+                "places. They do not go with knots=, lam=0 or method='lqa'."
+            )
         data = None if on_the_grid else QuantileSketch(origin + sketch.values, sketch.counts)
         plain = options.degree is None
         free = not plain or distinct > FEW_VALUES
@@ -141,6 +160,8 @@ class SplineTerm(SmoothTerm):
             given_grid=grid if fixed and not budget.paper else None,
             n_knots=options.n_knots,
             shapes=options.shapes,
+            minspan=options.minspan,
+            endspan=options.endspan,
             cycle_start=1.0
             if period and lowest == 1 and np.allclose(sketch.values[:2], [0, 1])
             else None,
@@ -230,6 +251,15 @@ def _shapes(given: Arguments, periodic: bool) -> tuple[str, ...]:
             f"Steps cannot be convex or concave. In {given.label}, use degree=1 or more."
         )
     return shapes
+
+
+def _span(given: Arguments, name: str) -> int | None:
+    rows = given.get(name, Integral, lambda rows: rows >= 2, "a whole number of rows, 2 or more")
+    if rows and given.values.get("degree") not in (0, 1):
+        raise FormulaError(
+            f"{name}= in {given.label} is for straight pieces. Add degree=1 or degree=0."
+        )
+    return rows
 
 
 def _candidates(
