@@ -21,7 +21,7 @@ from gamscad.knots.selection import threshold
 from gamscad.limits import MOST_FREE_KNOTS, MOST_STEPS
 from gamscad.rows.passes import values_in_cells
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of, even_ridge_block
-from gamscad.smoothing.smoothers import SmootherComparison
+from gamscad.smoothing.smoothers import Smoother, SmootherComparison
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.solvers.problem import PenalisedBlock
@@ -236,7 +236,7 @@ class _Placing:
     def _score_to_beat(self, proposal: Proposal, search: BreakSearch) -> float:
         pilot, degree = self.curve, proposal.degree
         assert isinstance(pilot, SmootherComparison)
-        others = [s for s in pilot.smoothers if not (s.subset and s.subset[0].degree == degree)]
+        others = [s for s in pilot.smoothers if not _is_a_break(s, degree)]
         scores = [self.scoring.of(smoother, pilot, search.curved.rss) for smoother in others]
         if self.space.is_piecewise_linear:
             return min(scores, default=np.inf) - MARGIN_IF_ASKED
@@ -291,3 +291,11 @@ class _Placing:
 def _merit(proposal: Proposal) -> tuple[int, float]:
     """Under ``n_knots=``: first the number of knots, as the rows may not allow them all."""
     return len(proposal.knots), -proposal.score
+
+
+def _is_a_break(smoother: Smoother, degree: int | None) -> bool:
+    """Free knots of that degree are the proposal on the grid. Two adjacent ones make a break."""
+    if smoother.subset is None:
+        return False
+    dictionary, columns = smoother.subset
+    return dictionary.degree == degree or 1 in np.diff(dictionary.knots(columns))

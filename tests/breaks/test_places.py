@@ -208,3 +208,12 @@ def test_a_grid_that_is_too_coarse_for_a_wave_gets_no_break(monkeypatch):
     monkeypatch.setattr("gamscad.knots.refinement.MOST_CELLS_IN_ALL", 13)
     assert fit("y ~ s(x)", data).knots["degree"].min() > 1
     assert 0 in fit("I(y + 5 * (x > 0.3)) ~ s(x)", data).knots["degree"].tolist()
+
+
+def test_many_rows_with_uneven_noise_get_no_chance_jumps():
+    x, counts = np.arange(15_000), []
+    piece = np.searchsorted([2000, 4500, 6000, 9000, 11_000, 13_500], x)
+    means, sds = np.array([[0, 4, 1, 6, 2, 7, 3], [3.2, 6.5, 3.5, 6, 3.2, 6.5, 4]])[:, piece]
+    for rng in map(np.random.default_rng, (3, 9)):
+        counts.append(len(fit("y ~ s(x, degree=0)", {"x": x, "y": rng.normal(means, sds)}).knots))
+    assert counts == [6, 6]
