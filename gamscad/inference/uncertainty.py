@@ -11,11 +11,13 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
-from gamscad.inference.covariance import ChosenCovariance
+from gamscad.inference.covariance import ChosenCovariance, with_break_errors
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.inference.statistics import Statistics
+from gamscad.knots.break_evidence import Evidence
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.splines.space import knot_order
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class StoredUncertainty:
     knot_frequencies: list[Floats]  # for each smooth and candidate: at it, and near it
     term_covariance: Floats  # between the fitted terms over the rows, the parametric ones first
     random: RandomUncertainty | None
+    knot_evidence: list[Floats]  # for each smooth, as `Evidence.table` gives it
 
 
 @dataclass(frozen=True)
@@ -97,8 +100,34 @@ class LazyUncertainty:
     @one_thread
     def knot_frequencies(self) -> list[Floats]:
         """The chain runs on the rows that the search saw, as it would follow outliers too."""
-        fit = replace(self.found.searched, specs=self.found.selection.fit.specs)
-        return knot_frequencies(fit, self.seed, self.found.selection.criterion.is_default)
+        fit, specs = self.found.selection.fit, []
+        for space, spec, table in zip(
+            fit.state.problem.layout.spaces, fit.specs, self.knot_evidence, strict=True
+        ):
+            numbers = knot_order(space, spec)[1]
+            pairs = zip(spec.breaks, table[numbers, 0].tolist(), strict=True)
+            specs.append(replace(spec, breaks=tuple(replace(b, probability=p) for b, p in pairs)))
+        searched = replace(self.found.searched, specs=specs)
+        return knot_frequencies(searched, self.seed, self.found.selection.criterion.is_default)
+
+    @cached_property
+    @one_thread
+    def knot_evidence(self) -> list[Floats]:
+        state, scores = self.found.selection.fit.state, self.covariance.scores
+        specs = with_break_errors(self.found, scores, self.scale)
+        equations, tables = NormalEquations.of_specs(state.problem, specs), []
+        for term, (term_gram, spec) in enumerate(zip(state.problem.grams, specs, strict=True)):
+            if (space := state.problem.layout.splines.get(term)) is None:
+                tables.append(np.full((len(spec.knots), 3), np.nan))
+                continue
+            curve, df = state.coefficients[term_gram.block], self.covariance.df
+            along = scores.along if scores else None
+            # A few clusters near an end, or a run of zeros, can be fitted without any residual.
+            can_vanish = bool(state.problem.clusters or state.family.edges)
+            least = can_vanish * self.scale * space.design_effect
+            evidence = Evidence(equations, term, space, spec, along, self.scale, df, least)
+            tables.append(evidence.table(curve))
+        return tables
 
     @cached_property
     def term_covariance(self) -> Floats:

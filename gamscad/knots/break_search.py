@@ -50,7 +50,7 @@ class Scoring:
         degrees = [0, 1] if degree is None else [degree]
         # Chance jumps grow with the rows, so Schwarz's (1978) price is the least for one.
         least = {d: max(self.least_cost, 2 * np.log(self.problem.nobs) * (d == 0)) for d in degrees}
-        return {d: max(self.price * knot_df(d, degree is None), least[d]) for d in degrees}
+        return {d: max(self.price * knot_df(d), least[d]) for d in degrees}
 
     def of(self, smoother: Smoother, comparison: SmootherComparison, rss: float) -> float:
         """``rss`` is that of the straight line."""

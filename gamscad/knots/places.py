@@ -2,7 +2,7 @@
 
 Where a proposal of `break_search.py` is promising, the cells around its knots are split at the
 values of x, again and again until the places are exact. It replaces the smooth if it then scores
-clearly better than every smoother of the pilot fit.
+better than every smoother of the pilot fit, and its breaks are probable.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamscad._typing import Floats, Ints
+from gamscad.knots.break_evidence import Evidence
 from gamscad.knots.break_intervals import describe, place_profile
 from gamscad.knots.break_search import BreakSearch, Places, Proposal, Scoring
 from gamscad.knots.influence import rows_lacking
@@ -29,10 +30,8 @@ from gamscad.splines.breaks import Break
 from gamscad.splines.candidates import thin_evenly
 from gamscad.splines.space import SplineSpace
 
-# In noise variances, by degree: what a proposal needs over the pilot's smoothers. A false jump
-# harms predictions far more than a false kink.
-LEAST_MARGIN = {0: 6.0, 1: 2.0}
-MARGIN_IF_ASKED = -8.0  # the same, for very many straight pieces that the user asked for
+LEAST_PROBABILITY = 0.95  # of a break that was not asked for; else the pilot predicts better
+MARGIN_IF_ASKED = -8.0  # in noise variances, for very many straight pieces that were asked for
 SLACK = 4.0  # by which a proposal may fall short of that on the coarse grid
 UNSEEN = 2.0  # a misplaced jump's misfit, over the part that cubics in its cells can show
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
@@ -146,14 +145,21 @@ class _Placing:
     def _weakest(
         self, proposal: Proposal, state: PirlsState, blocks: list[PenalisedBlock]
     ) -> int | None:
-        """The knot on the fewest rows, if those are a handful and it was not asked for."""
+        """A knot that rests on a handful of rows, or that was not asked for and is in doubt."""
         if self.space.n_knots is not None or not proposal.knots:
             return None
-        equations = NormalEquations(state.problem, blocks)
-        spec = state.problem.layout.spaces[self.term].straight
-        if not (lacking := rows_lacking(state, equations, self.term, spec)).any():
+        equations, space = (
+            NormalEquations(state.problem, blocks),
+            state.problem.layout.splines[self.term],
+        )
+        doubts = rows_lacking(state, equations, self.term, space.straight)
+        if space.is_plain and not doubts.any():
+            noise, df = self.scoring.noise(proposal.rss), self.scoring.df_resid
+            evidence = Evidence(equations, self.term, space, space.straight, None, noise, df)
+            doubts = (LEAST_PROBABILITY - evidence.probabilities()).clip(0)
+        if not doubts.any():
             return None
-        found = spec.breaks[lacking.argmax()]
+        found = space.straight.breaks[doubts.argmax()]
         places, degrees = np.transpose(proposal.places)
         apart = np.abs(self.space.grid.nearest_turn(places, found.place) - found.place)
         return int(np.where(degrees == found.degree, apart, np.inf).argmin())
@@ -238,9 +244,7 @@ class _Placing:
         assert isinstance(pilot, SmootherComparison)
         others = [s for s in pilot.smoothers if not _is_a_break(s, degree)]
         scores = [self.scoring.of(smoother, pilot, search.curved.rss) for smoother in others]
-        if self.space.is_piecewise_linear:
-            return min(scores, default=np.inf) - MARGIN_IF_ASKED
-        return min(scores, default=np.inf) - max(LEAST_MARGIN[k.degree] for k in proposal.knots)
+        return min(scores, default=np.inf) - MARGIN_IF_ASKED * self.space.is_piecewise_linear
 
     def _zoom(self, search: BreakSearch, proposals: list[Proposal], first: bool) -> Floats | None:
         """The extra edges of the next grid, or None if there is nothing left to resolve."""

@@ -18,6 +18,7 @@ from gamscad.fitting.estimate import estimate
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
+from gamscad.inference.refits import with_gain_ratios
 from gamscad.inference.statistics import as_observed, loses_light_rows, measure
 from gamscad.modelling.clusters import check_clusters
 from gamscad.modelling.correlation import structure_of, with_correlation
@@ -68,7 +69,7 @@ class Model:
         )
         data = self._input(options)
         try:
-            found = estimate(data, options, tick)
+            found = with_gain_ratios(estimate(data, options, tick), tick)
         except AliasedTerms as aliased:
             error = _name_aliased(aliased, self.spec)
             error.args = (f"{error} {unequal}",) if least < light else error.args

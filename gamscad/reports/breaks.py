@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from gamscad.inference.intervals import pointwise_critical
 from gamscad.reports.bands import logarithm
 from gamscad.reports.effects import Effects, by_level
 from gamscad.reports.state import FitState
+from gamscad.splines.breaks import PROBABLE, Break
 from gamscad.splines.space import SplineSpec
 from gamscad.terms.base import SmoothFit
 
@@ -28,7 +29,21 @@ def place_intervals(state: FitState, smooth: int, alpha: float) -> Floats:
             rows.append(
                 _from_chain(fit, number, state.uncertainty.knot_frequencies[smooth][:, 0], alpha)
             )
-    return np.reshape(rows, (-1, 3))
+    table, weighed = np.reshape(rows, (-1, 3)), state.uncertainty.knot_evidence[smooth][:, 0]
+    table[:, 2] = np.where(np.isnan(weighed), table[:, 2], weighed)
+    return table
+
+
+def probable_breaks(state: FitState, smooth: int) -> dict[int, Break]:
+    """By their numbers among the knots, with their probabilities."""
+    if not (breaks := state.fits[smooth].breaks):
+        return {}
+    weighed = state.uncertainty.knot_evidence[smooth][:, 0]
+    found = {
+        i: b if np.isnan(weighed[i]) else replace(b, probability=weighed[i])
+        for i, b in breaks.items()
+    }
+    return {number: one for number, one in found.items() if one.probability > PROBABLE}
 
 
 def _from_chain(fit: SmoothFit, number: int, frequencies: Floats, alpha: float) -> list[float]:
@@ -70,15 +85,22 @@ class BreakTables:
         fit, clock = state.fits[smooth], state.spec.smooths[smooth].clocks[0]
         places, changes = fit.knot_values(state.coefficients[state.layout.block(smooth)])
         lower, upper, probability = place_intervals(state, smooth, self.effects.alpha).T
-        errors = np.empty(len(places))
+        _, p_values, errors = state.uncertainty.knot_evidence[smooth].T.copy()
         for number, degree in enumerate(fit.knot_degrees):
             found = fit.breaks.get(number)
-            errors[number] = found.se if found else self._change_se(smooth, number)
+            if np.isnan(errors[number]):
+                errors[number] = found.se if found else self._change_se(smooth, number)
             errors[number] /= fit.space.margins[0].span ** degree
         shown = {"knot": places, "ci_lower": lower, "ci_upper": upper}
         table = {name: clock.from_numbers(values) for name, values in shown.items()}
         return pd.DataFrame(
-            table | {"probability": probability, "change": changes, "change_se": errors}
+            table
+            | {
+                "probability": probability,
+                "change": changes,
+                "change_se": errors,
+                "pvalue": p_values,
+            }
         )
 
     def _change_se(self, smooth: int, number: int) -> float:

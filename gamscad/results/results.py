@@ -216,7 +216,15 @@ class GAMResults(FittedModel):
             ``probability`` that a knot is there at all; and its coefficient ``change``, with
             ``change_se``. That is a change of slope for a kink, and of level for a jump. A jump
             stands at the last x of the old level, and its interval reaches to the first x that
-            must belong to the new one. A smooth by a factor adds ``level``.
+            must belong to the new one. ``pvalue`` tests the break against none, and allows for
+            the search for its place. A smooth by a factor adds ``level``.
+
+        Notes
+        -----
+        In a plain ``s(x)``, ``probability`` weighs a kink or jump against smooth curves too, and
+        a jump's ``change_se`` allows for other shapes around it. If you name the degree, it
+        weighs that kind of break against none. The knots of a curve of degree 2 or 3 are no
+        breaks, and have no ``pvalue``. Nor has a model that was saved before 0.3.0.
 
         Examples
         --------

@@ -17,7 +17,6 @@ from gamscad.splines.space import SplineSpec
 
 KNOT_DF = 2.6  # a free knot is charged for its place as well as its coefficient
 JUMP_DF = 3.3  # a jump has more places to choose from than a kink
-IN_A_CURVE_DF = 1.0  # added for a break in a smooth curve
 # A knot that SCAD keeps only to reproduce the pilot adds no freedom. This makes it leave if idle.
 KNOT_CHARGE = 0.05
 TEMPERATURE = 5.0  # the gap in score over which a smoother's weight falls by a factor of e
@@ -25,9 +24,9 @@ TEMPERATURE_PER_EDF = 0.6  # as the gaps vary more between samples for a complex
 EVEN_RIDGE_ODDS = 2.0  # its prior weight, as the scores of the others flatter them on real data
 
 
-def knot_df(degree: int, in_a_curve: bool = False) -> float:
+def knot_df(degree: int) -> float:
     """What a free knot counts as."""
-    return (KNOT_DF if degree else JUMP_DF) + IN_A_CURVE_DF * in_a_curve
+    return KNOT_DF if degree else JUMP_DF
 
 
 def places_df(spec: SplineSpec) -> float:

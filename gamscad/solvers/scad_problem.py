@@ -31,12 +31,7 @@ class ScadFit:
 class ScadProblem:
     def __init__(self, problem: WorkingProblem, specs: Sequence[SplineSpec]) -> None:
         grams = problem.grams
-        specs = [  # on a circle the knots sum to zero, so one alone is none
-            replace(spec, knots=spec.knots[:0])
-            if term_gram.space.knots_sum_to_zero and len(spec.knots) == 1
-            else spec
-            for term_gram, spec in zip(grams, specs, strict=True)
-        ]
+        specs = [gram.space.reduced(spec) for gram, spec in zip(grams, specs, strict=True)]
         self.problem, self.specs = problem, specs
         self.equations = NormalEquations.of_specs(problem, specs)
         self.shrinkage = self.equations.penalty

@@ -13,6 +13,7 @@ from gamscad.splines.grid import Grid
 # The intervals are kept at these values of alpha.
 ALPHAS = np.array([0.8, 0.5, 0.32, 0.2, 0.1, 0.05, 0.02, 0.01, 1e-3, 1e-4, 1e-6])
 REACHES = np.array([NormalDist().inv_cdf(1 - alpha / 2) for alpha in ALPHAS])
+PROBABLE = 0.5  # above this, the summary and the plots call a knot a break
 
 
 def rung(alpha: float) -> int:
@@ -30,6 +31,7 @@ class Break:
     se: float  # of its coefficient, with x on the unit scale
     lower: Floats
     upper: Floats
+    gain_ratio: float = 1.0  # what it gains in deviance, over what it gains in the working problem
 
     @property
     def neighbourhood(self) -> Floats:

@@ -167,6 +167,10 @@ class Space(ABC):
     def sketch(self, knots: int) -> SplineSpec:
         """A flexible function with about this many knots, chosen without the response."""
 
+    def reduced(self, spec: SplineSpec) -> SplineSpec:
+        """Without what cannot stand alone in this space."""
+        return spec
+
     @abstractmethod
     def columns(self, spec: SplineSpec) -> Floats:
         """A well-conditioned basis, the constant included."""
@@ -226,6 +230,7 @@ class SplineSpace(Space):
     grid: Grid
     degrees: tuple[int, ...]
     data: QuantileSketch | None = None  # of the covariate, if knots may leave the grid
+    is_plain: bool = False  # whether the data choose its degree
     may_jump: bool = False  # whether a curve of higher degree may have jumps and kinks
     # Edges of the grid that resolve the places of free knots, and are not offered to SCAD.
     extras: Floats = field(default_factory=lambda: np.empty(0))
@@ -293,6 +298,14 @@ class SplineSpace(Space):
 
     def sketch(self, knots: int) -> SplineSpec:
         return SplineSpec(0 if self.degrees == (0,) else 2, thin_evenly(self.sites, knots))
+
+    def reduced(self, spec: SplineSpec) -> SplineSpec:
+        if self.grid.periodic and len(spec.knots) == 1:  # on a circle the knots sum to zero
+            return replace(spec, knots=spec.knots[:0])
+        return spec
+
+    def lone_knots(self, degree: int, edges: Ints) -> Floats:
+        return bases.lone_knots(self.grid, degree, edges)
 
     @cached_property
     def _recent_columns(self) -> dict[tuple[int, bool], tuple[bytes, Floats]]:
@@ -435,3 +448,11 @@ class SplineSpace(Space):
         quadratic, cubic = (np.sum(curves[power::ORDER] ** 2, axis=1) for power in (2, 3))
         wide = np.minimum(np.diff(self.grid.unit_edges) / WIDE_CELL, 1) ** 2
         return float(weights[::ORDER] * wide @ (8 / 15 * quadratic + 8 / 105 * cubic))
+
+
+def knot_order(space: Space, spec: SplineSpec) -> tuple[Ints, list[int]]:
+    """The rising positions of all knots among the candidates, and which of them are the breaks."""
+    free = np.searchsorted(space.margins[0].candidates, [found.place for found in spec.breaks])
+    positions = np.append(spec.knots, free).astype(np.intp)
+    order = np.argsort(positions, kind="stable")
+    return positions[order], np.argsort(order)[len(spec.knots) :].tolist()

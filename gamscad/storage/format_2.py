@@ -24,6 +24,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         | {"uneven": uneven, "heavy_tails": clipped, "adjusted_the_fit": uneven or clipped},
         "clusters": None,
         "history": [],
+        "uncertainty": _with(saved["uncertainty"], knot_evidence=None),
         "covariance": {
             "type": "HC1" if noise["sampling_weights"].flag() else "nonrobust",
             "df": encode(
@@ -31,3 +32,8 @@ def _upgraded(saved: Field) -> dict[str, object]:
             ),
         },
     }
+
+
+def _with(saved: Field, **more: object) -> dict[str, object]:
+    saved.require(isinstance(saved.raw, dict), "an object")
+    return saved.raw | more

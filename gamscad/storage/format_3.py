@@ -10,6 +10,7 @@ import numpy as np
 
 from gamscad import limits
 from gamscad._fields import Field, encode
+from gamscad._typing import Floats
 from gamscad.families.registry import FAMILIES
 from gamscad.fitting.history import Entry
 from gamscad.inference.averaging import Posterior
@@ -102,7 +103,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         history=list(map(_entry, saved["history"].items())),
         converged=saved["converged"].flag(),
         missing_rows=saved["missing_rows"].integer(0, 2**63),
-        uncertainty=_uncertainty(saved["uncertainty"], layout, spec),
+        uncertainty=_uncertainty(saved["uncertainty"], layout, spec, fits),
         errors=errors.read_errors(saved["errors"], spec),
         noise=_noise(saved["noise"], layout),
         cov_type=saved["covariance"]["type"].choice([*COV_TYPES[1:], "cluster"]),
@@ -289,12 +290,15 @@ def _write_uncertainty(uncertainty: Uncertainty) -> Json:
         "p_values": uncertainty.p_values,
         "concurvity": uncertainty.concurvity,
         "knot_frequencies": uncertainty.knot_frequencies,
+        "knot_evidence": uncertainty.knot_evidence,
         "term_covariance": uncertainty.term_covariance,
         "random": uncertainty.random and errors.write_uncertainty(uncertainty.random),
     }
 
 
-def _uncertainty(saved: Field, layout: Layout, spec: ModelSpec) -> StoredUncertainty:
+def _uncertainty(
+    saved: Field, layout: Layout, spec: ModelSpec, fits: list[SmoothFit]
+) -> StoredUncertainty:
     posterior, count, terms = saved["posterior"], len(layout.spaces), len(spec.term_labels)
     root = posterior["root"].array(layout.size, None)
     frequencies = zip(saved["knot_frequencies"].items(count, count), layout.spaces, strict=True)
@@ -310,4 +314,14 @@ def _uncertainty(saved: Field, layout: Layout, spec: ModelSpec) -> StoredUncerta
         [field.array(space.candidate_count, 2, largest=1) for field, space in frequencies],
         saved["term_covariance"].array(terms, terms),
         errors.read_uncertainty(saved["random"], spec, root.shape[1]) if spec.random else None,
+        _knot_evidence(saved["knot_evidence"], fits),
     )
+
+
+def _knot_evidence(saved: Field, fits: list[SmoothFit]) -> list[Floats]:
+    if saved.raw is None:  # the file is from before 0.3.0
+        return [np.full((len(fit.knots), 3), np.nan) for fit in fits]
+    pairs = zip(saved.items(len(fits), len(fits)), fits, strict=True)
+    tables = [field.array(len(fit.knots), 3, nan=True) for field, fit in pairs]
+    saved.require(not any((t < 0).any() or (t[:, :2] > 1).any() for t in tables), "probabilities")
+    return tables

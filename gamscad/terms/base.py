@@ -23,7 +23,7 @@ from gamscad.limits import MOST_CANDIDATES, MOST_CURVES
 from gamscad.splines.breaks import ALPHAS, Break
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.grid import RESOLUTION, Grid
-from gamscad.splines.space import Space, SplineSpec
+from gamscad.splines.space import Space, SplineSpec, knot_order
 
 ValueOf = Callable[[Expression], Value]
 Named = Mapping[str, Expression]  # a formula's expressions, by their names in a file
@@ -83,12 +83,9 @@ class SmoothFit:
     def of(
         cls, space: Space, spec: SplineSpec, candidates: int, edf: float, lam: float
     ) -> SmoothFit:
-        free = np.searchsorted(space.margins[0].candidates, [found.place for found in spec.breaks])
-        positions = np.append(spec.knots, free).astype(np.intp)
-        order = np.argsort(positions, kind="stable")
-        numbers = np.argsort(order)[len(spec.knots) :].tolist()
+        positions, numbers = knot_order(space, spec)
         breaks = dict(zip(numbers, spec.breaks, strict=True))
-        return cls(space, *space.describe(spec), positions[order], candidates, edf, lam, breaks)
+        return cls(space, *space.describe(spec), positions, candidates, edf, lam, breaks)
 
     @property
     def knot_degrees(self) -> Ints:

@@ -156,6 +156,7 @@ class SplineTerm(SmoothTerm):
             grid,
             degrees,
             data if free else None,
+            is_plain=plain and not budget.paper,
             may_jump=plain and free and all(SHAPES[shape][0] == 1 for shape in options.shapes),
             given_grid=grid if fixed and not budget.paper else None,
             n_knots=options.n_knots,

@@ -44,7 +44,8 @@ KEYS = {
     " response_sums separated overdispersed",
     "history": "changed criterion seconds kept",
     "path": "lam term criterion edf deviance knots chosen",
-    "uncertainty": "posterior averaged p_values concurvity knot_frequencies term_covariance random",
+    "uncertainty": "posterior averaged p_values concurvity knot_frequencies term_covariance random"
+    " knot_evidence",
     "uncertainty.posterior": "mean root edf",
     "uncertainty.averaged": "mean edf",
 }
