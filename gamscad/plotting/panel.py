@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from gamscad._typing import Floats
 from gamscad.plotting import canvas, residuals
 from gamscad.plotting.residuals import Cloud
+from gamscad.reports.breaks import probable_breaks
 from gamscad.reports.effects import Effects, knot_probabilities
 from gamscad.reports.joint import JointEffect
 from gamscad.reports.training import TrainingRows
@@ -183,7 +184,7 @@ class Panel:
         return replace(self.effects, simultaneous=False, warns=False)
 
     def _knots(self, smooth: int, colour: str) -> None:
-        """Also a shaded stretch for the place of each break, in two parts at a cycle's end."""
+        """Also a shaded stretch for the place of each probable break, split at a cycle's end."""
         state = self.effects.state
         fit, term = state.fits[smooth], state.spec.smooths[smooth]
         grid, clock = fit.space.margins[0], term.clocks[0]
@@ -199,7 +200,7 @@ class Panel:
                 markeredgewidth=0.5,
                 label="knots",
             )
-        for found in fit.breaks.values():
+        for found in probable_breaks(state, smooth).values():
             for turn in (-1, 0, 1) if grid.periodic else (0,):
                 ends = np.array(found.interval(self.effects.alpha)) + turn * grid.span
                 ends = ends.clip(*grid.edges[[0, -1]])

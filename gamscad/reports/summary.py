@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamscad.reports import random, tables
+from gamscad.reports.breaks import probable_breaks
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.markup import TextSummary, TextTable
 from gamscad.reports.state import FitState
@@ -130,23 +131,27 @@ def _variances(state: FitState) -> TextTable:
 
 
 def _knots(state: FitState, alpha: float) -> TextTable:
-    """A row for each jump and kink with an interval, and then one for a smooth's other knots."""
-    rows, has_breaks = [], any(fit.breaks for fit in state.fits)
-    for term, fit, coefficients in state.smooths():
+    """A row for each probable break with an interval, and then one for a smooth's other knots."""
+    rows = []
+    probable = [probable_breaks(state, smooth) for smooth in range(len(state.fits))]
+    more_columns = ["kind", *_limits(alpha), "change", "prob"] * any(probable)
+    for smooth, (term, fit, coefficients) in enumerate(state.smooths()):
         (places, values), clock = fit.knot_values(coefficients), term.clocks[0]
         span, cells = fit.space.margins[0].span, []
-        for number, found in fit.breaks.items():
+        for number, found in probable[smooth].items():
             place, *interval = clock.format(np.array([found.place, *found.interval(alpha)]), span)
             change = f"{values[number]:.4g}" if found.degree < 2 else ""
-            cells.append([place, KINDS_OF_BREAK[found.degree], *interval, change])
-        if others := clock.format(np.delete(places, list(fit.breaks)), span):
-            count = max(KNOTS_WIDTH[has_breaks] // (max(map(len, others)) + 2), 1)
+            cells.append(
+                [place, KINDS_OF_BREAK[found.degree], *interval, change, f"{found.probability:.2f}"]
+            )
+        if others := clock.format(np.delete(places, list(probable[smooth])), span):
+            count = max(KNOTS_WIDTH[any(probable)] // (max(map(len, others)) + 2), 1)
             more = f" and {len(others) - count + 1} more" if len(others) > count else ""
             shown = ", ".join(others[: max(count - bool(more), 1)])
             shown = f"{len(others)} knots" if more and count == 1 else shown + more
-            cells.append([shown, *[""] * (4 * has_breaks)])
+            cells.append([shown, *[""] * len(more_columns)])
         rows += [[term.label if row == 0 else "", *cell] for row, cell in enumerate(cells)]
-    header = ["Knots", "at", *["kind", *_limits(alpha), "change"] * has_breaks]
+    header = ["Knots", "at", *more_columns]
     if len(rows) > MOST_KNOT_ROWS:
         rows[MOST_KNOT_ROWS - 1 :] = [["", "more in .knots", *[""] * (len(header) - 2)]]
     return TextTable(rows, "l" + "r" * (len(header) - 1), header)
@@ -166,9 +171,10 @@ def _notes(state: FitState) -> list[str]:
             "Standard errors and p-values allow for the selection of knots. The edf, AIC "
             "and BIC are conditional on it."
         )
-    if any(fit.breaks for fit in state.fits):
+    if any(probable_breaks(state, smooth) for smooth in range(len(state.fits))):
         notes.append(
-            "A break's interval is that of its place, and its change is in level or slope."
+            "A break's interval is that of its place, its change is in level or slope, and prob "
+            "is the probability that it is there."
         )
     if series := state.errors.series:
         within = f", within each {series.by}" if series.by else ""
