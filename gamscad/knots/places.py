@@ -289,7 +289,9 @@ class _Placing:
         breaks = describe(
             problem, knots, scoring.costs(proposal.degree), df_resid, noise, search.space.grid.edges
         )
-        return self.space.with_breaks(breaks, proposal.degree)
+        return self.space.with_breaks(
+            breaks, proposal.degree if breaks or not self.space.flat else 0
+        )
 
 
 def _merit(proposal: Proposal) -> tuple[int, float]:

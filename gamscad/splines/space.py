@@ -237,6 +237,7 @@ class SplineSpace(Space):
     base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed
     only_free_knots: bool = False
     given_grid: Grid | None = None  # if the user has fixed the candidates
+    flat: str | None = None  # "left" or "right", if that piece of a broken line is level
     minspan: int | None = None  # the fewest rows between two free knots, if the user has set that
     endspan: int | None = None  # and beyond the outer ones
 
@@ -289,7 +290,7 @@ class SplineSpace(Space):
     @cached_property
     def straight(self) -> SplineSpec:
         return self.base or SplineSpec(
-            int(not (self.grid.periodic or self.degrees == (0,) or self.is_departure))
+            int(not (self.grid.periodic or self.degrees == (0,) or self.is_departure or self.flat))
         )
 
     @property
@@ -302,9 +303,13 @@ class SplineSpace(Space):
     def reduced(self, spec: SplineSpec) -> SplineSpec:
         if self.grid.periodic and len(spec.knots) == 1:  # on a circle the knots sum to zero
             return replace(spec, knots=spec.knots[:0])
+        if self.flat and spec.degree == 1 and not (len(spec.knots) or spec.breaks):
+            return SplineSpec(0)
         return spec
 
     def lone_knots(self, degree: int, edges: Ints) -> Floats:
+        if self.flat == "right" and degree:
+            return bases.powers(self.grid, degree, self.grid.unit_edges[edges], -1)
         return bases.lone_knots(self.grid, degree, edges)
 
     @cached_property
@@ -324,6 +329,11 @@ class SplineSpace(Space):
         same = [self.position(found) for found in spec.breaks if found.degree == spec.degree]
         knots = np.union1d(spec.knots, same).astype(np.intp) if same else spec.knots
         columns = [self._b_splines(spec.degree, knots)]
+        if self.flat and spec.degree == 1 and len(knots):  # the two outer ones share a coefficient
+            outer, inner = (0, 1) if self.flat == "left" else (-1, -2)
+            merged = columns[0].copy()
+            merged[:, inner] += merged[:, outer]
+            columns = [np.delete(merged, outer, axis=1)]
         for found in (found for found in spec.breaks if found.degree != spec.degree):
             columns.append(
                 bases.lone_knots(grid, found.degree, np.searchsorted(grid.edges, [found.place]))
@@ -338,11 +348,16 @@ class SplineSpace(Space):
 
     def expansion(self, degree: int) -> Expansion:
         knots = bases.truncated_powers(self.grid, degree, self.sites)
+        if self.flat and degree == 1:
+            knots = self.lone_knots(degree, self.sites + 1)
         if self.grid.periodic:  # so that the point where the ends meet is a knot like any other
             knots -= knots.mean(axis=1, keepdims=True)
         whole = bases.polynomials(
             self.grid,
-            range(1 if self.is_departure else max(self.straight.degree, 1) + 1, degree + 1),
+            range(
+                1 if self.is_departure and not self.flat else max(self.straight.degree, 1) + 1,
+                degree + 1,
+            ),
         )
         return Expansion(degree, whole, knots, self.sites)
 

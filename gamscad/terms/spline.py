@@ -41,6 +41,7 @@ CANDIDATES_IN_ALL, FEWEST_CANDIDATES = 600, 10
 FEW_VALUES = 8  # this many or fewer cannot tell a jump or a kink from a bend
 ROWS_AT_EACH_END = 5  # beyond the outer candidates, so that one odd row cannot bend an end
 ROOM_SHARE = 0.6  # of the columns that a smooth's rows could determine
+SIDES = ("left", "right")
 POINTS = 200  # in an effect table
 
 
@@ -50,6 +51,7 @@ class SplineOptions(SmoothOptions):
     degree: int | None = None
     knots: Floats | None = None
     shapes: tuple[str, ...] = ()
+    flat: str | None = None
     minspan: int | None = None
     endspan: int | None = None
 
@@ -68,6 +70,7 @@ class SplineTerm(SmoothTerm):
         "lam",
         "period",
         "constraint",
+        "flat",
         "minspan",
         "endspan",
     )
@@ -97,12 +100,17 @@ class SplineTerm(SmoothTerm):
         )
         if n_knots is not None and "lam" in given.values:
             raise FormulaError(f"{call.label} has both n_knots= and lam=. Keep one of them.")
+        degree = given.get("degree", Integral, lambda degree: 0 <= degree <= 3, "0, 1, 2 or 3")
+        flat = given.get("flat", str, lambda side: side in SIDES, "'left' or 'right'")
+        if flat and (degree != 1 or period):
+            raise FormulaError(f"flat= in {call.label} needs degree=1, and no period=.")
         return SplineOptions(
             lam=given.lam(),
             n_knots=n_knots,
             periods=[period],
             k=given.count("k", given.values.get("k")),
-            degree=given.get("degree", Integral, lambda degree: 0 <= degree <= 3, "0, 1, 2 or 3"),
+            degree=degree,
+            flat=flat,
             knots=knots,
             shapes=_shapes(given, bool(period)),
             minspan=_span(given, "minspan"),
@@ -111,7 +119,7 @@ class SplineTerm(SmoothTerm):
 
     @property
     def lines(self) -> list[frozenset[Expression]]:
-        has_line = self.options.degree != 0 and not self.options.period
+        has_line = self.options.degree != 0 and not (self.options.period or self.options.flat)
         return [frozenset(self.covariates)] * has_line
 
     def space(self, summary: CovariateSummary, budget: Budget) -> Space:
@@ -161,6 +169,7 @@ class SplineTerm(SmoothTerm):
             given_grid=grid if fixed and not budget.paper else None,
             n_knots=options.n_knots,
             shapes=options.shapes,
+            flat=options.flat,
             minspan=options.minspan,
             endspan=options.endspan,
             cycle_start=1.0
@@ -219,14 +228,20 @@ class SplineTerm(SmoothTerm):
                 yield value, [hinge if degree else f"({beyond} > 0)"]
 
     def _write_space(self, space: SplineSpace) -> Json:
-        return {"grid": write_grid(space.grid), "cycle_start": space.cycle_start}
+        return {
+            "grid": write_grid(space.grid),
+            "cycle_start": space.cycle_start,
+            "flat": space.flat,
+        }
 
     def _read_space(self, saved: Field) -> Space:
         grid = read_grid(saved["grid"], self.clocks[0])
         start = saved["cycle_start"].optional(
             lambda field: field.number(grid.edges[0], np.nextafter(grid.edges[-1], 0))
         )
-        return SplineSpace(grid, (), cycle_start=start)
+        return SplineSpace(
+            grid, (), cycle_start=start, flat=saved["flat"].optional(lambda f: f.choice(SIDES))
+        )
 
 
 def _shapes(given: Arguments, periodic: bool) -> tuple[str, ...]:
