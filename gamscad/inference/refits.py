@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gamscad.fitting.outcome import Fit
+from gamscad.inference.covariance import ChosenCovariance, covariance
+from gamscad.inference.evidence import evidence_of
+from gamscad.inference.statistics import Statistics
+from gamscad.noise.alternation import converge_under
+from gamscad.options import FitOptions
+from gamscad.rows.fit_input import FitInput
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import pirls
+from gamscad.splines.space import SplineSpec
 
 
 def with_gain_ratios(found: Fit, tick: Callable[[], object]) -> Fit:
@@ -34,3 +43,64 @@ def with_gain_ratios(found: Fit, tick: Callable[[], object]) -> Fit:
     weighed = replace(fit, specs=specs)
     searched = weighed if found.searched is fit else found.searched
     return replace(found, selection=replace(found.selection, fit=weighed), searched=searched)
+
+
+@dataclass(frozen=True)
+class OneLine:
+    """The fit with a straight line in place of a line with one kink."""
+
+    slope: float
+    se: float
+    df: float
+    pvalue: float  # of two lines against this one
+
+
+def one_lines(
+    found: Fit,
+    data: FitInput,
+    statistics: Statistics,
+    chosen: ChosenCovariance,
+    options: FitOptions,
+) -> dict[int, OneLine]:
+    """By smooth, for those that have one kink and nothing else."""
+    fit, lines = found.selection.fit, {}
+    if options.cov_type == "auto" and not (chosen.of_the_paper or data.clusters):
+        options = replace(options, cov_type=chosen.cov_type)
+    for term, space in fit.state.problem.layout.splines.items():
+        spec = fit.specs[term]
+        degrees = [spec.degree] * len(spec.knots) + [one.degree for one in spec.breaks]
+        if spec.degree != 1 or degrees != [1] or space.grid.periodic:
+            continue
+        free = replace(space, flat=None, shapes=())  # so that both pieces have a slope
+        state = replace(fit.state, problem=fit.state.problem.with_spaces({term: free}))
+        two = replace(found.selection, fit=replace(fit, state=state))
+        pvalue = (
+            evidence_of(replace(found, selection=two), statistics, chosen)[term].p_values().item()
+        )
+        specs = [SplineSpec(1) if other == term else s for other, s in enumerate(fit.specs)]
+        line = pirls(state, specs, lambda: None, roughly=False)
+        line = converge_under(data.structure, line, lambda: None)
+        one = replace(found, selection=replace(found.selection, fit=line))
+        lines[term] = OneLine(*_slope(one, term, data, statistics, options), pvalue)
+    return lines
+
+
+def _slope(
+    found: Fit, term: int, data: FitInput, statistics: Statistics, options: FitOptions
+) -> tuple[float, float, float]:
+    """With its error, and the degrees of freedom of that."""
+    fit = found.selection.fit
+    scale = fit.noise if statistics.scale_is_estimated else statistics.scale
+    chosen = covariance(
+        found, data, replace(statistics, edf=float(fit.edf.sum()), scale=scale), options
+    )
+    problem, equations = fit.state.problem, NormalEquations.of_specs(fit.state.problem, fit.specs)
+    root, grid = equations.solve()[1], problem.layout.splines[term].grid
+    curves = np.column_stack([fit.state.coefficients, equations.expand(root)])
+    slope, *loadings = grid.evaluate(curves[problem.layout.block(term)], grid.edges[:1], 1)[0]
+    move = root @ loadings
+    variance = scale * move @ (equations.gram + equations.penalty) @ move
+    if chosen.scores:
+        variance = chosen.scores.along(equations.expand(move[:, None])).item()
+        variance += scale * move @ equations.penalty @ move
+    return float(slope), float(np.sqrt(variance)), float(chosen.df)

@@ -11,10 +11,10 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
-from gamscad.inference.covariance import ChosenCovariance, with_break_errors
+from gamscad.inference.covariance import ChosenCovariance
+from gamscad.inference.evidence import evidence_of, working_scale
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.inference.statistics import Statistics
-from gamscad.knots.break_evidence import Evidence
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.splines.space import knot_order
@@ -45,8 +45,7 @@ class LazyUncertainty:
     @property
     def scale(self) -> float:
         """Of the working residuals."""
-        fit = self.found.selection.fit
-        return fit.noise if fit.state.family.is_robust else self.statistics.scale
+        return working_scale(self.found, self.statistics)
 
     @cached_property
     @one_thread
@@ -113,21 +112,16 @@ class LazyUncertainty:
     @cached_property
     @one_thread
     def knot_evidence(self) -> list[Floats]:
-        state, scores = self.found.selection.fit.state, self.covariance.scores
-        specs = with_break_errors(self.found, scores, self.scale)
-        equations, tables = NormalEquations.of_specs(state.problem, specs), []
-        for term, (term_gram, spec) in enumerate(zip(state.problem.grams, specs, strict=True)):
-            if (space := state.problem.layout.splines.get(term)) is None:
-                tables.append(np.full((len(spec.knots), 3), np.nan))
-                continue
-            curve, df = state.coefficients[term_gram.block], self.covariance.df
-            along = scores.along if scores else None
-            # A few clusters near an end, or a run of zeros, can be fitted without any residual.
-            can_vanish = bool(state.problem.clusters or state.family.edges)
-            least = can_vanish * self.scale * space.design_effect
-            evidence = Evidence(equations, term, space, spec, along, self.scale, df, least)
-            tables.append(evidence.table(curve))
-        return tables
+        fit, evidence = (
+            self.found.selection.fit,
+            evidence_of(self.found, self.statistics, self.covariance),
+        )
+        return [
+            evidence[term].table(fit.state.coefficients[fit.state.problem.layout.block(term)])
+            if term in evidence
+            else np.full((len(spec.knots), 3), np.nan)
+            for term, spec in enumerate(fit.specs)
+        ]
 
     @cached_property
     def term_covariance(self) -> Floats:

@@ -74,6 +74,10 @@ class Evidence:
         """Of the knots in order, if all are breaks."""
         return self._weigh(self._knots)[0]
 
+    def p_values(self) -> Floats:
+        """Of the knots in order."""
+        return np.array([self._against_none(knot, self._null(knot))[1] for knot in self._knots])
+
     def _weigh(self, knots: list[_Knot]) -> tuple[Floats, Floats]:
         nulls = [self._null(knot) for knot in knots]
         odds, p_values = np.reshape(list(map(self._against_none, knots, nulls)), (-1, 2)).T

@@ -18,7 +18,7 @@ from gamscad.fitting.estimate import estimate
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
-from gamscad.inference.refits import with_gain_ratios
+from gamscad.inference.refits import one_lines, with_gain_ratios
 from gamscad.inference.statistics import as_observed, loses_light_rows, measure
 from gamscad.modelling.clusters import check_clusters
 from gamscad.modelling.correlation import structure_of, with_correlation
@@ -90,6 +90,7 @@ class Model:
             state,
             fits=with_occupancy(state.fits, data.source),
             design_means=self._design_means(state, data.source),
+            one_lines=one_lines(found, data, statistics, errors, options),
         )
         if self.clusters:
             clusters = ClusterFacts(self.clusters.column, data.clusters, errors.on_few_clusters)

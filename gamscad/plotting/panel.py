@@ -100,7 +100,10 @@ class Panel:
 
     def y_label(self, name: str) -> str:
         effects, state = self.effects, self.effects.state
-        against = "" if effects.reference is None else f" against {effects.reference}"
+        reference = {"min": "its minimum", "max": "its maximum"}.get(
+            str(effects.reference), effects.reference
+        )
+        against = "" if reference is None else f" against {reference}"
         if effects.scale == "ratio":
             return effects.bands.ratio_name + against
         if effects.scale == "link":

@@ -1,17 +1,13 @@
-"""Tables of a spline's knots with the intervals of their places, and of its straight pieces."""
+"""A spline's knots, with the intervals of their places."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
-from gamscad.errors import InputError
-from gamscad.inference.intervals import pointwise_critical
-from gamscad.reports.bands import logarithm
 from gamscad.reports.effects import Effects, by_level
 from gamscad.reports.state import FitState
 from gamscad.splines.breaks import PROBABLE, Break
@@ -74,13 +70,9 @@ class BreakTables:
 
     def breakpoints(self, term: str) -> pd.DataFrame:
         smooths = self.effects.state.find_splines(term)
-        return by_level(self.effects.state, smooths, list(map(self._breakpoints, smooths)))
+        return by_level(self.effects.state, smooths, list(map(self.of_one, smooths)))
 
-    def segments(self, term: str) -> pd.DataFrame:
-        smooths = self.effects.state.find_splines(term)
-        return by_level(self.effects.state, smooths, list(map(self._segments, smooths)))
-
-    def _breakpoints(self, smooth: int) -> pd.DataFrame:
+    def of_one(self, smooth: int) -> pd.DataFrame:
         state = self.effects.state
         fit, clock = state.fits[smooth], state.spec.smooths[smooth].clocks[0]
         places, changes = fit.knot_values(state.coefficients[state.layout.block(smooth)])
@@ -116,41 +108,3 @@ class BreakTables:
         weights = np.tile([1, 3**-0.5, 5**-0.5, 7**-0.5], len(columns) // 4)[:, None]
         jump = fit.space.jumps(spec, columns)[on_grid.index(number)]
         return float(np.linalg.norm(jump @ np.linalg.pinv(weights * columns) @ (weights * root)))
-
-    def _segments(self, smooth: int) -> pd.DataFrame:
-        effects, state = self.effects, self.effects.state
-        term, fit = state.spec.smooths[smooth], state.fits[smooth]
-        if fit.degree > 1 and fit.shape == "nonlinear":
-            raise InputError(
-                f"{term.label} was fitted as a curve of degree {fit.degree}, so it has no straight "
-                "pieces. Fit it with degree=1 or degree=0, or use partial_effect(deriv=1)."
-            )
-        (grid,) = fit.space.margins
-        knots = np.unique(grid.candidates[fit.knots])
-        edges = np.union1d(grid.edges[[0, -1]], knots)
-        if grid.periodic and len(knots):
-            edges = np.append(knots, knots[0] + grid.span)
-        # From the middle half of a piece, which stays on it if its ends are a little out.
-        first, last = (
-            effects.curve(smooth, [edges[:-1] + s * np.diff(edges)]) for s in (0.25, 0.75)
-        )
-        if fit.degree:
-            name, values = "slope", (last - first) / (np.diff(edges)[:, None] / 2)
-            changes = values
-        else:
-            name, values = "level", (first + last) / 2 + effects.baseline(smooth)
-            changes = np.diff(values, axis=0, prepend=values[-1:] if grid.periodic else np.nan)
-        shown = term.clocks[0].from_numbers(edges)
-        value, se, lower, upper = self._with_limits(values)
-        table: dict[str, Any] = {"start": shown[:-1], "end": shown[1:], name: value, "se": se}
-        table |= {"ci_lower": lower, "ci_upper": upper}
-        if base := logarithm(state):
-            with np.errstate(over="ignore"):
-                value, _, lower, upper = 100 * np.expm1(base * self._with_limits(changes))
-            table |= {"percent_change": value, "percent_ci_lower": lower, "percent_ci_upper": upper}
-        return pd.DataFrame(table)
-
-    def _with_limits(self, with_root: Floats) -> Floats:
-        value, se = with_root[:, 0], np.linalg.norm(with_root[:, 1:], axis=1)
-        reach = pointwise_critical(self.effects.alpha, self.effects.state.df) * se
-        return np.array([value, se, value - reach, value + reach])

@@ -15,12 +15,13 @@ from gamscad._typing import Floats
 from gamscad.data.clock import Clock
 from gamscad.data.columns import plain_level
 from gamscad.data.tables import Columns
-from gamscad.errors import InputError, suggestion
+from gamscad.errors import InputError, choose, suggestion
 from gamscad.formula.values import Value
 from gamscad.inference import intervals
 from gamscad.reports import random
 from gamscad.reports.bands import Bands
 from gamscad.reports.estimate import Estimate
+from gamscad.reports.extremum import KINDS, Extremum
 from gamscad.reports.joint import JointEffect
 from gamscad.reports.state import FitState
 from gamscad.terms.parametric import ParametricTerm
@@ -154,13 +155,20 @@ class Effects:
         return self.state.fits[smooth].other_sides(coefficients, x[0], deriv)
 
     def _points(self, smooths: list[int], at: Any) -> list[Floats]:
-        x, outside = (
-            self.state.spec.smooths[smooths[0]].points(at),
-            np.zeros(len(self.state.fits), int),
-        )
+        self.report_beyond(smooths, x := self.state.spec.smooths[smooths[0]].points(at))
+        return x
+
+    def report_beyond(self, smooths: list[int], x: Sequence[Floats]) -> None:
+        outside = np.zeros(len(self.state.fits), int)
         outside[smooths] = [self.state.fits[i].space.beyond(x).sum() for i in smooths]
         replace(self.estimate.predictor, warns=self.warns).report(outside, "linear")
-        return x
+
+    def _reference_point(self, smooth: int) -> list[Floats]:
+        term = self.state.spec.smooths[smooth]
+        if isinstance(self.reference, str) and self.reference in KINDS:
+            self.state.find_splines(term.label)
+            return [np.array([Extremum(self.estimate, smooth, self.reference).place])]
+        return self._points([smooth], self.reference if term.dimension > 1 else [self.reference])
 
     def curve(self, smooth: int, x: Sequence[Floats], deriv: int = 0) -> Floats:
         space, curves = (
@@ -197,9 +205,7 @@ class Effects:
                 )
             baseline = self.baseline(smooth)
         if self.reference is not None:
-            point = self._points(
-                [smooth], self.reference if term.dimension > 1 else [self.reference]
-            )
+            point = self._reference_point(smooth)
             reference, theirs = self.curve(smooth, point), self._sides(smooth, point) * [[-1], [1]]
             apart = np.array([x[0] != point[0], np.ones(len(at_x))])
             sides = np.concatenate([sides * apart, theirs * apart])
@@ -358,3 +364,12 @@ def knot_probabilities(state: FitState, term: str) -> pd.DataFrame:
         there, nearby = state.uncertainty.knot_frequencies[i].T
         tables.append(pd.DataFrame(x | {"probability": there, "nearby": nearby}))
     return by_level(state, smooths, tables)
+
+
+def extremum(estimate: Estimate, term: str, kind: str, alpha: float) -> pd.DataFrame:
+    choose("kind", kind, KINDS)
+    intervals.check_alpha(alpha)
+    smooths = estimate.state.find_splines(term)
+    return by_level(
+        estimate.state, smooths, [Extremum(estimate, i, kind).table(alpha) for i in smooths]
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -22,6 +22,7 @@ from gamscad.errors import (
 )
 from gamscad.families.base import Family
 from gamscad.fitting.history import Entry
+from gamscad.inference.refits import OneLine
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import Uncertainty
 from gamscad.knots.criteria import Step
@@ -108,7 +109,9 @@ class FitState:
     separation: str = ""  # what causes it, as a sentence
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
     clusters: ClusterFacts | None = None
-    history: Sequence[Entry] = ()  # not in files from before 0.3.0
+    # Files from before 0.3.0 have neither of these.
+    history: Sequence[Entry] = ()
+    one_lines: Mapping[int, OneLine] = field(default_factory=dict)  # by smooth
 
     @cached_property
     def layout(self) -> Layout:

@@ -230,7 +230,8 @@ class FittedTables:
             On the linear predictor; its exponential, which is an odds or rate ratio; or the mean
             response, with the other terms at their means and without the offset.
         reference : optional
-            A value of the covariate, or a level. The effect is then against that one.
+            A value of the covariate, or a level. The effect is then against that one. For a smooth,
+            ``"min"`` or ``"max"`` takes the place that `GAMResults.extremum` gives.
         means : bool
             Add each level's mean to its curve, for a smooth by a factor.
 

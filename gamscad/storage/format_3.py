@@ -14,6 +14,7 @@ from gamscad._typing import Floats
 from gamscad.families.registry import FAMILIES
 from gamscad.fitting.history import Entry
 from gamscad.inference.averaging import Posterior
+from gamscad.inference.refits import OneLine
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.knots.criteria import Step
@@ -63,6 +64,7 @@ def dump(state: FitState) -> Json:
                 "statistics": _write_statistics(state.statistics),
                 "path": list(map(_write_step, state.path)),
                 "history": list(map(_write_entry, state.history)),
+                "one_lines": [_write_line(*pair) for pair in state.one_lines.items()],
                 "uncertainty": _write_uncertainty(state.uncertainty),
                 "errors": errors.write_errors(state.errors),
                 "noise": _write_noise(state.noise),
@@ -101,6 +103,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         statistics=_statistics(saved["statistics"]),
         path=_path(saved["path"], len(fits)),
         history=list(map(_entry, saved["history"].items())),
+        one_lines=dict(_line(field, len(fits)) for field in saved["one_lines"].items()),
         converged=saved["converged"].flag(),
         missing_rows=saved["missing_rows"].integer(0, 2**63),
         uncertainty=_uncertainty(saved["uncertainty"], layout, spec, fits),
@@ -279,6 +282,27 @@ def _entry(saved: Field) -> Entry:
     criterion = saved["criterion"].number(-np.inf, np.inf, nan=True)
     return Entry(
         saved["changed"].text(), criterion, saved["seconds"].number(0), saved["kept"].flag()
+    )
+
+
+def _write_line(smooth: int, line: OneLine) -> Json:
+    return {
+        "smooth": smooth,
+        "slope": line.slope,
+        "se": line.se,
+        "df": line.df,
+        "pvalue": line.pvalue,
+    }
+
+
+def _line(saved: Field, smooths: int) -> tuple[int, OneLine]:
+    slope, se, df = (
+        saved["slope"].number(),
+        saved["se"].number(0),
+        saved["df"].number(1e-300, np.inf),
+    )
+    return saved["smooth"].integer(0, smooths - 1), OneLine(
+        slope, se, df, saved["pvalue"].number(0, 1)
     )
 
 

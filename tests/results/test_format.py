@@ -12,7 +12,8 @@ from tests.support import fit, later_fits
 KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
-    " column_means coefficients converged missing_rows statistics path history uncertainty"
+    " column_means coefficients converged missing_rows statistics path uncertainty"
+    " history one_lines"
     " noise covariance clusters dispersion errors design_means separation zero_one_columns",
     "errors": "ar1 covariances effects",
     "errors.ar1": "time by rho estimated",
@@ -30,7 +31,7 @@ KEYS = {
     "parametric": "kind label names scale blocks",
     "parametric.blocks": "expression levels fields matrix",
     "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid"
-    " breaks cycle_start",
+    " breaks cycle_start flat",
     "surface": "kind group covariates by levels level degree shape knots candidates edf lam breaks"
     " grids occupied",
     "surface.covariates": "expression kind zone",
@@ -42,6 +43,7 @@ KEYS = {
     "settings": "method criterion gamma random_state smooth_derivative_errors",
     "statistics": "nobs edf scale scale_is_estimated deviance null_deviance pearson_chi2 llf"
     " response_sums separated overdispersed",
+    "one_lines": "smooth slope se df pvalue",
     "history": "changed criterion seconds kept",
     "path": "lam term criterion edf deviance knots chosen",
     "uncertainty": "posterior averaged p_values concurvity knot_frequencies term_covariance random"
