@@ -11,8 +11,9 @@ from gamscad.families.continuous import Gaussian
 from gamscad.fitting.outcome import Selection
 from gamscad.fitting.start import start
 from gamscad.knots.exact_jumps import move_jumps
-from gamscad.knots.places import place_breaks
+from gamscad.knots.places import place_again, place_breaks
 from gamscad.knots.refinement import as_given, split_cells, thinned
+from gamscad.limits import MOST_STEPS
 from gamscad.noise.alternation import SELECT_AGAIN, with_first_covariance
 from gamscad.noise.design_effects import (
     first_design_effects,
@@ -21,15 +22,15 @@ from gamscad.noise.design_effects import (
 )
 from gamscad.noise.estimation import Noise, noise_of_fit
 from gamscad.noise.parameters import tuned, with_robust_loss
-from gamscad.noise.reml import estimate_covariance
+from gamscad.noise.reml import CLOSELY, estimate_covariance
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import AdjustedSource
 from gamscad.smoothing.criterion import KNOT_DF
 from gamscad.smoothing.pilot import Pilot
-from gamscad.solvers.pirls import PirlsResult, PirlsState
+from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.splines.design_rows import Layout
-from gamscad.splines.space import SplineSpace
+from gamscad.splines.space import Space, SplineSpace, SplineSpec
 
 REFINING_ROUNDS = 7  # enough to split a cell into 700; later gains come from memorising tied values
 
@@ -74,18 +75,27 @@ class Changes:
         refines = rounds < REFINING_ROUNDS
         # Beside the breaks just placed, those of another smooth may stand out.
         seeks = after != self.breaks or (refines and len(self.data.layout.spaces) > 1)
+        seeks &= after != self.exact_places
         curves = [self.breaks] * seeks + [self.finer_cells] * refines
         if after == self.finer_cells:  # a break must beat the curves on the finest cells
             curves.reverse()
+        # Weights are renewed before knots are sought on them, and otherwise once, at the end.
+        is_new = after not in (
+            self.breaks,
+            self.finer_cells,
+            self.working_weights,
+            self.exact_places,
+        )
         return [
             self.first_estimates,
+            *[self.working_weights] * is_new,
             *curves,
             self.covariance,
             self.design_effects,
             self.noise_model,
             self.robust_loss,
-            *[self.working_weights] * refines,
-            self.exact_jumps,
+            *[self.working_weights] * (refines and not is_new),
+            *[self.exact_places] * (after != self.exact_places),
             self.given_candidates,
         ]
 
@@ -186,15 +196,30 @@ class Changes:
             state = state.with_spaces(_with_curves_around_breaks(state.problem.layout))
         return Change(state, noise, starts_afresh=True)
 
-    def exact_jumps(self, last: Round) -> Change | None:
-        state = last.fit.state
-        if (
-            state.family.least_squares
-            or not state.has_objective
-            or not (spaces := move_jumps(last.fit))
-        ):
+    def exact_places(self, last: Round) -> Change | None:
+        """Outside least squares, breaks were placed in an approximation to the deviance."""
+        fit, price = last.fit, last.selection.criterion.price
+        if fit.state.family.least_squares or not any(spec.breaks for spec in fit.specs):
             return None
-        return Change(state.with_spaces(spaces), last.noise)
+        for _ in range(MOST_STEPS):
+            if (state := place_again(fit, price, self.options.a)) is fit.state:
+                break
+            specs = [
+                _carried_over(spec, old, new)
+                for spec, old, new in zip(
+                    fit.specs,
+                    fit.state.problem.layout.spaces,
+                    state.problem.layout.spaces,
+                    strict=True,
+                )
+            ]
+            trial = pirls(state, specs, self.tick, small=CLOSELY)
+            fall = (fit.state.deviance - trial.state.deviance) / fit.noise
+            fit = trial if fall > -CLOSELY else fit
+            if fall < CLOSELY:
+                break
+        spaces = move_jumps(fit) if fit.state.has_objective else {}
+        return Change(fit.state.with_spaces(spaces) if spaces else fit.state, last.noise)
 
     def given_candidates(self, last: Round) -> Change | None:
         if not (spaces := as_given(last.fit.state.problem.layout)):
@@ -214,3 +239,11 @@ def _with_curves_around_breaks(layout: Layout) -> dict[int, SplineSpace]:
         if space.may_jump and space.only_free_knots
         if space.n_knots is None and space.straight.degree < 2
     }
+
+
+def _carried_over(spec: SplineSpec, old: Space, new: Space) -> SplineSpec:
+    """With the same knots on the new grid, unshrunk, and the new space's breaks."""
+    if new is old:
+        return spec
+    knots = np.searchsorted(new.margins[0].candidates, old.margins[0].candidates[spec.knots])
+    return SplineSpec(spec.degree, knots, breaks=new.straight.breaks)

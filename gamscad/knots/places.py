@@ -49,27 +49,46 @@ def place_breaks(
     a: float,
     tick: Callable[[], object],
 ) -> PirlsState:
-    """With breaks in its spaces. It is the same state if none is found.
+    """With breaks in its spaces. It is the same state if no new ones are found.
 
     ``pilot`` was fitted at ``state``, and ``fit`` is what SCAD made of it.
     """
     blocks = [block_of(*pair) for pair in zip(state.problem.grams, pilot.curves, strict=True)]
-    splines = {
-        t: space for t, space in state.problem.layout.splines.items() if space.has_free_knots
-    }
+    splines = {t: s for t, s in state.problem.layout.splines.items() if s.has_free_knots}
     for term in sorted(splines, key=lambda term: -pilot.edf_by_term[term]):
-        problem, space = state.problem, splines[term]
-        least = (
-            threshold(space.lam or 0, a) ** 2 * problem.weight / pilot.noise / space.design_effect
-        )
-        df_resid = max(problem.nobs - pilot.edf, 1)
-        # A break would patch whatever the curves miss all along, so that counts as noise.
-        inflation = lack_of_fit(fit, term) if space.may_lose_breaks else 1
-        scoring = Scoring(problem, price, df_resid, least, inflation * space.design_effect)
-        placed = _Placing(state, blocks, term, space, pilot.curves[term], scoring).run()
-        state, blocks = placed or (state, blocks)
+        scoring = _scoring(state, fit, term, price, a)
+        placed = _Placing(state, blocks, term, splines[term], pilot.curves[term], scoring).run()
+        if placed and not _are_alike(splines[term], placed[0].problem.layout.splines[term]):
+            state, blocks = placed
         tick()
     return state
+
+
+def place_again(fit: PirlsResult, price: float, a: float) -> PirlsState:
+    """The breaks that it has, in the least-squares problem that approximates the deviance there."""
+    state = fit.state
+    blocks = [block_of(*pair) for pair in zip(state.problem.grams, fit.specs, strict=True)]
+    for term, space in fit.state.problem.layout.splines.items():
+        if any(found.degree for found in space.straight.breaks):
+            scoring = _scoring(state, fit, term, price, a)
+            placed = _Placing(state, blocks, term, space, fit.specs[term], scoring).run()
+            state, blocks = placed or (state, blocks)
+    return state
+
+
+def _scoring(state: PirlsState, fit: PirlsResult, term: int, price: float, a: float) -> Scoring:
+    problem, space = state.problem, state.problem.layout.splines[term]
+    least = threshold(space.lam or 0, a) ** 2 * problem.weight / fit.noise_of(term)
+    # A break would patch whatever the curves miss all along, so that counts as noise.
+    inflation = lack_of_fit(fit, term) if space.may_lose_breaks else 1
+    df_resid = max(problem.nobs - fit.edf.sum(), 1)
+    return Scoring(problem, price, df_resid, least, inflation * space.design_effect)
+
+
+def _are_alike(old: SplineSpace, new: SplineSpace) -> bool:
+    before, after = old.straight.breaks, new.straight.breaks
+    same_count = old.base is not None and len(before) == len(after)
+    return same_count and all(map(Break.is_like, before, after))
 
 
 @dataclass(frozen=True)
@@ -119,9 +138,7 @@ class _Placing:
         while accepted:
             accepted.sort(key=lambda proposal: proposal.score)
             best = accepted.pop(0)
-            if self._is_as_before(space := self._space_for(best, search)):
-                break
-            state, blocks = self._with(space)
+            state, blocks = self._with(self._space_for(best, search))
             if (weakest := self._weakest(best, state, blocks)) is None:
                 return state, blocks
             rest = search.without(best, weakest)
@@ -136,11 +153,6 @@ class _Placing:
             partial = NormalEquations(state.problem, blocks).partial_problem(term)
             blocks[term] = even_ridge_block(partial, state.problem, self.scoring.df_resid)
         return state, blocks
-
-    def _is_as_before(self, space: SplineSpace) -> bool:
-        old, new = self.space.straight.breaks, space.straight.breaks
-        same_count = self.space.base is not None and len(old) == len(new)
-        return same_count and all(map(Break.is_like, old, new))
 
     def _weakest(
         self, proposal: Proposal, state: PirlsState, blocks: list[PenalisedBlock]

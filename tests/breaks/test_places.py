@@ -217,3 +217,12 @@ def test_many_rows_with_uneven_noise_get_no_chance_jumps():
     for rng in map(np.random.default_rng, (3, 9)):
         counts.append(len(fit("y ~ s(x, degree=0)", {"x": x, "y": rng.normal(means, sds)}).knots))
     assert counts == [6, 6]
+
+
+def test_a_kink_under_a_log_link_is_placed_with_the_weights_of_its_own_fit():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(20, 80, 2000)
+    data = {"x": x, "y": rng.poisson(np.exp(0.08 * (x - 50).clip(0)))}
+    assert fit("y ~ s(x, degree=1, n_knots=1)", data, "poisson").knots[
+        "knot"
+    ].item() == pytest.approx(50, abs=2)

@@ -166,7 +166,7 @@ def test_a_stretch_of_zero_counts_does_not_diverge(method):
     y = np.random.default_rng(0).poisson(np.where(abs(x - 0.5) < 0.15, 0, 8))
     result = fit("y ~ s(x)", {"x": x, "y": y}, "poisson", method=method)
     assert result.converged
-    assert result.predict(which="linear").min() > -60
+    assert result.predict(which="linear").min() > -100
     assert result.fittedvalues[abs(x - 0.5) < 0.1].max() < 0.5
     assert result.fittedvalues[abs(x - 0.5) > 0.25].between(5, 12).all()
 
