@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Change:
     noise: Noise | None  # that has adjusted the rows
     least_fall: float = -np.inf  # in the criterion, or the change is undone
     starts_afresh: bool = False  # with another likelihood, so that all else is worth trying again
+    then: Sequence[Proposer] = ()  # changes that follow it before it is judged
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Changes:
     data: FitInput
     options: FitOptions
     tick: Callable[[], object]
+    _tried_independence: set[bool] = field(default_factory=set)  # with and without a noise model
 
     def in_order(self, after: Proposer | None = None, rounds: int = 0) -> list[Proposer]:
         """The curves come before the noise, as whatever they miss would be taken for noise."""
@@ -89,8 +91,10 @@ class Changes:
         return [
             self.first_estimates,
             *[self.working_weights] * is_new,
+            self.first_correlation,
             *curves,
             self.covariance,
+            self.breaks_for_correlation,
             self.design_effects,
             self.noise_model,
             self.robust_loss,
@@ -108,7 +112,7 @@ class Changes:
 
     def _start(self, data: FitInput, noise: Noise | None) -> Change:
         state = start(data, self.options)
-        if not data.structure.start.is_independent:
+        if not (data.structure.start.is_independent or _waits_for_the_curves(data)):
             state = with_first_covariance(data.structure, state, self.tick)
         if data.clusters and data.layout.spaces:
             state = with_design_effects(state, first_design_effects(state, self.tick))
@@ -122,6 +126,17 @@ class Changes:
         elif not last.start.is_at_response:
             return None
         return Change(state.with_dispersion(last.fit.noise), last.noise, starts_afresh=True)
+
+    def first_correlation(self, last: Round) -> Change | None:
+        if (
+            last.start.errors
+            or not _waits_for_the_curves(self.data)
+            or last.start.family.least_squares
+        ):
+            return None
+        state = last.fit.state.with_covariance(self.data.structure.start)
+        covariance = estimate_covariance(self.data.structure, state, None)[0]
+        return Change(state.with_covariance(covariance), last.noise, starts_afresh=True)
 
     def breaks(self, last: Round) -> Change | None:
         price = last.selection.criterion.price
@@ -149,11 +164,29 @@ class Changes:
         covariance, gain = estimate_covariance(self.data.structure, last.fit.state, last.fit.specs)
         if gain < SELECT_AGAIN:
             return None
-        return Change(
-            _without_breaks(last.fit.state).with_covariance(covariance),
-            last.noise,
-            starts_afresh=True,
-        )
+        return Change(last.fit.state.with_covariance(covariance), last.noise, starts_afresh=True)
+
+    def breaks_for_correlation(self, last: Round) -> Change | None:
+        """A break that was missed looks like correlation, which then hides it.
+
+        So breaks are sought at ρ = 0 too. ρ is estimated beside them, and they are placed again.
+        """
+        state, splines = last.fit.state, last.start.problem.layout.splines.values()
+        if not (
+            state.errors
+            and self.data.structure.estimates_rho
+            and any(s.has_free_knots for s in splines)
+        ):
+            return None
+        if state.family.is_robust or bool(last.noise) in self._tried_independence:
+            return None
+        self._tried_independence.add(bool(last.noise))
+        state = _without_breaks(state).with_covariance(replace(state.errors.covariance, rho=0.0))
+        return Change(state, last.noise, 0, then=(self.breaks, self._with_ridges, self.breaks))
+
+    def _with_ridges(self, last: Round) -> Change:
+        covariance = estimate_covariance(self.data.structure, last.fit.state, None)[0]
+        return Change(last.fit.state.with_covariance(covariance), last.noise)
 
     def design_effects(self, last: Round) -> Change | None:
         if not (
@@ -170,11 +203,11 @@ class Changes:
         fit, data = last.fit, replace(self.data, family=last.fit.state.family)
         selects = any(space.lam != 0 and space.n_knots != 0 for space in data.layout.spaces)
         estimates_scale = data.family.estimate_parameter and not self.options.scale
-        if data.family.is_robust or not (
-            selects and (fit.state.problem.scale is None or estimates_scale)
+        if (
+            last.noise
+            or data.family.is_robust
+            or not (selects and (fit.state.problem.scale is None or estimates_scale))
         ):
-            return None
-        if last.noise:
             return None
         if (noise := noise_of_fit(fit, data, last.selection.criterion.price, self.tick)) is None:
             return None
@@ -247,3 +280,9 @@ def _carried_over(spec: SplineSpec, old: Space, new: Space) -> SplineSpec:
         return spec
     knots = np.searchsorted(new.margins[0].candidates, old.margins[0].candidates[spec.knots])
     return SplineSpec(spec.degree, knots, breaks=new.straight.breaks)
+
+
+def _waits_for_the_curves(data: FitInput) -> bool:
+    """Under a link, the residuals of straight lines are mostly their misfit, which ρ would take."""
+    is_series = data.structure.start.rho is not None and not data.structure.start.roots
+    return is_series and bool(data.layout.spaces) and not data.family.least_squares

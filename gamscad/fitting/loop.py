@@ -42,6 +42,9 @@ def search(
         if (change := propose(best)) is None:
             continue
         trial = _round(change, options, tick)
+        for follow in change.then:
+            if further := follow(trial):
+                trial = _round(further, options, tick)
         fall = best.score - trial.score
         if fall >= change.least_fall:
             best = trial

@@ -28,7 +28,7 @@ def start(data: FitInput, options: FitOptions) -> PirlsState:
         return state
     state = state.with_dispersion(problem.noise(state.deviance, 0))
     far_off = FAR_OFF * _unit_deviance(data)
-    curves = options.method == "adaptive" and data.structure.start.is_independent
+    curves = options.method == "adaptive" and not data.structure.start.roots
     if not curves or state.deviance > far_off:
         state = pirls(state, straight, lambda: None).state
         state = state.with_dispersion(state.problem.noise(state.deviance, 0))

@@ -301,6 +301,8 @@ class _Placing:
         breaks = describe(
             problem, knots, scoring.costs(proposal.degree), df_resid, noise, search.space.grid.edges
         )
+        if not breaks and self.space.may_lose_breaks:
+            return self.space.on_its_candidates
         return self.space.with_breaks(
             breaks, proposal.degree if breaks or not self.space.flat else 0
         )
