@@ -15,7 +15,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.splines.grid import ORDER, Grid
+from gamscad.splines.grid import Grid
 from gamscad.splines.shapes import SHAPES
 from gamscad.splines.space import Space
 
@@ -31,7 +31,7 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
             continue
         bends_one_way = any(SHAPES[shape][0] == 2 for shape in space.shapes)
         if space.describe(spec)[1] == "nonlinear" and not bends_one_way:
-            weights = problem.cross.gram.diagonal[term_gram.block][::ORDER][[0, -1]]
+            weights = term_gram.cell_weights[[0, -1]]
             at_ends = space.grid.evaluate(root[term_gram.block], space.grid.edges[[0, -1]])
             leverages = (
                 np.sum(at_ends**2, axis=1) * weights / term_gram.row_counts[[0, -1]].clip(1e-9)

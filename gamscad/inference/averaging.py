@@ -29,7 +29,7 @@ from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock, TermGram
 from gamscad.splines import bases
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.space import SplineSpec, knot_order
 
 MIXTURE_DRAWS = 100  # for a smoother with all the weight; each gets 20 more
 KNOT_DRAWS = 500
@@ -38,6 +38,7 @@ NEARBY = 0.025  # of a covariate's range
 FLEXIBLE_EDF = 8.0  # beyond the line, as in mgcv's default basis
 PROPOSED_SHARE = 1 / 3  # that the search's curve keeps, as it may show bends that outliers hide
 FARTHEST_MOVE = 25.0  # the sum of squares of the change in a curve, in noise variances
+DOUBT_ABOUT_A_LINE = 0.1  # the weight of a gentle bend, so that a band is nowhere without width
 NEGLIGIBLE = 0.005  # a share of a mixture, or of a degree of freedom
 
 
@@ -65,6 +66,8 @@ def average(found: Fit, scale: float, scores: ScoreVariance | None, seed: int) -
     rough = found.scores or (scores if fit.state.problem.clusters else None)
     equations, left_out, noises = _mixtures(found, rough, seed)
     for term, (term_gram, spec) in enumerate(zip(grams, fit.specs, strict=True)):
+        if found.selection.criterion.is_default and term in left_out:
+            left_out[term].append(_doubt_about_no_bend(equations, term, noises[term]))
         if spec.degree < 0:
             left_out[term] = [_doubt_about_zero(equations.partial_problem(term), noises[term])]
         left_out[term].append(
@@ -106,15 +109,16 @@ def _mixtures(
     left_out = defaultdict[int, list[Floats]](list)
     noises = np.array([fit.noise_of(term) for term in range(len(spaces))])
     for term in free:
+        reported = knot_order(spaces[term], fit.specs[term])[0]
         comparison = SmootherComparison(
             first.partial_problem(term), searched.noise_of(term), criterion
         )
-        part, spread = _mixture(comparison, np.random.default_rng(seed))
+        part, spread = _mixture(comparison, np.random.default_rng(seed), reported)
         first.put(term, part)
         left_out[term].append(spread)
         if rough is not None:
             comparison = _ForBands(equations, term, part, rough, replace(criterion, gamma=1))
-            part, spread = _mixture(comparison, np.random.default_rng(seed))
+            part, spread = _mixture(comparison, np.random.default_rng(seed), reported)
             equations.put(term, part)
             left_out[term].append(spread)
         noises[term] = comparison.noise
@@ -142,9 +146,13 @@ class _ForBands(TakeuchiComparison):
 
 
 def _members(
-    comparison: SmootherComparison, noise: float, rng: np.random.Generator
+    comparison: SmootherComparison, noise: float, rng: np.random.Generator, reported: Ints | None
 ) -> Iterator[tuple[float, Floats, Floats]]:
-    """The weight, the smoother's root and its curves, for each member of the mixture."""
+    """The weight, the smoother's root and its curves, for each member of the mixture.
+
+    Adjacent knots make a spike or a step. Where the ``reported`` knots have none, such a member
+    would widen the band many times over, for the sake of a few rows.
+    """
     weights = np.where(comparison.weights > NEGLIGIBLE, comparison.weights, 0)
     for smoother, weight in zip(comparison.smoothers, weights / weights.sum(), strict=True):
         if weight and smoother.subset:
@@ -152,21 +160,30 @@ def _members(
             draws = int(MIXTURE_DRAWS * weight) + 20
             drawn = Counter(map(tuple, draw_knots(dictionary, start, noise, draws, rng)))
             for columns, times in drawn.items():
-                yield weight * times / draws, *dictionary.span(np.array(columns, dtype=np.intp))
+                knots = dictionary.knots(chosen := np.array(columns, dtype=np.intp))
+                adjacent = knots[:-1][np.diff(knots) == 1]
+                if reported is None or all(
+                    np.any(np.abs(reported - knot - 0.5) < 2) for knot in adjacent
+                ):
+                    yield weight * times / draws, *dictionary.span(chosen)
         elif weight:
             yield weight, smoother.root, smoother.curves
 
 
 def _mixture(
-    comparison: SmootherComparison, rng: np.random.Generator
+    comparison: SmootherComparison, rng: np.random.Generator, reported: Ints
 ) -> tuple[PenalisedBlock, Floats]:
     """The mixture as a penalised part, and a root of the covariance that the part lacks."""
     partial, noise = comparison.partial, comparison.noise
-    members = list(_members(comparison, noise, rng))
+    members = list(
+        _members(comparison, noise, rng, reported if comparison.criterion.is_default else None)
+    )
+    members = members or list(_members(comparison, noise, rng, None))
     weights = np.array([weight for weight, _, _ in members])
+    weights /= weights.sum() if comparison.criterion.is_default else 1
     fits = np.column_stack([curves @ (partial.z @ root) for _, root, curves in members])
     between = (fits - fits @ weights[:, None]) * np.sqrt(weights / noise)
-    within = np.hstack([np.sqrt(weight) * curves for weight, _, curves in members])
+    within = np.hstack([np.sqrt(w) * member[2] for w, member in zip(weights, members, strict=True)])
     term_gram = partial.term_gram
     tall = comparison.criterion.is_default and term_gram.space.size > TALL
     within = compress(within, column_lengths(within.T), 1e-12, tall)
@@ -209,6 +226,21 @@ def _doubt_about_zero(partial: PartialProblem, noise: float) -> Floats:
     design = partial.design(line)
     root = whitener(design.T @ design).T
     return line @ np.column_stack([root * np.sqrt(noise), root @ (partial.z @ design @ root)])
+
+
+def _doubt_about_no_bend(equations: NormalEquations, term: int, noise: float) -> Floats:
+    """Where every ridge has shrunk to nothing, the band still holds a bend that might be there."""
+    term_gram = equations.problem.grams[term]
+    space, line = term_gram.space, term_gram.line
+    has_bends = equations.blocks[term].columns.shape[1] > line.shape[1]
+    if has_bends or not (space.spline and space.usable_degrees) or space.straight.breaks:
+        return line[:, :0]
+    curved = equations.partial_problem(term).beyond(line)
+    dictionary = Dictionary.of_degree(curved, space.usable_degrees[-1])
+    # A level cycle has no line to give it a band, and its gentlest bend has a size and a phase.
+    edf, weight = (1, DOUBT_ABOUT_A_LINE) if line.size else (2, 1)
+    ridge = dictionary.spectrum.with_edf(edf)
+    return np.sqrt(weight * noise) * dictionary.curves @ ridge.recipes[:, : 2 * edf]
 
 
 def knot_frequencies(fit: PirlsResult, seed: int, is_default: bool) -> list[Floats]:

@@ -15,7 +15,7 @@ from gamscad._typing import Floats
 from gamscad.data.clock import Clock
 from gamscad.data.columns import plain_level
 from gamscad.data.tables import Columns
-from gamscad.errors import InputError, choose, suggestion
+from gamscad.errors import FewRowsWarning, InputError, choose, suggestion, warn
 from gamscad.formula.values import Value
 from gamscad.inference import intervals
 from gamscad.reports import random
@@ -27,6 +27,8 @@ from gamscad.reports.state import FitState
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
 from gamscad.terms.spline import POINTS
+
+MOST_ADJACENT = 4  # pairs of knots on adjacent candidates, that a well-resolved curve has by chance
 
 
 @dataclass(frozen=True)
@@ -193,6 +195,7 @@ class Effects:
         at_x = everywhere = self.curve(smooth, x, deriv)
         sides = self._sides(smooth, x, deriv)
         if self.simultaneous:
+            self._warn_of_fine_detail(smooth)
             everywhere = self.curve(smooth, term.default_points(self.state.fits[smooth]), deriv)
         if deriv and self.state.settings.smooth_derivative_errors:
             at_x = np.column_stack([at_x[:, 0], self._smoothed_errors(smooth, x[0], deriv)])
@@ -215,6 +218,17 @@ class Effects:
                 everywhere + self._level_mean(smooth),
             )
         return Formed(at_x, everywhere, reference, baseline, sides)
+
+    def _warn_of_fine_detail(self, smooth: int) -> None:
+        fit, label = self.state.fits[smooth], self.state.spec.smooths[smooth].label
+        is_selected = fit.lam != 0 and self.state.settings.method != "lqa"
+        if self.warns and is_selected and np.sum(np.diff(fit.knots) == 1) > MOST_ADJACENT:
+            warn(
+                f"{label} has detail as fine as its candidate knots, and may have finer detail "
+                "that is smoothed away. So a simultaneous band is unlikely to hold all of it. "
+                "Use simultaneous=False, whose band is right on average along it.",
+                FewRowsWarning,
+            )
 
     def _smoothed_errors(self, smooth: int, x: Floats, deriv: int) -> Floats:
         """Some plausible curves have kinks, so a derivative's errors step from cell to cell."""

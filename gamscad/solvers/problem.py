@@ -92,6 +92,11 @@ class TermGram:
         """In each cell of a spline."""
         return self._cross.sums[self.block][:: self.space.block_size]
 
+    @property
+    def cell_weights(self) -> Floats:
+        """The sum of the working weights in each cell of a spline."""
+        return self._cross.gram.diagonal[self.block][:: self.space.block_size]
+
     @cached_property
     def weight(self) -> float:
         return float(np.sum(self.pseudo_rows(self.space.constant[:, None]) ** 2))

@@ -1,11 +1,14 @@
 """Quick checks of bands and tests. benchmarks/calibration.py measures them properly."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 
+import gamscad
 from tests.support import close, curved, fit, rms, with_response
 
 
@@ -145,3 +148,33 @@ def test_concurvity_sees_a_curved_dependence(frame):
 def test_shares_are_each_terms_covariance_with_the_fit(result):
     terms, whole = result.predict(which="terms").drop(columns="Intercept"), result.fittedvalues
     close(result.variance_shares()[terms.columns], terms.apply(whole.cov) / whole.var())
+
+
+def test_a_few_tied_rows_do_not_make_a_band_balloon():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(1, 5, 900).round(2)
+    x[:12] = 1.865
+    y = rng.negative_binomial(2, 2 / (2 + np.where(x == 1.865, 5, 1.7)))
+    result = fit("y ~ s(x)", {"x": x, "y": y}, "negative_binomial")
+    se = result.partial_effect("x", np.linspace(1.5, 2.3, 81))["se"]
+    assert se.max() < 3 * se.median()
+
+
+@pytest.mark.parametrize(("term", "reference"), [("s(x)", None), ("s(x, period=1)", 0.0)])
+def test_a_band_does_not_pinch_to_nothing(term, reference):
+    x = np.linspace(0, 1, 300, endpoint=False)
+    for rng in map(np.random.default_rng, range(6)):
+        result = fit(f"y ~ {term}", {"x": x, "y": rng.normal(size=300)})
+        se = result.partial_effect("x", [x.mean()], reference=reference)["se"].item()
+        assert se > (0.05 if "period" in term else 0.005)
+
+
+def test_a_simultaneous_band_warns_of_detail_that_it_cannot_hold(result):
+    x = np.arange(1, 2049) / 2048
+    y = np.random.default_rng(0).normal(
+        22 * np.sqrt(x * (1 - x)) * np.sin(2.1 * np.pi / (x + 0.05))
+    )
+    with pytest.warns(gamscad.FewRowsWarning, match="simultaneous=False"):
+        fit("y ~ s(x)", {"x": x, "y": y}).partial_effect("x", simultaneous=True)
+    with warnings.catch_warnings(action="error"):
+        result.partial_effect("x", simultaneous=True)
