@@ -74,10 +74,11 @@ class Panel:
         return [Cloud(x, y, self.rows.training.working_weights[rows.index], colour)]
 
     def _in_cycle(self, found: int | ParametricTerm, x: Floats) -> Floats:
-        space = None if isinstance(found, ParametricTerm) else self.effects.state.fits[found].space
-        if space and space.cycle_start is not None:
-            return np.where(x < space.cycle_start - 1e-6, x + space.margins[0].span, x)
-        return x
+        return (
+            x
+            if isinstance(found, ParametricTerm)
+            else x + self.effects.state.fits[found].space.turns(x)
+        )
 
     def finish(
         self, tables: Sequence[pd.DataFrame], clouds: list[Cloud], name: str, jitter: float = 0.0

@@ -83,8 +83,11 @@ class BreakTables:
             if np.isnan(errors[number]):
                 errors[number] = found.se if found else self._change_se(smooth, number)
             errors[number] /= fit.space.margins[0].span ** degree
-        shown = {"knot": places, "ci_lower": lower, "ci_upper": upper}
-        table = {name: clock.from_numbers(values) for name, values in shown.items()}
+        shown, turns = (
+            {"knot": places, "ci_lower": lower, "ci_upper": upper},
+            fit.space.turns(places),
+        )
+        table = {name: clock.from_numbers(values + turns) for name, values in shown.items()}
         return pd.DataFrame(
             table
             | {
@@ -93,7 +96,7 @@ class BreakTables:
                 "change_se": errors,
                 "pvalue": p_values,
             }
-        )
+        ).sort_values("knot", kind="stable", ignore_index=True)
 
     def _change_se(self, smooth: int, number: int) -> float:
         """Of that knot's coefficient, when each plausible curve is projected on these knots."""

@@ -74,7 +74,10 @@ class Extremum:
         shown = (
             state.spec.smooths[self.smooth]
             .clocks[0]
-            .from_numbers(np.array([self.place, min(limits), max(limits)]))
+            .from_numbers(
+                np.array([self.place, min(limits), max(limits)])
+                + state.fits[self.smooth].space.turns(np.array([self.place]))
+            )
         )
         return pd.DataFrame(
             {

@@ -137,14 +137,16 @@ def _knots(state: FitState, alpha: float) -> TextTable:
     more_columns = ["kind", *_limits(alpha), "change", "prob"] * any(probable)
     for smooth, (term, fit, coefficients) in enumerate(state.smooths()):
         (places, values), clock = fit.knot_values(coefficients), term.clocks[0]
-        span, cells = fit.space.margins[0].span, []
+        span, cells, turns = fit.space.margins[0].span, [], fit.space.turns(places)
         for number, found in probable[smooth].items():
-            place, *interval = clock.format(np.array([found.place, *found.interval(alpha)]), span)
+            place, *interval = clock.format(
+                turns[number] + np.array([found.place, *found.interval(alpha)]), span
+            )
             change = f"{values[number]:.4g}" if found.degree < 2 else ""
             cells.append(
                 [place, KINDS_OF_BREAK[found.degree], *interval, change, f"{found.probability:.2f}"]
             )
-        if others := clock.format(np.delete(places, list(probable[smooth])), span):
+        if others := clock.format(np.sort(np.delete(places + turns, list(probable[smooth]))), span):
             count = max(KNOTS_WIDTH[any(probable)] // (max(map(len, others)) + 2), 1)
             more = f" and {len(others) - count + 1} more" if len(others) > count else ""
             shown = ", ".join(others[: max(count - bool(more), 1)])

@@ -50,8 +50,10 @@ def knots(state: FitState) -> pd.DataFrame:
     rows = []
     for term, fit, coefficients in state.smooths():
         places, values = fit.knot_values(coefficients)
+        places = places + fit.space.turns(places)
         shown = term.clocks[0].from_numbers(places)
-        rows += [(term.label, *knot) for knot in zip(shown, values, fit.knot_degrees, strict=True)]
+        order = np.argsort(places, kind="stable")
+        rows += [(term.label, shown[i], values[i], fit.knot_degrees[i]) for i in order]
     table = pd.DataFrame(rows, columns=["term", "knot", "coef", "degree"])
     return table if rows else table.astype({"knot": float, "coef": float, "degree": int})
 

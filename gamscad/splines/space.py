@@ -102,6 +102,12 @@ class Space(ABC):
     def beyond(self, x: Sequence[Floats]) -> Bools:
         return reduce(or_, (grid.beyond(v) for grid, v in zip(self.margins, x, strict=True)))
 
+    def turns(self, x: Floats) -> Floats:
+        """What to add to these places, so that December is shown as 12 and not as 0."""
+        if self.cycle_start is None:
+            return np.zeros(len(x))
+        return np.where(x < self.cycle_start - 1e-6, self.margins[0].span, 0.0)
+
     def evaluate(self, curves: Floats, x: Sequence[Floats]) -> Floats:
         """Of one function, or of each column."""
         rows = len(x[0])
@@ -274,7 +280,9 @@ class SplineSpace(Space):
 
     @property
     def offered(self) -> int:
-        return len((self.given_grid or self.grid).candidates)
+        count = len((self.given_grid or self.grid).candidates)
+        # The edges around a break may have no value between them.
+        return min(count, len(self.data.values) - 1) if self.data and self.base else count
 
     @property
     def knots_sum_to_zero(self) -> bool:

@@ -159,7 +159,7 @@ class SplineTerm(SmoothTerm):
             )
         data = None if on_the_grid else QuantileSketch(origin + sketch.values, sketch.counts)
         plain = options.degree is None
-        free = not plain or distinct > FEW_VALUES
+        free = not plain or distinct > (ADAPTIVE_CANDIDATES if period else FEW_VALUES)
         return SplineSpace(
             grid,
             degrees,
@@ -301,8 +301,8 @@ def _degrees(
 ) -> tuple[int, ...]:
     distinct = len(sketch.values)
     if options.degree is None and not paper:
-        if options.period:
-            return (2, 3)
+        if options.period:  # quadratics with their knots at the months swing between them
+            return (1, 3) if distinct <= ADAPTIVE_CANDIDATES else (2, 3)
         # A broken line can give each of a few values its own mean, if each has the rows for one.
         grouped = distinct <= FEW_VALUES and sketch.rows >= ROWS_AT_EACH_END * distinct
         return (1,) if grouped else (1, 2, 3)[: max(min(distinct - 2, room - 1), 1)]

@@ -212,3 +212,18 @@ def test_k_is_the_number_of_candidates(frame, method, k):
     assert (
         fit(f"y ~ s(np.exp(9 * x), k={k})", frame, method=method).smooths["candidates"].iloc[0] == k
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_twelve_months_do_not_swing_and_december_is_twelve(seed):
+    means = np.array([2, -9, -8, -11, -6, -7, -4, -3, 0, 9, 19, 24])
+    month = np.tile(np.arange(1, 13), 16)
+    data = {"month": month, "y": np.random.default_rng(seed).normal(means[month - 1], 6)}
+    result = fit("y ~ s(month, period=12)", data)
+    whole, halves = (
+        result.predict({"month": np.arange(1, 14) + step}).to_numpy() for step in (0, 0.5)
+    )
+    assert np.abs(halves[:-1] - (whole[:-1] + whole[1:]) / 2).max() < 0.12 * np.ptp(whole)
+    places = result.knots["knot"]
+    assert places.is_monotonic_increasing and places.round(6).min() >= 1
+    assert places.tolist() == result.breakpoints("month")["knot"].tolist()
