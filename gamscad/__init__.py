@@ -6,6 +6,7 @@ Only the names exported here and by `gamscad.sklearn` are public.
 from gamscad._version import __version__ as __version__
 from gamscad.correlation.ar1 import AR1
 from gamscad.errors import (
+    ConcurvityWarning,
     ConvergenceWarning,
     CorrelationWarning,
     DataError,
@@ -29,6 +30,7 @@ __all__ = [
     "AR1",
     "GAM",
     "AveragedResults",
+    "ConcurvityWarning",
     "ConvergenceWarning",
     "CorrelationWarning",
     "DataError",

@@ -53,11 +53,15 @@ class ConvergenceWarning(UserWarning):
 
 
 class CorrelationWarning(UserWarning):
-    """Correlated noise explains the data much better than a smooth's knots do."""
+    """Noise that is correlated in time, or among tied values, explains a smooth's knots."""
+
+
+class ConcurvityWarning(UserWarning):
+    """A trend is flexible enough to take the part of a cyclic smooth."""
 
 
 class FewRowsWarning(UserWarning):
-    """The rows cannot carry the knots or the degree that a smooth asks for, or clusters are few."""
+    """The rows cannot carry the knots, degree or band that is asked for, or clusters are few."""
 
 
 class LevelWarning(UserWarning):

@@ -24,9 +24,10 @@ from gamscad.errors import (
 )
 from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
-from gamscad.modelling.correlation import check_combination, warn_of_serial_correlation
+from gamscad.modelling.correlation import check_combination, warn_of_correlation
 from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
 from gamscad.modelling.model import Model
+from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.trials import with_trials
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
@@ -173,10 +174,12 @@ class GAM:
 
         Warns
         -----
+        ConcurvityWarning
+            If a trend could have taken the part of a cyclic smooth.
         ConvergenceWarning
             If the fit did not converge, or the data are separated.
         CorrelationWarning
-            If a smooth seems to follow correlated noise.
+            If a smooth seems to follow noise that is correlated in time, or among tied values.
         FewRowsWarning
             If a smooth gets fewer knots or a lower degree than it asks for, or clusters are few.
         OverdispersionWarning
@@ -201,7 +204,8 @@ class GAM:
             else:
                 state = fit_with_dispersion(self._mean, self._dispersion, options, tick)
         _warn_of_shortfalls(state)
-        warn_of_serial_correlation(state)
+        warn_of_correlation(state)
+        warn_of_seasons_in_trends(state)
         for message, category in state.cautions():
             warn(message, category)
         return GAMResults(Estimate(state, self._partitions))

@@ -17,6 +17,7 @@ from gamscad.formula.parser import Parsed
 from gamscad.inference.statistics import Statistics, is_overdispersed
 from gamscad.inference.uncertainty import LazyUncertainty
 from gamscad.noise.serial import correlated_along
+from gamscad.noise.ties import shared_by_ties
 from gamscad.options import FitOptions
 from gamscad.reports.state import FitState
 from gamscad.rows.fit_input import FitInput
@@ -108,7 +109,7 @@ def with_correlation(
     return replace(statistics, llf=float(statistics.llf - change / 2), overdispersed=overdispersed)
 
 
-def warn_of_serial_correlation(state: FitState) -> None:
+def warn_of_correlation(state: FitState) -> None:
     assert isinstance(state.uncertainty, LazyUncertainty)
     fit, criterion = state.uncertainty.found.searched, state.uncertainty.found.selection.criterion
     if (
@@ -118,6 +119,16 @@ def warn_of_serial_correlation(state: FitState) -> None:
         or not (state.converged and state.statistics.null_deviance)
     ):
         return
+    if (tied := shared_by_ties(fit, criterion.price)) is not None:
+        term = state.spec.smooths[tied]
+        label, column = term.covariates[0].label, term.covariates[0].columns[0]
+        warn(
+            f"Rows with the same {label} seem to share their noise, as if each value were a town "
+            f"or a day. If so, {term.label} follows noise and its intervals are too narrow. Add "
+            f"(1 | {column if column.isidentifier() else f'`{column}`'}) to the formula, or use "
+            f"gam(..., clusters={column!r}).",
+            CorrelationWarning,
+        )
     if (along := correlated_along(fit, criterion.price)) is None:
         return
     term, rho = state.spec.smooths[along[0]], along[1]

@@ -105,12 +105,15 @@ def even_ridges(
 def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[int]:
     """An order taken from the data, so that the order of terms in the formula does not matter."""
 
-    def gain(term: int) -> tuple[bool, float]:
+    def gain(term: int) -> tuple[bool, bool, float]:
         partial = equations.partial_problem(term)
         space = partial.term_gram.space
-        return not space.is_departure, partial.rss - partial.beyond(
-            partial.term_gram.basis(space.sketch(GENTLE_KNOTS))
-        ).rss
+        # A trend could follow a season too, so a cycle goes before it.
+        return (
+            not space.is_departure,
+            space.knots_sum_to_zero,
+            partial.rss - partial.beyond(partial.term_gram.basis(space.sketch(GENTLE_KNOTS))).rss,
+        )
 
     return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)
 

@@ -1,0 +1,86 @@
+"""Whether rows with one value of a covariate share their noise, as those of one town do.
+
+A flexible fit memorises such noise. So, as in `serial.py`, two accounts of a smooth's partial
+residuals are scored: the fit as it is, and a stiffer curve with a random intercept for each value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from gamscad._typing import Floats
+from gamscad.families.base import Family
+from gamscad.noise.serial import EXACT, FREQUENCIES, LEAST_MARGIN
+from gamscad.rows.threads import one_thread
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.splines.candidates import EXACT_VALUES
+from gamscad.splines.design_rows import Rows
+
+RATIOS = np.append(0, 2.0 ** np.arange(-2, 12))  # of the shared variance to that of a typical mean
+
+
+@one_thread
+def shared_by_ties(fit: PirlsResult, price: float) -> int | None:
+    """The smooth with the clearest case."""
+    state, problem = fit.state, fit.state.problem
+    tied = {
+        term: space.data.values
+        for term, space in problem.layout.splines.items()
+        if space.data and not space.grid.periodic
+        if len(space.data.values) <= min(space.data.rows, EXACT_VALUES) / 2
+    }
+    if not tied or fit.rss <= EXACT * problem.cross.total:
+        return None
+    sums, gains = state.fitted().total(partial(_by_value, state.family, tied)), {}
+    ends = np.cumsum([len(values) for values in tied.values()])[:-1]
+    for (term, values), (weights, products) in zip(
+        tied.items(), np.split(sums, ends, axis=1), strict=True
+    ):
+        seen, space = weights > 0, problem.layout.splines[term]
+        curve = space.grid.evaluate(state.coefficients[problem.layout.block(term)], values[seen])
+        residuals = products[seen] / weights[seen]
+        within = (fit.rss - residuals @ products[seen]) / max(problem.nobs - seen.sum(), 1)
+        noise = problem.scale or max(
+            within, problem.least_scale, EXACT * problem.cross.total / problem.nobs
+        )
+        precisions = weights[seen] / noise
+        # The knots were chosen from many, and so cost more than their degrees of freedom.
+        as_fitted = precisions @ residuals**2 + price * (2 * fit.edf[term])
+        scores = [
+            _score(values[seen], curve + residuals, precisions, ratio, price) for ratio in RATIOS
+        ]
+        gains[term] = min(as_fitted, scores[0]) - min(scores[1:]) - price
+    best = max(gains, key=gains.__getitem__)
+    return best if gains[best] > LEAST_MARGIN else None
+
+
+def _by_value(family: Family, tied: Mapping[int, Floats], chunks: Iterable[Rows]) -> Floats:
+    """The sums of the working weights, and of their products with the residuals."""
+    sums = {term: np.zeros((2, len(values))) for term, values in tied.items()}
+    for rows in chunks:
+        working = family.working_rows(rows.y, rows.inputs.offset, rows.weights)
+        assert working is not None
+        for term, values in tied.items():
+            (x,), by = rows.inputs.x[term], rows.inputs.by[term]
+            places = np.searchsorted((values[1:] + values[:-1]) / 2, x)
+            weights = rows.frequencies * working.weights * by
+            sums[term] += [
+                np.bincount(places, weights * v, len(values)) for v in (by, working.residuals)
+            ]
+    return np.hstack(list(sums.values()))
+
+
+def _score(x: Floats, means: Floats, precisions: Floats, ratio: float, price: float) -> float:
+    """Of the best stiff curve through the values' means, with this much shared variance."""
+    inflation, n = 1 + ratio * precisions / np.median(precisions), len(x)
+    counts = np.array([k for k in FREQUENCIES if k <= n / 4])
+    waves = np.cos(np.pi * np.outer((np.arange(n) + 0.5) / n, np.arange(1, counts[-1] + 1)))
+    rows = (
+        np.column_stack([np.ones(n), (x - x[0]) / np.ptp(x), waves, means])
+        * np.sqrt(precisions / inflation)[:, None]
+    )
+    left = np.append(np.cumsum(np.linalg.qr(rows)[1][::-1, -1] ** 2)[::-1], [0, 0])[counts + 2]
+    return float(np.min(left + price * (counts + 1)) + np.log(inflation).sum())
