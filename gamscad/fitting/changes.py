@@ -12,7 +12,7 @@ from gamscad.fitting.outcome import Selection
 from gamscad.fitting.start import start
 from gamscad.knots.exact_jumps import move_jumps
 from gamscad.knots.places import place_again, place_breaks
-from gamscad.knots.refinement import as_given, split_cells, thinned
+from gamscad.knots.refinement import as_given, local_noise, split_cells, thinned
 from gamscad.limits import MOST_STEPS
 from gamscad.noise.alternation import SELECT_AGAIN, with_first_covariance
 from gamscad.noise.design_effects import (
@@ -41,6 +41,7 @@ class Change:
     noise: Noise | None  # that has adjusted the rows
     least_fall: float = -np.inf  # in the criterion, or the change is undone
     starts_afresh: bool = False  # with another likelihood, so that all else is worth trying again
+    noise_ratio: float = 1.0  # where it adds knots, over the noise that the criterion assumes
     then: Sequence[Proposer] = ()  # changes that follow it before it is judged
 
 
@@ -156,7 +157,8 @@ class Changes:
     def finer_cells(self, last: Round) -> Change | None:
         if not (spaces := split_cells(last.fit)):
             return None
-        return Change(last.fit.state.on_other_grids(spaces), last.noise, last.knot_price)
+        state, ratio = last.fit.state.on_other_grids(spaces), local_noise(last.fit, spaces)
+        return Change(state, last.noise, last.knot_price, noise_ratio=ratio)
 
     def covariance(self, last: Round) -> Change | None:
         if not (last.fit.state.errors and last.fit.specs):

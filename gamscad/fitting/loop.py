@@ -45,7 +45,8 @@ def search(
         for follow in change.then:
             if further := follow(trial):
                 trial = _round(further, options, tick)
-        fall = best.score - trial.score
+        added = max(trial.fit.edf.sum() - best.fit.edf.sum(), 0) * best.selection.criterion.price
+        fall = best.score - trial.score - (change.noise_ratio - 1) * added
         if fall >= change.least_fall:
             best = trial
         history.add(propose.__name__.replace("_", " "), trial.score, best is trial)

@@ -6,7 +6,7 @@ curve that uses nearly all the knots that it is offered. Here both are looked fo
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -14,13 +14,14 @@ import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.families.base import Family
-from gamscad.knots.influence import rows_lacking
+from gamscad.knots.influence import HANDFUL, rows_lacking
+from gamscad.rows.by_value import sums_by_value
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.candidates import subdivide, thin_evenly
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import SplineSpace
+from gamscad.splines.space import FEWEST_ROWS, SplineSpace
 from gamscad.terms.spline import ADAPTIVE_CANDIDATES
 
 MOST_CELLS = 400  # in one smooth, as a round takes time with their cube
@@ -75,6 +76,31 @@ def split_cells(fit: PirlsResult) -> dict[int, SplineSpace]:
         if split := next((s for s in splits if grid.cells < s.cells <= limit), None):
             finer[term], room = space.on_finer(split), room - (split.cells - grid.cells)
     return finer
+
+
+def local_noise(fit: PirlsResult, finer: Mapping[int, SplineSpace]) -> float:
+    """The noise in the cells that are split, over that of all rows; at least 1.
+
+    Differences between neighbouring values (Rice, 1984) hold little of the curve. A value with
+    enough rows for a mean of its own is left out, as that mean may be worth a knot.
+    """
+    state, squares = fit.state, [np.empty(0)]
+    sketches = {t: s.data for t, s in finer.items() if s.data and not s.grid.periodic}
+    values = {term: sketch.values for term, sketch in sketches.items()}
+    sums = sums_by_value(state.fitted(), state.family, values) if values else {}
+    for term, (weights, products) in sums.items():
+        old, counts = state.problem.layout.splines[term].grid, sketches[term].counts
+        split = old.unwrapped_cells(np.setdiff1d(finer[term].grid.edges, old.edges))
+        used = (
+            np.isin(old.unwrapped_cells(values[term]), split)
+            & (counts < FEWEST_ROWS)
+            & (weights > 0)
+        )
+        variances = 1 / weights[used]
+        differences = np.diff(products[used] * variances) ** 2 / (variances[1:] + variances[:-1])
+        squares.append(differences / fit.noise_of(term))
+    usual = np.sort(np.concatenate(squares))[:-HANDFUL]  # the largest may be jumps or peaks
+    return max(float(usual.mean()), 1.0) if len(usual) else 1.0
 
 
 def _crowded(

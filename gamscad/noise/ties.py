@@ -6,18 +6,14 @@ residuals are scored: the fit as it is, and a stiffer curve with a random interc
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from functools import partial
-
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.families.base import Family
 from gamscad.noise.serial import EXACT, FREQUENCIES, LEAST_MARGIN
+from gamscad.rows.by_value import sums_by_value
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.candidates import EXACT_VALUES
-from gamscad.splines.design_rows import Rows
 
 RATIOS = np.append(0, 2.0 ** np.arange(-2, 12))  # of the shared variance to that of a typical mean
 
@@ -34,11 +30,9 @@ def shared_by_ties(fit: PirlsResult, price: float) -> int | None:
     }
     if not tied or fit.rss <= EXACT * problem.cross.total:
         return None
-    sums, gains = state.fitted().total(partial(_by_value, state.family, tied)), {}
-    ends = np.cumsum([len(values) for values in tied.values()])[:-1]
-    for (term, values), (weights, products) in zip(
-        tied.items(), np.split(sums, ends, axis=1), strict=True
-    ):
+    gains = {}
+    for term, (weights, products) in sums_by_value(state.fitted(), state.family, tied).items():
+        values = tied[term]
         seen, space = weights > 0, problem.layout.splines[term]
         curve = space.grid.evaluate(state.coefficients[problem.layout.block(term)], values[seen])
         residuals = products[seen] / weights[seen]
@@ -55,22 +49,6 @@ def shared_by_ties(fit: PirlsResult, price: float) -> int | None:
         gains[term] = min(as_fitted, scores[0]) - min(scores[1:]) - price
     best = max(gains, key=gains.__getitem__)
     return best if gains[best] > LEAST_MARGIN else None
-
-
-def _by_value(family: Family, tied: Mapping[int, Floats], chunks: Iterable[Rows]) -> Floats:
-    """The sums of the working weights, and of their products with the residuals."""
-    sums = {term: np.zeros((2, len(values))) for term, values in tied.items()}
-    for rows in chunks:
-        working = family.working_rows(rows.y, rows.inputs.offset, rows.weights)
-        assert working is not None
-        for term, values in tied.items():
-            (x,), by = rows.inputs.x[term], rows.inputs.by[term]
-            places = np.searchsorted((values[1:] + values[:-1]) / 2, x)
-            weights = rows.frequencies * working.weights * by
-            sums[term] += [
-                np.bincount(places, weights * v, len(values)) for v in (by, working.residuals)
-            ]
-    return np.hstack(list(sums.values()))
 
 
 def _score(x: Floats, means: Floats, precisions: Floats, ratio: float, price: float) -> float:
