@@ -26,7 +26,7 @@ from gamscad.reports.joint import JointEffect
 from gamscad.reports.state import FitState
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
-from gamscad.terms.spline import POINTS
+from gamscad.terms.spline import ADAPTIVE_CANDIDATES, POINTS
 
 MOST_ADJACENT = 4  # pairs of knots on adjacent candidates, that a well-resolved curve has by chance
 
@@ -222,9 +222,10 @@ class Effects:
     def _warn_of_fine_detail(self, smooth: int) -> None:
         fit, label = self.state.fits[smooth], self.state.spec.smooths[smooth].label
         is_selected = fit.lam != 0 and self.state.settings.method != "lqa"
-        if self.warns and is_selected and np.sum(np.diff(fit.knots) == 1) > MOST_ADJACENT:
+        is_crowded = np.sum(np.diff(fit.knots) == 1) > MOST_ADJACENT
+        if self.warns and is_selected and (is_crowded or len(fit.knots) > ADAPTIVE_CANDIDATES):
             warn(
-                f"{label} has detail as fine as its candidate knots, and may have finer detail "
+                f"{label} needs very many close knots, and may have finer detail "
                 "that is smoothed away. So a simultaneous band is unlikely to hold all of it. "
                 "Use simultaneous=False, whose band is right on average along it.",
                 FewRowsWarning,

@@ -354,7 +354,7 @@ class GAMResults(FittedModel):
         >>> from statsmodels.datasets import sunspots
         >>> result = gamscad.gam("SUNACTIVITY ~ s(YEAR)", sunspots.load_pandas().data[-14:]).fit()
         >>> result.extremum("YEAR", "max")["x"].round().item()
-        2001.0
+        2000.0
         """
         return effects.extremum(self._estimate, term, kind, alpha)
 

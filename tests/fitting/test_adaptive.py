@@ -128,7 +128,7 @@ def test_scad_selects_from_all_candidates(frame):
 
 
 def test_a_lambda_for_each_term_does_no_worse(frame):
-    formula = "y ~ s(x, k=40) + s(z, k=40) + w + g"
+    formula = "y ~ s(x, k=40) + s(z, k=40, degree=2) + w + g"
     shared, own = (fit(formula, frame, per_term=flag) for flag in (False, True))
     assert set(own.path["term"]) == {"all", "s(x)", "s(z)"}
     assert own.path["criterion"].min() <= shared.path["criterion"].min()
