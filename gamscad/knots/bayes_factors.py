@@ -12,7 +12,10 @@ from gamscad._typing import Floats
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.solvers.normal_equations import PartialProblem
 
-SIZES = 4.0 ** np.arange(2, 7)  # Zellner's (1986) g, for t statistics of about 4 to 64
+# Zellner's (1986) g, which is about the square of a break's t statistic. Those of 4 to 64 are
+# equally likely, and each doubling beyond is half as likely, so that no break is too sharp.
+SIZES = 4.0 ** np.arange(2, 26)
+SIZE_PRIOR = np.minimum(64 / np.sqrt(SIZES), 1) / 6
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Null:
             return -np.inf
         by_size = self.log_ratio(np.outer(SIZES / (1 + SIZES), squares))
         by_size -= np.log1p(SIZES)[:, None] / 2
-        return float(special.logsumexp(by_size, b=prior / len(SIZES)))
+        return float(special.logsumexp(by_size, b=np.outer(SIZE_PRIOR, prior)))
 
     def log_bayes_factor_of_ridge(self, curves: Dictionary) -> float:
         """At its best strength, in place of any ridge that the null has."""

@@ -119,3 +119,10 @@ def test_a_model_of_release_0_2_keeps_its_probabilities_and_has_no_p_values():
     old = gamscad.load(HERE / "format-2-breaks.json")
     table = old.breakpoints(old.knots["term"].iloc[0])
     assert table["probability"].between(0, 1).all() and table["pvalue"].isna().all()
+
+
+def test_no_break_is_too_sharp_to_be_believed():
+    x = np.linspace(0, 1, 5000)
+    data = {"x": x, "y": np.random.default_rng(0).normal(5 * (x - 0.4321).clip(0), 1e-3)}
+    (row,) = fit("y ~ s(x)", data).breakpoints("x").itertuples()
+    assert (row.knot, row.probability) == pytest.approx((0.4321, 1), abs=1e-3)
