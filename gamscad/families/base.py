@@ -82,6 +82,8 @@ class Family(ABC):
     default_link: ClassVar[str] = "Log"
     own_parameter: ClassVar[Parameter | None] = None
     has_unit_scale: ClassVar[bool] = False
+    has_intercept: ClassVar[bool] = True  # False if a constant in η leaves the likelihood as it is
+    ratio_name: ClassVar[str | None] = None  # of exp(η), if the link does not say
     is_robust: ClassVar[bool] = False  # the working residuals are bounded
     is_central: ClassVar[bool] = True  # the fit is in the middle of the responses
     most_information: ClassVar[float] = np.inf  # that a sandwich uses: observed over expected
@@ -241,6 +243,17 @@ class Family(ABC):
         has the information X'WX - C'C, which is not diagonal in the rows.
         """
         raise NotImplementedError
+
+    def own_score_residuals(self, columns: Floats) -> Floats:
+        """For a family without an intercept: each row's influence on these columns' scores."""
+        raise NotImplementedError
+
+    def observed(self, y: Floats) -> Floats:
+        """What has the expected value `exposure` times the mean."""
+        return y
+
+    def exposure(self, y: Floats) -> Any:
+        return 1.0
 
     # Where PIRLS starts.
 

@@ -12,6 +12,7 @@ from gamscad.families import public
 from gamscad.families.base import Family
 from gamscad.families.continuous import Gamma, Gaussian, InverseGaussian, Tweedie
 from gamscad.families.counts import Binomial, NegativeBinomial, Poisson
+from gamscad.families.cox import Cox
 from gamscad.families.links import Link
 from gamscad.families.robust import Quantile, StudentT
 
@@ -25,10 +26,12 @@ _KINDS: list[type[Family]] = [
     InverseGaussian,
     StudentT,
     Quantile,
+    Cox,
 ]
 FAMILIES = {kind.name: kind for kind in _KINDS}
 SYNONYMS = {
     "negativebinomial": "negative_binomial",
+    "coxph": "cox",
     "nb": "negative_binomial",
     "normal": "gaussian",
     "scat": "student_t",

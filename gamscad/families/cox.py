@@ -1,0 +1,145 @@
+"""Cox's (1972) partial likelihood, with the baseline hazard profiled out.
+
+Given that baseline, a row is a Poisson count of 0 or 1 whose exposure is its cumulative hazard.
+A row's response is its number, counted from 1, with a minus sign if it was censored.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from gamscad._fields import Field
+from gamscad._typing import Bools, Floats, Ints
+from gamscad.errors import InputError
+from gamscad.families.base import Derivatives, Family, NewObservations, RowTotal
+from gamscad.families.risk_sets import Hazards, RiskSets
+
+TIES = ("efron", "breslow")
+
+
+def row_numbers(y: Floats) -> Ints:
+    return np.abs(y).astype(np.intp) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    exact: Hazards
+    rough: Hazards  # for the information alone, so the estimates do not depend on it
+    level: float  # taken off the linear predictor, so that no risk overflows
+
+
+@dataclass(frozen=True)
+class Cox(Family):
+    ties: str = "efron"
+    sets: tuple[RiskSets, RiskSets] | None = field(default=None, compare=False)  # exact and rough
+    _profile: Profile | None = field(default=None, compare=False)
+
+    name, peer_name, ratio_name = "cox", "", "hazard ratio"
+    has_unit_scale, has_intercept = True, False
+
+    def write(self) -> dict[str, Any]:
+        return super().write() | {"ties": self.ties}
+
+    @classmethod
+    def read(cls, field: Field) -> Self:
+        field["link"].choice(["Log"])
+        return replace(super().read(field), ties=field["ties"].choice(TIES))
+
+    def to_public(self) -> Any:
+        return self.name
+
+    @property
+    def profile(self) -> Profile:
+        assert self._profile is not None
+        return self._profile
+
+    def profiled(self, total: RowTotal) -> Self:
+        assert self.sets is not None
+        eta, weights = total(partial(_in_order, len(self.sets[0].events)))
+        level = float(eta.max())
+        risks = np.exp((eta - level).clip(-300))
+        exact = rough = Hazards(self.sets[0], weights, risks, self.ties == "efron")
+        if self.sets[1] is not self.sets[0]:
+            rough = Hazards(self.sets[1], weights, risks, is_efron=True)
+        return replace(self, _profile=Profile(exact, rough, level))
+
+    def _risks(self, eta: Floats) -> Floats:
+        return np.exp((eta - self.profile.level).clip(-300, 300))
+
+    def derivatives(
+        self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
+    ) -> Derivatives:
+        (exact, rough, level), rows, events = vars(self.profile).values(), row_numbers(y), y > 0
+        risks, (left, alone) = self._risks(eta), exact.log_risks
+        score = weights * (events - exact.exposures[rows] * risks)
+        logs = events * (eta - level + (alone - left)[exact.sets.stop[rows] - 1])
+        deviance = -2 * float(np.sum(counts * (weights * logs + score)))
+        return Derivatives(score, weights * rough.exposures[rows] * risks, deviance)
+
+    def shared_information(self, y: Floats, eta: Floats, counts: Floats) -> Any:
+        return self.profile.rough.sets.tally(row_numbers(y), counts * self._risks(eta))
+
+    def absorbed(self, shared: Floats) -> Floats:
+        hazards = self.profile.rough
+        means, spread = hazards.moments(shared)
+        # The constant keeps some information, so that the equations are not singular.
+        means -= np.average(means, axis=0, weights=hazards.events)
+        return np.vstack([np.sqrt(hazards.events)[:, None] * means, spread[spread.any(axis=1)]])
+
+    def own_score_residuals(self, columns: Floats) -> Floats:
+        return self.profile.exact.score_residuals(columns)
+
+    def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        return np.ones(len(y))
+
+    def observed(self, y: Floats) -> Floats:
+        return (y > 0).astype(float)
+
+    def exposure(self, y: Floats) -> Floats:
+        return self.profile.exact.exposures[row_numbers(y)] * np.exp(-self.profile.level)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean.clip(1e-300)
+
+    def squared_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
+        expected = self.exposure(y) * mean
+        return weights * ((y > 0) - expected) ** 2 / self.variance(expected)
+
+    def deviance_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
+        expected = self.exposure(y) * mean
+        martingale = (y > 0) - expected
+        squares = -2 * weights * (martingale + (y > 0) * np.log(expected.clip(1e-300)))
+        return np.sign(martingale) * np.sqrt(squares.clip(0))
+
+    def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
+        exact = self.profile.exact
+        left = exact.log_risks[0][exact.sets.stop[row_numbers(y)] - 1]
+        return weights * (y > 0) * (np.log(mean) - self.profile.level - left)
+
+    def allows_response(self, y: Floats) -> Bools:
+        return y != 0
+
+    @property
+    def can_separate(self) -> bool:
+        return True
+
+    def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
+        return False
+
+    def starting_level(self, mean: float) -> float:
+        return 0.0
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        raise InputError(
+            "A Cox model predicts hazard ratios, and no new observations. Use survival()."
+        )
+
+
+def _in_order(size: int, y: Floats, eta: Floats, weights: Floats) -> Floats:
+    values = np.zeros((2, size))
+    values[:, row_numbers(y)] = eta, weights
+    return values
