@@ -30,6 +30,8 @@ class Sample:
     blank: frozenset[str] = frozenset()  # if no row is left, the columns that have no value at all
     gaps: Floats | None = None  # in time, once the rows are in order
     clusters: Ints | None = None
+    response: Floats | None = None  # if the formula alone does not give it
+    in_candidates: Floats | None = None  # what each row counts for there, if not its frequency
 
     def at_most(self, count: int | None) -> Sample:
         """A random choice of rows, the same each time."""
@@ -56,6 +58,7 @@ class Sample:
             0,
             gaps=None if self.gaps is None else self.gaps[rows],
             clusters=None if self.clusters is None else self.clusters[rows],
+            response=None if self.response is None else self.response[rows],
         )
 
 

@@ -44,7 +44,12 @@ def is_stateful(function: Any) -> bool:
     return isinstance(function, Transform) or getattr(function, "__is_stateful_transform__", False)
 
 
-FROM_R = {"factor": Marked, "cbind": from_r.cbind, "interaction": from_r.interaction}
+FROM_R = {
+    "factor": Marked,
+    "cbind": from_r.cbind,
+    "interaction": from_r.interaction,
+    "Surv": from_r.surv,
+}
 FUNCTIONS: dict[str, Any] = {**TRANSFORMS, **LEARNING, "C": Marked, "exp10": exp10, **FROM_R}
 
 

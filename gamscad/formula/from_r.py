@@ -84,6 +84,11 @@ def cbind(wins: Any, losses: Any) -> Any:
     return wins / (wins + losses)
 
 
+def surv(*columns: Any, **named: Any) -> Any:
+    """A stand-in with a value for each row. A Cox model reads the arguments themselves."""
+    return np.zeros(len([*columns, *named.values()][0]))
+
+
 def interaction(*factors: Any) -> pd.Series:
     """A label such as ``a:b`` for each combination."""
     labels = []

@@ -63,6 +63,7 @@ class Parsed:
     smooths: list[SmoothCall]
     offsets: list[Expression]
     random: list[RandomCall]
+    strata: tuple[Expression, ...] = ()
 
     @property
     def factors(self) -> list[Expression]:
@@ -86,7 +87,7 @@ class Parsed:
 
     @property
     def columns(self) -> list[str]:
-        inputs = [self.response, *self.predictors]
+        inputs = [self.response, *self.predictors, *self.strata]
         return list(dict.fromkeys(name for expression in inputs for name in expression.columns))
 
 
@@ -112,6 +113,7 @@ def parse(
         inputs = [
             parsed.response,
             *parsed.offsets,
+            *parsed.strata,
             *(x for call in parsed.smooths for x in call.covariates),
         ]
         inputs += [factor for call in parsed.random for factor in call.group]
@@ -170,9 +172,10 @@ def _split(
             "trials, write cbind(wins, losses)."
         )
     products, smooths, offsets, random = [], [], [], list[RandomCall]()
+    strata = list[Expression]()
     for scale, factors in right:
         product = Product(tuple(map(Expression, factors)), scale)
-        call = _special_call(product, {*functions, "offset", RANDOM})
+        call = _special_call(product, {*functions, "offset", "strata", RANDOM})
         if call is None:
             products.append(product)
         elif product.label in (stand_ins := [f"{RANDOM}({i})" for i in range(len(bars))]):
@@ -186,6 +189,12 @@ def _split(
                 )
             else:
                 smooths.append(smooth)
+        elif ast.unparse(call.func) == "strata":
+            strata += (Expression(ast.unparse(argument)) for argument in call.args)
+            if call.keywords or not call.args or not all(one.is_column for one in strata):
+                raise FormulaError(
+                    f"{product.label} takes the names of columns, as in strata(site, sex)."
+                )
         elif len(call.args) != 1 or call.keywords:
             raise FormulaError(f"{product.label} needs one argument, as in offset(np.log(time)).")
         else:
@@ -193,7 +202,9 @@ def _split(
     response = Expression(left[0][1][0])
     if RANDOM in response.code:
         raise FormulaError("Random effects belong to the right of '~'.")
-    return Parsed(text, [], response, products, smooths, offsets, list(dict.fromkeys(random)))
+    return Parsed(
+        text, [], response, products, smooths, offsets, list(dict.fromkeys(random)), tuple(strata)
+    )
 
 
 def _random_calls(
@@ -226,8 +237,8 @@ def _special_call(product: Product, special: Collection[str]) -> ast.Call | None
         if RANDOM in product.label:
             raise FormulaError("Random effects must stand alone as terms, as in y ~ x + (1 | g).")
         raise FormulaError(
-            f"In {product.label}, s(), te() and offset() must stand alone as terms. For a curve "
-            "that depends on another column, write s(x, by=column)."
+            f"In {product.label}, s(), te(), strata() and offset() must stand alone as terms. "
+            "For a curve that depends on another column, write s(x, by=column)."
         )
     return calls[0] if calls else None
 

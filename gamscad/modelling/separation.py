@@ -49,7 +49,7 @@ def _outcomes(
     seen: Counter[tuple[tuple[str, ...], float | None]] = Counter()
     if not len(sample.columns):
         return seen
-    y, value_of = spec.response(sample.columns, family), spec.evaluator(sample.columns)
+    y, value_of = spec.response(sample, family), spec.evaluator(sample.columns)
     outcome = np.select([y == edge for edge in family.edges], range(len(family.edges)), -1)
     for term in spec.parametric:
         factors = term.factors

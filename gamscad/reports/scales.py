@@ -68,7 +68,7 @@ class SquaredResiduals:
         columns, family, squares = sample.columns, self.mean.family, np.empty(0)
         if len(columns):
             y, mean = (
-                self.mean.spec.response(columns, family),
+                self.mean.spec.response(sample, family),
                 family.link.mean(self.mean.linear(columns)),
             )
             squares = self.factor * family.squared_residuals(y, mean, sample.weights)

@@ -23,7 +23,7 @@ class TrainingRows:
 
     @cached_property
     def y(self) -> Floats:
-        return self.predictor.spec.response(self.sample.columns, self.predictor.family)
+        return self.predictor.spec.response(self.sample, self.predictor.family)
 
     @cached_property
     def eta(self) -> Floats:
@@ -35,12 +35,16 @@ class TrainingRows:
 
     @property
     def resid(self) -> Floats:
-        return self.y - self.fittedvalues
+        return self.predictor.family.observed(self.y) - self._exposure * self.fittedvalues
+
+    @cached_property
+    def _exposure(self) -> Any:
+        return np.maximum(self.predictor.family.exposure(self.y), 1e-300)
 
     @property
     def resid_pearson(self) -> Floats:
         return self.resid * np.sqrt(
-            self.sample.weights / self.predictor.family.variance(self.fittedvalues)
+            self.sample.weights / self.predictor.family.variance(self._exposure * self.fittedvalues)
         )
 
     @property
@@ -65,8 +69,8 @@ class TrainingRows:
         residuals = self.resid_deviance / np.sqrt(scales)
         quantiles = ndtri((residuals.argsort().argsort() + 0.5) / len(residuals))
         columns = {
-            "observed": self.y,
-            "fitted": self.fittedvalues,
+            "observed": self.predictor.family.observed(self.y),
+            "fitted": self._exposure * self.fittedvalues,
             "residual": residuals,
             "normal_quantile": quantiles,
         }
@@ -86,12 +90,12 @@ class TrainingRows:
     def working_weights(self) -> Floats:
         family, sample = self.predictor.family, self.sample
         weights = family.link.slope(self.eta) ** 2 / family.variance(self.fittedvalues)
-        return weights * sample.weights * sample.frequencies * sample.sampling
+        return weights * self._exposure * sample.weights * sample.frequencies * sample.sampling
 
     def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
         predictor, columns = self.predictor, self.sample.columns
         layout, value_of = predictor.layout, predictor.spec.evaluator(columns)
-        working = self.resid / predictor.family.link.slope(self.eta)
+        working = self.resid / predictor.family.link.slope(self.eta) / self._exposure
         if isinstance(found, ParametricTerm):
             coding = found.only_factor(predictor.spec.ranges)
             rows = found.matrix(value_of, len(columns))

@@ -85,7 +85,8 @@ def fit_input(
     width, nobs = len(spec.parametric_names), summary.nobs
     if nobs <= width + sum(2 - term.centred for term in spec.smooths):
         raise DataError(
-            f"There are {nobs:g} usable rows, too few for {width} parametric columns and "
+            f"There are {nobs:g} {'usable rows' if family.has_intercept else 'events'}, too few "
+            f"for {width} parametric columns and "
             f"{len(spec.smooths)} smooths. Use more rows or fewer terms."
         )
     if family.is_robust and options.scale is not None:
@@ -136,8 +137,9 @@ def _summarise_covariates(spec: ModelSpec, sample: Sample) -> np.ndarray:
     value_of, many = spec.evaluator(sample.columns), len(sample.columns) > MANY_ROWS
     for use in (use for term in spec.smooths for use in term.uses if many):
         value_of(use.expression)  # so that the user's functions are called in this thread alone
+    counts = sample.frequencies if sample.in_candidates is None else sample.in_candidates
     summaries = (in_threads if many else map)(
-        lambda term: term.summarise(value_of, sample.frequencies), spec.smooths
+        lambda term: term.summarise(value_of, counts), spec.smooths
     )
     return np.array(list(summaries), object)
 

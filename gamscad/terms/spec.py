@@ -82,8 +82,10 @@ class ModelSpec:
             unseen=unseen,
         )
 
-    def response(self, columns: Columns, family: Family) -> Floats:
-        value = evaluate(self.formula.response, columns, self.scope)
+    def response(self, sample: Sample, family: Family) -> Floats:
+        if sample.response is not None:
+            return sample.response
+        value = evaluate(self.formula.response, sample.columns, self.scope)
         labels = self.response_labels
         y = value.numbers() if labels is None else value.codes(labels).astype(float)
         if not (allowed := family.allows_response(y)).all():
@@ -99,7 +101,7 @@ class ModelSpec:
             repeats = int(sample.gaps is not None and rows.start > 0)
             chunk = sample.take(slice(rows.start - repeats, rows.stop))
             y, frequencies = (
-                self.response(chunk.columns, family),
+                self.response(chunk, family),
                 chunk.frequencies * chunk.sampling,
             )
             frequencies[:repeats] = 0
