@@ -61,7 +61,7 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
     coefficients[0] = family.starting_level(data.mean_response) - data.mean_offset
     for level in (coefficients[0], 0.0):  # without an intercept, nothing would absorb the level
         linearised = linearise(data.source, layout, family, coefficients, level)
-        parametric, constant = aliasing.parametric_basis(linearised.cross, layout)
+        parametric, constant = aliasing.parametric_basis(linearised, layout)
         if constant is not None:
             origin[layout.parametric] = level * constant
             break
@@ -96,6 +96,8 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
 
 def _unit_deviance(data: FitInput) -> float:
     """The deviance to expect at a scale of 1 or, if that is free, at a sd equal to the mean."""
+    if not data.family.has_intercept:  # a partial likelihood has no such size
+        return np.inf
     if not data.family.has_free_scale:
         return data.nobs
     mean = np.array([data.mean_response])

@@ -41,6 +41,7 @@ class LazyUncertainty:
     covariance: ChosenCovariance
     parametric_terms: Sequence[slice]
     seed: int
+    average_row: Floats | None = None  # at which a model without an intercept is 0
 
     @property
     def scale(self) -> float:
@@ -52,7 +53,11 @@ class LazyUncertainty:
     def posterior(self) -> Posterior:
         scores, of_the_paper = self.covariance.scores, self.covariance.of_the_paper
         scale = self.scale if scores is None or of_the_paper else self.found.selection.fit.noise
-        return average(self.found, scale, scores, self.seed)
+        posterior = average(self.found, scale, scores, self.seed)
+        if self.average_row is None:
+            return posterior
+        mean, root = (centred(v, self.average_row) for v in (posterior.mean, posterior.root))
+        return Posterior(mean, root, posterior.edf - 1)
 
     @cached_property
     @one_thread
@@ -134,6 +139,11 @@ class LazyUncertainty:
             terms[block, column] = state.coefficients[block]
         means = gram.first_row @ terms / gram.first_row[0]
         return terms.T @ gram @ terms / gram.first_row[0] - np.outer(means, means)
+
+
+def centred(coefficients: Floats, row: Floats) -> Floats:
+    """With the constant that makes the linear predictor 0 at this row of the design."""
+    return np.concatenate([[-row[1:] @ coefficients[1:]], coefficients[1:]])
 
 
 Uncertainty = LazyUncertainty | StoredUncertainty

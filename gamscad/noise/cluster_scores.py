@@ -16,6 +16,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
 from gamscad.limits import MOST_STEPS
+from gamscad.noise.partial_scores import PartialScores
 from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_scores
 from gamscad.rows.passes import Source
 from gamscad.solvers.pirls import PirlsResult
@@ -38,6 +39,9 @@ def score_variance(
 ) -> ScoreVariance:
     """By cluster, or by row if the rows have no clusters."""
     source, count = fit.state.source, fit.state.problem.clusters
+    if not fit.state.family.has_intercept:  # no cluster can be left out cheaply
+        small_sample = count / (count - 1) if count and correction.left_out else 1
+        return PartialScores(fit.state, correction.factor * small_sample)
     if not count:
         return row_scores(fit, at, correction, scale)
     scores = source.total(partial(_scores, at, count, None))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from gamscad._typing import Floats
-from gamscad.rows.cross_products import CrossProducts
+from gamscad.rows.passes import Linearisation
 from gamscad.solvers.normal_equations import PARAMETRIC, NormalEquations
 from gamscad.solvers.problem import PenalisedBlock, WorkingProblem
 from gamscad.splines.design_rows import Layout
@@ -23,21 +23,28 @@ class AliasedTerms(Exception):
         self.columns, self.smooths = list(columns), list(smooths)
 
 
-def parametric_basis(cross: CrossProducts, layout: Layout) -> tuple[Floats, Floats | None]:
-    """Orthonormal columns for the parametric terms, and the constant if they can make it."""
-    gram = cross.gram.within[0][0]
-    spread = np.sqrt(gram.diagonal())
+def parametric_basis(linearised: Linearisation, layout: Layout) -> tuple[Floats, Floats | None]:
+    """Orthonormal columns for the parametric terms, and the constant if they can make it.
+
+    A family without an intercept gets the constant too, which its likelihood ignores.
+    """
+    gram, extra = linearised.cross.gram.within[0][0], int(not linearised.family.has_intercept)
+    # What profiled parameters have taken up, such as a column that is constant in each stratum,
+    # is rounding error beside this.
+    spread = np.sqrt((linearised.sums.result().gram.within[0][0] if extra else gram).diagonal())
     scale = np.where(spread > 0, spread, 1.0)
     values, axes = np.linalg.eigh(gram / np.outer(scale, scale))
     root = np.sqrt(np.where(values > 1e-14, values, 0))[:, None] * axes.T * spread
     columns = np.vstack([layout.shift, np.eye(len(layout.shift))])
+    columns = np.hstack([np.eye(len(gram), extra), columns])
     rows = root @ columns
     frame, triangle = np.linalg.qr(rows)
-    negligible = 1e-6 * spread[1:] + 1e-13 * np.linalg.norm(rows, axis=0)
+    negligible = 1e-6 * spread[1 - extra :] + 1e-13 * np.linalg.norm(rows, axis=0)
     for last in np.flatnonzero(np.abs(triangle.diagonal()) <= negligible).tolist():
         recipe = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
         share = np.abs(recipe * triangle.diagonal()[:last])
-        raise AliasedTerms([*np.flatnonzero(share > 10 * negligible[last]), last], [])
+        involved = [*np.flatnonzero(share > 10 * negligible[last]), last]
+        raise AliasedTerms([column - extra for column in involved if column >= extra], [])
     basis = solve_triangular(triangle, columns.T, trans="T").T if len(triangle) else columns
     along = root[:, 0] @ frame
     spanned = np.linalg.norm(root[:, 0] - frame @ along) < 1e-6 * spread[0]
