@@ -1,0 +1,161 @@
+"""What a Cox model has beyond other fits: a baseline hazard, a concordance, and a test that its
+hazards are proportional.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gamscad._typing import Floats, Ints
+from gamscad.data.clock import Clock
+from gamscad.data.columns import Level
+from gamscad.families.risk_sets import Hazards, RiskSets
+from gamscad.inference.concordance import concordance
+from gamscad.inference.uncertainty import LazyUncertainty
+from gamscad.noise.partial_scores import BLOCK, on_all_rows
+from gamscad.solvers.pirls import PirlsState
+from gamscad.splines.candidates import thin_evenly
+
+MOST_NODES = 2000  # times at which the means at risk are kept; between them they are interpolated
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """What the response says, apart from any fit."""
+
+    clock: Clock
+    strata: list[list[Level]]
+    events: float
+    longest: float
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """At the average row. Sums start again in each stratum."""
+
+    times: Floats
+    strata: Floats  # the number of each time's
+    hazards: Floats  # cumulative
+    variances: Floats  # of those, with the coefficients held
+    nodes: Floats  # positions among the times
+    means: Floats  # there: the hazard-weighted mean so far of the errors of those at risk
+
+
+@dataclass(frozen=True)
+class StoredSurvival:
+    follow_up: FollowUp
+    baseline: Baseline
+    concordance: float
+    proportional_hazards: Floats  # for each term: a χ² and its degrees of freedom
+
+
+@dataclass(frozen=True)
+class LazySurvival:
+    """The same attributes, from the rows. ``state`` is centred on the average row."""
+
+    follow_up: FollowUp
+    state: PirlsState
+    hazards: Hazards
+    level: float  # that was taken off the linear predictor in `hazards`
+    pooled: Callable[[], RiskSets]  # without strata
+    uncertainty: LazyUncertainty
+
+    @cached_property
+    def concordance(self) -> float:
+        return concordance(self.hazards)
+
+    @cached_property
+    def baseline(self) -> Baseline:
+        sets, posterior = self.hazards.sets, self.uncertainty.posterior
+        root = np.column_stack([posterior.root, self.state.coefficients - posterior.mean])
+        whole = np.arange(len(sets.times))
+        firsts = np.searchsorted(sets.strata, sets.strata)
+
+        def running(increments: Floats) -> Floats:
+            sums = np.cumsum(increments, axis=0)
+            return sums - (sums - increments)[firsts]
+
+        hazards, variances = (running(self.hazards.increments(power)[0]) for power in (1, 2))
+        ends = np.append(firsts, np.searchsorted(sets.strata, sets.strata, side="right") - 1)
+        nodes = np.union1d(thin_evenly(whole, MOST_NODES), ends)
+        blocks = (
+            on_all_rows(self.state, root[:, i : i + BLOCK]) for i in range(0, root.shape[1], BLOCK)
+        )
+        means = np.hstack(
+            [running(self.hazards.weighted_means(block)[0])[nodes] for block in blocks]
+        )
+        scale = np.exp(-self.level)
+        return Baseline(
+            sets.times,
+            sets.strata.astype(float),
+            scale * hazards,
+            scale**2 * variances,
+            nodes.astype(float),
+            means / hazards[nodes, None],
+        )
+
+    @cached_property
+    def _columns(self) -> tuple[Floats, Ints]:
+        """Those of the parametric terms and then of the smooths, and the term of each."""
+        directions = list(self._directions())
+        owner = np.repeat(np.arange(len(directions)), [block.shape[1] for block in directions])
+        none = np.empty((self.state.problem.layout.size, 0))
+        return on_all_rows(self.state, np.hstack([none, *directions])), owner
+
+    def _directions(self) -> Iterator[Floats]:
+        """A smooth stands for its fitted curve or, if it is unpenalised, for its whole basis."""
+        problem, specs = self.state.problem, self.uncertainty.found.selection.fit.specs
+        for positions in self.uncertainty.parametric_terms:
+            yield np.eye(
+                problem.layout.size, positions.stop - positions.start, -1 - positions.start
+            )
+        for gram, spec in zip(problem.grams, specs, strict=True):
+            curves = self.state.coefficients[gram.block, None]
+            curves = gram.basis(spec) if gram.space.lam == 0 else curves[:, curves.any(axis=0)]
+            block = np.zeros((problem.layout.size, curves.shape[1]))
+            block[gram.block] = curves
+            yield block
+
+    def schoenfeld(self, parametric: int) -> Floats:
+        """Of so many parametric columns, and of each smooth's fitted curve."""
+        layout = self.state.problem.layout
+        directions = np.eye(layout.size, parametric + len(layout.spaces), -1)
+        for smooth, column in enumerate(directions.T[parametric:]):
+            column[:] = 0
+            column[layout.block(smooth)] = self.state.coefficients[layout.block(smooth)]
+        return self.hazards.schoenfeld(on_all_rows(self.state, directions))
+
+    @cached_property
+    def proportional_hazards(self) -> Floats:
+        """Score tests of effects that change with the Kaplan-Meier share of events so far
+        (Grambsch and Therneau, 1994).
+        """
+        hazards, (columns, owner), sets = self.hazards, self._columns, self.hazards.sets
+        clock = _kaplan_meier(self.pooled(), sets.times)
+        clock -= np.average(clock, weights=hazards.events)
+        columns = columns / columns.std(axis=0).clip(1e-150)
+        residuals = hazards.schoenfeld(columns) * hazards.weights[sets.events, None]
+        plain, once, twice = (hazards.information(columns, clock**power) for power in range(3))
+        explained = np.linalg.lstsq(plain, once, rcond=1e-12)[0]
+        scores = clock[sets.stop[sets.events] - 1] @ residuals - residuals.sum(axis=0) @ explained
+        variance, tests = twice - once @ explained, []
+        for term in range(len(self.uncertainty.parametric_terms) + len(self.state.problem.grams)):
+            own = owner == term
+            solution = np.linalg.lstsq(variance[own][:, own], scores[own], rcond=1e-12)[0]
+            tests.append([max(scores[own] @ solution, 0), own.sum()])
+        return np.reshape(tests, (-1, 2)).astype(float)
+
+
+def _kaplan_meier(sets: RiskSets, times: Floats) -> Floats:
+    """The share that has had an event before each of these times."""
+    at_risk, events = sets.sums(
+        sets.tally(np.arange(len(sets.events)), sets.repeats) @ np.ones(len(sets.events))
+    )
+    return 1 - np.append(1, np.cumprod(1 - events / at_risk))[np.searchsorted(sets.times, times)]
+
+
+Survival = LazySurvival | StoredSurvival
