@@ -22,6 +22,10 @@ class UnknownOptionError(InputError, TypeError):
     """A keyword argument is not known. Also a TypeError, as Python's own would be."""
 
 
+class NotCoxError(InputError, AttributeError):
+    """Only a Cox model has this. Also an AttributeError, so that ``hasattr`` works."""
+
+
 class FormulaError(InputError):
     """The formula is malformed, or names something that does not exist."""
 

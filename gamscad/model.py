@@ -28,6 +28,7 @@ from gamscad.modelling.correlation import check_combination, warn_of_correlation
 from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
 from gamscad.modelling.model import Model
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
+from gamscad.modelling.survival import survival_family
 from gamscad.modelling.trials import with_trials
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
@@ -52,6 +53,7 @@ class GAM:
         dispersion: str | None = None,
         correlation: AR1 | None = None,
         clusters: str | None = None,
+        ties: str | None = None,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
         **unknown: Any,
@@ -65,6 +67,7 @@ class GAM:
                 "clusters= must be the name of one column. Add the labels to the data as a column; "
                 "for nested groups, name the outer one."
             )
+        is_default = isinstance(family, str) and family == "gaussian"
         family, columns, caller = read_family(family), Table(data).names, _callers_names()
         given = {
             "weights": weights,
@@ -73,6 +76,8 @@ class GAM:
         }
         not_in_dot = [name for name in (*given.values(), clusters) if isinstance(name, str)]
         formulas = [parse_formula(formula, columns, not_in_dot)]
+        others = {"dispersion": dispersion, "correlation": correlation}
+        family = survival_family(formulas[0], family, is_default, ties, others)
         check_combination(correlation, formulas[0], family, given)
         if dispersion is not None:
             formulas.append(
@@ -96,6 +101,8 @@ class GAM:
             family,
             partitions.gathered(correlation.by) if correlation else partitions,
         )
+        if self._mean.outcomes:
+            self._partitions = partitions.mapped(self._mean.outcomes.numbered)
         if correlation:
             self._mean = replace(self._mean, series=Series.of(correlation, self._mean.partitions))
         if clusters is not None:
@@ -222,6 +229,7 @@ def gam(
     dispersion: str | None = None,
     correlation: AR1 | None = None,
     clusters: str | None = None,
+    ties: str | None = None,
     missing: str = "drop",
     context: Mapping[str, Any] | None = None,
     **unknown: Any,
@@ -253,6 +261,8 @@ def gam(
     clusters : str, optional
         A column, such as a firm or a school. Rows of one level may be correlated in any way. Knots
         are priced, and errors computed, by cluster.
+    ties : {"efron", "breslow"}, optional
+        For a Cox model, which has a response such as ``Surv(time, event)``. Efron's by default.
     missing : {"drop", "raise"}
         What to do with rows that lack a value in a column that the model uses.
     context : dict, optional
@@ -280,6 +290,7 @@ def gam(
         dispersion=dispersion,
         correlation=correlation,
         clusters=clusters,
+        ties=ties,
         missing=missing,
         context=context,
         **unknown,

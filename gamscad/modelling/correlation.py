@@ -116,6 +116,7 @@ def warn_of_correlation(state: FitState) -> None:
         fit.state.errors
         or state.noise.is_sampled
         or state.clusters
+        or state.survival
         or not (state.converged and state.statistics.null_deviance)
     ):
         return

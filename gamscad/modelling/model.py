@@ -25,6 +25,7 @@ from gamscad.modelling.correlation import structure_of, with_correlation
 from gamscad.modelling.facts import facts
 from gamscad.modelling.occupancy import with_occupancy
 from gamscad.modelling.separation import cause
+from gamscad.modelling.survival import Outcomes, check_options, with_intercept, without_intercept
 from gamscad.options import FitOptions
 from gamscad.reports.state import ClusterFacts, FitState
 from gamscad.rows.fit_input import FitInput, fit_input
@@ -49,14 +50,20 @@ class Model:
     clusters: Clusters | None = None
     spread_is_given: bool = False  # by a dispersion model, whose precisions are in the weights
     of_squares: bool = False  # whether this is that dispersion model
+    outcomes: Outcomes | None = None  # of a Cox model
 
     @classmethod
     def of(cls, formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Model:
         summary = summarise(formula, scope, family, partitions)
+        outcomes = None if family.has_intercept else Outcomes.of(formula, scope, partitions)
         if summary.sampling_weights != (1, 1):
             mean = summary.sampling_total / summary.nobs if summary.is_sampled else None
             partitions = partitions.mapped(partial(_with_relative_sampling, mean))
-        return cls(learn(formula, scope, summary), family, partitions, summary)
+        if outcomes is None:
+            return cls(learn(formula, scope, summary), family, partitions, summary)
+        spec = without_intercept(learn(with_intercept(formula), scope, summary))
+        family = outcomes.family(family, bool(spec.smooths))
+        return cls(spec, family, partitions.mapped(outcomes.numbered), summary, outcomes=outcomes)
 
     @one_thread
     def fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
@@ -73,6 +80,8 @@ class Model:
         except AliasedTerms as aliased:
             error = _name_aliased(aliased, self.spec)
             error.args = (f"{error} {unequal}",) if least < light else error.args
+            if self.spec.formula.strata:
+                error.args = (f"{error} The strata take up whatever is constant within them.",)
             raise error from None
         fit = as_observed(found.selection.fit, data.source, data.nobs)
         statistics = measure(fit, data.source, options.scale)
@@ -95,6 +104,12 @@ class Model:
         if self.clusters:
             clusters = ClusterFacts(self.clusters.column, data.clusters, errors.on_few_clusters)
             state = replace(state, clusters=clusters)
+        if self.outcomes:
+            state = self.outcomes.finish(state, data.source, self.summary.nobs)
+            if separation := self.outcomes.without_events(self.spec):
+                statistics = replace(state.statistics, separated=True)
+                return replace(state, statistics=statistics, separation=separation, converged=False)
+            return state
         return (
             replace(state, separation=cause(state, self.partitions))
             if statistics.separated
@@ -107,7 +122,17 @@ class Model:
             partitions = partitions.mapped(self.clusters.numbered)
         if self.series:
             partitions = partitions.mapped(self.series.in_order)
-        data = fit_input(self.spec, self.family, partitions, self.summary, options)
+        summary = self.summary
+        if self.outcomes:  # whose sample size is the number of events
+            check_options(options)
+            summary = replace(summary, nobs=self.outcomes.follow_up.events)
+        data = fit_input(self.spec, self.family, partitions, summary, options)
+        if self.outcomes:
+            data = replace(
+                data,
+                only_zeros_and_ones=True,
+                weight=data.weight * summary.nobs / self.summary.nobs,
+            )
         data = replace(data, structure=structure_of(self.spec, self.series, data, options))
         if self.clusters:
             check_clusters(self.clusters, self.spec, data.source, options)
@@ -128,7 +153,7 @@ class Model:
         least, greatest = self.summary.prior_weights
         if (
             least == greatest
-            and not self.spread_is_given
+            and not (self.spread_is_given or self.outcomes)
             and not any(t.by and not t.levels for t in self.spec.smooths)
         ):
             return np.eye(1, state.layout.size)[0]

@@ -24,6 +24,7 @@ from gamscad.families.base import Family
 from gamscad.fitting.history import Entry
 from gamscad.inference.refits import OneLine
 from gamscad.inference.statistics import Statistics
+from gamscad.inference.survival import Survival
 from gamscad.inference.uncertainty import Uncertainty
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Departures
@@ -65,18 +66,21 @@ class ClusterFacts:
     count: int
     on_few: Sequence[int]  # the parametric columns whose errors rest on one cluster or two
 
-    def cautions(self, names: Sequence[str]) -> Iterator[str]:
+    def cautions(self, names: Sequence[str], is_cox: bool) -> Iterator[str]:
+        term = f"strata({self.column})" if is_cox else f"(1 | {self.column})"
         if self.count < FEW_CLUSTERS:
             yield (
                 f"clusters={self.column!r} has only {self.count} levels. With fewer than "
                 f"{FEW_CLUSTERS}, standard errors are rough, and may be too small. If the clusters "
-                f"differ mainly in level, write (1 | {self.column}) in the formula instead."
+                f"differ mainly in level, write {term} in the formula instead."
             )
         if self.on_few:
             yield (
                 f"Only one or two levels of clusters={self.column!r} determine "
                 f"{listing(names[column] for column in self.on_few)}, so the standard errors and "
-                f"p-values there mean nothing. To test them, write (1 | {self.column}) instead."
+                "p-values there mean nothing."
+                + f" To test them, write {term} instead."
+                * (not is_cox)
             )
 
 
@@ -109,6 +113,7 @@ class FitState:
     separation: str = ""  # what causes it, as a sentence
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
     clusters: ClusterFacts | None = None
+    survival: Survival | None = None  # of a Cox model
     # Files from before 0.3.0 have neither of these.
     history: Sequence[Entry] = ()
     one_lines: Mapping[int, OneLine] = field(default_factory=dict)  # by smooth
@@ -135,14 +140,20 @@ class FitState:
 
     @property
     def bic(self) -> float:
-        return self.information_criterion(float(np.log(self.statistics.nobs)))
+        size = self.survival.follow_up.events if self.survival else self.statistics.nobs
+        return self.information_criterion(float(np.log(size)))
 
     def cautions(self) -> list[tuple[str, type[Warning]]]:
         """What the user is warned of at the fit, and reminded of in the summary."""
         statistics, cautions = self.statistics, list[tuple[str, type[Warning]]]()
         if statistics.separated:
+            cause = (
+                "the partial likelihood has no maximum"
+                if self.survival
+                else "some rows' responses are predicted exactly"
+            )
             message = (
-                "Perfect separation: some rows' responses are predicted exactly, so at least one "
+                f"Perfect separation: {cause}, so at least one "
                 "effect has no finite estimate. Predictions are usable, but the standard errors "
                 "and p-values of such effects are not. "
             ) + (self.separation or "Merge or drop the level or term behind it.")
@@ -166,7 +177,7 @@ class FitState:
             )
             cautions.append((message, OverdispersionWarning))
         if self.clusters:
-            messages = self.clusters.cautions(self.spec.parametric_names)
+            messages = self.clusters.cautions(self.spec.parametric_names, bool(self.survival))
             cautions += [(message, FewRowsWarning) for message in messages]
         return cautions
 

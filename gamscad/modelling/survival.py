@@ -1,0 +1,236 @@
+"""``Surv(time, event) ~ ...``: read and check the response, and finish the fit as a Cox model."""
+
+from __future__ import annotations
+
+import ast
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gamscad._typing import Bools, Floats, Ints
+from gamscad.data.clock import Clock
+from gamscad.data.columns import kind_of
+from gamscad.data.sample import InMemory, Partitions, Sample
+from gamscad.errors import DataError, FormulaError, InputError, choose, listing
+from gamscad.families.base import Family
+from gamscad.families.cox import TIES, Cox
+from gamscad.families.risk_sets import RiskSets
+from gamscad.formula.expressions import Expression, Scope
+from gamscad.formula.parser import Parsed, Product
+from gamscad.formula.values import Value, evaluate
+from gamscad.inference.survival import FollowUp, LazySurvival
+from gamscad.inference.uncertainty import LazyUncertainty, centred
+from gamscad.options import FitOptions
+from gamscad.reports.state import FitState
+from gamscad.rows.passes import Source
+from gamscad.terms.random import Key, distinct_keys
+from gamscad.terms.spec import ModelSpec
+
+# With a smooth, the information costs the times by the square of the basis. Past the first number
+# of times, it is taken at the second number of them, which changes errors by about 0.1%.
+MOST_TIMES, ROUGH_TIMES = 4000, 500
+CENSORED = 1e-6  # what such a row counts for when candidates are placed, beside an event's 1
+
+
+def is_survival(formula: Parsed) -> bool:
+    call = formula.response.tree
+    return isinstance(call, ast.Call) and ast.unparse(call.func) == "Surv"
+
+
+def survival_family(
+    formula: Parsed, family: Family, is_default: bool, ties: Any, others: dict[str, Any]
+) -> Family:
+    """The Cox family if the response asks for it. ``others`` are options that it cannot have."""
+    if not is_survival(formula):
+        used = {"family='cox'": not family.has_intercept, "strata()": formula.strata, "ties=": ties}
+        for name in (name for name, is_used in used.items() if is_used):
+            raise FormulaError(f"{name} needs a response such as Surv(time, event).")
+        return family
+    if family.has_intercept and not is_default:
+        raise InputError(
+            f"Surv() makes a Cox model, and not a {family.name} one. Leave out family=."
+        )
+    choose("ties", ties := "efron" if ties is None else ties, TIES)
+    if formula.random:
+        raise FormulaError(
+            "A Cox model takes no random effects (frailties). Use gam(..., clusters=) for errors "
+            "that allow for the groups, or strata() for a baseline hazard in each."
+        )
+    for name in (name for name, value in others.items() if value is not None):
+        raise InputError(f"{name}= does not go with a Cox model. Leave it out.")
+    return replace(Cox.default(), ties=ties)
+
+
+def with_intercept(formula: Parsed) -> Parsed:
+    """The baseline hazard holds one, so factors are coded beside it."""
+    others = [product for product in formula.products if product.factors]
+    return replace(formula, products=[Product(()), *others])
+
+
+def without_intercept(spec: ModelSpec) -> ModelSpec:
+    return replace(spec, parametric=[replace(t, start=t.start - 1) for t in spec.parametric[1:]])
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    start: Floats
+    end: Floats
+    events: Bools
+    strata: Ints
+    sample: Sample
+    follow_up: FollowUp
+
+    @classmethod
+    def of(cls, formula: Parsed, scope: Scope, partitions: Partitions) -> Outcomes:
+        if not isinstance(partitions, InMemory):
+            raise InputError(
+                "A Cox model cannot be fitted to a Dask DataFrame, as each event is compared with "
+                "the rows at risk in all partitions. Call .compute() on the columns that it uses."
+            )
+        sample = partitions.sample
+        *times, event = (evaluate(e, sample.columns, scope) for e in _arguments(formula.response))
+        (start, end, clock), events = _times(times), _events(event)
+        strata, keys = np.zeros(len(end), np.intp), list[Key]([()])
+        if formula.strata:
+            strata, keys = distinct_keys(
+                [evaluate(e, sample.columns, scope) for e in formula.strata]
+            )
+        count = float(sample.frequencies @ events)
+        follow_up = FollowUp(clock, [list(key) for key in keys], count, float(end.max()))
+        return cls(start, end, events, strata, sample, follow_up)
+
+    def risk_sets(self, pooled: bool = False) -> RiskSets:
+        return RiskSets.of(
+            self.start, self.end, self.events, self.strata * (not pooled), self.sample.frequencies
+        )
+
+    def family(self, family: Family, has_smooths: bool) -> Family:
+        assert isinstance(family, Cox)
+        exact = self.risk_sets()
+        is_long = has_smooths and len(exact.times) > MOST_TIMES
+        return replace(family, sets=(exact, exact.coarsened(ROUGH_TIMES) if is_long else exact))
+
+    def numbered(self, sample: Sample) -> Sample:
+        """With the response that the family takes. Candidates follow the events."""
+        response = np.where(self.events, 1.0, -1.0) * np.arange(1.0, len(self.events) + 1)
+        counts = sample.frequencies * np.where(self.events, 1, CENSORED)
+        return replace(sample, response=response, in_candidates=counts)
+
+    def finish(self, state: FitState, source: Source, rows: float) -> FitState:
+        """Centred on the average row, and without the constant that the solver needed."""
+        uncertainty, row = state.uncertainty, state.design_means
+        assert isinstance(uncertainty, LazyUncertainty) and row is not None
+        fitted = uncertainty.found.selection.fit.state
+        fitted = replace(fitted, source=source).at(centred(state.coefficients, row))
+        family, uncertainty = fitted.family, replace(uncertainty, average_row=row)
+        assert isinstance(family, Cox)
+        statistics = replace(
+            state.statistics,
+            nobs=rows,
+            edf=state.statistics.edf - 1,
+            deviance=max(fitted.deviance, 0),
+            null_deviance=max(state.statistics.null_deviance, 0),
+            response_sums=[float(self.sample.frequencies @ self.end), self.follow_up.events],
+        )
+        pooled = partial(self.risk_sets, pooled=True)
+        survival = LazySurvival(
+            self.follow_up, fitted, family.profile.exact, family.profile.level, pooled, uncertainty
+        )
+        return replace(
+            state,
+            family=family,
+            coefficients=fitted.coefficients,
+            statistics=statistics,
+            uncertainty=uncertainty,
+            survival=survival,
+        )
+
+    def without_events(self, spec: ModelSpec) -> str:
+        """A sentence that names the levels in which there is none; else nothing."""
+        value_of, named = spec.evaluator(self.sample.columns), []
+        for term in spec.parametric:
+            if all(c.levels or c.expression.label in spec.two_valued for c in term.factors):
+                codes, keys = distinct_keys([value_of(c.expression) for c in term.factors])
+                for code in np.setdiff1d(codes, codes[self.events]):
+                    pairs = zip(term.factors, keys[code], strict=True)
+                    named.append(" and ".join(f"{c.expression.label} is {v!r}" for c, v in pairs))
+        return (
+            f"There is no event where {'; or where '.join(named[:4])}. Merge or drop such a level."
+            if named
+            else ""
+        )
+
+
+def check_options(options: FitOptions) -> None:
+    if options.scale is not None:
+        raise InputError(
+            "scale= does not go with a Cox model. For robust errors, use cov_type='HC0'."
+        )
+    if options.criterion == "cv":
+        raise InputError(
+            "criterion='cv' does not go with a Cox model, as its folds would share their risk "
+            "sets. Use the default."
+        )
+
+
+def _arguments(response: Expression) -> list[Expression]:
+    """In order, whether they are given so or by R's names."""
+    call = response.tree
+    assert isinstance(call, ast.Call)
+    named = {keyword.arg: keyword.value for keyword in call.keywords}
+    given = [*call.args, *(named.pop(name) for name in ("time", "time2", "event") if name in named)]
+    arguments = [Expression(ast.unparse(argument)) for argument in given]
+    if named or len(given) not in (2, 3) or not all(argument.columns for argument in arguments):
+        raise FormulaError(
+            f"{response.label} must be Surv(time, event) or Surv(start, stop, event), of columns "
+            "in the data."
+        )
+    return arguments
+
+
+def _times(values: list[Value]) -> tuple[Floats, Floats, Clock]:
+    clock = Clock.of(values[-1].column)
+    for value in values:
+        if Clock.of(value.column) != clock or clock.kind not in ("numbers", "durations"):
+            raise DataError(
+                f"The times in Surv() must be all numbers or all durations, but {value.label} "
+                f"holds {kind_of(value.column)}. Take each row's own first date off its dates."
+            )
+    *start, end = times = [value.numbers(clock) for value in values]
+    for value, numbers in zip(values, times, strict=True):
+        if numbers.min() < 0:
+            rows = listing(value.index[numbers < 0].tolist())
+            raise DataError(
+                f"{value.label} is negative in the rows {rows}. "
+                "Count time from entry, or drop them."
+            )
+    if start and (wrong := start[0] >= end).any():
+        raise DataError(
+            f"{values[1].label} is not after {values[0].label} in the rows "
+            f"{listing(values[0].index[wrong].tolist())}. Correct or drop them."
+        )
+    return start[0] if start else np.full(len(end), -1.0), end, clock
+
+
+def _events(value: Value) -> Bools:
+    label = value.label
+    if value.is_categorical:
+        raise DataError(
+            f"{label} holds labels. Say which is the event, as in "
+            f"Surv(time, {label} == {value.levels()[0]!r})."
+        )
+    numbers = value.numbers()
+    if not (seen := set(np.unique(numbers).tolist())) <= {0, 1}:
+        coding = (
+            "R's coding of 1 for censored and 2 for an event" if seen <= {1, 2} else "other codes"
+        )
+        raise DataError(
+            f"{label} must be 0 for censored and 1 for an event, but has {coding}: "
+            f"{listing(sorted(seen))}. Say which is the event, as in "
+            f"Surv(time, {label} == {max(seen):g})."
+        )
+    if not numbers.any():
+        raise DataError(f"{label} has no events in the rows used. Check its coding: 1 is an event.")
+    return numbers > 0
