@@ -104,6 +104,7 @@ class Panel:
         reference = {"min": "its minimum", "max": "its maximum"}.get(
             str(effects.reference), effects.reference
         )
+        reference = f"{reference:.10g}" if isinstance(reference, float) else reference
         against = "" if reference is None else f" against {reference}"
         if effects.scale == "ratio":
             return effects.bands.ratio_name + against

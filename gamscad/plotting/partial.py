@@ -18,6 +18,7 @@ from gamscad.plotting import canvas, random, surface
 from gamscad.plotting.panel import Layers, Panel, Rows
 from gamscad.reports.effects import Effects
 from gamscad.reports.joint import JointEffect, columns_of, widest_interactions
+from gamscad.reports.survival import typical_value
 from gamscad.terms.parametric import ParametricTerm
 
 MOST_OVERLAID = 5  # curves of a smooth by a factor; more get a panel each
@@ -39,6 +40,9 @@ def draw(
     if not names:
         raise InputError("The model has no term that can be plotted.")
     references = _references(effects, names, reference)
+    if effects.state.survival and effects.scale == "ratio":
+        pairs = zip(names, references, strict=True)
+        references = [typical_value(effects.state, name) if r is None else r for name, r in pairs]
     drawings = [
         (replace(effects, reference=level_reference), drawing)
         for name, level_reference in zip(names, references, strict=True)

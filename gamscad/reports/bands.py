@@ -51,7 +51,7 @@ class Bands:
     @property
     def ratio_name(self) -> str:
         family = self.state.family
-        return RATIOS.get(
+        return family.ratio_name or RATIOS.get(
             family.link.name,
             "rate ratio" if family.has_unit_scale and not family.takes_labels else "ratio",
         )

@@ -9,6 +9,8 @@ from gamscad.terms.base import indicator
 def write_equation(state: FitState, digits: int | None) -> str:
     spec, params = state.spec, state.coefficients[state.layout.parametric][1:]
     summands = [s for term in spec.parametric for s in term.summands(params[term.positions])]
+    if state.survival:  # its constant is no term, and makes the average row's ratio 1
+        summands.append((state.coefficients[0] - state.shift @ params, []))
     for term, fit, coefficients in state.smooths():
         by = []
         if term.by is not None:
@@ -26,6 +28,8 @@ def write_equation(state: FitState, digits: int | None) -> str:
             )
     right += [f"+ {offset.operand()}" for offset in spec.formula.offsets]
     left = spec.formula.response.label
-    if not state.family.link.is_identity:
+    if state.survival:
+        left = "log(hazard ratio)"
+    elif not state.family.link.is_identity:
         left = f"{state.family.link.name.lower()}(E[{left}])"
     return f"{left} = {' '.join(right)}"

@@ -98,9 +98,9 @@ class Predictor:
 
     def _terms(self, design: DesignRows, inputs: Inputs) -> Floats:
         params = self.coefficients[self.layout.parametric][1:]
-        terms = [
-            inputs.parametric[:, t.positions] @ params[t.positions] for t in self.spec.parametric
-        ]
+        # Without an intercept, the terms are measured from the average row.
+        parametric = inputs.parametric if self.family.has_intercept else design.dense[:, 1:]
+        terms = [parametric[:, t.positions] @ params[t.positions] for t in self.spec.parametric]
         terms += [design.smooth_times(i, self.coefficients) for i in range(len(inputs.by))]
         for end, term in zip(
             np.cumsum([t.size for t in self.spec.random]), self.spec.random, strict=True
@@ -140,6 +140,16 @@ class Predictor:
         """The linear predictor, or what ``compute`` gives, with curves level beyond their range."""
         quiet = replace(self, warns=False)
         return quiet._aligned(data, "constant", compute or self.linear_of)[0][:, 0]
+
+    def with_roots(self, data: Any, with_root: Floats) -> tuple[Floats, pd.Index]:
+        """For each row, the linear predictor and then a root of its errors."""
+
+        def compute(design: DesignRows, inputs: Inputs) -> Floats:
+            return np.column_stack(
+                [self.linear_of(design, inputs), design.sparse() @ with_root[:, 1:]]
+            )
+
+        return self._aligned(data, "linear", compute, with_root.shape[1])
 
     def jump_sides(self, inputs: Inputs) -> Floats:
         """`SmoothFit.other_sides` of all smooths."""

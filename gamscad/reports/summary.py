@@ -7,6 +7,7 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
+from gamscad.families.cox import Cox
 from gamscad.reports import random, tables
 from gamscad.reports.breaks import probable_breaks
 from gamscad.reports.estimate import Estimate
@@ -72,6 +73,11 @@ def _header(state: FitState) -> TextTable:
     }
     if family.own_parameter:
         left[f"{family.own_parameter.label}:"] = f"{family.parameter:.4g}"
+    if isinstance(family, Cox) and state.survival:
+        del left["Link:"], right["Scale:"], right["Deviance explained:"]
+        left["Ties:"] = family.ties.title()
+        right = {"No. Events:": f"{state.survival.follow_up.events:.10g}", **right}
+        right["Concordance:"] = f"{state.survival.concordance:.3f}"
     if state.errors.rho is not None:
         left["AR(1) rho:"] = f"{state.errors.rho:.3f}"
     rows = [[*a, *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
@@ -83,6 +89,7 @@ def _parametric(estimate: Estimate, alpha: float) -> TextTable:
         "t" if np.isfinite(estimate.state.df) else "z",
         tables.parameters(estimate, alpha),
     )
+    ratios = ["hazard ratio"] * bool(estimate.state.survival)  # whose limits are then shown
     rows = [
         [
             name,
@@ -90,13 +97,12 @@ def _parametric(estimate: Estimate, alpha: float) -> TextTable:
             _number(se),
             f"{t:.3f}" if abs(t) < 1e5 else f"{t:.3g}",
             _p_value(p),
-            _number(low),
-            _number(high),
+            *map(_number, np.exp(np.clip([coef, low, high], -300, 300)) if ratios else [low, high]),
         ]
         for name, coef, se, t, p, low, high in table.itertuples()
     ]
-    header = ["", "coef", "std err", letter, f"P>|{letter}|", *_limits(alpha)]
-    return TextTable(rows, "lrrrrrr", header)
+    header = ["", "coef", "std err", letter, f"P>|{letter}|", *ratios, *_limits(alpha)]
+    return TextTable(rows, "l" + "r" * (len(header) - 1), header)
 
 
 def _smooths(smooths: pd.DataFrame) -> TextTable:
@@ -177,6 +183,10 @@ def _notes(state: FitState) -> list[str]:
         notes.append(
             "A break's interval is that of its place, its change is in level or slope, and prob "
             "is the probability that it is there."
+        )
+    if strata := state.spec.formula.strata:
+        notes.append(
+            f"Each level of {', '.join(one.label for one in strata)} has its own baseline hazard."
         )
     if series := state.errors.series:
         within = f", within each {series.by}" if series.by else ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from gamscad.errors import InputError
 from gamscad.reports.autocorrelation import autocorrelation, known_series
 from gamscad.reports.effects import Effects
 from gamscad.results.base import FittedTables
@@ -27,7 +28,7 @@ class FittedModel(FittedTables):
         residuals: bool | None = None,
         rug: bool = True,
         knot_probabilities: bool = False,
-        scale: str = "link",
+        scale: str | None = None,
         reference: Any = None,
         slices: Any = None,
     ) -> Figure:
@@ -50,7 +51,8 @@ class FittedModel(FittedTables):
         knot_probabilities : bool
             Draw `knot_probabilities` under each smooth.
         scale, reference
-            As in `partial_effect`. For several terms, ``reference`` is a dict by term.
+            As in `partial_effect`. For several terms, ``reference`` is a dict by term. The default
+            is the link, but a Cox model draws hazard ratios against a typical value.
         slices : list, optional
             Draw a surface as curves at these values of its second covariate, and not as a map.
 
@@ -70,7 +72,10 @@ class FittedModel(FittedTables):
         from gamscad.plotting.panel import Layers
 
         has_rows = self._estimate.has_rows
-        residuals = has_rows if residuals is None else residuals
+        is_cox = self._state.survival is not None
+        residuals = has_rows and not is_cox if residuals is None else residuals
+        if scale is None:
+            scale = "ratio" if is_cox and not deriv else "link"
         layers = Layers(
             deriv, residuals and not deriv, rug and has_rows, knot_probabilities, slices
         )
@@ -135,6 +140,11 @@ class FittedModel(FittedTables):
         """
         from gamscad.plotting import diagnostics
 
+        if self._state.survival:
+            raise InputError(
+                "plot_diagnostics() does not suit a Cox model. Use proportional_hazards(), "
+                "martingale_residuals or resid_deviance."
+            )
         table, series = (
             self.diagnostics(None if self._state.family.takes_labels else diagnostics.MOST_ROWS),
             known_series(self._estimate),

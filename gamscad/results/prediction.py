@@ -94,7 +94,8 @@ class PredictionResults:
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The mean, its standard error, and intervals for it and for a new observation.
 
-        For a `Quantile` fit, the mean is that quantile, and the last two columns are NaN.
+        For a `Quantile` fit, the mean is that quantile, and for a Cox model the hazard ratio. The
+        last two columns are then NaN.
 
         Parameters
         ----------
@@ -106,7 +107,7 @@ class PredictionResults:
             self.se_mean,
             self.conf_int(False, alpha),
             self.conf_int(True, alpha)
-            if self._family.is_central
+            if self._family.is_central and self._family.has_intercept
             else np.full((len(self._linear), 2), np.nan),
         ]
         names = [

@@ -17,6 +17,7 @@ from gamscad.reports.equation import write_equation
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.slopes import SlopeTables
 from gamscad.results.plots import FittedModel
+from gamscad.results.survival import SurvivalTables
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -37,7 +38,7 @@ class AveragedResults(FittedModel):
         return f"<AveragedResults {self._state.spec.formula.text!r}>"
 
 
-class GAMResults(FittedModel):
+class GAMResults(SurvivalTables):
     """A fitted additive model, from `GAM.fit` or `load`. It cannot be changed."""
 
     def __repr__(self) -> str:
@@ -53,7 +54,7 @@ class GAMResults(FittedModel):
 
     @property
     def family(self) -> Any:
-        """The statsmodels family, or else ours, with any parameter as it was estimated."""
+        """The statsmodels family, or else ours or ``"cox"``, with any estimated parameter."""
         return self._state.family.to_public()
 
     @property

@@ -1,0 +1,114 @@
+"""What only a Cox model offers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad.errors import InputError
+from gamscad.reports import survival
+from gamscad.results.plots import FittedModel
+from gamscad.splines.candidates import thin_evenly
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_CURVES, MOST_TIMES = 30, 600  # in a plot
+
+
+class SurvivalTables(FittedModel):
+    """Each of these raises an `InputError` for any other model."""
+
+    def survival(self, data: Any, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+        """For a Cox model: the chance that each row has had no event by each time.
+
+        Parameters
+        ----------
+        data : DataFrame, table or dict
+            With the covariates, which are held constant in time, and any strata.
+        times : array
+            In the units of the response.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            ``row``, which is the index of ``data``; ``time``; ``survival``; and ``ci_lower`` and
+            ``ci_upper``, which are symmetric on the log scale.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import heart
+        >>> result = gamscad.gam("Surv(survival, censors) ~ s(age)", heart.load_pandas().data).fit()
+        >>> result.survival({"age": [45]}, [365])["survival"].round(1).item()
+        0.5
+        """
+        return survival.curves(self._estimate, data, times, alpha)
+
+    def plot_survival(self, data: Any, *, ax: Any = None, alpha: float = 0.05) -> Figure:
+        """For a Cox model: draw `survival` for each row, labelled by the index of ``data``.
+
+        Parameters
+        ----------
+        data, alpha
+            As in `survival`.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        from gamscad.plotting.survival import draw
+
+        facts = survival.survival_of(self._state, "plot_survival()")
+        times = thin_evenly(np.unique(facts.baseline.times), MOST_TIMES)
+        times = np.union1d(times, [0, facts.follow_up.longest])
+        table = self.survival(data, facts.follow_up.clock.from_numbers(times), alpha=alpha)
+        if not 0 < len(table) <= MOST_CURVES * len(times):
+            raise InputError(f"plot_survival() draws 1 to {MOST_CURVES} rows. Choose some.")
+        label = "time" if facts.follow_up.clock.kind == "numbers" else "days"
+        return draw(table, len(times), label, ax)
+
+    @property
+    def concordance(self) -> float:
+        """For a Cox model: Harrell's C on the training rows, within strata."""
+        return survival.survival_of(self._state, "concordance").concordance
+
+    def proportional_hazards(self) -> pd.DataFrame:
+        """For a Cox model: a test for each term that its effect does not change with time.
+
+        It is that of R's ``cox.zph``, and takes the rows as independent. A penalised smooth is
+        tested along its fitted curve.
+
+        Returns
+        -------
+        DataFrame
+            By term: the χ² ``statistic``, its ``df``, and its ``pvalue``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import heart
+        >>> result = gamscad.gam("Surv(survival, censors) ~ age", heart.load_pandas().data).fit()
+        >>> result.proportional_hazards()["df"].tolist()
+        [1]
+        """
+        return survival.proportional_hazards(self._state)
+
+    @property
+    def martingale_residuals(self) -> pd.Series:
+        """For a Cox model: each row's event, less its cumulative hazard. `resid` is the same."""
+        survival.survival_of(self._state, "martingale_residuals")
+        return self.resid
+
+    @property
+    def schoenfeld_residuals(self) -> pd.DataFrame:
+        """For a Cox model: each event's covariates, less their means among the rows at risk.
+
+        The events are in order of time within strata. A smooth's column is of its fitted curve.
+        """
+        return survival.schoenfeld(self._estimate)
