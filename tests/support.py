@@ -5,7 +5,7 @@ import pandas as pd
 
 import gamscad
 
-MODEL_OPTIONS = ("sampling_weights", "dispersion", "correlation", "clusters")
+MODEL_OPTIONS = ("sampling_weights", "dispersion", "correlation", "clusters", "ties")
 
 
 def curved(n=300, seed=0, noise=0.3):
@@ -75,5 +75,6 @@ def later_fits():
         "clusters": fit(
             "y ~ x + I(firm < 1)", frame.assign(firm=frame.index // 5), clusters="firm"
         ),
+        "cox": fit("Surv(w, y > 1) ~ s(x, k=4) + z + strata(g)", frame),
         "dispersion": gamscad.gam("y ~ x", frame, family="student_t", dispersion="w").fit(),
     }

@@ -24,6 +24,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         | {"uneven": uneven, "heavy_tails": clipped, "adjusted_the_fit": uneven or clipped},
         "clusters": None,
         "history": [],
+        "survival": None,
         "terms": [_with(term, flat=None) for term in saved["terms"].items()],
         "one_lines": [],
         "uncertainty": _with(saved["uncertainty"], knot_evidence=None),

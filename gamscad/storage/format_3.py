@@ -25,6 +25,7 @@ from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
 from gamscad.storage import errors
 from gamscad.storage.scope import read_scope, write_scope
+from gamscad.storage.survival import read_survival, write_survival
 from gamscad.storage.trial import check_uses
 from gamscad.terms.base import Json, SmoothFit, Use
 from gamscad.terms.parametric import ParametricTerm
@@ -68,6 +69,7 @@ def dump(state: FitState) -> Json:
                 "uncertainty": _write_uncertainty(state.uncertainty),
                 "errors": errors.write_errors(state.errors),
                 "noise": _write_noise(state.noise),
+                "survival": state.survival and write_survival(state.survival),
                 "covariance": {"type": state.cov_type, "df": state.df},
                 "clusters": state.clusters
                 and {
@@ -85,9 +87,14 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
     spec, fits = _terms(saved, context)
     shift, settings = saved["column_means"].array(len(spec.parametric_names)), saved["settings"]
     layout = Layout(shift, [fit.space for fit in fits])
+    family = FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"])
+    uncertainty = _uncertainty(saved["uncertainty"], layout, spec, fits)
+    is_cox, rank = not family.has_intercept, uncertainty.posterior.root.shape[1]
+    saved["survival"].require(is_cox == (saved["survival"].raw is not None), "as the family says")
     return FitState(
         spec=spec,
-        family=FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"]),
+        family=family,
+        survival=read_survival(saved["survival"], spec, rank) if is_cox else None,
         settings=Settings(
             settings["method"].choice(DEFAULT_GAMMA),
             settings["criterion"].choice(CRITERIA),
@@ -106,7 +113,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         one_lines=dict(_line(field, len(fits)) for field in saved["one_lines"].items()),
         converged=saved["converged"].flag(),
         missing_rows=saved["missing_rows"].integer(0, 2**63),
-        uncertainty=_uncertainty(saved["uncertainty"], layout, spec, fits),
+        uncertainty=uncertainty,
         errors=errors.read_errors(saved["errors"], spec),
         noise=_noise(saved["noise"], layout),
         cov_type=saved["covariance"]["type"].choice([*COV_TYPES[1:], "cluster"]),

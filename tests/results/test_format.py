@@ -13,7 +13,7 @@ KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
-    " history one_lines"
+    " history one_lines survival"
     " noise covariance clusters dispersion errors design_means separation zero_one_columns",
     "errors": "ar1 covariances effects",
     "errors.ar1": "time by rho estimated",
@@ -39,7 +39,10 @@ KEYS = {
     "spline.breaks": "knot degree probability se lower upper",
     "spline.covariates": "expression kind zone",
     "spline.grid": "breaks periodic end_slopes",
-    "family": "name link link_power parameter parameter_is_estimated quasi width sparsity shift",
+    "family": "name link link_power parameter parameter_is_estimated quasi width sparsity shift"
+    " ties",
+    "survival": "kind levels events longest times strata hazards variances nodes means concordance"
+    " proportional_hazards",
     "settings": "method criterion gamma random_state smooth_derivative_errors",
     "statistics": "nobs edf scale scale_is_estimated deviance null_deviance pearson_chi2 llf"
     " response_sums separated overdispersed",
