@@ -15,6 +15,7 @@ from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.space import SplineSpec
 
+EVENTS_A_DIRECTION = 40  # in a test of a smooth; with fewer, its scores are too skewed for a χ²
 FAR_OFF = 3.0  # times `_unit_deviance`
 
 
@@ -81,6 +82,7 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
         known,
         least,
         clusters=data.clusters,
+        most_directions=np.inf if family.has_intercept else max(data.nobs / EVENTS_A_DIRECTION, 2),
     )
     return PirlsState(
         data.source,

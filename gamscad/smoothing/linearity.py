@@ -42,7 +42,8 @@ class NestedTests:
         curved = partial.beyond(line)
         rows_left = problem.nobs - other_df - line.shape[1]
         curves, components = _curved_components(curved)
-        gains = np.cumsum(components[: max(min(ROUGHNESS_STEPS[-1], int(rows_left / 3)), 0)] ** 2)
+        count = int(min(ROUGHNESS_STEPS[-1], rows_left / 3, problem.most_directions))
+        gains = np.cumsum(components[: max(count, 0)] ** 2)
         if (df := rows_left - len(gains)) < 1:
             return None
         noise = max((curved.rss - gains.max(initial=0)) / df, problem.resolution)

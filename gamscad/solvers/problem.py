@@ -175,6 +175,7 @@ class WorkingProblem:
     dispersion: float = 1.0  # a recent estimate, which puts a prior in the units of the deviance
     deviance_gap: float = 0.0  # the deviance less the working residual sum of squares
     clusters: int = 0  # how many, if the rows have them
+    most_directions: float = np.inf  # along which a smooth is tested
 
     @cached_property
     def grams(self) -> list[TermGram]:
