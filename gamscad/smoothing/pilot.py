@@ -52,7 +52,7 @@ def fit_pilot(problem: WorkingProblem, criterion: Criterion, tick: Callable[[], 
     """By backfitting, until a sweep no longer lowers the noise by much."""
     grams, known = problem.grams, _fixed(problem)
     curves = [known.get(term, term_gram.space.straight) for term, term_gram in enumerate(grams)]
-    equations, free = even_ridges(problem, tick)
+    equations, free = even_ridges(problem, tick, is_default=criterion.is_default)
     pilot = Pilot(problem, curves, *equations.fit_summary())
     for _ in range(MOST_STEPS):
         noise = pilot.noise
@@ -85,7 +85,7 @@ def block_of(term_gram: TermGram, curve: PilotCurve) -> PenalisedBlock:
 
 
 def even_ridges(
-    problem: WorkingProblem, tick: Callable[[], object]
+    problem: WorkingProblem, tick: Callable[[], object], is_default: bool = True
 ) -> tuple[NormalEquations, list[int]]:
     """A first fit, with an even ridge for each smooth that is not known; and those in order."""
     grams, known = problem.grams, _fixed(problem)
@@ -94,7 +94,7 @@ def even_ridges(
         for term, term_gram in enumerate(grams)
     ]
     equations = NormalEquations(problem, blocks)
-    free = _most_promising_first(equations, set(range(len(grams))) - set(known))
+    free = _most_promising_first(equations, set(range(len(grams))) - set(known), is_default)
     df_resid = max(problem.nobs - len(equations.rhs), 1)
     for term in free:
         equations.put(term, even_ridge_block(equations.partial_problem(term), problem, df_resid))
@@ -102,17 +102,21 @@ def even_ridges(
     return equations, free
 
 
-def _most_promising_first(equations: NormalEquations, terms: set[int]) -> list[int]:
+def _most_promising_first(
+    equations: NormalEquations, terms: set[int], is_default: bool
+) -> list[int]:
     """An order taken from the data, so that the order of terms in the formula does not matter."""
 
     def gain(term: int) -> tuple[bool, bool, float]:
         partial = equations.partial_problem(term)
         space = partial.term_gram.space
+        # The order can move a fit, so method="lqa" keeps the one that it was released with.
+        sketch = space.sketch(GENTLE_KNOTS if is_default else 4)
         # A trend could follow a season too, so a cycle goes before it.
         return (
             not space.is_departure,
-            space.knots_sum_to_zero,
-            partial.rss - partial.beyond(partial.term_gram.basis(space.sketch(GENTLE_KNOTS))).rss,
+            is_default and space.knots_sum_to_zero,
+            partial.rss - partial.beyond(partial.term_gram.basis(sketch)).rss,
         )
 
     return sorted(terms, key=gain, reverse=True) if len(terms) > 1 else list(terms)
