@@ -117,7 +117,12 @@ def try_edits(content, chosen, rows, rng, folder):
 def test_any_edit_of_one_field_is_refused_or_works(name, version, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     content, rng = content_of(name, version, tmp_path), np.random.default_rng(0)
-    refused, loaded = try_edits(content, places(content), rows_of(name), rng, tmp_path)
+    # The files share most of their fields. A field is edited in the first file that has it, and
+    # in a tenth of the others, which keeps the sweep short.
+    earlier = FIXTURES[: FIXTURES.index(name)]
+    seen = {place for other in earlier for place in places(content_of(other, version, tmp_path))}
+    chosen = [place for place in places(content) if place not in seen or rng.random() < 0.1]
+    refused, loaded = try_edits(content, chosen, rows_of(name), rng, tmp_path)
     assert refused > 2 * loaded > 0
     assert {file.name for file in tmp_path.iterdir()} <= {"new.json", "edited.json"}
 
@@ -190,7 +195,7 @@ def test_a_repeated_factor_is_refused(tmp_path):
 @pytest.mark.timeout(900)
 @pytest.mark.filterwarnings("ignore::gamscad.ExtrapolationWarning", "ignore::RuntimeWarning")
 def test_any_edit_of_a_field_that_format_1_lacks_is_refused_or_works(tmp_path):
-    rng, rows, refused = np.random.default_rng(0), curved(150)[:9], 0
+    rng, rows, refused = np.random.default_rng(0), curved(150)[:9].assign(firm=0), 0
     old = set(places(content_of("gaussian", 2, tmp_path)))
     for fitted in later_fits().values():
         fitted.save(tmp_path / "model.json")
