@@ -66,12 +66,12 @@ DOPPLER = partial(error, Simulation("d", [curves.doppler], 1, 600, 0, grid), 2)
 SHARP = Simulation(
     "s", [curves.line_bump, curves.broken_line, curves.two_peaks], 0.02, 150, 0, correlated
 )
+KEPT_FOR_LQA = "flatter weights for complex curves"
 LOSSES = {
     "local ridge": partial(error, CASES["line_bump"], 8),
     "longer steps for the local ridge": partial(error, CASES["sine_bump"], 12),
     "free-knot smoothers": partial(error, CASES["broken_line"], 8),
     "averaging the smoothers": partial(error, CASES["gu_wahba"], 6),
-    "flatter weights for complex curves": partial(error, DOPPLER.args[0], 6),
     "the even ridges' prior weight": partial(error, CASES["gu_wahba"], 12),
     "the first free knot's rebate": partial(error, CASES["skewed"], 12),
     "the search for breaks": partial(error, CASES["heavisine"], 1),
@@ -104,7 +104,7 @@ LOSSES = {
     ),
     "the test of a line": lines_that_fail_the_test,
     "the line's margin": curved_lines,
-    "further sweeps": partial(error, SHARP, 3),
+    "further sweeps": partial(error, SHARP, 10),
     "finer candidates": DOPPLER,
     "finer candidates where knots crowd": DOPPLER,
     "five rows beyond the outer candidates": swing_after_an_outlier,
@@ -116,8 +116,20 @@ LOSSES = {
 
 @pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::gamscad.ConvergenceWarning")  # a loop is cut short
-@pytest.mark.parametrize("mechanism", MECHANISMS)
+@pytest.mark.parametrize("mechanism", [name for name in MECHANISMS if name != KEPT_FOR_LQA])
 def test_the_fit_is_worse_without(mechanism):
     loss = LOSSES[mechanism]()
     with without(mechanism):
         assert LOSSES[mechanism]() > 1.02 * loss
+
+
+def test_the_bands_of_lqa_depend_on_the_mechanism_that_is_kept_for_them():
+    frame, _ = DOPPLER.args[0].draw(0)
+
+    def errors():
+        result = gamscad.gam(formula_for(frame), frame).fit(method="lqa")
+        return result.get_prediction().summary_frame()["mean_se"]
+
+    released = errors()
+    with without(KEPT_FOR_LQA):
+        assert not np.allclose(errors(), released, rtol=0.005)
