@@ -43,7 +43,7 @@ class Regression:
             | {f"g{i}": [f"L{code}" for code in column] for i, column in enumerate(codes)}
             | {"y": y.astype(float)}
         )
-        return frame.sample(min(len(frame), MOST_ROWS), random_state=0).reset_index(drop=True)
+        return without_lone_levels(frame.sample(min(len(frame), MOST_ROWS), random_state=0))
 
     def deviance(self, y, mu):
         if self.family == "binomial":
@@ -61,6 +61,17 @@ class Regression:
     def held_out_by_mgcv(self, frame):
         found = cached_r("regressions.R", frame, self.family)
         return found[:-1], found[-1]
+
+
+def without_lone_levels(frame):
+    """A level that is in one fold only cannot be predicted from the others, by either package."""
+    frame = frame.reset_index(drop=True)
+    fold = pd.Series(frame.index % FOLDS)
+    for name in frame.filter(regex="^g"):
+        is_lone = fold.groupby(frame[name]).transform("nunique") == 1
+        if is_lone.any():
+            return without_lone_levels(frame[~is_lone])
+    return frame
 
 
 def listed():
