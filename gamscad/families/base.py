@@ -83,6 +83,8 @@ class Family(ABC):
     own_parameter: ClassVar[Parameter | None] = None
     has_unit_scale: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True  # False if a constant in η leaves the likelihood as it is
+    is_partial: ClassVar[bool] = False  # a partial likelihood, in which rows share their risk sets
+    is_categorical: ClassVar[bool] = False  # a row is one outcome, whose chances fix its variance
     ratio_name: ClassVar[str | None] = None  # of exp(η), if the link does not say
     is_robust: ClassVar[bool] = False  # the working residuals are bounded
     is_central: ClassVar[bool] = True  # the fit is in the middle of the responses
@@ -245,7 +247,7 @@ class Family(ABC):
         raise NotImplementedError
 
     def own_score_residuals(self, columns: Floats) -> Floats:
-        """For a family without an intercept: each row's influence on these columns' scores."""
+        """For a partial likelihood: each row's influence on these columns' scores."""
         raise NotImplementedError
 
     def observed(self, y: Floats) -> Floats:

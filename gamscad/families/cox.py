@@ -39,7 +39,8 @@ class Cox(Family):
     _profile: Profile | None = field(default=None, compare=False)
 
     name, peer_name, ratio_name = "cox", "", "hazard ratio"
-    has_unit_scale, has_intercept = True, False
+    has_unit_scale = is_partial = is_categorical = True
+    has_intercept = False
 
     def write(self) -> dict[str, Any]:
         return super().write() | {"ties": self.ties}
@@ -73,7 +74,8 @@ class Cox(Family):
     def derivatives(
         self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
     ) -> Derivatives:
-        (exact, rough, level), rows, events = vars(self.profile).values(), row_numbers(y), y > 0
+        exact, rough, level = self.profile.exact, self.profile.rough, self.profile.level
+        rows, events = row_numbers(y), y > 0
         risks, (left, alone) = self._risks(eta), exact.log_risks
         score = weights * (events - exact.exposures[rows] * risks)
         logs = events * (eta - level + (alone - left)[exact.sets.stop[rows] - 1])

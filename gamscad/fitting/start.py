@@ -82,7 +82,7 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
         known,
         least,
         clusters=data.clusters,
-        most_directions=np.inf if family.has_intercept else max(data.nobs / EVENTS_A_DIRECTION, 2),
+        most_directions=max(data.nobs / EVENTS_A_DIRECTION, 2) if family.is_partial else np.inf,
     )
     return PirlsState(
         data.source,
@@ -98,7 +98,7 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
 
 def _unit_deviance(data: FitInput) -> float:
     """The deviance to expect at a scale of 1 or, if that is free, at a sd equal to the mean."""
-    if not data.family.has_intercept:  # a partial likelihood has no such size
+    if not data.family.has_intercept:  # such a likelihood is not measured from a perfect fit
         return np.inf
     if not data.family.has_free_scale:
         return data.nobs

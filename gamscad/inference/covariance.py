@@ -41,7 +41,7 @@ class ChosenCovariance:
 
 
 def check_cov_type(options: FitOptions, data: FitInput) -> None:
-    if options.cov_type == "HC3" and not data.family.has_intercept:
+    if options.cov_type == "HC3" and data.family.is_partial:
         raise InputError("cov_type='HC3' does not go with a Cox model. Use 'HC0' or 'HC1'.")
     if options.cov_type == "nonrobust" and data.is_sampled:
         raise InputError(
@@ -61,7 +61,7 @@ def covariance(
     fit, family = found.selection.fit, found.selection.fit.state.family
     exact = family.least_squares and statistics.scale_is_estimated
     df, cov_type = statistics.df_resid if exact else np.inf, options.cov_type
-    keeps_numbers = options.method == "lqa" and family.has_intercept
+    keeps_numbers = options.method == "lqa" and not family.is_partial
     if cov_type == "auto" and keeps_numbers and not data.clusters:
         return _of_the_paper(fit, data, statistics, df)
     # 0s and 1s have the variance that their mean says, and a scale that is given is taken on trust.

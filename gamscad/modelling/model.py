@@ -55,7 +55,7 @@ class Model:
     @classmethod
     def of(cls, formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Model:
         summary = summarise(formula, scope, family, partitions)
-        outcomes = None if family.has_intercept else Outcomes.of(formula, scope, partitions)
+        outcomes = Outcomes.of(formula, scope, partitions) if family.is_partial else None
         if summary.sampling_weights != (1, 1):
             mean = summary.sampling_total / summary.nobs if summary.is_sampled else None
             partitions = partitions.mapped(partial(_with_relative_sampling, mean))
@@ -128,11 +128,7 @@ class Model:
             summary = replace(summary, nobs=self.outcomes.follow_up.events)
         data = fit_input(self.spec, self.family, partitions, summary, options)
         if self.outcomes:
-            data = replace(
-                data,
-                only_zeros_and_ones=True,
-                weight=data.weight * summary.nobs / self.summary.nobs,
-            )
+            data = replace(data, weight=data.weight * summary.nobs / self.summary.nobs)
         data = replace(data, structure=structure_of(self.spec, self.series, data, options))
         if self.clusters:
             check_clusters(self.clusters, self.spec, data.source, options)

@@ -44,11 +44,11 @@ def survival_family(
 ) -> Family:
     """The Cox family if the response asks for it. ``others`` are options that it cannot have."""
     if not is_survival(formula):
-        used = {"family='cox'": not family.has_intercept, "strata()": formula.strata, "ties=": ties}
+        used = {"family='cox'": family.is_partial, "strata()": formula.strata, "ties=": ties}
         for name in (name for name, is_used in used.items() if is_used):
             raise FormulaError(f"{name} needs a response such as Surv(time, event).")
         return family
-    if family.has_intercept and not is_default:
+    if not (family.is_partial or is_default):
         raise InputError(
             f"Surv() makes a Cox model, and not a {family.name} one. Leave out family=."
         )

@@ -39,7 +39,7 @@ def score_variance(
 ) -> ScoreVariance:
     """By cluster, or by row if the rows have no clusters."""
     source, count = fit.state.source, fit.state.problem.clusters
-    if not fit.state.family.has_intercept:  # no cluster can be left out cheaply
+    if fit.state.family.is_partial:  # no cluster can be left out cheaply
         small_sample = count / (count - 1) if count and correction.left_out else 1
         return PartialScores(fit.state, correction.factor * small_sample)
     if not count:

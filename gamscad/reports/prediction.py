@@ -98,8 +98,8 @@ class Predictor:
 
     def _terms(self, design: DesignRows, inputs: Inputs) -> Floats:
         params = self.coefficients[self.layout.parametric][1:]
-        # Without an intercept, the terms are measured from the average row.
-        parametric = inputs.parametric if self.family.has_intercept else design.dense[:, 1:]
+        # In a Cox model, the terms are measured from the average row.
+        parametric = design.dense[:, 1:] if self.family.is_partial else inputs.parametric
         terms = [parametric[:, t.positions] @ params[t.positions] for t in self.spec.parametric]
         terms += [design.smooth_times(i, self.coefficients) for i in range(len(inputs.by))]
         for end, term in zip(

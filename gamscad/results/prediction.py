@@ -107,7 +107,7 @@ class PredictionResults:
             self.se_mean,
             self.conf_int(False, alpha),
             self.conf_int(True, alpha)
-            if self._family.is_central and self._family.has_intercept
+            if self._family.is_central and not self._family.is_partial
             else np.full((len(self._linear), 2), np.nan),
         ]
         names = [

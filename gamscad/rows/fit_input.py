@@ -85,7 +85,7 @@ def fit_input(
     width, nobs = len(spec.parametric_names), summary.nobs
     if nobs <= width + sum(2 - term.centred for term in spec.smooths):
         raise DataError(
-            f"There are {nobs:g} {'usable rows' if family.has_intercept else 'events'}, too few "
+            f"There are {nobs:g} {'events' if family.is_partial else 'usable rows'}, too few "
             f"for {width} parametric columns and "
             f"{len(spec.smooths)} smooths. Use more rows or fewer terms."
         )
@@ -114,7 +114,7 @@ def fit_input(
         sums[0],
         mean,
         offset,
-        not graded,
+        family.is_categorical or not graded,
         summary.prior_weights[0] == summary.prior_weights[1],
         sums[0] / nobs,
         summary.is_sampled,

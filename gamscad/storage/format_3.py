@@ -89,7 +89,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
     layout = Layout(shift, [fit.space for fit in fits])
     family = FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"])
     uncertainty = _uncertainty(saved["uncertainty"], layout, spec, fits)
-    is_cox, rank = not family.has_intercept, uncertainty.posterior.root.shape[1]
+    is_cox, rank = family.is_partial, uncertainty.posterior.root.shape[1]
     saved["survival"].require(is_cox == (saved["survival"].raw is not None), "as the family says")
     return FitState(
         spec=spec,
