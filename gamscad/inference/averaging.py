@@ -81,9 +81,7 @@ def average(found: Fit, scale: float, scores: ScoreVariance | None, seed: int) -
         ratios, axes = np.linalg.eigh(scores.along(spread) / scale + root.T @ prior @ root)
         spread = spread @ axes * np.sqrt(ratios.clip(0))
     curves = {term: np.hstack(parts) / np.sqrt(noise) for term, parts in left_out.items()}
-    spreads = [
-        equations.carried(term, term_gram) for term, term_gram in curves.items() if term_gram.size
-    ]
+    spreads = [equations.carried(term, moves) for term, moves in curves.items() if moves.size]
     return Posterior(
         mean=fit.state.origin + equations.expand(coefficients),
         root=np.sqrt(scale) * np.hstack([spread, *spreads]),

@@ -57,17 +57,14 @@ def _sd_limits(fit: PirlsResult, scale: float) -> Floats:
     problem = fit.state.problem
     criterion = RestrictedLikelihood(
         fit.state,
-        [
-            term_gram.penalised(spec)
-            for term_gram, spec in zip(problem.grams, fit.specs, strict=True)
-        ],
+        problem.blocks_of(fit.specs),
     )
     roots, levels = criterion.covariance.roots, criterion.covariance.levels
     floors = scale / np.concatenate([gram.diagonal() for gram in criterion.level_grams()])
     lengths = [np.linalg.norm(root, axis=1, keepdims=True) for root in roots]
     units = [
-        np.where(term_gram > 0, root / np.where(term_gram > 0, term_gram, 1), np.eye(len(root)))
-        for root, term_gram in zip(roots, lengths, strict=True)
+        np.where(length > 0, root / np.where(length > 0, length, 1), np.eye(len(root)))
+        for root, length in zip(roots, lengths, strict=True)
     ]
     variances, cuts = scale * np.vstack(lengths).ravel() ** 2, np.cumsum(list(map(len, roots)))[:-1]
 

@@ -87,7 +87,7 @@ class BreakSearch:
         grid, term_gram = self.space.grid, partial.term_gram
         inner = np.arange(grid.cells + 1) if grid.periodic else np.arange(1, grid.cells)
         columns = {d: partial.design(self.space.lone_knots(d, inner)) for d in degrees}
-        counts = np.append(0, np.cumsum(term_gram.row_counts))
+        counts = term_gram.rows_below
         several_values = np.bincount(term_gram.row_cells, minlength=grid.cells + 1)[inner] > 1
         free = self.space.data is not None
         return FreeKnots(

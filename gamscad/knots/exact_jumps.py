@@ -71,7 +71,7 @@ def _moved(state: PirlsState, term: int, space: SplineSpace, jump: Break, noise:
     )
     # Two neighbours may each move by half of the rows that they have to spare.
     others = [b.place for b in space.straight.breaks if not b.degree and b is not jump]
-    counted = np.append(0, np.cumsum(state.problem.grams[term].row_counts))
+    counted = state.problem.grams[term].rows_below
     apart = np.interp(others, grid.edges, counted) - np.interp(jump.place, grid.edges, counted)
     if space.minspan and len(apart):
         allowed &= np.abs(below - below[here]) <= (np.abs(apart).min() - space.minspan) / 2

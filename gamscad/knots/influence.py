@@ -100,7 +100,7 @@ def with_even_knots(fit: PirlsResult, thinned: list[SplineSpec]) -> list[SplineS
 
 
 def _at_quantiles(term_gram: TermGram, space: SplineSpace, count: int) -> Ints:
-    below = np.append(0, np.cumsum(term_gram.row_counts))
+    below = term_gram.rows_below
     wanted = below[-1] * np.arange(1, count + 1) / (count + 1)
     apart = np.abs(below[space.sites + (not space.grid.periodic)] - wanted[:, None])
     return space.sites[apart.argmin(axis=1)] if len(space.sites) else space.sites
@@ -141,7 +141,7 @@ def _losses(
 def _crowded(term_gram: TermGram, space: SplineSpace, spec: SplineSpec, few: float) -> Bools:
     """The knots and breaks with so few rows between them and another, or an end."""
     knots = np.append(spec.knots, [space.position(found) for found in spec.breaks]).astype(np.intp)
-    below, periodic = np.append(0, np.cumsum(term_gram.row_counts)), space.grid.periodic
+    below, periodic = term_gram.rows_below, space.grid.periodic
     places = below[knots + (not periodic)]
     apart = np.abs(places[:, None] - np.append(places, [] if periodic else below[[0, -1]]))
     apart = np.minimum(apart, below[-1] - apart) if periodic else apart

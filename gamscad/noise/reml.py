@@ -156,10 +156,7 @@ def estimate_covariance(
         if specs is None:
             blocks, logs = _ridges(state)
             return RestrictedLikelihood(state, blocks), logs
-        pairs = zip(state.problem.grams, specs, strict=True)
-        return RestrictedLikelihood(
-            state, [likelihood.penalised(spec) for likelihood, spec in pairs]
-        ), 0.0
+        return RestrictedLikelihood(state, state.problem.blocks_of(specs)), 0.0
 
     @cache
     def profile(rho: float | None) -> tuple[float, Covariance]:

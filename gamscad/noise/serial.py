@@ -40,7 +40,7 @@ def correlated_along(fit: PirlsResult, price: float) -> tuple[int, float] | None
     state, problem, windows = fit.state, fit.state.problem, []
     for term, term_gram in enumerate(problem.grams):
         if (space := term_gram.space.spline) and not space.grid.periodic:
-            below = np.append(0, np.cumsum(term_gram.row_counts))
+            below = term_gram.rows_below
             first, last = np.searchsorted(below, (below[-1] + np.array([-1, 1]) * MOST_ROWS) / 2)
             low, high = space.grid.edges[[max(first - 1, 0), min(last, space.grid.cells)]]
             rows = max(below[min(last, space.grid.cells)] - below[max(first - 1, 0)], 1)

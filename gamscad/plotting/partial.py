@@ -44,14 +44,14 @@ def draw(
         pairs = zip(names, references, strict=True)
         references = [typical_value(effects.state, name) if r is None else r for name, r in pairs]
     drawings = [
-        (replace(effects, reference=level_reference), drawing)
-        for name, level_reference in zip(names, references, strict=True)
+        (replace(effects, reference=value), drawing)
+        for name, value in zip(names, references, strict=True)
         for drawing in _drawings(effects, name, layers, facets=ax is None)
     ]
     rows = Rows(effects)
     with canvas.panels(len(drawings), ax) as (figure, axes):
-        for one, (level_reference, drawing) in zip(axes, drawings, strict=True):
-            drawing(Panel(level_reference, layers, rows, one))
+        for one, (of_term, drawing) in zip(axes, drawings, strict=True):
+            drawing(Panel(of_term, layers, rows, one))
         facets = [one for one in axes if one.get_gid()]
         for _, group in groupby(facets, Axes.get_gid):
             limits = {one: one.get_ylim() for one in group}

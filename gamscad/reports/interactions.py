@@ -46,14 +46,14 @@ def interactions(state: FitState) -> pd.DataFrame:
     keys, labels, covariates = (
         list(found),
         [label for label, _ in found.values()],
-        [term_gram for _, term_gram in found.values()],
+        [covariate for _, covariate in found.values()],
     )
     pairs = [
         (i, j)
         for i, j in combinations(range(len(keys)), 2)
         if covariates[i].sizes[-1] * covariates[j].sizes[-1] <= MOST_COLUMNS
         or isinstance(covariates[i], Ranked)
-        if not any((keys[i] | keys[j]) - {"period"} <= term_gram for term_gram in held)
+        if not any((keys[i] | keys[j]) - {"period"} <= columns for columns in held)
         or labels[i] == labels[j]
     ]
     gains, tails = screen(fit, covariates, pairs, state.uncertainty.covariance).T

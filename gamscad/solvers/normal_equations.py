@@ -85,9 +85,7 @@ class NormalEquations:
 
     @classmethod
     def of_specs(cls, problem: WorkingProblem, specs: Sequence[SplineSpec]) -> NormalEquations:
-        return cls(
-            problem, [s.penalised(spec) for s, spec in zip(problem.grams, specs, strict=True)]
-        )
+        return cls(problem, problem.blocks_of(specs))
 
     def rows_of(self, term: int) -> slice:
         layout = self.problem.layout

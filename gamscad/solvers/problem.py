@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -91,6 +91,11 @@ class TermGram:
     def row_counts(self) -> Floats:
         """In each cell of a spline."""
         return self._cross.sums[self.block][:: self.space.block_size]
+
+    @property
+    def rows_below(self) -> Floats:
+        """Each edge of a spline's grid."""
+        return np.append(0, np.cumsum(self.row_counts))
 
     @property
     def cell_weights(self) -> Floats:
@@ -183,6 +188,9 @@ class WorkingProblem:
             TermGram(self.layout, smooth, self.cross, self.dispersion)
             for smooth in range(len(self.layout.spaces))
         ]
+
+    def blocks_of(self, specs: Sequence[SplineSpec]) -> list[PenalisedBlock]:
+        return [gram.penalised(spec) for gram, spec in zip(self.grams, specs, strict=True)]
 
     @property
     def resolution(self) -> float:
