@@ -152,7 +152,7 @@ class Evidence:
 
     @cached_property
     def _rows_below(self) -> Floats:
-        return np.append(0, np.cumsum(self._partial.term_gram.row_counts))
+        return self._partial.term_gram.rows_below
 
     def _places(self, knot: _Knot) -> Ints:
         """The edges where it could have been put, with all those near it."""

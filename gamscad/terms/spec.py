@@ -91,7 +91,8 @@ class ModelSpec:
         if not (allowed := family.allows_response(y)).all():
             raise DataError(
                 f"The response {value.label} has values such as {listing(y[~allowed][:3].tolist())}"
-                f", but for the {family.name} family it must be {family.range_in_words}."
+                f", in the rows {listing(value.index[~allowed].tolist(), 6)}. For the "
+                f"{family.name} family it must be {family.range_in_words}."
             )
         return y
 
