@@ -20,7 +20,7 @@ from gamscad.errors import (
     RowsUnavailableError,
     StorageError,
 )
-from gamscad.families.public import Quantile, StudentT, Tweedie
+from gamscad.families.public import Beta, Quantile, StudentT, Tweedie
 from gamscad.model import GAM, gam
 from gamscad.results.comparison import compare
 from gamscad.results.prediction import PredictionResults
@@ -30,6 +30,7 @@ __all__ = [
     "AR1",
     "GAM",
     "AveragedResults",
+    "Beta",
     "ConcurvityWarning",
     "ConvergenceWarning",
     "CorrelationWarning",

@@ -29,6 +29,7 @@ class Parameter(NamedTuple):
     label: str  # in the summary
     default: float
     least: float
+    most: float = np.exp(9)  # as an estimate
 
 
 class Derivatives(NamedTuple):
@@ -85,6 +86,7 @@ class Family(ABC):
     has_intercept: ClassVar[bool] = True  # False if a constant in η leaves the likelihood as it is
     is_partial: ClassVar[bool] = False  # a partial likelihood, in which rows share their risk sets
     is_categorical: ClassVar[bool] = False  # a row is one outcome, whose chances fix its variance
+    has_precision: ClassVar[bool] = False  # its parameter, which is one over the scale
     ratio_name: ClassVar[str | None] = None  # of exp(η), if the link does not say
     is_robust: ClassVar[bool] = False  # the working residuals are bounded
     is_central: ClassVar[bool] = True  # the fit is in the middle of the responses
@@ -168,8 +170,12 @@ class Family(ABC):
 
     @property
     def own_scale(self) -> float | None:
-        """If `tuned` has estimated it."""
+        """If it is among the family's own parameters."""
         return None
+
+    def at_scale(self, scale: float) -> Self:
+        """With the precision that this estimate of the scale implies, if it has one."""
+        return self
 
     @property
     def squared_score(self) -> float | None:
@@ -263,6 +269,10 @@ class Family(ABC):
         """The linear predictor for a constant mean, pulled off an edge of the range."""
         inside = abs(mean - 1e-3) if mean in self.edges else mean
         return float(self.link.predictor(np.array([inside]))[0])
+
+    def starting_from(self, mean: float, variance: float, weight: float) -> Self:
+        """With a first estimate of its parameter, from the response's moments and mean weight."""
+        return self
 
     def mean_near(self, y: Floats, weights: Floats) -> Floats:
         """Means close to the response. Those that are not above 0 are not used."""

@@ -66,3 +66,21 @@ class Tweedie:
         if self.var_power is not None:
             cure = "1 or more, or None to estimate it"
             _require("Tweedie(var_power", self.var_power, 1, np.finfo(float).max, cure)
+
+
+@dataclass(frozen=True)
+class Beta:
+    """The beta family with a logit link, for proportions strictly between 0 and 1.
+
+    Parameters
+    ----------
+    precision : float, optional
+        The φ in the variance μ(1 - μ) / (1 + φ). By default it is estimated.
+    """
+
+    precision: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.precision is not None:
+            cure = "from 1e-6 to 1e8, or None to estimate it"
+            _require("Beta(precision", self.precision, 1e-6, 1e8, cure)

@@ -10,6 +10,7 @@ import numpy as np
 from gamscad.errors import InputError, choose, listing
 from gamscad.families import public
 from gamscad.families.base import Family
+from gamscad.families.beta import Beta
 from gamscad.families.continuous import Gamma, Gaussian, InverseGaussian, Tweedie
 from gamscad.families.counts import Binomial, NegativeBinomial, Poisson
 from gamscad.families.cox import Cox
@@ -27,10 +28,12 @@ _KINDS: list[type[Family]] = [
     StudentT,
     Quantile,
     Cox,
+    Beta,
 ]
 FAMILIES = {kind.name: kind for kind in _KINDS}
 SYNONYMS = {
     "negativebinomial": "negative_binomial",
+    "betar": "beta",
     "coxph": "cox",
     "nb": "negative_binomial",
     "normal": "gaussian",
@@ -39,6 +42,7 @@ SYNONYMS = {
 }
 QUASI = {"quasipoisson": "poisson", "quasibinomial": "binomial"}  # with scale="X2"
 OWN_CLASSES: dict[type, type[Family]] = {
+    public.Beta: Beta,
     public.Quantile: Quantile,
     public.StudentT: StudentT,
     public.Tweedie: Tweedie,
@@ -53,16 +57,17 @@ def read_family(family: Any) -> Family:
         return replace(FAMILIES[QUASI.get(name, name)].default(), quasi=name in QUASI)
     if kind := OWN_CLASSES.get(type(family)):
         (given,) = astuple(family)
+        default = kind.default()
         if given is None:
-            return replace(kind.default(), is_tuned=True)
-        return replace(kind.default(), parameter=float(given), is_tuned=False)
+            return replace(default, is_tuned=not default.estimate_parameter)
+        return replace(default, parameter=float(given), is_tuned=False, estimate_parameter=False)
 
     from statsmodels.genmod import families
 
     kind = {getattr(families, k.peer_name, None): k for k in FAMILIES.values()}.get(type(family))
     if kind is None:
         raise InputError(
-            f"family={family!r} must be one of {listing(FAMILIES, 10)}, or an instance of a "
+            f"family={family!r} must be one of {listing(FAMILIES, 20)}, or an instance of a "
             "statsmodels family such as Binomial()."
         )
     if (described := kind.own_parameter) is None:

@@ -69,6 +69,9 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
             family.own_scale or (deviance if scale == "dev" else pearson) / df_resid, 1e-300
         )
     scale = float(scale or 1)
+    if family.has_precision and family.estimate_parameter:
+        # Maximum likelihood takes no account of what the smooths have fitted of the noise.
+        scale *= n / max(n - fit.edf[:-1].sum(), 1)
     statistic = partial(log_likelihoods, [family], family.likelihood_scale(scale, deviance / n))
     llf = row_sums(rows, statistic, 1)[0]
 

@@ -92,9 +92,8 @@ class Model:
             raise DataError(unequal)
         series = self.series.given if self.series else None
         errors = covariance(found, data, statistics, options)
-        state = facts(
-            self.spec, options, found, fit.state.family, statistics, self.summary, series, errors
-        )
+        family = fit.state.family.at_scale(statistics.scale)
+        state = facts(self.spec, options, found, family, statistics, self.summary, series, errors)
         state = replace(
             state,
             fits=with_occupancy(state.fits, data.source),

@@ -89,13 +89,15 @@ def fit_input(
             f"for {width} parametric columns and "
             f"{len(spec.smooths)} smooths. Use more rows or fewer terms."
         )
-    if family.is_robust and options.scale is not None:
+    if family.own_scale is not None and options.scale is not None:
         raise InputError(f"The {family.name} family estimates its own scale. Leave out scale=.")
     family = replace(family, quasi=family.has_unit_scale and options.scale not in (None, 1))
     spaces = _spaces(spec, family, partitions, nobs, options)
     source = RowSource(spec, family, partitions)
     sums = source.total(partial(_sums, width))
-    (mean, offset, graded), layout = sums[1:4] / sums[0], Layout(sums[4:] / sums[0], spaces)
+    mean, square, offset, graded, *shift = sums[1:] / sums[0]
+    layout = Layout(np.array(shift), spaces)
+    family = family.starting_from(mean, square - mean**2, sums[0] / nobs)
     if layout.candidate_count > MOST_CANDIDATES:
         raise FormulaError(
             f"The smooths have {layout.candidate_count:,} candidate knots in all, and the limit is "
@@ -122,13 +124,13 @@ def fit_input(
 
 
 def _sums(width: int, chunks: Iterable[Rows]) -> Floats:
-    """Weighted sums of 1, y, the offset, "y is neither 0 nor 1", and the parametric columns."""
-    sums = np.zeros(4 + width)
+    """Weighted sums of 1, y, y², the offset, "y is not 0 or 1", and the parametric columns."""
+    sums = np.zeros(5 + width)
     for rows in chunks:
         weights, graded = rows.weights * rows.frequencies, rows.y * (1 - rows.y) != 0
-        columns: list[Any] = [1, rows.y, rows.inputs.offset, graded]
-        sums[:4] += [np.sum(weights * column) for column in columns]
-        sums[4:] += (rows.inputs.parametric * weights[:, None]).sum(axis=0)
+        columns: list[Any] = [1, rows.y, rows.y**2, rows.inputs.offset, graded]
+        sums[:5] += [np.sum(weights * column) for column in columns]
+        sums[5:] += (rows.inputs.parametric * weights[:, None]).sum(axis=0)
     return sums
 
 

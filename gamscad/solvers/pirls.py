@@ -39,7 +39,7 @@ MOST_HALVINGS = 30
 # Without an objective, a step is halved if the deviance or the Pearson statistic grow by these.
 SLACK, RUNAWAY = 1.25, 2.0
 LINEAR_TOLERANCE = 1e-4  # on the squared step, in noise variances
-LOG_PARAMETER_RANGE = (-12.0, 9.0)
+LEAST_LOG_PARAMETER = -12.0
 
 
 @dataclass(frozen=True)
@@ -313,14 +313,17 @@ def _descend(
 def improve_parameter(state: PirlsState, roughly: bool) -> Family | None:
     """A Newton step on the log of the family's parameter, or None if it has converged."""
     family, width = state.family, 1e-2
-    assert family.parameter is not None
+    assert family.parameter is not None and family.own_parameter
     now = np.log(family.parameter)
     nearby = [family.with_parameter(np.exp(now + step)) for step in (-width, 0, width)]
     below, here, above = row_sums(state.fitted(), partial(log_likelihoods, nearby, 1.0), 3)
     slope, curvature = (above - below) / (2 * width), (above - 2 * here + below) / width**2
     step = -slope / curvature if curvature < 0 else np.sign(slope)
-    new = np.clip(now + np.clip(step, -2, 2), *LOG_PARAMETER_RANGE)
-    worthwhile = slope * (new - now) > (0.1 if roughly else 1e-7) * state.problem.dispersion
+    new = np.clip(
+        now + np.clip(step, -2, 2), LEAST_LOG_PARAMETER, np.log(family.own_parameter.most)
+    )
+    unit = 1 if family.has_precision else state.problem.dispersion
+    worthwhile = slope * (new - now) > (0.1 if roughly else 1e-7) * unit
     return family.with_parameter(float(np.exp(new))) if worthwhile else None
 
 

@@ -1,0 +1,135 @@
+"""Beta regression (Ferrari and Cribari-Neto, 2004), for proportions that are not counts.
+
+A row with the weight w has the shapes μ w φ and (1 - μ) w φ. The scale is 1 / φ, so derivatives
+"at a scale of 1" are those of the log-likelihood over φ.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from gamscad._fields import Field
+from gamscad._typing import Bools, Floats
+from gamscad.families import public
+from gamscad.families.base import Derivatives, Family, NewObservations, Parameter
+
+PRECISION = Parameter("precision", "Precision", 1.0, 1e-6, most=1e8)
+SATURATING_STEPS = 2  # of Newton's method, which leave an error under 1e-7 in a row's deviance
+
+
+class Beta(Family):
+    name, peer_name, default_link = "beta", "", "Logit"
+    own_parameter, has_precision = PRECISION, True
+    range_in_words = (
+        "strictly between 0 and 1. Divide percentages by 100. If there are exact 0s or 1s, "
+        "use family='quasibinomial', which takes them"
+    )
+    parameter: float
+
+    @classmethod
+    def default(cls) -> Self:
+        return replace(super().default(), estimate_parameter=True)
+
+    @classmethod
+    def read(cls, field: Field) -> Self:
+        field["link"].choice([cls.default_link])
+        field["parameter"].number(PRECISION.least, PRECISION.most)
+        return super().read(field)
+
+    def to_public(self) -> public.Beta:
+        return public.Beta(self.parameter)
+
+    def _estimated(self, precision: float) -> Self:
+        within = float(np.clip(precision, PRECISION.least, PRECISION.most))
+        return self.with_parameter(within) if self.estimate_parameter else self
+
+    def starting_from(self, mean: float, variance: float, weight: float) -> Self:
+        return self._estimated(max(mean * (1 - mean) / max(variance, 1e-16) - 1, 0.1) / weight)
+
+    @property
+    def own_scale(self) -> float:
+        return 1 / self.parameter
+
+    def at_scale(self, scale: float) -> Self:
+        return self._estimated(1 / scale)
+
+    def allows_mean(self, mean: Floats) -> Bools:
+        return (mean > 0) & (mean < 1)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - mean) * self.parameter / (1 + self.parameter)
+
+    def squared_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
+        return (weights + self.own_scale) * (y - mean) ** 2 / (mean * (1 - mean))
+
+    def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
+        from scipy import special
+
+        a, b = self._shapes(mean, weights)
+        return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - special.betaln(a, b)
+
+    def deviance_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
+        best = self._saturated(y, weights)
+        at_best, here = (self.log_likelihood(y, m, weights, 1.0) for m in (best, mean))
+        return np.sign(best - mean) * np.sqrt(2 * self.own_scale * (at_best - here).clip(0))
+
+    def derivatives(
+        self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
+    ) -> Derivatives:
+        mean = self.link.mean(eta)
+        deviance = float(np.sum(counts * self.deviance_residuals(y, mean, weights) ** 2))
+        return Derivatives(*self._by_predictor(y, mean, weights), deviance)
+
+    def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        mean = self.link.mean(eta)
+        score, information = self._by_predictor(y, mean, weights)
+        return 1 - score * (1 - 2 * mean) / information
+
+    def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats:
+        from scipy import special
+
+        shapes = self._shapes(mean, weights * self.own_scale / scales)
+        return np.tile(special.betainc(*shapes, y), (2, 1))
+
+    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
+        from scipy import special
+
+        of_the_mean = new.variance - new.scale * self.variance(new.mean) / new.weights
+        share = 1 / (1 + new.weights / new.scale) + of_the_mean / (new.mean * (1 - new.mean))
+        total = 1 / np.minimum(share, 1 - 1e-6) - 1
+        return special.betaincinv(new.mean * total, (1 - new.mean) * total, levels)
+
+    def _shapes(self, mean: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        total = weights * self.parameter
+        return mean * total, (1 - mean) * total
+
+    def _by_predictor(self, y: Floats, mean: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """The score and the expected information."""
+        from scipy import special
+
+        (a, b), slope = self._shapes(mean, weights), weights * mean * (1 - mean)
+        residual = special.logit(y) - special.digamma(a) + special.digamma(b)
+        return slope * residual, self.parameter * slope**2 * (_trigamma(a) + _trigamma(b))
+
+    def _saturated(self, y: Floats, weights: Floats) -> Floats:
+        """The mean at which each row's likelihood is greatest. It lies between y and 1/2."""
+        from scipy import special
+
+        # The start follows from the digamma function: about -1 / a near 0, else log(a - 1/2).
+        total, nearer = weights * self.parameter, np.minimum(y, 1 - y)
+        depth = np.maximum(-special.logit(nearer) - np.log1p(total), 2)
+        mean = nearer + (1 - 2 * nearer) / (2 + total * depth)
+        for _ in range(SATURATING_STEPS):
+            score, information = self._by_predictor(nearer, mean, weights)
+            mean = special.expit(special.logit(mean) + score / information)
+        return np.where(y > 0.5, 1 - mean, mean)
+
+
+def _trigamma(x: Floats) -> Floats:
+    """To nine digits, in a fifth of the time that scipy's own takes."""
+    from scipy import special
+
+    return (special.digamma(x * (1 + 1e-5)) - special.digamma(x * (1 - 1e-5))) / (2e-5 * x)
