@@ -48,6 +48,14 @@ class WorkingRows(NamedTuple):
     deviance: float
 
 
+class Nuisance(NamedTuple):
+    """Derivatives, at a scale of 1, by a few parameters that are estimated with the terms."""
+
+    scores: Any  # a sparse array, with a row for each parameter and a column for each row
+    shared: Any  # likewise, the observed information between it and that row's linear predictor
+    information: Floats  # between the parameters, from all the rows by their counts
+
+
 # It sums a function of a chunk's responses, linear predictors and counts over all the rows.
 RowTotal = Callable[[Callable[[Floats, Floats, Floats], Floats]], Floats]
 
@@ -235,6 +243,15 @@ class Family(ABC):
         mean = self.link.mean(eta)
         change = self._peer.variance.deriv(mean) / self.variance(mean)
         return 1 + (y - mean) * (change + self.link.log_slope_derivative(mean))
+
+    def nuisance(self, y: Floats, eta: Floats, weights: Floats, counts: Floats) -> Nuisance:
+        """If the family `has_nuisance`."""
+        raise NotImplementedError
+
+    @property
+    def has_nuisance(self) -> bool:
+        """Whether the coefficients' errors must allow for the estimates of its own parameters."""
+        return False
 
     # Parameters that are profiled out, as a baseline hazard or cut points can be.
 

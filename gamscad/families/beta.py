@@ -14,7 +14,7 @@ import numpy as np
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats
 from gamscad.families import public
-from gamscad.families.base import Derivatives, Family, NewObservations, Parameter
+from gamscad.families.base import Derivatives, Family, NewObservations, Nuisance, Parameter
 
 PRECISION = Parameter("precision", "Precision", 1.0, 1e-6, most=1e8)
 SATURATING_STEPS = 2  # of Newton's method, which leave an error under 1e-7 in a row's deviance
@@ -88,6 +88,24 @@ class Beta(Family):
         score, information = self._by_predictor(y, mean, weights)
         return 1 - score * (1 - 2 * mean) / information
 
+    @property
+    def has_nuisance(self) -> bool:
+        return self.estimate_parameter
+
+    def nuisance(self, y: Floats, eta: Floats, weights: Floats, counts: Floats) -> Nuisance:
+        """That is log φ."""
+        from scipy import sparse, special
+
+        mean = self.link.mean(eta)
+        a, b = self._shapes(mean, weights)
+        scores = (a + b) * (_expected_divergence(a, b) - _divergence(y, mean))
+        first, second, both = (x**2 * special.polygamma(1, x) for x in (a, b, a + b))
+        shared = (1 - mean) * first - mean * second
+        shared -= self.parameter * self._by_predictor(y, mean, weights)[0]
+        information = np.array([[counts @ (first + second - both - scores)]])
+        scores, shared = (sparse.csr_array(self.own_scale * v[None]) for v in (scores, shared))
+        return Nuisance(scores, shared, self.own_scale * information)
+
     def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats:
         from scipy import special
 
@@ -126,6 +144,18 @@ class Beta(Family):
             score, information = self._by_predictor(nearer, mean, weights)
             mean = special.expit(special.logit(mean) + score / information)
         return np.where(y > 0.5, 1 - mean, mean)
+
+
+def _divergence(y: Floats, mean: Floats) -> Floats:
+    """Kullback and Leibler's, of y from the mean. It is all that a row says of the precision."""
+    return mean * np.log(mean / y) + (1 - mean) * (np.log1p(-mean) - np.log1p(-y))
+
+
+def _expected_divergence(a: Floats, b: Floats) -> Floats:
+    from scipy import special
+
+    first, second, both = (x * (np.log(x) - special.digamma(x)) for x in (a, b, a + b))
+    return (first + second - both) / (a + b)
 
 
 def _trigamma(x: Floats) -> Floats:

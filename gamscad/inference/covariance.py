@@ -12,13 +12,8 @@ from gamscad.fitting.outcome import Fit
 from gamscad.inference.statistics import SAME_VARIANCE, Statistics, is_overdispersed
 from gamscad.noise.cluster_scores import effective_clusters, score_variance
 from gamscad.noise.estimation import Departures, as_independent, departures
-from gamscad.noise.scores import (
-    Correction,
-    FitAtRows,
-    ScoreVariance,
-    row_scores,
-    with_observed_information,
-)
+from gamscad.noise.observed import by_observed_information, with_observed_information
+from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_scores
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.solvers.linalg import whitener
@@ -61,7 +56,8 @@ def covariance(
     fit, family = found.selection.fit, found.selection.fit.state.family
     exact = family.least_squares and statistics.scale_is_estimated
     df, cov_type = statistics.df_resid if exact else np.inf, options.cov_type
-    keeps_numbers = options.method == "lqa" and not family.is_partial
+    # The families that came after 0.2.0 have no numbers to keep.
+    keeps_numbers = options.method == "lqa" and family.has_intercept and not family.has_precision
     if cov_type == "auto" and keeps_numbers and not data.clusters:
         return _of_the_paper(fit, data, statistics, df)
     # 0s and 1s have the variance that their mean says, and a scale that is given is taken on trust.
@@ -71,7 +67,7 @@ def covariance(
     needed = bool(data.clusters or data.is_sampled or family.is_robust or found.noise)
     doubted = not trusted and (seen.uneven or seen.heavy_tails or _has_another_scale(fit))
     if cov_type == "nonrobust" or (cov_type == "auto" and not (needed or doubted)):
-        return ChosenCovariance("nonrobust", df, None, seen)
+        return _of_the_family(fit, statistics, df, seen)
     if cov_type == "auto":
         cov_type = "HC1" if data.is_sampled and not data.clusters else "HC3"
     correction = replace(_correction(cov_type, fit, statistics), guarded=options.cov_type == "auto")
@@ -81,10 +77,19 @@ def covariance(
         on_few = np.flatnonzero(effective_clusters(fit, at) < FEWEST_EFFECTIVE).tolist()
         return ChosenCovariance("cluster", data.clusters - 1.0, scores, seen, on_few)
     if options.cov_type == "auto" and not needed and _agrees_with_the_model(scores, fit, at, scale):
-        return ChosenCovariance("nonrobust", df, None, seen)
+        return _of_the_family(fit, statistics, df, seen)
     return ChosenCovariance(
         cov_type, df if fit.specs else np.inf, scores, seen
     )  # as statsmodels has it
+
+
+def _of_the_family(
+    fit: PirlsResult, statistics: Statistics, df: float, seen: Departures
+) -> ChosenCovariance:
+    """Beta regression has the observed information, as in statsmodels."""
+    is_observed = fit.state.family.has_precision and not fit.state.errors
+    scores = by_observed_information(fit, statistics.scale) if is_observed else None
+    return ChosenCovariance("nonrobust", df, scores, seen)
 
 
 def _correction(cov_type: str, fit: PirlsResult, statistics: Statistics) -> Correction:

@@ -16,6 +16,12 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
 from gamscad.limits import MOST_STEPS
+from gamscad.noise.nuisance import (
+    EfficientScores,
+    efficient_by_row,
+    nuisance_information,
+    nuisance_scores,
+)
 from gamscad.noise.partial_scores import PartialScores
 from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_scores
 from gamscad.rows.passes import Source
@@ -42,13 +48,26 @@ def score_variance(
     if fit.state.family.is_partial:  # no cluster can be left out cheaply
         small_sample = count / (count - 1) if count and correction.left_out else 1
         return PartialScores(fit.state, correction.factor * small_sample)
+    has_nuisance = fit.state.family.has_nuisance and not fit.state.errors
     if not count:
-        return row_scores(fit, at, correction, scale)
+        by_row = row_scores(fit, at, correction, scale)
+        return efficient_by_row(by_row, source, at, correction.factor) if has_nuisance else by_row
     scores = source.total(partial(_scores, at, count, None))
     if correction.left_out:
         moves = _moves_without_each(source, at, scores @ at.root)
         scores = scores + source.total(partial(_scores, at, count, moves))
-    return ClusterScores(scores * np.sqrt(correction.factor))
+    by_cluster = ClusterScores(scores * np.sqrt(correction.factor))
+    if not has_nuisance:
+        return by_cluster
+    own = source.total(partial(_nuisance_sums, at, count)) * np.sqrt(correction.factor)
+    across, information = (own.T @ by_cluster.scores).toarray(), nuisance_information(source, at)
+    return EfficientScores(by_cluster, across, (own.T @ own).toarray(), information)
+
+
+def _nuisance_sums(at: FitAtRows, count: int, chunks: Iterable[Rows]) -> Sparse:
+    return sum(
+        summing(rows, count, rows.frequencies) @ nuisance_scores(at, rows) for rows in chunks
+    )
 
 
 def _moves_without_each(source: Source, at: FitAtRows, scores: Floats) -> Floats:

@@ -20,14 +20,12 @@ from gamscad.rows.cross_products import Accumulator
 from gamscad.rows.generalised import Generalised, IndependentRows
 from gamscad.rows.gram import Gram
 from gamscad.rows.leverages import QUICKER_FROM, Variances
-from gamscad.rows.passes import Source
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 FITTED_EXACTLY = 1 - 1e-8  # the leverage of a row whose residual is rounding error
 HIGH_LEVERAGE = 0.249  # as each row of a level with four rows has
-LEAST_INFORMATION = 1e-3  # observed over expected, where a fit has stopped short of a minimum
 
 
 class ScoreVariance(Protocol):
@@ -180,50 +178,3 @@ def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[R
                 random_basis=total.random_basis + weighted @ working.design.sparse(),
             )
     return total
-
-
-@dataclass(frozen=True)
-class WithObservedInformation:
-    """The fit moves with its score by the observed information J, and not by A = X'WX.
-
-    So the working problem's X'Wz, taken at the fit, is the score plus (A - J)(J + S)⁻¹ times it.
-    """
-
-    scores: ScoreVariance
-    root: Floats  # of (J + S)⁻¹
-    gap: Floats  # root'(A - J)
-
-    def along(self, directions: Floats) -> Floats:
-        return self.scores.along(directions + self.root @ (self.gap @ directions))
-
-
-def with_observed_information(
-    scores: ScoreVariance, fit: PirlsResult, at: FitAtRows
-) -> ScoreVariance:
-    """Correlated errors keep the expected information, as in generalised estimating equations."""
-    if fit.state.family.least_squares or fit.state.errors:
-        return scores
-    ratios, axes, gap = information_ratios(fit.state.source, at)
-    held = ratios.clip(LEAST_INFORMATION, at.family.most_information)
-    shares = np.divide(1 - held, 1 - ratios, out=np.ones(len(held)), where=held != ratios)
-    return WithObservedInformation(scores, axes / np.sqrt(held), (gap * shares / np.sqrt(held)).T)
-
-
-def information_ratios(source: Source, at: FitAtRows) -> tuple[Floats, Floats, Floats]:
-    """The eigenvalues of J + S over A + S, their axes in the layout, and A - J times those."""
-    gap = source.total(partial(_information_gap, at)).result().gram @ at.root
-    shares, axes = np.linalg.eigh(at.root.T @ gap)
-    return 1 - shares, at.root @ axes, gap @ axes
-
-
-def _information_gap(at: FitAtRows, chunks: Iterable[Rows]) -> Accumulator:
-    sums = Accumulator(at.layout)
-    for rows in chunks:
-        working = at.residuals(rows)
-        eta = working.design.times(at.coefficients) + rows.inputs.offset
-        if not at.family.is_central:  # a quantile fit passes through rows, which look like density
-            leverages = np.minimum(at.leverages(working, rows), FITTED_EXACTLY)
-            eta -= working.z * leverages / (1 - leverages)
-        observed = at.family.observed_information(rows.y, eta, rows.weights)
-        sums.add(working.design, working.z, (1 - observed) * working.weights * rows.frequencies)
-    return sums

@@ -20,8 +20,9 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Derivatives
 from gamscad.families.robust import SMOOTHING, Quantile
+from gamscad.noise.observed import information_ratios
 from gamscad.noise.parameters import tuned
-from gamscad.noise.scores import FitAtRows, information_ratios
+from gamscad.noise.scores import FitAtRows
 from gamscad.rows.passes import AdjustedSource, Source, row_sums
 from gamscad.solvers.constraints import constrain
 from gamscad.solvers.normal_equations import NormalEquations

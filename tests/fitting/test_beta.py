@@ -23,12 +23,27 @@ def of_statsmodels(formula, frame, **options):
 
 
 @pytest.mark.parametrize("precision", [2.0, 12.0, 1e5])
-def test_it_has_the_estimates_and_the_likelihood_of_statsmodels(precision):
+def test_it_has_the_estimates_errors_and_likelihood_of_statsmodels(precision):
     frame, formula = proportions(precision=precision), "y ~ g + truth + w"
-    ours, theirs = fit(formula, frame, "beta"), of_statsmodels(formula, frame)
+    ours = fit(formula, frame, "beta", cov_type="nonrobust")
+    theirs = of_statsmodels(formula, frame)
+    close(ours.bse, theirs.bse[:-1], 1e-4)
     close(ours.params, theirs.params[:-1], 1e-4)
     close(ours.family.precision, np.exp(theirs.params.iloc[-1]), 1e-3)
     close([ours.llf, ours.aic], [theirs.llf, theirs.aic], 1e-7)
+
+
+@pytest.mark.parametrize("clusters", [None, "firm"])
+def test_a_sandwich_allows_for_the_estimated_precision(clusters):
+    frame = proportions(precision=lambda f: 2 + 20 * f["w"]).assign(firm=np.arange(300) % 40)
+    theirs = of_statsmodels("y ~ g + truth", frame)
+    scores = theirs.model.score_obs(theirs.params)
+    if clusters:
+        scores = np.eye(40)[frame["firm"]].T @ scores
+    expected = np.linalg.norm(scores @ theirs.cov_params().to_numpy(), axis=0)[:-1]
+    close(
+        fit("y ~ g + truth", frame, "beta", clusters=clusters, cov_type="HC0").bse, expected, 1e-4
+    )
 
 
 @pytest.mark.parametrize("precision", [0.05, 3, 1e4])
