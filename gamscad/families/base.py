@@ -194,6 +194,12 @@ class Family(ABC):
         """Their mean is the scale."""
         return weights * (y - mean) ** 2 / self.variance(mean)
 
+    def dispersion_response(
+        self, y: Floats, mean: Floats, weights: Floats, scales: Floats
+    ) -> tuple[Floats, Floats]:
+        """What a model of the dispersion is fitted to as a Gamma response, and its weights."""
+        return self.squared_residuals(y, mean, weights), np.ones(len(y))
+
     def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
         """Whether these rows could vary more than a scale of 1 says."""
         return self.has_unit_scale and not only_zeros_and_ones

@@ -65,6 +65,14 @@ class Beta(Family):
     def squared_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
         return (weights + self.own_scale) * (y - mean) ** 2 / (mean * (1 - mean))
 
+    def dispersion_response(
+        self, y: Floats, mean: Floats, weights: Floats, scales: Floats
+    ) -> tuple[Floats, Floats]:
+        """At these scales, the Gamma model then has the score of the beta likelihood."""
+        a, b = self._shapes(mean, weights * self.own_scale / scales)
+        expected = _expected_divergence(a, b)
+        return scales * _divergence(y, mean) / expected, 2 * (a + b) * expected
+
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
         from scipy import special
 

@@ -1,7 +1,7 @@
 """A model for the scale, log φ = Zγ, fitted in turn with the mean (Smyth, 1989).
 
 The squared residuals have mean φ, and are fitted as a Gamma response. The mean is then fitted
-again, with weights 1 / φ.
+again, with weights 1 / φ. For the beta family φ is one over the precision.
 """
 
 from __future__ import annotations
@@ -18,7 +18,9 @@ from gamscad.families.base import Family
 from gamscad.families.continuous import Gamma
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
+from gamscad.limits import MOST_STEPS
 from gamscad.modelling.model import Model
+from gamscad.noise.reml import EXACTLY
 from gamscad.options import FitOptions
 from gamscad.reports.scales import Scales, SquaredResiduals
 from gamscad.reports.state import FitState
@@ -32,6 +34,10 @@ def dispersion_formula(
 ) -> Parsed:
     if not isinstance(text, str) or "~" in (text := text.strip().removeprefix("~")) or not text:
         raise FormulaError("dispersion= is a right-hand side alone, such as 's(age) + sex'.")
+    if family.has_precision and not family.estimate_parameter:
+        raise InputError(
+            "dispersion= models the precision, so it cannot be given. Use family='beta'."
+        )
     if not family.is_central:
         raise InputError(
             "dispersion= does not go with a Quantile, which has no scale. Leave it out."
@@ -66,7 +72,9 @@ def fit_with_dispersion(
             f"{mean.family.name} family, use fit(scale='X2') or leave out dispersion=."
         )
     state, scale_options = mean.fit(options, tick), replace(options, lam=None, scale=None)
-    for _ in range(ROUNDS):
+    to_convergence = state.is_by_maximum_likelihood and not scale.spec.smooths
+    for _ in range(MOST_STEPS if to_convergence else ROUNDS):
+        before = state.statistics.llf
         squares = SquaredResiduals.of(state, scale.spec.formula.response.label)
         model = replace(scale, partitions=mean.partitions.mapped(squares), of_squares=True)
         fitted = model.fit(scale_options, tick)
@@ -74,6 +82,8 @@ def fit_with_dispersion(
         weighted = partial(_weighted, Scales.of(replace(state, dispersion=fitted)), typical)
         model = replace(mean, partitions=mean.partitions.mapped(weighted), spread_is_given=True)
         state = replace(model.fit(options, tick), dispersion=fitted)
+        if to_convergence and abs(state.statistics.llf - before) < EXACTLY:
+            break
     return state
 
 

@@ -148,7 +148,7 @@ class Model:
         least, greatest = self.summary.prior_weights
         if (
             least == greatest
-            and not (self.spread_is_given or self.outcomes)
+            and not (self.spread_is_given or self.of_squares or self.outcomes)
             and not any(t.by and not t.levels for t in self.spec.smooths)
         ):
             return np.eye(1, state.layout.size)[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,23 +54,24 @@ class SquaredResiduals:
 
     name: str
     mean: Predictor
-    scale: float
+    scales: Scales
     factor: float
 
     @classmethod
     def of(cls, state: FitState, name: str) -> SquaredResiduals:
-        scale, n = state.statistics.scale, state.statistics.nobs
-        return cls(
-            name, Predictor.of(state), scale, n * scale / (state.statistics.pearson_chi2 or 1)
-        )
+        statistics = state.statistics
+        factor = statistics.nobs * statistics.scale / (statistics.pearson_chi2 or 1)
+        factor = 1.0 if state.is_by_maximum_likelihood else factor
+        return cls(name, Predictor.of(state), Scales.of(state), factor)
 
     def __call__(self, sample: Sample) -> Sample:
-        columns, family, squares = sample.columns, self.mean.family, np.empty(0)
-        if len(columns):
-            y, mean = (
-                self.mean.spec.response(sample, family),
-                family.link.mean(self.mean.linear(columns)),
-            )
-            squares = self.factor * family.squared_residuals(y, mean, sample.weights)
-            squares = np.maximum(squares, LEAST_SQUARE * self.scale)
-        return sample.with_response(self.name, squares)
+        columns, family = sample.columns, self.mean.family
+        if not len(columns):
+            return sample.with_response(self.name, np.empty(0))
+        y, mean = (
+            self.mean.spec.response(sample, family),
+            family.link.mean(self.mean.linear(columns)),
+        )
+        squares, weights = family.dispersion_response(y, mean, sample.weights, self.scales(columns))
+        squares = np.maximum(self.factor * squares, LEAST_SQUARE * self.scales.scale)
+        return replace(sample.with_response(self.name, squares), weights=weights)

@@ -122,6 +122,11 @@ class FitState:
     def layout(self) -> Layout:
         return Layout(self.shift, [fit.space for fit in self.fits])
 
+    @property
+    def is_by_maximum_likelihood(self) -> bool:
+        """Whether the scale is too, as a beta regression's is if no term is penalised."""
+        return self.family.has_precision and not (self.fits or self.spec.random)
+
     def smooths(self) -> Iterator[tuple[SmoothTerm, SmoothFit, Floats]]:
         """Each smooth, what was selected for it, and its coefficients."""
         for i, (term, fit) in enumerate(zip(self.spec.smooths, self.fits, strict=True)):

@@ -77,6 +77,25 @@ def test_a_precision_can_be_given():
     assert (result.family, result.scale) == (gamscad.Beta(5), 0.2)
 
 
+def test_a_model_of_the_dispersion_is_statsmodels_model_of_the_precision():
+    frame = proportions(precision=lambda f: np.exp(1 + 3 * f["w"]))
+    ours = fit("y ~ g + truth", frame, "beta", dispersion="w", cov_type="nonrobust")
+    theirs = of_statsmodels("y ~ g + truth", frame, exog_precision_formula="~ w")
+    close([*ours.params, *-ours.dispersion.params], theirs.params, 1e-3)
+    close([ours.llf, ours.aic], [theirs.llf, theirs.aic], 1e-6)
+    close(ours.bse, theirs.bse[:4], 0.02)
+    close(ours.dispersion.bse, theirs.bse[4:], 0.15)  # those of a Gamma model with a free scale
+
+
+def test_a_curved_dispersion_gives_even_intervals_for_new_observations():
+    frame = proportions(800, lambda f: np.exp(3.5 + 1.5 * np.sin(5 * f["w"])))
+    result = fit("y ~ s(x) + s(z) + w + g", frame, "beta", dispersion="s(w)")
+    truth = -3.5 - 1.5 * np.sin(5 * frame["w"])
+    assert rms(result.dispersion.predict(frame, "linear") - truth) < 0.2
+    inside = frame["y"].between(*result.get_prediction().conf_int(obs=True).T.to_numpy())
+    assert inside.groupby(truth > -3.5).mean().between(0.92, 0.98).all()
+
+
 def test_weights_multiply_the_precision_and_frequencies_repeat_rows():
     frame = proportions()
     plain, weighted = (fit("y ~ x + g", frame, "beta", np.full(300, w)) for w in (1, 50))
