@@ -107,16 +107,13 @@ def linearise(
     deviance is infinite if the fit leaves the range that the family allows.
     """
     if coefficients is not None:
-        family = family.profiled(partial(_total, source, partial(_with_fit, layout, coefficients)))
+        family = profiled(family, fitted(source, layout, coefficients))
     return source.total(partial(linearise_rows, layout, family, coefficients, level, fold=fold))
 
 
-def _total(
-    source: Source,
-    with_fit: Callable[[Rows], Rows],
-    statistic: Callable[[Floats, Floats, Floats], Floats],
-) -> Floats:
-    return AdjustedSource(source, with_fit).total(partial(_of_chunks, statistic))
+def profiled(family: Family, rows: Source) -> Family:
+    """For rows that have their whole linear predictor as the offset."""
+    return family.profiled(lambda statistic: rows.total(partial(_of_chunks, statistic)))
 
 
 def _of_chunks(
@@ -195,7 +192,7 @@ def at_constant(source: Source, family: Family, level: float) -> Floats:
     """Where the offset and ``level`` are all there is: the deviance, its score and information,
     and the number of rows that are missed by more than rounding error.
     """
-    family = family.profiled(partial(_total, source, partial(_with_level, level)))
+    family = profiled(family, AdjustedSource(source, partial(_with_level, level)))
     return source.total(partial(_at_constant, family, level))
 
 
