@@ -26,6 +26,10 @@ class NotCoxError(InputError, AttributeError):
     """Only a Cox model has this. Also an AttributeError, so that ``hasattr`` works."""
 
 
+class NotOrdinalError(InputError, AttributeError):
+    """Only an ordinal model has this. Also an AttributeError, so that ``hasattr`` works."""
+
+
 class FormulaError(InputError):
     """The formula is malformed, or names something that does not exist."""
 
@@ -69,7 +73,7 @@ class FewRowsWarning(UserWarning):
 
 
 class LevelWarning(UserWarning):
-    """Two levels of a factor look like spellings of one."""
+    """Two levels of a factor look like spellings of one, or a level of the response has no rows."""
 
 
 class ExtrapolationWarning(UserWarning):

@@ -76,5 +76,7 @@ def later_fits():
             "y ~ x + I(firm < 1)", frame.assign(firm=frame.index // 5), clusters="firm"
         ),
         "cox": fit("Surv(w, y > 1) ~ s(x, k=4) + z + strata(g)", frame),
+        "ordinal": fit("np.round(y) ~ s(x, k=4) + g", frame, "ordinal"),
+        "beta": fit("w ~ x", frame, "beta"),
         "dispersion": gamscad.gam("y ~ x", frame, family="student_t", dispersion="w").fit(),
     }

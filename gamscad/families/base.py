@@ -93,7 +93,7 @@ class Family(ABC):
     has_unit_scale: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True  # False if a constant in η leaves the likelihood as it is
     is_partial: ClassVar[bool] = False  # a partial likelihood, in which rows share their risk sets
-    is_categorical: ClassVar[bool] = False  # a row is one outcome, whose chances fix its variance
+    is_categorical: ClassVar[bool] = False  # one outcome a row, fitted by observed information
     has_precision: ClassVar[bool] = False  # its parameter, which is one over the scale
     ratio_name: ClassVar[str | None] = None  # of exp(η), if the link does not say
     is_robust: ClassVar[bool] = False  # the working residuals are bounded

@@ -95,9 +95,6 @@ class Cox(Family):
     def own_score_residuals(self, columns: Floats) -> Floats:
         return self.profile.exact.score_residuals(columns)
 
-    def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
-        return np.ones(len(y))
-
     def observed(self, y: Floats) -> Floats:
         return (y > 0).astype(float)
 

@@ -15,6 +15,7 @@ from gamscad.families.continuous import Gamma, Gaussian, InverseGaussian, Tweedi
 from gamscad.families.counts import Binomial, NegativeBinomial, Poisson
 from gamscad.families.cox import Cox
 from gamscad.families.links import Link
+from gamscad.families.ordinal import Ordinal
 from gamscad.families.robust import Quantile, StudentT
 
 _KINDS: list[type[Family]] = [
@@ -29,6 +30,7 @@ _KINDS: list[type[Family]] = [
     Quantile,
     Cox,
     Beta,
+    Ordinal,
 ]
 FAMILIES = {kind.name: kind for kind in _KINDS}
 SYNONYMS = {
@@ -37,6 +39,7 @@ SYNONYMS = {
     "coxph": "cox",
     "nb": "negative_binomial",
     "normal": "gaussian",
+    "ocat": "ordinal",
     "scat": "student_t",
     "t": "student_t",
 }

@@ -9,9 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.families.ordinal import Ordinal
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
 from gamscad.inference.covariance import ChosenCovariance
+from gamscad.inference.cutpoints import CutpointErrors, cutpoint_errors
 from gamscad.inference.evidence import evidence_of, working_scale
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.inference.statistics import Statistics
@@ -30,6 +32,7 @@ class StoredUncertainty:
     term_covariance: Floats  # between the fitted terms over the rows, the parametric ones first
     random: RandomUncertainty | None
     knot_evidence: list[Floats]  # for each smooth, as `Evidence.table` gives it
+    cutpoints: CutpointErrors | None
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class LazyUncertainty:
     covariance: ChosenCovariance
     parametric_terms: Sequence[slice]
     seed: int
-    average_row: Floats | None = None  # at which a model without an intercept is 0
+    zero_row: Floats | None = None  # at which a model without an intercept is 0
 
     @property
     def scale(self) -> float:
@@ -50,14 +53,27 @@ class LazyUncertainty:
 
     @cached_property
     @one_thread
-    def posterior(self) -> Posterior:
+    def _with_constant(self) -> Posterior:
         scores, of_the_paper = self.covariance.scores, self.covariance.of_the_paper
         scale = self.scale if scores is None or of_the_paper else self.found.selection.fit.noise
-        posterior = average(self.found, scale, scores, self.seed)
-        if self.average_row is None:
+        return average(self.found, scale, scores, self.seed)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        posterior, fit = self._with_constant, self.found.selection.fit
+        if self.zero_row is None:
             return posterior
-        mean, root = (centred(v, self.average_row) for v in (posterior.mean, posterior.root))
-        return Posterior(mean, root, posterior.edf - 1)
+        mean, root = (centred(v, self.zero_row) for v in (posterior.mean, posterior.root))
+        # The statistics count what has taken the constant's place.
+        return Posterior(mean, root, posterior.edf + self.statistics.edf - fit.edf.sum())
+
+    @cached_property
+    @one_thread
+    def cutpoints(self) -> CutpointErrors | None:
+        fit = self.found.selection.fit
+        if self.zero_row is None or not isinstance(fit.state.family, Ordinal):
+            return None
+        return cutpoint_errors(fit, self._with_constant, self.covariance.scores, self.zero_row)
 
     @cached_property
     @one_thread

@@ -38,6 +38,8 @@ def dispersion_formula(
         raise InputError(
             "dispersion= models the precision, so it cannot be given. Use family='beta'."
         )
+    if family.is_categorical:
+        raise InputError(f"dispersion= does not go with the {family.name} family. Leave it out.")
     if not family.is_central:
         raise InputError(
             "dispersion= does not go with a Quantile, which has no scale. Leave it out."

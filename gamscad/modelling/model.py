@@ -14,18 +14,20 @@ from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
+from gamscad.families.ordinal import Ordinal
 from gamscad.fitting.estimate import estimate
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
 from gamscad.inference.refits import one_lines, with_gain_ratios
 from gamscad.inference.statistics import as_observed, loses_light_rows, measure
+from gamscad.modelling import ordinal
 from gamscad.modelling.clusters import check_clusters
 from gamscad.modelling.correlation import structure_of, with_correlation
 from gamscad.modelling.facts import facts
 from gamscad.modelling.occupancy import with_occupancy
 from gamscad.modelling.separation import cause
-from gamscad.modelling.survival import Outcomes, check_options, with_intercept, without_intercept
+from gamscad.modelling.survival import Outcomes, check_options
 from gamscad.options import FitOptions
 from gamscad.reports.state import ClusterFacts, FitState
 from gamscad.rows.fit_input import FitInput, fit_input
@@ -59,9 +61,11 @@ class Model:
         if summary.sampling_weights != (1, 1):
             mean = summary.sampling_total / summary.nobs if summary.is_sampled else None
             partitions = partitions.mapped(partial(_with_relative_sampling, mean))
+        spec = learn(formula, scope, summary, family)
+        if isinstance(family, Ordinal):
+            family = ordinal.with_first_cutpoints(family, spec, partitions)
         if outcomes is None:
-            return cls(learn(formula, scope, summary), family, partitions, summary)
-        spec = without_intercept(learn(with_intercept(formula), scope, summary))
+            return cls(spec, family, partitions, summary)
         family = outcomes.family(family, bool(spec.smooths))
         return cls(spec, family, partitions.mapped(outcomes.numbered), summary, outcomes=outcomes)
 
@@ -103,6 +107,8 @@ class Model:
         if self.clusters:
             clusters = ClusterFacts(self.clusters.column, data.clusters, errors.on_few_clusters)
             state = replace(state, clusters=clusters)
+        if isinstance(family, Ordinal):
+            state = ordinal.finish(state, family)
         if self.outcomes:
             state = self.outcomes.finish(state, data.source, self.summary.nobs)
             if separation := self.outcomes.without_events(self.spec):
@@ -132,6 +138,8 @@ class Model:
         if self.clusters:
             check_clusters(self.clusters, self.spec, data.source, options)
             data = replace(data, clusters=len(self.clusters.levels))
+        if isinstance(self.family, Ordinal):
+            ordinal.check_options(options, data)
         check_cov_type(options, data)
         if self.spread_is_given or self.of_squares:
             data = replace(

@@ -18,7 +18,7 @@ from gamscad.families.base import Family
 from gamscad.families.cox import TIES, Cox
 from gamscad.families.risk_sets import RiskSets
 from gamscad.formula.expressions import Expression, Scope
-from gamscad.formula.parser import Parsed, Product
+from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
 from gamscad.inference.survival import FollowUp, LazySurvival
 from gamscad.inference.uncertainty import LazyUncertainty, centred
@@ -61,16 +61,6 @@ def survival_family(
     for name in (name for name, value in others.items() if value is not None):
         raise InputError(f"{name}= does not go with a Cox model. Leave it out.")
     return replace(Cox.default(), ties=ties)
-
-
-def with_intercept(formula: Parsed) -> Parsed:
-    """The baseline hazard holds one, so factors are coded beside it."""
-    others = [product for product in formula.products if product.factors]
-    return replace(formula, products=[Product(()), *others])
-
-
-def without_intercept(spec: ModelSpec) -> ModelSpec:
-    return replace(spec, parametric=[replace(t, start=t.start - 1) for t in spec.parametric[1:]])
 
 
 @dataclass(frozen=True)
@@ -124,7 +114,7 @@ class Outcomes:
         assert isinstance(uncertainty, LazyUncertainty) and row is not None
         fitted = uncertainty.found.selection.fit.state
         fitted = replace(fitted, source=source).at(centred(state.coefficients, row))
-        family, uncertainty = fitted.family, replace(uncertainty, average_row=row)
+        family = fitted.family
         assert isinstance(family, Cox)
         statistics = replace(
             state.statistics,
@@ -134,6 +124,7 @@ class Outcomes:
             null_deviance=max(state.statistics.null_deviance, 0),
             response_sums=[float(self.sample.frequencies @ self.end), self.follow_up.events],
         )
+        uncertainty = replace(uncertainty, zero_row=row, statistics=statistics)
         pooled = partial(self.risk_sets, pooled=True)
         survival = LazySurvival(
             self.follow_up, fitted, family.profile.exact, family.profile.level, pooled, uncertainty

@@ -38,7 +38,8 @@ def with_observed_information(
     scores: ScoreVariance, fit: PirlsResult, at: FitAtRows
 ) -> ScoreVariance:
     """Correlated errors keep the expected information, as in generalised estimating equations."""
-    if fit.state.family.least_squares or fit.state.errors:
+    family = fit.state.family
+    if family.least_squares or family.is_categorical or fit.state.errors:
         return scores
     ratios, axes, gap = information_ratios(fit.state.source, at)
     held = ratios.clip(LEAST_INFORMATION, at.family.most_information)

@@ -30,6 +30,8 @@ def write_equation(state: FitState, digits: int | None) -> str:
     left = spec.formula.response.label
     if state.survival:
         left = "log(hazard ratio)"
+    elif state.is_ordinal:
+        left = f"logit(P[{left} > level]) + cutpoint"
     elif not state.family.link.is_identity:
         left = f"{state.family.link.name.lower()}(E[{left}])"
     return f"{left} = {' '.join(right)}"

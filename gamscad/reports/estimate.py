@@ -11,6 +11,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.data.sample import Distributed, InMemory, Partitions, Sample
 from gamscad.errors import RowsUnavailableError
+from gamscad.families.ordinal import Ordinal
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.scales import SquaredResiduals
 from gamscad.reports.state import FitState
@@ -39,8 +40,19 @@ class Estimate:
         )
 
     @cached_property
+    def cutpoints(self) -> Floats:
+        """As `with_root`, and then with columns for the errors that are their own."""
+        family, errors = self.state.family, self.state.uncertainty.cutpoints
+        assert errors is not None and isinstance(family, Ordinal)
+        values = errors.mean if self.averaged else family.cutpoints
+        return np.column_stack([values, errors.loadings, values - errors.mean, errors.rest])
+
+    @cached_property
     def predictor(self) -> Predictor:
-        return replace(Predictor.of(self.state), coefficients=self.coefficients)
+        family = self.state.family
+        if self.averaged and isinstance(family, Ordinal):
+            family = replace(family, cutpoints=self.cutpoints[:, 0])
+        return replace(Predictor.of(self.state), coefficients=self.coefficients, family=family)
 
     @cached_property
     def dispersion(self) -> Estimate | None:

@@ -14,6 +14,7 @@ from gamscad._typing import Floats
 from gamscad.data.tables import Columns
 from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
 from gamscad.families.base import Family
+from gamscad.families.ordinal import Ordinal
 from gamscad.reports.random import other_variances, shared_errors
 from gamscad.reports.state import FitState
 from gamscad.rows.leverages import QUICKER_FROM, Variances
@@ -133,6 +134,9 @@ class Predictor:
             labels = self.term_labels
             return pd.DataFrame(*self._aligned(data, extrapolate, self._terms, len(labels)), labels)
         eta, index = self._aligned(data, extrapolate, self.linear_of)
+        if which == "mean" and isinstance(self.family, Ordinal):
+            chances = self.family.probabilities(eta[:, 0])
+            return pd.DataFrame(chances, index, self.spec.response_labels, copy=False)
         values = eta[:, 0] if which == "linear" else self.family.link.mean(eta[:, 0])
         return pd.Series(values, index, copy=False)
 

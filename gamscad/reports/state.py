@@ -21,6 +21,7 @@ from gamscad.errors import (
     suggestion,
 )
 from gamscad.families.base import Family
+from gamscad.families.ordinal import Ordinal
 from gamscad.fitting.history import Entry
 from gamscad.inference.refits import OneLine
 from gamscad.inference.statistics import Statistics
@@ -121,6 +122,10 @@ class FitState:
     @cached_property
     def layout(self) -> Layout:
         return Layout(self.shift, [fit.space for fit in self.fits])
+
+    @property
+    def is_ordinal(self) -> bool:
+        return isinstance(self.family, Ordinal)
 
     @property
     def is_by_maximum_likelihood(self) -> bool:

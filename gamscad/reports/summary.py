@@ -23,7 +23,9 @@ def summarise(estimate: Estimate, alpha: float) -> TextSummary:
     state = estimate.state
     parts = [_header(state)]
     if state.spec.parametric:
-        parts.append(_parametric(estimate, alpha))
+        parts.append(_coefficients(state, tables.parameters(estimate, alpha), "", alpha))
+    if state.is_ordinal:
+        parts.append(_coefficients(state, tables.cutpoints(estimate, alpha), "Cut points", alpha))
     if state.fits:
         parts.append(_smooths(tables.smooths(state)))
     if state.spec.random:
@@ -78,18 +80,18 @@ def _header(state: FitState) -> TextTable:
         left["Ties:"] = family.ties.title()
         right = {"No. Events:": f"{state.survival.follow_up.events:.10g}", **right}
         right["Concordance:"] = f"{state.survival.concordance:.3f}"
+    if state.is_ordinal:
+        del right["Scale:"], right["Deviance explained:"]
+        left["Link:"] = "Cumulative logit"
     if state.errors.rho is not None:
         left["AR(1) rho:"] = f"{state.errors.rho:.3f}"
     rows = [[*a, *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
     return TextTable(rows, "lrlr", title="GAM Regression Results")
 
 
-def _parametric(estimate: Estimate, alpha: float) -> TextTable:
-    letter, table = (
-        "t" if np.isfinite(estimate.state.df) else "z",
-        tables.parameters(estimate, alpha),
-    )
-    ratios = ["hazard ratio"] * bool(estimate.state.survival)  # whose limits are then shown
+def _coefficients(state: FitState, table: pd.DataFrame, title: str, alpha: float) -> TextTable:
+    letter = "t" if np.isfinite(state.df) else "z"
+    ratios = ["hazard ratio"] * bool(state.survival)  # whose limits are then shown
     rows = [
         [
             name,
@@ -101,7 +103,7 @@ def _parametric(estimate: Estimate, alpha: float) -> TextTable:
         ]
         for name, coef, se, t, p, low, high in table.itertuples()
     ]
-    header = ["", "coef", "std err", letter, f"P>|{letter}|", *ratios, *_limits(alpha)]
+    header = [title, "coef", "std err", letter, f"P>|{letter}|", *ratios, *_limits(alpha)]
     return TextTable(rows, "l" + "r" * (len(header) - 1), header)
 
 
@@ -171,7 +173,12 @@ def _limits(alpha: float) -> list[str]:
 
 def _notes(state: FitState) -> list[str]:
     notes = []
-    if state.spec.response_labels:
+    if state.is_ordinal:
+        notes.append(
+            "A positive effect means higher levels. Its exponential is the ratio of the odds of "
+            "lying above any one cut point."
+        )
+    elif state.spec.response_labels:
         failure, success = state.spec.response_labels
         notes.append(f"The model is for the probability of {success!r}, against {failure!r}.")
     if state.fits:

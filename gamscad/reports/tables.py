@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from gamscad._typing import Floats
+from gamscad.errors import NotOrdinalError
 from gamscad.inference.intervals import check_alpha, pointwise_critical, two_sided_tail
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.state import FitState
@@ -24,9 +27,21 @@ def parameter_covariance(estimate: Estimate) -> pd.DataFrame:
 
 
 def parameters(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:
+    with_root, state = estimate.with_root[estimate.state.layout.parametric][1:], estimate.state
+    return _with_tests(with_root, state.spec.parametric_names, alpha, state.df)
+
+
+def cutpoints(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:
+    state = estimate.state
+    if not state.is_ordinal:
+        raise NotOrdinalError("cutpoints needs a model with family='ordinal'.")
+    names = [f"{low}/{high}" for low, high in pairwise(state.spec.response_labels or ())]
+    return _with_tests(estimate.cutpoints, names, alpha, state.df)
+
+
+def _with_tests(with_root: Floats, names: list[str], alpha: float, df: float) -> pd.DataFrame:
     check_alpha(alpha)
-    coef, df = params(estimate), estimate.state.df
-    se = np.linalg.norm(estimate.with_root[estimate.state.layout.parametric][1:, 1:], axis=1)
+    coef, se = pd.Series(with_root[:, 0], names), np.linalg.norm(with_root[:, 1:], axis=1)
     reach = pointwise_critical(alpha, df) * se
     columns = {"coef": coef, "se": se, "t": coef / se}
     pvalue = two_sided_tail((coef / se).to_numpy(), df)

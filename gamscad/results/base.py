@@ -29,9 +29,9 @@ class FittedTables:
         self._estimate, self._state = estimate, estimate.state
 
     @property
-    def fittedvalues(self) -> pd.Series:
-        """The fitted mean, on the index of the rows used."""
-        return self._estimate.by_row("fittedvalues")
+    def fittedvalues(self) -> Any:
+        """The fitted mean, on the index of the rows used; or each ordinal level's probability."""
+        return self.predict() if self._state.is_ordinal else self._estimate.by_row("fittedvalues")
 
     @property
     def resid(self) -> pd.Series:
@@ -52,6 +52,14 @@ class FittedTables:
     def params(self) -> pd.Series:
         """The parametric coefficients. Those of the smooths are in `knots` and `equation`."""
         return tables.params(self._estimate)
+
+    @property
+    def cutpoints(self) -> pd.Series:
+        """For the ordinal family: the θ in ``logit P(y <= level) = θ - linear predictor``.
+
+        Each is named by the two levels that it parts. The summary has their errors.
+        """
+        return tables.cutpoints(self._estimate)["coef"].rename(None)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of `params`, with the uncertainty about the knots."""
@@ -96,7 +104,8 @@ class FittedTables:
         data : DataFrame, table or dict, optional
             The training rows by default. A Dask DataFrame gives a lazy result.
         which : {"mean", "linear", "terms"}
-            The mean, the linear predictor, or a column for each term that sum to it.
+            The mean, the linear predictor, or a column for each term that sum to it. In place of
+            a mean, the ordinal family gives a column with the probability of each level.
         extrapolate : {"linear", "constant", "nan", "raise"}
             What a smooth does beyond its training range. All but the last also warn.
         random : bool

@@ -54,7 +54,7 @@ class GAMResults(SurvivalTables):
 
     @property
     def family(self) -> Any:
-        """The statsmodels family, or else ours or ``"cox"``, with any estimated parameter."""
+        """The statsmodels family, or else ours or its name, with any estimated parameter."""
         return self._state.family.to_public()
 
     @property
@@ -106,7 +106,7 @@ class GAMResults(SurvivalTables):
 
     @property
     def edf(self) -> float:
-        """The effective degrees of freedom of all terms but the random effects."""
+        """The effective degrees of freedom of all terms and cut points, but no random effects."""
         return self._state.statistics.edf
 
     @property

@@ -27,7 +27,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         "survival": None,
         "terms": [_with(term, flat=None) for term in saved["terms"].items()],
         "one_lines": [],
-        "uncertainty": _with(saved["uncertainty"], knot_evidence=None),
+        "uncertainty": _with(saved["uncertainty"], knot_evidence=None, cutpoints=None),
         "covariance": {
             "type": "HC1" if noise["sampling_weights"].flag() else "nonrobust",
             "df": encode(

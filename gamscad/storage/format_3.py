@@ -11,6 +11,8 @@ import numpy as np
 from gamscad import limits
 from gamscad._fields import Field, encode
 from gamscad._typing import Floats
+from gamscad.families.base import Family
+from gamscad.families.ordinal import Ordinal
 from gamscad.families.registry import FAMILIES
 from gamscad.fitting.history import Entry
 from gamscad.inference.averaging import Posterior
@@ -24,6 +26,7 @@ from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
 from gamscad.storage import errors
+from gamscad.storage.ordinal import read_cutpoints, write_cutpoints
 from gamscad.storage.scope import read_scope, write_scope
 from gamscad.storage.survival import read_survival, write_survival
 from gamscad.storage.trial import check_uses
@@ -88,7 +91,10 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
     shift, settings = saved["column_means"].array(len(spec.parametric_names)), saved["settings"]
     layout = Layout(shift, [fit.space for fit in fits])
     family = FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"])
-    uncertainty = _uncertainty(saved["uncertainty"], layout, spec, fits)
+    uncertainty = _uncertainty(saved["uncertainty"], layout, spec, fits, family)
+    labels = len(spec.response_labels or ())
+    wanted = [len(family.cutpoints) + 1] if isinstance(family, Ordinal) else [0, 2]
+    saved["response_labels"].require(labels in wanted, "as the family says")
     is_cox, rank = family.is_partial, uncertainty.posterior.root.shape[1]
     saved["survival"].require(is_cox == (saved["survival"].raw is not None), "as the family says")
     return FitState(
@@ -178,7 +184,9 @@ def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[Sm
         else:
             start = parametric[-1].positions.stop if parametric else 0
             parametric.append(ParametricTerm.read(field, named, start))
-    labels = saved["response_labels"].optional(lambda field: field.levels(2, 2))
+    labels = saved["response_labels"].optional(
+        lambda field: field.levels(2, limits.MOST_RESPONSE_LEVELS)
+    )
     two_valued = frozenset(name.choice(ranges) for name in saved["zero_one_columns"].items())
     spec = ModelSpec(formula, scope, ranges, labels, parametric, smooths, random, two_valued)
     _check_terms(saved, spec)
@@ -324,11 +332,12 @@ def _write_uncertainty(uncertainty: Uncertainty) -> Json:
         "knot_evidence": uncertainty.knot_evidence,
         "term_covariance": uncertainty.term_covariance,
         "random": uncertainty.random and errors.write_uncertainty(uncertainty.random),
+        "cutpoints": uncertainty.cutpoints and write_cutpoints(uncertainty.cutpoints),
     }
 
 
 def _uncertainty(
-    saved: Field, layout: Layout, spec: ModelSpec, fits: list[SmoothFit]
+    saved: Field, layout: Layout, spec: ModelSpec, fits: list[SmoothFit], family: Family
 ) -> StoredUncertainty:
     posterior, count, terms = saved["posterior"], len(layout.spaces), len(spec.term_labels)
     root = posterior["root"].array(layout.size, None)
@@ -346,6 +355,7 @@ def _uncertainty(
         saved["term_covariance"].array(terms, terms),
         errors.read_uncertainty(saved["random"], spec, root.shape[1]) if spec.random else None,
         _knot_evidence(saved["knot_evidence"], fits),
+        read_cutpoints(saved["cutpoints"], family, root.shape[1]),
     )
 
 

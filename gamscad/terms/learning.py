@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gamscad.data.columns import Level
-from gamscad.errors import DataError, listing
+from gamscad.errors import DataError
+from gamscad.families.base import Family
+from gamscad.families.ordinal import Ordinal
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed, Product, SmoothCall
 from gamscad.limits import MOST_CURVES
@@ -14,13 +16,23 @@ from gamscad.terms.base import SmoothTerm
 from gamscad.terms.contrasts import Variable, code_terms
 from gamscad.terms.random import learn_random
 from gamscad.terms.registry import kind_of_call
+from gamscad.terms.response import ordered_levels, two_labels
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary
 
 Variables = Mapping[Expression, Variable]
 
 
-def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
+def learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) -> ModelSpec:
+    if family.has_intercept:
+        return _learn(formula, scope, summary, family)
+    # A baseline hazard or the cut points hold the constant, so factors are coded beside one.
+    products = [Product(()), *(product for product in formula.products if product.factors)]
+    spec = _learn(replace(formula, products=products), scope, summary, family)
+    return replace(spec, parametric=[replace(t, start=t.start - 1) for t in spec.parametric[1:]])
+
+
+def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) -> ModelSpec:
     variables = {factor: summary.values[factor].variable() for factor in formula.factors}
     products, smooths = list(formula.products), list[SmoothTerm]()
     lines: list[frozenset[Expression]] = []
@@ -72,7 +84,7 @@ def learn(formula: Parsed, scope: Scope, summary: DataSummary) -> ModelSpec:
         formula,
         scope,
         ranges,
-        _response_labels(formula.response, summary),
+        _response_labels(formula.response, summary, family),
         parametric,
         smooths,
         learn_random(formula.random, variables, summary.keys, summary.nobs),
@@ -128,13 +140,12 @@ def _spellings(by: Expression, levels: Variable, variables: Variables) -> list[E
     ]
 
 
-def _response_labels(response: Expression, summary: DataSummary) -> list[Level] | None:
-    if response not in summary.groups:
+def _response_labels(
+    response: Expression, summary: DataSummary, family: Family
+) -> list[Level] | None:
+    if (found := summary.groups.get(response)) is None:
         return None
-    labels = summary.groups[response].variable().levels or []
-    if len(labels) != 2:
-        raise DataError(
-            f"The response {response.label} must have two labels for the binomial family, "
-            f"but has {len(labels)}: {listing(labels)}."
-        )
-    return labels
+    seen = found.variable().levels or []
+    if isinstance(family, Ordinal):
+        return ordered_levels(response.label, seen, found.order)
+    return two_labels(response.label, seen)

@@ -32,7 +32,7 @@ class ModelSpec:
     formula: Parsed
     scope: Scope
     ranges: dict[str, tuple[float, float]]  # of the numeric columns that prediction needs
-    response_labels: list[Level] | None  # failure and success
+    response_labels: list[Level] | None  # failure and success, or ordered levels from the lowest
     parametric: list[ParametricTerm]
     smooths: list[SmoothTerm]
     random: list[RandomTerm]

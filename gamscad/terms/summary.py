@@ -22,12 +22,14 @@ from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.data.tables import Columns
 from gamscad.errors import DataError, FormulaError, listing
 from gamscad.families.base import Family
+from gamscad.families.ordinal import Ordinal
 from gamscad.formula import rowwise
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
 from gamscad.terms.contrasts import Variable
 from gamscad.terms.random import Key, distinct_keys
+from gamscad.terms.response import declared_order
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,9 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
             groups[expression] = _summarise_value(value, True)
         if expression == formula.response and value.is_categorical and family.takes_labels:
             groups[expression] = _summarise_value(value, True)
+        if expression == formula.response and isinstance(family, Ordinal):
+            order = declared_order(value)
+            groups[expression] = ValueSummary(Variable(value.levels(), []), Clock(), order)
     keys = {
         call.group: set(
             distinct_keys([evaluate(factor, columns, scope) for factor in call.group])[1]

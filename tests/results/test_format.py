@@ -40,7 +40,7 @@ KEYS = {
     "spline.covariates": "expression kind zone",
     "spline.grid": "breaks periodic end_slopes",
     "family": "name link link_power parameter parameter_is_estimated quasi width sparsity shift"
-    " ties",
+    " ties cutpoints",
     "survival": "kind levels events longest times strata hazards variances nodes means concordance"
     " proportional_hazards",
     "settings": "method criterion gamma random_state smooth_derivative_errors",
@@ -50,7 +50,8 @@ KEYS = {
     "history": "changed criterion seconds kept",
     "path": "lam term criterion edf deviance knots chosen",
     "uncertainty": "posterior averaged p_values concurvity knot_frequencies term_covariance random"
-    " knot_evidence",
+    " knot_evidence cutpoints",
+    "uncertainty.cutpoints": "mean loadings rest",
     "uncertainty.posterior": "mean root edf",
     "uncertainty.averaged": "mean edf",
 }

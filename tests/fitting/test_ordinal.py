@@ -1,0 +1,153 @@
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+import gamscad
+from tests.support import close, curved, fit, rms
+
+LEVELS, CUTS = ["poor", "fair", "good", "fine"], np.array([0.0, 1.5, 2.5])
+
+
+def ratings(n=400, seed=0):
+    frame, rng = curved(n, seed), np.random.default_rng(seed + 1)
+    code = np.searchsorted(CUTS, frame["truth"] + rng.logistic(size=n))
+    y = pd.Categorical.from_codes(code, LEVELS, ordered=True)
+    return frame.assign(y=y, code=code, times=rng.integers(1, 4, n), firm=np.arange(n) % 40)
+
+
+def of_statsmodels(frame):
+    design = pd.get_dummies(frame["g"], drop_first=True, dtype=float).join(frame[["truth", "w"]])
+    model = OrderedModel(frame["code"], design, distr="logit")
+    return model.fit(method="newton", disp=False)
+
+
+def cutpoint_errors(result):
+    return [float(row[2]) for row in result.summary().tables[2].data[1:]]
+
+
+def by_delta_method(theirs, function, covariance):
+    from statsmodels.tools.numdiff import approx_fprime
+
+    slopes = approx_fprime(theirs.params.to_numpy(), function, centered=True)
+    return np.sqrt(np.sum(slopes @ np.asarray(covariance) * slopes, axis=1))
+
+
+@pytest.mark.parametrize("errors", ["nonrobust", "rows", "clusters"])
+def test_it_has_the_estimates_errors_and_likelihood_of_statsmodels(errors):
+    frame = ratings()
+    if errors == "clusters":  # which are then alike, so that the sandwich is far from the model
+        frame["firm"] = (frame["code"] + 3 * frame["z"]).rank() // 10
+    options = {"rows": {"cov_type": "HC0"}, "clusters": {"cov_type": "HC0", "clusters": "firm"}}
+    ours = fit("y ~ g + truth + w", frame, "ordinal", **options.get(errors, {}))
+    theirs = of_statsmodels(frame)
+
+    def cutpoints(params):
+        return theirs.model.transform_threshold_params(params)[1:-1]
+
+    close([*ours.params, *ours.cutpoints], [*theirs.params[:4], *cutpoints(theirs.params)], 1e-5)
+    close([ours.llf, ours.aic, -ours.null_deviance / 2], [theirs.llf, theirs.aic, theirs.llnull])
+    close(ours.predict(frame), theirs.predict(), 1e-5)
+    assert list(ours.cutpoints.index) == ["poor/fair", "fair/good", "good/fine"]
+    covariance = theirs.cov_params().to_numpy()
+    if errors != "nonrobust":
+        units = frame["firm"] if errors == "clusters" else frame.index
+        scores = pd.DataFrame(theirs.model.score_obs(theirs.params)).groupby(units).sum()
+        covariance = covariance @ (scores.T @ scores).to_numpy() @ covariance
+    close(ours.bse, np.sqrt(covariance.diagonal()[:4]), 1e-4)
+    close(cutpoint_errors(ours), by_delta_method(theirs, cutpoints, covariance), 1e-3)
+
+
+def test_two_levels_are_a_logistic_regression():
+    frame = ratings()
+    ours, logistic = (fit("I(code > 1) ~ s(x) + g", frame, f) for f in ("ordinal", "binomial"))
+    close(ours.predict(frame)[True], logistic.fittedvalues, 1e-2)
+    close([*-ours.cutpoints, *ours.params], logistic.params, 1e-2)
+
+
+def test_reversing_the_levels_reverses_the_effects():
+    up, down = (fit(f"I({sign}code) ~ s(x) + w", ratings(), "ordinal") for sign in "+-")
+    close(up.predict(which="linear"), -down.predict(which="linear"), 1e-4)
+    close(up.cutpoints, -down.cutpoints[::-1], 1e-4)
+
+
+def test_curves_are_found_and_a_line_is_left():
+    frame = ratings(3000)
+    result = fit("y ~ s(x) + s(z) + s(w) + g", frame, "ordinal")
+    assert np.std(result.predict(which="linear") - frame["truth"]) < 0.15
+    assert list(result.smooths["pvalue_nonlinear"] < 0.01) == [True, True, False]
+    assert rms(np.diff(result.cutpoints) - np.diff(CUTS)) < 0.1
+
+
+def test_any_library_gives_the_same_order():
+    frame = ratings()[["y", "code", "x"]]
+    words = frame["y"].astype(str)
+    expected = fit("y ~ x", frame, "ordinal").predict(frame)
+    assert list(expected) == LEVELS
+    enum = pl.DataFrame({"y": pl.Series(list(words), dtype=pl.Enum(LEVELS)), "x": frame["x"]})
+    by_level = dd.from_pandas(frame.sort_values("y", ascending=False, ignore_index=True), 3)
+    for data in (enum, pa.Table.from_pandas(frame), by_level):
+        pd.testing.assert_frame_equal(fit("y ~ x", data, "ordinal").predict(frame), expected)
+    listed = fit(f"C(y, levels={LEVELS}) ~ x", frame.assign(y=words), "ordinal")
+    pd.testing.assert_frame_equal(listed.predict(frame), expected)
+    numbers = fit("I(5.0 * code + 5) ~ x", frame, "ordinal").predict(frame)
+    pd.testing.assert_frame_equal(numbers, expected.set_axis([5, 10, 15, 20], axis=1))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda y: y.astype(str), r"without an order.*C\(y, levels="),
+        (lambda y: y.cat.as_unordered(), "ordered=True"),
+        (lambda y: y.cat.codes / 2, r"whole numbers.*C\(y\)"),
+        (lambda y: y.index, "400 levels, and the limit is 200"),
+        (lambda y: 3, "is 3 in every row"),
+    ],
+)
+def test_a_response_without_a_usable_order_is_refused(change, message):
+    frame = ratings()
+    with pytest.raises(gamscad.DataError, match=message):
+        fit("y ~ x", frame.assign(y=change(frame["y"])), "ordinal")
+
+
+def test_a_level_without_rows_is_named_and_left_out():
+    frame = ratings().query("y != 'fair'")
+    with pytest.warns(gamscad.LevelWarning, match="y = 'fair'"):
+        result = fit("y ~ x", frame, "ordinal")
+    assert list(result.predict(frame)) == ["poor", "good", "fine"]
+    close(result.llf, fit("code ~ x", frame, "ordinal").llf)
+
+
+@pytest.mark.parametrize("option", ["weights", "freq_weights"])
+def test_weights_count_rows(option):
+    frame = ratings()
+    counted = fit("y ~ x + g", frame, "ordinal", **{option: "times"})
+    repeated = fit("y ~ x + g", frame.loc[frame.index.repeat(frame["times"])], "ordinal")
+    close(*([*r.bse, *r.cutpoints, *cutpoint_errors(r), r.llf] for r in (counted, repeated)))
+
+
+def test_a_level_that_is_always_highest_is_named():
+    frame = ratings()
+    frame.loc[frame["g"] == "b", "y"] = "fine"
+    with pytest.warns(gamscad.ConvergenceWarning, match="'fine' wherever g is 'b'"):
+        fit("y ~ s(x) + g", frame, "ordinal")
+    with pytest.warns(gamscad.ConvergenceWarning, match="Perfect separation"):
+        assert fit("I(x // 0.25) ~ s(x)", frame, "ordinal").predict().max(axis=1).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"scale": "X2"}, "scale="),
+        ({"criterion": "cv"}, "cv"),
+        ({"dispersion": "x"}, "dispersion="),
+        ({"correlation": gamscad.AR1("z")}, "AR1"),
+    ],
+)
+def test_what_it_cannot_have_is_refused_by_name(options, name):
+    with pytest.raises(gamscad.InputError, match=f"ordinal.*{name}|{name}.*ordinal"):
+        fit("y ~ s(x)", ratings(), "ordinal", **options)
+    assert not hasattr(fit("truth ~ x", ratings()), "cutpoints")
