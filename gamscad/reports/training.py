@@ -12,6 +12,7 @@ import pandas as pd
 
 from gamscad._typing import Floats
 from gamscad.data.sample import Sample
+from gamscad.families.ordinal import Intervals, Ordinal
 from gamscad.reports.prediction import Predictor
 from gamscad.terms.parametric import ParametricTerm
 
@@ -20,6 +21,11 @@ from gamscad.terms.parametric import ParametricTerm
 class TrainingRows:
     predictor: Predictor
     sample: Sample
+
+    @staticmethod
+    def of(predictor: Predictor, sample: Sample) -> TrainingRows:
+        kind = OrdinalRows if isinstance(predictor.family, Ordinal) else TrainingRows
+        return kind(predictor, sample)
 
     @cached_property
     def y(self) -> Floats:
@@ -61,7 +67,7 @@ class TrainingRows:
     def column_of(
         cls, predictor: Predictor, reader: Callable[[Any], Sample], name: str, partition: Any
     ) -> pd.Series:
-        return cls(predictor, reader(partition)).column(name)
+        return cls.of(predictor, reader(partition)).column(name)
 
     def diagnostics(self, scales: Floats, seed: int) -> pd.DataFrame:
         from scipy.special import ndtri
@@ -86,6 +92,10 @@ class TrainingRows:
         columns = replace(self.sample.columns, index=pd.RangeIndex(len(self.sample.columns)))
         return replace(self, sample=replace(self.sample, columns=columns))
 
+    @property
+    def working_residuals(self) -> Floats:
+        return self.resid / self.predictor.family.link.slope(self.eta) / self._exposure
+
     @cached_property
     def working_weights(self) -> Floats:
         family, sample = self.predictor.family, self.sample
@@ -95,7 +105,7 @@ class TrainingRows:
     def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
         predictor, columns = self.predictor, self.sample.columns
         layout, value_of = predictor.layout, predictor.spec.evaluator(columns)
-        working = self.resid / predictor.family.link.slope(self.eta) / self._exposure
+        working = self.working_residuals
         if isinstance(found, ParametricTerm):
             coding = found.only_factor(predictor.spec.ranges)
             rows = found.matrix(value_of, len(columns))
@@ -125,3 +135,32 @@ class TrainingRows:
             level = {} if term.levels is None else {"level": term.levels[term.level]}
             tables.append(pd.DataFrame(table | level, columns.index[used]))
         return pd.concat(tables)
+
+
+class OrdinalRows(TrainingRows):
+    @property
+    def _family(self) -> Ordinal:
+        assert isinstance(self.predictor.family, Ordinal)
+        return self.predictor.family
+
+    @property
+    def resid(self) -> Floats:
+        """The chance of a lower level less that of a higher one (Li and Shepherd, 2012)."""
+        return Intervals(self._family.cutpoints, self.y, self.eta).score
+
+    @property
+    def working_residuals(self) -> Floats:
+        return self.resid / self._family.variance(self.eta)
+
+    @cached_property
+    def working_weights(self) -> Floats:
+        sample = self.sample
+        return (
+            self._family.variance(self.eta) * sample.weights * sample.frequencies * sample.sampling
+        )
+
+    def diagnostics(self, scales: Floats, seed: int) -> pd.DataFrame:
+        """With the levels as their ranks, from 1."""
+        chances = self._family.probabilities(self.eta)
+        ranks = {"observed": self.y + 1, "fitted": chances @ np.arange(chances.shape[1]) + 1}
+        return super().diagnostics(scales, seed).assign(**ranks)

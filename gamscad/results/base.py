@@ -35,7 +35,10 @@ class FittedTables:
 
     @property
     def resid(self) -> pd.Series:
-        """The response less the fitted mean."""
+        """The response less the fitted mean.
+
+        For the ordinal family it is the chance of a lower level less that of a higher one.
+        """
         return self._estimate.by_row("resid")
 
     @property

@@ -4,6 +4,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import gamscad
@@ -151,3 +152,14 @@ def test_what_it_cannot_have_is_refused_by_name(options, name):
     with pytest.raises(gamscad.InputError, match=f"ordinal.*{name}|{name}.*ordinal"):
         fit("y ~ s(x)", ratings(), "ordinal", **options)
     assert not hasattr(fit("truth ~ x", ratings()), "cutpoints")
+
+
+def test_residuals_and_diagnostics():
+    result = fit("y ~ s(x) + s(z) + w + g", frame := ratings(), "ordinal")
+    chances, levels = result.fittedvalues.to_numpy(), np.arange(4)
+    close(result.resid, np.sum(chances * np.sign(frame[["code"]].to_numpy() - levels), axis=1))
+    close(result.resid_deviance @ result.resid_deviance, -2 * result.llf)
+    assert np.var(result.resid_pearson) == pytest.approx(1, abs=0.1)
+    table = result.diagnostics()
+    close(table["fitted"], chances @ (levels + 1))
+    assert stats.kstest(table["quantile_residual"], "norm").pvalue > 0.05
