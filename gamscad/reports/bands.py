@@ -12,6 +12,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.errors import InputError, choose
+from gamscad.families.links import Link
 from gamscad.inference import intervals
 from gamscad.reports.state import FitState
 
@@ -46,7 +47,12 @@ class Bands:
 
     @property
     def _log_of_base(self) -> float:
-        return 1.0 if self.state.family.link.name in RATIOS else logarithm(self.state)
+        return 1.0 if self.link.name in RATIOS else logarithm(self.state)
+
+    @property
+    def link(self) -> Link:
+        """An ordinal model's response is one level's probability."""
+        return Link("Logit") if self.state.is_ordinal else self.state.family.link
 
     @property
     def ratio_name(self) -> str:
@@ -59,12 +65,12 @@ class Bands:
     def transform(self, eta: Floats) -> Floats:
         if self.scale == "ratio":
             return np.exp(np.clip(self._log_of_base * eta, -300, 300))
-        return self.state.family.link.mean(eta) if self.scale == "response" else eta
+        return self.link.mean(eta) if self.scale == "response" else eta
 
     def _slope(self, eta: Floats) -> Floats:
         if self.scale == "ratio":
             return self._log_of_base * self.transform(eta)
-        return self.state.family.link.slope(eta) if self.scale == "response" else np.ones_like(eta)
+        return self.link.slope(eta) if self.scale == "response" else np.ones_like(eta)
 
     def linearised(self, effect: Floats) -> Floats:
         """The effect on this scale, with its errors by the delta method."""

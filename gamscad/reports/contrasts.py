@@ -26,6 +26,11 @@ def contrast(
 ) -> pd.DataFrame:
     if is_dask(first) or is_dask(second):
         raise InputError("contrast() needs tables in memory. Call .compute() on them.")
+    if bands.scale == "response" and estimate.state.is_ordinal:
+        raise InputError(
+            "An ordinal model has no mean to contrast. Use scale='ratio' for odds ratios, or "
+            "partial_effect(scale='response', reference=) for differences in each level's chance."
+        )
     predictor = estimate.predictor.with_random(random)
     tables = [predictor.spec.read_new(table) for table in (first, second)]
     counts = [len(everything) for everything, _ in tables]

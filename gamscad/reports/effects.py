@@ -23,6 +23,7 @@ from gamscad.reports.bands import Bands
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.extremum import KINDS, Extremum
 from gamscad.reports.joint import JointEffect
+from gamscad.reports.ordinal import level_logit, level_sides
 from gamscad.reports.state import FitState
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
@@ -40,6 +41,21 @@ class Formed:
     at_reference: Floats | None
     baseline: Floats  # what makes it the linear predictor, with the other terms at their means
     sides: Floats | None = None
+
+    def of_level(self, cutpoints: Floats, level: int) -> Formed:
+        """As the logit of an ordinal level's probability."""
+
+        def logit(effect: Floats) -> Floats:
+            return level_logit(effect + self.baseline, cutpoints, level)
+
+        eta = self.at_x[:, 0] + self.baseline[0]
+        return Formed(
+            logit(self.at_x),
+            logit(self.everywhere),
+            None if self.at_reference is None else logit(self.at_reference),
+            np.zeros(1),
+            None if self.sides is None else level_sides(self.sides, eta, cutpoints, level),
+        )
 
 
 @dataclass(frozen=True)
@@ -84,6 +100,17 @@ class Effects:
         return by_level(self.state, found, [self._smooth(i, at, int(deriv)) for i in found])
 
     def _table(self, coordinates: dict[str, Any], formed: Formed) -> pd.DataFrame:
+        if not (self.scale == "response" and self.state.is_ordinal):
+            return self._on_scale(coordinates, formed)
+        tables = [
+            self._on_scale(coordinates, formed.of_level(self.estimate.cutpoints, i)).assign(
+                level=name
+            )
+            for i, name in enumerate(self.state.spec.response_labels or ())
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def _on_scale(self, coordinates: dict[str, Any], formed: Formed) -> pd.DataFrame:
         at_x, everywhere, reference, bands = (
             formed.at_x,
             formed.everywhere,
@@ -95,9 +122,7 @@ class Effects:
             at_x, everywhere = at_x + formed.baseline, everywhere + formed.baseline
         if self.scale == "response" and reference is not None:
             if sides is not None:
-                sides = sides * np.array(
-                    [self.state.family.link.slope(at_x[:, 0]), np.ones(len(at_x))]
-                )
+                sides = sides * np.array([bands.link.slope(at_x[:, 0]), np.ones(len(at_x))])
             at_x, everywhere, reference = map(
                 bands.linearised, (at_x, everywhere, reference + formed.baseline)
             )
@@ -343,9 +368,9 @@ class Effects:
                 reference,
                 self.estimate.with_root[0],
             )
-            tables.append(
-                self._table({"x": x}, formed).assign(level=", ".join(map(str, others.values())))
-            )
+            table = self._table({"x": x}, formed)
+            table["by" if "level" in table else "level"] = ", ".join(map(str, others.values()))
+            tables.append(table)
         return pd.concat(tables, ignore_index=True)
 
     def _random(self, group: RandomTerm, at: Any) -> pd.DataFrame:

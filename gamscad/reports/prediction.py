@@ -155,6 +155,19 @@ class Predictor:
 
         return self._aligned(data, "linear", compute, with_root.shape[1])
 
+    def errors_along(
+        self, data: Any, extrapolate: str, state: FitState, root: Floats, axes: Floats
+    ) -> Floats:
+        """The linear predictor's errors along these combinations of the root's columns."""
+
+        def compute(design: DesignRows, inputs: Inputs) -> Floats:
+            errors = design.sparse() @ (root @ axes)
+            if self.spec.random:
+                errors -= shared_errors(state, inputs.random, len(axes)) @ axes
+            return errors
+
+        return replace(self, warns=False)._aligned(data, extrapolate, compute, axes.shape[1])[0]
+
     def jump_sides(self, inputs: Inputs) -> Floats:
         """`SmoothFit.other_sides` of all smooths."""
         sides = [np.empty((0, 2, len(inputs.offset)))]

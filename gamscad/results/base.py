@@ -172,6 +172,8 @@ class FittedTables:
         Returns
         -------
         PredictionResults
+            For the ordinal family, its means are the levels' probabilities, and its intervals are
+            indexed by row and level.
 
         Examples
         --------
@@ -190,9 +192,9 @@ class FittedTables:
         if data is None:
             sample = self._estimate.sample("get_prediction() without data")
             data, weights = sample.columns, sample.weights if weights is None else weights
-        linear = self._estimate.predictor.with_random(random).with_errors(
-            data, extrapolate, self._estimate.with_root[:, 1:], self._state
-        )
+        state, root = self._state, self._estimate.with_root[:, 1:]
+        predictor = self._estimate.predictor.with_random(random)
+        linear = predictor.with_errors(data, extrapolate, root, state)
         if labelled and isinstance(weights, pd.Series) and linear.index.isin(weights.index).all():
             weights = aligned("weights", weights, len(linear), linear.index)
         weights = np.array(1.0 if weights is None else weights)
@@ -202,10 +204,14 @@ class FittedTables:
             or np.any(weights <= 0)
         ):
             raise InputError("weights must be one positive number, or one for each row.")
-        state = self._state
-        return PredictionResults(
-            linear, state.family, Scales.of(state, random)(data), weights, state.df
-        )
+        scales = Scales.of(state, random)(data)
+        results = PredictionResults(linear, predictor.family, scales, weights, state.df)
+        if not state.is_ordinal:
+            return results
+        from gamscad.results.ordinal import OrdinalPredictionResults
+
+        along = partial(predictor.errors_along, data, extrapolate, state, root)
+        return OrdinalPredictionResults.of(results, self._estimate, along)
 
     def partial_effect(
         self,
@@ -240,7 +246,8 @@ class FittedTables:
             A band that holds the whole curve at once, not each point on its own.
         scale : {"link", "ratio", "response"}
             On the linear predictor; its exponential, which is an odds or rate ratio; or the mean
-            response, with the other terms at their means and without the offset.
+            response, with the other terms at their means and without the offset. For the ordinal
+            family, that is the probability of each ``level``.
         reference : optional
             A value of the covariate, or a level. The effect is then against that one. For a smooth,
             ``"min"`` or ``"max"`` takes the place that `GAMResults.extremum` gives.

@@ -35,6 +35,12 @@ class PredictionResults:
         slope = self._family.link.slope(self._linear["eta"].to_numpy())
         return (self._linear["se"] * np.abs(slope)).rename(None)
 
+    @property
+    def _sides(self) -> Floats:
+        """As `SmoothFit.other_sides` gives them."""
+        sides = self._linear.to_numpy()[:, 2:].T
+        return sides.reshape(len(sides) // 2, 2, len(self._linear))
+
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
         """Lower and upper bounds.
 
@@ -46,8 +52,10 @@ class PredictionResults:
             One less the confidence level.
         """
         intervals.check_alpha(alpha)
-        eta, sides = self._linear["eta"].to_numpy(), self._linear.to_numpy()[:, 2:].T
-        allowance = intervals.jump_allowance(sides.reshape(len(sides) // 2, 2, len(eta)), alpha)
+        eta, allowance = (
+            self._linear["eta"].to_numpy(),
+            intervals.jump_allowance(self._sides, alpha),
+        )
         if obs:
             levels = np.array([[alpha / 2], [1 - alpha / 2]])
             shifted = [

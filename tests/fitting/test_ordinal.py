@@ -163,3 +163,43 @@ def test_residuals_and_diagnostics():
     table = result.diagnostics()
     close(table["fitted"], chances @ (levels + 1))
     assert stats.kstest(table["quantile_residual"], "norm").pvalue > 0.05
+
+
+def test_the_probabilities_have_the_errors_of_the_delta_method():
+    frame = ratings()
+    ours, theirs = fit("y ~ g + truth + w", frame, "ordinal"), of_statsmodels(frame)
+    errors = by_delta_method(theirs, lambda b: theirs.model.predict(b).ravel(), theirs.cov_params())
+    table = ours.get_prediction(frame).summary_frame()
+    close(table["mean_se"], errors, 1e-4)
+    close(table.loc[7, "mean"], theirs.predict()[7], 1e-5)
+    assert (table["mean_ci_lower"] > 0).all() and (table["mean_ci_upper"] > table["mean"]).all()
+    medians = ours.get_prediction(frame.assign(w=frame["w"].mask(frame.index == 0))).quantiles(0.5)
+    assert list(medians[0.5].cat.codes) == [-1, *np.sum(theirs.predict().cumsum(1) < 0.5, 1)[1:]]
+
+
+def test_an_effect_on_the_probabilities_is_a_prediction_with_the_other_terms_at_their_means():
+    frame = ratings(1000)
+    frame["code"] = (frame["code"] + 2 * (frame["x"] > 0.5)).clip(0, 4)
+    result, at = fit("code ~ s(x, degree=0, n_knots=1) + w", frame, "ordinal"), [0.2, 0.5, 0.8]
+    at[1] = result.knots["knot"].item()  # where the band must hold both sides of the jump
+    effects = result.partial_effect("x", at, scale="response").sort_values(["x", "level"])
+    expected = result.get_prediction({"x": at, "w": [frame["w"].mean()] * 3}).summary_frame()
+    close(effects[["effect", "se", "ci_lower", "ci_upper"]], expected)
+    changes = result.partial_effect("x", [0.8], scale="response", reference=0.2)
+    close(changes["effect"], expected.loc[2, "mean"] - expected.loc[0, "mean"])
+    ratio = result.partial_effect("w", [1], scale="ratio", reference=0)["effect"]
+    close(ratio, np.exp(result.params["w"]))
+    with pytest.raises(gamscad.InputError, match="no mean"):
+        result.contrast(frame, frame, "response")
+
+
+@pytest.mark.parametrize("options", [{}, {"clusters": "firm"}, {"sampling_weights": "times"}])
+def test_dask_and_saving_change_nothing(options, tmp_path):
+    frame, formula = ratings(), "y ~ s(x, k=8) + g"
+    expected = fit(formula, frame, "ordinal", **options)
+    lazy = frame if options else dd.from_pandas(frame, 2)
+    fit(formula, lazy, "ordinal", **options).save(tmp_path / "model.json")
+    loaded = gamscad.load(tmp_path / "model.json")
+    close(*(r.averaged().get_prediction(frame).summary_frame() for r in (loaded, expected)), 1e-5)
+    close(loaded.predict(dd.from_pandas(frame, 2)).compute(), expected.fittedvalues, 1e-5)
+    assert str(loaded.summary()) == str(expected.summary())
