@@ -58,7 +58,10 @@ def label(ax: Axes, x: str, y: str) -> None:
     ax.set_ylabel(y, parse_math=False)
 
 
-def legend(ax: Axes, handles: list[Any], labels: list[str], title: str = "") -> None:
+def legend(
+    ax: Axes, handles: list[Any], labels: list[str], title: str = "", beside: bool = False
+) -> None:
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 1}
     # Placeholders first: matplotlib hides a label that starts with an underscore.
     box = ax.legend(
         handles,
@@ -66,7 +69,7 @@ def legend(ax: Axes, handles: list[Any], labels: list[str], title: str = "") -> 
         title=title,
         frameon=False,
         fontsize="small",
-        ncols=ceil(len(handles) / 8),
+        **place if beside else {"ncols": ceil(len(handles) / 8)},
     )
     box.get_title().set_parse_math(False)
     for text, wording in zip(box.get_texts(), labels, strict=True):

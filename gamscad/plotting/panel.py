@@ -30,6 +30,7 @@ class Layers:
     rug: bool
     knot_probabilities: bool
     slices: Any
+    probabilities: bool  # of an ordinal model's levels, wherever a term can show them
 
 
 class Rows:
@@ -50,7 +51,7 @@ class Panel:
     rows: Rows
     ax: Axes
 
-    def _cloud(
+    def cloud(
         self, found: int | ParametricTerm, colour: str, levels: pd.Series | None = None
     ) -> list[Cloud]:
         """Also draws the rug, unless x is one of the ``levels``."""
@@ -62,7 +63,7 @@ class Panel:
         if levels is not None:
             x = pd.Index(levels, dtype=object).get_indexer(rows["x"].astype(object)).astype(float)
         else:
-            x = self._in_cycle(found, canvas.positions(rows["x"]))
+            x = self.in_cycle(found, canvas.positions(rows["x"]))
             if self.layers.rug:
                 canvas.rug(self.ax, x, colour)
         # A difference of two means has no residuals.
@@ -73,7 +74,7 @@ class Panel:
         y = rows["partial_residual"].to_numpy() + self.effects.shift(found)
         return [Cloud(x, y, self.rows.training.working_weights[rows.index], colour)]
 
-    def _in_cycle(self, found: int | ParametricTerm, x: Floats) -> Floats:
+    def in_cycle(self, found: int | ParametricTerm, x: Floats) -> Floats:
         return (
             x
             if isinstance(found, ParametricTerm)
@@ -137,7 +138,7 @@ class Panel:
                     ax, tables[-1], colour, jumps[jumps > canvas.positions(tables[-1]["x"])[0]]
                 )
             )
-            clouds += self._cloud(smooth, colour if overlaid else canvas.POINTS)
+            clouds += self.cloud(smooth, colour if overlaid else canvas.POINTS)
             accent = colour if overlaid else canvas.KNOT
             if not self.effects.estimate.averaged:
                 self._knots(smooth, accent)
@@ -189,14 +190,13 @@ class Panel:
         return replace(self.effects, simultaneous=False, warns=False)
 
     def _knots(self, smooth: int, colour: str) -> None:
-        """Also a shaded stretch for the place of each probable break, split at a cycle's end."""
         state = self.effects.state
         fit, term = state.fits[smooth], state.spec.smooths[smooth]
         grid, clock = fit.space.margins[0], term.clocks[0]
         if len(fit.knots):
             places = pd.Series(clock.from_numbers(grid.candidates[fit.knots]))
             self.ax.plot(
-                self._in_cycle(smooth, canvas.positions(places)),
+                self.in_cycle(smooth, canvas.positions(places)),
                 self._plain.partial(term.label, places, self.layers.deriv)["effect"],
                 "D",
                 color=colour,
@@ -205,6 +205,12 @@ class Panel:
                 markeredgewidth=0.5,
                 label="knots",
             )
+        self.shade_breaks(smooth, colour)
+
+    def shade_breaks(self, smooth: int, colour: str) -> None:
+        """A stretch for the place of each probable break, split at a cycle's end."""
+        state = self.effects.state
+        grid, clock = state.fits[smooth].space.margins[0], state.spec.smooths[smooth].clocks[0]
         for found in probable_breaks(state, smooth).values():
             for turn in (-1, 0, 1) if grid.periodic else (0,):
                 ends = np.array(found.interval(self.effects.alpha)) + turn * grid.span
@@ -228,19 +234,19 @@ class Panel:
             table = self.effects.partial(term.label)
             canvas.band(self.ax, table, canvas.CURVE)
             canvas.label(self.ax, column, "")
-            self.finish([table], self._cloud(term, canvas.POINTS), name)
+            self.finish([table], self.cloud(term, canvas.POINTS), name)
             return
         table = self.effects.partial(term.label, None if factor.levels else [0, 1])
-        self._points(table, canvas.CURVE)
+        self.points(table, canvas.CURVE)
         whole = table["x"].dtype == float and not factor.levels
         canvas.level_axis(
             self.ax,
             table["x"].astype(int) if whole else table["x"],
             term.label if factor.levels else column,
         )
-        self.finish([table], self._cloud(term, canvas.POINTS, table["x"]), name, 0.2)
+        self.finish([table], self.cloud(term, canvas.POINTS, table["x"]), name, 0.2)
 
-    def _points(self, table: pd.DataFrame, colour: str, dodge: float = 0.0) -> Any:
+    def points(self, table: pd.DataFrame, colour: str, dodge: float = 0.0) -> Any:
         reach = np.abs(table[["ci_lower", "ci_upper"]].to_numpy().T - table["effect"].to_numpy())
         return self.ax.errorbar(
             np.arange(len(table)) + dodge,
@@ -262,7 +268,7 @@ class Panel:
             handles.append(
                 canvas.band(ax, table, colour)
                 if joint.axis.extent
-                else self._points(table, colour, dodge)
+                else self.points(table, colour, dodge)
             )
         canvas.legend(ax, handles, list(parts), ", ".join(v.name for v in joint.lines))
         ax.set_xlabel(joint.axis.name, parse_math=False)

@@ -14,10 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gamscad.errors import InputError
-from gamscad.plotting import canvas, random, surface
+from gamscad.plotting import canvas, ordinal, random, surface
 from gamscad.plotting.panel import Layers, Panel, Rows
 from gamscad.reports.effects import Effects
 from gamscad.reports.joint import JointEffect, columns_of, widest_interactions
+from gamscad.reports.state import FitState
 from gamscad.reports.survival import typical_value
 from gamscad.terms.parametric import ParametricTerm
 
@@ -117,6 +118,13 @@ def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list
             )
         ]
     found = state.find_splines(name) if layers.deriv else state.find(name)
+    if layers.probabilities and (drawings := _of_probabilities(state, found)):
+        return drawings
+    if state.is_ordinal and effects.scale == "response":
+        raise InputError(
+            f"{name} has more than one covariate, so one panel cannot show each level's "
+            "probability along it. Use scale='link', or partial_effect(scale='response')."
+        )
     if isinstance(found, ParametricTerm):
         wider = [
             t for t in widest_interactions(state.spec) if columns_of(t) >= columns_of(found) > set()
@@ -136,6 +144,18 @@ def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list
             for i in found
         ]
     return [partial(Panel.smooths, smooths=found)]
+
+
+def _of_probabilities(state: FitState, found: list[int] | ParametricTerm) -> list[Drawing]:
+    """None for a surface, a varying coefficient, or a term in an interaction."""
+    if isinstance(found, ParametricTerm):
+        is_alone = all(
+            not columns_of(t) >= columns_of(found) for t in widest_interactions(state.spec)
+        )
+        return [partial(ordinal.parametric, term=found)] * (is_alone and len(found.factors) == 1)
+    term = state.spec.smooths[found[0]]
+    is_curve = term.dimension == 1 and (term.by is None or term.levels is not None)
+    return [partial(ordinal.smooth, number=number) for number in found if is_curve]
 
 
 def draw_difference(table: pd.DataFrame, x_label: str, y_label: str, ax: Any) -> Figure:

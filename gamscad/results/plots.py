@@ -52,7 +52,8 @@ class FittedModel(FittedTables):
             Draw `knot_probabilities` under each smooth.
         scale, reference
             As in `partial_effect`. For several terms, ``reference`` is a dict by term. The default
-            is the link, but a Cox model draws hazard ratios against a typical value.
+            is the link. But a Cox model draws hazard ratios against a typical value, and an ordinal
+            one each level's probability, for terms of one covariate.
         slices : list, optional
             Draw a surface as curves at these values of its second covariate, and not as a map.
 
@@ -73,11 +74,19 @@ class FittedModel(FittedTables):
 
         has_rows = self._estimate.has_rows
         is_cox = self._state.survival is not None
+        residuals_asked = bool(residuals)
         residuals = has_rows and not is_cox if residuals is None else residuals
+        is_plain = scale is None and not (residuals_asked or knot_probabilities)
+        probabilities = self._state.is_ordinal and not deriv and (is_plain or scale == "response")
         if scale is None:
             scale = "ratio" if is_cox and not deriv else "link"
         layers = Layers(
-            deriv, residuals and not deriv, rug and has_rows, knot_probabilities, slices
+            deriv,
+            residuals and not deriv,
+            rug and has_rows,
+            knot_probabilities,
+            slices,
+            probabilities,
         )
         return plot.draw(
             Effects(self._estimate, alpha, simultaneous, scale, means=True),

@@ -203,3 +203,21 @@ def test_dask_and_saving_change_nothing(options, tmp_path):
     close(*(r.averaged().get_prediction(frame).summary_frame() for r in (loaded, expected)), 1e-5)
     close(loaded.predict(dd.from_pandas(frame, 2)).compute(), expected.fittedvalues, 1e-5)
     assert str(loaded.summary()) == str(expected.summary())
+
+
+def test_the_plot_has_each_levels_probability():
+    frame = ratings().assign(y=lambda f: f["y"].cat.rename_categories({"fine": "$fine$"}))
+    result = fit("y ~ s(x) + g + te(z, w, k=1)", frame, "ordinal")
+    figure = result.plot_partial()
+    curve, surface, factor = figure.axes
+    assert (curve.get_ylabel(), factor.get_ylabel(), surface.get_ylabel()) == (
+        "probability",
+    ) * 2 + ("w",)
+    drawn = np.array([line.get_ydata() for line in curve.lines[:4]])
+    close(drawn.ravel(), result.partial_effect("x", scale="response")["effect"])
+    close(drawn.sum(axis=0), np.ones(drawn.shape[1]))
+    last = curve.get_legend().get_texts()[-1]
+    assert (last.get_text(), last.get_parse_math()) == ("$fine$", False)
+    assert result.plot_partial("x", scale="ratio").axes[0].get_ylabel() == "odds ratio"
+    with pytest.raises(gamscad.InputError, match="more than one covariate"):
+        result.plot_partial(scale="response")
