@@ -12,7 +12,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.ordinal import Ordinal
 from gamscad.inference.averaging import Posterior
-from gamscad.noise.nuisance import EfficientScores, nuisance_information
+from gamscad.noise.nuisance import EfficientScores, NuisanceInformation, nuisance_information
 from gamscad.noise.scores import FitAtRows, ScoreVariance
 from gamscad.solvers.pirls import PirlsResult
 
@@ -39,7 +39,11 @@ def cutpoint_errors(
     rest = np.zeros((len(mean), len(family.free)))
     if family.has_nuisance:
         at = FitAtRows.of(fit)
-        information = nuisance_information(state.source, at)
+        if state.errors:
+            with_response, own = state.errors.nuisance
+            information = NuisanceInformation(with_response[:, :-1], own)
+        else:
+            information = nuisance_information(state.source, at)
         variance = inverse = np.linalg.inv(information.own)
         mean[family.free] -= information.carried @ (posterior.mean - state.coefficients)
         loadings[family.free] -= information.carried @ posterior.root

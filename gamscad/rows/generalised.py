@@ -20,7 +20,7 @@ from gamscad.correlation.elimination import Covariance, Elimination, Sparse
 from gamscad.families.base import Family
 from gamscad.limits import MOST_STEPS
 from gamscad.rows.cross_products import Accumulator, CrossProducts
-from gamscad.rows.passes import Source
+from gamscad.rows.passes import AdjustedSource, Source, fitted, profiled, with_effects
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 LONGEST_STEP = 2.0  # in any row, on a log or logit scale
@@ -37,6 +37,8 @@ class WhitenedSums:
     random_rhs: Floats  # Z'Wz
     log_determinant: float  # of the AR(1) correlations
     deviance: float
+    # If the family profiles parameters out: their information with Z, B, z and themselves.
+    nuisance: Any = 0
 
     def __add__(self, other: WhitenedSums) -> WhitenedSums:
         return WhitenedSums(*(mine + vars(other)[name] for name, mine in vars(self).items()))
@@ -48,6 +50,7 @@ class Generalised:
     sums: WhitenedSums
     mode: Floats | None = None  # of b, where the sums were taken; not needed for least squares
     penalty: float = 0.0  # u'u there
+    family: Family | None = None  # with its profiled parameters there
 
     @cached_property
     def elimination(self) -> Elimination:
@@ -58,16 +61,34 @@ class Generalised:
         return {name: value for name, value in vars(self).items() if name != "elimination"}
 
     @cached_property
-    def cross(self) -> CrossProducts:
+    def _explained(self) -> Floats:
+        """By the random effects, of the cross-products of B, z and any profiled parameters."""
         from scipy import sparse
 
-        sums, plain = self.sums, replace(self.sums.cross, links_cells=True)
+        sums = self.sums
+        columns = [sums.random_basis, sparse.csr_array(sums.random_rhs[:, None])]
+        if np.ndim(sums.nuisance):
+            columns.append(sparse.csr_array(sums.nuisance[:, : len(sums.random_rhs)].T))
+        return self.elimination.explained(sparse.hstack(columns, format="csr"))
+
+    @cached_property
+    def nuisance(self) -> list[Floats]:
+        """The information of the profiled parameters with B and z, and their own."""
+        count = len(self.sums.nuisance)
+        left = self.sums.nuisance[:, len(self.sums.random_rhs) :] - self._explained[-count:]
+        return np.hsplit(left, [left.shape[1] - count])
+
+    @cached_property
+    def cross(self) -> CrossProducts:
+        plain = replace(self.sums.cross, links_cells=True)
         if not self.covariance.roots:
             return plain
-        products = sparse.hstack(
-            [sums.random_basis, sparse.csr_array(sums.random_rhs[:, None])], format="csr"
-        )
-        return plain.less(self.elimination.explained(products))
+        size = len(plain.rhs) + 1
+        taken = self._explained[:size, :size]
+        if np.ndim(self.sums.nuisance):
+            shared, own = self.nuisance
+            taken = taken + shared.T @ np.linalg.solve(own, shared)
+        return plain.less(taken)
 
     @property
     def log_determinant(self) -> float:
@@ -142,7 +163,8 @@ def generalise(
     point, penalty = _Point(layout, family, coefficients, level, covariance, effects), 0.0
     if covariance.roots and not family.least_squares:
         point, penalty = _at_mode(source, point)
-    return Generalised(covariance, source.total(partial(_sum, point, True)), point.effects, penalty)
+    sums = source.total(partial(_sum, point, True))
+    return Generalised(covariance, sums, point.effects, penalty, point.family)
 
 
 def _at_mode(source: Source, point: _Point) -> tuple[_Point, float]:
@@ -150,7 +172,8 @@ def _at_mode(source: Source, point: _Point) -> tuple[_Point, float]:
     effects = np.zeros(root.shape[0]) if point.effects is None else point.effects
     valid, spherical = np.zeros_like(effects), effects
     for _ in range(MOST_STEPS):
-        sums = source.total(partial(_sum, replace(point, effects=effects), False))
+        point = _with_effects(source, point, effects)
+        sums = source.total(partial(_sum, point, False))
         if not np.isfinite(sums.deviance):
             if not effects.any():
                 break
@@ -158,12 +181,18 @@ def _at_mode(source: Source, point: _Point) -> tuple[_Point, float]:
             continue
         spherical = Elimination(point.covariance, sums.random_gram).spherical(sums.random_rhs)
         valid, step = effects, root @ spherical - effects
-        if point.family.link.reaches_zero_at_infinity:
+        if point.family.link.reaches_zero_at_infinity or point.family.can_separate:
             step /= max(source.total(partial(_longest, step)).value / LONGEST_STEP, 1)
         effects = effects + step
         if step @ (sums.random_gram @ step) <= MODE_TOLERANCE * sums.deviance:
             break
-    return replace(point, effects=effects), float(spherical @ spherical)
+    return _with_effects(source, point, effects), float(spherical @ spherical)
+
+
+def _with_effects(source: Source, point: _Point, effects: Floats) -> _Point:
+    rows = AdjustedSource(source, partial(with_effects, effects))
+    family = profiled(point.family, fitted(rows, point.layout, point.coefficients))
+    return replace(point, family=family, effects=effects)
 
 
 @dataclass(frozen=True)
@@ -189,7 +218,7 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
         sparse.csr_array((count, count)),
         sparse.csr_array((count, size)),
     )
-    rhs, log_determinant, deviance = np.zeros(count), 0.0, 0.0
+    rhs, log_determinant, deviance, nuisance = np.zeros(count), 0.0, 0.0, 0
     for rows in chunks:
         design, random = DesignRows.of(layout, rows.inputs), rows.inputs.random
         fixed = design.times(point.coefficients)
@@ -204,6 +233,7 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
         deviance += working.deviance
         if with_basis:
             sums.add_sums(design, rows)
+            nuisance = nuisance + _nuisance(point, rows, design, eta)
         white = IndependentRows(design, random, z, working.weights).whitened(covariance.rho, rows)
         design, random, z = white.design, white.random, white.z
         weights, log_determinant = (
@@ -216,4 +246,13 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
             weighted = sparse.csr_array(random.T.multiply(weights))
             gram, rhs = gram + weighted @ random, rhs + weighted @ z
             basis = basis + weighted @ design.sparse() if with_basis else basis
-    return WhitenedSums(sums.result(), gram, basis, rhs, log_determinant, deviance)
+    return WhitenedSums(sums.result(), gram, basis, rhs, log_determinant, deviance, nuisance)
+
+
+def _nuisance(point: _Point, rows: Rows, design: DesignRows, eta: Floats) -> Any:
+    where = rows.y, eta + rows.inputs.offset
+    if (shared := point.family.shared_information(*where, rows.weights * rows.frequencies)) is None:
+        return 0
+    products = [(shared @ columns).toarray() for columns in (rows.inputs.random, design.sparse())]
+    own = point.family.nuisance(*where, rows.weights, rows.frequencies).information
+    return np.column_stack([*products, shared @ (eta - point.level), own])

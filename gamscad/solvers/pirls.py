@@ -100,7 +100,8 @@ class PirlsState:
             problem = replace(
                 problem, deviance_gap=deviance - problem.rss(self.coefficients - self.origin)
             )
-        return replace(self, problem=problem, deviance=deviance, errors=errors)
+        family = errors.family or self.family
+        return replace(self, family=family, problem=problem, deviance=deviance, errors=errors)
 
     def given_effects(self, source: Source) -> PirlsState:
         """The same fit to these rows, taken as independent once any random effects are known."""

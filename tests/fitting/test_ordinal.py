@@ -4,7 +4,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from scipy import stats
+from scipy import special, stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import gamscad
@@ -221,3 +221,32 @@ def test_the_plot_has_each_levels_probability():
     assert result.plot_partial("x", scale="ratio").axes[0].get_ylabel() == "odds ratio"
     with pytest.raises(gamscad.InputError, match="more than one covariate"):
         result.plot_partial(scale="response")
+
+
+def test_random_effects_are_at_the_joint_mode_with_its_errors():
+    from statsmodels.tools.numdiff import approx_fprime, approx_hess
+
+    frame = ratings(480).assign(judge=np.arange(480) % 12)
+    rng = np.random.default_rng(0)
+    latent = frame["truth"] + rng.normal(size=12)[frame["judge"]] + rng.logistic(size=480)
+    frame["code"] = np.searchsorted(CUTS, latent)
+    result = fit("code ~ truth + (1 | judge)", frame, "ordinal")
+    sd, effects = result.variance_components["sd"][0], result.random_effects["judge"]["Intercept"]
+
+    def misfit(point):
+        cuts, eta = (
+            np.r_[-np.inf, point[1:4], np.inf],
+            point[0] * frame["truth"] + point[4:][frame["judge"]],
+        )
+        chances = special.expit(cuts[frame["code"] + 1] - eta) - special.expit(
+            cuts[frame["code"]] - eta
+        )
+        return point[4:] @ point[4:] / sd**2 / 2 - np.log(chances.to_numpy()).sum()
+
+    point = np.r_[result.params, result.cutpoints, effects]
+    covariance = np.linalg.inv(approx_hess(point, misfit))
+    assert np.abs(covariance @ approx_fprime(point, misfit, centered=True)).max() < 1e-3
+    close([*result.bse, *cutpoint_errors(result)], np.sqrt(covariance.diagonal()[:4]), 1e-3)
+    assert 0.5 < sd < 1.3
+    with pytest.raises(gamscad.InputError, match="random effects beside clusters="):
+        fit("code ~ truth + (1 | judge)", frame, "ordinal", cov_type="HC0")
