@@ -28,9 +28,10 @@ except ImportError as error:
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import AR1
 from gamscad.data.columns import kind_of
-from gamscad.data.libraries import library_of
+from gamscad.data.libraries import as_series, library_of
 from gamscad.data.tables import Table
-from gamscad.errors import CollinearityError, DataError, FormulaError, choose
+from gamscad.errors import CollinearityError, DataError, FormulaError, InputError, choose
+from gamscad.families.registry import read_family
 from gamscad.model import gam
 from gamscad.options import DEFAULTS
 from gamscad.reports.prediction import EXTRAPOLATE
@@ -48,7 +49,7 @@ class _Estimator(BaseEstimator):
         names = getattr(self, "feature_names_in_", unnamed)
         return dict(zip(names, table.columns_in_order(), strict=True))
 
-    def _fit(self, columns: dict[str, Any], y: Floats, sample_weight: Any, family: Any) -> Self:
+    def _fit(self, columns: dict[str, Any], y: Any, sample_weight: Any, family: Any) -> Self:
         if sample_weight is not None:
             sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
             sample_weight = column_or_1d(sample_weight)
@@ -202,6 +203,8 @@ class GAMRegressor(RegressorMixin, _Estimator):
         """Fit the model. Whole ``sample_weight``s count rows; any others are sampling weights."""
         columns = self._columns(X, reset=True)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
+        if read_family(self.family).name == "ordinal":
+            raise InputError("The ordinal family has no mean. Use GAMClassifier(family='ordinal').")
         return self._fit(columns, y, sample_weight, self.family)
 
     def predict(self, X: Any) -> Floats:
@@ -210,7 +213,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
 
 
 class GAMClassifier(ClassifierMixin, _Estimator):
-    """A logistic additive model as a scikit-learn classifier, for two classes.
+    """A logistic additive model as a scikit-learn classifier, for two classes or ordered ones.
 
     Parameters
     ----------
@@ -218,6 +221,9 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         As in `GAMRegressor`.
     correlation, clusters, cov_type
         As in `GAMRegressor` too.
+    family : {"binomial", "ordinal"}
+        Under ``"ordinal"``, ``y`` is whole numbers or an ordered category. As scikit-learn's
+        metrics need, `classes_` and the columns of `predict_proba` are still in sorted order.
 
     Attributes
     ----------
@@ -250,42 +256,59 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         correlation: AR1 | None = None,
         clusters: str | None = None,
         cov_type: str = DEFAULTS.cov_type,
+        family: str = "binomial",
     ) -> None:
-        self.formula, self.method, self.criterion = formula, method, criterion
+        self.formula, self.method, self.criterion, self.family = formula, method, criterion, family
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
         self.correlation, self.clusters, self.cov_type = correlation, clusters, cov_type
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.multi_class = self.family == "ordinal"
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. Whole ``sample_weight``s count rows; any others are sampling weights."""
         columns = self._columns(X, reset=True)
+        choose("family", self.family, ("binomial", "ordinal"))
+        if self.family == "ordinal":
+            y = (
+                y
+                if library_of(y) and not isinstance(y, pd.DataFrame)
+                else column_or_1d(y, warn=True)
+            )
+            self._fit(columns, as_series("y", y).array, sample_weight, self.family)
+            self.classes_ = np.unique(self.result_._state.spec.response_labels or [])
+            return self
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         if len(self.classes_) != 2:
             count = len(self.classes_)
             raise DataError(
-                f"Only binary classification is supported. y has {count} class{'es' * (count > 1)}."
+                f"Only binary classification is supported. y has {count} class{'es' * (count > 1)}. "
+                "For classes with an order, use family='ordinal'."
             )
         return self._fit(columns, codes.astype(float), sample_weight, "binomial")
 
     def decision_function(self, X: Any) -> Floats:
-        """The log odds of the second class."""
-        return self._predict(X, "linear")
+        """The log odds of the second class; of more than two, each one's log probability."""
+        if self.family != "ordinal":
+            return self._predict(X, "linear")
+        logs = np.log(self.predict_proba(X).clip(1e-300))
+        return logs if logs.shape[1] > 2 else logs[:, 1] - logs[:, 0]
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each class."""
-        second = self._predict(X, "mean")
-        return np.column_stack([1 - second, second])
+        chances = self._predict(X, "mean")
+        if self.family != "ordinal":
+            return np.column_stack([1 - chances, chances])
+        return chances[:, np.argsort(self.result_._state.spec.response_labels or [])]
 
     def predict(self, X: Any) -> Any:
-        """The likelier class of each row."""
-        log_odds = self.decision_function(X)
-        if np.isnan(log_odds).any():
+        """The likeliest class of each row."""
+        scores = self.decision_function(X)
+        if np.isnan(scores).any():
             raise DataError("Some rows have missing values, and so no class. Fill or drop them.")
-        return self.classes_[(log_odds > 0).astype(int)]
+        return self.classes_[scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)]

@@ -250,3 +250,19 @@ def test_random_effects_are_at_the_joint_mode_with_its_errors():
     assert 0.5 < sd < 1.3
     with pytest.raises(gamscad.InputError, match="random effects beside clusters="):
         fit("code ~ truth + (1 | judge)", frame, "ordinal", cov_type="HC0")
+
+
+def test_the_classifier_keeps_the_order_in_the_model_and_sorts_its_classes():
+    from sklearn.metrics import log_loss
+
+    from gamscad.sklearn import GAMClassifier, GAMRegressor
+
+    frame = ratings()
+    X, expected = frame[["x", "g"]], fit("y ~ s(x) + g", frame, "ordinal")
+    model = GAMClassifier(family="ordinal").fit(X, frame["y"])
+    assert list(model.classes_) == sorted(LEVELS)
+    close(log_loss(frame["y"], model.predict_proba(X), normalize=False), -expected.llf)
+    assert list(model.predict(X)) == list(expected.fittedvalues.idxmax(axis=1))
+    close(model.fit(X, frame["code"].to_numpy()).predict_proba(X), expected.fittedvalues)
+    with pytest.raises(gamscad.InputError, match="GAMClassifier"):
+        GAMRegressor(family="ordinal").fit(X, frame["code"])
