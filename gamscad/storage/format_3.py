@@ -30,7 +30,7 @@ from gamscad.storage.ordinal import read_cutpoints, write_cutpoints
 from gamscad.storage.scope import read_scope, write_scope
 from gamscad.storage.survival import read_survival, write_survival
 from gamscad.storage.trial import check_uses
-from gamscad.terms.base import Json, SmoothFit, Use
+from gamscad.terms.base import Json, SmoothFit
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
 from gamscad.terms.registry import SMOOTHS
@@ -203,9 +203,7 @@ def _check_terms(saved: Field, spec: ModelSpec) -> None:
         same = all(term.uses == terms[0].uses for term in terms)
         inputs = [use.expression for use in terms[0].uses]
         saved["terms"].require(whole and same and calls.pop(label, None) == inputs, "the formula's")
-    uses = [use for terms in (spec.parametric, spec.smooths) for term in terms for use in term.uses]
-    uses += map(Use, spec.formula.offsets)
-    population = {name for use in uses for name in use.expression.columns}
+    population = {name for use in spec.population.uses for name in use.expression.columns}
     groups = sorted(term.name for term in spec.random)
     wanted = sorted(
         {":".join(factor.label for factor in call.group) for call in spec.formula.random}
@@ -213,10 +211,9 @@ def _check_terms(saved: Field, spec: ModelSpec) -> None:
     saved["terms"].require(
         groups == wanted and population == set(spec.population.types), "the formula's"
     )
-    uses += [use for term in spec.random for use in term.uses]
-    used = {name for use in uses for name in use.expression.columns}
+    used = {name for use in spec.uses for name in use.expression.columns}
     saved["formula"].require(not calls and used == set(spec.types), "that of its terms")
-    check_uses(saved["formula"], spec.formula, spec.scope, spec.ranges, uses)
+    check_uses(saved["formula"], spec.formula, spec.scope, spec.ranges, spec.uses)
 
 
 def _write_statistics(statistics: Statistics) -> Json:

@@ -20,7 +20,7 @@ from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
 from gamscad.splines.design_rows import Inputs, Rows
-from gamscad.terms.base import SmoothTerm
+from gamscad.terms.base import SmoothTerm, Use, ValueOf
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm, random_rows
 
@@ -60,6 +60,12 @@ class ModelSpec:
     def term_labels(self) -> list[str]:
         return [term.label for term in self.parametric] + [term.label for term in self.smooths]
 
+    @property
+    def uses(self) -> list[Use]:
+        kinds = self.parametric, self.smooths, self.random
+        of_terms = [use for terms in kinds for term in terms for use in term.uses]
+        return of_terms + list(map(Use, self.formula.offsets))
+
     def evaluator(self, columns: Columns) -> Callable[[Expression], Value]:
         return cache(partial(evaluate, columns=columns, scope=self.scope))
 
@@ -68,7 +74,9 @@ class ModelSpec:
         return (slice(start, start + size) for start in range(0, rows, size))
 
     def inputs(self, columns: Columns) -> Inputs:
-        value_of, rows = self.evaluator(columns), len(columns)
+        return self.inputs_from(self.evaluator(columns), len(columns))
+
+    def inputs_from(self, value_of: ValueOf, rows: int) -> Inputs:
         blocks = [term.matrix(value_of, rows) for term in self.parametric]
         pairs = [term.inputs(value_of) for term in self.smooths]
         offsets = [value_of(offset).numbers() for offset in self.formula.offsets]
