@@ -72,6 +72,10 @@ class FewRowsWarning(UserWarning):
     """The rows cannot carry the knots, degree or band that is asked for, or clusters are few."""
 
 
+class JumpWarning(UserWarning):
+    """An average slope was taken of a curve that jumps, and leaves the jumps out."""
+
+
 class LevelWarning(UserWarning):
     """Two levels of a factor look like spellings of one, or a level of the response has no rows."""
 

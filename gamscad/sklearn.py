@@ -287,8 +287,8 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         if len(self.classes_) != 2:
             count = len(self.classes_)
             raise DataError(
-                f"Only binary classification is supported. y has {count} class{'es' * (count > 1)}. "
-                "For classes with an order, use family='ordinal'."
+                f"Only binary classification is supported. y has {count} class{'es' * (count > 1)}."
+                " For classes with an order, use family='ordinal'."
             )
         return self._fit(columns, codes.astype(float), sample_weight, "binomial")
 

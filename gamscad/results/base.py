@@ -14,6 +14,7 @@ from gamscad.data.tables import Table
 from gamscad.errors import InputError, choose
 from gamscad.reports import contrasts, effects, tables
 from gamscad.reports.autocorrelation import autocorrelation, known_series
+from gamscad.reports.average_effects import average_effect
 from gamscad.reports.bands import Bands
 from gamscad.reports.effects import Effects
 from gamscad.reports.estimate import Estimate
@@ -340,6 +341,43 @@ class FittedTables:
         return contrasts.contrast(
             self._estimate, first, second, Bands(self._state, alpha, scale=scale), random
         )
+
+    def average_effect(self, column: str, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The effect of one column on the mean response, averaged over the fitted rows.
+
+        This is the average marginal effect. It goes through every term that uses the column, and
+        its errors are those of `cov_type`. Random effects are held at their predicted values.
+
+        Parameters
+        ----------
+        column : str
+            For numbers, the effect is the slope (per day, for dates). For a factor, it is the
+            difference that each level makes from the first. To have that for a column of 0s and
+            1s, write ``C(column)`` in the formula.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            ``effect``, ``se``, ``ci_lower``, ``ci_upper`` and ``pvalue``, in one row or in one for
+            each level but the first.
+
+        Warns
+        -----
+        JumpWarning
+            If the fit jumps along the column, as slopes leave that out.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import spector
+        >>> pupils = spector.load_pandas().data
+        >>> result = gamscad.gam("GRADE ~ GPA + C(PSI)", pupils, family="binomial").fit()
+        >>> result.average_effect("PSI")["effect"].round(2).item()
+        0.36
+        """
+        return average_effect(self._estimate, column, alpha)
 
     def knot_probabilities(self, term: str) -> pd.DataFrame:
         """How firmly the data ask for a knot, by location.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -39,6 +40,14 @@ class Use:
     levels: list[Level] | None = None
     fields: list[str] | None = None
     kind: str = "numbers"
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it is a factor, or a comparison such as ``I(x > 4)``."""
+        operand = self.expression.tree
+        if isinstance(operand, ast.Call) and ast.unparse(operand.func) == "I" and operand.args:
+            operand = operand.args[0]
+        return bool(self.levels) or isinstance(operand, ast.Compare)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,174 @@
+"""Average marginal effects: a column's effect on the mean response, averaged over the rows.
+
+The estimate and its gradient by the coefficients are sums over the rows, so they add across
+partitions. Errors are by the delta method, with the rows' covariates held.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad._typing import Floats
+from gamscad.data.clock import Clock
+from gamscad.data.columns import Level, plain_level, sorted_levels
+from gamscad.data.sample import Partitions, Sample
+from gamscad.data.tables import Columns
+from gamscad.errors import InputError, JumpWarning, RowsUnavailableError, choose, listing, warn
+from gamscad.inference.intervals import two_sided_tail
+from gamscad.limits import MOST_PARAMETRIC_COLUMNS
+from gamscad.reports.bands import Bands
+from gamscad.reports.estimate import Estimate
+from gamscad.reports.moved_rows import BetweenLevels, Move, SmallStep
+from gamscad.reports.prediction import Predictor
+from gamscad.reports.random import other_variances, shared_errors
+from gamscad.reports.state import FitState
+from gamscad.splines.design_rows import DesignRows
+from gamscad.terms.spec import ModelSpec
+
+STEP = 1e-5
+Mover = Callable[[Columns], Move]
+
+
+def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFrame:
+    state, partitions, bands = estimate.state, estimate.partitions, Bands(estimate.state, alpha)
+    _check(state, column)
+    if partitions is None:
+        raise RowsUnavailableError(
+            "average_effect() needs the training rows, and this model was loaded from a file. "
+            "Fit it again."
+        )
+    if _is_a_factor(state.spec, column):
+        first, *others = _levels(state.spec, column, partitions)
+        moves = (BetweenLevels(state.spec, column, (first, level)) for level in others)
+        effects = np.array([_mean(estimate, partitions, move) for move in moves])
+        index = pd.Index(others, name=column)
+    else:
+        effects, index = _mean_slope(estimate, partitions, column)[None], pd.Index([column])
+    table = pd.DataFrame(bands.columns(effects, effects), index)
+    statistic = table["effect"] / table["se"].where(table["se"] > 0)
+    return table.assign(pvalue=two_sided_tail(statistic.to_numpy(), state.df))
+
+
+def _check(state: FitState, column: str) -> None:
+    if state.survival or state.is_ordinal:
+        cure = "contrast(scale='ratio')" if state.survival else "partial_effect(scale='response')"
+        raise InputError(
+            f"average_effect() needs a mean, which the {state.family.name} family lacks. "
+            f"Use {cure}."
+        )
+    choose("column", column, state.spec.types)
+    if any(column in factor.columns for term in state.spec.random for factor in term.group):
+        raise InputError(
+            f"{column} is a group of random effects. Use partial_effect({column!r}) or contrast()."
+        )
+
+
+def _is_a_factor(spec: ModelSpec, column: str) -> bool:
+    """Numbers are, if the formula takes nothing of them but their levels, as in ``C(x)``."""
+    kind, uses = spec.types[column], [use for use in spec.uses if column in use.expression.columns]
+    if kind.kind == "labels":
+        return all(use.levels or not use.expression.is_column for use in uses)
+    as_levels = (
+        use.levels
+        and (use.expression.is_column or use.expression.code.startswith(("C(", "factor(")))
+        for use in uses
+    )
+    return kind.kind == "booleans" or (kind.kind == "numbers" and all(as_levels))
+
+
+def _levels(spec: ModelSpec, column: str, partitions: Partitions) -> list[Level]:
+    seen = partitions.total(partial(_seen, column))
+    if len(seen) > MOST_PARAMETRIC_COLUMNS:
+        raise InputError(
+            f"{column} has {len(seen):,} levels. Use contrast() for the ones that you need."
+        )
+    declared = [use.levels for use in spec.uses if use.levels and set(use.levels) == set(seen)]
+    order = [*declared, spec.types[column].categories or sorted_levels(seen)][0]
+    return [level for level in order if level in seen]
+
+
+def _seen(column: str, sample: Sample) -> Counter[Level]:
+    return Counter(map(plain_level, sample.columns.values[column].unique()))
+
+
+def _mean_slope(estimate: Estimate, partitions: Partitions, column: str) -> Floats:
+    spec, with_jumps = estimate.state.spec, {}
+    discrete = (use.expression for use in spec.uses if use.is_discrete)
+    steps = [expression.label for expression in discrete if column in expression.columns]
+    for smooth, (term, fit, _) in enumerate(estimate.state.smooths()):
+        if column in term.covariates[0].columns and (fit.degree == 0 or 0 in fit.knot_degrees):
+            with_jumps[smooth] = fit.space.margins[0]
+            steps += [term.group] * bool(len(fit.knots))
+    kind = spec.types[column]
+    clock = Clock() if kind.kind == "labels" else Clock(kind.kind, kind.zone)
+    extent = partitions.total(partial(_extremes, column, clock))
+    slope, rougher = (
+        _mean(
+            estimate,
+            partitions,
+            SmallStep(spec, column, clock, (min(extent), max(extent)), share, with_jumps),
+        )
+        for share in (STEP, 2 * STEP)
+    )
+    if abs(slope[0] - rougher[0]) > 0.01 * np.linalg.norm(slope):
+        raise InputError(
+            f"The fit has no slope in {column} at some rows, as the formula has a step or a root "
+            "there. Use contrast() for a change of a given size."
+        )
+    if steps:
+        warn(
+            f"{listing(dict.fromkeys(steps))} jumps, and an average slope leaves jumps out. For "
+            f"the whole change between two values of {column}, use contrast(scale='response').",
+            JumpWarning,
+        )
+    return slope
+
+
+def _extremes(column: str, clock: Clock, sample: Sample) -> list[float]:
+    x = clock.to_numbers(sample.columns.values[column]) if len(sample.columns) else None
+    return [] if x is None else [x.min(), x.max()]
+
+
+def _mean(estimate: Estimate, partitions: Partitions, move: Mover) -> Floats:
+    """Of the change in the rows' means over the length of their move, with a root of its errors."""
+    state, sums = estimate.state, partitions.total(partial(_sums, estimate.predictor, move))
+    value, fixed, random = np.split(sums[1:] / sums[0], [1, 1 + state.layout.size])
+    errors = fixed @ estimate.with_root[:, 1:]
+    if state.spec.random:
+        from scipy import sparse
+
+        row, unseen = (
+            sparse.csr_array(random[None]),
+            np.zeros((1, sum(map(len, state.errors.covariances)))),
+        )
+        errors -= shared_errors(state, row, len(errors))[0]
+        errors = np.append(errors, np.sqrt(other_variances(state, row, unseen)))
+    return np.append(value, errors)
+
+
+def _sums(predictor: Predictor, move: Mover, sample: Sample) -> Floats:
+    """The rows' weight, their change, and its gradient by the coefficients and random effects."""
+    spec, link, size = predictor.spec, predictor.family.link, predictor.layout.size
+    sums = np.zeros(2 + size + spec.random_size)
+    for chunk in map(sample.take, spec.chunks(len(sample.columns))):
+        # A binomial row stands for its trials.
+        counts = chunk.frequencies * chunk.sampling * chunk.weights**predictor.family.takes_labels
+        before, after, length = move(chunk.columns)
+        change: Any = 0
+        for sign, inputs in ((-1, before), (1, after)):
+            design = DesignRows.of(predictor.layout, inputs)
+            eta = predictor.linear_of(design, inputs)
+            change, factors = (
+                change + sign * link.mean(eta),
+                sign * link.slope(eta) * counts / length,
+            )
+            sums[2 : 2 + size] += design.transposed_times(factors)
+            sums[2 + size :] += factors @ inputs.random if spec.random else 0
+        sums[:2] += counts.sum(), counts @ (change / length)
+    return sums
