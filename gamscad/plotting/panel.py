@@ -166,7 +166,11 @@ class Panel:
             canvas.legend(ax, lines, [str(level) for level in first.levels], first.by.label)
         canvas.label_covariate(ax, tables[0]["x"], first.covariates[0].label, "")
         name = first.group if overlaid or beside else first.label
-        with_mean = first.levels and not deriv and self.effects.reference is None
+        with_mean = (
+            self.effects.has_level_means(smooths[0])
+            and not deriv
+            and self.effects.reference is None
+        )
         self.finish(tables, clouds, name + " with level mean" * bool(with_mean))
         if state.fits[smooths[0]].space.cycle_start:
             ax.set_xlim(x[0] - 0.03 * np.ptp(x), x[-1] + 0.03 * np.ptp(x))

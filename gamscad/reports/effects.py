@@ -292,6 +292,10 @@ class Effects:
             return 0 * self._mean  # a varying coefficient is not a level of the response
         return self._mean + self._level_mean(smooth)
 
+    def has_level_means(self, smooth: int) -> bool:
+        """Whether its `by=` factor has fixed means. A random intercept may hold them instead."""
+        return bool(self.state.spec.smooths[smooth].levels and self._means_term(smooth))
+
     def _level_mean(self, smooth: int) -> Floats:
         """That of a `by=` factor's level, less the mean over the rows."""
         term = self.state.spec.smooths[smooth]

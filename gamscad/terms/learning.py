@@ -53,7 +53,8 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
                     if not p.factors or any(set(f.columns) - by_columns for f in p.factors)
                 ]
             same = _spellings(call.by, by, variables)
-            if by.width > 1 and not any(p.factors == (f,) for p in products for f in same):
+            has_means = any(p.factors == (f,) for p in products for f in same)
+            if by.width > 1 and not (has_means or _has_random_means(formula, call.by)):
                 products.append(Product((call.by,)))  # the levels' means
                 variables.setdefault(call.by, by)
             if not term.is_departure:
@@ -96,6 +97,14 @@ def _term(call: SmoothCall, scope: Scope, summary: DataSummary) -> SmoothTerm:
     kind, clocks = kind_of_call(call), tuple(summary.values[x].clock for x in call.covariates)
     options = kind.read_options(call, clocks, scope)
     return kind(call.covariates, clocks, call.label, call.by, options=options)
+
+
+def _has_random_means(formula: Parsed, by: Expression) -> bool:
+    return any(
+        {name for factor in call.group for name in factor.columns} == set(by.columns)
+        for call in formula.random
+        if Product(()) in call.products
+    )
 
 
 def _apart(terms: list[SmoothTerm], summary: DataSummary) -> list[SmoothTerm]:

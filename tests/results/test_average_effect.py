@@ -33,7 +33,8 @@ def test_it_is_statsmodels_get_margeff(family, cov_type):
 @pytest.mark.filterwarnings("ignore::gamscad.CorrelationWarning")
 def test_it_goes_through_every_term_that_has_the_column():
     frame = with_response("poisson").astype({"w": "float32"})
-    formula = "y ~ s(np.log(w), k=3, degree=3, lam=0) + te(x, z, k=2) + s(x, by=w, k=3) + g:I(w**2) + g + offset(w)"
+    formula = "y ~ s(np.log(w), k=3, degree=3, lam=0) + te(x, z, k=2) + s(x, by=w, k=3)"
+    formula += " + g:I(w**2) + g + offset(w)"
     result = fit(
         formula, frame.assign(w=frame["w"] + 1), "poisson", freq_weights="times", scale="X2"
     )
