@@ -25,7 +25,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         "clusters": None,
         "history": [],
         "survival": None,
-        "terms": [_with(term, flat=None) for term in saved["terms"].items()],
+        "terms": list(map(_term, saved["terms"].items())),
         "one_lines": [],
         "uncertainty": _with(saved["uncertainty"], knot_evidence=None, cutpoints=None),
         "covariance": {
@@ -40,3 +40,9 @@ def _upgraded(saved: Field) -> dict[str, object]:
 def _with(saved: Field, **more: object) -> dict[str, object]:
     saved.require(isinstance(saved.raw, dict), "an object")
     return saved.raw | more
+
+
+def _term(saved: Field) -> dict[str, object]:
+    if saved["kind"].raw == "random":
+        return _with(saved, correlated=[True] * len(saved["parts"].items()))
+    return _with(saved, flat=None)

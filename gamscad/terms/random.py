@@ -46,6 +46,7 @@ class RandomTerm:
     group: tuple[Expression, ...]
     levels: list[Key]
     parts: list[list[ParametricTerm]]
+    correlated: list[bool]  # whether the effects within each part are
 
     kind = "random"
 
@@ -70,7 +71,8 @@ class RandomTerm:
     def pattern(self) -> Floats:
         """1 for each two effects that may be correlated."""
         owner = [i for i, part in enumerate(self.parts) for term in part for _ in term.names]
-        return np.equal.outer(owner, owner).astype(float)
+        within = np.equal.outer(owner, owner) & np.array(self.correlated, bool)[owner]
+        return (within | np.eye(len(owner), dtype=bool)).astype(float)
 
     @property
     def uses(self) -> list[Use]:
@@ -101,6 +103,7 @@ class RandomTerm:
             "group": [factor.name for factor in self.group],
             "levels": list(zip(*self.levels, strict=True)),
             "parts": [[term.write() for term in part] for part in self.parts],
+            "correlated": self.correlated,
         }
 
     @classmethod
@@ -119,7 +122,8 @@ class RandomTerm:
             [ParametricTerm.read(t, named, 0) for t in part.items(1, most)]
             for part in saved["parts"].items(1, most)
         ]
-        term = cls(group, levels, parts)
+        correlated = [part.flag() for part in saved["correlated"].items(len(parts), len(parts))]
+        term = cls(group, levels, parts, correlated)
         saved["parts"].require(len(set(term.names)) == len(term.names) <= most, "fewer effects")
         return term
 
@@ -133,11 +137,10 @@ def learn_random(
     """The group with the most effects comes first, as that one is eliminated by blocks."""
     terms = []
     for group in dict.fromkeys(call.group for call in calls):
-        parts = []
-        for call in (call for call in calls if call.group == group):
+        parts, of_group = [], [call for call in calls if call.group == group]
+        for call in of_group:
             used = {factor: variables[factor] for p in call.products for factor in p.factors}
-            coded = code_terms(call.products, used, rows, [])
-            parts += [coded] if call.correlated else [[term] for term in coded]
+            parts.append(code_terms(call.products, used, rows, []))
         ranks = [
             {v: i for i, v in enumerate(sorted_levels(set(key_values)))}
             for key_values in zip(*keys[group], strict=True)
@@ -145,7 +148,9 @@ def learn_random(
         levels = sorted(
             keys[group], key=lambda key: [rank[v] for rank, v in zip(ranks, key, strict=True)]
         )
-        terms.append(term := RandomTerm(group, levels, parts))
+        terms.append(
+            term := RandomTerm(group, levels, parts, [call.correlated for call in of_group])
+        )
         if len(set(term.names)) < len(term.names):
             raise FormulaError(
                 f"{term.label} has an effect twice. To keep the intercept out of one part, "

@@ -6,7 +6,7 @@ import pytest
 
 import gamscad
 from gamscad.sklearn import GAMRegressor
-from tests.support import close, fit, rms
+from tests.support import close, curved, fit, rms
 
 
 def grouped(levels=40, each=10, seed=0, sd=0.8):
@@ -185,3 +185,16 @@ def test_what_cannot_be_had_is_refused_by_name(right, message):
 def test_a_quantile_is_refused():
     with pytest.raises(gamscad.InputError, match="Quantile does not go with random"):
         fit("y ~ x + (1 | g)", grouped(), gamscad.Quantile())
+
+
+def test_two_bars_leave_a_factors_effects_uncorrelated_too():
+    frame = curved(360).assign(s=np.arange(360) % 20)
+    frame["y"] += np.sin(frame["s"]) * (frame["g"] != "a")
+    ours = fit("y ~ truth + (1 + g || s)", frame)
+    dummies = frame.assign(b=1.0 * (frame["g"] == "b"), c=1.0 * (frame["g"] == "c"))
+    written_out = fit("y ~ truth + (1 | s) + (0 + b | s) + (0 + c | s)", dummies)
+    assert ours.random_correlations.empty
+    close(
+        [ours.aic, *ours.variance_components["sd"]],
+        [written_out.aic, *written_out.variance_components["sd"]],
+    )

@@ -17,7 +17,7 @@ KEYS = {
     " noise covariance clusters dispersion errors design_means separation zero_one_columns",
     "errors": "ar1 covariances effects",
     "errors.ar1": "time by rho estimated",
-    "random": "kind group levels parts",
+    "random": "kind group levels parts correlated",
     "random.parts": "kind label names scale blocks",
     "random.parts.blocks": "expression levels fields matrix",
     "uncertainty.random": "conditional loadings axes sd_limits",
