@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from gamscad.splines.candidates import QuantileSketch
 class Series:
     given: AR1
     unit: float = 1.0  # of time
+    unit_name: str = ""  # such as "2 hours"
 
     @classmethod
     def of(cls, given: AR1, partitions: Partitions) -> Series:
@@ -27,7 +29,9 @@ class Series:
         if not len(gaps.values):
             raise DataError(f"In {given}, no series has two rows. Use another by=, or none.")
         median = np.searchsorted(np.cumsum(gaps.counts), gaps.rows / 2)
-        return cls(given, float(gaps.values[median]))
+        unit = float(gaps.values[median])
+        in_days = partitions.total(partial(_rows_of_times, given.time))
+        return cls(given, unit, _duration(unit) if in_days else f"{unit:.6g}")
 
     def _sketch(self, sample: Sample) -> QuantileSketch:
         gaps = self.order(sample)[1]
@@ -61,3 +65,15 @@ class Series:
     def in_order(self, sample: Sample) -> Sample:
         order, gaps = self.order(sample)
         return replace(sample.take(order), gaps=gaps)
+
+
+def _rows_of_times(name: str, sample: Sample) -> int:
+    """As against those whose time is a plain number."""
+    return len(sample.columns) * (kind_of(sample.columns.values[name]) != "numbers")
+
+
+def _duration(days: float) -> str:
+    units = {"day": 1, "hour": 24, "minute": 1440, "second": 86400}
+    name = next((name for name, per_day in units.items() if days * per_day > 0.999), "second")
+    count = f"{days * units[name]:.4g}"
+    return f"{count} {name}{'s' * (count != '1')}"

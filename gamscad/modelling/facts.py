@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.series import Series
 from gamscad.families.base import Family
 from gamscad.fitting.ends import with_steady_ends
 from gamscad.fitting.outcome import Fit
@@ -30,7 +30,7 @@ def facts(
     family: Family,
     statistics: Statistics,
     summary: DataSummary,
-    series: AR1 | None,
+    series: Series | None,
     covariance: ChosenCovariance,
 ) -> FitState:
     selection, noise, seed = found.selection, found.noise, int(options.random_state)
@@ -76,10 +76,11 @@ def _smooths(
         yield SmoothFit.of(space, spec, offered, float(fit.edf[term]), float(selection.lam[term]))
 
 
-def _errors(series: AR1 | None, state: PirlsState, scale: float) -> ErrorFacts:
+def _errors(series: Series | None, state: PirlsState, scale: float) -> ErrorFacts:
     if state.errors is None:
         return ErrorFacts()
     covariance, effects = state.errors.covariance, state.effects
     covariances = [scale * root @ root.T for root in covariance.roots]
     effects = np.empty(0) if effects is None else effects
-    return ErrorFacts(series, covariance.rho, covariances, effects)
+    given, unit = (series.given, series.unit_name) if series else (None, "")
+    return ErrorFacts(given, covariance.rho, covariances, effects, unit)

@@ -94,10 +94,11 @@ class Model:
         outliers = found.noise.clipped_rows if found.noise else 0
         if least < light and loses_light_rows(fit, light, statistics, outliers):
             raise DataError(unequal)
-        series = self.series.given if self.series else None
         errors = covariance(found, data, statistics, options)
         family = fit.state.family.at_scale(statistics.scale)
-        state = facts(self.spec, options, found, family, statistics, self.summary, series, errors)
+        state = facts(
+            self.spec, options, found, family, statistics, self.summary, self.series, errors
+        )
         state = replace(
             state,
             fits=with_occupancy(state.fits, data.source),

@@ -91,6 +91,7 @@ class ErrorFacts:
     rho: float | None = None
     covariances: Sequence[Floats] = ()  # for each group, of one level's random effects
     effects: Floats = field(default_factory=lambda: np.empty(0))
+    unit: str = ""  # the gap at which rows have the correlation rho; not saved before 0.3.0
 
 
 @dataclass(frozen=True)

@@ -198,6 +198,8 @@ def _notes(state: FitState) -> list[str]:
     if series := state.errors.series:
         within = f", within each {series.by}" if series.by else ""
         notes.append(f"The errors are AR(1) in {series.time}{within}.")
+        if unit := state.errors.unit:
+            notes[-1] += f" rho is the correlation of rows {unit} apart, which is the median gap."
     if clusters := state.clusters:
         notes.append(
             f"Knots, standard errors and tests allow for any correlation within each of the "

@@ -24,6 +24,7 @@ def write_errors(errors: ErrorFacts) -> Json:
         },
         "covariances": errors.covariances,
         "effects": errors.effects,
+        "unit": errors.unit,
     }
 
 
@@ -40,7 +41,8 @@ def read_errors(saved: Field, spec: ModelSpec) -> ErrorFacts:
     for field, term in zip(saved["covariances"].items(count, count), spec.random, strict=True):
         covariances.append(field.array(len(term.names), len(term.names)))
         field.require(covariances[-1].diagonal().min() >= 0, "a covariance matrix")
-    return ErrorFacts(series, rho, covariances, saved["effects"].array(spec.random_size))
+    effects = saved["effects"].array(spec.random_size)
+    return ErrorFacts(series, rho, covariances, effects, saved["unit"].text())
 
 
 def write_uncertainty(random: RandomUncertainty) -> Json:

@@ -23,6 +23,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         "noise": noise.raw
         | {"uneven": uneven, "heavy_tails": clipped, "adjusted_the_fit": uneven or clipped},
         "clusters": None,
+        "errors": _with(saved["errors"], unit=""),
         "history": [],
         "survival": None,
         "terms": list(map(_term, saved["terms"].items())),

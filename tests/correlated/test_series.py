@@ -10,7 +10,7 @@ import gamscad
 from gamscad import AR1
 from gamscad.sklearn import GAMRegressor
 from gamscad.terms import spec
-from tests.support import close, rms
+from tests.support import close, curved, rms
 
 
 def series(rho=0.7, curve=lambda x: 2 * x, n=400, seed=0):
@@ -163,3 +163,13 @@ def test_bad_arguments_are_refused():
         AR1(np.arange(3))
     with pytest.raises(gamscad.InputError, match="criterion='cv'"):
         gamscad.gam("y ~ s(x)", series(), correlation=AR1("t")).fit(criterion="cv")
+
+
+@pytest.mark.parametrize(
+    ("gap", "name"),
+    [(pd.Timedelta("2h"), "2 hours"), (pd.Timedelta("1D"), "1 day"), (0.25, "0.25")],
+)
+def test_the_summary_names_the_unit_of_rho(gap, name, tmp_path):
+    frame = curved(60).assign(t=gap * pd.Series(np.delete(np.arange(63), [5, 6, 30])))
+    fit("y ~ x", frame, correlation=gamscad.AR1("t")).save(tmp_path / "model.json")
+    assert f"rows {name} apart" in gamscad.load(tmp_path / "model.json").summary().extra_txt

@@ -15,7 +15,7 @@ KEYS = {
     " column_means coefficients converged missing_rows statistics path uncertainty"
     " history one_lines survival"
     " noise covariance clusters dispersion errors design_means separation zero_one_columns",
-    "errors": "ar1 covariances effects",
+    "errors": "ar1 covariances effects unit",
     "errors.ar1": "time by rho estimated",
     "random": "kind group levels parts correlated",
     "random.parts": "kind label names scale blocks",
