@@ -55,11 +55,13 @@ def block_diagonal(blocks: Floats) -> Sparse:
     return sparse.csr_array((np.ravel(blocks), columns, starts), (count * size,) * 2)
 
 
-def diagonal_blocks(matrix: Sparse, size: int) -> Floats:
-    blocks = np.empty((matrix.shape[0] // size, size, size))
-    for i, j in np.ndindex(size, size):
-        blocks[:, i, j] = matrix.diagonal(j - i)[min(i, j) :: size]
-    return blocks
+def diagonal_blocks(matrix: Sparse, size: int) -> tuple[Floats, bool]:
+    """With whether the matrix has nothing else."""
+    sparse, count = matrix.tobsr((size, size)), matrix.shape[0] // size
+    is_diagonal = np.repeat(np.arange(count), np.diff(sparse.indptr)) == sparse.indices
+    blocks = np.zeros((count, size, size))
+    blocks[sparse.indices[is_diagonal]] = sparse.data[is_diagonal]
+    return blocks, not sparse.data[~is_diagonal].any()
 
 
 class Elimination:
@@ -68,22 +70,37 @@ class Elimination:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        self.root, self._width = covariance.root, len(covariance.roots[0])
-        whole = sparse.csr_array(self.root.T @ gram @ self.root + sparse.identity(gram.shape[0]))
-        self._whole, self.first = whole, self._width * covariance.levels[0]
-        rows, columns = whole[: self.first, : self.first].nonzero()
-        if np.any(rows // self._width != columns // self._width):  # a series runs across levels
-            self.first = 0
-        first = self.first
-        blocks = diagonal_blocks(whole[:first, :first], self._width)
-        factors = np.linalg.cholesky(blocks)
+        self._covariance, self._gram, root = covariance, gram, covariance.roots[0]
+        first = len(root) * covariance.levels[0]
+        blocks, is_whole = diagonal_blocks(gram[:first, :first], len(root))
+        if not is_whole:  # a series runs across levels
+            blocks, first = blocks[:0], 0
+        factors = np.linalg.cholesky(root.T @ blocks @ root + np.eye(len(root)))
         self.log_determinant = 2 * float(np.log(factors.diagonal(axis1=1, axis2=2)).sum())
-        self._whitener, self._rest = block_diagonal(np.linalg.inv(factors)), None
-        if first < whole.shape[0]:
-            self._coupling = self._whitener @ whole[:first, first:]
-            left = sparse.csc_matrix(whole[first:, first:] - self._coupling.T @ self._coupling)
-            self._rest = splu(left, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        self.first, self._whiteners, self._rest = first, _inverses(factors), None
+        if first < gram.shape[0]:
+            self._coupling = self._whitener @ self._whole[:first, first:]
+            left = self._whole[first:, first:] - self._coupling.T @ self._coupling
+            self._rest = splu(
+                sparse.csc_matrix(left), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+            )
             self.log_determinant += float(np.log(np.abs(self._rest.U.diagonal())).sum())
+
+    @property
+    def root(self) -> Sparse:
+        return self._covariance.root
+
+    @cached_property
+    def _whole(self) -> Sparse:
+        """A."""
+        from scipy import sparse
+
+        scaled = self.root.T @ self._gram @ self.root
+        return sparse.csr_array(scaled + sparse.identity(scaled.shape[0]))
+
+    @cached_property
+    def _whitener(self) -> Sparse:
+        return block_diagonal(self._whiteners)
 
     def _forward(self, scaled: Any) -> tuple[Any, Any]:
         if self._rest is None:
@@ -93,9 +110,16 @@ class Elimination:
 
     def explained(self, products: Any) -> Floats:
         """C'Λ A⁻¹ Λ'C, for products C = Z'WX that are dense or sparse."""
+        if isinstance(products, np.ndarray) and self._rest is None:
+            by_level = products.reshape(*self._whiteners.shape[:2], -1)
+            white = (self._whiteners @ self._covariance.roots[0].T @ by_level).reshape(
+                products.shape
+            )
+            return white.T @ white
         white, left = self._forward(self.root.T @ products)
         if isinstance(products, np.ndarray):
-            return white.T @ white + (0 if self._rest is None else left.T @ self._rest.solve(left))
+            assert self._rest is not None
+            return white.T @ white + left.T @ self._rest.solve(left)
         white, total = white.tocsr(), np.zeros((products.shape[1],) * 2)
         _add_row_products(
             white.indptr.astype(np.intp), white.indices.astype(np.intp), white.data, total
@@ -125,7 +149,7 @@ class Elimination:
         """
         from scipy import sparse
 
-        first, width, size = self.first, self._width, self._whole.shape[0]
+        first, width, size = self.first, self._whiteners.shape[1], self._gram.shape[0]
         inverse = self._whitener.T @ self._whitener
         if self._rest is not None:
             pattern = abs(self._whole)
@@ -153,6 +177,16 @@ class Elimination:
                 [[inverse - block_diagonal(blocks), across], [across.T, columns[first:]]]
             )
         return sparse.csr_array(self.root @ inverse @ self.root.T)
+
+
+def _inverses(factors: Any) -> Floats:
+    """Of many small lower triangles, a row at a time. LAPACK's calls would take far longer."""
+    inverses = np.zeros_like(factors)
+    for row in range(factors.shape[1]):
+        inverses[:, row] = -(factors[:, row, None, :row] @ inverses[:, :row])[:, 0]
+        inverses[:, row, row] = 1
+        inverses[:, row] /= factors[:, row, row, None]
+    return inverses
 
 
 def _chunks(rows: int, columns: int) -> list[slice]:

@@ -77,7 +77,7 @@ class RestrictedLikelihood:
         for root, levels in zip(self.covariance.roots, self.covariance.levels, strict=True):
             start, stop = stop, stop + len(root) * levels
             gram = self.sums.random_gram[start:stop, start:stop]
-            grams.append(diagonal_blocks(gram, len(root)).mean(axis=0))
+            grams.append(diagonal_blocks(gram, len(root))[0].mean(axis=0))
         return grams
 
 
