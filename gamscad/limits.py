@@ -8,6 +8,7 @@ MOST_CANDIDATES = 2_000  # in all smooths together
 MOST_B_SPLINE_DEGREE = 20  # in `bs()`
 MOST_FREE_KNOTS = 30  # in one smooth
 MOST_RANDOM_COLUMNS = 10  # for each level of one group
+MOST_CURVE_COLUMNS = 30  # for each level, in a random curve
 MOST_MARGIN_KNOTS = 30  # along each covariate of a surface
 MOST_RESPONSE_LEVELS = 200  # of an ordinal response
 MOST_STEPS = 100  # in any loop that has a test of convergence

@@ -73,8 +73,8 @@ def check_basis(label: str, basis: Any, has_period: bool) -> None:
             f"bs={basis!r} in {label} needs the length of the cycle. Give period=, as in "
             "s(month, period=12)."
         )
-    if basis in ("fs", "sz"):
-        raise FormulaError(f"For bs={basis!r} in {label}, write s(x) + s(x, by=g), or (1 + x | g).")
+    if basis == "sz":
+        raise FormulaError(f"For bs={basis!r} in {label}, write s(x) + s(x, by=g).")
     if basis not in (*SAME_SMOOTH, *CYCLIC):
         raise FormulaError(f"bs={basis!r} in {label} is not known. Leave it out, or write bs='re'.")
 

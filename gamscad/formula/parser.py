@@ -52,6 +52,15 @@ class RandomCall:
     products: tuple[Product, ...]
     group: tuple[Expression, ...]
     correlated: bool = True
+    covariate: Expression | None = None  # of a random curve
+    options: tuple[tuple[str, Expression], ...] = ()
+
+    @property
+    def curve(self) -> SmoothCall:
+        assert self.covariate is not None
+        return SmoothCall(
+            "s", (self.covariate,), None, dict(self.options), f", {self.group[0].label}"
+        )
 
 
 @dataclass(frozen=True)
@@ -71,8 +80,13 @@ class Parsed:
         return list(dict.fromkeys(f for product in products for f in product.factors))
 
     @property
+    def in_random_curves(self) -> list[Expression]:
+        return [call.covariate for call in self.random if call.covariate]
+
+    @property
     def predictors(self) -> list[Expression]:
         smooth_inputs = [e for call in self.smooths for e in call.inputs]
+        smooth_inputs += self.in_random_curves
         groups = [factor for call in self.random for factor in call.group]
         return list(dict.fromkeys([*self.factors, *smooth_inputs, *self.offsets, *groups]))
 
@@ -83,6 +97,7 @@ class Parsed:
     @property
     def expressions(self) -> list[Expression]:
         options = [option for call in self.smooths for option in call.options.values()]
+        options += [option for call in self.random for _, option in call.options]
         return [self.response, *self.predictors, *options]
 
     @property
@@ -114,6 +129,7 @@ def parse(
             parsed.response,
             *parsed.offsets,
             *parsed.strata,
+            *parsed.in_random_curves,
             *(x for call in parsed.smooths for x in call.covariates),
         ]
         inputs += [factor for call in parsed.random for factor in call.group]
@@ -121,6 +137,7 @@ def parse(
         parsed = _split(
             text, code, columns, functions, [name for name in columns if name not in taken]
         )
+    parsed = _with_population_curves(parsed)
     if not parsed.products and not parsed.smooths:
         raise FormulaError(f"The formula {text!r} has nothing to fit. Add a term, or 1.")
     for expression in (parsed.response, *parsed.predictors):
@@ -187,6 +204,8 @@ def _split(
                 random.append(
                     RandomCall((Product((*slopes, *filter(None, [smooth.by]))),), (group,))
                 )
+            elif "bs" in smooth.options and smooth.options["bs"].code == "'fs'":
+                random.append(_random_curve(smooth, product.label))
             else:
                 smooths.append(smooth)
         elif ast.unparse(call.func) == "strata":
@@ -217,11 +236,39 @@ def _random_calls(
     if special or not products or not groups or not all(factors for _, factors in groups):
         raise FormulaError(
             f"({names.as_written(left + bar + right)}) needs parametric terms before the bar and a "
-            "group after it, as in (1 + x | g). For a curve in each level, write s(x, by=g)."
+            "group after it, as in (1 + x | g). For a curve in each level, write "
+            "s(x, g, bs='fs')."
         )
     return [
         RandomCall(products, tuple(map(Expression, factors)), bar == "|") for _, factors in groups
     ]
+
+
+def _random_curve(smooth: SmoothCall, written: str) -> RandomCall:
+    options = {name: value for name, value in smooth.options.items() if name != "bs"}
+    if (
+        smooth.function != "s"
+        or len(smooth.covariates) != 2
+        or smooth.by
+        or set(options) - {"k", "period"}
+    ):
+        raise FormulaError(
+            f"{written} must be s(x, g, bs='fs'): a covariate, then a group, and no other options "
+            "than k= and period=. Its smoothness is estimated."
+        )
+    x, group = smooth.covariates
+    return RandomCall((), (group,), covariate=x, options=tuple(options.items()))
+
+
+def _with_population_curves(parsed: Parsed) -> Parsed:
+    """Random curves have a mean of 0. If no other term uses their covariate, s(x) is their mean."""
+    smooths = list(parsed.smooths)
+    for call in (call for call in parsed.random if call.covariate):
+        fixed = replace(parsed, smooths=smooths, random=[], offsets=[]).predictor_columns
+        if set(call.curve.covariates[0].columns).isdisjoint(fixed):
+            period = {name: value for name, value in call.options if name == "period"}
+            smooths.append(replace(call.curve, options=period, suffix=""))
+    return replace(parsed, smooths=smooths)
 
 
 def _special_call(product: Product, special: Collection[str]) -> ast.Call | None:

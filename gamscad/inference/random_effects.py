@@ -6,13 +6,14 @@ H = Λ A⁻¹ Λ'Z'WB (Henderson, 1975).
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
+from gamscad.correlation.structure import Pattern
 from gamscad.noise.reml import RestrictedLikelihood
 from gamscad.solvers.pirls import PirlsResult
 
@@ -33,7 +34,9 @@ class RandomUncertainty:
     sd_limits: Floats  # of 95% intervals, for each effect of each group and last the residual
 
 
-def random_uncertainty(fit: PirlsResult, root: Floats, scale: float) -> RandomUncertainty:
+def random_uncertainty(
+    fit: PirlsResult, patterns: Sequence[Pattern], root: Floats, scale: float
+) -> RandomUncertainty:
     from scipy import sparse
 
     errors = fit.state.errors
@@ -46,10 +49,12 @@ def random_uncertainty(fit: PirlsResult, root: Floats, scale: float) -> RandomUn
     kept = loadings @ axes.T
     rest = np.maximum(np.sum(loadings**2, axis=1) - np.sum(kept**2, axis=1), 0)
     conditional = scale * elimination.covariance(ENTRIES_AN_EFFECT * count) + sparse.diags(rest)
-    return RandomUncertainty(sparse.csr_array(conditional), kept, axes, _sd_limits(fit, scale))
+    return RandomUncertainty(
+        sparse.csr_array(conditional), kept, axes, _sd_limits(fit, patterns, scale)
+    )
 
 
-def _sd_limits(fit: PirlsResult, scale: float) -> Floats:
+def _sd_limits(fit: PirlsResult, patterns: Sequence[Pattern], scale: float) -> Floats:
     """Wald intervals for log(v + c), where c is the sampling variance of one level's effect.
 
     On that scale the REML criterion is near a parabola, even where the variance v is 0.
@@ -60,30 +65,34 @@ def _sd_limits(fit: PirlsResult, scale: float) -> Floats:
         problem.blocks_of(fit.specs),
     )
     roots, levels = criterion.covariance.roots, criterion.covariance.levels
-    floors = scale / np.concatenate([gram.diagonal() for gram in criterion.level_grams()])
-    lengths = [np.linalg.norm(root, axis=1, keepdims=True) for root in roots]
-    units = [
-        np.where(length > 0, root / np.where(length > 0, length, 1), np.eye(len(root)))
-        for root, length in zip(roots, lengths, strict=True)
-    ]
-    variances, cuts = scale * np.vstack(lengths).ravel() ** 2, np.cumsum(list(map(len, roots)))[:-1]
+    floors, variances, units, sizes = [], [], [], []
+    for root, gram, pattern in zip(roots, criterion.level_grams(), patterns, strict=True):
+        owner = pattern.components
+        squares = np.bincount(owner, np.sum(root**2, axis=1))
+        # A variance of 0 has no direction, and takes that of its first effect.
+        firsts = np.diff(owner, prepend=-1) > 0
+        lengths = np.sqrt(squares)[owner, None]
+        units.append(
+            np.where(lengths > 0, root / np.where(lengths > 0, lengths, 1), np.diag(firsts))
+        )
+        floors += list(scale / gram.diagonal()[firsts])
+        variances += list(scale * squares)
+        sizes.append(len(squares))
 
     def value(logs: Floats) -> float:
         noise = np.exp(logs[-1])
-        sds = np.split(np.sqrt((np.exp(logs[:-1]) - floors) / noise), cuts)
-        rss, determinants = criterion.parts(
-            [unit * sd[:, None] for unit, sd in zip(units, sds, strict=True)]
-        )
+        sds = np.split(np.sqrt((np.exp(logs[:-1]) - floors) / noise), np.cumsum(sizes)[:-1])
+        triples = zip(units, sds, patterns, strict=True)
+        rss, determinants = criterion.parts([u * sd[p.components, None] for u, sd, p in triples])
         return rss / noise + criterion.df_resid * logs[-1] + determinants
 
-    logs = np.log(np.append(variances + floors, scale))
+    logs = np.log(np.append(np.add(variances, floors), scale))
     centre = np.maximum(logs, np.append(np.log(floors) + 2.1 * STEP, -np.inf))
     free = len(logs) - (not fit.state.family.has_free_scale)
     curvature = _hessian(value, centre, free)
     # The errors of a balanced design, which none can beat.
-    errors = np.sqrt(
-        2 / np.append(np.repeat(levels, list(map(len, roots))) - 1, criterion.df_resid)
-    )
+    counts = [(n - 1) * np.bincount(p.components) for n, p in zip(levels, patterns, strict=True)]
+    errors = np.sqrt(2 / np.concatenate([*counts, [criterion.df_resid]]))
     if np.linalg.eigvalsh(curvature)[0] > 0:
         errors[:free] = np.sqrt(2 * np.linalg.inv(curvature).diagonal()).clip(errors[:free], 5)
     errors[free:] = 0

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.correlation.structure import Pattern
 from gamscad.families.ordinal import Ordinal
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.averaging import Posterior, average, knot_frequencies
@@ -43,6 +44,7 @@ class LazyUncertainty:
     statistics: Statistics
     covariance: ChosenCovariance
     parametric_terms: Sequence[slice]
+    patterns: Sequence[Pattern]  # of the random effects
     seed: int
     zero_row: Floats | None = None  # at which a model without an intercept is 0
 
@@ -81,7 +83,7 @@ class LazyUncertainty:
         fit = self.found.selection.fit
         if fit.state.errors is None or not fit.state.errors.covariance.roots:
             return None
-        return random_uncertainty(fit, self.posterior.root, self.scale)
+        return random_uncertainty(fit, self.patterns, self.posterior.root, self.scale)
 
     @property
     def averaged(self) -> tuple[Floats, float]:

@@ -70,7 +70,10 @@ def structure_of(
             raise DataError(
                 f"{term.names[by_effect.argmin()]} is 0 in every row. Leave it out of {term.label}."
             )
-        roots.append(np.diag(np.sqrt(data.nobs / by_effect) / 2))
+        deviations = np.sqrt(data.nobs / by_effect) / 2
+        for bends in term.pattern.bends:
+            deviations[bends.effects] = bends.deviations(deviations[bends.effects][0], power=1)
+        roots.append(np.diag(deviations))
     rho = None if series is None else float(series.given.rho or 0)
     covariance = Covariance(rho, roots, [len(term.levels) for term in spec.random])
     return Structure(

@@ -41,7 +41,8 @@ def facts(
         spread = replace(spread, coefficients=coefficients)
     clipped_rows = ceil(noise.clipped_rows) if noise else 0
     positions = [term.positions for term in spec.parametric]
-    uncertainty = LazyUncertainty(found, statistics, covariance, positions, seed)
+    patterns = [term.pattern for term in spec.random]
+    uncertainty = LazyUncertainty(found, statistics, covariance, positions, patterns, seed)
     gamma, is_default = selection.criterion.gamma, options.method != "lqa"
     return FitState(
         spec=spec,

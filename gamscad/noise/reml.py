@@ -19,7 +19,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import MOST_RHO
 from gamscad.correlation.elimination import Covariance, Elimination, diagonal_blocks
-from gamscad.correlation.structure import Structure
+from gamscad.correlation.structure import Pattern, Structure
 from gamscad.limits import MOST_STEPS
 from gamscad.smoothing.pilot import even_ridge_block
 from gamscad.solvers.linalg import cholesky, forward
@@ -34,6 +34,7 @@ RHO_STARTS = np.arctanh([0.0, 0.5, 0.8, 0.9, 0.96])
 # model without smooths.
 ROUGHLY, CLOSELY, EXACTLY = 0.5, 1e-2, 1e-6
 LARGEST_RATIO = 1e4  # of a random effect's standard deviation to the residual's
+POWER_RANGE = (0.25, 3.0)  # for random curves: 0.5 is a random walk, and 1 a cubic smoothing spline
 NEGLIGIBLE = 1e-4  # a gain in the criterion for which a variance is not worth more than zero
 
 
@@ -81,39 +82,61 @@ class RestrictedLikelihood:
         return grams
 
 
+class _Coordinates:
+    """Of one group's covariance, in which the criterion is about equally curved along each.
+
+    They are a triangular root for effects that are orthonormal within a level; and for each random
+    curve, the size of its first bend and the power by which the others fall.
+    """
+
+    def __init__(self, pattern: Pattern, gram: Floats) -> None:
+        self._pattern, self._free = pattern, np.nonzero(np.tril(pattern.free))
+        self._unit = cholesky(gram * np.maximum(pattern.free, np.eye(len(gram)))).T
+        limit = np.arcsinh(LARGEST_RATIO)
+        self.bounds = [(-limit, limit)] * len(self._free[0])
+        self.bounds += [(-limit, limit), POWER_RANGE] * len(pattern.bends)
+
+    def near(self, root: Floats) -> Floats:
+        """Away from variances of 0, where the criterion is level."""
+        scaled = self._unit @ root
+        scaled = cholesky(scaled @ scaled.T + 0.04 * np.eye(len(root)))
+        point = np.arcsinh(scaled[self._free]).tolist()
+        for bends in self._pattern.bends:
+            first, *_, last = np.tile(np.abs(root.diagonal()[bends.effects]), 2)
+            is_known = last > 0 and bends.roughness[-1] > 1
+            power = 2 * np.log(first / last) / np.log(bends.roughness[-1]) if is_known else 1
+            point += [np.arcsinh(scaled.diagonal()[bends.effects][0]), power]
+        return np.clip(point, *np.transpose(self.bounds))
+
+    def root(self, point: Floats) -> Floats:
+        own, of_bends = np.split(point, [len(self._free[0])])
+        root = np.zeros_like(self._unit)
+        root[self._free] = np.sinh(own)
+        root = np.linalg.solve(self._unit, root).astype(float)
+        for bends, (size, power) in zip(self._pattern.bends, of_bends.reshape(-1, 2), strict=True):
+            first = np.sinh(size) / self._unit.diagonal()[bends.effects][0]
+            root[bends.effects, bends.effects] = np.diag(bends.deviations(first, power))
+        return root
+
+
 def _best_roots(
-    criterion: RestrictedLikelihood, patterns: Sequence[Floats]
+    criterion: RestrictedLikelihood, patterns: Sequence[Pattern]
 ) -> tuple[list[Floats], float]:
-    """``patterns`` say which of a level's effects may be correlated."""
     from scipy import optimize
 
-    # The search is over triangular roots for effects that are orthonormal within a level.
-    units = [
-        cholesky(gram * pattern).T
-        for gram, pattern in zip(criterion.level_grams(), patterns, strict=True)
-    ]
-    places = [np.nonzero(np.tril(pattern)) for pattern in patterns]
-    cuts, start = np.cumsum([len(rows) for rows, _ in places])[:-1], []
-    for unit, root, place in zip(units, criterion.covariance.roots, places, strict=True):
-        scaled = unit @ root
-        start.append(cholesky(scaled @ scaled.T + 0.04 * np.eye(len(unit)))[place])
+    groups = list(map(_Coordinates, patterns, criterion.level_grams()))
+    cuts = np.cumsum([len(group.bounds) for group in groups])[:-1]
 
     def roots_at(point: Floats) -> list[Floats]:
-        roots: list[Floats] = []
-        for unit, place, values in zip(units, places, np.split(np.sinh(point), cuts), strict=True):
-            root = np.zeros_like(unit)
-            root[place] = values
-            roots.append(np.linalg.solve(unit, root).astype(float))
-        return roots
+        return list(map(_Coordinates.root, groups, np.split(point, cuts)))
 
-    point, limit = np.arcsinh(np.concatenate(start)), np.arcsinh(LARGEST_RATIO)
     # Beside the number of levels, so that the first step is of the right length.
     size = min(criterion.covariance.levels)
     best = optimize.minimize(
         lambda point: criterion(roots_at(point)) / size,
-        point.clip(-limit, limit),
+        np.concatenate(list(map(_Coordinates.near, groups, criterion.covariance.roots))),
         method="SLSQP",
-        bounds=[(-limit, limit)] * len(point),
+        bounds=[bounds for group in groups for bounds in group.bounds],
         options={"ftol": 1e-7 / size, "eps": 1e-6},
     )
     point, value = best.x, best.fun * size

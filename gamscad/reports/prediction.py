@@ -56,8 +56,11 @@ class Predictor:
 
     def rows(self, columns: Columns, extrapolate: str) -> Iterator[tuple[DesignRows, Inputs]]:
         outside = np.zeros(len(self.layout.spaces), dtype=int)
-        for rows in self.spec.chunks(len(columns)):
-            inputs = self.spec.inputs(columns.take(rows))
+        spec = self.spec
+        if extrapolate == "constant" and spec.random:
+            spec = replace(spec, random=[term.held_level for term in spec.random])
+        for rows in spec.chunks(len(columns)):
+            inputs = spec.inputs(columns.take(rows))
             x, by = list(inputs.x), list(inputs.by)
             for i, space in enumerate(self.layout.spaces):
                 far = space.beyond(x[i]) & (by[i] != 0)

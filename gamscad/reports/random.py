@@ -26,7 +26,11 @@ def variance_components(state: FitState) -> pd.DataFrame:
     rows = [
         (term.name, name, variance**0.5)
         for term, _, covariance in _groups(state)
-        for name, variance in zip(term.names, covariance.diagonal(), strict=True)
+        for name, variance in zip(
+            term.component_names,
+            np.bincount(term.pattern.components, covariance.diagonal()),
+            strict=True,
+        )
     ]
     table = pd.DataFrame(
         [*rows, ("Residual", "", state.statistics.scale**0.5)], columns=["group", "term", "sd"]
@@ -45,7 +49,7 @@ def correlations(state: FitState) -> pd.DataFrame:
     rows = []
     for term, _, covariance in _groups(state):
         sd = np.sqrt(covariance.diagonal())
-        for i, j in zip(*np.nonzero(np.triu(term.pattern, 1)), strict=True):
+        for i, j in zip(*np.nonzero(np.triu(term.pattern.free, 1)), strict=True):
             value = covariance[i, j] / sd[i] / sd[j] if sd[i] and sd[j] else np.nan
             rows.append((term.name, term.names[i], term.names[j], value))
     return pd.DataFrame(rows, columns=["group", "first", "second", "correlation"]).astype(

@@ -141,7 +141,7 @@ class FitState:
     def information_criterion(self, price: float) -> float:
         count = self.statistics.edf + (self.family.estimate_parameter or self.family.is_tuned)
         count += self.dispersion.statistics.edf - 1 if self.dispersion else 0  # no scale counts
-        count += sum(np.tril(term.pattern).sum() for term in self.spec.random)
+        count += sum(term.pattern.parameters for term in self.spec.random)
         count += bool(self.errors.series and self.errors.series.rho is None)
         return -2 * self.statistics.llf + price * count
 
@@ -219,10 +219,7 @@ class FitState:
         """By its label, or by its group's name if no other term has that."""
         taken = {_plain(label) for label in self.spec.term_labels}
         for random in self.spec.random:
-            if (
-                _plain(str(term))
-                in {_plain(random.label), _plain(random.name), f"s({_plain(random.name)})"} - taken
-            ):
+            if _plain(str(term)) in set(map(_plain, _names_of_group(random))) - taken:
                 return random
         return None
 
@@ -250,3 +247,9 @@ def _short_names(term: SmoothTerm) -> list[str]:
     labels = [x.label for x in term.covariates]
     columns = [name for x in term.covariates for name in x.columns]
     return [*labels, *columns, f"{term.group.partition('(')[0]}({', '.join(labels)})"]
+
+
+def _names_of_group(term: RandomTerm) -> list[str]:
+    of_curves = [term.label_of(curve) for curve in term.curves]
+    as_written = [f"{label[:-1]}, bs={basis})" for label in of_curves for basis in ("'fs'", '"fs"')]
+    return [term.label, term.name, f"s({term.name})", *of_curves, *as_written]

@@ -71,5 +71,5 @@ def read_uncertainty(saved: Field, spec: ModelSpec, columns: int) -> RandomUncer
         sparse.csr_array(lower + sparse.tril(lower, -1).T),
         saved["loadings"].array(size, len(axes)),
         axes,
-        saved["sd_limits"].array(sum(len(term.names) for term in spec.random) + 1, 2),
+        saved["sd_limits"].array(sum(len(term.component_names) for term in spec.random) + 1, 2),
     )

@@ -45,5 +45,5 @@ def _with(saved: Field, **more: object) -> dict[str, object]:
 
 def _term(saved: Field) -> dict[str, object]:
     if saved["kind"].raw == "random":
-        return _with(saved, correlated=[True] * len(saved["parts"].items()))
+        return _with(saved, correlated=[True] * len(saved["parts"].items()), curves=[])
     return _with(saved, flat=None)

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from gamscad.data.columns import Level
 from gamscad.errors import DataError
 from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
 from gamscad.formula.expressions import Expression, Scope
-from gamscad.formula.parser import Parsed, Product, SmoothCall
+from gamscad.formula.parser import Parsed, Product, RandomCall, SmoothCall
 from gamscad.limits import MOST_CURVES
 from gamscad.terms.base import SmoothTerm
 from gamscad.terms.contrasts import Variable, code_terms
 from gamscad.terms.random import learn_random
+from gamscad.terms.random_curve import RandomCurve
 from gamscad.terms.registry import kind_of_call
 from gamscad.terms.response import ordered_levels, two_labels
 from gamscad.terms.spec import ModelSpec
@@ -88,7 +90,13 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
         _response_labels(formula.response, summary, family),
         parametric,
         smooths,
-        learn_random(formula.random, variables, summary.keys, summary.nobs),
+        learn_random(
+            formula.random,
+            variables,
+            summary.keys,
+            summary.nobs,
+            partial(_random_curve, scope, summary),
+        ),
         summary.two_valued & set(ranges),
     )
 
@@ -99,11 +107,18 @@ def _term(call: SmoothCall, scope: Scope, summary: DataSummary) -> SmoothTerm:
     return kind(call.covariates, clocks, call.label, call.by, options=options)
 
 
+def _random_curve(
+    scope: Scope, summary: DataSummary, call: RandomCall, held: list[str]
+) -> RandomCurve:
+    (x,) = call.curve.covariates
+    return RandomCurve.learn(call, scope, summary.values[x].clock, summary.sketches[x], held)
+
+
 def _has_random_means(formula: Parsed, by: Expression) -> bool:
     return any(
         {name for factor in call.group for name in factor.columns} == set(by.columns)
         for call in formula.random
-        if Product(()) in call.products
+        if Product(()) in call.products or call.covariate
     )
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 
 from gamscad._fields import Field
 from gamscad._typing import Floats, Ints
+from gamscad.correlation.structure import Bends, Pattern
 from gamscad.data.columns import Level, plain_level, sorted_levels
 from gamscad.errors import DataError, FormulaError
 from gamscad.formula.expressions import Expression
@@ -21,6 +22,7 @@ from gamscad.limits import MOST_RANDOM_COLUMNS
 from gamscad.terms.base import Json, Named, Use, ValueOf
 from gamscad.terms.contrasts import Variable, code_terms
 from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.random_curve import RandomCurve
 
 Key = tuple[Level, ...]  # a level of each factor of a group
 
@@ -47,6 +49,7 @@ class RandomTerm:
     levels: list[Key]
     parts: list[list[ParametricTerm]]
     correlated: list[bool]  # whether the effects within each part are
+    curves: Sequence[RandomCurve] = ()  # whose effects come last
 
     kind = "random"
 
@@ -56,27 +59,64 @@ class RandomTerm:
 
     @property
     def label(self) -> str:
-        names = ["1" if name == "Intercept" else name for name in self.names]
-        return f"({' + '.join(names if '1' in names else ['0', *names])} | {self.name})"
+        names = ["1" if name == "Intercept" else name for name in self.plain_names]
+        plain = f"({' + '.join(names if '1' in names else ['0', *names])} | {self.name})"
+        return " + ".join([plain] * bool(names) + list(map(self.label_of, self.curves)))
+
+    def label_of(self, curve: RandomCurve) -> str:
+        return f"s({curve.covariate.label}, {self.name})"
+
+    @property
+    def _terms(self) -> list[ParametricTerm | RandomCurve]:
+        return [*(term for part in self.parts for term in part), *self.curves]
 
     @property
     def names(self) -> list[str]:
+        return [name for term in self._terms for name in term.names]
+
+    @property
+    def plain_names(self) -> list[str]:
+        """Of the effects that are in no curve."""
         return [name for part in self.parts for term in part for name in term.names]
+
+    @property
+    def component_names(self) -> list[str]:
+        """Of the variances that are reported. All of a curve's bends have one."""
+        of_curves = ([*curve.lines, f"bends in {curve.covariate.label}"] for curve in self.curves)
+        return self.plain_names + [name for names in of_curves for name in names]
 
     @property
     def size(self) -> int:
         return len(self.levels) * len(self.names)
 
     @property
-    def pattern(self) -> Floats:
-        """1 for each two effects that may be correlated."""
-        owner = [i for i, part in enumerate(self.parts) for term in part for _ in term.names]
-        within = np.equal.outer(owner, owner) & np.array(self.correlated, bool)[owner]
-        return (within | np.eye(len(owner), dtype=bool)).astype(float)
+    def pattern(self) -> Pattern:
+        from scipy.linalg import block_diag
+
+        sizes = [sum(len(term.names) for term in part) for part in self.parts]
+        pairs = zip(sizes, self.correlated, strict=True)
+        blocks, bends = [np.maximum(np.eye(size), correlated) for size, correlated in pairs], []
+        for curve in self.curves:
+            blocks.append(np.pad(np.ones((len(curve.lines),) * 2), (0, len(curve.roughness))))
+            stop = sum(map(len, blocks))
+            bends.append(Bends(slice(stop - len(curve.roughness), stop), curve.roughness))
+        return Pattern(block_diag(*blocks), bends)
+
+    def along(self, curve: RandomCurve, x: Floats) -> Floats:
+        """What multiplies a level's effects in that curve, with the group's intercept and slope."""
+        columns = {"Intercept": np.ones(len(x)), curve.covariate.label: x}
+        columns |= zip(curve.names, curve.grid.evaluate(curve.curves, x).T, strict=True)
+        return np.column_stack([columns.get(name, 0 * x) for name in self.names])
+
+    @property
+    def held_level(self) -> RandomTerm:
+        """With its curves constant beyond their range."""
+        level = [replace(c, grid=replace(c.grid, end_slopes=(0.0, 0.0))) for c in self.curves]
+        return replace(self, curves=level) if level else self
 
     @property
     def uses(self) -> list[Use]:
-        direct = [use for part in self.parts for term in part for use in term.uses]
+        direct = [use for term in self._terms for use in term.uses]
         return direct + [Use(factor, kind="any") for factor in self.group]
 
     @property
@@ -94,7 +134,7 @@ class RandomTerm:
         """Each row's level, or -1 if the fit did not see it, and what multiplies its effects."""
         codes, keys = distinct_keys([value_of(factor) for factor in self.group])
         positions = np.array([self._positions.get(key, -1) for key in keys], dtype=np.intp)
-        columns = [term.matrix(value_of, rows) for part in self.parts for term in part]
+        columns = [term.matrix(value_of, rows) for term in self._terms]
         return positions[codes], np.hstack(columns)
 
     def write(self) -> Json:
@@ -104,6 +144,7 @@ class RandomTerm:
             "levels": list(zip(*self.levels, strict=True)),
             "parts": [[term.write() for term in part] for part in self.parts],
             "correlated": self.correlated,
+            "curves": [curve.write() for curve in self.curves],
         }
 
     @classmethod
@@ -120,11 +161,13 @@ class RandomTerm:
         saved["levels"].require(len(set(levels)) == len(levels), "distinct")
         parts = [
             [ParametricTerm.read(t, named, 0) for t in part.items(1, most)]
-            for part in saved["parts"].items(1, most)
+            for part in saved["parts"].items(0, most)
         ]
         correlated = [part.flag() for part in saved["correlated"].items(len(parts), len(parts))]
-        term = cls(group, levels, parts, correlated)
-        saved["parts"].require(len(set(term.names)) == len(term.names) <= most, "fewer effects")
+        curves = [RandomCurve.read(curve, named) for curve in saved["curves"].items(0, most)]
+        term = cls(group, levels, parts, correlated, curves)
+        is_distinct = len(set(term.names)) == len(term.names) > 0
+        saved["parts"].require(is_distinct and len(term.plain_names) <= most, "fewer effects")
         return term
 
 
@@ -133,11 +176,12 @@ def learn_random(
     variables: Mapping[Expression, Variable],
     keys: Mapping[Any, set[Key]],
     rows: float,
+    learn_curve: Callable[[RandomCall, list[str]], RandomCurve],
 ) -> list[RandomTerm]:
     """The group with the most effects comes first, as that one is eliminated by blocks."""
     terms = []
     for group in dict.fromkeys(call.group for call in calls):
-        parts, of_group = [], [call for call in calls if call.group == group]
+        parts, of_group = [], [call for call in calls if call.group == group and not call.covariate]
         for call in of_group:
             used = {factor: variables[factor] for p in call.products for factor in p.factors}
             parts.append(code_terms(call.products, used, rows, []))
@@ -148,19 +192,19 @@ def learn_random(
         levels = sorted(
             keys[group], key=lambda key: [rank[v] for rank, v in zip(ranks, key, strict=True)]
         )
-        terms.append(
-            term := RandomTerm(group, levels, parts, [call.correlated for call in of_group])
-        )
+        term = RandomTerm(group, levels, parts, [call.correlated for call in of_group])
+        for call in (call for call in calls if call.group == group and call.covariate):
+            term = replace(term, curves=[*term.curves, learn_curve(call, term.names)])
+        terms.append(term)
         if len(set(term.names)) < len(term.names):
             raise FormulaError(
                 f"{term.label} has an effect twice. To keep the intercept out of one part, "
                 "write (0 + x | g)."
             )
-        if len(term.names) > MOST_RANDOM_COLUMNS:
+        if len(term.plain_names) > MOST_RANDOM_COLUMNS:
             raise DataError(
-                f"Each level of {term.name} would have {len(term.names)} random effects, and the "
-                "limit is "
-                f"{MOST_RANDOM_COLUMNS}. For a factor f, write (1 | {term.name}:f)."
+                f"Each level of {term.name} would have {len(term.plain_names)} random effects, and "
+                f"the limit is {MOST_RANDOM_COLUMNS}. For a factor f, write (1 | {term.name}:f)."
             )
         if len(levels) < 2:
             raise DataError(

@@ -70,7 +70,9 @@ class ModelSpec:
         return cache(partial(evaluate, columns=columns, scope=self.scope))
 
     def chunks(self, rows: int) -> Iterator[slice]:
-        size = max(CHUNK_VALUES // (len(self.parametric_names) + 5 * len(self.smooths) + 10), 500)
+        width = len(self.parametric_names) + 5 * len(self.smooths) + 10
+        width += sum(5 * len(curve.names) for term in self.random for curve in term.curves)
+        size = max(CHUNK_VALUES // width, 500)
         return (slice(start, start + size) for start in range(0, rows, size))
 
     def inputs(self, columns: Columns) -> Inputs:

@@ -15,6 +15,7 @@ from gamscad.data.columns import (
     kind_of,
     refuse_disguised,
     sorted_levels,
+    text_advice,
     warn_of_misspelt_levels,
 )
 from gamscad.data.dtypes import ColumnType
@@ -27,6 +28,7 @@ from gamscad.formula import rowwise
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
+from gamscad.splines.candidates import QuantileSketch
 from gamscad.terms.contrasts import Variable
 from gamscad.terms.random import Key, distinct_keys
 from gamscad.terms.response import declared_order
@@ -76,6 +78,7 @@ class DataSummary:
     sampling_total: float = 0.0
     keys: dict[tuple[Expression, ...], set[Key]] = field(default_factory=dict)  # of random effects
     two_valued: frozenset[str] = frozenset()
+    sketches: dict[Expression, QuantileSketch] = field(default_factory=dict)  # for random curves
     blank: frozenset[str] = frozenset()
 
     @property
@@ -96,6 +99,7 @@ class DataSummary:
             sampling_weights=_extent(self.sampling_weights + other.sampling_weights),
             keys={group: keys | other.keys[group] for group, keys in self.keys.items()},
             two_valued=self.two_valued & other.two_valued,
+            sketches={x: sketch + other.sketches[x] for x, sketch in self.sketches.items()},
             sampling_total=self.sampling_total + other.sampling_total,
             types={name: kind.merged(other.types[name], name) for name, kind in self.types.items()},
             ranges={
@@ -208,11 +212,21 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
             for n, r in ranges.items()
             if set(r) <= {0, 1} and np.isin(columns.values[n].values, [0, 1]).all()
         ),
+        {x: _sketch(evaluate(x, columns, scope), sample) for x in formula.in_random_curves},
     )
 
 
 def _extent(values: ArrayLike) -> tuple[float, float]:
     return float(np.min(values)), float(np.max(values))
+
+
+def _sketch(value: Value, sample: Sample) -> QuantileSketch:
+    if value.is_categorical and any(isinstance(level, str) for level in value.column.unique()):
+        raise DataError(
+            f"{value.label} holds labels, but in s(x, g, bs='fs') the covariate comes first and "
+            f"the group second. {text_advice(value.label, value.column)}".strip()
+        )
+    return QuantileSketch.of(value.numbers(Clock.of(value.column)), sample.frequencies)
 
 
 def _computed(formula: Parsed) -> list[Expression]:
