@@ -12,13 +12,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from gamscad._typing import Floats
-from gamscad.plotting import canvas, residuals
+from gamscad.plotting import canvas, random, residuals
 from gamscad.plotting.residuals import Cloud
 from gamscad.reports.breaks import probable_breaks
 from gamscad.reports.effects import Effects, knot_probabilities
 from gamscad.reports.joint import JointEffect
 from gamscad.reports.training import TrainingRows
 from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.random import RandomTerm
+from gamscad.terms.random_curve import RandomCurve
 
 MOST_ROWS = 50_000
 
@@ -42,6 +44,10 @@ class Rows:
     @cached_property
     def training(self) -> TrainingRows:
         return self._effects.estimate.training("partial_residuals()", MOST_ROWS).by_position()
+
+    @property
+    def at_hand(self) -> TrainingRows | None:
+        return self.training if self._effects.estimate.has_rows else None
 
 
 @dataclass(frozen=True)
@@ -127,6 +133,7 @@ class Panel:
         """The curves ``beside`` are drawn faintly, for comparison."""
         state, ax, deriv = self.effects.state, self.ax, self.layers.deriv
         terms, lines, tables, clouds = [state.spec.smooths[i] for i in smooths], [], [], []
+        thin: list[pd.DataFrame] = []
         overlaid, strip = len(terms) > 1, self._strip() if self.layers.knot_probabilities else None
         for smooth, term, colour in zip(smooths, terms, canvas.colours(len(terms)), strict=True):
             breaks = state.fits[smooth].breaks.values()
@@ -138,6 +145,7 @@ class Panel:
                     ax, tables[-1], colour, jumps[jumps > canvas.positions(tables[-1]["x"])[0]]
                 )
             )
+            thin += self._thin_curves(smooth, colour if overlaid else canvas.POINTS)
             clouds += self.cloud(smooth, colour if overlaid else canvas.POINTS)
             accent = colour if overlaid else canvas.KNOT
             if not self.effects.estimate.averaged:
@@ -171,7 +179,10 @@ class Panel:
             and not deriv
             and self.effects.reference is None
         )
-        self.finish(tables, clouds, name + " with level mean" * bool(with_mean))
+        # Residuals from the levels' own curves would only hide those.
+        self.finish(
+            tables + thin, [] if thin else clouds, name + " with level mean" * bool(with_mean)
+        )
         if state.fits[smooths[0]].space.cycle_start:
             ax.set_xlim(x[0] - 0.03 * np.ptp(x), x[-1] + 0.03 * np.ptp(x))
             ax.set_xticks(np.arange(1, x[-1] + 1, np.ceil(x[-1] / 14)))
@@ -187,6 +198,29 @@ class Panel:
         if strip is not None:
             strip.set_xlabel(ax.get_xlabel(), parse_math=False)
             ax.set_xlabel("")
+
+    def _thin_curves(self, smooth: int, colour: str) -> list[pd.DataFrame]:
+        spec, is_plain = (
+            self.effects.state.spec,
+            not self.layers.deriv and self.effects.reference is None,
+        )
+        drawn = [
+            random.thin_curves(self.ax, self.effects, self.rows.at_hand, *pair, colour, smooth)
+            for pair in spec.curves_around(spec.smooths[smooth]) * is_plain
+        ]
+        return [heights for heights in drawn if len(heights)]
+
+    def random_curves(self, group: RandomTerm, curve: RandomCurve) -> None:
+        """As departures from the population."""
+        scale = "ratio" if self.effects.scale == "ratio" else "link"
+        panel = replace(self, effects=replace(self.effects, scale=scale, reference=None))
+        heights = random.thin_curves(
+            self.ax, panel.effects, self.rows.at_hand, group, curve, canvas.CURVE
+        )
+        self.ax.axhline(float(scale == "ratio"), **canvas.GUIDE)
+        x = pd.Series(curve.clock.from_numbers(curve.default_points))
+        canvas.label_covariate(self.ax, x, curve.covariate.label, "")
+        panel.finish([heights], [], group.label_of(curve))
 
     @property
     def _plain(self) -> Effects:

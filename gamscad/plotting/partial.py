@@ -21,6 +21,7 @@ from gamscad.reports.joint import JointEffect, columns_of, widest_interactions
 from gamscad.reports.state import FitState
 from gamscad.reports.survival import typical_value
 from gamscad.terms.parametric import ParametricTerm
+from gamscad.terms.random import RandomTerm
 
 MOST_OVERLAID = 5  # curves of a smooth by a factor; more get a panel each
 MOST_BESIDE = 30
@@ -82,11 +83,14 @@ def _all_terms(effects: Effects, layers: Layers) -> list[str]:
         for t in spec.parametric
         if t.has_one_input(spec.ranges) and not columns_of(t) & taken
     ]
+    hosts = [t for t in spec.smooths if t.group in smooths and not layers.probabilities]
+    drawn = {id(curve) for host in hosts for _, curve in spec.curves_around(host)}
     return [
         *dict.fromkeys(smooths),
         *(joint.term.label for joint in shown),
         *alone,
-        *(t.label for t in spec.random),
+        *(t.label for t in spec.random if t.parts),
+        *(t.label_of(c) for t in spec.random for c in t.curves if id(c) not in drawn),
     ]
 
 
@@ -111,12 +115,10 @@ def _references(effects: Effects, names: list[str], reference: Any) -> list[Any]
 
 def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list[Drawing]:
     state = effects.state
+    if not layers.deriv and (pair := state.find_random_curve(name)):
+        return [partial(Panel.random_curves, group=pair[0], curve=pair[1])]
     if not layers.deriv and (group := state.find_random(name)):
-        return [
-            lambda panel: random.draw(
-                panel.ax, panel.effects.partial(group.label), group.name, effects.scale == "ratio"
-            )
-        ]
+        return [partial(_random_effects, group=group)]
     found = state.find_splines(name) if layers.deriv else state.find(name)
     if layers.probabilities and (drawings := _of_probabilities(state, found)):
         return drawings
@@ -144,6 +146,12 @@ def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list
             for i in found
         ]
     return [partial(Panel.smooths, smooths=found)]
+
+
+def _random_effects(panel: Panel, group: RandomTerm) -> None:
+    table = panel.effects.partial(group.label)
+    plain = table[table["term"].isin(group.plain_names)]
+    random.draw(panel.ax, plain, group.name, panel.effects.scale == "ratio")
 
 
 def _of_probabilities(state: FitState, found: list[int] | ParametricTerm) -> list[Drawing]:

@@ -27,6 +27,7 @@ from gamscad.reports.ordinal import level_logit, level_sides
 from gamscad.reports.state import FitState
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
+from gamscad.terms.random_curve import RandomCurve
 from gamscad.terms.spline import ADAPTIVE_CANDIDATES, POINTS
 
 MOST_ADJACENT = 4  # pairs of knots on adjacent candidates, that a well-resolved curve has by chance
@@ -90,6 +91,8 @@ class Effects:
             raise InputError(f"deriv={deriv!r} must be 0, 1 or 2.")
         if deriv and (self.reference is not None or self.scale != "link"):
             raise InputError("deriv= goes with neither reference= nor another scale than 'link'.")
+        if not deriv and (curve := self.state.find_random_curve(term)):
+            return self._random_curves(*curve, at)
         if not deriv and (group := self.state.find_random(term)):
             return self._random(group, at)
         found = self.state.find_splines(term) if deriv else self.state.find(term)
@@ -383,12 +386,24 @@ class Effects:
                 f"{group.label} takes no at= or reference=. Use contrast() for two levels."
             )
         coordinates, effect = random.with_errors(self.state, group)
-        bands = replace(
-            self.bands, simultaneous=False, scale="ratio" if self.scale == "ratio" else "link"
-        )
-        return pd.DataFrame(
-            {"x": coordinates["x"], **bands.columns(effect, effect), "term": coordinates["term"]}
-        )
+        columns = self._random_bands.columns(effect, effect)
+        return pd.DataFrame({"x": coordinates["x"], **columns, "term": coordinates["term"]})
+
+    @property
+    def _random_bands(self) -> Bands:
+        scale = "ratio" if self.scale == "ratio" else "link"
+        return replace(self.bands, simultaneous=False, scale=scale)
+
+    def _random_curves(self, group: RandomTerm, curve: RandomCurve, at: Any) -> pd.DataFrame:
+        if self.reference is not None:
+            raise InputError(f"{group.label_of(curve)} takes no reference=. Use contrast().")
+        x = curve.default_points if at is None else curve.clock.read(at, "at=")
+        if not np.isfinite(x).all():
+            raise InputError("at= has missing or infinite values. Leave them out.")
+        effect = random.curves_with_errors(self.state, group, curve, x)
+        shown = curve.clock.from_numbers(np.tile(x, len(group.levels)))
+        columns = self._random_bands.columns(effect, effect)
+        return pd.DataFrame({"x": shown, **columns, "level": group.index.repeat(len(x))})
 
 
 def by_level(state: FitState, smooths: list[int], tables: list[pd.DataFrame]) -> pd.DataFrame:

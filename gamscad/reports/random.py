@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
-from gamscad.correlation.elimination import Sparse
+from gamscad.correlation.elimination import Sparse, diagonal_blocks
 from gamscad.reports.state import FitState
 from gamscad.terms.random import RandomTerm
+from gamscad.terms.random_curve import RandomCurve
 
 
 def _groups(state: FitState) -> Iterator[tuple[RandomTerm, slice, Floats]]:
@@ -20,6 +21,10 @@ def _groups(state: FitState) -> Iterator[tuple[RandomTerm, slice, Floats]]:
     for term, covariance in zip(state.spec.random, state.errors.covariances, strict=True):
         start, stop = stop, stop + term.size
         yield term, slice(start, stop), covariance
+
+
+def _positions(state: FitState, wanted: RandomTerm) -> slice:
+    return next(of_group for term, of_group, _ in _groups(state) if term is wanted)
 
 
 def variance_components(state: FitState) -> pd.DataFrame:
@@ -69,11 +74,11 @@ def effects(state: FitState) -> dict[str, pd.DataFrame]:
     }
 
 
-def with_errors(state: FitState, wanted: RandomTerm) -> tuple[dict[str, Any], Floats]:
+def with_errors(state: FitState, term: RandomTerm) -> tuple[dict[str, Any], Floats]:
     """For each level and effect: its names, and its value beside its standard error."""
     random = state.uncertainty.random
     assert random is not None
-    term, of_group, _ = next(group for group in _groups(state) if group[0] is wanted)
+    of_group = _positions(state, term)
     variances = random.conditional.diagonal()[of_group] + np.sum(
         random.loadings[of_group] ** 2, axis=1
     )
@@ -100,3 +105,22 @@ def other_variances(state: FitState, rows: Sparse, unseen: Floats) -> Floats:
     return given + np.sum(
         unseen @ linalg.block_diag(*state.errors.covariances) * unseen, axis=1
     ).clip(0)
+
+
+def effects_of(state: FitState, wanted: RandomTerm) -> Floats:
+    """A row for each level."""
+    return state.errors.effects[_positions(state, wanted)].reshape(len(wanted.levels), -1)
+
+
+def curves_with_errors(state: FitState, term: RandomTerm, curve: RandomCurve, x: Floats) -> Floats:
+    """For each level and then each x: its departure from the population, beside its error."""
+    random, columns = state.uncertainty.random, term.along(curve, x)
+    assert random is not None
+    of_group = _positions(state, term)
+    loadings = random.loadings[of_group].reshape(len(term.levels), len(term.names), -1)
+    blocks = diagonal_blocks(random.conditional[of_group, of_group], len(term.names))[0]
+    variances = np.sum(
+        columns @ (blocks + loadings @ loadings.transpose(0, 2, 1)) * columns, axis=2
+    )
+    values = effects_of(state, term) @ columns.T
+    return np.column_stack([values.ravel(), np.sqrt(variances.clip(0)).ravel()])

@@ -34,6 +34,7 @@ from gamscad.splines.spread import Spread
 from gamscad.terms.base import SmoothFit, SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
+from gamscad.terms.random_curve import RandomCurve
 from gamscad.terms.spec import ModelSpec
 
 FEW_CLUSTERS = 30
@@ -222,6 +223,16 @@ class FitState:
             if _plain(str(term)) in set(map(_plain, _names_of_group(random))) - taken:
                 return random
         return None
+
+    def find_random_curve(self, name: Any) -> tuple[RandomTerm, RandomCurve] | None:
+        """By its label, or by that of a group that has nothing else."""
+        if (term := self.find_random(name)) is None:
+            return None
+        named = [
+            c for c in term.curves if _plain(str(name)).startswith(_plain(term.label_of(c))[:-1])
+        ]
+        found = named or ([] if term.parts else term.curves)
+        return (term, found[0]) if found else None
 
     def find_smooths(self, term: Any) -> list[int]:
         found = self.find(term)

@@ -261,7 +261,8 @@ class FittedTables:
             ``x``, ``effect``, ``se``, ``ci_lower`` and ``ci_upper``, with ``level`` too for all
             curves of a smooth by a factor or of an interaction.
             For a group's random effects, ``x`` is the level, and
-            ``term`` says which effect.
+            ``term`` says which effect. Random curves, named as ``"s(x, g)"``, give each
+            ``level``'s departure from the population.
 
         Examples
         --------

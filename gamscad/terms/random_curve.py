@@ -27,6 +27,7 @@ from gamscad.terms.arguments import Arguments
 from gamscad.terms.base import Json, Named, Use, ValueOf, read_grid, write_grid
 
 COLUMNS = 10  # by default, as in mgcv
+POINTS = 60  # along each curve, in a table
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,10 @@ class RandomCurve:
     @property
     def uses(self) -> list[Use]:
         return [Use(self.covariate, kind=self.clock.kind)]
+
+    @property
+    def default_points(self) -> Floats:
+        return np.linspace(self.grid.edges[0], self.grid.edges[-1], POINTS)
 
     def x(self, value_of: ValueOf) -> Floats:
         return value_of(self.covariate).numbers(self.clock)

@@ -23,6 +23,7 @@ from gamscad.splines.design_rows import Inputs, Rows
 from gamscad.terms.base import SmoothTerm, Use, ValueOf
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm, random_rows
+from gamscad.terms.random_curve import RandomCurve
 
 CHUNK_VALUES = 2_000_000  # about how many numbers a chunk of the basis holds
 
@@ -65,6 +66,12 @@ class ModelSpec:
         kinds = self.parametric, self.smooths, self.random
         of_terms = [use for terms in kinds for term in terms for use in term.uses]
         return of_terms + list(map(Use, self.formula.offsets))
+
+    def curves_around(self, smooth: SmoothTerm) -> list[tuple[RandomTerm, RandomCurve]]:
+        """The random curves whose population's curve this is."""
+        is_a_curve = smooth.by is None or smooth.levels is not None
+        pairs = ((term, curve) for term in self.random for curve in term.curves)
+        return [pair for pair in pairs if is_a_curve and smooth.covariates == (pair[1].covariate,)]
 
     def evaluator(self, columns: Columns) -> Callable[[Expression], Value]:
         return cache(partial(evaluate, columns=columns, scope=self.scope))

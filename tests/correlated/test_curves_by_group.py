@@ -123,3 +123,27 @@ def test_what_is_no_random_curve_is_refused(term, message):
     frame = growth(8).assign(name=lambda f: "s" + f["id"].astype(str), two=lambda f: f["x"].round())
     with pytest.raises(gamscad.InputError, match=message):
         fit(f"y ~ {term}", frame)
+
+
+def test_the_table_has_each_levels_departure_and_its_error(curves):
+    table = curves.partial_effect("s(x, id)", at=[0.2, 0.7])
+    rows = table.rename(columns={"level": "id"})
+    close(table["effect"], curves.predict(rows) - curves.predict(rows, random=False))
+    whole = curves.partial_effect("id", at=[0.2])
+    truth = growth().assign(own=lambda f: f["truth"] - np.sin(5 * f["x"]))
+    errors = [
+        curves.partial_effect("id", [x])["effect"][i] - own
+        for x, i, own in truth[["x", "id", "own"]][::6].itertuples(False)
+    ]
+    assert 0.7 < rms(errors) / rms(whole["se"]) < 1.3
+
+
+def test_the_plot_draws_each_levels_curve_thinly_over_its_own_range(curves, tmp_path):
+    (ax,) = curves.plot_partial(scale="response").axes
+    thin = [line for line in ax.lines if line.get_linewidth() < 1]
+    x, y = thin[4].get_data()
+    close(x[[0, -1]], growth().query("id == 4")["x"].agg(["min", "max"]))
+    close(y, curves.predict({"x": x, "id": [4] * len(x)}))
+    curves.save(tmp_path / "model.json")
+    (alone,) = gamscad.load(tmp_path / "model.json").plot_partial("s(x, id)").axes
+    assert len(thin) == len(alone.lines) - 1 == 30
