@@ -141,6 +141,11 @@ class Elimination:
         """u, for the products Z'Wz of a response."""
         return self._solve(self.root.T @ products)
 
+    @property
+    def first_root(self) -> Sparse:
+        """A root of the covariance of the first group's effects, given all else."""
+        return self.root[:, : self.first] @ self._whitener.T
+
     def covariance(self, most_entries: int) -> Sparse:
         """Of b, given the other terms and over the scale: Λ A⁻¹ Λ' where A is not zero.
 

@@ -17,6 +17,7 @@ from gamscad._typing import Floats
 from gamscad.knots.influence import handful, with_even_knots, without_knots_on_few_rows
 from gamscad.limits import MOST_STEPS
 from gamscad.noise.adjusted_rows import LEAST_CLIP, NoiseModel
+from gamscad.noise.conditional import with_even_leverage
 from gamscad.noise.log_variance import EVIDENCE, prior_roots, select_terms
 from gamscad.noise.residual_sums import NoiseSums, noise_sums, rows_explained
 from gamscad.rows.fit_input import FitInput
@@ -48,8 +49,10 @@ def as_independent(fit: PirlsResult, data: FitInput) -> tuple[PirlsResult, FitIn
         return fit, data, 1.0
     # Correlated residuals have correlated squares, which look like uneven noise.
     squared = (errors.covariance.rho or 0) ** 2
-    given = replace(data, source=fit.state.given_effects(data.source).source)
-    return fit.independent(), given, (1 + squared) / (1 - squared)
+    source = fit.state.given_effects(data.source).source
+    if errors.covariance.rho is None and len(errors.covariance.roots[0]) > 1:
+        source = with_even_leverage(fit.state, data.source)
+    return fit.independent(), replace(data, source=source), (1 + squared) / (1 - squared)
 
 
 def noise_of_fit(

@@ -147,3 +147,12 @@ def test_the_plot_draws_each_levels_curve_thinly_over_its_own_range(curves, tmp_
     curves.save(tmp_path / "model.json")
     (alone,) = gamscad.load(tmp_path / "model.json").plot_partial("s(x, id)").axes
     assert len(thin) == len(alone.lines) - 1 == 30
+
+
+def test_a_curves_high_leverage_at_its_ends_is_not_taken_for_uneven_noise():
+    frame = growth(400, 8)
+    assert fit("y ~ s(x, k=8) + s(x, id, bs='fs', k=5)", frame).cov_type == "nonrobust"
+    frame["y"] = frame["truth"] + (frame["y"] - frame["truth"]) * (0.5 + 2 * frame["x"])
+    assert (
+        "uneven" in fit("y ~ s(x, k=8) + s(x, id, bs='fs', k=5)", frame[:800]).summary().extra_txt
+    )
