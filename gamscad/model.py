@@ -245,9 +245,9 @@ def gam(
         From pandas, polars, Arrow or Dask, or a dict of columns. It is never changed.
     family : str or family object
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"negative_binomial"``,
-        ``"tweedie"``, ``"inverse_gaussian"``, ``"student_t"``, ``"quasipoisson"`` or
-        ``"quasibinomial"``; a statsmodels family, to choose
-        its link; or a `Quantile`, `StudentT` or `Tweedie`.
+        ``"tweedie"``, ``"inverse_gaussian"``, ``"student_t"``, ``"beta"``, ``"ordinal"``,
+        ``"quasipoisson"`` or ``"quasibinomial"``; a statsmodels family, to choose its link; or a
+        `Beta`, `Quantile`, `StudentT` or `Tweedie`.
     weights : str or array, optional
         Each row's precision; for the binomial family, its number of trials.
     freq_weights : str or array, optional
