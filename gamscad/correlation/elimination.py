@@ -13,11 +13,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
 

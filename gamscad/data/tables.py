@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gamscad._cached import cached_property
 from gamscad._typing import Bools, Floats
 from gamscad.data.columns import standardise
 from gamscad.data.headers import missing_column

@@ -12,11 +12,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self, final
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats
 from gamscad.families.links import LINKS, Link

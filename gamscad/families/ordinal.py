@@ -12,11 +12,12 @@ profiled out.
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.families.base import Derivatives, Family, NewObservations, Nuisance, RowTotal

@@ -7,11 +7,11 @@ those rows as still at risk, and Breslow (1974) all of it.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Bools, Floats, Ints
 
 MOST_STEPS_A_TIME = 1000  # for rows that stand for more events, which more steps hardly change

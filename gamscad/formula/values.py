@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.materializers import FactorValues
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
 from gamscad.data.clock import Clock
 from gamscad.data.columns import Level, kind_of, plain_level, standardise, text_advice

@@ -6,10 +6,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
 from gamscad.data.clock import Clock
 from gamscad.data.columns import Level

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.solvers.normal_equations import PartialProblem

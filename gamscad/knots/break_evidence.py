@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
 from gamscad.knots.bayes_factors import Null
 from gamscad.knots.break_tests import searched_p_value

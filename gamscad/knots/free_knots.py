@@ -13,11 +13,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Bools, Floats
 from gamscad.knots.knot_profile import Profile, cell_products, keep_apart
 from gamscad.limits import MOST_STEPS

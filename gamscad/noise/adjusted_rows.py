@@ -12,11 +12,11 @@ one shape everywhere.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.limits import MOST_STEPS

@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.knots.influence import handful, with_even_knots, without_knots_on_few_rows
 from gamscad.limits import MOST_STEPS

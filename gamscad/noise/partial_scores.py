@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.families.cox import row_numbers
 from gamscad.solvers.pirls import PirlsState

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.plotting import canvas, random, residuals
 from gamscad.plotting.residuals import Cloud

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.clock import Clock
 from gamscad.data.columns import plain_level

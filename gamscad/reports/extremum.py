@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.inference.intervals import SIMULATED_CURVES
 from gamscad.reports.estimate import Estimate

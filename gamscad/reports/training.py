@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.sample import Sample
 from gamscad.families.ordinal import Intervals, Ordinal

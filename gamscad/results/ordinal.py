@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.columns import Level
 from gamscad.inference import intervals

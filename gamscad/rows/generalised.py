@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import whiten, whitening
 from gamscad.correlation.elimination import Covariance, Elimination, Sparse

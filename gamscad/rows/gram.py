@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from operator import add, sub
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints, Total
 from gamscad.families.base import Family
 from gamscad.rows.cross_products import Accumulator, CrossProducts

@@ -6,13 +6,14 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
-from functools import cache, cached_property, reduce
+from functools import cache, reduce
 from operator import add
 from threading import Lock, current_thread
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from gamscad._cached import cached_property
 from gamscad._typing import Total
 
 Chunk = TypeVar("Chunk")

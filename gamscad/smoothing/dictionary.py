@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
 from gamscad.smoothing.ridge import Misfit, Ridge, Spectrum, even_profile
 from gamscad.solvers.linalg import invert_lower, qr

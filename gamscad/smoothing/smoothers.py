@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
 from gamscad.smoothing.criterion import KNOT_DF, Criterion
 from gamscad.smoothing.dictionary import Dictionary

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
 from gamscad.solvers import linalg
 from gamscad.solvers.linalg import cholesky, forward, orthonormal_span, whitener

@@ -7,11 +7,11 @@ set of cross-products serves them all, and it stays well conditioned however man
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from math import factorial, inf, perm, ulp
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._compiled import compiled
 from gamscad._typing import Bools, Floats, Ints
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import reduce
 from operator import or_
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.splines import bases
 from gamscad.splines.breaks import Break

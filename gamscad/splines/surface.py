@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
 from gamscad.splines import bases
 from gamscad.splines.candidates import QuantileSketch

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.columns import Level
 from gamscad.data.dtypes import ColumnType

@@ -1,9 +1,10 @@
 import multiprocessing
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from gamscad.rows.threads import thread_count
 from gamscad.terms import spec
@@ -50,3 +51,27 @@ def test_joblibs_workers_take_their_share_of_the_cores(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     counts = joblib.Parallel(2)(joblib.delayed(thread_count)() for _ in range(2))
     assert counts == [max(joblib.cpu_count() // 2, 1)] * 2
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_process_forked_while_another_thread_fits_can_fit_too(monkeypatch):
+    inside, leave, rows = threading.Event(), threading.Event(), spec.ModelSpec.rows
+
+    def held_up(*arguments):  # within a cached property, and with BLAS limited
+        if threading.current_thread().name == "fitting":
+            inside.set(), leave.wait(60)
+        return rows(*arguments)
+
+    monkeypatch.setattr(spec.ModelSpec, "rows", held_up)
+    expected, other = (
+        coefficients_in_chunks(),
+        threading.Thread(target=coefficients_in_chunks, name="fitting"),
+    )
+    with threadpool_limits(2, "blas"):
+        other.start(), inside.wait(60)
+        try:
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                close(pool.apply_async(coefficients_in_chunks).get(20), expected)
+        finally:
+            leave.set(), other.join()
