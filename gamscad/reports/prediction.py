@@ -19,6 +19,7 @@ from gamscad.families.ordinal import Ordinal
 from gamscad.reports.random import other_variances, shared_errors
 from gamscad.reports.state import FitState
 from gamscad.rows.leverages import QUICKER_FROM, Variances
+from gamscad.rows.threads import one_thread
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout
 from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec
@@ -180,6 +181,7 @@ class Predictor:
             sides[-1][:, 0] *= by
         return np.concatenate(sides)
 
+    @one_thread
     def with_errors(
         self, data: Any, extrapolate: str, root: Floats, state: FitState
     ) -> pd.DataFrame:

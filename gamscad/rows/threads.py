@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
 from functools import cache, reduce
 from operator import add
-from threading import Lock, current_thread
-from typing import TypeVar
+from threading import Lock, current_thread, get_ident
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -24,26 +24,41 @@ MANY_ROWS = 20_000  # for which work on one column is worth a thread
 
 
 class _OneThread(ContextDecorator):
-    """Counts its users, so that fits in several Python threads restore the setting only once."""
+    """The thread that lowers the limit also restores it, as threadpoolctl needs.
+
+    A fit that finds BLAS at one thread already leaves it alone, so fits may overlap in any order.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._users = Lock(), 0
+        self._lock, self._limits = Lock(), dict[int, list[Any]]()  # by thread, the innermost last
 
     @cached_property
     def _pools(self) -> ThreadpoolController:
-        return ThreadpoolController()
+        import scipy.linalg  # noqa: F401, which has a BLAS of its own
+
+        return ThreadpoolController().select(user_api="blas")
 
     def __enter__(self) -> None:
         with self._lock:
-            if not self._users:
-                self._limit = self._pools.limit(limits=1, user_api="blas")
-            self._users += 1
+            limits = self._limits.setdefault(get_ident(), [])
+            is_needed = not limits and any(p.num_threads != 1 for p in self._pools.lib_controllers)
+            limits.append(self._pools.limit(limits=1).__enter__() if is_needed else None)
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
+            limits = self._limits[get_ident()]
+            if limit := limits.pop():
+                limit.__exit__(None, None, None)
+            if not limits:
+                del self._limits[get_ident()]
+
+    def after_fork(self) -> None:
+        """The other threads are gone, and will never restore what they have lowered."""
+        self._lock = Lock()
+        for thread in self._limits.keys() - {get_ident()}:
+            for limit in filter(None, self._limits.pop(thread)):
+                with limit:
+                    pass
 
 
 one_thread = _OneThread()
@@ -66,16 +81,18 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 
 if hasattr(os, "register_at_fork"):  # a forked process has none of its parent's threads
     os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=one_thread.after_fork)
 
 
 def in_threads(work: Callable[[Chunk], Answer], parts: Sequence[Chunk]) -> Iterator[Answer]:
     """The answers in order. The parts must be large enough to be worth a thread."""
     # One of the pool's own threads could wait for ever on the others.
     if len(parts) < 2 or thread_count() < 2 or current_thread().name.startswith(POOL_NAME):
-        yield from map(work, parts)
-        return
-    with one_thread:
-        yield from _pool(thread_count()).map(work, parts)
+        return map(work, parts)
+    try:
+        return _pool(thread_count()).map(work, parts)
+    except RuntimeError:  # no thread can be started, as once the main one has ended
+        return map(work, parts)
 
 
 @one_thread

@@ -1,7 +1,10 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -11,13 +14,48 @@ from gamscad.terms import spec
 from tests.support import close, curved, fit, with_response
 
 
-def test_concurrent_fits_agree_and_leave_the_thread_setting_alone(result):
-    before = [pool["num_threads"] for pool in threadpool_info()]
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_concurrent_fits_agree(result):
     with ThreadPoolExecutor(3) as pool:
-        fits = list(pool.map(fit, [result.formula] * 5, [curved()] * 5))
-    for other in fits:
-        close(other.fittedvalues, result.fittedvalues, 1e-10)
-    assert [pool["num_threads"] for pool in threadpool_info()] == before
+        for other in pool.map(fit, [result.formula] * 3, [curved()] * 3):
+            close(other.fittedvalues, result.fittedvalues, 1e-10)
+
+
+PROGRAM = """
+import atexit, os, threading
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_limits
+from gamscad.rows.threads import one_thread
+from gamscad.terms import spec
+from tests.fitting.test_threads import blas_threads, coefficients_in_chunks
+
+before = blas_threads()
+with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+    for pool in (first, second):
+        pool.submit(one_thread.__enter__).result()
+    print(blas_threads() == {1})
+    for pool in (first, second):  # the first to come is the first to leave
+        pool.submit(one_thread.__exit__).result()
+    first.submit(coefficients_in_chunks).result()
+    print(blas_threads() == before)
+    with threadpool_limits(1):
+        print(blas_threads() == {1})
+
+spec.CHUNK_VALUES, os.sched_getaffinity = 1, lambda _: range(2)
+atexit.register(lambda: print(len(coefficients_in_chunks()) == 2))
+late = lambda: (threading.main_thread().join(), print(len(coefficients_in_chunks()) == 2))
+threading.Thread(target=late).start()
+"""
+
+
+def test_blas_is_left_as_found_and_a_fit_may_outlive_the_main_thread():
+    environment = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    command, root = [sys.executable, "-c", PROGRAM], Path(__file__).parents[2]
+    ran = subprocess.run(command, cwd=root, env=environment, capture_output=True, text=True)
+    assert ran.stdout.split() == ["True"] * 5, ran.stderr
 
 
 def test_the_count_of_threads_changes_no_number(monkeypatch):
