@@ -1,14 +1,17 @@
 """The few loops that numpy cannot run fast enough are compiled, and cached on disk."""
 
+import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
 FIRST: Any = np.intp(0)  # numba compiles a function once more for a literal 0
@@ -19,8 +22,24 @@ def _announce() -> None:
     print("gamscad is compiling its loops. That takes some seconds, once.", file=sys.stderr)
 
 
+class _WithChecksum(CompileResultCacheImpl):
+    """numba would run damaged machine code, and so end the process."""
+
+    def reduce(self, result: Any) -> tuple[bytes, bytes]:
+        content = dumps(super().reduce(result))
+        return sha256(content).digest(), content
+
+    def rebuild(self, context: Any, saved: tuple[bytes, bytes]) -> Any:
+        checksum, content = saved
+        if sha256(content).digest() != checksum:
+            raise ValueError("the cached code is damaged")
+        return super().rebuild(context, pickle.loads(content))
+
+
 class _OptionalCache(FunctionCache):
     """A cache that is damaged, full or read-only costs a compilation, and never the fit."""
+
+    _impl_class = _WithChecksum
 
     def load_overload(self, *arguments: Any) -> Any:
         try:

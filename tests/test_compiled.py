@@ -39,3 +39,13 @@ def test_a_terminal_is_told_once_what_it_waits_for(cache, capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     compiled()(double)(1), compiled()(double)(1.0)
     assert capsys.readouterr().err.count("compiling") == 1
+
+
+def test_zeros_within_the_machine_code_cost_a_compilation(cache):
+    compiled()(double)(1)
+    (file,) = cache.rglob("*.nbc")
+    content = file.read_bytes()
+    file.write_bytes(content[:300] + bytes(1024) + content[1324:])
+    again = compiled()(double)
+    assert again(2) == 4
+    assert not again.stats.cache_hits
