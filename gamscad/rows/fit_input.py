@@ -170,6 +170,7 @@ def _spaces(
                 raise InputError(f"n_knots= in {term.group} needs the default method, not 'lqa'.")
             lam = None
         budget = Budget(options.method == "lqa" or lam == 0, len(spec.smooths), row_share)
+        term.check_ranges(summary)
         space, prior = term.space(summary, budget), 0.0
         if family.can_separate and lam != 0:
             prior = summary.by_squares / summary.sketches[0].rows / CURVE_PRIOR_SD**2

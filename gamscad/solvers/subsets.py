@@ -108,7 +108,7 @@ def _reflect(rows: Floats, count: int, normal: Floats, start: int, stop: int) ->
 def add_column(table: Floats, duals: Floats, active: Ints, count: int, column: int) -> int:
     width, entries = table.shape[1], table[column]
     left_over = dot(entries, entries, count, width)
-    if left_over <= DEPENDENT:
+    if left_over <= DEPENDENT or count == len(active):  # only NaN could bring the second about
         return count
     pivot = entries[count]
     if dot(entries, entries, count + 1, width) > 0:  # not so in a triangular design

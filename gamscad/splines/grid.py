@@ -157,6 +157,12 @@ class Grid:
         return stretch * (start @ by_cell), stretch * (end @ by_cell)
 
 
+@compiled(inner=True)
+def _bucket(place: float) -> int:
+    """Within the table, for an infinite or undefined place too."""
+    return BUCKETS if place > BUCKETS else int(place) if place > 0 else 0
+
+
 @compiled()
 def _fill(
     edges: Floats, slopes: Floats, x: Floats, by: Floats, column: int, first: Ints, values: Floats
@@ -165,13 +171,12 @@ def _fill(
     start, per_unit = edges[0], BUCKETS / (edges[-1] - edges[0])
     cells_before = np.zeros(BUCKETS + 2, dtype=np.intp)
     for inner in range(1, len(edges) - 1):
-        cells_before[np.intp((edges[inner] - start) * per_unit) + 1] += 1
+        cells_before[_bucket((edges[inner] - start) * per_unit) + 1] += 1
     for bucket in range(BUCKETS + 1):
         cells_before[bucket + 1] += cells_before[bucket]
     for row in range(len(x)):
         here, value = x[row], by[row]
-        place = (here - start) * per_unit
-        bucket = BUCKETS if place > BUCKETS else int(place) if place > 0 else 0
+        bucket = _bucket((here - start) * per_unit)
         cell, last = cells_before[np.uintp(bucket)], cells_before[np.uintp(bucket + 1)]
         while cell < last:
             middle = (cell + last + 1) >> 1

@@ -15,7 +15,7 @@ import numpy as np
 from gamscad._fields import LARGEST, Field
 from gamscad._typing import Floats, Ints
 from gamscad.data.clock import MOST_DAYS, Clock
-from gamscad.data.columns import Level
+from gamscad.data.columns import EXTREME, Level
 from gamscad.errors import DataError, InputError
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import SmoothCall
@@ -226,6 +226,15 @@ class SmoothTerm(ABC):
         return DataError(
             f"{covariate.label} is constant where {self.label} uses it. Leave that term out."
         )
+
+    def check_ranges(self, summary: CovariateSummary) -> None:
+        """A level's own values may be far smaller than those of the whole column."""
+        for x, sketch in zip(self.covariates, summary.sketches, strict=True):
+            if len(sketch.values) > 1 and (span := np.ptp(sketch.values)) < 1e-16 / EXTREME:
+                raise DataError(
+                    f"{x.label} spans only {span:.1e} in the rows of {self.label}, so its powers "
+                    "cannot be held in floating point. Rescale those values."
+                )
 
     def shortfall(self, fit: SmoothFit) -> str | None:
         """What the user asked for and did not get."""

@@ -227,3 +227,9 @@ def test_twelve_months_do_not_swing_and_december_is_twelve(seed):
     places = result.knots["knot"]
     assert places.is_monotonic_increasing and places.round(6).min() >= 1
     assert places.tolist() == result.breakpoints("month")["knot"].tolist()
+
+
+def test_a_level_whose_values_are_all_but_zero_is_refused(frame):
+    frame.loc[frame["g"] == "b", "x"] *= 1e-306
+    with pytest.raises(gamscad.DataError, match=r"spans only .* s\(x\):g\[b\]"):
+        fit("y ~ s(x, by=g)", frame)

@@ -50,3 +50,14 @@ def test_a_curve_is_the_same_on_a_finer_grid():
     grid, finer = Grid(BREAKS), Grid(np.union1d(BREAKS, [0.2, 0.25, 0.95]))
     curve = np.random.default_rng(0).normal(size=grid.size)
     close(finer.evaluate(grid.restate(curve, finer), X), grid.evaluate(curve, X), 1e-12)
+
+
+@pytest.mark.parametrize("unit", [1e-306, 1e-320, 1, 1e307])
+def test_the_basis_is_evaluated_within_its_arrays_whatever_the_values(unit):
+    from gamscad.splines.grid import _fill
+
+    x = np.array([-np.inf, np.nan, 0, 1.5 * unit, np.inf])
+    first, values = np.empty(5, np.intp), np.empty((5, 4))
+    with np.errstate(all="ignore"):  # as Python, it checks every index
+        _fill.py_func(unit * np.arange(4.0), np.ones(2), x, np.ones(5), 0, first, values)
+    assert list(first) == [0, 0, 0, 4, 8]
