@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gamscad import limits
 from gamscad._cached import cached_property
 from gamscad._typing import Floats, Total
 from gamscad.correlation.elimination import Covariance
@@ -16,7 +17,6 @@ from gamscad.correlation.structure import Structure
 from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import DataError, FormulaError, InputError
 from gamscad.families.base import Family
-from gamscad.limits import MOST_CANDIDATES
 from gamscad.options import FitOptions
 from gamscad.rows.passes import Source
 from gamscad.rows.threads import MANY_ROWS, in_threads, total_in_threads
@@ -94,16 +94,12 @@ def fit_input(
         raise InputError(f"The {family.name} family estimates its own scale. Leave out scale=.")
     family = replace(family, quasi=family.has_unit_scale and options.scale not in (None, 1))
     spaces = _spaces(spec, family, partitions, nobs, options)
+    _check_size(spec, spaces)
     source = RowSource(spec, family, partitions)
     sums = source.total(partial(_sums, width))
     mean, square, offset, graded, *shift = sums[1:] / sums[0]
     layout = Layout(np.array(shift), spaces)
     family = family.starting_from(mean, square - mean**2, sums[0] / nobs)
-    if layout.candidate_count > MOST_CANDIDATES:
-        raise FormulaError(
-            f"The smooths have {layout.candidate_count:,} candidate knots in all, and the limit is "
-            f"{MOST_CANDIDATES:,}. Lower k=."
-        )
     if not np.isfinite(family.starting_level(mean)):
         raise DataError(
             f"The mean of {spec.formula.response.label} is {mean:g}, "
@@ -122,6 +118,28 @@ def fit_input(
         sums[0] / nobs,
         summary.is_sampled,
     )
+
+
+def _check_size(spec: ModelSpec, spaces: list[Space]) -> None:
+    """Every level of a ``by=`` factor counts."""
+    counts = {
+        "candidate knots": (sum(space.candidate_count for space in spaces), limits.MOST_CANDIDATES),
+        "coefficients of surfaces": (
+            sum(space.size for space in spaces if not space.spline),
+            limits.MOST_SURFACE_COLUMNS,
+        ),
+        "basis functions": (sum(space.size for space in spaces), limits.MOST_BASIS_FUNCTIONS),
+        "coefficients of random curves": (
+            sum(term.size for term in spec.random if term.curves),
+            limits.MOST_CURVE_EFFECTS,
+        ),
+    }
+    for name, (count, most) in counts.items():
+        if count > most:
+            raise FormulaError(
+                f"The smooths have {count:,} {name} in all, and the limit is {most:,}. Lower k=, "
+                "or use fewer levels or smooths."
+            )
 
 
 def _sums(width: int, chunks: Iterable[Rows]) -> Floats:

@@ -184,6 +184,11 @@ def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[Sm
         else:
             start = parametric[-1].positions.stop if parametric else 0
             parametric.append(ParametricTerm.read(field, named, start))
+    size, most = sum(fit.space.size for fit in fits), limits.MOST_BASIS_FUNCTIONS
+    saved["terms"].require(
+        len(fits) <= limits.MOST_CURVES and size <= most,
+        f"at most {limits.MOST_CURVES} curves, with {most:,} basis functions in all",
+    )
     labels = saved["response_labels"].optional(
         lambda field: field.levels(2, limits.MOST_RESPONSE_LEVELS)
     )

@@ -233,3 +233,15 @@ def test_a_level_whose_values_are_all_but_zero_is_refused(frame):
     frame.loc[frame["g"] == "b", "x"] *= 1e-306
     with pytest.raises(gamscad.DataError, match=r"spans only .* s\(x\):g\[b\]"):
         fit("y ~ s(x, by=g)", frame)
+
+
+def test_surfaces_count_together_and_are_refused_before_their_memory_is_taken():
+    import tracemalloc
+
+    frame = curved(40_000).assign(g=np.arange(40_000) % 100)
+    tracemalloc.start()
+    with pytest.raises(gamscad.FormulaError, match=r"coefficients of surfaces in all.*8,000"):
+        fit("y ~ te(x, z, by=C(g))", frame)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50e6

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import gamscad
+from gamscad._fields import encode
 from gamscad.storage.files import checksum
 from tests.fixtures import make_format_1 as first
 from tests.fixtures import make_format_1_transforms as transforms
@@ -204,3 +205,12 @@ def test_any_edit_of_a_field_that_format_1_lacks_is_refused_or_works(tmp_path):
         refused += try_edits(content, new, rows, rng, tmp_path)[0]
         old |= set(places(content))
     assert refused > 100
+
+
+def test_curves_count_together_when_a_file_is_loaded(tmp_path):
+    gamscad.gam("y ~ s(x, by=g)", curved()).fit().save(tmp_path / "model.json")
+    content = json.loads((tmp_path / "model.json").read_text())
+    for term in content["terms"][2:]:
+        term["grid"]["breaks"], term["breaks"] = encode(np.linspace(0, 1, 2000)), []
+    with pytest.raises(gamscad.StorageError, match="16,000 basis functions in all"):
+        load(content, tmp_path)
