@@ -101,7 +101,7 @@ def with_correlation(
     assert errors is not None
     rss = max(state.rss, 1e-300)
     if statistics.scale_is_estimated and not state.family.is_robust:
-        statistics = replace(statistics, scale=rss / max(statistics.df_resid, 1e-9))
+        statistics = replace(statistics, scale=max(rss / max(statistics.df_resid, 1e-9), 1e-300))
     if state.family.least_squares:
         change = n * np.log(rss / max(statistics.deviance, 1e-300)) + errors.log_determinant
     elif errors.covariance.roots:

@@ -198,3 +198,18 @@ def test_two_bars_leave_a_factors_effects_uncorrelated_too():
         [ours.aic, *ours.variance_components["sd"]],
         [written_out.aic, *written_out.variance_components["sd"]],
     )
+
+
+def test_a_fit_without_any_noise_can_be_saved(tmp_path):
+    frame = pd.DataFrame({"x": range(60), "y": np.arange(60) // 30, "g": np.arange(60) % 5})
+    fit("y ~ s(x) + (1 | g)", frame).save(tmp_path / "model.json")
+    close(gamscad.load(tmp_path / "model.json").predict(frame), frame["y"], 1e-6)
+
+
+def test_singular_equations_are_an_error_of_ours(monkeypatch):
+    def singular(_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(np.linalg, "cholesky", singular)
+    with pytest.raises(gamscad.DataError, match=r"8 rows cannot determine .* Use fewer terms"):
+        fit("y ~ (x | g)", curved(8))
