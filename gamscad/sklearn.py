@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
 from numbers import Integral
@@ -25,6 +27,8 @@ try:
 except ImportError as error:
     raise ImportError("gamscad.sklearn needs scikit-learn 1.6 or later.") from error
 
+from collections.abc import Iterator
+
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import AR1
 from gamscad.data.columns import kind_of
@@ -32,11 +36,24 @@ from gamscad.data.libraries import as_series, library_of
 from gamscad.data.tables import Table
 from gamscad.errors import CollinearityError, DataError, FormulaError, InputError, choose
 from gamscad.families.registry import read_family
+from gamscad.formula.names import alias
 from gamscad.model import gam
 from gamscad.options import DEFAULTS
 from gamscad.reports.prediction import EXTRAPOLATE
 
 __all__ = ["GAMClassifier", "GAMRegressor"]
+
+
+@contextmanager
+def _in_our_words() -> Iterator[None]:
+    """The estimators have no sampling_weights= or freq_weights=, and no weights= to suggest."""
+    try:
+        yield
+    except InputError as error:
+        text = re.sub(r", or use weights= [^.]*", "", str(error))
+        text = text.replace("sampling_weights=", "a sample_weight with fractions")
+        error.args = (re.sub("(freq|sampling)_weights=?", "sample_weight", text),)
+        raise
 
 
 class _Estimator(BaseEstimator):
@@ -49,6 +66,7 @@ class _Estimator(BaseEstimator):
         names = getattr(self, "feature_names_in_", unnamed)
         return dict(zip(names, table.columns_in_order(), strict=True))
 
+    @_in_our_words()
     def _fit(self, columns: dict[str, Any], y: Any, sample_weight: Any, family: Any) -> Self:
         if sample_weight is not None:
             sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
@@ -77,6 +95,12 @@ class _Estimator(BaseEstimator):
         if not isinstance(self.random_state, Integral):
             options["random_state"] = int(check_random_state(self.random_state).randint(2**31))
 
+        if sample_weight is not None and np.all(sample_weight == 1):
+            sample_weight = None
+        if sample_weight is not None and self.correlation is not None:
+            raise InputError(
+                "correlation= does not go with a sample_weight. Leave one of them out."
+            )
         counts, sampling = sample_weight, None
         if sample_weight is not None and np.any(sample_weight != np.round(sample_weight)):
             counts, sampling = (sample_weight != 0).astype(float), sample_weight
@@ -122,12 +146,19 @@ def _dtype_for(X: Any) -> str | None:
     return None if any(isinstance(v, str | date | timedelta) for v in X[:1].ravel()) else "numeric"
 
 
+def _quoted(name: str) -> str:
+    """As a formula can have it, whatever it holds."""
+    if "`" not in name:
+        return f"`{name}`"
+    return f"Q('{name}')" if "'" not in name and name.isprintable() else alias(name)
+
+
 def _default_terms(columns: dict[str, Any], weights: Floats | None) -> dict[str, str]:
     """A smooth for each numeric column, and a factor for each other, as far as the rows go."""
     standard = Table(columns).read(columns)
     used = standard if weights is None else standard.take(weights > 0)
     terms = {
-        name: f"`{name}`" if kind_of(column) in ("labels", "booleans") else f"s(`{name}`)"
+        name: _quoted(name) if kind_of(column) in ("labels", "booleans") else f"s({_quoted(name)})"
         for name, column in used.values.items()
         if column.nunique() > 1
     }

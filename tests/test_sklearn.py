@@ -94,3 +94,20 @@ def test_extrapolation_is_quiet_without_a_global_filter(frame, monkeypatch):
     assert np.isfinite(model.predict(frame[["x"]] + 1)).all()
     with pytest.warns(gamscad.ExtrapolationWarning):
         model.result_.predict(frame.assign(x=2))
+
+
+def test_unit_weights_and_any_name_of_a_column_fit_and_refusals_name_sample_weight(frame, tmp_path):
+    X, y = frame[["x", "z", "g"]].set_axis(["a`b", "z", "it's `g`"], axis=1), frame["y"]
+    model = GAMRegressor(correlation=gamscad.AR1("z")).fit(X, y, np.ones(300))
+    plain = GAMRegressor(correlation=gamscad.AR1("z")).fit(frame[["x", "z", "g"]], y)
+    model.result_.save(tmp_path / "model.json")
+    close(gamscad.load(tmp_path / "model.json").predict(X), plain.result_.fittedvalues)
+    for refused, weights in [
+        (model, np.full(300, 2)),
+        (GAMRegressor("(1 | z)"), frame["w"]),
+        (GAMRegressor(cov_type="nonrobust"), frame["w"]),
+        (GAMRegressor(), -np.ones(300)),
+    ]:
+        with pytest.raises(gamscad.InputError, match="sample_weight") as caught:
+            refused.fit(X, y, weights)
+        assert "weights=" not in str(caught.value) and "_weights" not in str(caught.value)
