@@ -112,8 +112,11 @@ def _mostly(pattern: re.Pattern[str], column: pd.Series) -> bool:
     return 2 * sum(bool(pattern.fullmatch(str(value))) for value in sample) >= max(len(sample), 1)
 
 
-def text_advice(name: str, column: pd.Series) -> str:
-    """The cure, if a column of text plainly holds numbers or dates; else nothing."""
+def text_advice(name: str, column: pd.Series, index: pd.Index | None = None) -> str:
+    """The cure, if a column of text plainly holds numbers or dates; else nothing.
+
+    ``index`` has the labels that its rows have for the user.
+    """
     if kind_of(column) != "labels":
         return ""
     if _mostly(_DATE_LIKE, column):
@@ -125,6 +128,18 @@ def text_advice(name: str, column: pd.Series) -> str:
         return ""
     values = pd.Series(column.unique(), dtype=object)
     unreadable = values[pd.to_numeric(values, errors="coerce").isna()]
+    if len(unreadable) and not any(_NUMBER_LIKE.fullmatch(str(value)) for value in unreadable):
+        row = int(column.isin(unreadable).to_numpy().argmax())
+        where = (
+            f"row {row}, counting from 0"
+            if index is None
+            else f"the row {index[[row]].tolist()[0]!r}"
+        )
+        return (
+            f"Column {name!r} is text that looks like numbers, but for {listing(unreadable)}, first in {where}. "
+            "For a row of units, read the file with skiprows=[1]. For missing values, use "
+            "na_values=, or pandas.to_numeric with errors='coerce'."
+        )
     return (
         f"Column {name!r} is text that looks like numbers "
         f"({listing(unreadable if len(unreadable) else values)}): read the file with decimal=, "
@@ -132,12 +147,14 @@ def text_advice(name: str, column: pd.Series) -> str:
     )
 
 
-def refuse_disguised(name: str, column: pd.Series, levels: Sequence[Level]) -> None:
+def refuse_disguised(
+    name: str, column: pd.Series, levels: Sequence[Level], index: pd.Index
+) -> None:
     """Text becomes a factor without being asked only if it does not look like measurements."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return
     has_fractions = any(re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*", str(level)) for level in levels)
-    if (len(levels) > 20 or has_fractions) and (advice := text_advice(name, column)):
+    if (len(levels) > 20 or has_fractions) and (advice := text_advice(name, column, index)):
         raise DataError(f"{advice} If it is a factor after all, write C({name}).")
 
 

@@ -54,9 +54,10 @@ class Value:
                 or column.dtype != "category"
                 or kind_of(column := _uncoded(column)) != "numbers"
             ):
-                advice = text_advice(self.label, column) or "Use a numeric column there."
-                examples = listing(column.unique(), 3)
-                raise DataError(f"{self.label} must be numeric, but holds {examples}. {advice}")
+                advice = text_advice(self.label, column, self.index) or (
+                    f"It holds {listing(column.unique(), 3)}. Use a numeric column there."
+                )
+                raise DataError(f"{self.label} must be numeric. {advice}")
         elif kind_of(column) not in ("numbers", "booleans") and clock is None:
             raise DataError(
                 f"{self.label} holds {kind_of(column)}, which only s() can take. Write "

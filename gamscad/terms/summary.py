@@ -247,7 +247,7 @@ def _summarise_value(value: Value, as_factor: bool) -> ValueSummary:
         )
     marked, levels, order = value.marked, value.levels(), value.declared_order()
     if marked is None:
-        refuse_disguised(value.label, value.column, levels)
+        refuse_disguised(value.label, value.column, levels, value.index)
     elif marked.levels is not None:
         value.codes(order)  # refuses a level that `levels=` leaves out
     return ValueSummary(Variable(levels, [], marked), Clock(), order)

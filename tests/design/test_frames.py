@@ -271,3 +271,15 @@ def test_a_misspelt_level_is_quoted_beside_the_right_one(frame, slip, formula):
 def test_levels_that_differ_in_meaning_bring_no_warning(frame):
     levels = ["A", "A+", "A-", "<5", ">5", "5", "-5", "1-5", "1 5", "15", "C", "C++", "は", "ば"]
     assert len(fit("y ~ g", frame.assign(g=np.resize(levels, 300))).params) == len(levels)
+
+
+@pytest.mark.parametrize("formula", ["y ~ s(x)", "y ~ x", "y ~ np.log(x)"])
+def test_a_row_of_units_is_quoted_with_its_place(formula):
+    import io
+
+    lines = ["x,y", "cm,1", *(f"{i + 0.5},{i % 7}" for i in range(40))]
+    with pytest.raises(
+        gamscad.DataError, match=r"but for 'cm', first in (the )?row 0.*skiprows"
+    ) as caught:
+        fit(formula, pd.read_csv(io.StringIO("\n".join(lines))))
+    assert "decimal=" not in str(caught.value) and "0.5" not in str(caught.value)
