@@ -136,9 +136,9 @@ def text_advice(name: str, column: pd.Series, index: pd.Index | None = None) -> 
             else f"the row {index[[row]].tolist()[0]!r}"
         )
         return (
-            f"Column {name!r} is text that looks like numbers, but for {listing(unreadable)}, first in {where}. "
-            "For a row of units, read the file with skiprows=[1]. For missing values, use "
-            "na_values=, or pandas.to_numeric with errors='coerce'."
+            f"Column {name!r} is text that looks like numbers, but for {listing(unreadable)}, "
+            f"first in {where}. For a row of units, read the file with skiprows=[1]. For missing "
+            "values, use na_values=, or pandas.to_numeric with errors='coerce'."
         )
     return (
         f"Column {name!r} is text that looks like numbers "

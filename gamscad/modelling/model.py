@@ -75,9 +75,9 @@ class Model:
             return self._fit(options, tick)
         except np.linalg.LinAlgError as error:
             raise DataError(
-                f"The {self.summary.nobs:g} rows cannot determine {self.spec.formula.text!r}, as its "
-                "equations are singular. Use fewer terms or random effects, less unequal weights, "
-                "or more rows."
+                f"The {self.summary.nobs:g} rows cannot determine {self.spec.formula.text!r}, "
+                "as its equations are singular. Use fewer terms or random effects, less unequal "
+                "weights, or more rows."
             ) from error
 
     def _fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:

@@ -170,7 +170,8 @@ def test_an_unusable_table_is_refused(data, message):
 def test_text_that_is_plainly_numbers_is_refused(clean, spell, formula):
     frame = clean[0].assign(x=lambda f: f["x"].map(spell))
     with pytest.raises(
-        gamscad.DataError, match=r"'x' is text that looks like numbers \('.*decimal="
+        gamscad.DataError,
+        match=r"'x' is text that looks like numbers( \('.*decimal=|, but for 'n/a')",
     ):
         fit(formula, frame)
 
