@@ -2,17 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colors, ticker
 
+from gamscad._typing import Bools, Floats
 from gamscad.plotting import canvas
 from gamscad.plotting.panel import Panel
+from gamscad.splines.space import Space
 
-TOO_FAR = 0.1  # from any row, with each covariate's range as 1
+# With each covariate's range as 1: how far from any row a map may be blank, and the radius of the
+# empty circle that it must then lie in. So the gaps among scattered rows are not blank.
+TOO_FAR, EMPTY_CIRCLE = 0.1, 0.3
 MOST_MARKS = 1500
+
+
+def _is_blank(space: Space, x: Sequence[Floats]) -> Bools:
+    from scipy.spatial import KDTree
+
+    spans = [grid.span for grid in space.margins]
+    shares = np.linspace(-EMPTY_CIRCLE, 1 + EMPTY_CIRCLE, 80)
+    axes = (grid.edges[0] + grid.span * shares for grid in space.margins)
+    everywhere = [values.ravel() for values in np.meshgrid(*axes)]
+    centres = np.transpose(everywhere)[space.distance_from_rows(everywhere) > EMPTY_CIRCLE]
+    wrapped = np.transpose([grid.wrap(v) for grid, v in zip(space.margins, x, strict=True)])
+    to_a_centre = KDTree(centres / spans).query(wrapped / spans)[0]
+    return (to_a_centre < EMPTY_CIRCLE) & (space.distance_from_rows(x) > TOO_FAR)
 
 
 def contour(panel: Panel, smooth: int) -> None:
@@ -21,7 +39,7 @@ def contour(panel: Panel, smooth: int) -> None:
     table = effects.partial(term.label)
     shape = (table["x"].nunique(), -1)
     x, z = (canvas.positions(table[name]).reshape(shape) for name in ("x", "x2"))
-    far = fit.space.distance_from_rows(term.default_points(fit)) > TOO_FAR
+    far = _is_blank(fit.space, term.default_points(fit))
     heights = np.ma.array(table["effect"], mask=far).reshape(shape)
     low, high = float(heights.min()), float(heights.max())
     high = max(high, low + 1e-9 * max(abs(low), 1))
@@ -71,7 +89,7 @@ def slices(panel: Panel, smooth: int, at: Any) -> None:
         x = [along, np.full(len(along), value)]
         table, far = (
             effects.partial(term.label, term.coordinates(x)),
-            space.distance_from_rows(x) > TOO_FAR,
+            _is_blank(space, x),
         )
         table.loc[far & ~far.all(), ["effect", "ci_lower", "ci_upper"]] = np.nan
         lines.append(canvas.band(ax, table, colour))

@@ -187,3 +187,13 @@ def test_what_needs_one_covariate_says_so(result):
             call("te(x, z)")
     with pytest.raises(gamscad.InputError, match="'lqa'"):
         fit("y ~ te(x, z)", sample(), method="lqa")
+
+
+def test_a_map_is_blank_outside_scattered_rows_and_not_among_them():
+    from gamscad.plotting.surface import _is_blank
+
+    x, z = (v.ravel() for v in np.meshgrid(*[np.linspace(0, 1, 6)] * 2))
+    frame = pd.DataFrame({"x": x, "z": z, "y": np.sin(3 * x + z)}).query("x + z < 1.3")
+    space = fit("y ~ te(x, z, k=1)", frame)._state.fits[0].space
+    places = np.array([0.1, 0.3, 0.5, 0.9])  # each is 0.14 from four rows, but for the last
+    assert list(_is_blank(space, [places, places])) == [False, False, False, True]
