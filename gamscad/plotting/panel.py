@@ -149,7 +149,7 @@ class Panel:
             clouds += self.cloud(smooth, colour if overlaid else canvas.POINTS)
             accent = colour if overlaid else canvas.KNOT
             if not self.effects.estimate.averaged:
-                self._knots(smooth, accent)
+                self._knots(smooth, accent, len(lines) if overlaid else 0)
             if strip is not None:
                 chances = knot_probabilities(state, term.label)
                 strip.fill_between(
@@ -227,7 +227,7 @@ class Panel:
         """For heights alone. A reference point may lie beyond another level's range."""
         return replace(self.effects, simultaneous=False, warns=False)
 
-    def _knots(self, smooth: int, colour: str) -> None:
+    def _knots(self, smooth: int, colour: str, line: int) -> None:
         state = self.effects.state
         fit, term = state.fits[smooth], state.spec.smooths[smooth]
         grid, clock = fit.space.margins[0], term.clocks[0]
@@ -243,10 +243,13 @@ class Panel:
                 markeredgewidth=0.5,
                 label="knots",
             )
-        self.shade_breaks(smooth, colour)
+        self.shade_breaks(smooth, colour, line)
 
-    def shade_breaks(self, smooth: int, colour: str) -> None:
-        """A stretch for the place of each probable break, split at a cycle's end."""
+    def shade_breaks(self, smooth: int, colour: str, line: int = 0) -> None:
+        """A stretch for the place of each probable break, split at a cycle's end.
+
+        Among several curves, each has a thin ``line`` of its own near the axis, counted from 1.
+        """
         state = self.effects.state
         grid, clock = state.fits[smooth].space.margins[0], state.spec.smooths[smooth].clocks[0]
         for found in probable_breaks(state, smooth).values():
@@ -255,7 +258,9 @@ class Panel:
                 ends = ends.clip(*grid.edges[[0, -1]])
                 if ends[0] < ends[1] or not turn:
                     low, high = canvas.positions(pd.Series(clock.from_numbers(ends)))
-                    self.ax.axvspan(low, high, color=colour, alpha=0.16, linewidth=0.6, zorder=0)
+                    bottom, top = (0.02 + 0.02 * line, 0.03 + 0.02 * line) if line else (0, 1)
+                    style: dict[str, Any] = {"color": colour, "alpha": 0.7 if line else 0.16}
+                    self.ax.axvspan(low, high, bottom, top, linewidth=0.6, zorder=0, **style)
 
     def _strip(self) -> Axes:
         strip = self.ax.inset_axes((0, -0.26, 1, 0.2), sharex=self.ax)

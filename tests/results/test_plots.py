@@ -116,3 +116,12 @@ def test_the_summary_fits_a_screen_and_has_no_powers_of_ten():
     text = str(result.summary())
     assert len(result.knots) > 15 and len(text.splitlines()) < 32
     assert "e-" not in text and f"{result.rsquared:.1%}" in text
+
+
+def test_the_breaks_of_overlaid_curves_get_a_thin_line_each():
+    result = fit("y ~ s(z, by=g, degree=1, n_knots=1) + s(x)", curved(600))
+    ax = result.plot_partial("z").axes[0]
+    boxes = sorted(
+        ax.transAxes.inverted().transform(p.get_window_extent())[:, 1].tolist() for p in ax.patches
+    )
+    assert len(boxes) == 3 and np.all(np.diff(np.ravel(boxes)) > 0) and np.max(boxes) < 0.1
