@@ -14,8 +14,8 @@ from gamscad.smoothing.criterion import KNOT_DF, Criterion
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import WINDOW, against_noise, localise
 from gamscad.smoothing.tensor_ridges import tensor_ridges
-from gamscad.solvers.constraints import project
-from gamscad.solvers.linalg import orthonormal_span, whitener
+from gamscad.solvers.constraints import NO_ROWS, project
+from gamscad.solvers.linalg import orthonormal_span, unit_columns, whitener
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.shapes import inequalities
@@ -76,6 +76,7 @@ class SmootherComparison:
             for s in (line, *self._curves(price))
         ]
         if term_gram.space.shapes:
+            self._active = NO_ROWS
             self.smoothers = [self._constrain(s, price) for s in self.smoothers]
         self.scores = np.array([s.cost - s.gain(curved.z) / noise for s in self.smoothers])
         self.gain_over_zero = (
@@ -111,12 +112,11 @@ class SmootherComparison:
         point = np.append(whole.z @ frame, self.partial.z @ smoother.root)
         if not point.size:
             return smoother
-        held, active = project(
-            inequalities(term_gram.space.margins[0], term_gram.space.shapes, curves), point
-        )
-        if not len(active):
+        cone = inequalities(term_gram.space.margins[0], term_gram.space.shapes, curves)
+        held, self._active = project(cone, point, self._active)
+        if not len(self._active):
             return smoother
-        fixed = orthonormal_span(active.T, 1e-8)
+        fixed = orthonormal_span(unit_columns(cone[self._active].T), 1e-8)
         freed = np.sum(fixed[:count] ** 2) + np.sum((smoother.root @ fixed[count:]) ** 2)
         fit, lost = smoother.root @ held[count:], float(np.sum((held - point)[:count] ** 2))
         return replace(smoother, cost=smoother.cost - price * freed, constrained=(fit, lost))

@@ -13,7 +13,8 @@ import numpy as np
 import scipy
 from scipy.linalg import null_space
 
-from gamscad._typing import Bools, Floats
+from gamscad._typing import Bools, Floats, Ints
+from gamscad.solvers.linalg import unit_columns
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import TermGram
 from gamscad.splines.grid import ORDER
@@ -22,6 +23,7 @@ from gamscad.splines.space import SplineSpec
 
 # Before that, it solved normal equations, which redundant constraints make singular.
 STEADY_NNLS = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"
+NO_ROWS: Ints = np.empty(0, np.intp)
 
 
 def constrain(equations: NormalEquations, point: Floats, root: Floats) -> tuple[Floats, Floats]:
@@ -41,27 +43,47 @@ def constrain(equations: NormalEquations, point: Floats, root: Floats) -> tuple[
         return point, root
     scale = np.linalg.norm(root, axis=1).clip(1e-300)
     free = np.linalg.lstsq(root / scale[:, None], point / scale, rcond=None)[0]
-    held, active = project(np.vstack(rows), free)
-    return (root @ held, root @ null_space(active, 1e-8)) if len(active) else (point, root)
+    held, active = project(cone := np.vstack(rows), free)
+    if not len(active):
+        return point, root
+    return root @ held, root @ null_space(unit_columns(cone[active].T).T, 1e-8)
 
 
-def project(cone: Floats, point: Floats) -> tuple[Floats, Floats]:
-    """The projection, and the rows of the cone that it has reached."""
+def project(cone: Floats, point: Floats, start: Ints = NO_ROWS) -> tuple[Floats, Ints]:
+    """The projection, and the numbers of the cone's rows that it has reached.
+
+    Few rows matter. So it is solved on those of ``start``, which were reached for a like curve, and
+    again with the most violated of the others, until none is.
+    """
+    lengths, size = np.linalg.norm(cone, axis=1), np.linalg.norm(point)
+    real = lengths > 1e-11 * lengths.max(initial=0)
+    cone = cone * (real / np.where(real, lengths, 1))[:, None]
+    if not np.any(cone @ point < 0):
+        return point, NO_ROWS
+    unit = held = point / size
+    tried, pushes = start[start < len(cone)], np.empty(0)
+    while True:
+        if len(tried):
+            pushes = _pushes(cone[tried], unit)
+            held = unit + pushes @ cone[tried]
+        slack = cone @ held
+        slack[tried] = 0
+        worst = np.argsort(slack)[: len(point)]
+        if not len(violated := worst[slack[worst] < -1e-11]):
+            return size * held, tried[pushes > 0]
+        tried = np.append(tried, violated)
+
+
+def _pushes(cone: Floats, unit: Floats) -> Floats:
     from scipy import optimize
 
-    lengths = np.linalg.norm(cone, axis=1)
-    real = lengths > 1e-11 * lengths.max(initial=0)
-    cone, size = cone[real] / lengths[real, None], np.linalg.norm(point)
-    if not np.any(cone @ point < 0):
-        return point, cone[:0]
-    cone = cone[np.sort(np.unique(cone.round(10), axis=0, return_index=True)[1])]
     pushes = np.zeros(len(cone))
     if STEADY_NNLS:
         with suppress(RuntimeError):
-            pushes = optimize.nnls(cone.T, -point / size, maxiter=30 * len(cone))[0]
-    if np.min(cone @ (point / size + pushes @ cone)) < -1e-9:
-        pushes = optimize.lsq_linear(cone.T, -point / size, (0, np.inf), "bvls", 1e-14).x
-    return point + size * pushes @ cone, cone[pushes > 0]
+            pushes = optimize.nnls(cone.T, -unit, maxiter=30 * len(cone))[0]
+    if np.min(cone @ (unit + pushes @ cone)) < -1e-9:
+        pushes = optimize.lsq_linear(cone.T, -unit, (0, np.inf), "bvls", 1e-14).x
+    return pushes
 
 
 def without_idle_knots(
