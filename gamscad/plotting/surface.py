@@ -24,7 +24,7 @@ def _is_blank(space: Space, x: Sequence[Floats]) -> Bools:
     from scipy.spatial import KDTree
 
     spans = [grid.span for grid in space.margins]
-    shares = np.linspace(-EMPTY_CIRCLE, 1 + EMPTY_CIRCLE, 80)
+    shares = np.linspace(0, 1, 60)
     axes = (grid.edges[0] + grid.span * shares for grid in space.margins)
     everywhere = [values.ravel() for values in np.meshgrid(*axes)]
     centres = np.transpose(everywhere)[space.distance_from_rows(everywhere) > EMPTY_CIRCLE]
