@@ -16,12 +16,13 @@ from gamscad._typing import Floats, Ints
 from gamscad.families.base import Family
 from gamscad.knots.influence import HANDFUL, rows_lacking
 from gamscad.rows.by_value import sums_by_value
+from gamscad.solvers.linalg import orthonormal_span, unit_columns
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.candidates import subdivide, thin_evenly
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import FEWEST_ROWS, SplineSpace
+from gamscad.splines.space import FEWEST_ROWS, SplineSpace, SplineSpec
 from gamscad.terms.spline import ADAPTIVE_CANDIDATES
 
 MOST_CELLS = 400  # in one smooth, as a round takes time with their cube
@@ -118,15 +119,26 @@ def _crowded(
     return np.union1d(cells, (cells + 1).clip(max=grid.cells - 1))
 
 
-def _misfit_by_cell(fit: PirlsResult, term: int, grid: Grid) -> tuple[Floats, Floats]:
-    """The χ² that a cubic in each cell would take from the residuals, and its df."""
+def _misfit_by_cell(
+    fit: PirlsResult, term: int, grid: Grid, beyond: SplineSpec | None = None
+) -> tuple[Floats, Floats]:
+    """The χ² that a cubic in each cell would take from the residuals, and its df.
+
+    The residuals may first have the spline ``beyond`` taken out of them.
+    """
     state, term_gram = fit.state, fit.state.problem.grams[term]
     cross, fitted = state.problem.cross, term_gram.space.margins[0]
     scores = (cross.rhs - cross.gram @ (state.coefficients - state.origin))[term_gram.block, None]
-    squares = term_gram.pseudo_response(scores)[:, 0] ** 2 / fit.noise_of(term)
+    residuals, edf = term_gram.pseudo_response(scores)[:, 0], fit.edf[term]
+    if beyond is not None:
+        span = orthonormal_span(
+            unit_columns(term_gram.pseudo_rows(term_gram.space.columns(beyond))), 1e-7
+        )
+        residuals, edf = residuals - span @ (residuals @ span), span.shape[1]
+    squares = residuals**2 / fit.noise_of(term)
     owner = grid.unwrapped_cells((fitted.edges[1:] + fitted.edges[:-1]) / 2)[term_gram.row_cells]
     misfit, df = (np.bincount(owner, v, grid.cells).astype(float) for v in (squares, None))
-    return misfit, df * max(1 - fit.edf[term] / max(df.sum(), 1), 1 / ORDER)
+    return misfit, df * max(1 - edf / max(df.sum(), 1), 1 / ORDER)
 
 
 def lack_of_fit(fit: PirlsResult, term: int) -> float:
@@ -137,7 +149,9 @@ def lack_of_fit(fit: PirlsResult, term: int) -> float:
 
 def _patterned(fit: PirlsResult, term: int, grid: Grid) -> Ints:
     """The cells in which cubics would explain more of the residuals than chance allows."""
-    state, (misfit, df) = fit.state, _misfit_by_cell(fit, term, grid)
+    state, space = fit.state, fit.state.problem.layout.splines[term]
+    # A constraint may forbid a pattern that the present cells could follow. Finer ones cannot help.
+    misfit, df = _misfit_by_cell(fit, term, grid, space.full if space.shapes else None)
     if not len(cells := _scan(misfit, df)):
         return cells
     # Against each cell's own residuals, neither an outlier nor greater noise is a pattern.

@@ -80,3 +80,11 @@ def test_it_lowers_the_error_where_the_truth_has_flat_stretches():
 def test_bad_constraints_are_refused(frame, options, message):
     with pytest.raises(gamscad.FormulaError, match=message):
         fit(f"y ~ s(x, constraint={options})", frame)
+
+
+def test_a_pattern_that_the_constraint_forbids_gets_no_finer_grid():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=5000)
+    data = {"x": x, "y": rng.normal(2 * x + 0.5 * np.sin(25 * x), 0.5)}
+    held, free = (fit(f"y ~ s(x{more})", data) for more in (", constraint='increasing'", ""))
+    assert len(held.history) <= len(free.history) + 1
