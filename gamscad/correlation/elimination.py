@@ -6,7 +6,7 @@ least squares are::
     X'V⁻¹X = X'WX - X'WZΛ A⁻¹ Λ'Z'WX
 
 The first group's part of A has a small block for each level, and is inverted block by block. What
-it leaves of the other groups is factorised as a sparse matrix.
+it leaves of the other groups is factorised in `factor.py`.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ import numpy as np
 from gamscad._cached import cached_property
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
+from gamscad.correlation.factor import factorise
 
 Sparse = Any  # a scipy array
 CHUNK_VALUES = 4_000_000  # in the dense columns that are solved for at once
@@ -67,9 +68,6 @@ def diagonal_blocks(matrix: Sparse, size: int) -> tuple[Floats, bool]:
 class Elimination:
     def __init__(self, covariance: Covariance, gram: Sparse) -> None:
         """``gram`` is Z'WZ."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
         self._covariance, self._gram, root = covariance, gram, covariance.roots[0]
         first = len(root) * covariance.levels[0]
         blocks, is_whole = diagonal_blocks(gram[:first, :first], len(root))
@@ -81,10 +79,8 @@ class Elimination:
         if first < gram.shape[0]:
             self._coupling = self._whitener @ self._whole[:first, first:]
             left = self._whole[first:, first:] - self._coupling.T @ self._coupling
-            self._rest = splu(
-                sparse.csc_matrix(left), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-            )
-            self.log_determinant += float(np.log(np.abs(self._rest.U.diagonal())).sum())
+            self._rest = factorise(left)
+            self.log_determinant += self._rest.log_determinant
 
     @property
     def root(self) -> Sparse:
