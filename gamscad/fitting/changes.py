@@ -112,7 +112,7 @@ class Changes:
         )
 
     def _start(self, data: FitInput, noise: Noise | None) -> Change:
-        state = start(data, self.options)
+        state = start(data, self.options, self.tick)
         if not (data.structure.start.is_independent or _waits_for_the_curves(data)):
             state = with_first_covariance(data.structure, state, self.tick)
         if data.clusters and data.layout.spaces:
@@ -136,7 +136,7 @@ class Changes:
         ):
             return None
         state = last.fit.state.with_covariance(self.data.structure.start)
-        covariance = estimate_covariance(self.data.structure, state, None)[0]
+        covariance = estimate_covariance(self.data.structure, state, None, self.tick)[0]
         return Change(state.with_covariance(covariance), last.noise, starts_afresh=True)
 
     def breaks(self, last: Round) -> Change | None:
@@ -163,7 +163,9 @@ class Changes:
     def covariance(self, last: Round) -> Change | None:
         if not (last.fit.state.errors and last.fit.specs):
             return None
-        covariance, gain = estimate_covariance(self.data.structure, last.fit.state, last.fit.specs)
+        covariance, gain = estimate_covariance(
+            self.data.structure, last.fit.state, last.fit.specs, self.tick
+        )
         if gain < SELECT_AGAIN:
             return None
         return Change(last.fit.state.with_covariance(covariance), last.noise, starts_afresh=True)
@@ -187,7 +189,7 @@ class Changes:
         return Change(state, last.noise, 0, then=(self.breaks, self._with_ridges, self.breaks))
 
     def _with_ridges(self, last: Round) -> Change:
-        covariance = estimate_covariance(self.data.structure, last.fit.state, None)[0]
+        covariance = estimate_covariance(self.data.structure, last.fit.state, None, self.tick)[0]
         return Change(last.fit.state.with_covariance(covariance), last.noise)
 
     def design_effects(self, last: Round) -> Change | None:

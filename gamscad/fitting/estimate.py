@@ -21,7 +21,7 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
     history = History()
     if data.is_sampled:
         straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data
-        data = at_effective_size(data, start(straight, options))
+        data = at_effective_size(data, start(straight, options, tick))
     if options.method == "lqa":
         best = fit_by_lqa(data, options, tick)
         found = Fit(best, best.fit)

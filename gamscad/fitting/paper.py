@@ -40,12 +40,12 @@ def fit_by_lqa(data: FitInput, options: FitOptions, tick: Callable[[], object]) 
         return _with_covariance(data.structure, state, options, tick)
 
     if data.family.is_robust:
-        fit = select(start(replace(data, family=Gaussian.default()), options)).fit
+        fit = select(start(replace(data, family=Gaussian.default()), options, tick)).fit
         best = select(with_robust_loss(fit, data.family, data.source, tick))
         return replace(best, fit=best.fit.resume(tick, state=tuned(best.fit)))
-    best = select(start(data, options))
+    best = select(start(data, options, tick))
     if data.family.is_tuned:
-        return select(start(replace(data, family=tuned(best.fit).family), options))
+        return select(start(replace(data, family=tuned(best.fit).family), options, tick))
     return best
 
 
@@ -57,7 +57,7 @@ def _with_covariance(
     state = with_first_covariance(structure, state, tick)
     for _ in range(MOST_SELECTIONS):
         best = _with_clusters(state, options, tick)
-        covariance, gain = estimate_covariance(structure, best.fit.state, best.fit.specs)
+        covariance, gain = estimate_covariance(structure, best.fit.state, best.fit.specs, tick)
         if gain < SELECT_AGAIN:
             break
         state = state if state.family.least_squares else best.fit.state

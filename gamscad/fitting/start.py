@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gamscad.limits import MOST_STEPS
@@ -19,7 +21,7 @@ EVENTS_A_DIRECTION = 40  # in a test of a smooth; with fewer, its scores are too
 FAR_OFF = 3.0  # times `_unit_deviance`
 
 
-def start(data: FitInput, options: FitOptions) -> PirlsState:
+def start(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> PirlsState:
     state = _at_constant(data, options)
     problem, spaces = state.problem, data.layout.spaces
     straight = [space.straight for space in spaces]
@@ -31,19 +33,20 @@ def start(data: FitInput, options: FitOptions) -> PirlsState:
     far_off = FAR_OFF * _unit_deviance(data)
     curves = options.method == "adaptive" and not data.structure.start.roots
     if not curves or state.deviance > far_off:
-        state = pirls(state, straight, lambda: None).state
+        state = pirls(state, straight, tick).state
         state = state.with_dispersion(state.problem.noise(state.deviance, 0))
     # Where lines miss by orders of magnitude, their working residuals are mostly that misfit.
     if state.deviance > far_off:
         return state.at_response()
-    return _near_the_curves(state) if curves else state
+    return _near_the_curves(state, tick) if curves else state
 
 
-def _near_the_curves(state: PirlsState) -> PirlsState:
+def _near_the_curves(state: PirlsState, tick: Callable[[], object]) -> PirlsState:
     """Newton steps on even ridges, so that the knots need to be selected only once."""
-    equations, _ = even_ridges(state.problem, lambda: None)
+    equations, _ = even_ridges(state.problem, tick)
     blocks = [equations.blocks[term] for term in range(len(state.problem.grams))]
     for _ in range(MOST_STEPS):
+        tick()
         solution, root = equations.solve()
         proposal = state.origin + equations.expand(solution)
         noise = state.problem.noise(state.deviance, 0)

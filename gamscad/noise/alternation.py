@@ -21,9 +21,8 @@ def with_first_covariance(
     state = state.with_covariance(state.errors.covariance if state.errors else structure.start)
     straight = [space.straight for space in state.problem.layout.spaces]
     for _ in range(MOST_UPDATES):
-        covariance, gain = estimate_covariance(structure, state, None)
+        covariance, gain = estimate_covariance(structure, state, None, tick)
         state = state.with_covariance(covariance)
-        tick()
         if not (state.family.least_squares or state.family.is_robust):
             state = pirls(state, straight, tick).state
         if gain < ROUGHLY or (state.family.least_squares and not covariance.roots):
@@ -37,7 +36,9 @@ def converge_under(
     """The fit on its knots, with the covariance estimated from its rows."""
     if structure.start.is_independent:
         return fit
-    return alternate(structure, fit, *estimate_covariance(structure, fit.state, fit.specs), tick)
+    return alternate(
+        structure, fit, *estimate_covariance(structure, fit.state, fit.specs, tick), tick
+    )
 
 
 def alternate(
@@ -53,5 +54,5 @@ def alternate(
         fit = fit.resume(tick, state=fit.state.with_covariance(covariance))
         if fit.state.family.least_squares:
             return fit
-        covariance, gain = estimate_covariance(structure, fit.state, fit.specs)
+        covariance, gain = estimate_covariance(structure, fit.state, fit.specs, tick)
     return replace(fit, converged=False)

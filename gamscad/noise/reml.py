@@ -120,7 +120,7 @@ class _Coordinates:
 
 
 def _best_roots(
-    criterion: RestrictedLikelihood, patterns: Sequence[Pattern]
+    criterion: RestrictedLikelihood, patterns: Sequence[Pattern], tick: Callable[[], object]
 ) -> tuple[list[Floats], float]:
     from scipy import optimize
 
@@ -130,10 +130,14 @@ def _best_roots(
     def roots_at(point: Floats) -> list[Floats]:
         return list(map(_Coordinates.root, groups, np.split(point, cuts)))
 
+    def value_at(point: Floats) -> float:
+        tick()
+        return criterion(roots_at(point))
+
     # Beside the number of levels, so that the first step is of the right length.
     size = min(criterion.covariance.levels)
     best = optimize.minimize(
-        lambda point: criterion(roots_at(point)) / size,
+        lambda point: value_at(point) / size,
         np.concatenate(list(map(_Coordinates.near, groups, criterion.covariance.roots))),
         method="SLSQP",
         bounds=[bounds for group in groups for bounds in group.bounds],
@@ -142,7 +146,7 @@ def _best_roots(
     point, value = best.x, best.fun * size
     for i in np.flatnonzero(np.abs(point) < 0.1):
         trial = np.where(np.arange(len(point)) == i, 0, point)
-        point = trial if criterion(roots_at(trial)) < value + NEGLIGIBLE else point
+        point = trial if value_at(trial) < value + NEGLIGIBLE else point
     return roots_at(point), value
 
 
@@ -169,7 +173,10 @@ def _ridges(state: PirlsState) -> tuple[list[PenalisedBlock], float]:
 
 
 def estimate_covariance(
-    structure: Structure, state: PirlsState, specs: Sequence[SplineSpec] | None
+    structure: Structure,
+    state: PirlsState,
+    specs: Sequence[SplineSpec] | None,
+    tick: Callable[[], object],
 ) -> tuple[Covariance, float]:
     """With the smooths as in ``specs``, or else as ridges; and the fall in the criterion."""
     assert state.errors is not None
@@ -183,11 +190,12 @@ def estimate_covariance(
 
     @cache
     def profile(rho: float | None) -> tuple[float, Covariance]:
+        tick()
         covariance = replace(now, rho=rho)
         likelihood, logs = criterion(state if rho == now.rho else state.with_covariance(covariance))
         if not now.roots:
             return likelihood(()) - logs, covariance
-        roots, value = _best_roots(likelihood, structure.patterns)
+        roots, value = _best_roots(likelihood, structure.patterns, tick)
         return value - logs, replace(covariance, roots=roots)
 
     likelihood, logs = criterion(state)
