@@ -168,7 +168,7 @@ def test_many_levels_and_a_file_that_grows_with_them(tmp_path):
     [
         ("x + (1 | x)", "a level for every row"),
         ("x + (1 | one)", "one level"),
-        ("x + (s(x) | g)", r"s\(x, by=g\)"),
+        ("x + (s(x) | g)", "bs=.fs."),
         ("x + (1 | 1)", "a group after it"),
         ("x:(1 | g)", "stand alone"),
         ("x + 1 | g", "brackets"),
