@@ -216,7 +216,7 @@ class Changes:
         if (noise := noise_of_fit(fit, data, last.selection.criterion.price, self.tick)) is None:
             return None
         layout = fit.state.problem.layout
-        layout = Layout(layout.shift, [space.on_its_candidates for space in layout.spaces])
+        layout = replace(layout, spaces=[space.on_its_candidates for space in layout.spaces])
         source = AdjustedSource(data.source, noise.model.adjust)
         return self._start(replace(data, source=source, layout=layout), noise)
 

@@ -39,7 +39,7 @@ def thinned(layout: Layout) -> Layout:
             inner = thin_evenly(space.grid.edges[1:-1], MOST_CELLS - 1)
             edges = np.union1d(space.grid.edges[[0, -1]], inner)
             spaces[term] = replace(space, grid=Grid(edges, space.grid.periodic))
-    return Layout(layout.shift, spaces)
+    return replace(layout, spaces=spaces)
 
 
 def as_given(layout: Layout) -> dict[int, SplineSpace]:

@@ -70,7 +70,7 @@ def _compare(
     for rows in chunks:
         inside = [_inside(window, rows) for window in windows]
         wanted = np.flatnonzero(np.any(inside, axis=0))
-        rows = rows.take(wanted)
+        rows = rows.take(wanted, range(len(layout.spaces)))
         eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
         working = family.working_rows(rows.y, eta, rows.weights)
         assert working is not None

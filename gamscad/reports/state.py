@@ -123,7 +123,7 @@ class FitState:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.shift, [fit.space for fit in self.fits])
+        return Layout(self.shift, [fit.space for fit in self.fits], self.spec.later_levels)
 
     @property
     def is_ordinal(self) -> bool:

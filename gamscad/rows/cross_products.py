@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from copy import copy
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ import numpy as np
 from gamscad._compiled import compiled
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.rows.gram import Gram
-from gamscad.rows.squares import add_outer
+from gamscad.rows.squares import add_outer, level_squares, room_for_levels
 from gamscad.splines.design_rows import DesignRows, Layout, Rows, add_transposed
 from gamscad.splines.grid import ORDER
 
@@ -51,28 +51,37 @@ class Accumulator:
     def __init__(
         self, layout: Layout, only: Collection[int] | None = None, lagged: bool = False
     ) -> None:
-        self._starts, self._sizes, self.total = layout.starts, np.diff(layout.starts), 0.0
-        self._wanted = np.array([only is None or s in only for s in range(len(self._sizes))], bool)
+        self._layout, self._lagged, self.total = layout, lagged, 0.0
+        terms, starts = layout.terms, layout.term_starts
+        self._wanted = np.array([only is None or any(s in only for s in t) for t in terms], bool)
         self.sums = np.zeros(layout.size)
         # With the dense columns and last z; and, by its first column, a run's with itself.
-        self._narrow = np.zeros((layout.size, layout.starts[0] + 1))
+        self._narrow = np.zeros((layout.size, starts[0] + 1))
         self._within = np.zeros((layout.size, ORDER, ORDER))
-        # `Gram.above`, end to end. A smooth of several runs has its own block after its strip.
-        several = np.array([lagged or space.runs > 1 for space in layout.spaces], bool)
-        self._places = np.cumsum([0, *(self._starts[:-1] + self._sizes * several) * self._sizes])
+        # For each term, end to end: its products with the earlier terms, and then any between
+        # its own runs. Lagged rows link its levels, which then make one square.
+        self._squares = [layout.level_sizes(term) for term in terms]
+        self._squares = [[sum(sizes)] if lagged else sizes for sizes in self._squares]
+        lengths = [0]
+        for term, start, sizes in zip(terms, starts, self._squares, strict=False):
+            has_several = lagged or layout.spaces[term.start].runs > 1
+            lengths += [start * sum(sizes), has_several * room_for_levels(sizes)]
+        self._places = np.cumsum(lengths)
+        self._widths = np.array([max(sizes) for sizes in self._squares], np.intp)
         self._strips = np.zeros(self._places[-1])
 
     def add(self, design: DesignRows, z: Floats, weights: Floats) -> None:
         factors = np.column_stack([design.dense, z]) * weights[:, None]
-        self._narrow[: self._starts[0]] += design.dense.T @ factors
+        self._narrow[self._layout.parametric] += design.dense.T @ factors
         self.total += float(z @ factors[:, -1])
         runs = design.first, design.values, weights
         _add_alone(*runs, factors, self._narrow, self._within.ravel())
-        _add_pairs(*runs, design.owner, self._wanted, self._starts, self._places, self._strips)
+        where = self._layout.term_starts, self._places, self._widths
+        _add_pairs(*runs, design.owner, self._wanted, *where, self._strips)
 
     def add_sums(self, design: DesignRows, rows: Rows) -> None:
-        for smooth, by in enumerate(rows.inputs.by):
-            runs = design.runs_of(smooth)
+        for number, term in enumerate(self._layout.terms):
+            runs, by = design.runs_of(number), rows.inputs.by[term.start]
             counts = rows.frequencies / np.where(by != 0, by, 1) / rows.importance
             add_transposed(design.first[runs], design.values[runs], counts, self.sums)
 
@@ -83,14 +92,33 @@ class Accumulator:
         return both
 
     def result(self) -> CrossProducts:
-        width = self._starts[0]
+        width = self._layout.starts[0]
         above, within = [np.empty((0, width))], [self._narrow[None, :width, :-1]]
-        for smooth, (start, size) in enumerate(zip(self._starts, self._sizes, strict=False)):
-            strip = self._strips[self._places[smooth] : self._places[smooth + 1]].reshape(-1, size)
-            strip[:width] = self._narrow[start : start + size, :-1].T
-            above.append(strip[:start])
-            within.append(_own_block(self._within[start : start + size], strip[start:]))
+        for number in range(len(self._layout.terms)):
+            for strip, own in self._blocks_of(number):
+                above.append(strip)
+                within.append(own)
         return CrossProducts(Gram(above, within), self._narrow[:, -1].copy(), self.total, self.sums)
+
+    def _blocks_of(self, number: int) -> Iterator[tuple[Floats, Floats]]:
+        """`Gram.above` and `Gram.within`, for each level of one term."""
+        layout, (start, stop) = self._layout, self._layout.term_starts[number : number + 2]
+        first, middle, last = self._places[2 * number : 2 * number + 3]
+        strip = self._strips[first:middle].reshape(start, -1)
+        strip[layout.parametric] = self._narrow[start:stop, :-1].T
+        between, term = self._strips[middle:last], layout.terms[number]
+        squares = list(level_squares(between, self._squares[number])) if len(between) else []
+        if self._lagged:
+            (whole,) = _own_block(self._within[start:stop], squares[0])
+        for level, block in enumerate(map(layout.block, term)):
+            own = slice(block.start - start, block.stop - start)
+            if self._lagged:
+                yield np.vstack([strip[:, own], whole[: own.start, own]]), whole[None, own, own]
+            else:
+                yield (
+                    strip[:, own],
+                    _own_block(self._within[block], squares[level] if squares else between),
+                )
 
 
 def _own_block(within: Floats, between: Floats) -> Floats:
@@ -129,6 +157,7 @@ def _add_pairs(
     wanted: Bools,
     starts: Ints,
     places: Ints,
+    own_widths: Ints,
     strips: Floats,
 ) -> None:
     for one in range(len(first)):
@@ -137,7 +166,10 @@ def _add_pairs(
             later = tall > wide or (tall == wide and one >= other)
             if later or not (wanted[tall] or wanted[wide]):
                 continue
-            width, origin = starts[wide + 1] - starts[wide], places[wide] - starts[wide]
+            width, origin = starts[wide + 1] - starts[wide], places[2 * wide] - starts[wide]
+            if tall == wide:
+                width = own_widths[wide]
+                origin = places[2 * wide + 1] - starts[wide] * (width + 1)
             tops, lefts, down, across = first[one], first[other], values[one], values[other]
             for row in range(len(weights)):
                 if tops[row] >= 0 and lefts[row] >= 0:

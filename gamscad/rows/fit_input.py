@@ -98,7 +98,7 @@ def fit_input(
     source = RowSource(spec, family, partitions)
     sums = source.total(partial(_sums, width))
     mean, square, offset, graded, *shift = sums[1:] / sums[0]
-    layout = Layout(np.array(shift), spaces)
+    layout = Layout(np.array(shift), spaces, spec.later_levels)
     family = family.starting_from(mean, square - mean**2, sums[0] / nobs)
     if not np.isfinite(family.starting_level(mean)):
         raise DataError(

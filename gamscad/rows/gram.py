@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from operator import add, sub
 
 import numpy as np
@@ -14,16 +16,53 @@ from gamscad._typing import Floats
 
 @dataclass(frozen=True)
 class Gram:
-    """Only the upper half is held, and of a spline's own block only the part for each cell."""
+    """Only the upper half is held, and of a spline's own block only the part for each cell.
 
-    above: Sequence[Floats]  # for each block, the products of all earlier columns with its own
+    The levels of a ``by=`` factor share no rows, so a level's strip stops at the first level.
+    """
+
+    above: Sequence[Floats]  # for each block, the products of earlier columns with its own
     within: Sequence[Floats]  # and of its own with each other, as a stack of diagonal squares
 
     __array_ufunc__ = None  # so that `array @ gram` comes to `__rmatmul__`
 
     @cached_property
     def _blocks(self) -> list[slice]:
-        return [slice(len(strip), sum(strip.shape)) for strip in self.above]
+        stops = list(accumulate(strip.shape[1] for strip in self.above))
+        return list(map(slice, [0, *stops], stops))
+
+    @cached_property
+    def reaches(self) -> list[int]:
+        """For each block, how many blocks its strip covers."""
+        numbers = {block.start: number for number, block in enumerate(self._blocks)}
+        return [numbers[len(strip)] for strip in self.above]
+
+    @cached_property
+    def levels(self) -> range:
+        """The longest run of blocks that have no products with each other."""
+        first, count = Counter(self.reaches).most_common(1)[0]
+        return range(first, first + count)
+
+    def between(self, one: int, other: int) -> Floats:
+        """The products of two different blocks."""
+        if one > other:
+            return self.between(other, one).T
+        if one < self.reaches[other]:
+            return self.above[other][self._blocks[one]]
+        return np.zeros((self.above[one].shape[1], self.above[other].shape[1]))
+
+    def on(self, columns: Mapping[int, Floats]) -> Floats:
+        """C'B'WBC, where C has these columns within each of these blocks, in this order."""
+        stops = list(accumulate(part.shape[1] for part in columns.values()))
+        places = dict(zip(columns, map(slice, [0, *stops], stops), strict=True))
+        result = np.zeros((stops[-1], stops[-1]))
+        for number, part in columns.items():
+            own, products = places[number], self.above[number] @ part
+            result[own, own] = part.T @ self.within_times(number, part)
+            for other in filter(columns.__contains__, range(self.reaches[number])):
+                pair = columns[other].T @ products[self._blocks[other]]
+                result[places[other], own], result[own, places[other]] = pair, pair.T
+        return result
 
     def like(self, dense: Floats) -> Gram:
         """Another matrix, in these blocks."""
@@ -33,9 +72,9 @@ class Gram:
         )
 
     def dense(self) -> Floats:
-        result = np.empty((self._blocks[-1].stop,) * 2)
+        result = np.zeros((self._blocks[-1].stop,) * 2)
         for number, (block, strip) in enumerate(zip(self._blocks, self.above, strict=True)):
-            result[: block.start, block], result[block, : block.start] = strip, strip.T
+            result[: len(strip), block], result[block, : len(strip)] = strip, strip.T
             result[block, block] = self.squares(number, strip.shape[1])[0]
         return result
 
@@ -60,23 +99,27 @@ class Gram:
         """That of the constant."""
         return np.concatenate([self.within[0][0, 0], *(strip[0] for strip in self.above[1:])])
 
-    def _within_times(self, number: int, columns: Floats) -> Floats:
+    def within_times(self, number: int, columns: Floats) -> Floats:
         within = self.within[number]
         by_square = columns.reshape(*within.shape[:2], columns.size // len(columns))
         return (within @ by_square).reshape(columns.shape)
 
     def times_block(self, number: int, columns: Floats) -> Floats:
         """The product with columns that are zero outside one block."""
-        block, later = self._blocks[number], self.above[number + 1 :]
-        parts = [self.above[number] @ columns, self._within_times(number, columns)]
-        return np.concatenate([*parts, *(strip[block].T @ columns for strip in later)])
+        result, block = np.zeros((self._blocks[-1].stop, columns.shape[1])), self._blocks[number]
+        result[: len(self.above[number])] = self.above[number] @ columns
+        result[block] = self.within_times(number, columns)
+        for later, strip in zip(self._blocks, self.above, strict=True):
+            if len(strip) > block.start:
+                result[later] = strip[block].T @ columns
+        return result
 
     def __matmul__(self, columns: Floats) -> Floats:
         result = np.empty(columns.shape)
         for number, (block, strip) in enumerate(zip(self._blocks, self.above, strict=True)):
-            result[: block.start] += strip @ columns[block]
-            result[block] = strip.T @ columns[: block.start]
-            result[block] += self._within_times(number, columns[block])
+            result[: len(strip)] += strip @ columns[block]
+            result[block] = strip.T @ columns[: len(strip)]
+            result[block] += self.within_times(number, columns[block])
         return result
 
     def __rmatmul__(self, rows: Floats) -> Floats:
@@ -87,7 +130,7 @@ class Gram:
             max(a.shape[1], b.shape[1]) for a, b in zip(self.within, other.within, strict=True)
         ]
         return Gram(
-            list(map(operation, self.above, other.above)),
+            [operation(*_as_long(*pair)) for pair in zip(self.above, other.above, strict=True)],
             [operation(self.squares(*pair), other.squares(*pair)) for pair in enumerate(sizes)],
         )
 
@@ -101,3 +144,8 @@ class Gram:
         return Gram(
             [factor * strip for strip in self.above], [factor * within for within in self.within]
         )
+
+
+def _as_long(*strips: Floats) -> list[Floats]:
+    rows = max(map(len, strips))
+    return [s if len(s) == rows else np.pad(s, [(0, rows - len(s)), (0, 0)]) for s in strips]

@@ -8,7 +8,7 @@ import numpy as np
 
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
-from gamscad.rows.squares import bilinear
+from gamscad.rows.squares import bilinear, level_squares, room_for_levels
 from gamscad.rows.threads import in_threads
 from gamscad.splines.design_rows import DesignRows, Layout
 from gamscad.splines.grid import ORDER
@@ -17,14 +17,21 @@ QUICKER_FROM = 10_000  # rows; among fewer, products with a root of V are as qui
 
 
 class Variances:
-    """V is held as a compact block for each pair of smooths, so that one stays in the cache."""
+    """V is held as a compact block for each pair of terms, so that one stays in the cache."""
 
     def __init__(self, layout: Layout, root: Floats) -> None:
-        by_smooth = [root[layout.block(smooth)] for smooth in range(len(layout.spaces))]
+        by_term = np.split(root, layout.term_starts)[1:-1]
         self._dense = root @ root[layout.parametric].T
-        self._blocks = [
-            [one @ other.T for other in by_smooth[: i + 1]] for i, one in enumerate(by_smooth)
-        ]
+        self._blocks = []  # each flat, with its width
+        for number, (term, one) in enumerate(zip(layout.terms, by_term, strict=True)):
+            sizes = layout.level_sizes(term)
+            own = np.zeros(room_for_levels(sizes))
+            for square, block in zip(
+                level_squares(own, sizes), map(layout.block, term), strict=True
+            ):
+                square[:] = root[block] @ root[block].T
+            earlier = [((one @ other.T).ravel(), len(other)) for other in by_term[:number]]
+            self._blocks.append([*earlier, (own, max(sizes))])
 
     def __call__(self, design: DesignRows) -> Floats:
         dense = design.dense
@@ -34,14 +41,14 @@ class Variances:
 
     def _with_earlier(self, design: DesignRows, run: int) -> Floats:
         """One run's own variance, and twice its covariance with the columns before it."""
-        result, starts = np.zeros(len(design.dense)), design.layout.starts[design.owner]
+        result, starts = np.zeros(len(design.dense)), design.layout.term_starts[design.owner]
         basis = design.first[run], design.values[run]
         _add_dense(*basis, design.dense, self._dense, result)
         for other in range(run + 1):
-            block = self._blocks[design.owner[run]][design.owner[other]]
-            origin, factor = starts[run] * block.shape[1] + starts[other], 2.0 - (other == run)
+            block, width = self._blocks[design.owner[run]][design.owner[other]]
+            origin, factor = starts[run] * width + starts[other], 2.0 - (other == run)
             theirs = design.first[other], design.values[other]
-            _add_pair(*basis, *theirs, block.ravel(), origin, block.shape[1], factor, result)
+            _add_pair(*basis, *theirs, block, origin, width, factor, result)
         return result
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from gamscad.rows.gram import Gram
 from gamscad.rows.passes import Linearisation, Source, linearise_rows
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
+
+ALL = [(slice(None), slice(None))]
 
 
 def regridded(
@@ -26,31 +29,53 @@ def regridded(
     level: float,
 ) -> CrossProducts:
     """``cross`` must have been taken at the fit that these coefficients of ``new`` give."""
-    before = [np.arange(old.starts[0])]  # each column's place in the old layout, or -1
     changed = {}
     for smooth, (was, space) in enumerate(zip(old.spaces, new.spaces, strict=True)):
-        places = np.arange(old.starts[smooth], old.starts[smooth + 1])
-        if space is not was:
-            cells = _same_cells(was.margins[0], space.margins[0])
-            places = np.where(cells[:, None] < 0, -1, places.reshape(-1, ORDER)[cells]).ravel()
-            if cells.min() < 0:
-                changed[smooth] = cells
-        before.append(places)
+        if space is not was and (cells := _same_cells(was.margins[0], space.margins[0])).min() < 0:
+            changed[smooth] = cells
     if not changed:
         return cross
-    found = source.total(partial(_in_new_cells, changed, new, family, coefficients, level)).cross
+    smooths = _sharing_rows(new, changed)
+    part = new.of_smooths(smooths)
+    fit = np.concatenate([coefficients[b] for b in (new.parametric, *map(new.block, smooths))])
+    found = source.total(partial(_in_new_cells, changed, smooths, part, family, fit, level)).cross
+    # By block of the `Gram`: its number in `found`, and its columns that were there before.
+    numbers = {0: 0} | {smooth + 1: number for number, smooth in enumerate(smooths, 1)}
+    kept = {smooth + 1: _runs(cells) for smooth, cells in changed.items()}
+
+    def between(one: int, other: int) -> Floats:
+        before = cross.gram.between(one, other)
+        if one not in kept and other not in kept:
+            return before
+        after = found.gram.between(numbers[one], numbers[other])
+        for (rows, old_rows), (columns, old_columns) in product(
+            kept.get(one, ALL), kept.get(other, ALL)
+        ):
+            after[rows, columns] = before[old_rows, old_columns]
+        return after
+
     above, within = list(cross.gram.above), list(cross.gram.within)
-    for smooth in range(min(changed), len(new.spaces)):
-        strip, kept = found.gram.above[smooth + 1], before[smooth + 1] - old.starts[smooth]
-        for rows, old_rows in _runs(np.concatenate(before[: smooth + 1])):
-            for columns, old_columns in _runs(kept):
-                strip[rows, columns] = above[smooth + 1][old_rows, old_columns]
-        above[smooth + 1] = strip
-    for smooth, cells in changed.items():
-        within[smooth + 1] = _patched(within[smooth + 1], found.gram.within[smooth + 1], cells)
-    places = np.concatenate(before)
-    rhs, sums = _patched(cross.rhs, found.rhs, places), _patched(cross.sums, found.sums, places)
+    for number, reach in enumerate(cross.gram.reaches):
+        if number in kept or min(kept) < reach:
+            above[number] = np.vstack([between(one, number) for one in range(reach)])
+    vectors = np.array([cross.rhs, cross.sums]).T
+    found_vectors = np.array([found.rhs, found.sums]).T
+    for smooth, cells in sorted(changed.items(), reverse=True):
+        number, block = numbers[smooth + 1], old.block(smooth)
+        within[smooth + 1] = _patched(within[smooth + 1], found.gram.within[number], cells)
+        by_cell = (
+            v.reshape(-1, ORDER, 2) for v in (vectors[block], found_vectors[part.block(number - 1)])
+        )
+        own = _patched(next(by_cell), next(by_cell), cells).reshape(-1, 2)
+        vectors = np.concatenate([vectors[: block.start], own, vectors[block.stop :]])
+    rhs, sums = vectors.T.copy()
     return CrossProducts(Gram(above, within), rhs, cross.total, sums)
+
+
+def _sharing_rows(layout: Layout, changed: Collection[int]) -> list[int]:
+    """All smooths, less the other levels of a term that has all the changed ones."""
+    apart = next((term for term in layout.terms if all(s in term for s in changed)), ())
+    return [s for s in range(len(layout.spaces)) if s in changed or s not in apart]
 
 
 def _patched(old: Floats, new: Floats, places: Ints) -> Floats:
@@ -65,31 +90,37 @@ def _same_cells(old: Grid, new: Grid) -> Ints:
     return np.where(same, cells, -1)
 
 
-def _runs(places: Ints) -> list[tuple[slice, slice]]:
-    """Where each run of old places is now, and where it was. Slices copy sooner than indices."""
-    starts = (np.diff(places, prepend=places[0]) != 1) & (places >= 0)
-    firsts = np.flatnonzero(starts | np.diff(places < 0, prepend=False)).tolist()
+def _runs(cells: Ints) -> list[tuple[slice, slice]]:
+    """Where each run of old cells has its columns, and had them. Slices are quick to copy."""
+    starts = (np.diff(cells, prepend=cells[0]) != 1) & (cells >= 0)
+    firsts = (ORDER * np.flatnonzero(starts | np.diff(cells < 0, prepend=False))).tolist()
     return [
-        (slice(first, stop), slice(places[first], places[first] + stop - first))
-        for first, stop in zip(firsts, [*firsts[1:], len(places)], strict=True)
-        if places[first] >= 0
+        (slice(first, stop), slice(was, was + stop - first))
+        for first, stop in pairwise([*firsts, ORDER * len(cells)])
+        if (was := ORDER * cells[first // ORDER]) >= 0
     ]
 
 
 def _in_new_cells(
     changed: dict[int, Ints],
+    smooths: list[int],
     layout: Layout,
     family: Family,
     coefficients: Floats,
     level: float,
     chunks: Iterable[Rows],
 ) -> Linearisation:
+    """``layout`` has only these ``smooths``."""
+    numbers = {smooth: smooths.index(smooth) for smooth in changed}
+
     def wanted() -> Iterator[Rows]:
         for rows in chunks:
             inside = np.zeros(len(rows.y), dtype=bool)
             for smooth, cells in changed.items():
-                (grid,), (x,) = layout.spaces[smooth].margins, rows.inputs.x[smooth]
-                inside |= cells[grid.cells_of(x)] < 0
-            yield rows.take(np.flatnonzero(inside))
+                (grid,), (x,) = layout.spaces[numbers[smooth]].margins, rows.inputs.x[smooth]
+                if (is_own := rows.inputs.by[smooth] != 0).any():
+                    inside |= is_own & (cells[grid.cells_of(x)] < 0)
+            if inside.any():
+                yield rows.take(np.flatnonzero(inside), smooths)
 
-    return linearise_rows(layout, family, coefficients, level, wanted(), only=changed.keys())
+    return linearise_rows(layout, family, coefficients, level, wanted(), only=numbers.values())

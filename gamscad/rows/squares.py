@@ -7,7 +7,9 @@ of their time. In compiled code they use vector instructions, which numba would 
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -88,3 +90,18 @@ def _bilinear(_: Any, matrix: Any, corner: Any, width: Any, left: Any, right: An
 
 overload(add_outer, strict=False)(lambda *_: lambda *arguments: _add_outer(*arguments))
 overload(bilinear, strict=False)(lambda *_: lambda *arguments: _bilinear(*arguments))
+
+
+def room_for_levels(sizes: Sequence[int]) -> int:
+    """The length of the flat matrix that `level_squares` needs."""
+    return sum(sizes) * (max(sizes) + 1)
+
+
+def level_squares(matrix: Floats, sizes: Sequence[int]) -> Iterator[Floats]:
+    """The squares of a block-diagonal matrix, as views of a flat one.
+
+    Entry (i, j) is at ``i * max(sizes) + j``, so the zeros outside the squares take no room.
+    """
+    width = max(sizes)
+    for start, size in zip(accumulate(sizes, initial=0), sizes, strict=False):
+        yield matrix[start * (width + 1) :][: size * width].reshape(size, width)[:, :size]

@@ -33,7 +33,7 @@ from gamscad.solvers import lqa
 from gamscad.solvers.constraints import constrain, without_idle_knots
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem
-from gamscad.splines.design_rows import Layout, Rows
+from gamscad.splines.design_rows import Rows
 from gamscad.splines.space import SplineSpace, SplineSpec
 
 MOST_HALVINGS = 30
@@ -147,9 +147,7 @@ class PirlsState:
     def with_spaces(self, changed: Mapping[int, SplineSpace]) -> PirlsState:
         """The same fit, with these splines on other grids."""
         old = self.problem.layout
-        layout = Layout(
-            old.shift, [changed.get(term, space) for term, space in enumerate(old.spaces)]
-        )
+        layout = old.with_spaces(changed)
         origin = np.zeros(layout.size)
         origin[layout.parametric] = self.origin[old.parametric]
         state = replace(self, problem=replace(self.problem, layout=layout), origin=origin)

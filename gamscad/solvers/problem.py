@@ -217,8 +217,7 @@ class WorkingProblem:
 
     def with_spaces(self, changed: Mapping[int, Space]) -> WorkingProblem:
         """The same cross-products, for these spaces on the same grids."""
-        spaces = [changed.get(term, space) for term, space in enumerate(self.layout.spaces)]
-        return replace(self, layout=Layout(self.layout.shift, spaces))
+        return replace(self, layout=self.layout.with_spaces(changed))
 
     def on_share(self, cross: CrossProducts, share: float) -> WorkingProblem:
         """The same model on a share of the rows, centred as on all of them."""

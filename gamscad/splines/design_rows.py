@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,12 +40,12 @@ class Rows:
     clusters: Ints | None = None
     importance: Any = 1.0  # a factor in the frequencies that stands for no further rows
 
-    def take(self, rows: Ints) -> Rows:
-        """Some rows, as independent ones: without random effects, gaps or clusters."""
+    def take(self, rows: Ints, smooths: Sequence[int]) -> Rows:
+        """Some rows and smooths, as independent rows: without random effects, gaps or clusters."""
         inputs = Inputs(
             self.inputs.parametric[rows],
-            [[values[rows] for values in x] for x in self.inputs.x],
-            [by[rows] for by in self.inputs.by],
+            [[values[rows] for values in self.inputs.x[smooth]] for smooth in smooths],
+            [self.inputs.by[smooth][rows] for smooth in smooths],
             self.inputs.offset[rows],
         )
         columns = self.y, self.weights, self.frequencies, self.sampling
@@ -60,6 +60,29 @@ class Layout:
 
     shift: Floats  # the means of the parametric columns
     spaces: Sequence[Space]
+    later_levels: Collection[int] = ()  # smooths of the same ``by=`` factor as the one before
+
+    @cached_property
+    def terms(self) -> list[range]:
+        """The smooths, with the levels of a term together. No row is in two of those."""
+        firsts = [s for s in range(len(self.spaces)) if s not in self.later_levels]
+        return list(map(range, firsts, [*firsts[1:], len(self.spaces)]))
+
+    @cached_property
+    def term_starts(self) -> Ints:
+        return self.starts[[*(term.start for term in self.terms), len(self.spaces)]]
+
+    def level_sizes(self, term: range) -> list[int]:
+        return [self.spaces[smooth].size for smooth in term]
+
+    def of_smooths(self, smooths: Sequence[int]) -> Layout:
+        """With these smooths alone."""
+        terms = np.searchsorted(self.term_starts, self.starts[smooths], "right")
+        later = frozenset((np.flatnonzero(np.diff(terms) == 0) + 1).tolist())
+        return Layout(self.shift, [self.spaces[smooth] for smooth in smooths], later)
+
+    def with_spaces(self, changed: Mapping[int, Space]) -> Layout:
+        return replace(self, spaces=[changed.get(s, space) for s, space in enumerate(self.spaces)])
 
     @cached_property
     def starts(self) -> Ints:
@@ -106,17 +129,16 @@ class DesignRows:
     dense: Floats
     first: Ints  # runs by rows: the column where the run starts, or -1 if it is all zero
     values: Floats  # runs by rows by ORDER
-    owner: Ints  # each run's smooth
+    owner: Ints  # each run's place in `Layout.terms`, as a term's levels share their runs
 
     @classmethod
     def of(cls, layout: Layout, inputs: Inputs) -> DesignRows:
-        rows, runs = len(inputs.offset), [space.runs for space in layout.spaces]
+        rows, runs = len(inputs.offset), [layout.spaces[term.start].runs for term in layout.terms]
         first = np.empty((sum(runs), rows), dtype=np.intp)
         values, stop = np.empty((*first.shape, ORDER)), 0
-        for smooth, space in enumerate(layout.spaces):
-            run, stop = slice(stop, stop + space.runs), stop + space.runs
-            column = layout.block(smooth).start
-            space.fill(inputs.x[smooth], inputs.by[smooth], column, first[run], values[run])
+        for term, count in zip(layout.terms, runs, strict=True):
+            run, stop = slice(stop, stop + count), stop + count
+            _fill(layout, term, inputs, first[run], values[run])
         dense = np.column_stack([np.ones(rows), inputs.parametric - layout.shift])
         return cls(layout, dense, first, values, np.repeat(np.arange(len(runs)), runs))
 
@@ -128,8 +150,11 @@ class DesignRows:
 
     def smooth_times(self, smooth: int, coefficients: Floats) -> Floats:
         """One smooth's share of `times`."""
-        runs, result = self.runs_of(smooth), np.zeros(len(self.dense))
-        _add_runs(self.first[runs], self.values[runs], coefficients, result)
+        block, result = self.layout.block(smooth), np.zeros(len(self.dense))
+        runs = self.runs_of(int(np.searchsorted(self.layout.term_starts, block.stop)) - 1)
+        first = self.first[runs]
+        first = np.where((block.start <= first) & (first < block.stop), first, -1)
+        _add_runs(first, self.values[runs], coefficients, result)
         return result
 
     def with_previous(self, current: Floats, before: Floats) -> DesignRows:
@@ -139,8 +164,8 @@ class DesignRows:
         values = [current[:, None] * self.values, before[:, None] * np.roll(self.values, 1, axis=1)]
         return DesignRows(self.layout, dense, first, np.concatenate(values), np.tile(self.owner, 2))
 
-    def runs_of(self, smooth: int) -> slice:
-        return slice(*np.searchsorted(self.owner, [smooth, smooth + 1]))
+    def runs_of(self, term: int) -> slice:
+        return slice(*np.searchsorted(self.owner, [term, term + 1]))
 
     def transposed_times(self, vector: Floats) -> Floats:
         result = np.zeros(self.layout.size)
@@ -160,6 +185,24 @@ class DesignRows:
         return sparse.csr_array(
             (entries.ravel(), columns.ravel(), starts), (rows, self.layout.size)
         )
+
+
+def _fill(layout: Layout, term: range, inputs: Inputs, first: Ints, values: Floats) -> None:
+    """Each level's basis is evaluated at its own rows alone."""
+    if len(term) > 1:
+        first[:], values[:] = -1, 0
+    for smooth in term:
+        space, x, by = layout.spaces[smooth], inputs.x[smooth], inputs.by[smooth]
+        column = int(layout.starts[smooth])
+        if len(term) == 1:
+            space.fill(x, by, column, first, values)
+        elif len(rows := by.nonzero()[0]):
+            own = (
+                np.empty((space.runs, len(rows)), np.intp),
+                np.empty((space.runs, len(rows), ORDER)),
+            )
+            space.fill([v[rows] for v in x], by[rows], column, *own)
+            first[:, rows], values[:, rows] = own
 
 
 @compiled()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,16 @@ class ModelSpec:
     @property
     def term_labels(self) -> list[str]:
         return [term.label for term in self.parametric] + [term.label for term in self.smooths]
+
+    @property
+    def later_levels(self) -> frozenset[int]:
+        """The smooths that are another level of the one before."""
+        pairs = enumerate(pairwise(self.smooths), 1)
+        return frozenset(
+            smooth
+            for smooth, (before, term) in pairs
+            if term.group == before.group and term.by == before.by and term.level > before.level
+        )
 
     @property
     def uses(self) -> list[Use]:

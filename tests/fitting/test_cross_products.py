@@ -1,3 +1,6 @@
+from dataclasses import replace
+from functools import cache
+
 import numba
 import numpy as np
 import pytest
@@ -7,9 +10,10 @@ from gamscad.splines.design_rows import DesignRows
 from gamscad.terms import spec
 from tests.support import close, fit, with_response
 
-FORMULA = "y ~ s(x) + s(z, by=g) + s(w, period=1) + te(prior, exposure) + g"
+FORMULA = "y ~ s(x) + s(z, by=g) + s(w, period=1) + te(prior, exposure, by=g, k=2) + g"
 
 
+@cache
 def pirls_state(family):
     result = fit(FORMULA, with_response(family, 1200), family, freq_weights="times")
     return result._state.uncertainty.found.selection.fit.state
@@ -17,10 +21,11 @@ def pirls_state(family):
 
 def test_they_are_those_of_the_dense_design(monkeypatch):
     monkeypatch.setattr(spec, "CHUNK_VALUES", 1)
-    state = pirls_state("gaussian")
+    state = pirls_state.__wrapped__("gaussian")
     gram = 0
     for rows in state.source.cached:
-        design = DesignRows.of(state.problem.layout, rows.inputs).sparse().toarray()
+        apart = replace(state.problem.layout, later_levels=())
+        design = DesignRows.of(apart, rows.inputs).sparse().toarray()
         gram += design.T * (rows.weights * rows.frequencies) @ design
     close(state.problem.cross.gram.dense(), gram, 1e-9)
     columns = np.random.default_rng(0).normal(size=(len(gram), 3))
@@ -28,11 +33,12 @@ def test_they_are_those_of_the_dense_design(monkeypatch):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
-def test_new_grids_get_those_of_a_whole_pass(family):
+@pytest.mark.parametrize("changed", [(0, 2, 4), (2,), (1, 3)])
+def test_new_grids_get_those_of_a_whole_pass(family, changed):
     state = pirls_state(family)
     for extras in ([0.1234, 0.5, 0.5001], [0.7]):  # the second takes the first away again
         spaces = state.problem.layout.spaces
-        state = state.with_spaces({t: spaces[t].with_extras(np.array(extras)) for t in (0, 2, 4)})
+        state = state.with_spaces({t: spaces[t].with_extras(np.array(extras)) for t in changed})
         found, whole = state.problem.cross, state.at(state.coefficients).problem.cross
         close(found.gram.dense(), whole.gram.dense(), 1e-8)
         for name in ("rhs", "total", "sums"):
