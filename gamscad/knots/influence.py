@@ -49,17 +49,16 @@ def rows_lacking(
     A knot that lowers the sum of squares by less than ``least_gain`` is not looked at, nor one
     that is not ``among`` those wanted.
     """
-    term_gram, (solution, root) = state.problem.grams[term], equations.solve()
-    root, solution = equations.expand(root), equations.expand(solution)
-    curves = np.column_stack([solution, root])[term_gram.block]
-    sizes = np.vstack(
-        [term_gram.space.jumps(spec, curves), term_gram.space.break_sizes(spec, curves)]
-    )
-    steps = sizes[:, 0] / np.sum(sizes[:, 1:] ** 2, axis=1).clip(1e-300)
-    lacking, tested = np.zeros(len(sizes)), among & (steps * sizes[:, 0] >= least_gain)
+    space, columns = state.problem.layout.spaces[term], equations.blocks[term].columns
+    jumps = np.vstack([space.jumps(spec, columns), space.break_sizes(spec, columns)])
+    covariances, variances = equations.covariances(term, jumps)
+    sizes = equations.rhs @ covariances
+    steps = sizes / variances.clip(1e-300)
+    lacking, tested = np.zeros(len(sizes)), among & (steps * sizes >= least_gain)
     if tested.any():
         # What the fit loses without each knot, once all other coefficients have made up for it.
-        losses = root @ sizes[tested, 1:].T * steps[tested]
+        losses = equations.expand(covariances[:, tested] * steps[tested])
+        solution = equations.expand(equations.solved(equations.rhs[:, None])[:, 0])
         summarise = partial(
             _scores, state.problem.layout, state.family, state.origin + solution, losses
         )

@@ -23,7 +23,7 @@ from gamscad.limits import MOST_FREE_KNOTS, MOST_STEPS
 from gamscad.rows.passes import values_in_cells
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of, even_ridge_block
 from gamscad.smoothing.smoothers import Smoother, SmootherComparison
-from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
+from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.solvers.problem import PenalisedBlock
 from gamscad.splines.breaks import Break
@@ -54,12 +54,13 @@ def place_breaks(
     ``pilot`` was fitted at ``state``, and ``fit`` is what SCAD made of it.
     """
     blocks = [block_of(*pair) for pair in zip(state.problem.grams, pilot.curves, strict=True)]
+    equations = NormalEquations(state.problem, blocks)
     splines = {t: s for t, s in state.problem.layout.splines.items() if s.has_free_knots}
     for term in sorted(splines, key=lambda term: -pilot.edf_by_term[term]):
         scoring = _scoring(state, fit, term, price, a)
-        placed = _Placing(state, blocks, term, splines[term], pilot.curves[term], scoring).run()
+        placed = _Placing(state, equations, term, splines[term], pilot.curves[term], scoring).run()
         if placed and not _are_alike(splines[term], placed[0].problem.layout.splines[term]):
-            state, blocks = placed
+            state, equations = placed
         tick()
     return state
 
@@ -68,11 +69,12 @@ def place_again(fit: PirlsResult, price: float, a: float) -> PirlsState:
     """The breaks that it has, in the least-squares problem that approximates the deviance there."""
     state = fit.state
     blocks = [block_of(*pair) for pair in zip(state.problem.grams, fit.specs, strict=True)]
+    equations = NormalEquations(state.problem, blocks)
     for term, space in fit.state.problem.layout.splines.items():
         if any(found.degree for found in space.straight.breaks):
             scoring = _scoring(state, fit, term, price, a)
-            placed = _Placing(state, blocks, term, space, fit.specs[term], scoring).run()
-            state, blocks = placed or (state, blocks)
+            placed = _Placing(state, equations, term, space, fit.specs[term], scoring).run()
+            state, equations = placed or (state, equations)
     return state
 
 
@@ -94,14 +96,14 @@ def _are_alike(old: SplineSpace, new: SplineSpace) -> bool:
 @dataclass(frozen=True)
 class _Placing:
     state: PirlsState
-    blocks: list[PenalisedBlock]  # of the other smooths
+    equations: NormalEquations  # with the blocks of the other smooths
     term: int
     space: SplineSpace
     curve: PilotCurve
     scoring: Scoring
 
-    def run(self) -> tuple[PirlsState, list[PenalisedBlock]] | None:
-        """The state and the blocks with this smooth's breaks, if it gets any."""
+    def run(self) -> tuple[PirlsState, NormalEquations] | None:
+        """The state and the equations with this smooth's breaks, if it gets any."""
         if self.space.base is not None:  # placed before, beside other fits of the other terms
             search, base = self._search(self.state), self.space.base
             start = [(found.place, found.degree) for found in base.breaks]
@@ -138,32 +140,30 @@ class _Placing:
         while accepted:
             accepted.sort(key=lambda proposal: proposal.score)
             best = accepted.pop(0)
-            state, blocks = self._with(self._space_for(best, search))
-            if (weakest := self._weakest(best, state, blocks)) is None:
-                return state, blocks
+            state, equations = self._with(self._space_for(best, search))
+            if (weakest := self._weakest(best, state, equations)) is None:
+                return state, equations
             rest = search.without(best, weakest)
             if self._margin(rest, search) >= 0:
                 accepted.append(rest)
         return None
 
-    def _with(self, space: SplineSpace) -> tuple[PirlsState, list[PenalisedBlock]]:
-        state, blocks, term = self.state.with_spaces({self.term: space}), [*self.blocks], self.term
-        blocks[term] = state.problem.grams[term].penalised(space.straight)
+    def _with(self, space: SplineSpace) -> tuple[PirlsState, NormalEquations]:
+        state, term = self.state.with_spaces({self.term: space}), self.term
+        block = state.problem.grams[term].penalised(space.straight)
+        equations = self.equations.with_block(state.problem, term, block)
         if not space.is_free_knot_spline:
-            partial = NormalEquations(state.problem, blocks).partial_problem(term)
-            blocks[term] = even_ridge_block(partial, state.problem, self.scoring.df_resid)
-        return state, blocks
+            partial = equations.partial_problem(term)
+            equations.put(term, even_ridge_block(partial, state.problem, self.scoring.df_resid))
+        return state, equations
 
     def _weakest(
-        self, proposal: Proposal, state: PirlsState, blocks: list[PenalisedBlock]
+        self, proposal: Proposal, state: PirlsState, equations: NormalEquations
     ) -> int | None:
         """A knot that rests on a handful of rows, or that was not asked for and is in doubt."""
         if self.space.n_knots is not None or not proposal.knots:
             return None
-        equations, space = (
-            NormalEquations(state.problem, blocks),
-            state.problem.layout.splines[self.term],
-        )
+        space = state.problem.layout.splines[self.term]
         doubts = rows_lacking(state, equations, self.term, space.straight)
         if space.is_plain and not doubts.any():
             noise, df = self.scoring.noise(proposal.rss), self.scoring.df_resid
@@ -205,10 +205,11 @@ class _Placing:
     def _search(self, state: PirlsState) -> BreakSearch:
         term_gram = state.problem.grams[self.term]
         space = replace(state.problem.layout.splines[self.term], base=None)
-        blocks = list(self.blocks)
-        blocks[self.term] = PenalisedBlock.free(term_gram.basis(space.straight))
-        partial: PartialProblem = NormalEquations(state.problem, blocks).partial_problem(self.term)
-        return BreakSearch(partial, partial.beyond(blocks[self.term].columns), space, self.scoring)
+        block = PenalisedBlock.free(term_gram.basis(space.straight))
+        partial = self.equations.with_block(state.problem, self.term, block).partial_problem(
+            self.term
+        )
+        return BreakSearch(partial, partial.beyond(block.columns), space, self.scoring)
 
     def _first_proposals(
         self, search: BreakSearch, pilot: SmootherComparison

@@ -127,8 +127,7 @@ def _misfit_by_cell(
     The residuals may first have the spline ``beyond`` taken out of them.
     """
     state, term_gram = fit.state, fit.state.problem.grams[term]
-    cross, fitted = state.problem.cross, term_gram.space.margins[0]
-    scores = (cross.rhs - cross.gram @ (state.coefficients - state.origin))[term_gram.block, None]
+    fitted, scores = term_gram.space.margins[0], state.scores[term_gram.block, None]
     residuals, edf = term_gram.pseudo_response(scores)[:, 0], fit.edf[term]
     if beyond is not None:
         span = orthonormal_span(

@@ -142,11 +142,11 @@ class _Estimator:
         return gram if (rows := gram.first_row[0]) == data.nobs else gram * (data.nobs / rows)
 
     @cached_property
-    def roots(self) -> list[Floats]:
+    def roots(self) -> dict[int, Floats]:
         problem = self.fit.state.problem
         if self.gram is not problem.cross.gram:
             problem = replace(problem, cross=replace(problem.cross, gram=self.gram))
-        return list(prior_roots(problem))
+        return dict(prior_roots(problem))
 
     def even(self, fit: PirlsResult) -> NoiseModel:
         state, weight = fit.state, self.data.usual_weight

@@ -27,14 +27,14 @@ class Gram:
     __array_ufunc__ = None  # so that `array @ gram` comes to `__rmatmul__`
 
     @cached_property
-    def _blocks(self) -> list[slice]:
+    def blocks(self) -> list[slice]:
         stops = list(accumulate(strip.shape[1] for strip in self.above))
         return list(map(slice, [0, *stops], stops))
 
     @cached_property
     def reaches(self) -> list[int]:
         """For each block, how many blocks its strip covers."""
-        numbers = {block.start: number for number, block in enumerate(self._blocks)}
+        numbers = {block.start: number for number, block in enumerate(self.blocks)}
         return [numbers[len(strip)] for strip in self.above]
 
     @cached_property
@@ -48,7 +48,7 @@ class Gram:
         if one > other:
             return self.between(other, one).T
         if one < self.reaches[other]:
-            return self.above[other][self._blocks[one]]
+            return self.above[other][self.blocks[one]]
         return np.zeros((self.above[one].shape[1], self.above[other].shape[1]))
 
     def on(self, columns: Mapping[int, Floats]) -> Floats:
@@ -60,20 +60,20 @@ class Gram:
             own, products = places[number], self.above[number] @ part
             result[own, own] = part.T @ self.within_times(number, part)
             for other in filter(columns.__contains__, range(self.reaches[number])):
-                pair = columns[other].T @ products[self._blocks[other]]
+                pair = columns[other].T @ products[self.blocks[other]]
                 result[places[other], own], result[own, places[other]] = pair, pair.T
         return result
 
     def like(self, dense: Floats) -> Gram:
         """Another matrix, in these blocks."""
         return Gram(
-            [dense[: block.start, block] for block in self._blocks],
-            [dense[None, block, block] for block in self._blocks],
+            [dense[: block.start, block] for block in self.blocks],
+            [dense[None, block, block] for block in self.blocks],
         )
 
     def dense(self) -> Floats:
-        result = np.zeros((self._blocks[-1].stop,) * 2)
-        for number, (block, strip) in enumerate(zip(self._blocks, self.above, strict=True)):
+        result = np.zeros((self.blocks[-1].stop,) * 2)
+        for number, (block, strip) in enumerate(zip(self.blocks, self.above, strict=True)):
             result[: len(strip), block], result[block, : len(strip)] = strip, strip.T
             result[block, block] = self.squares(number, strip.shape[1])[0]
         return result
@@ -106,17 +106,17 @@ class Gram:
 
     def times_block(self, number: int, columns: Floats) -> Floats:
         """The product with columns that are zero outside one block."""
-        result, block = np.zeros((self._blocks[-1].stop, columns.shape[1])), self._blocks[number]
+        result, block = np.zeros((self.blocks[-1].stop, columns.shape[1])), self.blocks[number]
         result[: len(self.above[number])] = self.above[number] @ columns
         result[block] = self.within_times(number, columns)
-        for later, strip in zip(self._blocks, self.above, strict=True):
+        for later, strip in zip(self.blocks, self.above, strict=True):
             if len(strip) > block.start:
                 result[later] = strip[block].T @ columns
         return result
 
     def __matmul__(self, columns: Floats) -> Floats:
         result = np.empty(columns.shape)
-        for number, (block, strip) in enumerate(zip(self._blocks, self.above, strict=True)):
+        for number, (block, strip) in enumerate(zip(self.blocks, self.above, strict=True)):
             result[: len(strip)] += strip @ columns[block]
             result[block] = strip.T @ columns[: len(strip)]
             result[block] += self.within_times(number, columns[block])

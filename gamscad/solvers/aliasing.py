@@ -9,8 +9,8 @@ from scipy.linalg import solve_triangular
 
 from gamscad._typing import Floats
 from gamscad.rows.passes import Linearisation
-from gamscad.solvers.normal_equations import PARAMETRIC, NormalEquations
-from gamscad.solvers.problem import PenalisedBlock, WorkingProblem
+from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.solvers.problem import PARAMETRIC, PenalisedBlock, WorkingProblem
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import SplineSpec
 

@@ -5,7 +5,7 @@ The partial problem has the other terms profiled out (Frisch and Waugh, 1933; Lo
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +13,11 @@ import numpy as np
 from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
 from gamscad.solvers import linalg
+from gamscad.solvers.levels import Levels
 from gamscad.solvers.linalg import cholesky, forward, orthonormal_span, whitener
-from gamscad.solvers.problem import PenalisedBlock, TermGram, WorkingProblem
+from gamscad.solvers.problem import PARAMETRIC, PenalisedBlock, TermGram, WorkingProblem, penalty_of
 from gamscad.splines.space import SplineSpec
 
-PARAMETRIC = -1
 SLIGHT = 1e-10  # the other terms always explain the constant, which would leave a singular matrix
 
 
@@ -80,31 +80,52 @@ class NormalEquations:
             PARAMETRIC: PenalisedBlock.free(problem.parametric),
             **dict(enumerate(blocks)),
         }
-        self.against_basis = {term: self._products(term) for term in self.blocks}
         self._factors: dict[int | None, Floats] = {}  # by the term that is left out
+        self._last_products: tuple[int, Floats] | None = None
+        # The levels of a factor are eliminated one by one, if they are most of the terms.
+        levels = problem.cross.gram.levels
+        is_most = 2 * len(levels) > len(self.blocks)
+        self._level_terms = range(levels.start - 1, levels.stop - 1) if is_most else range(0)
 
     @classmethod
     def of_specs(cls, problem: WorkingProblem, specs: Sequence[SplineSpec]) -> NormalEquations:
         return cls(problem, problem.blocks_of(specs))
 
+    def with_block(
+        self, problem: WorkingProblem, term: int, block: PenalisedBlock
+    ) -> NormalEquations:
+        """New equations, for a problem in which only this smooth may have another grid."""
+        terms = range(len(self.blocks) - 1)
+        new = NormalEquations(problem, [block if t == term else self.blocks[t] for t in terms])
+        same_pass = problem.cross.gram.within[0] is self.problem.cross.gram.within[0]
+        if same_pass and term in self._level_terms:
+            vars(new)["_levels"] = self._levels.with_block(problem, term, block)
+        return new
+
+    @cached_property
+    def _levels(self) -> Levels:
+        return Levels.of(self.problem, self.blocks, self._level_terms)
+
     def rows_of(self, term: int) -> slice:
-        layout = self.problem.layout
-        return layout.parametric if term == PARAMETRIC else layout.block(term)
+        return self.problem.rows_of(term)
 
-    def _products(self, term: int) -> Floats:
-        return self.problem.cross.gram.times_block(term + 1, self.blocks[term].columns).T
+    def _against_others(self, term: int) -> Floats:
+        """Cross-products of the other blocks' columns with one term's block of the layout."""
+        last = self._last_products
+        if last is None or last[0] != term:
+            others = {other: block for other, block in self.blocks.items() if other != term}
+            last = self._last_products = term, self._products(others, term)
+        return last[1]
 
-    def against_block(self, term: int) -> Floats:
-        """Cross-products of every block's columns with one term's block of the layout."""
-        block = self.rows_of(term)
-        return np.concatenate([self.against_basis[other][:, block] for other in self.blocks])
-
-    def _against_columns(self, term: int) -> Floats:
-        return self.against_block(term) @ self.blocks[term].columns
+    def _products(self, blocks: Mapping[int, PenalisedBlock], term: int) -> Floats:
+        gram = self.problem.cross.gram
+        return np.concatenate(
+            [b.columns.T @ gram.between(t + 1, term + 1) for t, b in blocks.items()]
+        )
 
     @cached_property
     def gram(self) -> Floats:
-        return np.hstack([self._against_columns(term) for term in self.blocks])
+        return self.problem.gram_of(self.blocks)
 
     @cached_property
     def owner(self) -> Ints:
@@ -113,31 +134,29 @@ class NormalEquations:
 
     @cached_property
     def rhs(self) -> Floats:
-        rhs = self.problem.cross.rhs
-        return np.concatenate([rhs[self.rows_of(t)] @ p.columns for t, p in self.blocks.items()])
+        return self.problem.rhs_of(self.blocks)
 
     @property
     def penalty(self) -> Floats:
-        penalty, start = np.zeros((len(self.owner),) * 2), 0
-        for block in self.blocks.values():
-            stop = start + len(block.penalty)
-            penalty[start:stop, start:stop] = block.penalty
-            start = stop
-        return penalty
+        return penalty_of(self.blocks.values())
 
     def put(self, term: int, block: PenalisedBlock) -> None:
-        others = self._factor_without(term)
+        if term in self._level_terms:
+            vars(self)["_levels"] = self._levels.with_block(self.problem, term, block)
+            self._factors, self._last_products = {}, None
+        else:
+            vars(self).pop("_levels", None)
+            others, columns = self._factor_without(term), block.columns
+            own = columns.T @ self.problem.cross.gram.within_times(term + 1, columns)
+            new = np.concatenate([self._against_others(term) @ columns, own + block.penalty])
+            whole = linalg.with_columns(others, new)
+            self._factors = {term: others} if whole is None else {term: others, None: whole}
         del self.blocks[term]
         self.blocks[term] = block
-        self.against_basis[term] = self._products(term)
         for name in ("gram", "owner", "rhs"):
             vars(self).pop(name, None)
-        new = self._against_columns(term)
-        new[len(others) :] += block.penalty
-        whole = linalg.with_columns(others, new)
-        self._factors = {term: others} if whole is None else {term: others, None: whole}
 
-    def _factor_without(self, term: int) -> Floats:
+    def _factor_without(self, term: int | None) -> Floats:
         """Of the other terms' X'WX + S. An update keeps a sweep over many smooths quick."""
         if term not in self._factors:
             if None not in self._factors:
@@ -146,12 +165,29 @@ class NormalEquations:
             self._factors = {None: whole, term: linalg.without_columns(whole, self.owner == term)}
         return self._factors[term]
 
+    def solved(self, rhs: Floats, without: int | None = None) -> Floats:
+        """(X'WX + S)⁻¹ times these columns. A term that is left out gets zeros."""
+        if not self._level_terms or (without is not None and without not in self._level_terms):
+            solution, kept = np.zeros(rhs.shape), self.owner != without
+            solution[kept] = linalg.solve_factored(self._factor_without(without), rhs[kept])
+            return solution
+        cuts = np.cumsum([len(block.penalty) for block in self.blocks.values()])[:-1]
+        parts = dict(zip(self.blocks, np.split(rhs, cuts), strict=True))
+        found = self._levels.solve(parts, without)
+        return np.vstack([found.get(term, 0 * part) for term, part in parts.items()])
+
+    def covariances(self, term: int, contrasts: Floats) -> tuple[Floats, Floats]:
+        """Unscaled, of these rows times one term's coefficients: with all, and with themselves."""
+        rhs, own = np.zeros((len(self.owner), len(contrasts))), self.owner == term
+        rhs[own] = contrasts.T
+        with_all = self.solved(rhs)
+        return with_all, np.einsum("ij,ji->i", contrasts, with_all[own])
+
     def explained_by_others(self, term: int, curves: Floats) -> Floats:
         """The coefficients of the other terms, and zeros for this one, in a fit to its curves."""
-        others, factor = self.owner != term, self._factor_without(term)
-        explained = np.zeros((len(others), curves.shape[1]))
-        explained[others] = linalg.solve_factored(factor, self.against_block(term)[others] @ curves)
-        return explained
+        products = np.zeros((len(self.owner), curves.shape[1]))
+        products[self.owner != term] = self._against_others(term) @ curves
+        return self.solved(products, without=term)
 
     def carried(self, term: int, curves: Floats) -> Floats:
         """Changes to one smooth's curve, with the changes that they force on everything else."""
@@ -160,7 +196,9 @@ class NormalEquations:
         both = np.hstack([curves, block.columns[:, straight]])
         changes = -self.expand(self.explained_by_others(term, both))
         changes[term_gram.block] += both
-        products = self.against_basis[term][straight] @ changes
+        products = (
+            self.problem.cross.gram.times_block(term + 1, block.columns[:, straight]).T @ changes
+        )
         gram = products[:, count:] + block.penalty[straight, straight]
         return changes[:, :count] - changes[:, count:] @ linalg.solve_positive(
             gram, products[:, :count]
@@ -198,11 +236,21 @@ class NormalEquations:
 
     def partial_problem(self, term: int) -> PartialProblem:
         cross, term_gram = self.problem.cross, self.problem.grams[term]
-        others, factor = self.owner != term, self._factor_without(term)
-        products = term_gram.pseudo_response(self.against_block(term)[others].T).T
-        overlap, explained = forward(factor, products), forward(factor, self.rhs[others])
+        if term in self._level_terms:  # it meets only the shared columns
+            left = self._levels.without(term)
+            factor, rhs, total = cholesky(left[:-1, :-1]), left[-1, :-1], cross.total + left[-1, -1]
+            products = self._products(self._levels.shared, term)
+        else:
+            factor, rhs, total = (
+                self._factor_without(term),
+                self.rhs[self.owner != term],
+                cross.total,
+            )
+            products = self._against_others(term)
+        overlap = forward(factor, term_gram.pseudo_response(products.T).T)
+        explained = forward(factor, rhs)
         response = term_gram.pseudo_response(cross.rhs[term_gram.block, None])[:, 0]
-        rss = cross.total - float(explained @ explained)
+        rss = float(total - explained @ explained)
         if cross.links_cells or 4 * len(overlap) > len(response):
             left = term_gram.pseudo_gram() - overlap.T @ overlap
             root = cholesky(linalg.plus_identity(left, SLIGHT))

@@ -71,6 +71,12 @@ class PirlsState:
     def rss(self) -> float:
         return self.problem.rss(self.coefficients - self.origin)
 
+    @cached_property
+    def scores(self) -> Floats:
+        """The basis's products with the working residuals."""
+        cross = self.problem.cross
+        return cross.rhs - cross.gram @ (self.coefficients - self.origin)
+
     @property
     def has_objective(self) -> bool:
         """With AR(1) working residuals, the estimating equations are no function's gradient."""

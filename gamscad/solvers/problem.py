@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from gamscad.solvers.linalg import svd
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.space import Space, SplineSpec
 
+PARAMETRIC = -1  # in place of the number of a smooth
 ROUNDING = 1e-13  # the share of the total sum of squares that cross-products cannot resolve
 
 
@@ -28,6 +29,14 @@ class PenalisedBlock:
     @classmethod
     def free(cls, columns: Floats) -> PenalisedBlock:
         return cls(columns, np.zeros((columns.shape[1], columns.shape[1])))
+
+
+def penalty_of(blocks: Collection[PenalisedBlock]) -> Floats:
+    penalty, stop = np.zeros((sum(len(block.penalty) for block in blocks),) * 2), 0
+    for block in blocks:
+        start, stop = stop, stop + len(block.penalty)
+        penalty[start:stop, start:stop] = block.penalty
+    return penalty
 
 
 class TermGram:
@@ -191,6 +200,17 @@ class WorkingProblem:
 
     def blocks_of(self, specs: Sequence[SplineSpec]) -> list[PenalisedBlock]:
         return [gram.penalised(spec) for gram, spec in zip(self.grams, specs, strict=True)]
+
+    def rows_of(self, term: int) -> slice:
+        return self.layout.parametric if term == PARAMETRIC else self.layout.block(term)
+
+    def gram_of(self, blocks: Mapping[int, PenalisedBlock]) -> Floats:
+        """X'WX, for the columns of these terms' blocks."""
+        return self.cross.gram.on({term + 1: block.columns for term, block in blocks.items()})
+
+    def rhs_of(self, blocks: Mapping[int, PenalisedBlock]) -> Floats:
+        rhs = self.cross.rhs
+        return np.concatenate([rhs[self.rows_of(t)] @ b.columns for t, b in blocks.items()])
 
     @property
     def resolution(self) -> float:

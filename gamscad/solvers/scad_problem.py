@@ -11,9 +11,9 @@ from scipy.linalg import qr
 from gamscad._typing import Bools, Floats
 from gamscad.solvers import lqa
 from gamscad.solvers.linalg import whitener
-from gamscad.solvers.normal_equations import PARAMETRIC, NormalEquations
+from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.paper_weights import generalised_inverse_gain
-from gamscad.solvers.problem import WorkingProblem
+from gamscad.solvers.problem import PARAMETRIC, WorkingProblem
 from gamscad.splines.space import SplineSpec
 
 
