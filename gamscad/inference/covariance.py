@@ -17,6 +17,7 @@ from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_score
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.solvers.linalg import whitener
+from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.space import SplineSpec
 
@@ -148,18 +149,20 @@ def with_break_errors(found: Fit, scores: ScoreVariance | None, scale: float) ->
     fit, searched = found.selection.fit, found.searched
     if (scores is None and fit is searched) or not any(spec.breaks for spec in fit.specs):
         return fit.specs
-    roots, specs = (FitAtRows.of(fit).root, FitAtRows.of(searched).root), []
-    for term, (term_gram, spec) in enumerate(zip(fit.state.problem.grams, fit.specs, strict=True)):
-        now, before = (term_gram.space.break_sizes(spec, root[term_gram.block]) for root in roots)
-        moves = roots[0] @ now.T
+    both = [NormalEquations.of_specs(one.state.problem, one.specs) for one in (fit, searched)]
+    specs = list(fit.specs)
+    for term, (space, spec) in enumerate(
+        zip(fit.state.problem.layout.spaces, fit.specs, strict=True)
+    ):
+        if not spec.breaks:
+            continue
+        (moves, now), (_, before) = (
+            one.covariances(term, space.break_sizes(spec, one.blocks[term].columns)) for one in both
+        )
+        moves = both[0].expand(moves)
         information = np.sum(moves * (fit.state.problem.cross.gram @ moves), axis=0).clip(1e-300)
         noise = scale if scores is None else scores.along(moves).diagonal() / information
-        ratios = (
-            noise
-            / searched.noise_of(term)
-            * np.sum(now**2, axis=1)
-            / np.sum(before**2, axis=1).clip(1e-300)
-        )
+        ratios = noise / searched.noise_of(term) * now / before.clip(1e-300)
         pairs = zip(spec.breaks, np.sqrt(ratios.clip(0)).tolist(), strict=True)
-        specs.append(replace(spec, breaks=tuple(replace(b, se=b.se * ratio) for b, ratio in pairs)))
+        specs[term] = replace(spec, breaks=tuple(replace(b, se=b.se * ratio) for b, ratio in pairs))
     return specs

@@ -95,11 +95,11 @@ def _slope(
         found, data, replace(statistics, edf=float(fit.edf.sum()), scale=scale), options
     )
     problem, equations = fit.state.problem, NormalEquations.of_specs(fit.state.problem, fit.specs)
-    root, grid = equations.solve()[1], problem.layout.splines[term].grid
-    curves = np.column_stack([fit.state.coefficients, equations.expand(root)])
-    slope, *loadings = grid.evaluate(curves[problem.layout.block(term)], grid.edges[:1], 1)[0]
-    move = root @ loadings
-    variance = scale * move @ (equations.gram + equations.penalty) @ move
+    grid, block = problem.layout.splines[term].grid, problem.layout.block(term)
+    curves = np.column_stack([fit.state.coefficients[block], equations.blocks[term].columns])
+    slope, *of_columns = grid.evaluate(curves, grid.edges[:1], 1)[0]
+    moves, variances = equations.covariances(term, np.array([of_columns]))
+    move, variance = moves[:, 0], scale * variances.item()
     if chosen.scores:
         variance = chosen.scores.along(equations.expand(move[:, None])).item()
         variance += scale * move @ equations.penalty @ move
