@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from gamscad._typing import Floats
-from gamscad.solvers.linalg import cholesky, solve_factored
 
 # The share of non-zeros in the factor from which LAPACK is quicker than SuperLU.
 DENSE_FILL = 0.1
@@ -26,8 +27,10 @@ def factorise(matrix: Any) -> Factor:
     matrix = matrix.tocsr()
     pattern = (part.astype(np.intc).tobytes() for part in (matrix.indptr, matrix.indices))
     if fill(*pattern) > DENSE_FILL:
-        lower = cholesky(matrix.toarray())
-        return Factor(partial(solve_factored, lower), 2 * float(np.log(lower.diagonal()).sum()))
+        with suppress(np.linalg.LinAlgError):  # of rounding error, which SuperLU goes past
+            dense = cho_factor(matrix.toarray().T, lower=True, overwrite_a=True, check_finite=False)
+            solve = partial(cho_solve, dense, check_finite=False)
+            return Factor(solve, 2 * float(np.log(dense[0].diagonal()).sum()))
     sparse = _sparse_factor(matrix)
     return Factor(sparse.solve, float(np.log(np.abs(sparse.U.diagonal())).sum()))
 

@@ -23,8 +23,8 @@ PATTERNS = {
 
 @pytest.mark.parametrize(("ends", "is_dense"), PATTERNS.values(), ids=PATTERNS)
 def test_the_factor_is_dense_only_where_a_sparse_one_fills_up(ends, is_dense, monkeypatch):
-    matrix, dense, cholesky = laplacian(ends, SIZE), [], factor.cholesky
-    monkeypatch.setattr(factor, "cholesky", lambda m: dense.append(m) or cholesky(m))
+    matrix, dense, cholesky = laplacian(ends, SIZE), [], factor.cho_factor
+    monkeypatch.setattr(factor, "cho_factor", lambda m, **k: dense.append(m) or cholesky(m, **k))
     found, rhs = factor.factorise(matrix), np.random.default_rng(1).normal(size=(SIZE, 2))
     assert matrix.nnz < 0.04 * SIZE**2
     assert bool(dense) == is_dense
