@@ -102,5 +102,5 @@ def _slope(
     move, variance = moves[:, 0], scale * variances.item()
     if chosen.scores:
         variance = chosen.scores.along(equations.expand(move[:, None])).item()
-        variance += scale * move @ equations.penalty @ move
+        variance += scale * float(move @ equations.penalty @ move)
     return float(slope), float(np.sqrt(variance)), float(chosen.df)

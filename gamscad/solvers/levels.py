@@ -81,3 +81,14 @@ class Levels:
             term: level.whitener.T @ (white[term] - level.products[:, :-1] @ shared)
             for term, level in levels.items()
         }
+
+    def variances(self) -> dict[int, Floats]:
+        """By term, its own block of (X'WX + S)⁻¹."""
+        root = whitener(self.complement[:-1, :-1]).T
+        cuts = np.cumsum([len(block.penalty) for block in self.shared.values()])[:-1]
+        roots = dict(zip(self.shared, np.split(root, cuts), strict=True))
+        for term, level in self.levels.items():
+            roots[term] = level.whitener.T @ np.hstack(
+                [np.eye(len(level.whitener)), level.products[:, :-1] @ root]
+            )
+        return {term: own @ own.T for term, own in roots.items()}

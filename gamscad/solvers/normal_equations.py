@@ -84,7 +84,7 @@ class NormalEquations:
         self._last_products: tuple[int, Floats] | None = None
         # The levels of a factor are eliminated one by one, if they are most of the terms.
         levels = problem.cross.gram.levels
-        is_most = 2 * len(levels) > len(self.blocks)
+        is_most = 2 * len(levels) > max(len(self.blocks), 2)
         self._level_terms = range(levels.start - 1, levels.stop - 1) if is_most else range(0)
 
     @classmethod
@@ -225,6 +225,13 @@ class NormalEquations:
 
     def fit_summary(self) -> tuple[float, Floats]:
         """The residual sum of squares, and each term's effective degrees of freedom."""
+        if self._level_terms:  # X'WX is the whole matrix less S, which has a block for each term
+            coefficients = self.solved(self.rhs[:, None])[:, 0]
+            explained = coefficients @ (self.rhs + self.penalty @ coefficients)
+            edf = np.zeros(len(self.blocks))
+            for term, variance in self._levels.variances().items():
+                edf[term] = len(variance) - np.vdot(variance, self.blocks[term].penalty)
+            return self.problem.cross.total - float(explained), edf
         coefficients, root = self.solve()
         explained = coefficients @ (2 * self.rhs - self.gram @ coefficients)
         return self.problem.cross.total - float(explained), self.edf_by_term(root)

@@ -239,10 +239,8 @@ def pirls(
     columns, objective, least, stalled = None, np.inf, np.inf, False
     for _ in range(MOST_STEPS):
         scad, before = ScadProblem(state.problem, specs), state
-        solution = lqa.solve(scad.z, scad.knots, penalty, sizes)
-        proposal, root = constrain(
-            scad.equations, scad.root @ solution.point, scad.root @ solution.covariance_root
-        )
+        proposal, root, survivors, solved = scad.minimum(penalty, sizes)
+        proposal, root = constrain(scad.equations, proposal, root)
         if state.family.least_squares:
             coefficients = state.origin + scad.equations.expand(proposal)
             state, done = replace(state, coefficients=coefficients), True
@@ -276,10 +274,10 @@ def pirls(
         state,
         [
             without_idle_knots(term_gram, spec, state.coefficients[term_gram.block], noise)
-            for term_gram, spec in zip(scad.problem.grams, scad.survivors(solution), strict=True)
+            for term_gram, spec in zip(scad.problem.grams, survivors, strict=True)
         ],
         scad.equations.edf_by_term(root),
-        done and solution.converged and not stalled,
+        done and solved and not stalled,
         state.coefficients - before.coefficients,
         partial(_resume, state, specs, penalty, sizes),
     )

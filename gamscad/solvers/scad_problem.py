@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import qr
 
+from gamscad._cached import cached_property
 from gamscad._typing import Bools, Floats
 from gamscad.solvers import lqa
 from gamscad.solvers.linalg import whitener
@@ -37,7 +38,6 @@ class ScadProblem:
         self.shrinkage = self.equations.penalty
         self.root = whitener(self.equations.gram + self.shrinkage).T
         self.z = self.equations.rhs @ self.root
-        self._white_shrinkage = self.root.T @ self.shrinkage @ self.root
 
         self.knot_owner = np.repeat(np.arange(len(specs)), [len(s.knots) for s in specs])
         self.jumps = np.zeros((len(self.knot_owner), len(self.z)))
@@ -46,8 +46,15 @@ class ScadProblem:
                 place = np.ix_(self.knot_owner == term, self.equations.owner == term)
                 columns = self.equations.blocks[term].columns
                 self.jumps[place] = term_gram.space.jumps(spec, columns)
-        periodic = np.array([term_gram.space.knots_sum_to_zero for term_gram in grams], dtype=bool)
-        self.knots = lqa.Knots(
+
+    @cached_property
+    def _white_shrinkage(self) -> Floats:
+        return self.root.T @ self.shrinkage @ self.root
+
+    @cached_property
+    def knots(self) -> lqa.Knots:
+        periodic = np.array([space.knots_sum_to_zero for space in self.problem.layout.spaces], bool)
+        return lqa.Knots(
             alive=np.arange(len(self.jumps)),
             jumps=self.jumps @ self.root,
             frame=np.eye(len(self.z)),
@@ -65,6 +72,16 @@ class ScadProblem:
         return self.trial(
             lam, penalty, lqa.solve(self.z, self.knots, penalty, None, lqa.ROUGH_TOLERANCE)
         )
+
+    def minimum(
+        self, penalty: lqa.Penalty, sizes: Floats | None
+    ) -> tuple[Floats, Floats, list[SplineSpec], bool]:
+        """The coefficients, a root of their covariance, the knots left, and if it converged."""
+        if not penalty.lam.any():
+            return self.root @ self.z, self.root, self.specs, True
+        found = lqa.solve(self.z, self.knots, penalty, sizes)
+        point, root = self.root @ found.point, self.root @ found.covariance_root
+        return point, root, self.survivors(found), found.converged
 
     def polish(self, rough: ScadFit) -> ScadFit:
         solution = lqa.solve(self.z, rough.solution.knots, rough.penalty, rough.solution.sizes)

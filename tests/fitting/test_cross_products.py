@@ -15,7 +15,7 @@ FORMULA = "y ~ s(x) + s(z, by=g) + s(w, period=1) + te(prior, exposure, by=g, k=
 
 @cache
 def pirls_state(family):
-    result = fit(FORMULA, with_response(family, 1200), family, freq_weights="times")
+    result = fit(FORMULA, with_response(family, 700), family, freq_weights="times")
     return result._state.uncertainty.found.selection.fit.state
 
 
