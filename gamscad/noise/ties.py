@@ -43,22 +43,20 @@ def shared_by_ties(fit: PirlsResult, price: float) -> int | None:
         precisions = weights[seen] / noise
         # The knots were chosen from many, and so cost more than their degrees of freedom.
         as_fitted = precisions @ residuals**2 + price * (2 * fit.edf[term])
-        scores = [
-            _score(values[seen], curve + residuals, precisions, ratio, price) for ratio in RATIOS
-        ]
+        scores = _scores(values[seen], curve + residuals, precisions, price)
         gains[term] = min(as_fitted, scores[0]) - min(scores[1:]) - price
     best = max(gains, key=gains.__getitem__)
     return best if gains[best] > LEAST_MARGIN else None
 
 
-def _score(x: Floats, means: Floats, precisions: Floats, ratio: float, price: float) -> float:
-    """Of the best stiff curve through the values' means, with this much shared variance."""
-    inflation, n = 1 + ratio * precisions / np.median(precisions), len(x)
+def _scores(x: Floats, means: Floats, precisions: Floats, price: float) -> list[float]:
+    """Of the best stiff curve through the values' means, at each of the `RATIOS`."""
+    n, scores = len(x), []
     counts = np.array([k for k in FREQUENCIES if k <= n / 4])
     waves = np.cos(np.pi * np.outer((np.arange(n) + 0.5) / n, np.arange(1, counts[-1] + 1)))
-    rows = (
-        np.column_stack([np.ones(n), (x - x[0]) / np.ptp(x), waves, means])
-        * np.sqrt(precisions / inflation)[:, None]
-    )
-    left = np.append(np.cumsum(np.linalg.qr(rows)[1][::-1, -1] ** 2)[::-1], [0, 0])[counts + 2]
-    return float(np.min(left + price * (counts + 1)) + np.log(inflation).sum())
+    columns = np.column_stack([np.ones(n), (x - x[0]) / np.ptp(x), waves, means])
+    for inflation in 1 + np.outer(RATIOS, precisions / np.median(precisions)):
+        last = np.linalg.qr(columns * np.sqrt(precisions / inflation)[:, None], "r")[:, -1]
+        left = np.append(np.cumsum(last[::-1] ** 2)[::-1], [0, 0])[counts + 2]
+        scores.append(float(np.min(left + price * (counts + 1)) + np.log(inflation).sum()))
+    return scores

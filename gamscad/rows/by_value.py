@@ -11,6 +11,7 @@ from gamscad._typing import Floats
 from gamscad.families.base import Family
 from gamscad.rows.passes import Source
 from gamscad.splines.design_rows import Rows
+from gamscad.splines.grid import Grid
 
 
 def sums_by_value(
@@ -24,12 +25,17 @@ def sums_by_value(
 
 def _sums(family: Family, values: Mapping[int, Floats], chunks: Iterable[Rows]) -> Floats:
     sums = {term: np.zeros((2, len(of_one))) for term, of_one in values.items()}
+    # A grid finds a row's cell several times sooner than bisection does.
+    nearest = {
+        term: Grid(np.concatenate([v[:1], (v[1:] + v[:-1]) / 2, v[-1:]]))
+        for term, v in values.items()
+    }
     for rows in chunks:
         working = family.working_rows(rows.y, rows.inputs.offset, rows.weights)
         assert working is not None
         for term, of_one in values.items():
             (x,), by = rows.inputs.x[term], rows.inputs.by[term]
-            places = np.searchsorted((of_one[1:] + of_one[:-1]) / 2, x)
+            places = nearest[term].cells_of(x)
             weights = rows.frequencies * working.weights * by
             sums[term] += [
                 np.bincount(places, weights * v, len(of_one)) for v in (by, working.residuals)
