@@ -28,8 +28,9 @@ from gamscad.terms.spline import ADAPTIVE_CANDIDATES
 MOST_CELLS = 400  # in one smooth, as a round takes time with their cube
 ROWS_A_CELL = 8  # on average, past twice the first cells; a random walk would take one for each row
 MOST_CELLS_IN_ALL = 1000  # as the cross-products take memory with their square
-# Rows in a cell. A needless split of such a cell costs less than the pass that would prevent it.
-TOO_MANY_TO_SWAY = 500
+# A cell with this many rows is split only for a pattern in its residuals. Adjacent knots alone
+# would cost several passes over the rows, and buy no accuracy there.
+ROWS_FOR_A_PATTERN = 500
 FALSE_SPLITS = 0.02  # the chance that noise alone shows a pattern in some cell of a smooth
 
 
@@ -114,12 +115,10 @@ def _crowded(
     places = np.append(space.grid.candidates[spec.knots], [found.place for found in spec.breaks])
     cells = grid.unwrapped_cells(places)
     close = np.abs(cells[:, None] - cells) <= 1
-    if not (crowded := close.sum(axis=1) > 1).any():
-        return cells[:0]
     rows = fit.state.problem.grams[term].row_counts[space.grid.unwrapped_cells(places)]
-    supported, in_doubt = crowded, crowded & (rows < TOO_MANY_TO_SWAY)
-    if in_doubt.any():
-        supported &= rows_lacking(fit.state, equations(), term, spec, among=in_doubt) == 0
+    if not (crowded := (close.sum(axis=1) > 1) & (rows < ROWS_FOR_A_PATTERN)).any():
+        return cells[:0]
+    supported = crowded & (rows_lacking(fit.state, equations(), term, spec, among=crowded) == 0)
     cells = cells[close[supported].any(axis=0)]
     return np.union1d(cells, (cells + 1).clip(max=grid.cells - 1))
 

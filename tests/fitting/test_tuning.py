@@ -126,3 +126,12 @@ def test_a_loop_that_runs_out_is_not_called_converged(monkeypatch):
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 1000)
     with pytest.warns(gamscad.ConvergenceWarning):
         assert not fit("y ~ s(x)", {"x": x, "y": rng.normal(np.sin(300 * x), 0.1)}).converged
+
+
+@pytest.mark.parametrize(("height", "is_split"), [(0, False), (1, True)])
+def test_cells_of_many_rows_are_split_only_for_a_pattern(height, is_split):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=30_000)
+    truth = np.sin(35 * x) + height * np.exp(-(((x - 0.41) / 0.004) ** 2))
+    result = fit("y ~ s(x)", {"x": x, "y": rng.normal(truth)})
+    assert ("finer cells" in result.history["changed"].tolist()) == is_split
