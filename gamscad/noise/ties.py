@@ -56,7 +56,9 @@ def _scores(x: Floats, means: Floats, precisions: Floats, price: float) -> list[
     waves = np.cos(np.pi * np.outer((np.arange(n) + 0.5) / n, np.arange(1, counts[-1] + 1)))
     columns = np.column_stack([np.ones(n), (x - x[0]) / np.ptp(x), waves, means])
     for inflation in 1 + np.outer(RATIOS, precisions / np.median(precisions)):
-        last = np.linalg.qr(columns * np.sqrt(precisions / inflation)[:, None], "r")[:, -1]
+        last = np.asarray(np.linalg.qr(columns * np.sqrt(precisions / inflation)[:, None], "r"))[
+            :, -1
+        ]
         left = np.append(np.cumsum(last[::-1] ** 2)[::-1], [0, 0])[counts + 2]
         scores.append(float(np.min(left + price * (counts + 1)) + np.log(inflation).sum()))
     return scores

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from copy import copy
 from dataclasses import dataclass
+from operator import iadd
 
 import numpy as np
 
@@ -48,6 +49,8 @@ class Accumulator:
     come from `DesignRows.with_previous`.
     """
 
+    _SUMS = ("total", "sums", "_narrow", "_within", "_strips")
+
     def __init__(
         self, layout: Layout, only: Collection[int] | None = None, lagged: bool = False
     ) -> None:
@@ -87,9 +90,14 @@ class Accumulator:
 
     def __add__(self, other: Accumulator) -> Accumulator:
         both = copy(self)
-        for name in ("total", "sums", "_narrow", "_within", "_strips"):
+        for name in self._SUMS:
             setattr(both, name, getattr(self, name) + getattr(other, name))
         return both
+
+    def __iadd__(self, other: Accumulator) -> Accumulator:
+        for name in self._SUMS:
+            setattr(self, name, iadd(getattr(self, name), getattr(other, name)))
+        return self
 
     def result(self) -> CrossProducts:
         width = self._layout.starts[0]

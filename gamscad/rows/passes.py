@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import iadd
 from typing import Any, Protocol
 
 import numpy as np
@@ -83,6 +84,10 @@ class Linearisation:
     def __add__(self, other: Linearisation) -> Linearisation:
         names = ("sums", "deviance", "pearson", "shared")
         return Linearisation(self.family, *(getattr(self, n) + getattr(other, n) for n in names))
+
+    def __iadd__(self, other: Linearisation) -> Linearisation:
+        rest = (getattr(self, n) + getattr(other, n) for n in ("deviance", "pearson", "shared"))
+        return Linearisation(self.family, iadd(self.sums, other.sums), *rest)
 
     @cached_property
     def cross(self) -> CrossProducts:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
 from functools import cache, reduce
-from operator import add
+from itertools import islice
+from operator import add, iadd
 from threading import Lock, current_thread, get_ident
 from typing import Any, TypeVar
 
@@ -104,4 +105,6 @@ def total_in_threads(
     groups = [
         chunks[i * len(chunks) // count : (i + 1) * len(chunks) // count] for i in range(count)
     ]
-    return reduce(add, in_threads(summarise, groups))
+    answers = in_threads(summarise, groups)
+    # The sum of the first two is a new object, so the others can be added to it in place.
+    return reduce(iadd, answers, reduce(add, islice(answers, 2)))
