@@ -27,7 +27,7 @@ def real():
 def error(name):
     if name in real():
         case, frame = real()[name]
-        return case.deviance(frame["y"].to_numpy(), case.held_out(frame)[0]).mean()
+        return case.deviance(frame["y"].to_numpy(), case.held_out(frame)).mean()
     splits = islice(CASES[name].splits(), MOST_REPLICATES.get(name, REPLICATES))
     fits = ((gamscad.gam(formula_for(train), train).fit(), test) for train, test in splits)
     return np.mean([np.mean((fit.predict(test) - test["y"]) ** 2) for fit, test in fits])

@@ -4,17 +4,17 @@ The even rows of ``regressions.csv`` were looked at while the default was design
 were kept back.
 """
 
-import time
+import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import gamscad
 from benchmarks.cases import formula_for
-from benchmarks.peers import cached_r
+from benchmarks.peers import HERE, cached_r, run_r
 from benchmarks.report import against, in_parallel, main
+from benchmarks.speed import timed
 
 MOST_ROWS, FOLDS = 3000, 5
 
@@ -51,16 +51,14 @@ class Regression:
         return (y - mu) ** 2 if self.family == "gaussian" else 2 * (y / mu - 1 - np.log(y / mu))
 
     def held_out(self, frame):
-        """Our predictions, and the seconds of a fit."""
-        mu, fold, start = np.empty(len(frame)), np.arange(len(frame)) % FOLDS, time.process_time()
+        mu, fold = np.empty(len(frame)), np.arange(len(frame)) % FOLDS
         for number in range(FOLDS):
             model = gamscad.gam(formula_for(frame), frame[fold != number], family=self.family)
             mu[fold == number] = model.fit().predict(frame[fold == number])
-        return mu, (time.process_time() - start) / FOLDS
+        return mu
 
     def held_out_by_mgcv(self, frame):
-        found = cached_r("regressions.R", frame, self.family)
-        return found[:-1], found[-1]
+        return cached_r("regressions.R", frame, self.family)[:-1]
 
 
 def without_lone_levels(frame):
@@ -74,37 +72,62 @@ def without_lone_levels(frame):
     return frame
 
 
-def listed():
-    rows = pd.read_csv(Path(__file__).with_name("regressions.csv"), dtype=str).fillna("")
+def listed(file=HERE / "regressions.csv"):
+    rows = pd.read_csv(file, dtype=str).fillna("").iloc[:, :6]
     return [Regression(*row) for row in rows.itertuples(index=False)]
 
 
 def over_mgcv(case):
-    """The deviance and the time."""
     frame = case.load()
-    gamscad.gam("y ~ s(x0)", frame, family=case.family).fit()  # so that loading is not timed
     ours, theirs = (
-        np.array([case.deviance(frame["y"].to_numpy(), mu).mean(), seconds])
-        for mu, seconds in (case.held_out(frame), case.held_out_by_mgcv(frame))
+        case.deviance(frame["y"].to_numpy(), mu).mean()
+        for mu in (case.held_out(frame), case.held_out_by_mgcv(frame))
     )
     return ours / theirs
 
 
 def regressions():
     cases = listed()
-    ratios = pd.DataFrame(in_parallel(over_mgcv, cases), [c.item for c in cases], ["error", "time"])
-    for name, some in (("seen in design", ratios[::2]), ("kept back", ratios[1::2])):
-        errors, times = some["error"], some["time"]
+    ratios = pd.Series(in_parallel(over_mgcv, cases), [c.item for c in cases])
+    for name, errors in (("seen in design", ratios[::2]), ("kept back", ratios[1::2])):
         yield {
             "regressions": f"{len(some)} {name}",
             "median": against(errors.median(), high=1, layout="{:.3f}"),
             "below 0.95": (errors < 0.95).sum(),
             "above 1.05": against((errors > 1.05).sum(), high=4, layout="{}"),
             "worst": f"{against(errors.max(), high=1.15)} ({errors.idxmax()})",
-            "median time": f"{times.median():.1f}",
-            "worst time": f"{against(times.max(), high=10, layout='{:.1f}')} ({times.idxmax()})",
         }
 
 
+def timed_beside_mgcv(case):
+    """Ratios of time and of held-out deviance, on the first fold. Nothing is cached."""
+    frame = case.load()
+    is_held_out = frame.index % FOLDS == 0
+    train, test = frame[~is_held_out], frame[is_held_out]
+    seconds, result = timed(
+        lambda: gamscad.gam(formula_for(frame), train, family=case.family).fit(), 2
+    )
+    *theirs, their_seconds = run_r("regression_times.R", frame, case.family)
+    ours, theirs = (
+        case.deviance(test["y"], np.array(mu)).mean() for mu in (result.predict(test), theirs)
+    )
+    return seconds / their_seconds, ours / theirs
+
+
+def regression_times(cases=None):
+    """Of those that were seen in design, one at a time."""
+    warnings.simplefilter("ignore")
+    cases = cases or listed()[::2]
+    ratios = pd.DataFrame(map(timed_beside_mgcv, cases), [c.item for c in cases], ["time", "error"])
+    times = ratios["time"]
+    yield {
+        "regressions": len(cases),
+        "median time": against(times.median(), high=0.7),
+        "quicker than mgcv": (times < 1).sum(),
+        "worst time": f"{against(times.max(), high=5, layout='{:.1f}')} ({times.idxmax()})",
+        "median deviance": f"{ratios['error'].median():.3f}",
+    }
+
+
 if __name__ == "__main__":
-    main(regressions)
+    main(regressions, regression_times)

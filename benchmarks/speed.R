@@ -7,10 +7,11 @@ terms <- sprintf("s(%s, bs = 'cr', k = %s)", grep("^x", names(rows), value = TRU
 formula <- reformulate(terms, "y")
 fit <- function() {
   if (arguments[1] == "gam") gam(formula, family = arguments[3], data = rows, method = "REML")
-  else bam(formula, family = arguments[3], data = rows, discrete = TRUE)
+  else bam(formula, family = arguments[3], data = rows, discrete = TRUE, nthreads = threads)
 }
 seconds <- Inf
-for (attempt in seq_len(as.integer(arguments[4]))) {
+# bam is given all cores and one in turn, as either may be the quicker.
+for (threads in rep_len(c(parallel::detectCores(), 1), as.integer(arguments[4]))) {
   invisible(gc())
   start <- Sys.time()  # system.time() resolves only milliseconds
   model <- fit()

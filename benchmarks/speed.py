@@ -9,6 +9,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from contextlib import suppress
 from functools import lru_cache, partial
 from unittest import mock
 
@@ -32,7 +33,12 @@ RUNS = [
     (200_000, 5, "binomial", "bam", 40, 0.25),
     (20_000, 50, "gaussian", "bam", 20, 2.0),
 ]
-RUST_TARGETS = {(256, 1): 1.5, (5_000, 4): 1.0}
+GAMRS_TARGETS = {
+    (256, 1, "gaussian"): 5,
+    (5_000, 4, "gaussian"): 0.45,
+    (2_000, 4, "binomial"): 0.13,
+    (100_000, 5, "gaussian"): 0.18,
+}
 PATIENCE = 20  # seconds that a Python peer is given for one fit
 FIRST_FIT = (
     "import gamscad, numpy as np; x = np.linspace(0, 1, 200); "
@@ -107,57 +113,80 @@ def against_mgcv():
         frame, truth = sines(rows, smooths, family)
         yield beside_mgcv(name_of(rows, smooths, family), frame, truth, family, *peer)
     tied = RealData("mstate::prothr", "Tstart", "Tstop").load()
-    row = beside_mgcv(f"{len(tied):,} × 1, prothr", tied, tied["y"], "gaussian", "bam", 40, 20)
+    row = beside_mgcv(f"{len(tied):,} × 1, prothr", tied, tied["y"], "gaussian", "bam", 40, 10)
     yield row | {"error ratio": ""}  # its true curve is not known
+
+
+# Each of these fits, and returns a function that gives its linear predictor.
+
+
+def our_fit(frame, family):
+    return partial(fit(frame, family).predict, which="linear")
 
 
 def pygam_fit(frame, family):
     import pygam
 
-    model = (pygam.LinearGAM if family == "gaussian" else pygam.LogisticGAM)()
-    model.gridsearch(frame.drop(columns="y").to_numpy(), frame["y"].to_numpy(), progress=False)
+    model, x = (
+        (pygam.LinearGAM if family == "gaussian" else pygam.LogisticGAM)(),
+        frame.iloc[:, :-1],
+    )
+    model.gridsearch(x.to_numpy(), frame["y"].to_numpy(), progress=False)
+    return lambda: model.link.link(model.predict_mu(x.to_numpy()), model.distribution)
 
 
-def rust_fit(frame, family):
-    import mgcv_rust
+def gamrs_fit(frame, family, discrete=False):
+    import gamrs
 
-    model = mgcv_rust.Gam(predictors=list(frame.columns[:-1]), k_default=40, family=family)
-    model.fit(frame.drop(columns="y"), frame["y"].to_numpy(dtype=float))
+    method, x = "REML" if family == "gaussian" else "fREML", frame.iloc[:, :-1]
+    model = gamrs.Gam(k_default=40, family=family, method=method, discrete=discrete)
+    model.fit(x, frame["y"].to_numpy(dtype=float))
+    return partial(model.predict, x, scale="link")
 
 
 cached_sines = lru_cache(1)(sines)
 
 
-def seconds_for(fitter, rows, smooths, family):
-    frame, _ = cached_sines(rows, smooths, family)
-    return timed(partial(fitter, frame, family))[0]
+def seconds_and_error(fitter, rows, smooths, family):
+    frame, truth = cached_sines(rows, smooths, family)
+    seconds, predictor = timed(partial(fitter, frame, family))
+    return seconds, np.mean((np.ravel(predictor()) - truth) ** 2)
 
 
-def ratio_to(fitter, *case):
-    """Ours and the peer's in turn, in one process, so that both meet the same machine."""
+def ratios_to(fitter, *case):
+    """Of time and error. Ours and the peer's run in turn, so that both meet the same machine."""
     with multiprocessing.get_context("spawn").Pool(1, prepare_worker) as pool:
-        for warmed in (fit, fitter):
+        for warmed in (our_fit, fitter):
             pool.apply(warm_up, (warmed,))
-        pool.apply(seconds_for, (fit, *case))  # which also makes the data
-        times = [
-            [pool.apply_async(seconds_for, (one, *case)).get(PATIENCE) for one in (fitter, fit)]
+        runs = [
+            [
+                pool.apply_async(seconds_and_error, (one, *case)).get(PATIENCE)
+                for one in (fitter, our_fit)
+            ]
             for _ in range(repeats_for(case[0]))
         ]
-    theirs, ours = np.min(times, axis=0)
+    theirs, ours = np.min(runs, axis=0)
     return ours / theirs
 
 
 def against_python():
-    for rows, smooths, family, *_ in RUNS:
-        row, target = {"rows × smooths": name_of(rows, smooths, family)}, None
-        for peer, fitter in {"pyGAM": pygam_fit, "mgcv-rust": rust_fit}.items():
-            target = RUST_TARGETS.get((rows, smooths)) if fitter is rust_fit else None
-            try:
-                cell = against(ratio_to(fitter, rows, smooths, family), high=target)
-            except (multiprocessing.TimeoutError, MemoryError):
-                cell = "did not finish"
-            row[f"our time / {peer}'s"] = cell
-        yield row | {"target": str(target or "")}
+    """Each peer has the quickest of its settings."""
+    peers = {"gamrs": [gamrs_fit, partial(gamrs_fit, discrete=True)], "pyGAM": [pygam_fit]}
+    for case, target in GAMRS_TARGETS.items():
+        row = {"rows × smooths": name_of(*case)}
+        for peer, fitters in peers.items():
+            found = []
+            for fitter in fitters:
+                with suppress(multiprocessing.TimeoutError, MemoryError):
+                    found.append(tuple(ratios_to(fitter, *case)))
+            row[f"time over {peer}'s"] = "did not finish"
+            if found:
+                seconds, error = max(found)
+                row[f"time over {peer}'s"] = against(
+                    seconds, high=target if peer == "gamrs" else None
+                )
+                row[f"error over {peer}'s"] = f"{error:.2f}"
+        yield row | {"target": str(target)}
 
 
 def prepare_worker():
@@ -191,7 +220,12 @@ def after_the_fit():
     fitting, many = timed(partial(fit, wide))
     looking, _ = timed(lambda: (str(many.summary()), many.plot_partial()))
     plt.close("all")
+    small, _ = sines(5_000, 4)
+    alone, with_summary = (
+        timed(work, 10)[0] for work in (partial(fit, small), lambda: str(fit(small).summary()))
+    )
     return measured(
+        ("The first `summary()` on 5,000 × 4, over the fit", with_summary / alone - 1, None),
         ("`get_prediction` on 1,000,000 × 10, over `predict`", errors / means, 4),
         (
             "`predict` on one row of ten smooths, ms",
