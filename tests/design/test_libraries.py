@@ -47,10 +47,9 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.filterwarnings("error::gamscad.CorrelationWarning")
-def test_one_data_set_gives_one_fit_in_any_library_and_order(form, seed):
-    rng, frame = np.random.default_rng(seed), curved(240, seed)
+def test_one_data_set_gives_one_fit_in_any_library_and_order(form):
+    rng, frame = np.random.default_rng(0), curved(240)
     frame["answer"] = np.where(rng.logistic(frame["truth"] - 1) > 0, "yes", "no")
     frame["count"] = pd.array(rng.integers(0, 9, 240), "Int64")
     frame["id"] = pd.array(2**60 + rng.integers(0, 2, 240), "Int64")

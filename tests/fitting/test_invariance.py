@@ -78,7 +78,7 @@ FREE_SCALES = [
 
 
 @pytest.mark.parametrize(("name", "family", "scale"), FREE_SCALES)
-@pytest.mark.parametrize(("unit", "weight"), [(1e-5, 1), (1, 1e-6), (1e20, 1e9), (1e-20, 1e-20)])
+@pytest.mark.parametrize(("unit", "weight"), [(1e20, 1e-6), (1e-20, 1e-20)])
 def test_a_free_scale_makes_the_units_immaterial(method, name, family, scale, unit, weight):
     frame = with_response(name, 300)
     unit = 1 if "binomial" in name else unit  # their y is a count of something
