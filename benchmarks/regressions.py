@@ -91,7 +91,7 @@ def regressions():
     ratios = pd.Series(in_parallel(over_mgcv, cases), [c.item for c in cases])
     for name, errors in (("seen in design", ratios[::2]), ("kept back", ratios[1::2])):
         yield {
-            "regressions": f"{len(some)} {name}",
+            "regressions": f"{len(errors)} {name}",
             "median": against(errors.median(), high=1, layout="{:.3f}"),
             "below 0.95": (errors < 0.95).sum(),
             "above 1.05": against((errors > 1.05).sum(), high=4, layout="{}"),

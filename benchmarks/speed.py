@@ -71,7 +71,7 @@ def timed(work, repeats=1):
 
 
 def repeats_for(rows):
-    return 10 if rows < 10_000 else 3
+    return 10 if rows < 10_000 else 2
 
 
 def fit(frame, family="gaussian"):
@@ -91,7 +91,7 @@ def name_of(rows, smooths, family):
 def beside_mgcv(name, frame, truth, family, fitter, k, target):
     repeats = repeats_for(len(frame))
     theirs = ours = np.inf
-    for _ in range(3 if len(frame) < 10_000 else 1):  # in turn, as a machine's speed drifts
+    for _ in range(3 if len(frame) < 3000 else 1):  # in turn, as a machine's speed drifts
         peer, their_error = run_r("speed.R", frame.assign(truth=truth), fitter, k, family, repeats)
         own, result = timed(partial(fit, frame, family), repeats)
         theirs, ours = min(theirs, peer), min(ours, own)
