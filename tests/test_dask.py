@@ -89,6 +89,7 @@ def test_what_needs_the_rows_in_one_place_says_so(frame):
         fit("y ~ x", lazy).plot_diagnostics()
 
 
+@pytest.mark.sweep
 def test_a_cluster_reading_parquet_survives_a_restarted_worker(client, tmp_path):
     frame = with_response("binomial", 4000)
     dd.from_pandas(frame, 4).to_parquet(tmp_path)

@@ -73,6 +73,7 @@ def test_the_examples_in_docstrings(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
+@pytest.mark.sweep
 def test_an_example_runs_and_draws_its_figure(script, tmp_path):
     with contextlib.chdir(tmp_path):
         runpy.run_path(str(script))

@@ -25,6 +25,7 @@ def noisy(truth, noise, seed):
 @pytest.mark.parametrize(
     "truth", [np.log(X + 0.1), 3 * special.expit(12 * X - 6)], ids=["log", "logistic"]
 )
+@pytest.mark.sweep
 def test_a_smooth_bend_is_no_sure_break(truth):
     assert sum(sure_breaks(fit("y ~ s(x)", noisy(truth, 0.4, seed))) > 0 for seed in range(25)) <= 1
 

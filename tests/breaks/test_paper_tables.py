@@ -120,6 +120,7 @@ def test_the_average_change_is_the_length_weighted_mean_of_the_slopes():
 @pytest.mark.parametrize(
     "curve", [lambda x: ((x - 42) / 20) ** 2, lambda x: np.abs(x - 42) / 10], ids=["U", "V"]
 )
+@pytest.mark.sweep
 def test_the_lowest_place_is_found_and_covered(curve):
     results = [fit("y ~ s(x) + z", rows(n=300, curve=curve, seed=seed)) for seed in range(15)]
     table = pd.concat(result.extremum("x") for result in results)

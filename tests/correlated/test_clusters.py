@@ -78,6 +78,7 @@ def test_with_a_random_intercept_it_is_the_jackknife_of_generalised_least_square
 
 
 @pytest.mark.parametrize("method", ["adaptive", "lqa"])
+@pytest.mark.sweep
 def test_a_line_between_clusters_earns_no_knots_and_a_curve_within_them_keeps_its_own(method):
     knots = []
     for frame in map(firms, range(8)):

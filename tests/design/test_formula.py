@@ -248,6 +248,7 @@ def test_limits_are_enforced_before_the_memory_is_taken(formula):
     assert peak < 30e6
 
 
+@pytest.mark.sweep
 def test_what_is_within_the_limits_fits():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(2048, 11)), columns=[*"abcdefghij", "y"])

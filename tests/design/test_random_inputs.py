@@ -178,6 +178,7 @@ def check(seed, path):
     "ignore::gamscad.ExtrapolationWarning",
 )
 @pytest.mark.parametrize("batch", range(10))
+@pytest.mark.sweep
 def test_random_models(batch, tmp_path):
     verdicts = [check(seed, tmp_path / "model.json") for seed in range(25 * batch, 25 * batch + 25)]
     assert verdicts.count(None) < 13

@@ -107,6 +107,7 @@ def test_a_free_scale_makes_the_units_immaterial(method, name, family, scale, un
 
 @pytest.mark.filterwarnings("ignore::gamscad.ConvergenceWarning")
 @pytest.mark.parametrize("heavy", [[60], [10, 100, 170], range(100)], ids=["one", "three", "half"])
+@pytest.mark.sweep
 def test_very_unequal_weights_fit_well_or_are_refused(method, heavy):
     x, noise = np.linspace(0, 1, 200), np.random.default_rng(0).normal(0, 0.2, 200)
     truth, refused = np.sin(2 * np.pi * x), []

@@ -84,6 +84,7 @@ def test_a_forked_process_starts_threads_of_its_own(monkeypatch):
         assert pool.apply_async(coefficients_in_chunks).get(60).equals(here)
 
 
+@pytest.mark.sweep
 def test_joblibs_workers_take_their_share_of_the_cores(monkeypatch):
     joblib = pytest.importorskip("joblib")
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)

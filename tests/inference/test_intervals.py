@@ -75,6 +75,7 @@ def test_bands_are_wider_than_those_that_take_the_knots_as_given(frame):
     )
 
 
+@pytest.mark.sweep
 def test_p_values_are_uniform_beside_a_correlated_curve():
     p_values = []
     for seed in range(60):

@@ -127,6 +127,7 @@ def test_a_level_with_one_row_has_an_error_all_the_same():
     assert (result.cov_type, result.bse["g[T.d]"] > result.scale**0.5) == ("HC3", True)
 
 
+@pytest.mark.sweep
 def test_tests_hold_their_level_where_the_noise_is_greatest_at_an_end():
     x, found = np.linspace(0, 1, 200), []
     for rng in map(np.random.default_rng, range(100)):

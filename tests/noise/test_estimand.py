@@ -75,6 +75,7 @@ def test_a_groups_effect_and_its_error_are_those_of_a_glm(family, peer):
     assert ours.bse["g"] == pytest.approx(theirs.bse["g"], rel=0.1)
 
 
+@pytest.mark.sweep
 def test_groups_that_differ_only_in_skew_are_seldom_called_different():
     found = [fit("y ~ s(x) + g", skewed(seed), "gamma").pvalues["g"] < 0.05 for seed in range(30)]
     assert sum(found) <= 4

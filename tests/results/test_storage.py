@@ -26,6 +26,7 @@ def halve(values):
 
 
 @pytest.mark.parametrize("family", MODELS)
+@pytest.mark.sweep
 def test_a_fresh_process_gives_identical_results(family, path):
     frame = training_rows(family)
     result = fit(MODELS[family], frame, family)

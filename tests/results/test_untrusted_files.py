@@ -77,16 +77,16 @@ def edits_for(content, place, rng):
     return [REMOVED, similar, *(EDITS[i] for i in rng.choice(range(1, len(EDITS)), 2, False))]
 
 
-def exercise(result, rows, place):
+def exercise(result, rows, place, draws):
     try:
         result.averaged().predict(rows, "terms")
         result.get_prediction(rows).summary_frame()
     except gamscad.DataError as error:  # a renamed level makes another model, and a valid one
         assert "levels" in place and "which the model does not have" in str(error)
     str(result.summary()), result.equation(), result.variance_shares(), result.family
-    if place[0] == "path":
+    if draws and place[0] == "path":
         result.plot_path()
-    elif place[0] not in ("statistics", "settings", "family"):
+    elif draws and place[0] not in ("statistics", "settings", "family"):
         result.plot_partial(knot_probabilities="knot_frequencies" in place)
     str(result.dispersion and result.dispersion.summary())
     plt.close("all")
@@ -103,7 +103,7 @@ def try_edits(content, chosen, rows, rng, folder):
                 refused += 1
                 continue
             try:
-                exercise(result, rows, place)
+                exercise(result, rows, place, draws=loaded % 4 == 0)  # which takes most of the time
             except Exception as error:
                 raise AssertionError(f"{place} = {value!r:.60}") from error
             loaded += 1
