@@ -8,12 +8,15 @@ from scipy.linalg import lapack
 from gamscad._typing import Bools, Floats
 
 
-def cholesky(matrix: Floats) -> Floats:
-    """The lower factor. A matrix that rounding has left singular gets a little more diagonal."""
+def cholesky(matrix: Floats, scale: float = 0.0) -> Floats:
+    """The lower factor. A matrix that rounding has left singular gets a little more diagonal.
+
+    A difference has the rounding error of what was subtracted, whose size is ``scale``.
+    """
     factor, failed = lapack.dpotrf(matrix.T, lower=True)
     if not failed:
         return factor
-    diagonal = np.abs(matrix.diagonal())
+    diagonal = np.abs(matrix.diagonal()).clip(scale)
     for jitter in 10.0 ** np.arange(-12, 4, 2):
         padding = np.diag(jitter * np.where(diagonal > 0, diagonal, 1.0))
         factor, failed = lapack.dpotrf(matrix + padding, lower=True)

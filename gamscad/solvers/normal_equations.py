@@ -260,11 +260,11 @@ class NormalEquations:
         rss = float(total - explained @ explained)
         if cross.links_cells or 4 * len(overlap) > len(response):
             left = term_gram.pseudo_gram() - overlap.T @ overlap
-            root = cholesky(linalg.plus_identity(left, SLIGHT))
+            root = cholesky(linalg.plus_identity(left, SLIGHT), scale=1)
             z = forward(root, response - explained @ overlap)
             return PartialProblem(term_gram, root.T, np.empty((len(z), 0)), z, rss)
         # Few other columns: a row for each holds what the pseudo-rows do not of them.
-        rest = cholesky(linalg.plus_identity(-overlap @ overlap.T, 1 + SLIGHT))
+        rest = cholesky(linalg.plus_identity(-overlap @ overlap.T, 1 + SLIGHT), scale=1)
         taken = np.hstack([overlap, rest]).T
         z = np.append(response, forward(rest, explained - overlap @ response)) - taken @ explained
         return PartialProblem(term_gram, None, taken, z, rss)
