@@ -58,17 +58,18 @@ def regridded(
     for number, reach in enumerate(cross.gram.reaches):
         if number in kept or min(kept) < reach:
             above[number] = np.vstack([between(one, number) for one in range(reach)])
-    vectors = np.array([cross.rhs, cross.sums]).T
-    found_vectors = np.array([found.rhs, found.sums]).T
-    for smooth, cells in sorted(changed.items(), reverse=True):
-        number, block = numbers[smooth + 1], old.block(smooth)
-        within[smooth + 1] = _patched(within[smooth + 1], found.gram.within[number], cells)
-        by_cell = (
-            v.reshape(-1, ORDER, 2) for v in (vectors[block], found_vectors[part.block(number - 1)])
-        )
-        own = _patched(next(by_cell), next(by_cell), cells).reshape(-1, 2)
-        vectors = np.concatenate([vectors[: block.start], own, vectors[block.stop :]])
-    rhs, sums = vectors.T.copy()
+    for smooth, cells in changed.items():
+        own = found.gram.within[numbers[smooth + 1]]
+        within[smooth + 1] = _patched(within[smooth + 1], own, cells)
+
+    def vector(before: Floats, after: Floats) -> Floats:
+        parts = [before[block] for block in cross.gram.blocks]
+        for smooth, cells in changed.items():
+            own = after[found.gram.blocks[numbers[smooth + 1]]].reshape(-1, ORDER)
+            parts[smooth + 1] = _patched(parts[smooth + 1].reshape(-1, ORDER), own, cells).ravel()
+        return np.concatenate(parts)
+
+    rhs, sums = vector(cross.rhs, found.rhs), vector(cross.sums, found.sums)
     return CrossProducts(Gram(above, within), rhs, cross.total, sums)
 
 

@@ -97,6 +97,7 @@ class NormalEquations:
         """New equations, for a problem in which only this smooth may have another grid."""
         terms = range(len(self.blocks) - 1)
         new = NormalEquations(problem, [block if t == term else self.blocks[t] for t in terms])
+        # A new pass over the rows may have other weights, and then no level can be kept.
         same_pass = problem.cross.gram.within[0] is self.problem.cross.gram.within[0]
         if same_pass and term in self._level_terms:
             vars(new)["_levels"] = self._levels.with_block(problem, term, block)
