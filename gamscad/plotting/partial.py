@@ -162,8 +162,7 @@ def _of_probabilities(state: FitState, found: list[int] | ParametricTerm) -> lis
         )
         return [partial(ordinal.parametric, term=found)] * (is_alone and len(found.factors) == 1)
     term = state.spec.smooths[found[0]]
-    is_curve = term.dimension == 1 and (term.by is None or term.levels is not None)
-    return [partial(ordinal.smooth, number=number) for number in found if is_curve]
+    return [partial(ordinal.smooth, number=number) for number in found if term.is_curve]
 
 
 def draw_difference(table: pd.DataFrame, x_label: str, y_label: str, ax: Any) -> Figure:

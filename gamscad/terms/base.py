@@ -167,6 +167,11 @@ class SmoothTerm(ABC):
         return self.group if self.levels is None else f"{self.group}[{self.levels[self.level]}]"
 
     @property
+    def is_curve(self) -> bool:
+        """As against a surface or a varying coefficient."""
+        return self.dimension == 1 and (self.by is None or self.levels is not None)
+
+    @property
     def uses(self) -> list[Use]:
         direct = [
             Use(x, kind=clock.kind) for x, clock in zip(self.covariates, self.clocks, strict=True)

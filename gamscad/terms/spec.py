@@ -81,9 +81,10 @@ class ModelSpec:
 
     def curves_around(self, smooth: SmoothTerm) -> list[tuple[RandomTerm, RandomCurve]]:
         """The random curves whose population's curve this is."""
-        is_a_curve = smooth.by is None or smooth.levels is not None
         pairs = ((term, curve) for term in self.random for curve in term.curves)
-        return [pair for pair in pairs if is_a_curve and smooth.covariates == (pair[1].covariate,)]
+        return [
+            pair for pair in pairs if smooth.is_curve and smooth.covariates == (pair[1].covariate,)
+        ]
 
     def evaluator(self, columns: Columns) -> Callable[[Expression], Value]:
         return cache(partial(evaluate, columns=columns, scope=self.scope))
