@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from operator import add, sub
@@ -28,8 +28,7 @@ class Gram:
 
     @cached_property
     def blocks(self) -> list[slice]:
-        stops = list(accumulate(strip.shape[1] for strip in self.above))
-        return list(map(slice, [0, *stops], stops))
+        return _side_by_side(self.above)
 
     @cached_property
     def reaches(self) -> list[int]:
@@ -53,9 +52,8 @@ class Gram:
 
     def on(self, columns: Mapping[int, Floats]) -> Floats:
         """C'B'WBC, where C has these columns within each of these blocks, in this order."""
-        stops = list(accumulate(part.shape[1] for part in columns.values()))
-        places = dict(zip(columns, map(slice, [0, *stops], stops), strict=True))
-        result = np.zeros((stops[-1], stops[-1]))
+        slices = _side_by_side(columns.values())
+        places, result = dict(zip(columns, slices, strict=True)), np.zeros((slices[-1].stop,) * 2)
         for number, part in columns.items():
             own, products = places[number], self.above[number] @ part
             result[own, own] = part.T @ self.within_times(number, part)
@@ -144,6 +142,12 @@ class Gram:
         return Gram(
             [factor * strip for strip in self.above], [factor * within for within in self.within]
         )
+
+
+def _side_by_side(matrices: Iterable[Floats]) -> list[slice]:
+    """The columns that each would take."""
+    stops = list(accumulate(matrix.shape[1] for matrix in matrices))
+    return list(map(slice, [0, *stops], stops))
 
 
 def _as_long(*strips: Floats) -> list[Floats]:
