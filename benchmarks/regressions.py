@@ -78,12 +78,14 @@ def listed(file=HERE / "regressions.csv"):
 
 
 def over_mgcv(case):
+    """Our deviance over mgcv's, or NaN if both are so near zero that a ratio says nothing."""
     frame = case.load()
-    ours, theirs = (
-        case.deviance(frame["y"].to_numpy(), mu).mean()
-        for mu in (case.held_out(frame), case.held_out_by_mgcv(frame))
+    y = frame["y"].to_numpy()
+    ours, theirs, null = (
+        case.deviance(y, mu).mean()
+        for mu in (case.held_out(frame), case.held_out_by_mgcv(frame), np.full(len(y), y.mean()))
     )
-    return ours / theirs
+    return np.nan if max(ours, theirs) < null / 1000 else ours / theirs
 
 
 def regressions():
@@ -92,6 +94,7 @@ def regressions():
     for name, errors in (("seen in design", ratios[::2]), ("kept back", ratios[1::2])):
         yield {
             "regressions": f"{len(errors)} {name}",
+            "both nearly exact": errors.isna().sum(),
             "median": against(errors.median(), high=1, layout="{:.3f}"),
             "below 0.95": (errors < 0.95).sum(),
             "above 1.05": against((errors > 1.05).sum(), high=4, layout="{}"),
