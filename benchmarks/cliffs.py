@@ -31,7 +31,7 @@ print(((result.fittedvalues - truth) ** 2).mean())
 """
 
 
-def real_data():
+def slowest():
     """The slowest fits of wide.csv, beside a median regression of log time on log size."""
     from statsmodels.formula.api import quantreg
 
@@ -86,4 +86,4 @@ def large_models():
 
 
 if __name__ == "__main__":
-    main(real_data, large_models)
+    main(slowest, large_models)

@@ -17,6 +17,7 @@ from benchmarks.noise import TRUTHS, X
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel, main
+from benchmarks.speed import measured, timed
 
 REPLICATES, PERCENT = 100, "{:.0%}"
 
@@ -34,12 +35,14 @@ def warns(formula, frame):
     return any(warning.category is gamscad.CorrelationWarning for warning in caught)
 
 
+def fit_series(frame):
+    return gamscad.gam("y ~ s(x)", frame, correlation=gamscad.AR1("x")).fit()
+
+
 def series_outcomes(truth, rho, replicate):
-    frame, start = draw(truth, rho, replicate), time.process_time()
-    result = gamscad.gam("y ~ s(x)", frame, correlation=gamscad.AR1("x")).fit()
-    seconds, band = time.process_time() - start, result.get_prediction().conf_int()
+    result = fit_series(frame := draw(truth, rho, replicate))
+    band = result.get_prediction().conf_int()
     return {
-        "seconds": seconds,
         "error": np.mean((result.fittedvalues - TRUTHS[truth]) ** 2),
         "covered": np.mean((band[0] <= TRUTHS[truth]) & (TRUTHS[truth] <= band[1])),
         "rho": result.rho,
@@ -65,9 +68,6 @@ def series():
             "rho": rho,
             "truth": truth,
             "error / gamm's": Ratio.of(ours["error"][fitted], errors[fitted]).against(1.1),
-            "time / gamm's": against(
-                ours["seconds"].median() / np.median(theirs[:, 0]), high=1 / 3
-            ),
             "bands cover": judge(mean["covered"], 0.91, 0.98, layout=PERCENT),
             "mean rho": judge(mean["rho"], rho - 0.05, rho + 0.05, layout="{:.2f}"),
         }
@@ -129,13 +129,25 @@ def groups_and_warnings():
         rows[f"`CorrelationWarning` on {name} with independent noise, of {count}"] = against(
             rate, high=0.03, layout=PERCENT
         )
-    ratio, peak = many_levels()
-    rows["200,000 rows, three smooths, 30,000 levels: time over `lmer`'s with `ns(x, 10)`"] = (
-        against(ratio, high=1)
-    )
-    rows["Its peak allocation, MB"] = against(peak, high=1000, layout="{:.0f}")
     return ({"": claim, "measured": value} for claim, value in rows.items())
 
 
+def time_over_gamm(truth):
+    frames = [draw(truth, 0.7, replicate).assign(replicate=replicate) for replicate in range(10)]
+    ours = [timed(partial(fit_series, frame), 2)[0] for frame in frames]
+    return np.median(ours) / np.median(run_r("correlated.R", pd.concat(frames), "series")[:, 0])
+
+
+def correlated_speed():
+    for truth in TRUTHS:
+        name = f"AR(1) errors of 0.7 on 400 rows of a {truth}, over `gamm`"
+        yield from measured((name, time_over_gamm(truth), 0.33))
+    ratio, peak = many_levels()
+    yield from measured(
+        ("200,000 rows, three smooths and 30,000 groups, over `lmer` with `ns(x, 10)`", ratio, 1),
+        ("Its peak allocation, MB", peak, 1000),
+    )
+
+
 if __name__ == "__main__":
-    main(series, groups_and_warnings)
+    main(series, groups_and_warnings, correlated_speed)

@@ -99,7 +99,7 @@ def screened(design, strength, replicate):
     return tuple(table.iloc[0, :2]) == ("x1", "x5"), table["pvalue"].min() < 0.05
 
 
-def screens_and_speed():
+def screens():
     rates = {
         "Of eight covariates, `interactions()` puts the true pair first": (
             uniform,
@@ -114,10 +114,13 @@ def screens_and_speed():
     for claim, (design, strength, which, low, high) in rates.items():
         found = np.mean(in_parallel(partial(screened, design, strength), range(REPLICATES)), axis=0)
         yield {"": claim, "measured": against(found[which], low, high, PERCENT)}
+
+
+def surfaces_speed():
     frame, _ = Simulation("large", PARTS, 1.0, 100_000, 0).draw(0)
     fit = gamscad.gam(formula_for(frame), frame).fit
     yield {
-        "": "Its time over the fit's, on 100,000 rows",
+        "": "`interactions()` on 100,000 rows, over the fit",
         "measured": against(seconds(fit().interactions) / seconds(fit), high=3),
     }
     frame, _ = Simulation(
@@ -125,7 +128,7 @@ def screens_and_speed():
     ).draw(0)
     frame["y"] += TRUTHS["product"](frame["x0"], frame["x1"])
     ours = seconds(lambda: gamscad.gam("y ~ te(x0, x1) + s(x2) + s(x3) + s(x4)", frame).fit())
-    claim = "A surface and three smooths on 100,000 rows: time over `bam`'s"
+    claim = "A surface and three smooths on 100,000 rows, over `bam`"
     yield {
         "": claim,
         "measured": against(ours / float(run_r("surfaces.R", frame, "seconds")), high=1),
@@ -175,4 +178,4 @@ def constraints():
 
 
 if __name__ == "__main__":
-    main(surfaces, screens_and_speed, constraints)
+    main(surfaces, screens, surfaces_speed, constraints)
