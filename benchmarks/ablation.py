@@ -10,7 +10,7 @@ import gamscad
 from benchmarks import regressions
 from benchmarks.cases import CASES, GROUPS, formula_for
 from benchmarks.mechanisms import MECHANISMS, without
-from benchmarks.report import in_parallel, main
+from benchmarks.report import in_parallel
 
 MOST_REPLICATES = {"doppler": 1, "heavisine": 4, "eight": 4}
 REPLICATES, MOST_ROWS = 12, 600
@@ -57,7 +57,3 @@ def ablation():
             "real": geometric_mean(errors[list(real())]),
             "most harmed": ", ".join(f"{n} {r:.2f}" for n, r in errors.nlargest(2).items()),
         }
-
-
-if __name__ == "__main__":
-    main(ablation)

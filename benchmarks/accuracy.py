@@ -11,7 +11,7 @@ from benchmarks import curves
 from benchmarks.cases import GROUPS, Simulation, formula_for
 from benchmarks.peers import peer_predictions, peers_for
 from benchmarks.ratios import Ratio
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 
 FAMILIES = {
     "gaussian": families.Gaussian,
@@ -114,7 +114,3 @@ def structure():
     rates = pd.DataFrame(in_parallel(structure_found, range(100))).mean()
     for (claim, target), rate in zip(targets.items(), rates, strict=True):
         yield {"": claim, "rate": against(rate, target, layout="{:.0%}"), "target": f"{target:.0%}"}
-
-
-if __name__ == "__main__":
-    main(published, ordinary, real, more_real, binary_and_count, structure)

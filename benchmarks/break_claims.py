@@ -9,7 +9,7 @@ from scipy import signal, special
 
 import gamscad
 from benchmarks.peers import cached_r
-from benchmarks.report import DOCS, against, in_parallel, main
+from benchmarks.report import DOCS, against, in_parallel
 
 SURE, PERCENT = 0.95, "{:.0%}"
 SMOOTH = {
@@ -174,7 +174,3 @@ def other_claims():
         "": "A jump of 2 sd in 120 rows with ρ = 0.25 is found untold",
         "rate": against(rate, 0.8, None, PERCENT),
     }
-
-
-if __name__ == "__main__":
-    main(sure_breaks, probabilities, threshold_test, other_claims)

@@ -11,7 +11,7 @@ from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
 from benchmarks.peers import cached_r
 from benchmarks.ratios import Ratio
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 
 PERCENT = "{:.0%}"
 
@@ -155,7 +155,3 @@ def breaks_in_models():
             "": f"Any jump in {name}",
             "measured": against(np.mean(jumps > 0), high=0.05, layout=PERCENT),
         }
-
-
-if __name__ == "__main__":
-    main(breaks, breaks_in_models)

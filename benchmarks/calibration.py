@@ -10,7 +10,7 @@ import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, Simulation, correlated, formula_for
 from benchmarks.peers import cached_r
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 
 BAND_REPLICATES, TEST_REPLICATES, POWER_REPLICATES = 200, 1000, 300
 FEWER_REPLICATES = {"heavisine": 100, "doppler": 20}
@@ -200,7 +200,3 @@ def tests():
                 row[f"rejects {test}"] = against(ours[:, i].mean(), *limits, PERCENT) + " †" * null
                 row[f"mgcv, {test}"] = PERCENT.format(theirs[:, i].mean())
             yield row
-
-
-if __name__ == "__main__":
-    main(bands, derivatives, contrasts, parametric, tests)

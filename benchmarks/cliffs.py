@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import GROUPS
-from benchmarks.report import against, main
+from benchmarks.report import against
 from benchmarks.speed import fit, measured, timed, warm_up
 
 ROOT = Path(__file__).parents[1]
@@ -83,7 +83,3 @@ def large_models():
         ("`k=2000` on 20,000 rows, fit and summary, s", seconds, 60),
         ("Its peak resident memory, GB", kilobytes / 1e6, 2),
     )
-
-
-if __name__ == "__main__":
-    main(slowest, large_models)

@@ -9,7 +9,7 @@ from scipy import special
 
 import gamscad
 from benchmarks import curves
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 
 REPLICATES, PERCENT = 200, "{:.1%}"
 
@@ -74,7 +74,3 @@ def clusters():
             "its band covers": PERCENT.format(between),
             "the band of `s(x)` covers": PERCENT.format(within),
         }
-
-
-if __name__ == "__main__":
-    main(clusters)

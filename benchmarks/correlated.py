@@ -16,7 +16,7 @@ from benchmarks.cases import CASES, formula_for
 from benchmarks.noise import TRUTHS, X
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 from benchmarks.speed import measured, timed
 
 REPLICATES, PERCENT = 100, "{:.0%}"
@@ -147,7 +147,3 @@ def correlated_speed():
         ("200,000 rows, three smooths and 30,000 groups, over `lmer` with `ns(x, 10)`", ratio, 1),
         ("Its peak allocation, MB", peak, 1000),
     )
-
-
-if __name__ == "__main__":
-    main(series, groups_and_warnings, correlated_speed)

@@ -12,7 +12,7 @@ from benchmarks import curves
 from benchmarks.cases import CASES, RealData, formula_for
 from benchmarks.peers import on_splits, peer_predictions
 from benchmarks.ratios import Ratio
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 
 PERCENT = "{:.0%}"
 NULL_REPLICATES = 400
@@ -192,7 +192,3 @@ def quantiles():
             losses = np.mean(errors * (q - (errors < 0)), axis=1)
             row[f"q = {q}"] = against(losses[0] / losses[1], high=1.02)
         yield row
-
-
-if __name__ == "__main__":
-    main(noises, asked_for, intervals_under_noise, dispersion, student_t, quantiles)

@@ -9,7 +9,7 @@ import numpy as np
 
 import gamscad
 from benchmarks.cases import CASES
-from benchmarks.report import DOCS, against, in_parallel, main
+from benchmarks.report import DOCS, against, in_parallel
 from gamscad.knots import criteria
 from gamscad.options import FitOptions
 from gamscad.reports.estimate import Estimate
@@ -170,7 +170,3 @@ def paper_criteria():
                     for k, a, b in zip(COUNTS, ours, theirs, strict=True)
                 }
                 yield {"example": example, "criterion": criterion.upper(), "γ": gamma} | cells
-
-
-if __name__ == "__main__":
-    main(paper_examples, paper_counts, paper_knots, paper_criteria)

@@ -13,7 +13,7 @@ import statsmodels.api as sm
 from scipy.interpolate import BSpline
 
 import gamscad
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 
 REPLICATES, PERCENT = 100, "{:.0%}"
 PLACES = (0.15, 0.5, 0.85)  # quantiles of the covariate, where the band is checked
@@ -115,7 +115,3 @@ def populations():
         "band covers": against(ours, 0.85, layout=PERCENT),
         "the baseline's band": PERCENT.format(theirs),
     }
-
-
-if __name__ == "__main__":
-    main(populations)

@@ -13,7 +13,7 @@ from scipy import special, stats
 import gamscad
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 from benchmarks.survival import TRUTHS
 
 PERCENT, REPLICATES = "{:.1%}", 60
@@ -212,7 +212,3 @@ def random_curves_speed():
     yield {"": "1,000 subjects, over our time for 60", "measured": f"{longer / seconds:.1f}"}
     yield {"": "Their seconds, on this machine", "measured": f"{longer:.1f}"}
     yield {"": "Their peak resident memory, GB", "measured": against(gigabytes, high=1)}
-
-
-if __name__ == "__main__":
-    main(ratings_curves, ratings_real, random_curves, random_curves_speed)

@@ -13,7 +13,7 @@ import pandas as pd
 import gamscad
 from benchmarks.cases import formula_for
 from benchmarks.peers import HERE, cached_r, run_r
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 from benchmarks.speed import timed
 
 MOST_ROWS, FOLDS = 3000, 5
@@ -130,7 +130,3 @@ def regression_times(cases=None):
         "worst time": f"{against(times.max(), high=5, layout='{:.1f}')} ({times.idxmax()})",
         "median deviance": f"{ratios['error'].median():.3f}",
     }
-
-
-if __name__ == "__main__":
-    main(regressions, regression_times)

@@ -1,14 +1,15 @@
-"""Run a benchmark's sections, print their tables, and put them into the docs."""
+"""Print a benchmark's table, and put it into the docs."""
 
 import re
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 
 DOCS = Path(__file__).parents[1] / "docs"
+MARKER = re.compile(r"^<!-- (timed )?table: (\w+\.\w+) -->$", re.MULTILINE)
 
 
 def in_parallel(function, *arguments):
@@ -28,22 +29,24 @@ def markdown(rows):
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def publish(name, rows):
-    """Targets and misses go to the console alone."""
+def tables():
+    """The names of the tables in the docs, and whether each one measures time."""
+    pages = (page.read_text(encoding="utf-8") for page in sorted(DOCS.rglob("*.md")))
+    return [(name, bool(timed)) for text in pages for timed, name in MARKER.findall(text)]
+
+
+def publish(name):
+    """Measure the table ``module.function``. Targets and misses go to the console alone."""
+    warnings.simplefilter("ignore")
+    module, function = name.split(".")
+    rows = list(getattr(import_module(f"benchmarks.{module}"), function)())
     print(f"\n{name}\n\n{markdown(rows)}", flush=True)
     plain = markdown([{key: cell for key, cell in row.items() if key != "target"} for row in rows])
     table = re.sub(r"\*\*([^*|]*) \(miss\)\*\*", r"\1", plain)
-    block = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    for page in DOCS.glob("*.md"):
+    block = re.compile(rf"(table: {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
+    for page in DOCS.rglob("*.md"):
         text = page.read_text(encoding="utf-8")
         if block.search(text):
-            page.write_text(block.sub(lambda m: f"{m[1]}{table}\n{m[2]}", text), encoding="utf-8")
-
-
-def main(*sections):
-    """Run the sections named on the command line, or all. Each yields a table's rows."""
-    by_name = {section.__name__: section for section in sections}
-    for name in sys.argv[1:] or by_name:
-        if name not in by_name:
-            sys.exit(f"The sections are: {', '.join(by_name)}")
-        publish(name, list(by_name[name]()))
+            # Without the blank lines, Markdown takes the comments for rows of the table.
+            text = block.sub(lambda match: f"{match[1]}\n{table}\n\n{match[2]}", text)
+            page.write_text(text, encoding="utf-8")

@@ -1,13 +1,10 @@
 """Shapes of model whose time could grow much faster than their size."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 import gamscad
 from benchmarks.peers import run_r
-from benchmarks.report import main
 from benchmarks.speed import fit, measured, timed, warm_up
 
 
@@ -69,8 +66,3 @@ def crossed(count=2000):
         ("The same, over `lmer`", ours / theirs, 1),
         ("Its error, over `lmer`'s", np.mean((result.fittedvalues - truth) ** 2) / error, 1.01),
     )
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    main(levels, constraints, crossed)

@@ -21,7 +21,7 @@ from scipy import special
 import gamscad
 from benchmarks.cases import RealData, formula_for
 from benchmarks.peers import run_r
-from benchmarks.report import against, main
+from benchmarks.report import against
 
 # Rows, smooths, family, mgcv's fitter and its k, and the most that our time may be of mgcv's.
 RUNS = [
@@ -257,7 +257,3 @@ def scaling():
         ("Import and a first small fit, over `import statsmodels.api`", start_up, 1.5),
         ("What the very first run adds to that by compiling, s", compiling, 10),
     )
-
-
-if __name__ == "__main__":
-    main(against_mgcv, against_python, after_the_fit, scaling)

@@ -11,7 +11,7 @@ from benchmarks import curves
 from benchmarks.cases import RealData, Simulation, correlated, formula_for, uniform
 from benchmarks.peers import cached, on_splits, peer_predictions, run_r
 from benchmarks.ratios import Ratio
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 from benchmarks.speed import timed
 
 REPLICATES, PERCENT = 50, "{:.0%}"
@@ -175,7 +175,3 @@ def constraints():
             ).against(1),
             "bands cover": against(covered, 0.9, layout=PERCENT),
         }
-
-
-if __name__ == "__main__":
-    main(surfaces, screens, surfaces_speed, constraints)

@@ -13,7 +13,7 @@ from statsmodels.duration.hazard_regression import PHReg
 import gamscad
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
-from benchmarks.report import against, in_parallel, main
+from benchmarks.report import against, in_parallel
 
 PERCENT, REPLICATES, KINK = "{:.1%}", 60, 0.55
 TRUTHS = {
@@ -177,7 +177,3 @@ def cox_speed():
     }
     yield {"": "A million rows, over our time for 100,000", "measured": f"{longer / seconds:.1f}"}
     yield {"": "Its peak resident memory, GB", "measured": against(gigabytes, high=2)}
-
-
-if __name__ == "__main__":
-    main(cox_curves, cox_claims, cox_cohorts, cox_speed)
