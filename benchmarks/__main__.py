@@ -14,7 +14,9 @@ import time
 from benchmarks.report import DOCS, tables
 
 MOST_BYTES = 16 * 2**30
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# Errors are measured in a process for each core, and times in one. MC_CORES tells R which.
+FOR_ERRORS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MC_CORES": str(os.cpu_count())}
+FOR_TIMES = {"MC_CORES": "1"}
 
 
 def names_for(table, is_timed):
@@ -24,8 +26,7 @@ def names_for(table, is_timed):
 def measure(table, is_timed):
     """Each table has a process of its own, so that none inherits another's memory or caches."""
     code = f"from benchmarks.report import publish; publish({table!r})"
-    # Errors are measured on every core at once, where more threads would only compete.
-    environment = os.environ | ({} if is_timed else ONE_THREAD)
+    environment = os.environ | (FOR_TIMES if is_timed else FOR_ERRORS)
     start = time.perf_counter()
     status = subprocess.call([sys.executable, "-c", code], cwd=DOCS.parent, env=environment)
     print(f"\n{table} took {time.perf_counter() - start:.0f} s", flush=True)

@@ -21,5 +21,5 @@ tests <- function(data) {
     summary(fit(c("x0", "s(x0, m = c(2, 0))", others), data))$s.pv[1])
 }
 
-answers <- t(sapply(split(rows, rows$replicate), get(arguments[1])))
+answers <- do.call(rbind, parallel::mclapply(split(rows, rows$replicate), get(arguments[1])))
 write.table(answers, arguments[4], row.names = FALSE, col.names = FALSE)

@@ -6,7 +6,7 @@ rows <- read.csv(arguments[2])
 
 # A line for each replicate: the seconds taken, and the fitted values.
 series <- function() {
-  t(sapply(split(rows, rows$replicate), function(data) {
+  do.call(rbind, parallel::mclapply(split(rows, rows$replicate), function(data) {
     data$step <- seq_len(nrow(data))
     seconds <- system.time(model <- try(
       gamm(y ~ s(x), data = data, correlation = corAR1(form = ~ step), method = "REML"), TRUE))

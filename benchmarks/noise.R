@@ -26,7 +26,7 @@ quantile_curve <- function(train, test) {
   predict(fits[[which.min(sapply(fits, AIC, k = -1))]], test["x0"])
 }
 
-answers <- lapply(split(rows, rows$split), function(part) {
+answers <- parallel::mclapply(split(rows, rows$split), function(part) {
   as.numeric(get(arguments[1])(part[part$train == 1, ], part[part$train == 0, ]))
 })
 writeLines(format(unlist(answers), digits = 15), arguments[4])

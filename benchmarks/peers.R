@@ -24,7 +24,7 @@ fit_earth <- function(train) {
         glm = if (family != "gaussian") list(family = family))
 }
 
-predictions <- lapply(split(rows, rows$split), function(part) {
+predictions <- parallel::mclapply(split(rows, rows$split), function(part) {
   train <- part[part$train == 1, ]
   model <- if (peer == "earth") fit_earth(train) else fit_mgcv(train)
   as.numeric(predict(model, part[part$train == 0, ], type = "response"))

@@ -4,10 +4,13 @@ import hashlib
 import inspect
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from benchmarks.report import in_parallel
 
 HERE = Path(__file__).parent
 CACHE = HERE / ".cache"
@@ -75,9 +78,10 @@ def on_splits(case, script, *arguments):
 def peer_predictions(case, peer):
     if peer != "pygam":
         return on_splits(case, "peers.R", peer, case.family)
+    predict = partial(pygam_predictions, family=case.family)
     return cached(
         f"pygam-{case.family}",
         _stacked(case),
-        lambda: np.concatenate([pygam_predictions(*split, case.family) for split in case.splits()]),
+        lambda: np.concatenate(in_parallel(predict, *zip(*case.splits(), strict=True))),
         inspect.getsource(pygam_predictions),
     )

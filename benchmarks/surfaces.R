@@ -8,7 +8,7 @@ answers <- if (arguments[1] == "seconds") {
   formula <- y ~ te(x0, x1, k = 10) + s(x2) + s(x3) + s(x4)
   min(replicate(2, system.time(bam(formula, data = rows, discrete = TRUE))[[3]]))
 } else {
-  unlist(lapply(split(rows, rows$split), function(part) {
+  unlist(parallel::mclapply(split(rows, rows$split), function(part) {
     model <- try(gam(formulas[[arguments[1]]], data = part[part$train == 1, ], method = "REML"), TRUE)
     test <- part[part$train == 0, ]
     # A basis that the rows cannot carry has an infinite error.
