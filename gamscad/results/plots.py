@@ -1,4 +1,4 @@
-"""The plots of a fit. Each draws a table that `base.py` gives."""
+"""The plots of a fit. Each draws a table that the fit also gives."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from gamscad.errors import InputError
 from gamscad.reports.autocorrelation import autocorrelation, known_series
 from gamscad.reports.effects import Effects
-from gamscad.results.base import FittedTables
+from gamscad.results.effects import FittedEffects
 
 if TYPE_CHECKING:  # matplotlib is slow to import, so the plots import it when they are drawn
     from matplotlib.figure import Figure
 
 
-class FittedModel(FittedTables):
+class FittedModel(FittedEffects):
     """Coefficients, predictions, effects and their uncertainty, with plots of them."""
 
     def plot_partial(

@@ -1,0 +1,334 @@
+"""A fit's predictions, and the effects of its terms."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamscad.data.libraries import is_dask
+from gamscad.data.sample import Distributed, aligned
+from gamscad.data.tables import Table
+from gamscad.errors import InputError, choose
+from gamscad.reports import contrasts, effects
+from gamscad.reports.average_effects import average_effect
+from gamscad.reports.bands import Bands
+from gamscad.reports.effects import Effects
+from gamscad.reports.prediction import EXTRAPOLATE
+from gamscad.reports.scales import Scales
+from gamscad.results.base import Fitted
+from gamscad.results.prediction import PredictionResults
+
+
+class FittedEffects(Fitted):
+    """Predictions and effects, with their uncertainty."""
+
+    def predict(
+        self,
+        data: Any = None,
+        which: str = "mean",
+        extrapolate: str = "linear",
+        random: bool = True,
+    ) -> Any:
+        """Predict for each row of ``data``, with NaN where an input is missing.
+
+        Parameters
+        ----------
+        data : DataFrame, table or dict, optional
+            The training rows by default. A Dask DataFrame gives a lazy result.
+        which : {"mean", "linear", "terms"}
+            The mean, the linear predictor, or a column for each term that sum to it. In place of
+            a mean, the ordinal family gives a column with the probability of each level.
+        extrapolate : {"linear", "constant", "nan", "raise"}
+            What a smooth does beyond its training range. All but the last also warn.
+        random : bool
+            Add the random effects; a level that the fit did not see has none. With False, the
+            data need no column for the groups.
+
+        Returns
+        -------
+        Series or DataFrame
+            On the index of ``data``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.predict({"year": [1880, 1950]}).round().tolist()
+        [1098.0, 850.0]
+        """
+        choose("which", which, ("mean", "linear", "terms"))
+        choose("extrapolate", extrapolate, EXTRAPOLATE)
+        if data is None:
+            data = (
+                self._estimate.partitions.frame
+                if isinstance(self._estimate.partitions, Distributed)
+                else self._estimate.sample("predict() without data").columns
+            )
+        predict = partial(
+            self._estimate.predictor.with_random(random).predict,
+            which=which,
+            extrapolate=extrapolate,
+        )
+        return (
+            data.map_partitions(predict, meta=predict(data._meta))
+            if is_dask(data)
+            else predict(data)
+        )
+
+    def get_prediction(
+        self,
+        data: Any = None,
+        extrapolate: str = "linear",
+        weights: Any = None,
+        random: bool = True,
+    ) -> PredictionResults:
+        """Predictions with standard errors and intervals.
+
+        Parameters
+        ----------
+        data : DataFrame, table or dict, optional
+            The training rows by default.
+        extrapolate : {"linear", "constant", "nan", "raise"}
+            As in `predict`.
+        weights : float or array, optional
+            The precision, or the binomial trials, of the new observations. The default is 1,
+            and the training weights for the training rows.
+        random : bool
+            As in `predict`. An unseen level's interval holds the spread between levels; with
+            False, intervals are those of a level whose random effects are 0.
+
+        Returns
+        -------
+        PredictionResults
+            For the ordinal family, its means are the levels' probabilities, and its intervals are
+            indexed by row and level.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.get_prediction({"year": [1950]}).conf_int().round(-1).iloc[0].tolist()
+        [820.0, 880.0]
+        """
+        choose("extrapolate", extrapolate, EXTRAPOLATE)
+        if is_dask(data):
+            raise InputError(
+                "get_prediction() needs data in memory. Call .compute() on it, or use predict()."
+            )
+        labelled = data is None or Table(data).index is not None
+        if data is None:
+            sample = self._estimate.sample("get_prediction() without data")
+            data, weights = sample.columns, sample.weights if weights is None else weights
+        state, root = self._state, self._estimate.with_root[:, 1:]
+        predictor = self._estimate.predictor.with_random(random)
+        linear = predictor.with_errors(data, extrapolate, root, state)
+        if labelled and isinstance(weights, pd.Series) and linear.index.isin(weights.index).all():
+            weights = aligned("weights", weights, len(linear), linear.index)
+        weights = np.array(1.0 if weights is None else weights)
+        if (
+            weights.dtype.kind not in "iuf"
+            or weights.shape not in ((), (len(linear),))
+            or np.any(weights <= 0)
+        ):
+            raise InputError("weights must be one positive number, or one for each row.")
+        scales = Scales.of(state, random)(data)
+        results = PredictionResults(linear, predictor.family, scales, weights, state.df)
+        if not state.is_ordinal:
+            return results
+        from gamscad.results.ordinal import OrdinalPredictionResults
+
+        along = partial(predictor.errors_along, data, extrapolate, state, root)
+        return OrdinalPredictionResults.of(results, self._estimate, along)
+
+    def partial_effect(
+        self,
+        term: str,
+        at: Any = None,
+        deriv: int = 0,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        *,
+        scale: str = "link",
+        reference: Any = None,
+        means: bool = False,
+    ) -> pd.DataFrame:
+        """One term's effect, with a band.
+
+        Smooths and numeric terms are centred over the training rows. A factor's levels are as
+        coded, so by default the first is 0. The band includes the uncertainty about the knots.
+        An interaction comes with all terms that share a column with it.
+
+        Parameters
+        ----------
+        term : str
+            Such as ``"s(age)"``, or ``"age"`` where that is unambiguous.
+        at : array, optional
+            Where to evaluate it. The default spans the training range. A surface takes a table of
+            its covariates, or a tuple of two arrays, and gives ``x`` and ``x2``.
+        deriv : {0, 1, 2}
+            The derivative of a smooth, in the data's units (per day, for dates).
+        alpha : float
+            One less the confidence level.
+        simultaneous : bool
+            A band that holds the whole curve at once, not each point on its own.
+        scale : {"link", "ratio", "response"}
+            On the linear predictor; its exponential, which is an odds or rate ratio; or the mean
+            response, with the other terms at their means and without the offset. For the ordinal
+            family, that is the probability of each ``level``.
+        reference : optional
+            A value of the covariate, or a level. The effect is then against that one. For a smooth,
+            ``"min"`` or ``"max"`` takes the place that `GAMResults.extremum` gives.
+        means : bool
+            Add each level's mean to its curve, for a smooth by a factor.
+
+        Returns
+        -------
+        DataFrame
+            ``x``, ``effect``, ``se``, ``ci_lower`` and ``ci_upper``, with ``level`` too for all
+            curves of a smooth by a factor or of an interaction.
+            For a group's random effects, ``x`` is the level, and
+            ``term`` says which effect. Random curves, named as ``"s(x, g)"``, give each
+            ``level``'s departure from the population.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.partial_effect("year", at=[1950], reference=1880)["effect"].round().item()
+        -248.0
+        """
+        return Effects(self._estimate, alpha, simultaneous, scale, reference, means).partial(
+            term, at, deriv
+        )
+
+    def difference(
+        self,
+        term: str,
+        first: Any,
+        second: Any,
+        at: Any = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        means: bool = True,
+    ) -> pd.DataFrame:
+        """One level's curve less another's, for a smooth by a factor.
+
+        Parameters
+        ----------
+        term : str
+            Such as ``"s(age):sex"``.
+        first, second
+            The two levels.
+        at : array, optional
+            The default spans the range that both levels cover.
+        alpha, simultaneous
+            As in `partial_effect`.
+        means : bool
+            Include the gap between the levels' means, not only their centred curves.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `partial_effect`.
+        """
+        return Effects(self._estimate, alpha, simultaneous).difference(
+            term, (first, second), at, means
+        )
+
+    def contrast(
+        self, first: Any, second: Any, scale: str = "link", alpha: float = 0.05, random: bool = True
+    ) -> pd.DataFrame:
+        """The prediction for each row of one table against that for the same row of another.
+
+        Parameters
+        ----------
+        first, second : DataFrame, table or dict
+            With as many rows each, or one with a single row. Any offset counts.
+        scale : {"link", "ratio", "response"}
+            The difference of the linear predictors, its exponential, or that of the means.
+        alpha : float
+            One less the confidence level.
+        random : bool
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            ``effect``, ``se``, ``ci_lower``, ``ci_upper``, and the ``pvalue`` of no difference.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.contrast({"year": 1950}, {"year": 1880})["effect"].round().item()
+        -248.0
+        """
+        return contrasts.contrast(
+            self._estimate, first, second, Bands(self._state, alpha, scale=scale), random
+        )
+
+    def average_effect(self, column: str, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The effect of one column on the mean response, averaged over the fitted rows.
+
+        This is the average marginal effect. It goes through every term that uses the column, and
+        its errors are those of `cov_type`. Random effects are held at their predicted values.
+
+        Parameters
+        ----------
+        column : str
+            For numbers, the effect is the slope (per day, for dates). For a factor, it is the
+            difference that each level makes from the first. To have that for a column of 0s and
+            1s, write ``C(column)`` in the formula.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            ``effect``, ``se``, ``ci_lower``, ``ci_upper`` and ``pvalue``, in one row or in one for
+            each level but the first.
+
+        Warns
+        -----
+        JumpWarning
+            If the fit jumps along the column, as slopes leave that out.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import spector
+        >>> pupils = spector.load_pandas().data
+        >>> result = gamscad.gam("GRADE ~ GPA + C(PSI)", pupils, family="binomial").fit()
+        >>> result.average_effect("PSI")["effect"].round(2).item()
+        0.36
+        """
+        return average_effect(self._estimate, column, alpha)
+
+    def knot_probabilities(self, term: str) -> pd.DataFrame:
+        """How firmly the data ask for a knot, by location.
+
+        Parameters
+        ----------
+        term : str
+            A smooth.
+
+        Returns
+        -------
+        DataFrame
+            For each candidate ``x``: the ``probability`` of a knot there, and that of one
+            ``nearby``, within 2.5% of the range or, unless ``method="lqa"``, at the next
+            candidate. Both are for the degree that was fitted.
+        """
+        return effects.knot_probabilities(self._state, term)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted mean, on the index of the rows used; or each ordinal level's probability."""
+        return self.predict() if self._state.is_ordinal else self._estimate.by_row("fittedvalues")
