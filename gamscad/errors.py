@@ -11,11 +11,15 @@ from pathlib import Path
 
 
 class GamscadError(Exception):
-    """Base class of every error that gamscad raises on purpose."""
+    """The base class of every error that gamscad raises on purpose."""
 
 
 class InputError(GamscadError, ValueError):
-    """An argument cannot be used. The message names it, and the cure."""
+    """An argument cannot be used.
+
+    The message names the argument and says what to do. This is also a ValueError, and is the base
+    class of `FormulaError`, `DataError` and `StorageError`.
+    """
 
 
 class UnknownOptionError(InputError, TypeError):
@@ -53,39 +57,76 @@ class StorageError(InputError):
 
 
 class RowsUnavailableError(GamscadError):
-    """The training rows are needed, but the model was loaded from a file or fitted with Dask."""
+    """A method needs the training rows, and they are not in memory.
+
+    This happens with a model that was loaded from a file or fitted to a Dask DataFrame.
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """The fit did not converge, or the data are separated so that it cannot."""
+    """The fit did not converge, or the data are separated so that it cannot.
+
+    Separation means that some rows are predicted perfectly, as when a level has no events. The
+    predictions can still be used, but the standard errors of the affected terms cannot. Merge or
+    drop the level that the message names.
+    """
 
 
 class CorrelationWarning(UserWarning):
-    """Noise that is correlated in time, or among tied values, explains a smooth's knots."""
+    """A smooth seems to follow correlated errors, and not a real effect.
+
+    The errors may be correlated in time, or among rows with the same value of the covariate. If
+    they are, the curve is too wiggly and its intervals are too narrow. The message gives the call
+    that allows for the correlation.
+    """
 
 
 class ConcurvityWarning(UserWarning):
-    """A trend is flexible enough to take the part of a cyclic smooth."""
+    """A trend is so flexible that it could follow the cycle of a cyclic smooth.
+
+    The data cannot then tell how much of the cycle belongs to each term. Give the trend fewer
+    candidate knots with ``k=``.
+    """
 
 
 class FewRowsWarning(UserWarning):
-    """The rows cannot carry the knots, degree or band that is asked for, or clusters are few."""
+    """There are too few rows, distinct values or clusters for what was asked.
+
+    A smooth may have got fewer knots or a lower degree than you gave, a simultaneous band may be
+    unable to cover the curve, or cluster-robust errors may be unreliable.
+    """
 
 
 class JumpWarning(UserWarning):
-    """An average slope was taken of a curve that jumps, and leaves the jumps out."""
+    """An average slope was taken of a curve that jumps, and it leaves the jumps out.
+
+    Use `GAMResults.contrast` for the whole change between two values.
+    """
 
 
 class LevelWarning(UserWarning):
-    """Two levels of a factor look like spellings of one, or a level of the response has no rows."""
+    """Two levels of a factor look like spellings of one, or a level has no rows.
+
+    Levels that differ only in case, accents, spaces or a final full stop are still fitted
+    separately, so recode them if they are the same. A level of an ordinal response that has no rows
+    is left out.
+    """
 
 
 class ExtrapolationWarning(UserWarning):
-    """A smooth was evaluated beyond the range that it was fitted on."""
+    """A smooth was evaluated beyond the range of the fitted data.
+
+    The data say nothing about the curve there. ``extrapolate=`` in `GAMResults.predict` chooses
+    what is returned. A survival curve gives this warning beyond the longest follow-up.
+    """
 
 
 class OverdispersionWarning(UserWarning):
-    """Counts vary more than a Poisson or binomial model allows."""
+    """Counts vary more than a Poisson or binomial model allows.
+
+    The message says which results are affected. Use a quasi-likelihood family, or for counts the
+    negative binomial.
+    """
 
 
 def suggestion(name: object, choices: Iterable[str]) -> str:

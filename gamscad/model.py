@@ -39,7 +39,10 @@ from gamscad.terms.registry import parse_formula
 
 
 class GAM:
-    """An additive model, ready to fit. `gam` makes one, and describes the parameters."""
+    """An additive model that is ready to fit.
+
+    `gam` creates one, and describes the parameters.
+    """
 
     def __init__(
         self,
@@ -113,7 +116,7 @@ class GAM:
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
-        """The same as `gam`."""
+        """Set up a model as statsmodels does. This is the same as `gam`."""
         return cls(formula, data, **options)
 
     @property
@@ -145,33 +148,35 @@ class GAM:
         Parameters
         ----------
         method : {"adaptive", "lqa"}
-            Our most accurate sparse fit, or the estimator of Peng's paper.
+            ``"adaptive"`` is the default fit, and ``"lqa"`` is the estimator of Peng's paper.
         criterion : {"mgcv", "prec", "gcv", "aic", "bic", "cv"}
-            What chooses λ. ``"mgcv"`` is the paper's modified GCV, not the R package, and
-            ``"cv"`` has five folds.
+            The criterion that chooses the SCAD penalty λ. ``"mgcv"`` stands for modified GCV, and
+            has nothing to do with the R package. ``"prec"`` is a predicted risk like Mallows' Cp,
+            and ``"cv"`` is five-fold cross-validation.
         gamma : float or {"log(n)/2", "log(n)", "log(k)/2", "log(k)"}, optional
-            How many times over ``"mgcv"`` and ``"prec"`` charge a degree of freedom. More gives
-            fewer knots. The default is 2, and 2.5 for ``method="lqa"``.
+            The factor by which ``"mgcv"`` and ``"prec"`` multiply the degrees of freedom. A larger
+            value gives fewer knots. The default is 2, or 2.5 for ``method="lqa"``.
         lam : float, optional
             A fixed λ for the smooths that have none of their own. 0 gives the unpenalised
             regression spline on all candidates.
         a : float
             SCAD's second parameter, above 2.
         per_term : bool
-            Tune a λ for each smooth.
+            Choose a separate λ for each smooth, where by default they share one.
         select : bool
-            Let a whole smooth go to zero.
+            Allow a smooth without evidence of an effect to be removed, as mgcv's option does.
         scale : float or {"X2", "dev"}, optional
-            The dispersion, or how to estimate it. By default it is 1 for the binomial, Poisson
-            and negative binomial families, and ``"X2"`` for the others.
+            A known scale, or how to estimate it: from Pearson's χ² or from the deviance. The
+            default is 1 for the binomial, Poisson and negative binomial families, and ``"X2"`` for
+            the others.
         random_state : int
-            Seeds the bands, `GAMResults.averaged` and the folds of ``"cv"``.
+            The seed for the bands, `GAMResults.averaged` and the folds of ``"cv"``.
         cov_type : {"auto", "nonrobust", "HC0", "HC1", "HC3"}
-            The covariance behind errors, bands and tests: the family's own, or a sandwich, named as
-            in statsmodels. ``"auto"`` takes a sandwich unless the residuals agree with the family's
-            variance. `GAMResults.cov_type` says which was used. Under ``clusters=`` the name is
-            that of the correction: ``"HC3"``, the default, is the jackknife, and ``"HC1"`` gives
-            statsmodels' ``"cluster"``.
+            The covariance for standard errors, bands and tests, named as in statsmodels.
+            ``"nonrobust"`` is model-based, and the others are robust (sandwich) estimates.
+            ``"auto"`` is robust unless the residuals vary as the family says they should, and
+            `GAMResults.cov_type` tells which was used. With ``clusters=``, the default is the
+            jackknife (``"HC3"``), and ``"HC1"`` gives statsmodels' ``"cluster"`` errors.
         progress : bool or "auto"
             ``"auto"`` shows a bar in a terminal or notebook once a fit has taken two seconds.
 
@@ -249,24 +254,28 @@ def gam(
         ``"quasipoisson"`` or ``"quasibinomial"``; a statsmodels family, to choose its link; or a
         `Beta`, `Quantile`, `StudentT` or `Tweedie`.
     weights : str or array, optional
-        Each row's precision; for the binomial family, its number of trials.
+        Precision weights, as a column's name or as values. They are inversely proportional to each
+        row's variance. For the binomial family, they are the numbers of trials.
     freq_weights : str or array, optional
         How many times each row counts.
     sampling_weights : str or array, optional
-        Survey or class-balancing weights, in any units. Knots and intervals allow for their spread.
+        Survey or class-balancing weights, in any units. Standard errors are then design-based.
     dispersion : str, optional
-        A right-hand side for the log of the scale, such as ``"s(age) + sex"``.
+        The terms of a model for the log of the scale, such as ``"s(age) + sex"``. For the Gaussian
+        family, the scale is the variance.
     correlation : AR1, optional
         Errors that are correlated in time. For groups, write ``(1 | g)`` in the formula.
     clusters : str, optional
-        A column, such as a firm or a school. Rows of one level may be correlated in any way. Knots
-        are priced, and errors computed, by cluster.
+        The column that identifies clusters, such as firms or schools. Rows in one cluster may be
+        correlated in any way. Both the standard errors and the selection of knots allow for that.
     ties : {"efron", "breslow"}, optional
-        For a Cox model, which has a response such as ``Surv(time, event)``. Efron's by default.
+        How a Cox model treats tied event times. The default is Efron's method. A response such as
+        ``Surv(time, event)`` makes a Cox model, with no need for ``family=``.
     missing : {"drop", "raise"}
         What to do with rows that lack a value in a column that the model uses.
     context : dict, optional
-        Functions and constants for the formula. The caller's own are found without it.
+        Functions and constants for the formula. Those that are visible where you call `gam` are
+        found without it.
 
     Returns
     -------

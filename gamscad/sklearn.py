@@ -186,14 +186,15 @@ class GAMRegressor(RegressorMixin, _Estimator):
     extrapolate : str
         As in `gamscad.GAMResults.predict`, but without the warning.
     random_state : int, RandomState or None
-        Seeds the bands and the folds of ``criterion="cv"``.
+        The seed for the bands and the folds of ``criterion="cv"``.
     context : dict, optional
-        Functions and constants for the formula. The caller's own are found without it, except in
-        another process, as under ``n_jobs``.
+        Functions and constants for the formula. Those that are visible where you call `fit` are
+        found without it, unless the fit runs in another process, as it does with ``n_jobs``.
 
     Attributes
     ----------
     result_ : gamscad.GAMResults
+        The fitted model, with its summary, knots and plots.
 
     Examples
     --------
@@ -231,7 +232,11 @@ class GAMRegressor(RegressorMixin, _Estimator):
         self.correlation, self.clusters, self.cov_type = correlation, clusters, cov_type
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model. Whole ``sample_weight``s count rows; any others are sampling weights."""
+        """Fit the model, and return the estimator.
+
+        If ``sample_weight`` holds only whole numbers, they count repeated rows. Otherwise they are
+        taken as sampling weights.
+        """
         columns = self._columns(X, reset=True)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
         if read_family(self.family).name == "ordinal":
@@ -259,7 +264,9 @@ class GAMClassifier(ClassifierMixin, _Estimator):
     Attributes
     ----------
     classes_ : array
+        The classes, in sorted order.
     result_ : gamscad.GAMResults
+        The fitted model.
 
     Examples
     --------
@@ -300,7 +307,11 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model. Whole ``sample_weight``s count rows; any others are sampling weights."""
+        """Fit the model, and return the estimator.
+
+        If ``sample_weight`` holds only whole numbers, they count repeated rows. Otherwise they are
+        taken as sampling weights.
+        """
         columns = self._columns(X, reset=True)
         choose("family", self.family, ("binomial", "ordinal"))
         if self.family == "ordinal":
@@ -324,7 +335,10 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         return self._fit(columns, codes.astype(float), sample_weight, "binomial")
 
     def decision_function(self, X: Any) -> Floats:
-        """The log odds of the second class; of more than two, each one's log probability."""
+        """The log odds of the second class.
+
+        With more than two classes, there is a column with the log probability of each.
+        """
         if self.family != "ordinal":
             return self._predict(X, "linear")
         logs = np.log(self.predict_proba(X).clip(1e-300))

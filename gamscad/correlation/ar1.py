@@ -28,8 +28,8 @@ class AR1:
     by : str, optional
         A column with a level for each series. Different series are independent.
     rho : float, optional
-        The correlation one unit of time apart, where a unit is the median gap between rows.
-        By default it is estimated.
+        The correlation of two rows whose distance in time is the median gap between rows. By
+        default it is estimated.
     """
 
     time: str

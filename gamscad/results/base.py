@@ -19,37 +19,46 @@ class Fitted:
 
     @property
     def resid(self) -> pd.Series:
-        """The response less the fitted mean.
+        """The response minus the fitted mean, for each row that was used.
 
-        For the ordinal family it is the chance of a lower level less that of a higher one.
+        For the ordinal family, it is the probability of a lower level than the observed one minus
+        that of a higher level. For a Cox model, it is the martingale residual.
         """
         return self._estimate.by_row("resid")
 
     @property
     def resid_pearson(self) -> pd.Series:
-        """Residuals over the root of the variance function, not divided by the scale."""
+        """The Pearson residuals.
+
+        Each residual is divided by the square root of the family's variance function. As in
+        statsmodels, it is not divided by the scale.
+        """
         return self._estimate.by_row("resid_pearson")
 
     @property
     def resid_deviance(self) -> pd.Series:
-        """Signed roots of each row's deviance."""
+        """The deviance residuals: the square root of each row's deviance, with its sign."""
         return self._estimate.by_row("resid_deviance")
 
     @property
     def params(self) -> pd.Series:
-        """The parametric coefficients. Those of the smooths are in `knots` and `equation`."""
+        """The coefficients of the parametric terms.
+
+        The smooths are described by `smooths`, `knots` and `partial_effect`.
+        """
         return tables.params(self._estimate)
 
     @property
     def cutpoints(self) -> pd.Series:
-        """For the ordinal family: the θ in ``logit P(y <= level) = θ - linear predictor``.
+        """The cut points of an ordinal model.
 
-        Each is named by the two levels that it parts. The summary has their errors.
+        They are the θ in ``logit P(y <= level) = θ - linear predictor``. Each is named after the
+        two levels that it separates, and `summary` gives their standard errors.
         """
         return tables.cutpoints(self._estimate)["coef"].rename(None)
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of `params`, with the uncertainty about the knots."""
+        """The covariance matrix of `params`. It allows for the selection of knots."""
         return tables.parameter_covariance(self._estimate)
 
     @property
@@ -59,12 +68,17 @@ class Fitted:
 
     @property
     def tvalues(self) -> pd.Series:
-        """`params` over `bse`."""
+        """The t or z statistics of `params`: each divided by its standard error."""
         return tables.parameters(self._estimate)["t"].rename(None)
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values for `params`: from t for least squares, else from the normal."""
+        """The two-sided p-values of `params`.
+
+        As in statsmodels, they come from the t distribution for least squares, and from the normal
+        distribution for other families. With ``clusters=``, they come from a t distribution with
+        one degree of freedom fewer than there are clusters.
+        """
         return tables.parameters(self._estimate)["pvalue"].rename(None)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -73,12 +87,12 @@ class Fitted:
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
         """
         return tables.parameters(self._estimate, alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def partial_residuals(self, term: str, most: int | None = None) -> pd.DataFrame:
-        """A term's effect plus the working residual, on the training rows.
+        """The partial residuals of a term: its effect plus the working residual of each row.
 
         Parameters
         ----------
@@ -97,7 +111,7 @@ class Fitted:
         )
 
     def diagnostics(self, most: int | None = None) -> pd.DataFrame:
-        """The table that `plot_diagnostics` draws.
+        """The fitted values and residuals that `plot_diagnostics` draws.
 
         Parameters
         ----------
@@ -107,9 +121,9 @@ class Fitted:
         Returns
         -------
         DataFrame
-            ``observed``, ``fitted``, the deviance residual over the root of the row's
-            scale as ``residual``, and its ``normal_quantile``. Counts and yes/no outcomes also get
-            a randomised ``quantile_residual``, which is standard normal if the model holds.
+            ``observed``, ``fitted``, the standardised deviance ``residual``, and its expected
+            ``normal_quantile`` for a Q-Q plot. Counts and yes/no outcomes also get a
+            randomised ``quantile_residual``, which is standard normal if the model holds.
         """
         rows = self._estimate.training("diagnostics()", most)
         return rows.diagnostics(
@@ -118,19 +132,26 @@ class Fitted:
 
     @property
     def path(self) -> pd.DataFrame:
-        """A row for each λ tried: ``lam``, ``criterion``, ``edf``, ``deviance``, ``knots``,
-        whether it was ``chosen``, and the ``term`` whose own λ it is, or ``"all"``.
+        """The values of the SCAD penalty λ that were tried.
+
+        Each row has the value ``lam``, the ``criterion``, ``edf``, ``deviance`` and number of
+        ``knots`` that it gave, and whether it was ``chosen``. ``term`` is ``"all"`` unless each
+        smooth has its own λ.
         """
         return tables.path(self._state)
 
     def autocorrelation(self) -> pd.DataFrame:
-        """That of the residuals, along the time of `AR1` or of the one smooth of dates.
+        """The autocorrelation function of the residuals.
+
+        The rows are ordered by the time given to `AR1`. Without `AR1`, the model must have one
+        smooth of dates, which then orders them.
 
         Returns
         -------
         DataFrame
-            For each ``lag``, that of the ``residual`` and, under `AR1`, of the ``whitened`` one.
-            Independent noise stays within ``limit`` 95% of the time.
+            For each ``lag``, the autocorrelation of the ``residual``. With `AR1`, ``whitened`` is
+            what remains once the fitted correlation is removed. The autocorrelation of independent
+            errors stays within ``limit`` 95% of the time.
         """
         if (series := known_series(self._estimate)) is None:
             raise InputError(

@@ -13,18 +13,18 @@ from gamscad.results.results import GAMResults
 
 
 def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults]) -> pd.DataFrame:
-    """A table of fits of the same response on the same rows.
+    """Compare fits of the same response on the same rows, by AIC and other measures.
 
     Parameters
     ----------
     *fits : GAMResults
-        Or one list of them, or one dict whose keys name them. Others are named by formula.
+        The fits, or one list or dict of them. They are named by their keys, or else their formulas.
 
     Returns
     -------
     DataFrame
         ``knots``, ``edf``, ``deviance``, ``rsquared``, ``llf``, ``aic``, ``bic`` and
-        ``delta_aic``. These take each fit's knots as given, so they flatter a fit with many.
+        ``delta_aic``. All take the selected knots as given, which favours a fit with many knots.
 
     Examples
     --------

@@ -18,56 +18,62 @@ class CurveTables(Fitted):
 
     @property
     def smooths(self) -> pd.DataFrame:
-        """A row for each smooth.
+        """A table with a row for each smooth.
 
-        The columns are ``degree``, ``candidates``, ``knots``, ``edf``, ``lam``, ``shape``
-        (``"zero"``, ``"linear"`` or ``"nonlinear"``), ``pvalue`` against no effect, and
-        ``pvalue_nonlinear`` against a linear one.
+        ``degree`` is that of the spline, which has ``knots`` knots selected from ``candidates``.
+        ``edf`` is its effective degrees of freedom, and ``lam`` its SCAD penalty. ``shape`` says
+        whether it was fitted as ``"zero"``, ``"linear"`` or ``"nonlinear"``. ``pvalue`` tests it
+        against no effect, and ``pvalue_nonlinear`` against a straight line.
         """
         return tables.smooths(self._state)
 
     @property
     def knots(self) -> pd.DataFrame:
-        """The selected knots: ``term``, ``knot`` in the data's units, ``coef`` and ``degree``.
+        """A table with a row for each selected knot.
 
-        ``coef`` multiplies ``(x - knot)_+ ** degree``, so degree 0 is a jump and degree 1 a change
-        of slope. It is conditional on the selection; `breakpoints` gives its uncertainty.
+        ``knot`` is its place, in the units of the covariate of ``term``. ``coef`` is the
+        coefficient of ``(x - knot) ** degree`` to the right of the knot, so a knot of ``degree`` 0
+        is a jump and one of degree 1 is a change of slope. `breakpoints` adds intervals.
         """
         return tables.knots(self._state)
 
     @property
     def lam(self) -> pd.Series:
-        """Each smooth's λ."""
+        """The SCAD penalty λ of each smooth."""
         return pd.Series(
             [c.lam for c in self._state.fits], tables.smooth_index(self._state), float, "lam"
         )
 
     def breakpoints(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
-        """Where a smooth's knots are, and how sure that is.
+        """The places and sizes of a smooth's knots, with intervals and probabilities.
 
         Parameters
         ----------
         term : str
             A smooth.
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
 
         Returns
         -------
         DataFrame
-            A row for each knot: its place ``knot``, with ``ci_lower`` and ``ci_upper``; the
-            ``probability`` that a knot is there at all; and its coefficient ``change``, with
-            ``change_se``. That is a change of slope for a kink, and of level for a jump. A jump
-            stands at the last x of the old level, and its interval reaches to the first x that
-            must belong to the new one. ``pvalue`` tests the break against none, and allows for
-            the search for its place. A smooth by a factor adds ``level``.
+            There is a row for each knot. ``knot`` is its place, with the interval ``ci_lower`` to
+            ``ci_upper``, and ``probability`` is the probability that there is a knot at all.
+            ``change`` is the change of slope at a kink, or of level at a jump, and ``change_se`` is
+            its standard error. ``pvalue`` tests the break against no break, allowing for the search
+            for its place. A smooth by a factor adds ``level``.
 
         Notes
         -----
-        In a plain ``s(x)``, ``probability`` weighs a kink or jump against smooth curves too, and
-        a jump's ``change_se`` allows for other shapes around it. If you name the degree, it
-        weighs that kind of break against none. The knots of a curve of degree 2 or 3 are no
-        breaks, and have no ``pvalue``. Nor has a model that was saved before 0.3.0.
+        A jump is placed at the last x of the old level. Its interval reaches to the first x that
+        clearly belongs to the new level.
+
+        In a plain ``s(x)``, ``probability`` compares a kink or jump with smooth curves as well as
+        with no break, and a jump's ``change_se`` allows for a smooth curve around it. If you give
+        ``degree=0`` or ``degree=1``, the break is only compared with no break.
+
+        The knots of a curve of degree 2 or 3 are not breaks, and their ``pvalue`` is NaN. So is
+        that of any model that was saved before release 0.3.0.
 
         Examples
         --------
@@ -82,7 +88,7 @@ class CurveTables(Fitted):
     def segments(
         self, term: str, alpha: float = 0.05, *, per: float = 1, scale: str = "link"
     ) -> pd.DataFrame:
-        """The straight pieces of a smooth of degree 0 or 1.
+        """The slopes or levels of the straight pieces of a smooth of degree 0 or 1.
 
         Parameters
         ----------
@@ -101,8 +107,8 @@ class CurveTables(Fitted):
             there is ``level`` in place of ``slope``: the linear predictor with the other terms at
             their means. Under a log link or with a logged response, ``percent_change``,
             ``percent_ci_lower`` and ``percent_ci_upper`` give the change for ``per`` units
-            or, at degree 0, from the piece before. A smooth by a factor adds ``by``
-            if ``level`` is taken, and else ``level``.
+            or, at degree 0, from the piece before. A smooth by a factor adds the
+            factor's ``level``, which at degree 0 is called ``by``.
 
         Examples
         --------
@@ -147,9 +153,11 @@ class CurveTables(Fitted):
     def average_change(
         self, term: str, start: Any = None, end: Any = None, *, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """The mean slope of a smooth of any degree, between two values of its covariate.
+        """The mean slope of a smooth between two values of its covariate.
 
-        On a log scale its percent change is the average annual percent change of cancer registers.
+        The smooth may have any degree. With a log link or a logged response, and years as the
+        covariate, the percent change is the average annual percent change (AAPC) that cancer
+        registers report.
 
         Parameters
         ----------
@@ -182,7 +190,7 @@ class CurveTables(Fitted):
         term, alpha
             As in `breakpoints`.
         kind : {"min", "max"}
-            On the scale of the linear predictor.
+            Whether to find the lowest or the highest point, on the scale of the linear predictor.
 
         Returns
         -------

@@ -39,13 +39,15 @@ class FittedEffects(Fitted):
         data : DataFrame, table or dict, optional
             The training rows by default. A Dask DataFrame gives a lazy result.
         which : {"mean", "linear", "terms"}
-            The mean, the linear predictor, or a column for each term that sum to it. In place of
-            a mean, the ordinal family gives a column with the probability of each level.
+            Predict the mean response, the linear predictor, or each term's part of the linear
+            predictor. The ordinal family gives the probability of each level in place of a mean,
+            and a Cox model gives the hazard ratio against an average row.
         extrapolate : {"linear", "constant", "nan", "raise"}
-            What a smooth does beyond its training range. All but the last also warn.
+            Beyond the range of the fitted data, a smooth continues as a straight line, stays level,
+            gives NaN, or raises a `DataError`. The first three give an `ExtrapolationWarning`.
         random : bool
-            Add the random effects; a level that the fit did not see has none. With False, the
-            data need no column for the groups.
+            Whether to add the predicted random effects. They are zero for a group that was not in
+            the fitted data. With False, ``data`` needs no column for the groups.
 
         Returns
         -------
@@ -86,7 +88,7 @@ class FittedEffects(Fitted):
         weights: Any = None,
         random: bool = True,
     ) -> PredictionResults:
-        """Predictions with standard errors and intervals.
+        """Predict with standard errors, confidence intervals and prediction intervals.
 
         Parameters
         ----------
@@ -98,8 +100,8 @@ class FittedEffects(Fitted):
             The precision, or the binomial trials, of the new observations. The default is 1,
             and the training weights for the training rows.
         random : bool
-            As in `predict`. An unseen level's interval holds the spread between levels; with
-            False, intervals are those of a level whose random effects are 0.
+            As in `predict`. The interval for a new group includes the variation between groups.
+            With False, the intervals are for a group whose random effects are zero.
 
         Returns
         -------
@@ -157,11 +159,12 @@ class FittedEffects(Fitted):
         reference: Any = None,
         means: bool = False,
     ) -> pd.DataFrame:
-        """One term's effect, with a band.
+        """One term's effect along its covariate, with a confidence band.
 
-        Smooths and numeric terms are centred over the training rows. A factor's levels are as
-        coded, so by default the first is 0. The band includes the uncertainty about the knots.
-        An interaction comes with all terms that share a column with it.
+        Smooths and numeric terms are centred, so that their mean over the fitted rows is zero. A
+        factor's effects follow its coding, so by default the first level's is zero. The effect of
+        an interaction includes the terms that share a column with it. The band allows for the
+        selection of knots.
 
         Parameters
         ----------
@@ -173,27 +176,27 @@ class FittedEffects(Fitted):
         deriv : {0, 1, 2}
             The derivative of a smooth, in the data's units (per day, for dates).
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
         simultaneous : bool
-            A band that holds the whole curve at once, not each point on its own.
+            Give a simultaneous band, which covers the whole curve at once, and not a pointwise one.
         scale : {"link", "ratio", "response"}
-            On the linear predictor; its exponential, which is an odds or rate ratio; or the mean
-            response, with the other terms at their means and without the offset. For the ordinal
-            family, that is the probability of each ``level``.
+            ``"link"`` gives the effect on the linear predictor. ``"ratio"`` gives its exponential,
+            which is an odds, rate or hazard ratio. ``"response"`` gives the mean response, with the
+            other terms at their means and without the offset; for the ordinal family, it gives the
+            probability of each ``level``.
         reference : optional
-            A value of the covariate, or a level. The effect is then against that one. For a smooth,
-            ``"min"`` or ``"max"`` takes the place that `GAMResults.extremum` gives.
+            A value of the covariate, or a level, to measure the effect from. For a smooth,
+            ``"min"`` or ``"max"`` measures it from the lowest or highest point of the curve.
         means : bool
             Add each level's mean to its curve, for a smooth by a factor.
 
         Returns
         -------
         DataFrame
-            ``x``, ``effect``, ``se``, ``ci_lower`` and ``ci_upper``, with ``level`` too for all
-            curves of a smooth by a factor or of an interaction.
-            For a group's random effects, ``x`` is the level, and
-            ``term`` says which effect. Random curves, named as ``"s(x, g)"``, give each
-            ``level``'s departure from the population.
+            The columns are ``x``, ``effect``, ``se``, ``ci_lower`` and ``ci_upper``. A smooth by a
+            factor, or an interaction, adds ``level``. For random effects, ``x`` is the group and
+            ``term`` says which of its effects is meant. Random curves, named as in ``"s(x, g)"``,
+            give the difference of each ``level`` from the population's curve.
 
         Examples
         --------
@@ -217,16 +220,16 @@ class FittedEffects(Fitted):
         simultaneous: bool = False,
         means: bool = True,
     ) -> pd.DataFrame:
-        """One level's curve less another's, for a smooth by a factor.
+        """The difference between two levels' curves, for a smooth by a factor.
 
         Parameters
         ----------
         term : str
             Such as ``"s(age):sex"``.
         first, second
-            The two levels.
+            The two levels. The curve of ``second`` is subtracted from that of ``first``.
         at : array, optional
-            The default spans the range that both levels cover.
+            Where to evaluate it. The default spans the range that both levels cover.
         alpha, simultaneous
             As in `partial_effect`.
         means : bool
@@ -244,16 +247,20 @@ class FittedEffects(Fitted):
     def contrast(
         self, first: Any, second: Any, scale: str = "link", alpha: float = 0.05, random: bool = True
     ) -> pd.DataFrame:
-        """The prediction for each row of one table against that for the same row of another.
+        """Compare two predictions, with a confidence interval and a test.
+
+        Each row of ``first`` is compared with the same row of ``second``. They may differ in any
+        columns.
 
         Parameters
         ----------
         first, second : DataFrame, table or dict
-            With as many rows each, or one with a single row. Any offset counts.
+            They need the same number of rows, unless one has a single row. Offsets are included.
         scale : {"link", "ratio", "response"}
-            The difference of the linear predictors, its exponential, or that of the means.
+            Give the difference of the linear predictors, its exponential (an odds, rate or hazard
+            ratio), or the difference of the mean responses.
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
         random : bool
             As in `predict`.
 
@@ -275,10 +282,10 @@ class FittedEffects(Fitted):
         )
 
     def average_effect(self, column: str, *, alpha: float = 0.05) -> pd.DataFrame:
-        """The effect of one column on the mean response, averaged over the fitted rows.
+        """The average marginal effect of one column on the mean response.
 
-        This is the average marginal effect. It goes through every term that uses the column, and
-        its errors are those of `cov_type`. Random effects are held at their predicted values.
+        The effect is averaged over the fitted rows, and includes every term that uses the column.
+        Random effects are held at their predicted values.
 
         Parameters
         ----------
@@ -287,7 +294,7 @@ class FittedEffects(Fitted):
             difference that each level makes from the first. To have that for a column of 0s and
             1s, write ``C(column)`` in the formula.
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
 
         Returns
         -------
@@ -312,7 +319,10 @@ class FittedEffects(Fitted):
         return average_effect(self._estimate, column, alpha)
 
     def knot_probabilities(self, term: str) -> pd.DataFrame:
-        """How firmly the data ask for a knot, by location.
+        """The posterior probability of a knot at each candidate place.
+
+        Many sets of knots can give nearly the same curve. This shows whether the data need a knot
+        at one place in particular.
 
         Parameters
         ----------
@@ -322,13 +332,16 @@ class FittedEffects(Fitted):
         Returns
         -------
         DataFrame
-            For each candidate ``x``: the ``probability`` of a knot there, and that of one
-            ``nearby``, within 2.5% of the range or, unless ``method="lqa"``, at the next
-            candidate. Both are for the degree that was fitted.
+            For each candidate ``x``, the ``probability`` of a knot there and of one ``nearby``.
+            Nearby means within 2.5% of the range or, under the default method, at the next
+            candidate. Both probabilities assume the degree that was fitted.
         """
         return effects.knot_probabilities(self._state, term)
 
     @property
     def fittedvalues(self) -> Any:
-        """The fitted mean, on the index of the rows used; or each ordinal level's probability."""
+        """The fitted mean of each row that was used, on the index of the data.
+
+        For the ordinal family, there is a column with the probability of each level.
+        """
         return self.predict() if self._state.is_ordinal else self._estimate.by_row("fittedvalues")

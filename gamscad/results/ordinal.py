@@ -69,7 +69,7 @@ class OrdinalPredictionResults(PredictionResults):
         obs : bool
             Give, for each row, the levels between which a new observation lies.
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
         """
         intervals.check_alpha(alpha)
         if obs:
@@ -100,7 +100,7 @@ class OrdinalPredictionResults(PredictionResults):
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
         """
         table = self.conf_int(alpha=alpha).set_axis(["mean_ci_lower", "mean_ci_upper"], axis=1)
         table.insert(0, "mean", self.predicted_mean.to_numpy().ravel())

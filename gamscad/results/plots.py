@@ -32,28 +32,32 @@ class FittedModel(FittedEffects):
         reference: Any = None,
         slices: Any = None,
     ) -> Figure:
-        """A panel for each term, with its band, partial residuals, a rug and the selected knots.
+        """Plot each term's effect, with its confidence band.
+
+        The panels also show the partial residuals, a rug of the covariate's values, and the
+        selected knots as diamonds. The interval for the place of a probable break is shaded.
 
         Parameters
         ----------
         terms : str or list of str, optional
-            By default all. A term that is in an interaction is drawn with it, and curves by a
+            The terms to draw, by default all. A term that is in an interaction is drawn with it, and curves by a
             factor include their level's mean.
         ax : Axes or array of Axes, optional
-            One for each panel.
+            Where to draw, with one Axes for each panel. By default a new figure is made.
         deriv, alpha, simultaneous
             As in `partial_effect`.
         residuals : bool, optional
-            By default they are drawn where the rows are at hand. Where single ones would dwarf the
-            curve, their means in bins are drawn. Triangles mark those beyond the panel.
+            Whether to draw partial residuals. By default they are drawn if the training rows are in
+            memory. If they are far larger than the effect, their means in bins are drawn as circles
+            instead. Triangles mark those that lie outside the panel.
         rug : bool
             Mark the covariate's values along the axis.
         knot_probabilities : bool
             Draw `knot_probabilities` under each smooth.
         scale, reference
             As in `partial_effect`. For several terms, ``reference`` is a dict by term. The default
-            is the link. But a Cox model draws hazard ratios against a typical value, and an ordinal
-            one each level's probability, for terms of one covariate.
+            scale is ``"link"``, with two exceptions. A Cox model draws hazard ratios against a
+            typical value, and an ordinal model draws the probability of each level.
         slices : list, optional
             Draw a surface as curves at these values of its second covariate, and not as a map.
 
@@ -99,13 +103,16 @@ class FittedModel(FittedEffects):
     def plot_difference(
         self, term: str, first: Any, second: Any, *, ax: Any = None, **options: Any
     ) -> Figure:
-        """Draw `difference`.
+        """Plot the `difference` between two levels' curves.
 
         Parameters
         ----------
-        term, first, second, **options
+        term, first, second
             As in `difference`.
         ax : Axes, optional
+            Where to draw. By default a new figure is made.
+        **options
+            The other arguments of `difference`.
 
         Returns
         -------
@@ -118,12 +125,12 @@ class FittedModel(FittedEffects):
         return draw_difference(table, smooth.covariates[0].label, f"{first} − {second}", ax)
 
     def plot_path(self, *, ax: Any = None) -> Figure:
-        """The criterion and the surviving knots against λ.
+        """Plot the criterion and the number of knots against the SCAD penalty λ.
 
         Parameters
         ----------
         ax : Axes or pair of Axes, optional
-            Given one, the knots go on a second y axis.
+            Where to draw. With a single Axes, the number of knots goes on a second y axis.
 
         Returns
         -------
@@ -134,14 +141,17 @@ class FittedModel(FittedEffects):
         return path.draw(self.path, self._state.settings.criterion_name, ax)
 
     def plot_diagnostics(self, *, ax: Any = None) -> Figure:
-        """Residuals against fitted, Q-Q, scale-location, and observed against fitted.
+        """Plot the residuals, to check the model.
 
-        Counts get randomised quantile residuals, and yes/no outcomes get their calibration and
-        binned residuals. Where the rows have a time, a fifth panel draws `autocorrelation`.
+        The four panels are residuals against fitted values, a normal Q-Q plot, a scale-location
+        plot, and observed against fitted values. Counts get randomised quantile residuals, and
+        yes/no outcomes get a calibration plot and binned residuals. If the rows are a time series,
+        a fifth panel draws `autocorrelation`.
 
         Parameters
         ----------
         ax : array of four or five Axes, optional
+            Where to draw. By default a new figure is made.
 
         Returns
         -------

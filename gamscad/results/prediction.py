@@ -42,14 +42,14 @@ class PredictionResults:
         return sides.reshape(len(sides) // 2, 2, len(self._linear))
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
-        """Lower and upper bounds.
+        """Confidence intervals for the means, or prediction intervals, in columns 0 and 1.
 
         Parameters
         ----------
         obs : bool
-            For a new observation, not for the mean.
+            Give prediction intervals for a new observation. For counts, they are conservative.
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
         """
         intervals.check_alpha(alpha)
         eta, allowance = (
@@ -70,7 +70,7 @@ class PredictionResults:
         return pd.DataFrame(bounds.T, self._linear.index, copy=False)
 
     def quantiles(self, levels: Any) -> pd.DataFrame:
-        """Quantiles of a new observation at each row, which make centile curves.
+        """Quantiles of a new observation at each row, from which centile curves are drawn.
 
         Parameters
         ----------
@@ -100,15 +100,17 @@ class PredictionResults:
             )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The mean, its standard error, and intervals for it and for a new observation.
+        """A table of the means, their standard errors, and both kinds of interval.
 
-        For a `Quantile` fit, the mean is that quantile, and for a Cox model the hazard ratio. The
-        last two columns are then NaN.
+        The ``mean_ci`` columns are the confidence interval for the mean, and the ``obs_ci`` columns
+        are the prediction interval for a new observation. For a `Quantile` fit, ``mean`` is the
+        quantile, and for a Cox model it is the hazard ratio. Neither has prediction intervals, so
+        those columns are NaN.
 
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
         """
         columns = [
             self.predicted_mean,

@@ -23,9 +23,12 @@ if TYPE_CHECKING:
 
 
 class AveragedResults(FittedModel):
-    """The fit averaged over plausible knot sets and degrees, from `GAMResults.averaged`.
+    """A fit averaged over plausible knots and degrees, from `GAMResults.averaged`.
 
-    It predicts and plots as `GAMResults` does, but has no one set of knots to report.
+    It has no single set of knots to report. It shares these with `GAMResults`: `params` and their
+    errors, `fittedvalues` and the residuals, `predict`, `get_prediction`, `partial_effect`,
+    `difference`, `contrast`, `average_effect`, the plots other than `plot_survival`, and the tables
+    behind them.
     """
 
     @property
@@ -38,7 +41,10 @@ class AveragedResults(FittedModel):
 
 
 class GAMResults(FitStatistics, CurveTables, SurvivalTables):
-    """A fitted additive model, from `GAM.fit` or `load`. It cannot be changed."""
+    """A fitted additive model, as `GAM.fit` and `load` return it.
+
+    Its names follow statsmodels where they can. It cannot be changed.
+    """
 
     def __repr__(self) -> str:
         knots = sum(len(curve.knots) for curve in self._state.fits)
@@ -53,64 +59,77 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
 
     @property
     def family(self) -> Any:
-        """The statsmodels family, or else ours or its name, with any estimated parameter."""
+        """The family, with the estimate of any parameter that it has.
+
+        It is a statsmodels family if there is one, and otherwise a `Beta`, `Quantile` or
+        `StudentT`, or the family's name. The negative binomial's parameter is ``family.alpha``, and
+        Tweedie's is ``family.var_power``.
+        """
         return self._state.family.to_public()
 
     @property
     def dispersion(self) -> GAMResults | None:
-        """The model of the scale, if ``dispersion=`` gave one.
+        """The fitted model of the scale, or None without ``dispersion=``.
 
-        It is a Gamma model of the squared residuals. Its effects are on the log of the scale,
-        and it predicts the scale: for the Gaussian family, the variance.
+        It is a `GAMResults` too: a Gamma regression of the squared residuals, with a log link. It
+        predicts the scale, which for the Gaussian family is the variance.
         """
         return GAMResults(self._estimate.dispersion) if self._estimate.dispersion else None
 
     @property
     def variance_components(self) -> pd.DataFrame:
-        """The ``sd`` of each ``term`` of each ``group``, and last of the residual.
+        """The standard deviations of the random effects and of the residual.
 
-        ``ci_lower`` and ``ci_upper`` are 95% limits.
+        Each row has a ``group``, a ``term``, its ``sd``, and the 95% limits ``ci_lower`` and
+        ``ci_upper``.
         """
         return random.variance_components(self._state)
 
     @property
     def random_correlations(self) -> pd.DataFrame:
-        """The ``correlation`` of the ``first`` and ``second`` random effect of a ``group``."""
+        """The correlations between the random effects of a group.
+
+        Each row has a ``group``, its ``first`` and ``second`` effect, and their ``correlation``.
+        """
         return random.correlations(self._state)
 
     @property
     def random_effects(self) -> dict[str, pd.DataFrame]:
-        """For each group, a row for each level and a column for each of its predicted effects."""
+        """The predicted random effects, as a table for each grouping factor.
+
+        Each table has a row for each level and a column for each effect.
+        """
         return random.effects(self._state)
 
     @property
     def history(self) -> pd.DataFrame:
-        """A row for each round of the fit.
+        """A table with a row for each round of the fit.
 
-        ``changed`` says what the round did, and ``seconds`` how long it took. ``criterion`` is
-        -2 log likelihood plus the price of the degrees of freedom, up to a constant. A round that
-        adds candidate knots is ``kept`` only if it lowers that. Criteria cannot be compared across
-        a change of the loss, or with that of the final fit.
+        ``changed`` names the change that the round tried, as listed on the manual's page on the
+        method. ``criterion`` is -2 log likelihood plus a penalty on the degrees of freedom, up to a
+        constant. ``kept`` says whether the change was accepted, and ``seconds`` is how long the
+        round took. The criterion cannot be compared between rounds that use different losses or
+        weights, or with that of the final fit.
 
-        With ``dispersion=`` these are the rounds of the last fit of the mean. A model saved
-        before 0.3.0 has none.
+        With ``dispersion=``, these are the rounds of the last fit of the mean. The table is empty
+        for a model that was saved before release 0.3.0.
         """
         return tables.history(self._state)
 
     def anova(self) -> pd.DataFrame:
-        """A test that each whole term is zero, given all others.
+        """Test each whole term against zero, given all the other terms.
 
         Returns
         -------
         DataFrame
-            By term: ``df``, ``statistic`` and ``pvalue``. The statistic is F under least squares,
-            and else χ². Parametric terms and smooths with ``lam=0`` have Wald tests. Any other
-            smooth has the test of `smooths`, with its edf and the statistic of that p-value.
+            ``df``, ``statistic`` and ``pvalue`` for each term. The statistic is F for least squares,
+            and otherwise χ². Parametric terms and smooths with ``lam=0`` have Wald tests. Other
+            smooths have the p-value of `smooths`, with the statistic that matches it on their edf.
         """
         return contrasts.anova(self._estimate)
 
     def interactions(self) -> pd.DataFrame:
-        """Which pairs of covariates might interact, judged from the residuals without a refit.
+        """Screen each pair of covariates for an interaction, by score tests on the residuals.
 
         Returns
         -------
@@ -124,10 +143,10 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         return interactions(self._state)
 
     def averaged(self) -> AveragedResults:
-        """The fit averaged over plausible knot sets and degrees.
+        """The fit averaged over plausible sets of knots and degrees.
 
-        It is computed when first used, from the cross-products. The same ``random_state`` in
-        `GAM.fit` gives the same numbers.
+        This is the posterior mean of the curves. It often predicts slightly better than the
+        selected knots do. The same ``random_state`` in `GAM.fit` gives the same numbers.
 
         Examples
         --------
@@ -140,10 +159,11 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         return AveragedResults(replace(self._estimate, averaged=True))
 
     def concurvity(self) -> pd.DataFrame:
-        """How much of each smooth the other terms could reproduce, from 0 to 1.
+        """How well the other terms could mimic each smooth, from 0 to 1.
 
-        ``observed`` is for the fitted curve, and ``worst`` for any curve it could have been.
-        Above about 0.8, read the smooth's shape with care.
+        Concurvity is the analogue of collinearity for curves. ``observed`` is for the fitted curve,
+        and ``worst`` is for the curve that is easiest to mimic. Above about 0.8, the data can
+        hardly separate the smooth from the other terms, so read its shape with care.
         """
         return pd.DataFrame(
             self._state.uncertainty.concurvity,
@@ -155,15 +175,15 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
     def variance_shares(self) -> pd.Series:
         """Each term's share of the variance of the fitted linear predictor.
 
-        A share is the term's covariance with the whole, so the shares sum to 1. A term that
-        works against a correlated one can have a negative share.
+        A share is the term's covariance with the linear predictor, divided by that variance, so the
+        shares sum to 1. A term that offsets a correlated term can have a negative share.
         """
         return tables.variance_shares(self._state)
 
     def equation(self, digits: int | None = None) -> str:
-        """The fitted formula. Its right side is Python, valid within the training range.
+        """The fitted model as an equation, whose right-hand side is a Python expression.
 
-        It leaves out any random effects.
+        It is valid within the range of the fitted data, and leaves out any random effects.
 
         Parameters
         ----------
@@ -178,7 +198,7 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         Parameters
         ----------
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
 
         Returns
         -------
@@ -216,13 +236,14 @@ def load(path: str | PathLike[str], context: dict[str, Any] | None = None) -> GA
     Parameters
     ----------
     path : str or path
+        The file to read.
     context : dict, optional
         Your own functions that the formula calls, by name.
 
     Returns
     -------
     GAMResults
-        Without the training rows, so without residuals.
+        It predicts and plots as the saved model did, but has no training rows and so no residuals.
 
     Examples
     --------

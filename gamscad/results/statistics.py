@@ -10,16 +10,19 @@ class FitStatistics(Fitted):
 
     @property
     def cov_type(self) -> str:
-        """The covariance behind the errors, bands and tests.
+        """The kind of covariance that the standard errors, bands and tests use.
 
-        ``"nonrobust"`` is the family's own. ``"HC0"``, ``"HC1"`` and ``"HC3"`` are sandwiches, and
-        ``"cluster"`` is the sandwich of ``clusters=``.
+        ``"nonrobust"`` is the usual model-based covariance. ``"HC0"``, ``"HC1"`` and ``"HC3"`` are
+        heteroscedasticity-consistent (sandwich) estimates, and ``"cluster"`` is cluster-robust.
         """
         return self._state.cov_type
 
     @property
     def rho(self) -> float | None:
-        """The correlation of `AR1` errors one unit of time apart; None without them."""
+        """The correlation of neighbouring errors under `AR1`, or None without it.
+
+        Neighbours are rows whose distance in time is the median gap between rows.
+        """
         return self._state.errors.rho
 
     @property
@@ -30,17 +33,23 @@ class FitStatistics(Fitted):
 
     @property
     def edf(self) -> float:
-        """The effective degrees of freedom of all terms and cut points, but no random effects."""
+        """The effective degrees of freedom of the whole model.
+
+        They include the parametric terms and any cut points, but not the random effects.
+        """
         return self._state.statistics.edf
 
     @property
     def df_resid(self) -> float:
-        """`nobs` less `edf`."""
+        """The residual degrees of freedom: `nobs` minus `edf`."""
         return self._state.statistics.df_resid
 
     @property
     def scale(self) -> float:
-        """The residual variance, or the family's dispersion; their mean, if they vary."""
+        """The scale parameter, which for the Gaussian family is the residual variance.
+
+        With ``dispersion=``, each row has its own scale, and this is their mean.
+        """
         return self._state.statistics.scale
 
     @property
@@ -50,7 +59,7 @@ class FitStatistics(Fitted):
 
     @property
     def null_deviance(self) -> float:
-        """The deviance with the intercept and the offset alone."""
+        """The deviance of the model that has only the intercept and the offset."""
         return self._state.statistics.null_deviance
 
     @property
@@ -60,7 +69,10 @@ class FitStatistics(Fitted):
 
     @property
     def rsquared(self) -> float:
-        """The share of `null_deviance` that is explained; NaN for a constant response."""
+        """The share of the null deviance that the model explains.
+
+        For the Gaussian family this is the usual R-squared. It is NaN for a constant response.
+        """
         return self._state.statistics.rsquared
 
     @property
@@ -70,17 +82,23 @@ class FitStatistics(Fitted):
 
     @property
     def aic(self) -> float:
-        """``-2 llf + 2 edf``, conditional on the selected knots. A family's estimated
-        parameter counts, and so do the terms of `dispersion`.
+        """Akaike's information criterion, ``-2 * llf + 2 * df``.
+
+        The degrees of freedom are `edf`, plus any estimated parameter of the family, variances of
+        random effects, AR(1) correlation and terms of `dispersion`. The selected knots are taken as
+        given, so the AIC is somewhat optimistic about a fit with many knots.
         """
         return self._state.aic
 
     @property
     def bic(self) -> float:
-        """As `aic`, with ``log(nobs)`` in place of 2."""
+        """The Bayesian information criterion, which is `aic` with ``log(nobs)`` in place of 2."""
         return self._state.bic
 
     @property
     def converged(self) -> bool:
-        """False if any loop of the fit ran out of steps, or an effect has no finite estimate."""
+        """Whether the fit converged.
+
+        It is False if any iteration reached its limit, or if an effect has no finite estimate.
+        """
         return self._state.converged

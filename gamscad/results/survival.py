@@ -22,7 +22,7 @@ class SurvivalTables(FittedModel):
     """Each of these raises an `InputError` for any other model."""
 
     def survival(self, data: Any, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
-        """For a Cox model: the chance that each row has had no event by each time.
+        """The survival probabilities of a Cox model, for given covariates and times.
 
         Parameters
         ----------
@@ -31,7 +31,7 @@ class SurvivalTables(FittedModel):
         times : array
             In the units of the response.
         alpha : float
-            One less the confidence level.
+            The significance level. The default of 0.05 gives 95% intervals.
 
         Returns
         -------
@@ -50,13 +50,16 @@ class SurvivalTables(FittedModel):
         return survival.curves(self._estimate, data, times, alpha)
 
     def plot_survival(self, data: Any, *, ax: Any = None, alpha: float = 0.05) -> Figure:
-        """For a Cox model: draw `survival` for each row, labelled by the index of ``data``.
+        """Plot the survival curves of a Cox model, with confidence bands.
+
+        There is a curve for each row of ``data``, labelled by its index.
 
         Parameters
         ----------
         data, alpha
             As in `survival`.
         ax : Axes, optional
+            Where to draw. By default a new figure is made.
 
         Returns
         -------
@@ -75,14 +78,14 @@ class SurvivalTables(FittedModel):
 
     @property
     def concordance(self) -> float:
-        """For a Cox model: Harrell's C on the training rows, within strata."""
+        """Harrell's C of a Cox model, on the fitted rows and within strata."""
         return survival.survival_of(self._state, "concordance").concordance
 
     def proportional_hazards(self) -> pd.DataFrame:
-        """For a Cox model: a test for each term that its effect does not change with time.
+        """Test each term of a Cox model for an effect that changes with time.
 
-        It is that of R's ``cox.zph``, and takes the rows as independent. A penalised smooth is
-        tested along its fitted curve.
+        This is the test of R's ``cox.zph``, and it assumes independent rows. A small p-value is
+        evidence against proportional hazards. A penalised smooth is tested along its fitted curve.
 
         Returns
         -------
@@ -101,14 +104,15 @@ class SurvivalTables(FittedModel):
 
     @property
     def martingale_residuals(self) -> pd.Series:
-        """For a Cox model: each row's event, less its cumulative hazard. `resid` is the same."""
+        """The martingale residuals of a Cox model: each event minus its cumulative hazard."""
         survival.survival_of(self._state, "martingale_residuals")
         return self.resid
 
     @property
     def schoenfeld_residuals(self) -> pd.DataFrame:
-        """For a Cox model: each event's covariates, less their means among the rows at risk.
+        """The Schoenfeld residuals of a Cox model.
 
-        The events are in order of time within strata. A smooth's column is of its fitted curve.
+        Each row is an event's covariates minus their means among the rows at risk. The events are
+        in order of time within strata. A smooth's column uses its fitted curve as the covariate.
         """
         return survival.schoenfeld(self._estimate)
