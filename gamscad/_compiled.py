@@ -19,7 +19,7 @@ FIRST: Any = np.intp(0)  # numba compiles a function once more for a literal 0
 
 @cache
 def _announce() -> None:
-    print("gamscad is compiling its loops. That takes some seconds, once.", file=sys.stderr)
+    print("gamscad is compiling its numerical code. This happens once.", file=sys.stderr)
 
 
 class _WithChecksum(CompileResultCacheImpl):

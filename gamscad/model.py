@@ -329,7 +329,8 @@ def _warn_of_shortfalls(state: FitState) -> None:
     ]
     if found:
         warn(
-            f"The rows cannot carry all that the formula asks for: {'; '.join(found[:4])}. A knot "
-            "needs distinct values on both sides of it. Ask for less, or use more rows.",
+            "There are too few rows or distinct values for what the formula asks: "
+            f"{'; '.join(found[:4])}. A knot needs distinct values on both sides of it. Ask for "
+            "less, or use more rows.",
             FewRowsWarning,
         )

@@ -104,9 +104,7 @@ def _weights(option: str, given: Any, columns: Columns, table: Table) -> Floats:
         raise DataError(f"{what} must be numeric. {text_advice(what, column)}".strip())
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if np.any((values < 0) | (values > EXTREME)):
-        raise DataError(
-            f"{what} has negative or all but infinite values. Use 0 to leave a row out."
-        )
+        raise DataError(f"{what} has negative, infinite or huge values. Use 0 to leave a row out.")
     return values
 
 

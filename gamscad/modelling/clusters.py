@@ -23,7 +23,7 @@ def check_clusters(
     if options.criterion == "cv":
         raise InputError(
             "criterion='cv' does not go with clusters=, as its folds would not be independent. "
-            "Use the default."
+            "Leave out criterion=."
         )
     if not spec.random:
         return

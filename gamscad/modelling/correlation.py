@@ -52,7 +52,7 @@ def structure_of(
     if (series or spec.random) and options.criterion == "cv":
         raise InputError(
             "criterion='cv' does not go with AR1 or random effects, as its folds would "
-            "not be independent. Use the default."
+            "not be independent. Leave out criterion=."
         )
     for term in spec.random if data.family.has_free_scale else ():
         if len(term.levels) >= data.nobs:
@@ -127,10 +127,10 @@ def warn_of_correlation(state: FitState) -> None:
         term = state.spec.smooths[tied]
         label, column = term.covariates[0].label, term.covariates[0].columns[0]
         warn(
-            f"Rows with the same {label} seem to share their noise, as if each value were a town "
-            f"or a day. If so, {term.label} follows noise and its intervals are too narrow. Add "
-            f"(1 | {column if column.isidentifier() else f'`{column}`'}) to the formula, or use "
-            f"gam(..., clusters={column!r}).",
+            f"Rows with the same {label} seem to share their noise, as rows from one town or one "
+            f"day do. If so, {term.label} follows noise and its intervals are too narrow. "
+            f"Add (1 | {column if column.isidentifier() else f'`{column}`'}) to the formula, or "
+            f"use gam(..., clusters={column!r}).",
             CorrelationWarning,
         )
     if (along := correlated_along(fit, criterion.price)) is None:

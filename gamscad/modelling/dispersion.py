@@ -36,7 +36,7 @@ def dispersion_formula(
         raise FormulaError("dispersion= is a right-hand side alone, such as 's(age) + sex'.")
     if family.has_precision and not family.estimate_parameter:
         raise InputError(
-            "dispersion= models the precision, so it cannot be given. Use family='beta'."
+            "dispersion= models the precision, so Beta() cannot fix it as well. Use family='beta'."
         )
     if family.is_categorical:
         raise InputError(f"dispersion= does not go with the {family.name} family. Leave it out.")

@@ -85,8 +85,8 @@ class Model:
         light = RESOLVED_WEIGHT * greatest
         unequal = (
             f"The weights run from {least:.3g} to {greatest:.3g}, so the lighter rows are lost in "
-            "rounding error. Cap the weights at a million times the usual one: that already holds "
-            "the curve to those rows."
+            "rounding error. Cap the weights at a million times the typical weight, which is "
+            "enough to make the curve pass through those rows."
         )
         data = self._input(options)
         try:
@@ -95,7 +95,7 @@ class Model:
             error = _name_aliased(aliased, self.spec)
             error.args = (f"{error} {unequal}",) if least < light else error.args
             if self.spec.formula.strata:
-                error.args = (f"{error} The strata take up whatever is constant within them.",)
+                error.args = (f"{error} A term must vary within the strata to be estimated.",)
             raise error from None
         fit = as_observed(found.selection.fit, data.source, data.nobs)
         statistics = measure(fit, data.source, options.scale)

@@ -21,12 +21,12 @@ from gamscad.terms.spec import ModelSpec
 def check_options(options: FitOptions, data: FitInput) -> None:
     start, is_sandwich = data.structure.start, options.cov_type.startswith("HC")
     refusals = {
-        "scale=, as its chances fix its variance. Leave it out": options.scale is not None,
-        "criterion='cv', as the folds would share their cut points. Use the default": (
+        "scale=, as its probabilities fix its variance. Leave it out": options.scale is not None,
+        "criterion='cv', as the folds would share their cut points. Leave out criterion=": (
             options.criterion == "cv"
         ),
         "AR1. For rows that are alike within a series, use clusters=": start.rho is not None,
-        "random effects beside clusters= or a sandwich cov_type. Keep one of them": (
+        "random effects together with clusters= or a sandwich cov_type. Keep one of them": (
             start.roots and (data.clusters or is_sandwich)
         ),
     }

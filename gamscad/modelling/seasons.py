@@ -34,7 +34,7 @@ def warn_of_seasons_in_trends(state: FitState) -> None:
             warn(
                 f"{term.label} is flexible enough to follow the cycle of {season}, so the data "
                 "cannot tell how much belongs to each. To leave the cycle to its own term, allow "
-                f"about one knot for each turn of it, as in s({term.covariates[0].label}, k=3, "
+                f"about one knot for each cycle, as in s({term.covariates[0].label}, k=3, "
                 "degree=3) for three years, and give any sudden event a term of its own.",
                 ConcurvityWarning,
             )

@@ -39,7 +39,7 @@ def cause(state: FitState, partitions: Partitions) -> str:
     shares = tables.variance_shares(state).dropna()
     if shares.empty:
         return f"{state.spec.formula.response.label} is the same in every row."
-    return f"Most of it comes from {shares.idxmax()}. Drop or simplify that term."
+    return f"The term that separates them most is {shares.idxmax()}. Drop or simplify that term."
 
 
 def _outcomes(

@@ -162,7 +162,7 @@ def check_options(options: FitOptions) -> None:
     if options.criterion == "cv":
         raise InputError(
             "criterion='cv' does not go with a Cox model, as its folds would share their risk "
-            "sets. Use the default."
+            "sets. Leave out criterion=."
         )
 
 

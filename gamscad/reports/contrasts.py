@@ -29,15 +29,16 @@ def contrast(
     if bands.scale == "response" and estimate.state.is_ordinal:
         raise InputError(
             "An ordinal model has no mean to contrast. Use scale='ratio' for odds ratios, or "
-            "partial_effect(scale='response', reference=) for differences in each level's chance."
+            "partial_effect(scale='response', reference=) for differences in each level's "
+            "probability."
         )
     predictor = estimate.predictor.with_random(random)
     tables = [predictor.spec.read_new(table) for table in (first, second)]
     counts = [len(everything) for everything, _ in tables]
     if counts[0] != counts[1] and 1 not in counts:
         raise InputError(
-            f"The tables have {counts[0]} and {counts[1]} rows. Give them as many each, or one of "
-            "them a single row."
+            f"The tables have {counts[0]} and {counts[1]} rows. They need the same number, unless "
+            "one has a single row."
         )
     longer = tables[counts[0] == 1 and counts[1] != 1][0]
     complete = np.broadcast_to(tables[0][0].complete & tables[1][0].complete, len(longer))

@@ -91,7 +91,9 @@ class Effects:
         if deriv not in (0, 1, 2):
             raise InputError(f"deriv={deriv!r} must be 0, 1 or 2.")
         if deriv and (self.reference is not None or self.scale != "link"):
-            raise InputError("deriv= goes with neither reference= nor another scale than 'link'.")
+            raise InputError(
+                "deriv= cannot be used with reference=, or with a scale other than 'link'."
+            )
         if not deriv and (curve := self.state.find_random_curve(term)):
             return self._random_curves(*curve, at)
         if not deriv and (group := self.state.find_random(term)):
@@ -254,9 +256,10 @@ class Effects:
         is_crowded = np.sum(np.diff(fit.knots) == 1) > MOST_ADJACENT
         if self.warns and is_selected and (is_crowded or len(fit.knots) > ADAPTIVE_CANDIDATES):
             warn(
-                f"{label} needs very many close knots, and may have finer detail "
-                "that is smoothed away. So a simultaneous band is unlikely to hold all of it. "
-                "Use simultaneous=False, whose band is right on average along it.",
+                f"{label} needs very many close knots, and may have finer detail that is smoothed "
+                "away. A simultaneous band is therefore unlikely to cover the whole curve. Use "
+                "simultaneous=False for a pointwise band, whose coverage is right on average "
+                "along the curve.",
                 FewRowsWarning,
             )
 

@@ -71,8 +71,8 @@ class Estimate:
             return self.partitions.sample
         where = "was loaded from a file" if self.partitions is None else "leaves them in Dask"
         raise RowsUnavailableError(
-            f"{purpose} needs the training rows, and this model {where}. "
-            "Pass data to predict() instead, or fit the model to rows in memory."
+            f"{purpose} needs the training rows, and this model {where}. Fit the model to rows in "
+            "memory. To predict without the training rows, pass data to predict()."
         )
 
     def training(self, purpose: str, most: int | None = None) -> TrainingRows:

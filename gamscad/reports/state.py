@@ -73,14 +73,14 @@ class ClusterFacts:
         if self.count < FEW_CLUSTERS:
             yield (
                 f"clusters={self.column!r} has only {self.count} levels. With fewer than "
-                f"{FEW_CLUSTERS}, standard errors are rough, and may be too small. If the clusters "
-                f"differ mainly in level, write {term} in the formula instead."
+                f"{FEW_CLUSTERS}, standard errors are imprecise, and may be too small. If the "
+                f"clusters differ mainly in level, write {term} in the formula instead."
             )
         if self.on_few:
             yield (
                 f"Only one or two levels of clusters={self.column!r} determine "
                 f"{listing(names[column] for column in self.on_few)}, so the standard errors and "
-                "p-values there mean nothing."
+                "p-values of those coefficients cannot be trusted."
                 + f" To test them, write {term} instead."
                 * (not is_cox)
             )
@@ -179,8 +179,8 @@ class FitState:
             effect = (
                 "The choice of knots allows for that, but intervals are too narrow"
                 if self.cov_type == "nonrobust"
-                else "Knots and standard errors allow for that, but the AIC and intervals for new "
-                "observations do not"
+                else "The choice of knots and the standard errors allow for that, but the AIC and "
+                "intervals for new observations do not"
             )
             message = (
                 f"Overdispersion: the response varies {ratio:.1f} times as much as the "

@@ -183,13 +183,16 @@ def _notes(state: FitState) -> list[str]:
         notes.append(f"The model is for the probability of {success!r}, against {failure!r}.")
     if state.fits:
         notes.append(
-            "Standard errors and p-values allow for the selection of knots. The edf, AIC "
-            "and BIC are conditional on it."
+            "The knots column counts those selected out of the candidates. p effect tests a "
+            "smooth against no effect, and p nonlin against a straight line. Standard errors and "
+            "p-values allow for the selection of knots, but the edf, AIC and BIC take the knots "
+            "as given."
         )
     if any(probable_breaks(state, smooth) for smooth in range(len(state.fits))):
         notes.append(
-            "A break's interval is that of its place, its change is in level or slope, and prob "
-            "is the probability that it is there."
+            "A jump is a change of level, and a kink is a change of slope. The interval is for "
+            "the place of the break, change is its size, and prob is the probability that there "
+            "is a break."
         )
     if strata := state.spec.formula.strata:
         notes.append(
@@ -202,15 +205,21 @@ def _notes(state: FitState) -> list[str]:
             notes[-1] += f" rho is the correlation of rows {unit} apart, which is the median gap."
     if clusters := state.clusters:
         notes.append(
-            f"Knots, standard errors and tests allow for any correlation within each of the "
-            f"{clusters.count} levels of {clusters.column}. AIC and BIC do not."
+            "The choice of knots, the standard errors and the tests allow for any correlation "
+            f"within each of the {clusters.count} levels of {clusters.column}. AIC and BIC do not."
         )
     if state.spec.random:
         how = "REML" if state.family.least_squares else "REML within penalised quasi-likelihood"
-        notes.append(f"The variances are by {how}. The deviance is that given the random effects.")
+        notes.append(
+            f"The variances are estimated by {how}. The deviance is conditional on the predicted "
+            "random effects."
+        )
     if state.dispersion:
         right = state.dispersion.spec.formula.text.partition("~")[2]
-        notes.append(f"The log of the scale follows {' '.join(right.split())}. See .dispersion.")
+        notes.append(
+            f"The log of the scale is modelled by {' '.join(right.split())}. That model is in the "
+            "result's dispersion attribute."
+        )
     notes += _notes_on_noise(state)
     if state.noise.is_sampled:
         notes.append(
@@ -228,15 +237,16 @@ def _notes_on_noise(state: FitState) -> list[str]:
         ]
     errors = "" if state.cov_type == "nonrobust" else ", which the standard errors allow for"
     if seen.uneven:
-        notes.append(f"The noise is uneven{errors}.")
+        notes.append(f"The spread of the residuals is uneven{errors}.")
         if family.is_central and family.has_free_scale and not state.dispersion:
             notes[-1] += (
                 " A model of the spread, with dispersion=, may give more precise estimates."
             )
     if seen.heavy_tails:
         notes.append(
-            f"The noise has heavy tails{errors}. The fit is of the mean, outliers included."
+            f"The residuals have heavy tails{errors}. The fit estimates the mean of all rows, "
+            "outliers included."
         )
         if family.least_squares:
-            notes[-1] += " For a fit that resists them, use family='student_t'."
+            notes[-1] += " For a fit that resists outliers, use family='student_t'."
     return notes

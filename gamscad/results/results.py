@@ -48,9 +48,8 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
 
     def __repr__(self) -> str:
         knots = sum(len(curve.knots) for curve in self._state.fits)
-        return (
-            f"<GAMResults {self.formula!r}: {self.nobs:g} rows, {knots} knots, edf {self.edf:.1f}>"
-        )
+        size = f"{self.nobs:g} rows, {knots} knot{'s' * (knots != 1)}, edf {self.edf:.1f}"
+        return f"<GAMResults {self.formula!r}: {size}>"
 
     @property
     def formula(self) -> str:

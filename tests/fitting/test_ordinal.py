@@ -248,7 +248,7 @@ def test_random_effects_are_at_the_joint_mode_with_its_errors():
     assert np.abs(covariance @ approx_fprime(point, misfit, centered=True)).max() < 1e-3
     close([*result.bse, *cutpoint_errors(result)], np.sqrt(covariance.diagonal()[:4]), 1e-3)
     assert 0.5 < sd < 1.3
-    with pytest.raises(gamscad.InputError, match="random effects beside clusters="):
+    with pytest.raises(gamscad.InputError, match="random effects together with clusters="):
         fit("code ~ truth + (1 | judge)", frame, "ordinal", cov_type="HC0")
 
 

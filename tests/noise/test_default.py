@@ -22,7 +22,7 @@ def smooth(y, x=X, **options):
 
 def notes(result):
     text = " ".join(str(result.summary()).split())
-    return "noise is uneven" in text and "dispersion=" in text, "family='student_t'" in text
+    return "residuals is uneven" in text and "dispersion=" in text, "family='student_t'" in text
 
 
 def test_the_summary_suggests_the_model_that_the_noise_calls_for():
