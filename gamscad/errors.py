@@ -11,7 +11,17 @@ from pathlib import Path
 
 
 class GamscadError(Exception):
-    """The base class of every error that gamscad raises on purpose."""
+    """The base class of every error that gamscad raises on purpose.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> try:
+    ...     gamscad.gam("y ~ s(x)", {"y": [1, 2, 3]})
+    ... except gamscad.GamscadError as error:
+    ...     print(type(error).__name__)
+    FormulaError
+    """
 
 
 class InputError(GamscadError, ValueError):
@@ -19,6 +29,15 @@ class InputError(GamscadError, ValueError):
 
     The message names the argument and says what to do. This is also a ValueError, and is the base
     class of `FormulaError`, `DataError` and `StorageError`.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> gamscad.gam("volume ~ s(year)", nile.load_pandas().data, family="poison")
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.InputError: family='poison' is not known. Did you mean 'poisson'?
     """
 
 
@@ -35,11 +54,30 @@ class NotOrdinalError(InputError, AttributeError):
 
 
 class FormulaError(InputError):
-    """The formula is malformed, or names something that does not exist."""
+    """The formula is malformed, or names something that does not exist.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> gamscad.gam("volume ~ s(yaer)", nile.load_pandas().data)
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.FormulaError: There is no column 'yaer' in the data. Did you mean 'year'?
+    """
 
 
 class DataError(InputError):
-    """A column cannot be used as the formula asks."""
+    """A column cannot be used as the formula asks.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> gamscad.gam("y ~ x", {"x": [1, 2, None], "y": [2, 4, 5]}, missing="raise")
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.DataError: Values are missing: 1 in 'x'. Fill them, or use missing='drop'.
+    """
 
 
 class LimitError(DataError):
@@ -53,13 +91,37 @@ class CollinearityError(DataError):
 
 
 class StorageError(InputError):
-    """A model cannot be saved, or a file cannot be loaded as one."""
+    """A model cannot be saved, or a file cannot be loaded as one.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> import gamscad
+    >>> _ = pathlib.Path("other.json").write_text("{}")
+    >>> gamscad.load("other.json")
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.StorageError: other.json is not a gamscad model. load() reads what save() writes.
+    """
 
 
 class RowsUnavailableError(GamscadError):
     """A method needs the training rows, and they are not in memory.
 
     This happens with a model that was loaded from a file or fitted to a Dask DataFrame.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+    >>> result.save("nile.json")
+    >>> gamscad.load("nile.json").resid
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.RowsUnavailableError: resid needs the training rows, and this model was loaded
+    from a file. Fit the model to rows in memory. To predict without the training rows, pass data to
+    predict().
     """
 
 
@@ -69,6 +131,20 @@ class ConvergenceWarning(UserWarning):
     Separation means that some rows are predicted perfectly, as when a level has no events. The
     predictions can still be used, but the standard errors of the affected terms cannot. Merge or
     drop the level that the message names.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> points = {"x": [1, 2, 3, 4, 5, 6], "y": [0, 0, 0, 1, 1, 1]}
+    >>> with warnings.catch_warnings(action="error", category=gamscad.ConvergenceWarning):
+    ...     gamscad.gam("y ~ x", points, family="binomial").fit()
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.ConvergenceWarning: Perfect separation: some rows' responses are predicted
+    exactly, so at least one effect has no finite estimate. Predictions are usable, but the standard
+    errors and p-values of such effects are not. The term that separates them most is x. Drop or
+    simplify that term.
     """
 
 
@@ -78,6 +154,21 @@ class CorrelationWarning(UserWarning):
     The errors may be correlated in time, or among rows with the same value of the covariate. If
     they are, the curve is too wiggly and its intervals are too narrow. The message gives the call
     that allows for the correlation.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> from statsmodels.datasets import elnino
+    >>> months = elnino.load_pandas().data.set_index("YEAR").to_numpy().ravel()
+    >>> sea = {"time": range(732), "month": list(range(12)) * 61, "temp": months}
+    >>> with warnings.catch_warnings(action="error", category=gamscad.CorrelationWarning):
+    ...     gamscad.gam("temp ~ s(time, k=30) + C(month)", sea).fit()
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.CorrelationWarning: Noise that is correlated along time (about 0.6 between
+    neighbours) explains the data much better than the knots of s(time) do. If so, the curve follows
+    noise and its intervals are too narrow. Use gam(..., correlation=gamscad.AR1('time')).
     """
 
 
@@ -86,6 +177,21 @@ class ConcurvityWarning(UserWarning):
 
     The data cannot then tell how much of the cycle belongs to each term. Give the trend fewer
     candidate knots with ``k=``.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> from statsmodels.datasets import co2
+    >>> air = co2.load_pandas().data["1990":"1992"].reset_index(names="date")
+    >>> with warnings.catch_warnings(action="error", category=gamscad.ConcurvityWarning):
+    ...     gamscad.gam("co2 ~ s(date, k=12, lam=0) + s(date, period=365.25)", air).fit()
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.ConcurvityWarning: s(date) is flexible enough to follow the cycle of s(date,
+    period=365.25), so the data cannot tell how much belongs to each. To leave the cycle to its own
+    term, allow about one knot for each cycle, as in s(date, k=3, degree=3) for three years, and
+    give any sudden event a term of its own.
     """
 
 
@@ -94,6 +200,20 @@ class FewRowsWarning(UserWarning):
 
     A smooth may have got fewer knots or a lower degree than you gave, a simultaneous band may be
     unable to cover the curve, or cluster-robust errors may be unreliable.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> from statsmodels.datasets import grunfeld
+    ...
+    >>> with warnings.catch_warnings(action="error", category=gamscad.FewRowsWarning):
+    ...     gamscad.gam("invest ~ value", grunfeld.load_pandas().data, clusters="firm").fit()
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.FewRowsWarning: clusters='firm' has only 11 levels. With fewer than 30, standard
+    errors are imprecise, and may be too small. If the clusters differ mainly in level, write (1 |
+    firm) in the formula instead.
     """
 
 
@@ -101,6 +221,19 @@ class JumpWarning(UserWarning):
     """An average slope was taken of a curve that jumps, and it leaves the jumps out.
 
     Use `GAMResults.contrast` for the whole change between two values.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+    >>> with warnings.catch_warnings(action="error", category=gamscad.JumpWarning):
+    ...     result.average_effect("year")
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.JumpWarning: 's(year)' jumps, and an average slope leaves jumps out. For the
+    whole change between two values of year, use contrast(scale='response').
     """
 
 
@@ -110,6 +243,18 @@ class LevelWarning(UserWarning):
     Levels that differ only in case, accents, spaces or a final full stop are still fitted
     separately, so recode them if they are the same. A level of an ordinal response that has no rows
     is left out.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> rents = {"town": ["Lyon", "lyon", "Nice"] * 2, "rent": [9, 8, 12, 10, 9, 13]}
+    >>> with warnings.catch_warnings(action="error", category=gamscad.LevelWarning):
+    ...     gamscad.gam("rent ~ town", rents)
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.LevelWarning: town has levels that look like spellings of one: 'Lyon' and 'lyon'.
+    They are fitted as different levels. If they are the same, recode the column.
     """
 
 
@@ -118,6 +263,19 @@ class ExtrapolationWarning(UserWarning):
 
     The data say nothing about the curve there. ``extrapolate=`` in `GAMResults.predict` chooses
     what is returned. A survival curve gives this warning beyond the longest follow-up.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+    >>> with warnings.catch_warnings(action="error", category=gamscad.ExtrapolationWarning):
+    ...     result.predict({"year": [2000]})
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.ExtrapolationWarning: Values lie beyond the training range: 1 for s(year), fitted
+    from 1871 to 1970. There the curve goes on straight.
     """
 
 
@@ -126,6 +284,20 @@ class OverdispersionWarning(UserWarning):
 
     The message says which results are affected. Use a quasi-likelihood family, or for counts the
     negative binomial.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> from statsmodels.datasets import strikes
+    ...
+    >>> with warnings.catch_warnings(action="error", category=gamscad.OverdispersionWarning):
+    ...     gamscad.gam("duration ~ iprod", strikes.load_pandas().data, family="poisson").fit()
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.OverdispersionWarning: Overdispersion: the response varies 39.9 times as much as
+    the poisson family says. The choice of knots and the standard errors allow for that, but the AIC
+    and intervals for new observations do not. Use fit(scale='X2') or family='negative_binomial'.
     """
 
 

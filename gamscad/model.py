@@ -42,6 +42,13 @@ class GAM:
     """An additive model that is ready to fit.
 
     `gam` creates one, and describes the parameters.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> gamscad.GAM("volume ~ s(year)", nile.load_pandas().data)
+    <GAM 'volume ~ s(year)': gaussian, 100 rows>
     """
 
     def __init__(
@@ -116,12 +123,28 @@ class GAM:
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
-        """Set up a model as statsmodels does. This is the same as `gam`."""
+        """Set up a model as statsmodels does. This is the same as `gam`.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> gamscad.GAM.from_formula("volume ~ s(year)", nile.load_pandas().data)
+        <GAM 'volume ~ s(year)': gaussian, 100 rows>
+        """
         return cls(formula, data, **options)
 
     @property
     def formula(self) -> str:
-        """The formula, as given."""
+        """The formula, as given.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> gamscad.gam("volume ~ s(year)", nile.load_pandas().data).formula
+        'volume ~ s(year)'
+        """
         return self._mean.spec.formula.text
 
     def __repr__(self) -> str:

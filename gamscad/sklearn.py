@@ -236,6 +236,15 @@ class GAMRegressor(RegressorMixin, _Estimator):
 
         If ``sample_weight`` holds only whole numbers, they count repeated rows. Otherwise they are
         taken as sampling weights.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from gamscad.sklearn import GAMRegressor
+        >>> flow = nile.load_pandas().data
+        >>> model = GAMRegressor().fit(flow[["year"]], flow["volume"])
+        >>> model.result_.formula
+        'y ~ s(`year`)'
         """
         columns = self._columns(X, reset=True)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
@@ -244,7 +253,17 @@ class GAMRegressor(RegressorMixin, _Estimator):
         return self._fit(columns, y, sample_weight, self.family)
 
     def predict(self, X: Any) -> Floats:
-        """The predicted mean of each row."""
+        """The predicted mean of each row.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from gamscad.sklearn import GAMRegressor
+        >>> flow = nile.load_pandas().data
+        >>> model = GAMRegressor().fit(flow[["year"]], flow["volume"])
+        >>> model.predict(flow.loc[[5, 70], ["year"]]).round().tolist()
+        [1098.0, 850.0]
+        """
         return self._predict(X, "mean")
 
 
@@ -311,6 +330,15 @@ class GAMClassifier(ClassifierMixin, _Estimator):
 
         If ``sample_weight`` holds only whole numbers, they count repeated rows. Otherwise they are
         taken as sampling weights.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from gamscad.sklearn import GAMClassifier
+        >>> flow = nile.load_pandas().data
+        >>> model = GAMClassifier().fit(flow[["year"]], flow["volume"] > 950)
+        >>> model.classes_.tolist()
+        [False, True]
         """
         columns = self._columns(X, reset=True)
         choose("family", self.family, ("binomial", "ordinal"))
@@ -338,6 +366,15 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         """The log odds of the second class.
 
         With more than two classes, there is a column with the log probability of each.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from gamscad.sklearn import GAMClassifier
+        >>> flow = nile.load_pandas().data
+        >>> model = GAMClassifier().fit(flow[["year"]], flow["volume"] > 950)
+        >>> model.decision_function(flow.loc[[5, 70], ["year"]]).round().tolist()
+        [2.0, -2.0]
         """
         if self.family != "ordinal":
             return self._predict(X, "linear")
@@ -345,14 +382,34 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         return logs if logs.shape[1] > 2 else logs[:, 1] - logs[:, 0]
 
     def predict_proba(self, X: Any) -> Floats:
-        """The probability of each class."""
+        """The probability of each class.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from gamscad.sklearn import GAMClassifier
+        >>> flow = nile.load_pandas().data
+        >>> model = GAMClassifier().fit(flow[["year"]], flow["volume"] > 950)
+        >>> model.predict_proba(flow.loc[[5, 70], ["year"]]).round(1).tolist()
+        [[0.1, 0.9], [0.8, 0.2]]
+        """
         chances = self._predict(X, "mean")
         if self.family != "ordinal":
             return np.column_stack([1 - chances, chances])
         return chances[:, np.argsort(self.result_._state.spec.response_labels or [])]
 
     def predict(self, X: Any) -> Any:
-        """The likeliest class of each row."""
+        """The likeliest class of each row.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> from gamscad.sklearn import GAMClassifier
+        >>> flow = nile.load_pandas().data
+        >>> model = GAMClassifier().fit(flow[["year"]], flow["volume"] > 950)
+        >>> model.predict(flow.loc[[5, 70], ["year"]]).tolist()
+        [True, False]
+        """
         scores = self.decision_function(X)
         if np.isnan(scores).any():
             raise DataError("Some rows have missing values, and so no class. Fill or drop them.")

@@ -30,6 +30,16 @@ class AR1:
     rho : float, optional
         The correlation of two rows whose distance in time is the median gap between rows. By
         default it is estimated.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import grunfeld
+    >>> firms = grunfeld.load_pandas().data
+    >>> within_firms = gamscad.AR1("year", by="firm")
+    >>> result = gamscad.gam("invest ~ value", firms, correlation=within_firms).fit()
+    >>> round(result.rho, 2)
+    0.97
     """
 
     time: str

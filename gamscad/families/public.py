@@ -24,6 +24,15 @@ class Quantile:
     ----------
     q : float
         The share of the responses that lie below the fit, between 0 and 1.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import engel
+    >>> homes = engel.load_pandas().data
+    >>> result = gamscad.gam("foodexp ~ income", homes, family=gamscad.Quantile(0.9)).fit()
+    >>> result.params.round(1).to_dict()
+    {'Intercept': 63.1, 'income': 0.7}
     """
 
     q: float = 0.5
@@ -40,6 +49,15 @@ class StudentT:
     ----------
     df : float, optional
         The degrees of freedom, 1 or more. By default they are estimated.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import engel
+    >>> homes = engel.load_pandas().data
+    >>> result = gamscad.gam("foodexp ~ income", homes, family=gamscad.StudentT()).fit()
+    >>> round(result.family.df, 1)
+    3.3
     """
 
     df: float | None = None
@@ -58,6 +76,15 @@ class Tweedie:
     var_power : float, optional
         The variance is proportional to this power of the mean. By default it is estimated,
         between 1 and 2.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import fair
+    >>> women = fair.load_pandas().data
+    >>> result = gamscad.gam("affairs ~ age", women, family=gamscad.Tweedie(1.4)).fit()
+    >>> result.params.round(2).to_dict()
+    {'Intercept': 0.97, 'age': -0.05}
     """
 
     var_power: float | None = None
@@ -76,6 +103,15 @@ class Beta:
     ----------
     precision : float, optional
         The φ in the variance μ(1 - μ) / (1 + φ). By default it is estimated.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import engel
+    >>> homes = engel.load_pandas().data
+    >>> result = gamscad.gam("I(foodexp / income) ~ income", homes, family=gamscad.Beta()).fit()
+    >>> round(result.family.precision)
+    30
     """
 
     precision: float | None = None

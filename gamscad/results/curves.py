@@ -24,6 +24,16 @@ class CurveTables(Fitted):
         ``edf`` is its effective degrees of freedom, and ``lam`` its SCAD penalty. ``shape`` says
         whether it was fitted as ``"zero"``, ``"linear"`` or ``"nonlinear"``. ``pvalue`` tests it
         against no effect, and ``pvalue_nonlinear`` against a straight line.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> result.smooths[["shape", "degree", "edf", "pvalue_nonlinear"]].round(1)
+                    shape  degree  edf  pvalue_nonlinear
+        term
+        s(age)  nonlinear       3  2.7               0.0
         """
         return tables.smooths(self._state)
 
@@ -34,12 +44,30 @@ class CurveTables(Fitted):
         ``knot`` is its place, in the units of the covariate of ``term``. ``coef`` is the
         coefficient of ``(x - knot) ** degree`` to the right of the knot, so a knot of ``degree`` 0
         is a jump and one of degree 1 is a change of slope. `breakpoints` adds intervals.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.knots.round()
+              term    knot   coef  degree
+        0  s(year)  1898.0 -248.0       0
         """
         return tables.knots(self._state)
 
     @property
     def lam(self) -> pd.Series:
-        """The SCAD penalty λ of each smooth."""
+        """The SCAD penalty λ of each smooth.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age)", anes96.load_pandas().data).fit(lam=0.1)
+        >>> result.lam.round(2).to_dict()
+        {'s(age)': 0.1}
+        """
         return pd.Series(
             [c.lam for c in self._state.fits], tables.smooth_index(self._state), float, "lam"
         )
@@ -80,8 +108,9 @@ class CurveTables(Fitted):
         >>> import gamscad
         >>> from statsmodels.datasets import nile
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
-        >>> result.breakpoints("year").loc[0, ["ci_lower", "ci_upper"]].tolist()
-        [1896.0, 1900.0]
+        >>> result.breakpoints("year").round(1)
+             knot  ci_lower  ci_upper  probability  change  change_se  pvalue
+        0  1898.0    1896.0    1900.0          1.0  -247.8       58.6     0.0
         """
         return BreakTables(Effects(self._estimate, alpha)).breakpoints(term)
 
@@ -115,8 +144,10 @@ class CurveTables(Fitted):
         >>> import gamscad
         >>> from statsmodels.datasets import nile
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
-        >>> result.segments("year")["level"].round().tolist()
-        [1098.0, 850.0]
+        >>> result.segments("year").round()
+            start     end   level    se  ci_lower  ci_upper
+        0  1871.0  1898.0  1098.0  24.0    1050.0    1146.0
+        1  1898.0  1970.0   850.0  15.0     820.0     880.0
         """
         return SlopeTables(Effects(self._estimate, alpha, scale=scale), per).segments(term)
 
@@ -144,9 +175,15 @@ class CurveTables(Fitted):
         --------
         >>> import gamscad
         >>> from statsmodels.datasets import nile
-        >>> model = gamscad.gam("volume ~ s(year, degree=1, n_knots=1)", nile.load_pandas().data)
-        >>> model.fit().threshold("year", per=10)["estimate"].round().tolist()
-        [-27.0, 1913.0, -82.0, 8.0, 89.0]
+        >>> flow = nile.load_pandas().data
+        >>> result = gamscad.gam("volume ~ s(year, degree=1, n_knots=1)", flow).fit()
+        >>> result.threshold("year", per=10).round(1)
+                    estimate  ci_lower  ci_upper  pvalue
+        one line       -27.1     -37.5     -16.8     0.0
+        threshold     1913.0    1902.1    1931.7     0.0
+        below          -81.7    -113.4     -50.1     0.0
+        above            7.5     -15.6      30.6     0.5
+        difference      89.3      49.0     129.5     0.0
         """
         return SlopeTables(Effects(self._estimate, alpha, scale=scale), per).threshold(term)
 
@@ -201,9 +238,10 @@ class CurveTables(Fitted):
         Examples
         --------
         >>> import gamscad
-        >>> from statsmodels.datasets import sunspots
-        >>> result = gamscad.gam("SUNACTIVITY ~ s(YEAR)", sunspots.load_pandas().data[-14:]).fit()
-        >>> result.extremum("YEAR", "max")["x"].round().item()
-        2000.0
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> result.extremum("age", "max").round()
+              x  ci_lower  ci_upper  probability
+        0  48.0      42.0      54.0          1.0
         """
         return effects.extremum(self._estimate, term, kind, alpha)

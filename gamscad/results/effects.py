@@ -114,8 +114,9 @@ class FittedEffects(Fitted):
         >>> import gamscad
         >>> from statsmodels.datasets import nile
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
-        >>> result.get_prediction({"year": [1950]}).conf_int().round(-1).iloc[0].tolist()
-        [820.0, 880.0]
+        >>> result.get_prediction({"year": [1950]}).summary_frame().round()
+            mean  mean_se  mean_ci_lower  mean_ci_upper  obs_ci_lower  obs_ci_upper
+        0  850.0     15.0          820.0          880.0         595.0        1105.0
         """
         choose("extrapolate", extrapolate, EXTRAPOLATE)
         if is_dask(data):
@@ -201,10 +202,12 @@ class FittedEffects(Fitted):
         Examples
         --------
         >>> import gamscad
-        >>> from statsmodels.datasets import nile
-        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
-        >>> result.partial_effect("year", at=[1950], reference=1880)["effect"].round().item()
-        -248.0
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> result.partial_effect("age", at=[50, 70], reference=30).round(1)
+              x  effect   se  ci_lower  ci_upper
+        0  50.0     2.3  0.5       1.3       3.2
+        1  70.0    -0.2  0.5      -1.3       0.9
         """
         return Effects(self._estimate, alpha, simultaneous, scale, reference, means).partial(
             term, at, deriv
@@ -239,6 +242,17 @@ class FittedEffects(Fitted):
         -------
         DataFrame
             With the columns of `partial_effect`.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> survey = anes96.load_pandas().data
+        >>> result = gamscad.gam("income ~ s(age, by=C(vote))", survey).fit()
+        >>> result.difference("age", 1, 0, at=[30, 60]).round(1)
+              x  effect   se  ci_lower  ci_upper
+        0  30.0     2.3  0.7       1.0       3.7
+        1  60.0     2.5  0.7       1.2       3.8
         """
         return Effects(self._estimate, alpha, simultaneous).difference(
             term, (first, second), at, means
@@ -274,8 +288,9 @@ class FittedEffects(Fitted):
         >>> import gamscad
         >>> from statsmodels.datasets import nile
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
-        >>> result.contrast({"year": 1950}, {"year": 1880})["effect"].round().item()
-        -248.0
+        >>> result.contrast({"year": 1950}, {"year": 1880}).round()
+           effect    se  ci_lower  ci_upper  pvalue
+        0  -248.0  28.0    -304.0    -191.0     0.0
         """
         return contrasts.contrast(
             self._estimate, first, second, Bands(self._state, alpha, scale=scale), random
@@ -335,6 +350,14 @@ class FittedEffects(Fitted):
             For each candidate ``x``, the ``probability`` of a knot there and of one ``nearby``.
             Nearby means within 2.5% of the range or, under the default method, at the next
             candidate. Both probabilities assume the degree that was fitted.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.knot_probabilities("year").nlargest(1, "probability")["x"].item()
+        1898.0
         """
         return effects.knot_probabilities(self._state, term)
 
@@ -343,5 +366,13 @@ class FittedEffects(Fitted):
         """The fitted mean of each row that was used, on the index of the data.
 
         For the ordinal family, there is a column with the probability of each level.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.fittedvalues.head(3).round().tolist()
+        [1098.0, 1098.0, 1098.0]
         """
         return self.predict() if self._state.is_ordinal else self._estimate.by_row("fittedvalues")

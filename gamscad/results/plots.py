@@ -40,8 +40,8 @@ class FittedModel(FittedEffects):
         Parameters
         ----------
         terms : str or list of str, optional
-            The terms to draw, by default all. A term that is in an interaction is drawn with it, and curves by a
-            factor include their level's mean.
+            The terms to draw, by default all. A term that is in an interaction is drawn with it,
+            and curves by a factor include their level's mean.
         ax : Axes or array of Axes, optional
             Where to draw, with one Axes for each panel. By default a new figure is made.
         deriv, alpha, simultaneous
@@ -70,8 +70,7 @@ class FittedModel(FittedEffects):
         >>> import gamscad
         >>> from statsmodels.datasets import nile
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
-        >>> result.plot_partial().axes[0].get_xlabel()
-        'year'
+        >>> result.plot_partial().savefig("effects.png")
         """
         from gamscad.plotting import partial as plot
         from gamscad.plotting.panel import Layers
@@ -117,6 +116,14 @@ class FittedModel(FittedEffects):
         Returns
         -------
         Figure
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> survey = anes96.load_pandas().data
+        >>> result = gamscad.gam("income ~ s(age, by=C(vote))", survey).fit()
+        >>> result.plot_difference("age", 1, 0).savefig("difference.png")
         """
         from gamscad.plotting.partial import draw_difference
 
@@ -135,6 +142,13 @@ class FittedModel(FittedEffects):
         Returns
         -------
         Figure
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> result.plot_path().savefig("path.png")
         """
         from gamscad.plotting import path
 
@@ -156,6 +170,13 @@ class FittedModel(FittedEffects):
         Returns
         -------
         Figure
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.plot_diagnostics().savefig("residuals.png")
         """
         from gamscad.plotting import diagnostics
 

@@ -16,7 +16,16 @@ from gamscad.inference import intervals
 
 @dataclass(frozen=True)
 class PredictionResults:
-    """Predictions with their uncertainty, from `GAMResults.get_prediction`."""
+    """Predictions with their uncertainty, from `GAMResults.get_prediction`.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+    >>> isinstance(result.get_prediction(), gamscad.PredictionResults)
+    True
+    """
 
     _linear: pd.DataFrame
     _family: Family
@@ -26,12 +35,32 @@ class PredictionResults:
 
     @property
     def predicted_mean(self) -> pd.Series:
-        """The predicted mean of each row."""
+        """The predicted mean of each row.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> prediction = result.get_prediction({"year": [1880, 1950]})
+        >>> prediction.predicted_mean.round().tolist()
+        [1098.0, 850.0]
+        """
         return pd.Series(self._family.link.mean(self._linear["eta"].to_numpy()), self._linear.index)
 
     @property
     def se_mean(self) -> pd.Series:
-        """The standard error of each predicted mean."""
+        """The standard error of each predicted mean.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> prediction = result.get_prediction({"year": [1880, 1950]})
+        >>> prediction.se_mean.round().tolist()
+        [24.0, 15.0]
+        """
         slope = self._family.link.slope(self._linear["eta"].to_numpy())
         return (self._linear["se"] * np.abs(slope)).rename(None)
 
@@ -50,6 +79,17 @@ class PredictionResults:
             Give prediction intervals for a new observation. For counts, they are conservative.
         alpha : float
             The significance level. The default of 0.05 gives 95% intervals.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> prediction = result.get_prediction({"year": [1880, 1950]})
+        >>> prediction.conf_int(obs=True).round()
+               0       1
+        0  840.0  1356.0
+        1  595.0  1105.0
         """
         intervals.check_alpha(alpha)
         eta, allowance = (
@@ -81,6 +121,17 @@ class PredictionResults:
         -------
         DataFrame
             A column for each level.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> prediction = result.get_prediction({"year": [1880, 1950]})
+        >>> prediction.quantiles([0.1, 0.5, 0.9]).round()
+             0.1     0.5     0.9
+        0  930.0  1098.0  1265.0
+        1  684.0   850.0  1016.0
         """
         given = np.atleast_1d(levels)
         if given.dtype.kind != "f" or given.ndim > 1 or not np.all((given > 0) & (given < 1)):
@@ -111,6 +162,17 @@ class PredictionResults:
         ----------
         alpha : float
             The significance level. The default of 0.05 gives 95% intervals.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> prediction = result.get_prediction({"year": [1880, 1950]})
+        >>> prediction.summary_frame().round()
+             mean  mean_se  mean_ci_lower  mean_ci_upper  obs_ci_lower  obs_ci_upper
+        0  1098.0     24.0         1050.0         1146.0         840.0        1356.0
+        1   850.0     15.0          820.0          880.0         595.0        1105.0
         """
         columns = [
             self.predicted_mean,

@@ -29,11 +29,28 @@ class AveragedResults(FittedModel):
     errors, `fittedvalues` and the residuals, `predict`, `get_prediction`, `partial_effect`,
     `difference`, `contrast`, `average_effect`, the plots other than `plot_survival`, and the tables
     behind them.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import anes96
+    >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+    >>> result.averaged()
+    <AveragedResults 'income ~ s(age) + educ'>
     """
 
     @property
     def edf(self) -> float:
-        """The effective degrees of freedom of all terms."""
+        """The effective degrees of freedom of all terms.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> round(result.averaged().edf)
+        5
+        """
         return self._state.uncertainty.averaged[1]
 
     def __repr__(self) -> str:
@@ -44,6 +61,14 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
     """A fitted additive model, as `GAM.fit` and `load` return it.
 
     Its names follow statsmodels where they can. It cannot be changed.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import nile
+    >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+    >>> result
+    <GAMResults 'volume ~ s(year)': 100 rows, 1 knot, edf 2.0>
     """
 
     def __repr__(self) -> str:
@@ -53,7 +78,16 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
 
     @property
     def formula(self) -> str:
-        """The formula, as given."""
+        """The formula, as given.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.formula
+        'volume ~ s(year)'
+        """
         return self._state.spec.formula.text
 
     @property
@@ -63,6 +97,15 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         It is a statsmodels family if there is one, and otherwise a `Beta`, `Quantile` or
         `StudentT`, or the family's name. The negative binomial's parameter is ``family.alpha``, and
         Tweedie's is ``family.var_power``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import strikes
+        >>> spells = strikes.load_pandas().data
+        >>> result = gamscad.gam("duration ~ iprod", spells, family="negative_binomial").fit()
+        >>> round(result.family.alpha, 2)
+        0.95
         """
         return self._state.family.to_public()
 
@@ -72,6 +115,15 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
 
         It is a `GAMResults` too: a Gamma regression of the squared residuals, with a log link. It
         predicts the scale, which for the Gaussian family is the variance.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import engel
+        >>> homes = engel.load_pandas().data
+        >>> result = gamscad.gam("foodexp ~ income", homes, dispersion="income").fit()
+        >>> (result.dispersion.predict({"income": [500, 1500]}) ** 0.5).round().tolist()
+        [48.0, 129.0]
         """
         return GAMResults(self._estimate.dispersion) if self._estimate.dispersion else None
 
@@ -81,6 +133,17 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
 
         Each row has a ``group``, a ``term``, its ``sd``, and the 95% limits ``ci_lower`` and
         ``ci_upper``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import grunfeld
+        >>> firms = grunfeld.load_pandas().data
+        >>> result = gamscad.gam("invest ~ value + (1 | firm)", firms).fit()
+        >>> result.variance_components.round()
+              group       term    sd  ci_lower  ci_upper
+        0      firm  Intercept  81.0      51.0     144.0
+        1  Residual             83.0      75.0      91.0
         """
         return random.variance_components(self._state)
 
@@ -89,6 +152,16 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         """The correlations between the random effects of a group.
 
         Each row has a ``group``, its ``first`` and ``second`` effect, and their ``correlation``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import grunfeld
+        >>> firms = grunfeld.load_pandas().data.eval("years = year - 1945")
+        >>> result = gamscad.gam("invest ~ years + (1 + years | firm)", firms).fit()
+        >>> result.random_correlations.round(2)
+          group      first second  correlation
+        0  firm  Intercept  years         0.97
         """
         return random.correlations(self._state)
 
@@ -97,6 +170,18 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         """The predicted random effects, as a table for each grouping factor.
 
         Each table has a row for each level and a column for each effect.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import grunfeld
+        >>> firms = grunfeld.load_pandas().data
+        >>> result = gamscad.gam("invest ~ value + (1 | firm)", firms).fit()
+        >>> result.random_effects["firm"].head(2).round()
+                           Intercept
+        firm
+        American Steel          28.0
+        Atlantic Refining       53.0
         """
         return random.effects(self._state)
 
@@ -112,6 +197,18 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
 
         With ``dispersion=``, these are the rounds of the last fit of the mean. The table is empty
         for a model that was saved before release 0.3.0.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.history[["changed", "kept"]]
+                 changed  kept
+        round
+        1          start  True
+        2         breaks  True
+        3      final fit  True
         """
         return tables.history(self._state)
 
@@ -121,9 +218,20 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         Returns
         -------
         DataFrame
-            ``df``, ``statistic`` and ``pvalue`` for each term. The statistic is F for least squares,
-            and otherwise χ². Parametric terms and smooths with ``lam=0`` have Wald tests. Other
-            smooths have the p-value of `smooths`, with the statistic that matches it on their edf.
+            ``df``, ``statistic`` and ``pvalue`` for each term. The statistic is F for least
+            squares, and otherwise χ². Parametric terms and smooths with ``lam=0`` have Wald tests.
+            Other smooths have the p-value of `smooths`, with the statistic that matches it.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> result.anova().round(1)
+                 df  statistic  pvalue
+        term
+        educ    1.0      135.8     0.0
+        s(age)  2.7       26.4     0.0
         """
         return contrasts.anova(self._estimate)
 
@@ -136,6 +244,15 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
             A row for each pair that is not in one term already, the most promising first:
             ``first``, ``second``, the ``gain`` in AIC that their interaction would bring, and its
             ``pvalue``, which allows for the number of pairs.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> result.interactions().round(1)
+          first second  gain  pvalue
+        0   age   educ   0.0     0.2
         """
         from gamscad.reports.interactions import interactions
 
@@ -163,6 +280,16 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         Concurvity is the analogue of collinearity for curves. ``observed`` is for the fitted curve,
         and ``worst`` is for the curve that is easiest to mimic. Above about 0.8, the data can
         hardly separate the smooth from the other terms, so read its shape with care.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> result.concurvity().round(1)
+                observed  worst
+        term
+        s(age)       0.0    0.1
         """
         return pd.DataFrame(
             self._state.uncertainty.concurvity,
@@ -176,6 +303,14 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
 
         A share is the term's covariance with the linear predictor, divided by that variance, so the
         shares sum to 1. A term that offsets a correlated term can have a negative share.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
+        >>> result.variance_shares().round(2).to_dict()
+        {'educ': 0.57, 's(age)': 0.43}
         """
         return tables.variance_shares(self._state)
 
@@ -188,6 +323,14 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         ----------
         digits : int, optional
             Round coefficients to this many significant digits. The default loses nothing.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> print(result.equation(digits=4))
+        volume = 1098 - 247.8 * (year - 1898.0 > 0)
         """
         return write_equation(self._state, digits)
 
@@ -223,6 +366,15 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         ----------
         path : str or path
             A file that is there already is replaced only once the new one is complete.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.save("nile.json")
+        >>> gamscad.load("nile.json")
+        <GAMResults 'volume ~ s(year)': 100 rows, 1 knot, edf 2.0>
         """
         from gamscad.storage.files import write
 

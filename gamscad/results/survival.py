@@ -44,8 +44,9 @@ class SurvivalTables(FittedModel):
         >>> import gamscad
         >>> from statsmodels.datasets import heart
         >>> result = gamscad.gam("Surv(survival, censors) ~ s(age)", heart.load_pandas().data).fit()
-        >>> result.survival({"age": [45]}, [365])["survival"].round(1).item()
-        0.5
+        >>> result.survival({"age": [45]}, [365]).round(2)
+           row   time  survival  ci_lower  ci_upper
+        0    0  365.0      0.48      0.37      0.64
         """
         return survival.curves(self._estimate, data, times, alpha)
 
@@ -64,6 +65,13 @@ class SurvivalTables(FittedModel):
         Returns
         -------
         Figure
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import heart
+        >>> result = gamscad.gam("Surv(survival, censors) ~ s(age)", heart.load_pandas().data).fit()
+        >>> result.plot_survival({"age": [40, 55]}).savefig("survival.png")
         """
         from gamscad.plotting.survival import draw
 
@@ -78,7 +86,16 @@ class SurvivalTables(FittedModel):
 
     @property
     def concordance(self) -> float:
-        """Harrell's C of a Cox model, on the fitted rows and within strata."""
+        """Harrell's C of a Cox model, on the fitted rows and within strata.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import heart
+        >>> result = gamscad.gam("Surv(survival, censors) ~ s(age)", heart.load_pandas().data).fit()
+        >>> round(result.concordance, 2)
+        0.61
+        """
         return survival.survival_of(self._state, "concordance").concordance
 
     def proportional_hazards(self) -> pd.DataFrame:
@@ -96,15 +113,26 @@ class SurvivalTables(FittedModel):
         --------
         >>> import gamscad
         >>> from statsmodels.datasets import heart
-        >>> result = gamscad.gam("Surv(survival, censors) ~ age", heart.load_pandas().data).fit()
-        >>> result.proportional_hazards()["df"].tolist()
-        [1]
+        >>> result = gamscad.gam("Surv(survival, censors) ~ s(age)", heart.load_pandas().data).fit()
+        >>> result.proportional_hazards().round(1)
+                statistic  df  pvalue
+        term
+        s(age)        1.2   1     0.3
         """
         return survival.proportional_hazards(self._state)
 
     @property
     def martingale_residuals(self) -> pd.Series:
-        """The martingale residuals of a Cox model: each event minus its cumulative hazard."""
+        """The martingale residuals of a Cox model: each event minus its cumulative hazard.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import heart
+        >>> result = gamscad.gam("Surv(survival, censors) ~ s(age)", heart.load_pandas().data).fit()
+        >>> result.martingale_residuals.head(3).round(1).tolist()
+        [0.8, 1.0, -0.2]
+        """
         survival.survival_of(self._state, "martingale_residuals")
         return self.resid
 
@@ -114,5 +142,15 @@ class SurvivalTables(FittedModel):
 
         Each row is an event's covariates minus their means among the rows at risk. The events are
         in order of time within strata. A smooth's column uses its fitted curve as the covariate.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import heart
+        >>> result = gamscad.gam("Surv(survival, censors) ~ s(age)", heart.load_pandas().data).fit()
+        >>> result.schoenfeld_residuals.head(2).round(1)
+            s(age)
+        15     0.3
+        22    -0.4
         """
         return survival.schoenfeld(self._estimate)
