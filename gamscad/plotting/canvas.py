@@ -113,10 +113,24 @@ def positions(x: pd.Series) -> Any:
     return (x / DAY if x.dtype.kind == "m" else x).to_numpy(dtype=float)
 
 
+class _SpacedTicks(ticker.AutoLocator):
+    """matplotlib leaves room for labels of five characters, so longer ones get fewer ticks."""
+
+    def __call__(self) -> Any:
+        self.set_params(nbins="auto")
+        ticks = super().__call__()
+        if (longest := max(len(f"{tick:g}") for tick in ticks)) <= 5:
+            return ticks
+        self.set_params(nbins=max((len(ticks) - 2) * 5 // longest, 3))
+        return super().__call__()
+
+
 def label_covariate(ax: Axes, x: pd.Series, x_label: str, y_label: str) -> None:
     if x.dtype.kind == "M":
         ax.xaxis_date(x.dt.tz)
         concise_dates(ax, x.dt.tz)
+    elif type(ax.xaxis.get_major_locator()) is ticker.AutoLocator:
+        ax.xaxis.set_major_locator(_SpacedTicks())
     label(ax, f"{x_label} (days)" if x.dtype.kind == "m" else x_label, y_label)
 
 

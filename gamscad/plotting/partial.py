@@ -60,6 +60,9 @@ def draw(
             for one in limits:
                 one.set_ylim(np.min(list(limits.values())), np.max(list(limits.values())))
                 one.set(gid=None)
+        if layers.knot_probabilities and ax is None:
+            # The strips shorten the panels, which changes their ticks, so one layout is too few.
+            figure.draw_without_rendering()
     return figure
 
 

@@ -1,5 +1,7 @@
 """What the default plots show, and what they must not."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,7 +100,7 @@ def test_quantile_residuals_are_normal_where_the_model_holds(family):
     [
         ("x + g", lambda d: (d["z"] > 0.5) & (d["g"] != "a"), "wherever g is 'a'"),
         ("g*h", lambda d: (d["z"] > 0.5) | (d["g"] == "b") & d["h"], "g is 'b' and h is True"),
-        ("s(x) + w", lambda d: d["w"] > 0.5, "comes from w"),
+        ("s(x) + w", lambda d: d["w"] > 0.5, "separates them most is w"),
     ],
 )
 def test_a_separation_warning_names_its_cause(frame, right, y, named):
@@ -125,3 +127,22 @@ def test_the_breaks_of_overlaid_curves_get_a_thin_line_each():
         ax.transAxes.inverted().transform(p.get_window_extent())[:, 1].tolist() for p in ax.patches
     )
     assert len(boxes) == 3 and np.all(np.diff(np.ravel(boxes)) > 0) and np.max(boxes) < 0.1
+
+
+def test_long_tick_labels_do_not_touch():
+    rng = np.random.default_rng(0)
+    places = {"x": rng.uniform(-121.56, -121.2, 200), "z": rng.uniform(size=200)}
+    figure = fit("y ~ te(x, z, k=2)", places | {"y": rng.normal(places["z"])}).plot_partial()
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) >= 3
+    assert all(right.x0 - left.x1 > 5 for left, right in pairwise(boxes))
+
+
+def test_labels_stay_inside_a_figure_with_knot_probabilities():
+    rng = np.random.default_rng(0)
+    x, z = rng.uniform(18, 80, 600), rng.uniform(0, 10, 600)
+    y = rng.normal(np.sin(x / 10) + 0.4 * (z - 4).clip(0), 0.3)
+    figure = fit("y ~ s(x) + s(z)", {"x": x, "z": z, "y": y}).plot_partial(knot_probabilities=True)
+    figure.draw_without_rendering()
+    assert figure.axes[0].yaxis.label.get_window_extent().x0 >= 0
