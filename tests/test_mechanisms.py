@@ -70,12 +70,12 @@ KEPT_FOR_LQA = "flatter weights for complex curves"
 LOSSES = {
     "local ridge": partial(error, CASES["line_bump"], 8),
     "longer steps for the local ridge": partial(error, CASES["sine_bump"], 12),
-    "free-knot smoothers": partial(error, CASES["broken_line"], 8),
-    "averaging the smoothers": partial(error, CASES["gu_wahba"], 6),
+    "least squares on the best few knots": partial(error, CASES["broken_line"], 8),
+    "averaging the pilot's fits": partial(error, CASES["gu_wahba"], 6),
     "the even ridges' prior weight": partial(error, CASES["gu_wahba"], 12),
-    "the first free knot's rebate": partial(error, CASES["skewed"], 12),
+    "a lower penalty for the first free knot": partial(error, CASES["skewed"], 12),
     "the search for breaks": partial(error, CASES["heavisine"], 1),
-    "uneven noise": partial(
+    "the noise model's variance": partial(
         error_between_rows,
         lambda rng: rng.uniform(size=300),
         curves.line,
@@ -95,7 +95,7 @@ LOSSES = {
         lambda rng, n: rng.standard_t(2, n) / 3,
         20,
     ),
-    "the charge for swings between rows": partial(
+    "the penalty for swings across gaps in x": partial(
         error_between_rows,
         lambda rng: np.r_[rng.uniform(0, 0.2, 150), rng.uniform(0.8, 1, 50)],
         lambda x: np.sin(60 * x) * (x < 0.21),
@@ -103,8 +103,8 @@ LOSSES = {
         average=np.median,
     ),
     "the test of a line": lines_that_fail_the_test,
-    "the line's margin": curved_lines,
-    "further sweeps": partial(error, SHARP, 10),
+    "the line's head start in the score": curved_lines,
+    "repeated sweeps over the smooths": partial(error, SHARP, 10),
     "finer candidates": DOPPLER,
     "finer candidates where knots crowd": DOPPLER,
     "five rows beyond the outer candidates": swing_after_an_outlier,
