@@ -202,6 +202,8 @@ class GAM:
             jackknife (``"HC3"``), and ``"HC1"`` gives statsmodels' ``"cluster"`` errors.
         progress : bool or "auto"
             ``"auto"`` shows a bar in a terminal or notebook once a fit has taken two seconds.
+        **unknown
+            Any other keyword is refused, with the nearest name that is known.
 
         Returns
         -------
@@ -269,7 +271,7 @@ def gam(
     formula : str
         Such as ``"y ~ s(x1) + s(x2, degree=1) + group"``. A formula is code: do not take one
         from someone you do not trust.
-    data : DataFrame, table or dict
+    data : DataFrame or dict
         From pandas, polars, Arrow or Dask, or a dict of columns. It is never changed.
     family : str or family object
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"negative_binomial"``,
@@ -299,6 +301,8 @@ def gam(
     context : dict, optional
         Functions and constants for the formula. Those that are visible where you call `gam` are
         found without it.
+    **unknown
+        Any other keyword is refused, with the nearest name that is known.
 
     Returns
     -------

@@ -185,7 +185,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         As in `gamscad.GAM.fit`.
     extrapolate : str
         As in `gamscad.GAMResults.predict`, but without the warning.
-    random_state : int, RandomState or None
+    random_state : int or RandomState or None
         The seed for the bands and the folds of ``criterion="cv"``.
     context : dict, optional
         Functions and constants for the formula. Those that are visible where you call `fit` are

@@ -36,7 +36,7 @@ class FittedEffects(Fitted):
 
         Parameters
         ----------
-        data : DataFrame, table or dict, optional
+        data : DataFrame or dict, optional
             The training rows by default. A Dask DataFrame gives a lazy result.
         which : {"mean", "linear", "terms"}
             Predict the mean response, the linear predictor, or each term's part of the linear
@@ -92,7 +92,7 @@ class FittedEffects(Fitted):
 
         Parameters
         ----------
-        data : DataFrame, table or dict, optional
+        data : DataFrame or dict, optional
             The training rows by default.
         extrapolate : {"linear", "constant", "nan", "raise"}
             As in `predict`.
@@ -268,7 +268,7 @@ class FittedEffects(Fitted):
 
         Parameters
         ----------
-        first, second : DataFrame, table or dict
+        first, second : DataFrame or dict
             They need the same number of rows, unless one has a single row. Offsets are included.
         scale : {"link", "ratio", "response"}
             Give the difference of the linear predictors, its exponential (an odds, rate or hazard

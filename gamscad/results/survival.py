@@ -26,7 +26,7 @@ class SurvivalTables(FittedModel):
 
         Parameters
         ----------
-        data : DataFrame, table or dict
+        data : DataFrame or dict
             With the covariates, which are held constant in time, and any strata.
         times : array
             In the units of the response.
