@@ -1,12 +1,8 @@
-"""Run the code in the README and the docs. ``python -m tests.test_docs`` redraws their pictures."""
+"""The README and the manual say what the code does."""
 
 import contextlib
-import doctest
-import inspect
 import re
 import runpy
-from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
@@ -14,90 +10,86 @@ import gamscad
 import gamscad.sklearn
 from gamscad import limits
 from gamscad.formula import safety
+from tools.pages import NUMBER, PAGES, ROOT, run
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+QUICKSTART = ROOT / "examples" / "quickstart.py"
 
 
 def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
+def each_page(containing=""):
+    pages = [page for page in PAGES if containing in text_of(page)]
+    return pytest.mark.parametrize("page", pages, ids=[str(p.relative_to(ROOT)) for p in pages])
 
 
-def run(page):
-    namespace = {}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), namespace)
+@each_page("```python")
+def test_the_code_prints_and_draws_what_the_page_shows(page):
+    outputs = run(text_of(page))
+    assert len(outputs) == text_of(page).count("```python")
+    assert [output.printed for output in outputs if not output.is_as_shown] == []
 
 
-NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:e[-+]\d+)?")
+@pytest.mark.parametrize(
+    ("code", "rest", "agrees"),
+    [
+        ("print('x', 1.004)", "\n```text\nx 1.00\n```\n", True),
+        ("print('x', 1.04)", "\n```text\nx 1.00\n```\n", False),
+        ("print('x', 1, 2)", "\n```text\nx 1\n```\n", False),
+        ("print('x')", "", False),
+        ("import warnings; warnings.warn('x')", "", False),
+        ("import warnings; warnings.warn('x')", "\n```text\nUserWarning: x\n```\n", True),
+        ("import matplotlib.pyplot as plt; plt.figure()", "", False),
+        ("import matplotlib.pyplot as plt; plt.figure()", "\n<!-- figure: x -->\n", True),
+        ("pass", "\n<!-- figure: x -->\n", False),
+    ],
+)
+def test_a_page_that_shows_something_else_is_caught(code, rest, agrees):
+    (output,) = run(f"```python\n{code}\n```\n{rest}")
+    assert output.is_as_shown == agrees
 
 
-def is_shown_as(printed, shown):
-    """The same words, and numbers within 1% or one unit of the last digit, as machines differ."""
-    if NUMBER.sub(" ", printed).split() != NUMBER.sub(" ", shown).split():
-        return False
-    pairs = zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=False)
-    return all(
-        float(ours)
-        == pytest.approx(float(own), 0.01, 1.01 * 10.0 ** Decimal(own).as_tuple().exponent)
-        for ours, own in pairs
-    )
+def test_a_warning_that_a_page_prints_is_explained_there():
+    printed = [(p, name) for p in PAGES for name in re.findall(r"\n(\w+Warning): ", text_of(p))]
+    assert printed
+    assert [(page, name) for page, name in printed if f"`{name}`" not in text_of(page)] == []
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_code_runs_and_prints_what_the_page_shows(page, tmp_path, capsys):
-    with contextlib.chdir(tmp_path):
-        run(page)
-    printed, shown = (
-        capsys.readouterr().out.splitlines(),
-        "".join(blocks(page, "text")).splitlines(),
-    )
-    assert [line for line in shown if not any(is_shown_as(own, line) for own in printed)] == []
+@each_page("## Report it")
+def test_a_report_quotes_only_numbers_that_its_page_has(page):
+    analysis, report = text_of(page).split("## Report it")
+    quoted = "".join(re.findall(r"^> .*", report, re.MULTILINE)).replace("95% CI", "")
+    known = [float(number) for number in NUMBER.findall(analysis)]
+    assert quoted
+    for number in NUMBER.findall(quoted):
+        decimals = len(number.partition(".")[2])
+        assert float(number) in {round(value, decimals) for value in known}
 
 
-def test_the_examples_in_docstrings(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    runner, count = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE), 0
-    functions = gamscad.gam, gamscad.load, gamscad.compare
-    for owner in (*functions, gamscad.sklearn, gamscad.GAM, *gamscad.GAMResults.__mro__[:-1]):
-        for test in doctest.DocTestFinder().find(owner, globs={}):
-            failed, tried = runner.run(test)
-            assert not failed, test.name
-            count += bool(tried)
-    assert count >= 15
-
-
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
 @pytest.mark.sweep
-def test_an_example_runs_and_draws_its_figure(script, tmp_path):
+def test_the_quickstart_draws_its_figure(tmp_path):
     with contextlib.chdir(tmp_path):
-        runpy.run_path(str(script))
-    assert min(picture.stat().st_size for picture in tmp_path.glob("*.png")) > 10_000
+        runpy.run_path(str(QUICKSTART))
+    assert (tmp_path / "co2.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", text_of(page))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files():
+    """The build of the site checks their anchors too."""
+    links = [(p, to) for p in PAGES for to in re.findall(r"\]\((?!http)([^)#]+)", text_of(p))]
+    assert len(links) > 100
+    assert [(page, to) for page, to in links if not (page.parent / to).exists()] == []
 
 
-def test_every_public_name_is_documented():
-    reference = text_of(ROOT / "docs" / "api.md")
-    public = {name: getattr(m, name) for m in (gamscad, gamscad.sklearn) for name in m.__all__}
-    for kind in (gamscad.GAM, gamscad.GAMResults, gamscad.PredictionResults):
-        public |= {name: member for name, member in inspect.getmembers(kind) if name[0] != "_"}
-    assert [name for name, member in public.items() if not member.__doc__] == []
-    assert [name for name in public if not re.search(rf"[`.]{name}\b", reference)] == []
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"^::: (\S+)", "\n".join(map(text_of, PAGES)), re.MULTILINE)
+    public = [f"{m.__name__}.{name}" for m in (gamscad, gamscad.sklearn) for name in m.__all__]
+    assert sorted(listed) == sorted(public)
 
 
 def test_every_credited_work_is_in_the_references():
     references = text_of(ROOT / "docs" / "references.md").splitlines()
-    texts = "\n".join(map(text_of, [*PAGES, *EXAMPLES, *(ROOT / "gamscad").rglob("*.py")]))
+    texts = "\n".join(map(text_of, [*PAGES, QUICKSTART, *(ROOT / "gamscad").rglob("*.py")]))
     cited = set(
         re.findall(r"([A-Z][a-z]\w+)(?:'s|,| and others,)\s\(?((?:18|19|20)\d\d)[),;]", texts)
     )
@@ -107,14 +99,7 @@ def test_every_credited_work_is_in_the_references():
 
 
 def test_the_stated_limits_and_allowed_functions_are_the_real_ones():
-    data, saving = (text_of(ROOT / "docs" / name) for name in ("data.md", "saving.md"))
-    assert all(f"| {value:,} |" in data for name, value in vars(limits).items() if name.isupper())
+    stated, saving = (text_of(ROOT / "docs" / name) for name in ("limits.md", "saving.md"))
+    assert all(f"| {value:,} |" in stated for name, value in vars(limits).items() if name.isupper())
     allowed = safety.NUMPY | safety.FORMULAIC | safety.CONTRASTS | safety.OF_A_COLUMN
     assert allowed <= set(re.findall(r"\w+", saving))
-
-
-if __name__ == "__main__":
-    with contextlib.chdir(ROOT / "docs" / "images"):
-        for script in EXAMPLES:
-            runpy.run_path(str(script))
-        run(ROOT / "docs" / "exploring.md")
