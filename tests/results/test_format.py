@@ -1,4 +1,4 @@
-"""The keys of format 3. Once it is released, a change here needs a new format."""
+"""The keys of format 3. It is released, so a change here needs a new format."""
 
 import json
 

@@ -11,7 +11,7 @@ import pytest
 import gamscad
 from gamscad.formula.parser import parse
 from tests.fixtures import make_format_1_transforms as transforms
-from tests.fixtures import make_format_2
+from tests.fixtures import make_format_2, make_format_3
 from tests.fixtures.make_format_1 import HERE, MODELS, observations, training_rows
 from tests.support import close, curved, fit
 
@@ -75,6 +75,14 @@ def test_files_of_format_2_still_open(name):
     expected = json.loads((HERE / "format-2.expected.json").read_text())
     result = gamscad.load(HERE / f"format-2-{name}.json")
     for key, found in observations(result, pd.DataFrame(expected["rows"])).items():
+        close(found, expected[name][key], 1e-9)
+
+
+@pytest.mark.parametrize("name", make_format_3.NAMES)
+def test_files_of_format_3_still_open(name):
+    expected = json.loads((HERE / "format-3.expected.json").read_text())
+    result = gamscad.load(HERE / f"format-3-{name}.json")
+    for key, found in make_format_3.observations(result, pd.DataFrame(expected["rows"])).items():
         close(found, expected[name][key], 1e-9)
 
 
