@@ -185,14 +185,13 @@ def _notes(state: FitState) -> list[str]:
         notes.append(
             "The knots column counts those selected out of the candidates. p effect tests a "
             "smooth against no effect, and p nonlin against a straight line. Standard errors and "
-            "p-values allow for the selection of knots, but the edf, AIC and BIC take the knots "
-            "as given."
+            "p-values allow for the selection of knots, but the edf, AIC and BIC are conditional "
+            "on the selected knots."
         )
     if any(probable_breaks(state, smooth) for smooth in range(len(state.fits))):
         notes.append(
-            "A jump is a change of level, and a kink is a change of slope. The interval is for "
-            "the place of the break, change is its size, and prob is the probability that there "
-            "is a break."
+            "For a break, the interval is for its place, change is the change in level or slope "
+            "there, and prob is the probability that there is a break."
         )
     if strata := state.spec.formula.strata:
         notes.append(

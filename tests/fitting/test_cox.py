@@ -206,7 +206,7 @@ def test_a_bad_response_is_refused(frame, change, message):
         (SURV + "x", {"scale": "X2"}, "scale="),
         (SURV + "x", {"cov_type": "HC3"}, "HC0"),
         (SURV + "s(x)", {"criterion": "cv"}, "risk sets"),
-        (SURV + "g + strata(g)", {}, "strata take up"),
+        (SURV + "g + strata(g)", {}, "vary within the strata"),
         (SURV + "x + strata(x > 0.5)", {}, "names of columns"),
         ("Surv(time) ~ x", {}, "must be Surv"),
         ("time ~ x", {"family": "cox"}, "needs a response"),
