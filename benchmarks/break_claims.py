@@ -171,6 +171,6 @@ def other_claims():
         }
     rate = np.mean(in_parallel(finds_the_jump, range(100)))
     yield {
-        "": "A jump of 2 sd in 120 rows with ρ = 0.25 is found untold",
+        "": "A jump of 2 sd in 120 rows with ρ = 0.25 is found by a plain `s(x)`",
         "rate": against(rate, 0.8, None, PERCENT),
     }

@@ -99,9 +99,11 @@ def breaks():
             "rows": f"{case.rows:,}",
             "noise": case.noise,
             "right count": against(right.mean(), 0.85 if case.rows == 30 else 0.9, layout=PERCENT),
-            "the peer's": PERCENT.format((theirs["count"] == case.count).mean()),
+            "the peer's right count": PERCENT.format((theirs["count"] == case.count).mean()),
             "MSE ratio": Ratio.of(ours["error"], theirs["error"]).against(1.1),
-            "for plain `s(x)`": Ratio.of(ours["plain error"], theirs["error"]).against(1.5),
+            "MSE ratio for a plain `s(x)`": Ratio.of(ours["plain error"], theirs["error"]).against(
+                1.5
+            ),
         }
         for prefix in (p for p in ("", "slope ") if f"{p}covers" in ours):
             limits = 0.92, 0.98 if case.degree else None

@@ -192,7 +192,7 @@ def ratings_real():
             "data": case[1],
             "rows": len(frame),
             "held-out log score a row": f"{ours.mean():.3f}",
-            "less mgcv's": f"{gaps.mean():+.3f} ± {stats.sem(gaps):.3f}",
+            "ours minus mgcv's": f"{gaps.mean():+.3f} ± {stats.sem(gaps):.3f}",
         }
 
 

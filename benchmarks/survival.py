@@ -149,7 +149,7 @@ def cox_cohorts():
             "cohort": name,
             "events": frame["event"].sum(),
             "held-out log likelihood": f"{ours.sum():.1f}",
-            "less mgcv's": f"{gaps.sum():+.1f} ± {np.sqrt(5) * gaps.std(ddof=1):.1f}",
+            "ours minus mgcv's": f"{gaps.sum():+.1f} ± {np.sqrt(5) * gaps.std(ddof=1):.1f}",
         }
 
 
