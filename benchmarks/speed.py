@@ -221,11 +221,11 @@ def after_the_fit():
     looking, _ = timed(lambda: (str(many.summary()), many.plot_partial()))
     plt.close("all")
     small, _ = sines(5_000, 4)
-    alone, with_summary = (
-        timed(work, 10)[0] for work in (partial(fit, small), lambda: str(fit(small).summary()))
-    )
+    fits = [timed(partial(fit, small)) for _ in range(10)]
+    alone = min(seconds for seconds, _ in fits)
+    summing_up = min(timed(fitted.summary)[0] for _, fitted in fits)
     return measured(
-        ("The first `summary()` on 5,000 × 4, over the fit", with_summary / alone - 1, None),
+        ("The first `summary()` on 5,000 × 4, over the fit", summing_up / alone, None),
         ("`get_prediction` on 1,000,000 × 10, over `predict`", errors / means, 4),
         (
             "`predict` on one row of ten smooths, ms",
