@@ -1,4 +1,4 @@
-"""Limits on a model's size, checked before the memory is taken. docs/data.md lists them."""
+"""Limits on a model's size, checked before the memory is taken. docs/limits.md lists them."""
 
 MOST_FORMULA_CHARACTERS = 20_000
 MOST_TERMS = 1_000  # once `*`, `:` and `**` are multiplied out

@@ -23,7 +23,7 @@ from gamscad.splines.candidates import subdivide, thin_evenly
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
 from gamscad.splines.space import FEWEST_ROWS, SplineSpace, SplineSpec
-from gamscad.terms.spline import ADAPTIVE_CANDIDATES
+from gamscad.terms.spline import ADAPTIVE_CANDIDATES, allowance
 
 MOST_CELLS = 400  # in one smooth, as a round takes time with their cube
 ROWS_A_CELL = 8  # on average, past twice the first cells; a random walk would take one for each row
@@ -59,7 +59,8 @@ def split_cells(fit: PirlsResult) -> dict[int, SplineSpace]:
     """The splines that need finer cells, with those."""
     problem, finer = fit.state.problem, {}
     splines = {t: s for t, s in problem.layout.splines.items() if s.pool is not None}
-    room = int(min(MOST_CELLS_IN_ALL, problem.nobs)) - problem.layout.size // ORDER
+    in_all = min(MOST_CELLS_IN_ALL * allowance(problem.nobs), problem.nobs)
+    room = int(in_all) - problem.layout.size // ORDER
     most = np.clip(problem.nobs / ROWS_A_CELL, 2 * (ADAPTIVE_CANDIDATES + 1), MOST_CELLS)
     equations = cache(partial(NormalEquations.of_specs, problem, fit.specs))
     for term in sorted(splines, key=lambda term: -fit.edf[term]):

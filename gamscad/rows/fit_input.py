@@ -171,6 +171,7 @@ def _spaces(
     summaries: Iterable[CovariateSummary] = partitions.total(partial(_summarise_covariates, spec))
     residual_share = 1 - len(spec.parametric_names) / nobs
     row_share, spaces = 0.9 * residual_share / max(len(spec.formula.smooths), 1), []
+    given = sum(term.given_candidates or 0 for term in spec.smooths)
     for term, summary in zip(spec.smooths, summaries, strict=True):
         lam = options.lam if term.options.lam is None else term.options.lam
         if term.dimension > 1 and options.method == "lqa":
@@ -187,7 +188,7 @@ def _spaces(
             if options.method == "lqa":
                 raise InputError(f"n_knots= in {term.group} needs the default method, not 'lqa'.")
             lam = None
-        budget = Budget(options.method == "lqa" or lam == 0, len(spec.smooths), row_share)
+        budget = Budget(options.method == "lqa" or lam == 0, len(spec.smooths), row_share, given)
         term.check_ranges(summary)
         space, prior = term.space(summary, budget), 0.0
         if family.can_separate and lam != 0:

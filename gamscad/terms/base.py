@@ -73,6 +73,7 @@ class Budget:
     paper: bool  # whether the candidates follow the paper's rule
     curves: int  # in the model
     row_share: float  # columns that an unpenalised curve may take for each of its rows
+    given: int  # candidates that the formula asks for, in all smooths
 
 
 @dataclass(frozen=True)
@@ -240,6 +241,11 @@ class SmoothTerm(ABC):
                     f"{x.label} spans only {span:.1e} in the rows of {self.label}, so its powers "
                     "cannot be held in floating point. Rescale those values."
                 )
+
+    @property
+    def given_candidates(self) -> int | None:
+        """How many candidate knots the formula asks for, if it does."""
+        return None
 
     def shortfall(self, fit: SmoothFit) -> str | None:
         """What the user asked for and did not get."""

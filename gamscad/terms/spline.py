@@ -37,6 +37,7 @@ from gamscad.terms.base import (
 
 PAPER_DEGREE = 2
 PAPER_CANDIDATES, ADAPTIVE_CANDIDATES = 432, 35  # the paper's largest; Ruppert's (2002) default
+ROWS_FOR_MORE_KNOTS, MOST_ALLOWANCE = 20_000, 3  # beyond that, the equations take gigabytes
 CANDIDATES_IN_ALL, FEWEST_CANDIDATES = 600, 10
 FEW_VALUES = 8  # this many or fewer cannot tell a jump or a kink from a bend
 ROWS_AT_EACH_END = 5  # beyond the outer candidates, so that one odd row cannot bend an end
@@ -177,9 +178,12 @@ class SplineTerm(SmoothTerm):
             else None,
         )
 
+    @property
+    def given_candidates(self) -> int | None:
+        return self.options.k if self.options.knots is None else len(self.options.knots)
+
     def shortfall(self, fit: SmoothFit) -> str | None:
-        options, periodic = self.options, bool(self.options.period)
-        offered = options.k if options.knots is None else len(options.knots)
+        options, periodic, offered = self.options, bool(self.options.period), self.given_candidates
         if options.degree is not None and fit.degree < options.degree:
             return f"degree {fit.degree}, not {options.degree}"
         if options.n_knots is not None and len(fit.knots) < options.n_knots:
@@ -278,10 +282,21 @@ def _span(given: Arguments, name: str) -> int | None:
     return rows
 
 
+def allowance(rows: float) -> float:
+    """The factor by which the limits on all smooths' knots together grow with the rows.
+
+    Very many rows resolve detail that a coarse grid misses, and the search for breaks would then
+    try to make up for it, slowly and with false breaks.
+    """
+    return min(max(rows / ROWS_FOR_MORE_KNOTS, 1), MOST_ALLOWANCE)
+
+
 def _candidates(
     options: SplineOptions, sketch: QuantileSketch, budget: Budget, room: int
 ) -> Floats:
-    share = max(CANDIDATES_IN_ALL // budget.curves, FEWEST_CANDIDATES)
+    wanted = CANDIDATES_IN_ALL * (1 if budget.paper else allowance(sketch.rows))
+    in_all = max(min(wanted, MOST_CANDIDATES - budget.given), CANDIDATES_IN_ALL)
+    share = max(in_all // budget.curves, FEWEST_CANDIDATES)
     if budget.paper:
         count = min(candidates.paper_count(sketch.rows), 0.75 * room, PAPER_CANDIDATES, share)
         return candidates.order_statistics(sketch, int(count) if options.k is None else options.k)

@@ -185,3 +185,21 @@ def test_a_curve_without_noise_leaves_its_data_along_its_tangent():
     )
     with pytest.warns(gamscad.ExtrapolationWarning):
         assert result.predict({"x": [4.1]}).item() == pytest.approx(1.1 * np.exp(4), rel=1e-3)
+
+
+def test_many_smooths_of_very_many_rows_get_more_candidates(monkeypatch):
+    """The limits are scaled down, so that three smooths stand for about 66."""
+    monkeypatch.setattr("gamscad.terms.spline.CANDIDATES_IN_ALL", 27)
+    monkeypatch.setattr("gamscad.knots.refinement.MOST_CELLS_IN_ALL", 45)
+    rng = np.random.default_rng(0)
+    rows = dict(zip("uvw", rng.uniform(size=(3, 60_000)), strict=True))
+    truth = sum(np.sin(11 * np.pi * x) for x in rows.values())
+    rows["y"] = rng.normal(truth)
+    result = fit("y ~ s(u) + s(v) + s(w)", rows)
+    assert rms(result.fittedvalues - truth) < 0.05
+    assert result.knots["degree"].min() >= 2
+
+    # They leave room for the candidates that the formula asks for.
+    monkeypatch.setattr("gamscad.terms.spline.MOST_CANDIDATES", 70)
+    monkeypatch.setattr("gamscad.limits.MOST_CANDIDATES", 70)
+    assert fit("y ~ s(u, k=40) + s(v) + s(w)", rows).smooths["candidates"].iloc[0] == 40
