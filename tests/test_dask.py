@@ -20,12 +20,7 @@ def partitioned(frame, cuts):
 
 
 @pytest.fixture
-def client(monkeypatch):
-    # Dask has glibc give back every freed array at once, which doubles the time of a large fit.
-    monkeypatch.setenv("MALLOC_MMAP_THRESHOLD_", str(2**25))
-    monkeypatch.setitem(
-        dask.config.get("distributed.nanny.pre-spawn-environ"), "MALLOC_TRIM_THRESHOLD_", 2**26
-    )
+def client():
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -109,22 +104,20 @@ def test_a_cluster_reading_parquet_survives_a_restarted_worker(client, tmp_path)
     close(result.predict(frame), expected.fittedvalues, 1e-6)
 
 
-OFFSETS = {f"o{i}": (-1.0) ** i for i in range(40)}  # which fill the memory, and sum to 0
-
-
-def synthetic_partition(number, rows=100_000):
+def synthetic_partition(number, rows=200_000):
     rng = np.random.default_rng(number)
     frame = pd.DataFrame(rng.random((rows, 2)), columns=["x", "y"])
     frame["y"] += np.sin(6 * frame["x"]) - 0.5
-    return frame.assign(**OFFSETS)
+    return frame.assign(**{f"o{i}": (-1.0) ** i for i in range(10)})
 
 
 @pytest.mark.sweep
 @pytest.mark.timeout(900)
 def test_more_data_than_the_workers_can_hold(client):
-    lazy = dd.from_map(synthetic_partition, range(36), meta=synthetic_partition(0, 0))
-    assert 36 * synthetic_partition(0).memory_usage().sum() > 2 * WORKER_BYTES
-    result = fit(f"y ~ s(x, k=20) + offset({' + '.join(OFFSETS)})", lazy)
+    lazy = dd.from_map(synthetic_partition, range(66), meta=synthetic_partition(0, 0))
+    assert 66 * synthetic_partition(0).memory_usage().sum() > 2 * WORKER_BYTES
+    offsets = {f"o{i}": 0 for i in range(10)}
+    result = fit(f"y ~ s(x, k=20) + offset({' + '.join(offsets)})", lazy)
     at = np.linspace(0.01, 0.99, 50)
-    assert result.nobs == 36 * 100_000
-    assert rms(result.predict(pd.DataFrame({"x": at} | OFFSETS)) - np.sin(6 * at)) < 1e-3
+    assert result.nobs == 66 * 200_000
+    assert rms(result.predict(pd.DataFrame({"x": at} | offsets)) - np.sin(6 * at)) < 1e-3
