@@ -10,8 +10,10 @@ log = logging.getLogger("mkdocs.hooks.pages")
 
 
 def on_page_markdown(markdown, **_):
-    """In a table, GitHub needs a bar in code to be escaped, where MkDocs would show the escape."""
-    return markdown.replace("\\|", "|")
+    # In a table, GitHub needs a bar in code to be escaped, where MkDocs would show the escape.
+    markdown = markdown.replace("\\|", "|")
+    # A figure and its standard error stay on one line.
+    return markdown.replace(" ± ", "&nbsp;±&nbsp;")
 
 
 def on_files(files, config):
