@@ -8,7 +8,6 @@ import pytest
 
 import gamscad
 import gamscad.sklearn
-from tools.pages import is_shown_as
 
 
 def public_names():
@@ -27,11 +26,6 @@ def public_names():
 PUBLIC = public_names()
 
 
-class NearNumbers(doctest.OutputChecker):
-    def check_output(self, want, got, optionflags):
-        return is_shown_as(got, want)
-
-
 def test_members_are_found():
     assert {"gam", "GAM.from_formula", "GAMResults.aic", "GAMClassifier.predict"} <= set(PUBLIC)
 
@@ -42,4 +36,5 @@ def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     test = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__ or "", {}, name, None, None)
     text = "".join(example.source + example.want for example in test.examples)
     assert re.search(rf"\b{name.split('.')[-1]}\b", text)
-    assert doctest.DocTestRunner(NearNumbers()).run(test).failed == 0
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    assert runner.run(test).failed == 0
