@@ -31,6 +31,6 @@ def on_files(files, config):
                 files.append(File.generated(config, str(picture), content=output.png))
                 caption = " ".join(block["caption"].split())
                 image = f"\n[![{caption}]({picture.name})]({picture.name})<br>*{caption}*\n"
-            text = text[: block.start()] + output.markdown(image) + text[block.end() :]
+            text = output.put_into(text, image)
         page.content_string = text
     return files

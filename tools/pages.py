@@ -44,9 +44,11 @@ class Output:
         has_place = bool(self.block["after"])
         return is_shown_as(self.printed, self.block["shown"] or "") and has_place == bool(self.png)
 
-    def markdown(self, after):
+    def put_into(self, text, after):
+        """Replace the block in its page. Later blocks go first, so that this one has not moved."""
         printed = f"\n```text\n{self.printed}```\n" if self.printed else ""
-        return f"```python\n{self.block['code']}```\n{printed}{after}"
+        markdown = f"```python\n{self.block['code']}```\n{printed}{after}"
+        return text[: self.block.start()] + markdown + text[self.block.end() :]
 
 
 def is_shown_as(printed, shown):
@@ -95,7 +97,7 @@ def refresh(page):
         block = output.block
         if block["stored"]:
             (page.parent / block["stored"]).write_bytes(output.png)
-        text = text[: block.start()] + output.markdown(block["after"] or "") + text[block.end() :]
+        text = output.put_into(text, block["after"] or "")
     page.write_text(text, encoding="utf-8")
 
 
