@@ -27,7 +27,7 @@ def levels():
         ("`s(x, by=C(g))`, 200 levels of 100 rows, s", curves[1], None),
         ("The same, over 20 levels", curves[1] / curves[0], 15),
         ("`te(x, z, by=C(g))`, 10 levels of 1,000 rows, s", surfaces[1], None),
-        ("The same, over 2 levels", surfaces[1] / surfaces[0], None),
+        ("The same, over 2 levels", surfaces[1] / surfaces[0], 7.5),
     )
 
 
