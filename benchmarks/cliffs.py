@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -35,7 +34,6 @@ def slowest():
     """The slowest fits of wide.csv, beside a median regression of log time on log size."""
     from statsmodels.formula.api import quantreg
 
-    warnings.simplefilter("ignore")
     warm_up(fit)
     fits = pd.DataFrame(
         {"case": case.name, "rows": len(train), "smooths": train.shape[1] - 1}

@@ -4,7 +4,6 @@ The even rows of ``regressions.csv`` were looked at while the default was design
 were kept back.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -119,7 +118,6 @@ def timed_beside_mgcv(case):
 
 def regression_times(cases=None):
     """Of those that were seen in design, one at a time."""
-    warnings.simplefilter("ignore")
     cases = cases or listed()[::2]
     ratios = pd.DataFrame(map(timed_beside_mgcv, cases), [c.item for c in cases], ["time", "error"])
     times = ratios["time"]
