@@ -102,6 +102,11 @@ class Field:
         self.require(isinstance(self.raw, dict) and key in self.raw, f"an object with {key!r}")
         return Field(self.raw[key], f"{self.where}.{key}")
 
+    def with_keys(self, **more: object) -> dict[str, Any]:
+        """A copy of this object, with these keys added or replaced."""
+        self.require(isinstance(self.raw, dict), "an object")
+        return self.raw | more
+
     def entries(self) -> Iterator[tuple[str, Field]]:
         self.require(isinstance(self.raw, dict), "an object")
         pairs = self.raw.items()

@@ -1,4 +1,4 @@
-"""Write and read a model's JSON file. `format_3.py` says what is in it."""
+"""Write and read a model's JSON file. `format_4.py` says what is in it."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from gamscad._fields import Damaged, Field
 from gamscad._version import __version__
 from gamscad.errors import InputError, StorageError
 from gamscad.reports.state import FitState
-from gamscad.storage import format_1, format_2, format_3
+from gamscad.storage import format_1, format_2, format_3, format_4
 
 FORMAT = "gamscad"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def write(state: FitState, path: str | PathLike[str]) -> None:
@@ -28,7 +28,7 @@ def write(state: FitState, path: str | PathLike[str]) -> None:
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
     }
-    content |= format_3.dump(state)
+    content |= format_4.dump(state)
     text = json.dumps(content | {"checksum": checksum(content)}, allow_nan=False)
     try:
         of_dispersion = state.dispersion.spec.scope.own_names() if state.dispersion else {}
@@ -84,9 +84,9 @@ def checksum(content: dict[str, Any]) -> str:
 def _restore(content: dict[str, Any], context: Mapping[str, Any]) -> FitState:
     try:
         saved, version = Field(content), content["format_version"]
-        for upgrade in (format_1.upgrade, format_2.upgrade)[version - 1 :]:
+        for upgrade in (format_1.upgrade, format_2.upgrade, format_3.upgrade)[version - 1 :]:
             saved = upgrade(saved)
-        state = format_3.restore(saved, context)
+        state = format_4.restore(saved, context)
         if version > 1 and content.get("checksum") != checksum(content):
             raise Damaged("It has changed since it was saved.")
     except RecursionError:

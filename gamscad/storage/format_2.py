@@ -23,12 +23,12 @@ def _upgraded(saved: Field) -> dict[str, object]:
         "noise": noise.raw
         | {"uneven": uneven, "heavy_tails": clipped, "adjusted_the_fit": uneven or clipped},
         "clusters": None,
-        "errors": _with(saved["errors"], unit=""),
+        "errors": saved["errors"].with_keys(unit=""),
         "history": [],
         "survival": None,
         "terms": list(map(_term, saved["terms"].items())),
         "one_lines": [],
-        "uncertainty": _with(saved["uncertainty"], knot_evidence=None, cutpoints=None),
+        "uncertainty": saved["uncertainty"].with_keys(knot_evidence=None, cutpoints=None),
         "covariance": {
             "type": "HC1" if noise["sampling_weights"].flag() else "nonrobust",
             "df": encode(
@@ -38,12 +38,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
     }
 
 
-def _with(saved: Field, **more: object) -> dict[str, object]:
-    saved.require(isinstance(saved.raw, dict), "an object")
-    return saved.raw | more
-
-
 def _term(saved: Field) -> dict[str, object]:
     if saved["kind"].raw == "random":
-        return _with(saved, correlated=[True] * len(saved["parts"].items()), curves=[])
-    return _with(saved, flat=None)
+        return saved.with_keys(correlated=[True] * len(saved["parts"].items()), curves=[])
+    return saved.with_keys(flat=None)

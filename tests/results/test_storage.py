@@ -119,8 +119,8 @@ def test_a_loaded_model_saves_the_same_file(result, path, tmp_path):
         (lambda text: b'{"cells": []}', "not a gamscad model"),
         (lambda text: b"[]", "not a gamscad model"),
         (
-            lambda text: text.replace('"format_version": 3', '"format_version": 4').encode(),
-            "version 4.*upgrade",
+            lambda text: text.replace('"format_version": 4', '"format_version": 5').encode(),
+            "version 5.*upgrade",
         ),
         (lambda text: text.replace('"coefficients"', '"other"').encode(), "damaged.*coefficients"),
         (lambda text: text.replace('["a", "b", "c"]', '["b", "a", "c"]').encode(), "has changed"),
