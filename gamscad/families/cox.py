@@ -16,7 +16,7 @@ from gamscad._fields import Field
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.errors import InputError
 from gamscad.families.base import Derivatives, Family, NewObservations, RowTotal
-from gamscad.families.risk_sets import Hazards, RiskSets
+from gamscad.families.risk_sets import MOST_LOG_RISK, Hazards, RiskSets
 
 TIES = ("efron", "breslow")
 
@@ -29,7 +29,11 @@ def row_numbers(y: Floats) -> Ints:
 class Profile:
     exact: Hazards
     rough: Hazards  # for the information alone, so the estimates do not depend on it
-    level: float  # taken off the linear predictor, so that no risk overflows
+    eta: Floats
+    levels: Floats  # taken off that in each group of risk sets, so that no risk overflows
+
+    def log_risks(self, rows: Ints, eta: Floats) -> Floats:
+        return eta - self.levels[self.exact.sets.groups[1][rows]]
 
 
 @dataclass(frozen=True)
@@ -61,29 +65,27 @@ class Cox(Family):
     def profiled(self, total: RowTotal) -> Self:
         assert self.sets is not None
         eta, weights = total(partial(_in_order, len(self.sets[0].events)))
-        level = float(eta.max())
-        risks = np.exp((eta - level).clip(-300))
-        exact = rough = Hazards(self.sets[0], weights, risks, self.ties == "efron")
-        if self.sets[1] is not self.sets[0]:
+        sets, levels = self.sets[0], self.sets[0].levels(eta)
+        risks = _exp(eta - levels[sets.groups[1]])
+        exact = rough = Hazards(sets, weights, risks, self.ties == "efron")
+        if self.sets[1] is not sets:
             rough = Hazards(self.sets[1], weights, risks, is_efron=True)
-        return replace(self, _profile=Profile(exact, rough, level))
-
-    def _risks(self, eta: Floats) -> Floats:
-        return np.exp((eta - self.profile.level).clip(-300, 300))
+        return replace(self, _profile=Profile(exact, rough, eta, levels))
 
     def derivatives(
         self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
     ) -> Derivatives:
-        exact, rough, level = self.profile.exact, self.profile.rough, self.profile.level
-        rows, events = row_numbers(y), y > 0
-        risks, (left, alone) = self._risks(eta), exact.log_risks
+        exact, rough, rows, events = self.profile.exact, self.profile.rough, row_numbers(y), y > 0
+        log_risks, (left, alone) = self.profile.log_risks(rows, eta), exact.log_risks
+        risks = _exp(log_risks)
         score = weights * (events - exact.exposures[rows] * risks)
-        logs = events * (eta - level + (alone - left)[exact.sets.stop[rows] - 1])
+        logs = events * (log_risks + (alone - left)[exact.sets.stop[rows] - 1])
         deviance = -2 * float(np.sum(counts * (weights * logs + score)))
         return Derivatives(score, weights * rough.exposures[rows] * risks, deviance)
 
     def shared_information(self, y: Floats, eta: Floats, counts: Floats) -> Any:
-        return self.profile.rough.sets.tally(row_numbers(y), counts * self._risks(eta))
+        rows = row_numbers(y)
+        return self.profile.rough.sets.tally(rows, counts * _exp(self.profile.log_risks(rows, eta)))
 
     def absorbed(self, shared: Floats) -> Floats:
         hazards = self.profile.rough
@@ -99,7 +101,8 @@ class Cox(Family):
         return (y > 0).astype(float)
 
     def exposure(self, y: Floats) -> Floats:
-        return self.profile.exact.exposures[row_numbers(y)] * np.exp(-self.profile.level)
+        exact, rows = self.profile.exact, row_numbers(y)
+        return exact.exposures[rows] * exact.risks[rows] / self.link.mean(self.profile.eta[rows])
 
     def variance(self, mean: Floats) -> Floats:
         return mean.clip(1e-300)
@@ -115,9 +118,11 @@ class Cox(Family):
         return np.sign(martingale) * np.sqrt(squares.clip(0))
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
-        exact = self.profile.exact
-        left = exact.log_risks[0][exact.sets.stop[row_numbers(y)] - 1]
-        return weights * (y > 0) * (np.log(mean) - self.profile.level - left)
+        exact, rows = self.profile.exact, row_numbers(y)
+        left, eta = exact.log_risks[0][exact.sets.stop[rows] - 1], self.profile.eta[rows]
+        # The link holds a mean within a range that the linear predictor may leave.
+        eta = eta + np.log(mean / self.link.mean(eta))
+        return weights * (y > 0) * (self.profile.log_risks(rows, eta) - left)
 
     def allows_response(self, y: Floats) -> Bools:
         return y != 0
@@ -136,6 +141,10 @@ class Cox(Family):
         raise InputError(
             "A Cox model predicts hazard ratios, and no new observations. Use survival()."
         )
+
+
+def _exp(log_risks: Floats) -> Floats:
+    return np.exp(log_risks.clip(-MOST_LOG_RISK, MOST_LOG_RISK))
 
 
 def _in_order(size: int, y: Floats, eta: Floats, weights: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Who is at risk at each time of an event, and sums over them in time linear in the rows.
+"""Who is at risk at each time of an event, and sums over them.
 
 The d events of one time are taken in d steps. At step l, Efron (1977) counts 1 - l / d of each of
 those rows as still at risk, and Breslow (1974) all of it.
@@ -13,8 +13,10 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._typing import Bools, Floats, Ints
+from gamscad.families.range_sums import RangeSums
 
 MOST_STEPS_A_TIME = 1000  # for rows that stand for more events, which more steps hardly change
+MOST_LOG_RISK = 600.0  # either way, so that sums of risks neither overflow nor vanish
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +40,41 @@ class RiskSets:
         first, stop = (np.searchsorted(keys, key, side="right") for key in (entry, leaving))
         return cls(values[keys % len(values)], keys // len(values), first, stop, events, repeats)
 
-    def coarsened(self, count: int) -> RiskSets:
-        """With runs of times within a stratum taken as tied, so that about so many are left."""
+    @cached_property
+    def opens(self) -> Bools:
+        """The times that share no row with the one before, as at the start of a stratum."""
+        seen, size = self.stop > self.first, len(self.times) + 1
+        linked = np.bincount(self.first[seen] + 1, minlength=size)
+        linked -= np.bincount(self.stop[seen], minlength=size)
+        return np.cumsum(linked)[:-1] == 0
+
+    @cached_property
+    def groups(self) -> tuple[Ints, Ints]:
+        """Of each time and each row, counted from 1, such that no two groups share a risk set.
+
+        The rows that are never at risk are in group 0.
+        """
+        of_times = np.cumsum(self.opens.astype(np.intp))
+        return of_times, np.where(self.stop > self.first, of_times[self.stop - 1], 0)
+
+    @cached_property
+    def ranges(self) -> RangeSums:
+        return RangeSums.of(self.first, self.stop, self.opens)
+
+    def levels(self, eta: Floats) -> Floats:
+        """For each group, what to take off the linear predictor to keep its risks in range."""
+        high, low = np.full((2, self.groups[0][-1] + 1), [[eta.min()], [eta.max()]])
+        np.maximum.at(high, self.groups[1], eta)
+        np.minimum.at(low, self.groups[1], eta)
+        return high - np.minimum((high - low) / 2, MOST_LOG_RISK)
+
+    def evenly_spaced(self, count: int) -> Bools:
+        """About so many of the times, and the first of each group."""
         runs = np.arange(len(self.times)) * count // len(self.times)
-        starts = np.append(True, (np.diff(runs) > 0) | (np.diff(self.strata) > 0))
+        return self.opens | (np.diff(runs, prepend=0) > 0)
+
+    def coarsened(self, starts: Bools) -> RiskSets:
+        """With each time that is not among these ``starts`` tied to the one before."""
         run, is_seen = np.cumsum(starts) - 1, self.stop > self.first
         first = np.where(is_seen, run[self.first.clip(max=len(run) - 1)], 0)
         stop = np.where(is_seen, run[self.stop - 1] + 1, 0)
@@ -60,25 +93,33 @@ class RiskSets:
         time = np.repeat(np.arange(size), counts)
         return time, (np.arange(len(time)) - (np.cumsum(counts) - counts)[time]) / counts[time]
 
-    def tally(self, rows: Ints, weights: Floats) -> Any:
+    @cached_property
+    def _places(self) -> Ints:
+        """Of each row in a `tally`: its pieces, and then its event. The last place is for none."""
+        count, size = len(self.ranges.starts), len(self.times)
+        at_event = np.where(self.events, count + self.stop - 1, -1)
+        places = np.column_stack([self.ranges.of_rows, at_event])
+        return np.where(places < 0, count + size, places).astype(np.int32)
+
+    def tally(self, rows: Ints | slice, weights: Floats) -> Any:
         """A sparse array, whose products with these rows' values are what `sums` takes."""
         from scipy import sparse
 
-        first, stop, size = self.first[rows], self.stop[rows], len(self.times)
-        is_seen = stop > first
-        places = np.column_stack([first - 1, stop - 1, size + stop - 1]).clip(0)
-        signs = np.column_stack([-1.0 * (first > 0), np.ones(len(rows)), self.events[rows]])
-        entries = (
-            (signs * (weights * is_seen)[:, None]).ravel(),
-            places.ravel(),
-            3 * np.arange(len(rows) + 1),
+        places = self._places[rows]
+        width, size = places.shape[1], len(self.ranges.starts) + len(self.times) + 1
+        columns = np.arange(0, places.size + 1, width, dtype=np.int32)
+        return sparse.csc_array(
+            (weights.repeat(width), places.ravel(), columns), (size, len(places))
         )
-        return sparse.csc_array(entries, (2 * size, len(rows)))
 
     def sums(self, tallied: Floats) -> tuple[Floats, Floats]:
         """At each time: over the rows at risk, and over those with an event."""
-        changes, of_events = np.split(tallied, 2)
-        return np.cumsum(changes[::-1], axis=0)[::-1], of_events
+        count = len(self.ranges.starts)
+        return self.ranges.at_times(tallied[:count]), tallied[count:-1]
+
+    def totals(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The `sums` of one value of each row."""
+        return self.sums(self.tally(slice(None), weights) @ np.ones(len(weights)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +132,7 @@ class Hazards:
     is_efron: bool
 
     def _tallied(self, values: Floats) -> Floats:
-        return self.sets.tally(np.arange(len(self.risks)), self.weights * self.risks) @ values
+        return self.sets.tally(slice(None), self.weights * self.risks) @ values
 
     @cached_property
     def events(self) -> Floats:
@@ -100,75 +141,88 @@ class Hazards:
         return np.bincount(sets.stop[sets.events] - 1, self.weights[sets.events]).astype(float)
 
     @cached_property
-    def _totals(self) -> tuple[Floats, Floats]:
-        at_risk, of_events = self.sets.sums(self._tallied(np.ones(len(self.risks))))
-        return np.maximum(at_risk, of_events).clip(1e-150), of_events  # as rounding may take more
+    def totals(self) -> tuple[Floats, Floats]:
+        """The risk at each time, and the share of it that the rows with an event have."""
+        at_risk, of_events = self.sets.totals(self.weights * self.risks)
+        at_risk = at_risk.clip(1e-300)
+        return at_risk, np.minimum(of_events / at_risk, 1)
 
     @cached_property
     def _steps(self) -> tuple[Ints, Floats, Floats, Floats]:
-        """Of each step: its time, its weight, the share of the events gone, and the risk left."""
-        (time, gone), (at_risk, of_events) = self.sets.steps, self._totals
+        """Of each step: its time, its weight, the share of the events gone, and that of the risk
+        left. Shares can be squared, where the risks themselves would overflow.
+        """
+        time, gone = self.sets.steps
         weights, gone = (self.events / np.bincount(time))[time], gone * self.is_efron
-        return time, weights, gone, at_risk[time] - gone * of_events[time]
+        return time, weights, gone, 1 - gone * self.totals[1][time]
 
     def _over_steps(self, values: Floats) -> Floats:
         return np.bincount(self._steps[0], self._steps[1] * values).astype(float)
 
-    def increments(self, power: int = 1) -> tuple[Floats, Floats]:
-        """Of the cumulative hazard or, at power 2, its variance; and what an event escapes."""
+    @cached_property
+    def _increments(self) -> Floats:
+        """Of the cumulative hazard, and what an event escapes of it, times the risk at the time."""
         _, _, gone, left = self._steps
-        return self._over_steps(left**-power), self._over_steps(gone * left**-power)
+        return np.array([self._over_steps(1 / left), self._over_steps(gone / left)])
+
+    def log_increments(self, power: int = 1) -> Floats:
+        """Of the cumulative hazard or, at power 2, of its variance."""
+        return np.log(self._over_steps(self._steps[3] ** -power)) - power * np.log(self.totals[0])
 
     def over_follow_up(self, increments: Floats, escaped: Floats) -> Floats:
-        """Each row's sum of these, over the times when it was at risk."""
-        sets, running = self.sets, np.insert(np.cumsum(increments, axis=0), 0, 0, axis=0)
-        sums = running[sets.stop] - running[sets.first]
-        sums[sets.events] -= escaped[sets.stop[sets.events] - 1]
+        """Each row's sum of these over the risk, at the times when it was at risk."""
+        sets, at_risk = self.sets, self.totals[0].reshape(-1, *[1] * (increments.ndim - 1))
+        sums = sets.ranges.over_rows(increments / at_risk)
+        sums[sets.events] -= (escaped / at_risk)[sets.stop[sets.events] - 1]
         return sums
 
     @cached_property
     def exposures(self) -> Floats:
         """The cumulative baseline hazard of each row."""
-        return self.over_follow_up(*self.increments()).clip(0)
+        return self.over_follow_up(*self._increments).clip(0)
 
     @cached_property
     def log_risks(self) -> tuple[Floats, Floats]:
         """The mean log of the risk left at each time; and that, were only its events at risk."""
         time, _, gone, left = self._steps
-        alone = np.log(self.events[time] * (1 - gone))
-        return self._over_steps(np.log(left)) / self.events, self._over_steps(alone) / self.events
+        shares = self._over_steps(np.log(left)) / self.events
+        alone = self._over_steps(np.log(self.events[time] * (1 - gone))) / self.events
+        return np.log(self.totals[0]) + shares, alone
+
+    def _shares(self, tallied: Floats) -> tuple[Floats, Floats]:
+        """`RiskSets.sums`, over the risk at each time."""
+        at_risk, of_events = self.sets.sums(tallied)
+        return at_risk / self.totals[0][:, None], of_events / self.totals[0][:, None]
 
     def moments(self, tallied: Floats) -> tuple[Floats, Floats]:
         """From some columns' `RiskSets.tally`: their mean among those at risk at each time, and a
         root of the sum of squares by which the means at its steps differ from that.
         """
-        (at_risk, of_events), (all_risk, events_risk) = self.sets.sums(tallied), self._totals
-        (time, _, gone, left), (whole, escaped) = self._steps, self.increments()
-        means = (whole[:, None] * at_risk - escaped[:, None] * of_events) / self.events[:, None]
-        spread = np.sqrt(self._over_steps((gone / left - (escaped / self.events)[time]) ** 2))
-        return means, spread[:, None] * ((events_risk / all_risk)[:, None] * at_risk - of_events)
+        (at_risk, of_events), (time, _, gone, left) = self._shares(tallied), self._steps
+        whole, escaped = self._increments / self.events
+        means = whole[:, None] * at_risk - escaped[:, None] * of_events
+        spread = np.sqrt(self._over_steps((gone / left - escaped[time]) ** 2))
+        return means, spread[:, None] * (self.totals[1][:, None] * at_risk - of_events)
 
     def means(self, columns: Floats) -> Floats:
         return self.moments(self._tallied(columns))[0]
 
-    def weighted_means(self, columns: Floats) -> tuple[Floats, Floats]:
-        """The means at risk times the hazard at each time; and what an event's row escapes."""
-        (at_risk, of_events), (_, _, gone, left) = (
-            self.sets.sums(self._tallied(columns)),
-            self._steps,
-        )
+    def _weighted_means(self, columns: Floats) -> tuple[Floats, Floats]:
+        """`_increments`, with the columns' mean among those at risk as a factor at each step."""
+        (at_risk, of_events), (_, _, gone, left) = self._shares(self._tallied(columns)), self._steps
         plain, once, twice = (
             self._over_steps(gone**power / left**2)[:, None] for power in range(3)
         )
         return plain * at_risk - once * of_events, once * at_risk - twice * of_events
 
+    def means_by_hazard(self, columns: Floats) -> Floats:
+        """As `means`, but with each step weighted by its hazard."""
+        return self._weighted_means(columns)[0] / self._increments[0][:, None]
+
     def information(self, columns: Floats, factors: Floats) -> Floats:
         """The sum of the columns' covariances among those at risk, with a factor for each time."""
         means, spread = self.moments(self._tallied(columns))
-        whole, escaped = self.increments()
-        weights = (
-            self.weights * self.risks * self.over_follow_up(factors * whole, factors * escaped)
-        )
+        weights = self.weights * self.risks * self.over_follow_up(*factors * self._increments)
         squares = (columns.T * weights) @ columns - (means.T * factors * self.events) @ means
         return squares - (spread.T * factors) @ spread
 
@@ -180,7 +234,7 @@ class Hazards:
     def score_residuals(self, columns: Floats) -> Floats:
         """Each row's influence on the score, for a unit of its weight (Lin and Wei, 1989)."""
         residuals = (
-            self.over_follow_up(*self.weighted_means(columns)) - self.exposures[:, None] * columns
+            self.over_follow_up(*self._weighted_means(columns)) - self.exposures[:, None] * columns
         )
         residuals *= self.risks[:, None]
         residuals[self.sets.events] += self.schoenfeld(columns)

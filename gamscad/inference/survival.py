@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._cached import cached_property
-from gamscad._typing import Floats, Ints
+from gamscad._compiled import compiled
+from gamscad._typing import Bools, Floats, Ints
 from gamscad.data.clock import Clock
 from gamscad.data.columns import Level
 from gamscad.families.risk_sets import Hazards, RiskSets
@@ -39,8 +40,8 @@ class Baseline:
 
     times: Floats
     strata: Floats  # the number of each time's
-    hazards: Floats  # cumulative
-    variances: Floats  # of those, with the coefficients held
+    log_hazards: Floats  # cumulative
+    variances: Floats  # of those logs, with the coefficients held
     nodes: Floats  # positions among the times
     means: Floats  # there: the hazard-weighted mean so far of the errors of those at risk
 
@@ -60,7 +61,7 @@ class LazySurvival:
     follow_up: FollowUp
     state: PirlsState
     hazards: Hazards
-    level: float  # that was taken off the linear predictor in `hazards`
+    levels: Floats  # that were taken off the linear predictor in `hazards`, by group
     pooled: Callable[[], RiskSets]  # without strata
     uncertainty: LazyUncertainty
 
@@ -72,30 +73,24 @@ class LazySurvival:
     def baseline(self) -> Baseline:
         sets, posterior = self.hazards.sets, self.uncertainty.posterior
         root = np.column_stack([posterior.root, self.state.coefficients - posterior.mean])
-        whole = np.arange(len(sets.times))
-        firsts = np.searchsorted(sets.strata, sets.strata)
-
-        def running(increments: Floats) -> Floats:
-            sums = np.cumsum(increments, axis=0)
-            return sums - (sums - increments)[firsts]
-
-        hazards, variances = (running(self.hazards.increments(power)[0]) for power in (1, 2))
-        ends = np.append(firsts, np.searchsorted(sets.strata, sets.strata, side="right") - 1)
-        nodes = np.union1d(thin_evenly(whole, MOST_NODES), ends)
+        opens, levels = np.diff(sets.strata, prepend=-1) > 0, self.levels[sets.groups[0]]
+        increments = self.hazards.log_increments() - levels
+        logs = _running_log_sums(increments, opens)
+        of_variances = _running_log_sums(self.hazards.log_increments(2) - 2 * levels, opens)
+        ends = np.flatnonzero(opens | np.append(opens[1:], True))
+        nodes = np.union1d(thin_evenly(np.arange(len(opens)), MOST_NODES), ends)
         blocks = (
             on_all_rows(self.state, root[:, i : i + BLOCK]) for i in range(0, root.shape[1], BLOCK)
         )
-        means = np.hstack(
-            [running(self.hazards.weighted_means(block)[0])[nodes] for block in blocks]
-        )
-        scale = np.exp(-self.level)
+        shares = np.exp(increments - logs)
+        means = [_running_means(self.hazards.means_by_hazard(b), shares)[nodes] for b in blocks]
         return Baseline(
             sets.times,
             sets.strata.astype(float),
-            scale * hazards,
-            scale**2 * variances,
+            logs,
+            np.exp(of_variances - 2 * logs),
             nodes.astype(float),
-            means / hazards[nodes, None],
+            np.hstack(means),
         )
 
     @cached_property
@@ -150,11 +145,28 @@ class LazySurvival:
         return np.reshape(tests, (-1, 2)).astype(float)
 
 
+@compiled()
+def _running_log_sums(logs: Floats, opens: Bools) -> Floats:
+    sums = logs.copy()
+    for i in range(1, len(sums)):
+        if not opens[i]:
+            sums[i] = np.logaddexp(sums[i - 1], sums[i])
+    return sums
+
+
+@compiled()
+def _running_means(values: Floats, shares: Floats) -> Floats:
+    """``shares`` has each row's weight, over that of all the rows so far."""
+    means = values.copy()
+    for i in range(1, len(means)):
+        for j in range(means.shape[1]):
+            means[i, j] += (1 - shares[i]) * (means[i - 1, j] - means[i, j])
+    return means
+
+
 def _kaplan_meier(sets: RiskSets, times: Floats) -> Floats:
     """The share that has had an event before each of these times."""
-    at_risk, events = sets.sums(
-        sets.tally(np.arange(len(sets.events)), sets.repeats) @ np.ones(len(sets.events))
-    )
+    at_risk, events = sets.totals(sets.repeats)
     return 1 - np.append(1, np.cumprod(1 - events / at_risk))[np.searchsorted(sets.times, times)]
 
 

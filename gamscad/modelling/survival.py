@@ -100,7 +100,8 @@ class Outcomes:
         assert isinstance(family, Cox)
         exact = self.risk_sets()
         is_long = has_smooths and len(exact.times) > MOST_TIMES
-        return replace(family, sets=(exact, exact.coarsened(ROUGH_TIMES) if is_long else exact))
+        rough = exact.coarsened(exact.evenly_spaced(ROUGH_TIMES)) if is_long else exact
+        return replace(family, sets=(exact, rough))
 
     def numbered(self, sample: Sample) -> Sample:
         """With the response that the family takes. Candidates follow the events."""
@@ -127,7 +128,7 @@ class Outcomes:
         uncertainty = replace(uncertainty, zero_row=row, statistics=statistics)
         pooled = partial(self.risk_sets, pooled=True)
         survival = LazySurvival(
-            self.follow_up, fitted, family.profile.exact, family.profile.level, pooled, uncertainty
+            self.follow_up, fitted, family.profile.exact, family.profile.levels, pooled, uncertainty
         )
         return replace(
             state,

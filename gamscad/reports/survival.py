@@ -87,11 +87,11 @@ def _hazards(
     """Cumulative, for each row and time; and their errors."""
     first, stop = np.searchsorted(baseline.strata, [stratum, stratum + 1])
     last = first + np.searchsorted(baseline.times[first:stop], at, side="right") - 1
-    hazards, variances = ((last >= first) * v[last] for v in (baseline.hazards, baseline.variances))
+    logs = effects[:, :1] + baseline.log_hazards[last]
+    hazards, root = (last >= first) * np.exp(logs.clip(max=200)), effects[:, 1:]
     means = np.array([np.interp(last, baseline.nodes, column) for column in baseline.means.T])
-    risks, root = np.exp(effects[:, :1].clip(-200, 200)), effects[:, 1:]
     squares = np.sum(root**2, axis=1)[:, None] - 2 * root @ means + np.sum(means**2, axis=0)
-    return risks * hazards, risks * np.sqrt(variances + hazards**2 * squares.clip(0))
+    return hazards, hazards * np.sqrt(baseline.variances[last] + squares.clip(0))
 
 
 def proportional_hazards(state: FitState) -> pd.DataFrame:

@@ -5,7 +5,9 @@ This reads the old keys only. What it gives is checked like any other file.
 
 from __future__ import annotations
 
-from gamscad._fields import Field
+import numpy as np
+
+from gamscad._fields import Field, encode
 
 
 def upgrade(saved: Field) -> Field:
@@ -13,4 +15,14 @@ def upgrade(saved: Field) -> Field:
 
 
 def _upgraded(saved: Field) -> dict[str, object]:
-    return saved.with_keys()
+    return saved.with_keys(survival=saved["survival"].optional(_survival))
+
+
+def _survival(saved: Field) -> dict[str, object]:
+    hazards = saved["hazards"].array(None)
+    saved["hazards"].require(np.all(hazards >= 0), "without negative values")
+    hazards = hazards.clip(1e-150)
+    variances = (
+        np.minimum(saved["variances"].array(len(hazards)) / hazards, 1e50 * hazards) / hazards
+    )
+    return saved.with_keys(log_hazards=encode(np.log(hazards)), variances=encode(variances))

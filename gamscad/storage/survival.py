@@ -20,7 +20,7 @@ def write_survival(survival: Survival) -> Json:
         "longest": follow_up.longest,
         "times": baseline.times,
         "strata": baseline.strata,
-        "hazards": baseline.hazards,
+        "log_hazards": baseline.log_hazards,
         "variances": baseline.variances,
         "nodes": baseline.nodes,
         "means": baseline.means,
@@ -39,10 +39,10 @@ def read_survival(saved: Field, spec: ModelSpec, root_columns: int) -> StoredSur
     longest = saved["longest"].number(0, 1e150 if clock.kind == "numbers" else MOST_DAYS)
     times, nodes = saved["times"].array(None, largest=longest), saved["nodes"].array(None)
     strata, hazards, variances = (
-        saved[key].array(len(times)) for key in ("strata", "hazards", "variances")
+        saved[key].array(len(times)) for key in ("strata", "log_hazards", "variances")
     )
     saved["nodes"].require(len(nodes) and len(times) and np.all(np.diff(nodes) > 0), "rising")
-    saved.require(min(times.min(), hazards.min(), variances.min()) >= 0, "without negative values")
+    saved.require(min(times.min(), variances.min()) >= 0, "without negative values")
     saved["strata"].require(np.all(np.diff(strata) >= 0), "in order")
     tests = saved["proportional_hazards"].array(len(spec.term_labels), 2, largest=1e15)
     return StoredSurvival(

@@ -1,4 +1,4 @@
-"""The keys of format 3. It is released, so a change here needs a new format."""
+"""The keys of format 4. Once it is released, a change here needs a new format."""
 
 import json
 
@@ -43,8 +43,8 @@ KEYS = {
     "spline.grid": "breaks periodic end_slopes",
     "family": "name link link_power parameter parameter_is_estimated quasi width sparsity shift"
     " ties cutpoints",
-    "survival": "kind levels events longest times strata hazards variances nodes means concordance"
-    " proportional_hazards",
+    "survival": "kind levels events longest times strata log_hazards variances nodes means"
+    " concordance proportional_hazards",
     "settings": "method criterion gamma random_state smooth_derivative_errors",
     "statistics": "nobs edf scale scale_is_estimated deviance null_deviance pearson_chi2 llf"
     " response_sums separated overdispersed",
