@@ -19,6 +19,10 @@ from gamscad.families.base import Derivatives, Family, NewObservations, RowTotal
 from gamscad.families.risk_sets import MOST_LOG_RISK, Hazards, RiskSets
 
 TIES = ("efron", "breslow")
+# With a smooth, the information costs the times by the square of the basis. Past the first number
+# of times, it is taken at the second number of them, which changes errors by about 0.1%.
+MOST_TIMES, ROUGH_TIMES = 4000, 500
+MOST_DRIFT = 0.25  # in the log of the mean risk, among times that are taken as tied
 
 
 def row_numbers(y: Floats) -> Ints:
@@ -57,6 +61,11 @@ class Cox(Family):
     def to_public(self) -> Any:
         return self.name
 
+    def on(self, exact: RiskSets, has_smooths: bool) -> Self:
+        is_long = has_smooths and len(exact.times) > MOST_TIMES
+        rough = exact.coarsened(exact.evenly_spaced(ROUGH_TIMES)) if is_long else exact
+        return replace(self, sets=(exact, rough))
+
     @property
     def profile(self) -> Profile:
         assert self._profile is not None
@@ -69,7 +78,7 @@ class Cox(Family):
         risks = _exp(eta - levels[sets.groups[1]])
         exact = rough = Hazards(sets, weights, risks, self.ties == "efron")
         if self.sets[1] is not sets:
-            rough = Hazards(self.sets[1], weights, risks, is_efron=True)
+            rough = Hazards(_following_drift(exact, self.sets[1]), weights, risks, is_efron=True)
         return replace(self, _profile=Profile(exact, rough, eta, levels))
 
     def derivatives(
@@ -141,6 +150,21 @@ class Cox(Family):
         raise InputError(
             "A Cox model predicts hazard ratios, and no new observations. Use survival()."
         )
+
+
+def _following_drift(exact: Hazards, rough: RiskSets) -> RiskSets:
+    """Under late entry, times can be taken as tied only while their rows' risks are alike."""
+    sets = exact.sets
+    if sets.is_nested:
+        return rough
+    mean_risks = np.log(exact.totals[0] / sets.totals(exact.weights)[0])
+    starts = sets.evenly_spaced(ROUGH_TIMES)
+    drift = (mean_risks - mean_risks[starts][np.cumsum(starts) - 1]) / MOST_DRIFT
+    if np.abs(drift).max() < 1:
+        return rough
+    while np.count_nonzero(moves := np.diff(np.trunc(drift), prepend=0) * ~starts) > MOST_TIMES:
+        drift /= 2
+    return sets.coarsened(starts | (moves != 0))
 
 
 def _exp(log_risks: Floats) -> Floats:

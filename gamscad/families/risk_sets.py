@@ -58,6 +58,11 @@ class RiskSets:
         return of_times, np.where(self.stop > self.first, of_times[self.stop - 1], 0)
 
     @cached_property
+    def is_nested(self) -> bool:
+        """Whether each risk set holds the later ones of its group, as none enters late."""
+        return bool(self.opens[self.first[self.stop > self.first]].all())
+
+    @cached_property
     def ranges(self) -> RangeSums:
         return RangeSums.of(self.first, self.stop, self.opens)
 

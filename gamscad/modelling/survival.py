@@ -28,9 +28,6 @@ from gamscad.rows.passes import Source
 from gamscad.terms.random import Key, distinct_keys
 from gamscad.terms.spec import ModelSpec
 
-# With a smooth, the information costs the times by the square of the basis. Past the first number
-# of times, it is taken at the second number of them, which changes errors by about 0.1%.
-MOST_TIMES, ROUGH_TIMES = 4000, 500
 CENSORED = 1e-6  # what such a row counts for when candidates are placed, beside an event's 1
 
 
@@ -98,10 +95,7 @@ class Outcomes:
 
     def family(self, family: Family, has_smooths: bool) -> Family:
         assert isinstance(family, Cox)
-        exact = self.risk_sets()
-        is_long = has_smooths and len(exact.times) > MOST_TIMES
-        rough = exact.coarsened(exact.evenly_spaced(ROUGH_TIMES)) if is_long else exact
-        return replace(family, sets=(exact, rough))
+        return family.on(self.risk_sets(), has_smooths)
 
     def numbered(self, sample: Sample) -> Sample:
         """With the response that the family takes. Candidates follow the events."""

@@ -90,8 +90,8 @@ def test_an_offset_is_a_known_coefficient(frame):
 def test_rough_times_change_the_errors_little_and_the_estimates_not_at_all(frame, monkeypatch):
     formula = SURV + "s(x, k=4, lam=0) + z + strata(g)"
     exact = fit(formula, frame)
-    monkeypatch.setattr("gamscad.modelling.survival.MOST_TIMES", 100)
-    monkeypatch.setattr("gamscad.modelling.survival.ROUGH_TIMES", 100)
+    monkeypatch.setattr("gamscad.families.cox.MOST_TIMES", 100)
+    monkeypatch.setattr("gamscad.families.cox.ROUGH_TIMES", 100)
     rough = fit(formula, frame)
     close(rough.fittedvalues, exact.fittedvalues, 1e-5)
     assert 0 < abs(rough.bse["z"] / exact.bse["z"] - 1) < 0.01

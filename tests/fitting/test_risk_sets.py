@@ -93,3 +93,13 @@ def test_a_covariate_that_drifts_under_late_entry(sign):
     assert np.ptp(result.predict(which="linear")) > 200
     assert abs(means.sum() / information) < 1e-7
     close(result.bse, [information**-0.5], 1e-6)
+
+
+def test_grouping_many_times_does_not_mistake_a_drift_for_information(monkeypatch):
+    rows, formula = drifting(4000), "Surv(start, time, event) ~ x + s(z, k=3, lam=0)"
+    exact = fit(formula, rows)
+    monkeypatch.setattr("gamscad.families.cox.MOST_TIMES", 3000)
+    monkeypatch.setattr("gamscad.families.cox.ROUGH_TIMES", 100)
+    rough = fit(formula, rows)
+    close(rough.params, exact.params, 1e-5)
+    assert 0 < abs(rough.bse["x"] / exact.bse["x"] - 1) < 0.03
