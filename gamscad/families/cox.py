@@ -160,7 +160,7 @@ def _following_drift(exact: Hazards, rough: RiskSets) -> RiskSets:
     mean_risks = np.log(exact.totals[0] / sets.totals(exact.weights)[0])
     starts = sets.evenly_spaced(ROUGH_TIMES)
     drift = (mean_risks - mean_risks[starts][np.cumsum(starts) - 1]) / MOST_DRIFT
-    if np.abs(drift).max() < 1:
+    if np.mean(drift**2) < 0.1:
         return rough
     while np.count_nonzero(moves := np.diff(np.trunc(drift), prepend=0) * ~starts) > MOST_TIMES:
         drift /= 2

@@ -1,4 +1,4 @@
-"""``Surv(time, event) ~ ...``: read and check the response, and finish the fit as a Cox model."""
+"""``Surv(time, event) ~ ...``: set up the risk sets, and finish the fit as a Cox model."""
 
 from __future__ import annotations
 
@@ -10,18 +10,17 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
-from gamscad.data.clock import Clock
-from gamscad.data.columns import kind_of
 from gamscad.data.sample import InMemory, Partitions, Sample
-from gamscad.errors import DataError, FormulaError, InputError, choose, listing
+from gamscad.errors import FormulaError, InputError, choose
 from gamscad.families.base import Family
 from gamscad.families.cox import TIES, Cox
 from gamscad.families.risk_sets import RiskSets
-from gamscad.formula.expressions import Expression, Scope
+from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
-from gamscad.formula.values import Value, evaluate
+from gamscad.formula.values import evaluate
 from gamscad.inference.survival import FollowUp, LazySurvival
 from gamscad.inference.uncertainty import LazyUncertainty, centred
+from gamscad.modelling import surv
 from gamscad.options import FitOptions
 from gamscad.reports.state import FitState
 from gamscad.rows.passes import Source
@@ -77,8 +76,10 @@ class Outcomes:
                 "the rows at risk in all partitions. Call .compute() on the columns that it uses."
             )
         sample = partitions.sample
-        *times, event = (evaluate(e, sample.columns, scope) for e in _arguments(formula.response))
-        (start, end, clock), events = _times(times), _events(event)
+        *times, event = (
+            evaluate(e, sample.columns, scope) for e in surv.arguments(formula.response)
+        )
+        (start, end, clock), events = surv.read_times(times), surv.read_events(event)
         strata, keys = np.zeros(len(end), np.intp), list[Key]([()])
         if formula.strata:
             strata, keys = distinct_keys(
@@ -159,64 +160,3 @@ def check_options(options: FitOptions) -> None:
             "criterion='cv' does not go with a Cox model, as its folds would share their risk "
             "sets. Leave out criterion=."
         )
-
-
-def _arguments(response: Expression) -> list[Expression]:
-    """In order, whether they are given so or by R's names."""
-    call = response.tree
-    assert isinstance(call, ast.Call)
-    named = {keyword.arg: keyword.value for keyword in call.keywords}
-    given = [*call.args, *(named.pop(name) for name in ("time", "time2", "event") if name in named)]
-    arguments = [Expression(ast.unparse(argument)) for argument in given]
-    if named or len(given) not in (2, 3) or not all(argument.columns for argument in arguments):
-        raise FormulaError(
-            f"{response.label} must be Surv(time, event) or Surv(start, stop, event), of columns "
-            "in the data."
-        )
-    return arguments
-
-
-def _times(values: list[Value]) -> tuple[Floats, Floats, Clock]:
-    clock = Clock.of(values[-1].column)
-    for value in values:
-        if Clock.of(value.column) != clock or clock.kind not in ("numbers", "durations"):
-            raise DataError(
-                f"The times in Surv() must be all numbers or all durations, but {value.label} "
-                f"holds {kind_of(value.column)}. Take each row's own first date off its dates."
-            )
-    *start, end = times = [value.numbers(clock) for value in values]
-    for value, numbers in zip(values, times, strict=True):
-        if numbers.min() < 0:
-            rows = listing(value.index[numbers < 0].tolist())
-            raise DataError(
-                f"{value.label} is negative in the rows {rows}. "
-                "Count time from entry, or drop them."
-            )
-    if start and (wrong := start[0] >= end).any():
-        raise DataError(
-            f"{values[1].label} is not after {values[0].label} in the rows "
-            f"{listing(values[0].index[wrong].tolist())}. Correct or drop them."
-        )
-    return start[0] if start else np.full(len(end), -1.0), end, clock
-
-
-def _events(value: Value) -> Bools:
-    label = value.label
-    if value.is_categorical:
-        raise DataError(
-            f"{label} holds labels. Say which is the event, as in "
-            f"Surv(time, {label} == {value.levels()[0]!r})."
-        )
-    numbers = value.numbers()
-    if not (seen := set(np.unique(numbers).tolist())) <= {0, 1}:
-        coding = (
-            "R's coding of 1 for censored and 2 for an event" if seen <= {1, 2} else "other codes"
-        )
-        raise DataError(
-            f"{label} must be 0 for censored and 1 for an event, but has {coding}: "
-            f"{listing(sorted(seen))}. Say which is the event, as in "
-            f"Surv(time, {label} == {max(seen):g})."
-        )
-    if not numbers.any():
-        raise DataError(f"{label} has no events in the rows used. Check its coding: 1 is an event.")
-    return numbers > 0
