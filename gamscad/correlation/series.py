@@ -12,6 +12,7 @@ from gamscad._typing import Floats, Ints
 from gamscad.correlation.ar1 import AR1
 from gamscad.data.clock import Clock
 from gamscad.data.columns import kind_of, text_advice
+from gamscad.data.rounding import DOUBLE
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import DataError
 from gamscad.splines.candidates import QuantileSketch
@@ -52,7 +53,9 @@ class Series:
         order = np.lexsort([times, series])
         gaps = np.diff(times[order], prepend=-np.inf)
         gaps[1:][np.diff(series[order]) != 0] = np.inf
-        if (gaps == 0).any():
+        # Times may be far from zero, so rounding is judged beside the usual gap.
+        usual = np.quantile(gaps[np.isfinite(gaps)], 0.9) if np.isfinite(gaps).any() else 0
+        if gaps.min() <= np.sqrt(DOUBLE) * usual * (column.dtype.kind == "f"):
             row = order[gaps.argmin()]
             where = "" if by is None else f" where {by} is {values[by][row]}"
             raise DataError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -169,6 +170,10 @@ def _spelling(level: str) -> str:
     return " ".join(words.split()).strip("'\" ").rstrip(".,;: ")
 
 
+def _differ_by_rounding(low: float, high: float) -> bool:
+    return high - low < 1e-12 * min(max(abs(low), abs(high), 1e-3), 1e3)
+
+
 def warn_of_misspelt_levels(name: str, levels: Sequence[Level]) -> None:
     first: dict[str, str] = {}
     pairs = [
@@ -176,10 +181,16 @@ def warn_of_misspelt_levels(name: str, levels: Sequence[Level]) -> None:
         for level in levels
         if isinstance(level, str) and first.setdefault(key := _spelling(level), level) != level
     ]
-    if pairs:
-        alike = unicodedata.normalize("NFKC", pairs[0][0]) == unicodedata.normalize(
-            "NFKC", pairs[0][1]
+    numbers = sorted(level for level in levels if not isinstance(level, str))
+    if near := [(a, b) for a, b in pairwise(numbers) if _differ_by_rounding(a, b)]:
+        warn(
+            f"{name} has levels that differ only by rounding error, such as {near[0][0]!r} and "
+            f"{near[0][1]!r}. They are fitted as different levels. If they are the same, round "
+            "the column.",
+            LevelWarning,
         )
+    if pairs:
+        alike = len({unicodedata.normalize("NFKC", level) for level in pairs[0]}) == 1
         quote = ascii if alike else repr
         quoted = "; ".join(f"{quote(one)} and {quote(other)}" for one, other in pairs[:4])
         warn(

@@ -32,6 +32,7 @@ class FollowUp:
     strata: list[list[Level]]
     events: float
     longest: float
+    tolerance: float  # times that differ by no more are the same
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import ast
 import numpy as np
 
 from gamscad._typing import Bools, Floats
+from gamscad.data import rounding
 from gamscad.data.clock import Clock
 from gamscad.data.columns import kind_of
 from gamscad.errors import DataError, FormulaError, listing
@@ -29,7 +30,8 @@ def arguments(response: Expression) -> list[Expression]:
     return arguments
 
 
-def read_times(values: list[Value]) -> tuple[Floats, Floats, Clock]:
+def read_times(values: list[Value]) -> tuple[Floats, Floats, Clock, float]:
+    """The starts and the ends, their clock, and the rounding error within which they are tied."""
     clock = Clock.of(values[-1].column)
     for value in values:
         if Clock.of(value.column) != clock or clock.kind not in ("numbers", "durations"):
@@ -37,20 +39,22 @@ def read_times(values: list[Value]) -> tuple[Floats, Floats, Clock]:
                 f"The times in Surv() must be all numbers or all durations, but {value.label} "
                 f"holds {kind_of(value.column)}. Take each row's own first date off its dates."
             )
-    *start, end = times = [value.numbers(clock) for value in values]
+    times = np.array([value.numbers(clock) for value in values])
+    error = rounding.tolerance(times)
     for value, numbers in zip(values, times, strict=True):
-        if numbers.min() < 0:
-            rows = listing(value.index[numbers < 0].tolist())
+        if numbers.min() < -error:
+            rows = listing(value.index[numbers < -error].tolist())
             raise DataError(
                 f"{value.label} is negative in the rows {rows}. "
                 "Count time from entry, or drop them."
             )
+    *start, end = rounding.tied(times.clip(0), error)
     if start and (wrong := start[0] >= end).any():
         raise DataError(
             f"{values[1].label} is not after {values[0].label} in the rows "
             f"{listing(values[0].index[wrong].tolist())}. Correct or drop them."
         )
-    return start[0] if start else np.full(len(end), -1.0), end, clock
+    return start[0] if start else np.full(len(end), -1.0), end, clock, error
 
 
 def read_events(value: Value) -> Bools:

@@ -79,14 +79,14 @@ class Outcomes:
         *times, event = (
             evaluate(e, sample.columns, scope) for e in surv.arguments(formula.response)
         )
-        (start, end, clock), events = surv.read_times(times), surv.read_events(event)
+        (start, end, clock, error), events = surv.read_times(times), surv.read_events(event)
         strata, keys = np.zeros(len(end), np.intp), list[Key]([()])
         if formula.strata:
             strata, keys = distinct_keys(
                 [evaluate(e, sample.columns, scope) for e in formula.strata]
             )
         count = float(sample.frequencies @ events)
-        follow_up = FollowUp(clock, [list(key) for key in keys], count, float(end.max()))
+        follow_up = FollowUp(clock, [list(key) for key in keys], count, float(end.max()), error)
         return cls(start, end, events, strata, sample, follow_up)
 
     def risk_sets(self, pooled: bool = False) -> RiskSets:

@@ -37,7 +37,8 @@ def curves(estimate: Estimate, data: Any, times: Any, alpha: float) -> pd.DataFr
     at = clock.read(times, "times=")
     if not np.all((at >= 0) & (at < np.inf)):
         raise InputError("times= must be 0 or more, and none may be missing.")
-    if np.any(at > longest):
+    tolerance = survival.follow_up.tolerance
+    if np.any(at > longest + tolerance):
         (last,) = clock.format(np.array([longest]), longest)
         warn(
             f"times= goes past the longest follow-up, {last}. There the curves are held level.",
@@ -50,7 +51,9 @@ def curves(estimate: Estimate, data: Any, times: Any, alpha: float) -> pd.DataFr
     hazards, errors = np.full((2, len(index), len(at)), np.nan)
     for stratum in np.unique(strata[strata >= 0]).tolist():
         rows = strata == stratum
-        hazards[rows], errors[rows] = _hazards(survival.baseline, stratum, at, effects[rows])
+        hazards[rows], errors[rows] = _hazards(
+            survival.baseline, stratum, at + tolerance, effects[rows]
+        )
     reach = pointwise_critical(alpha, state.df) * errors
     return pd.DataFrame(
         {

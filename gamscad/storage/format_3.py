@@ -25,4 +25,6 @@ def _survival(saved: Field) -> dict[str, object]:
     variances = (
         np.minimum(saved["variances"].array(len(hazards)) / hazards, 1e50 * hazards) / hazards
     )
-    return saved.with_keys(log_hazards=encode(np.log(hazards)), variances=encode(variances))
+    return saved.with_keys(
+        log_hazards=encode(np.log(hazards)), variances=encode(variances), tolerance=0.0
+    )

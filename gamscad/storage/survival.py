@@ -18,6 +18,7 @@ def write_survival(survival: Survival) -> Json:
         "levels": follow_up.strata,
         "events": follow_up.events,
         "longest": follow_up.longest,
+        "tolerance": follow_up.tolerance,
         "times": baseline.times,
         "strata": baseline.strata,
         "log_hazards": baseline.log_hazards,
@@ -46,7 +47,9 @@ def read_survival(saved: Field, spec: ModelSpec, root_columns: int) -> StoredSur
     saved["strata"].require(np.all(np.diff(strata) >= 0), "in order")
     tests = saved["proportional_hazards"].array(len(spec.term_labels), 2, largest=1e15)
     return StoredSurvival(
-        FollowUp(clock, levels, saved["events"].number(1e-300), longest),
+        FollowUp(
+            clock, levels, saved["events"].number(1e-300), longest, saved["tolerance"].number(0)
+        ),
         Baseline(
             times,
             strata,

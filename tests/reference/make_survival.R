@@ -10,26 +10,30 @@ rows$stop <- rows$start + pmin(ceiling(life), limit <- sample(2:15, n, TRUE))
 rows$event <- as.integer(life <= limit)
 rows$fine <- round(rows$stop + runif(n), 4)
 new <- data.frame(x = c(30, 70), z = c(-1, 0.5), g = c("a", "b"), site = c("u", "v"))
+# Ages at entry, from which follow-up is worked out.
+rows$age <- round(runif(n, 40, 80), 1)
 hinges <- "I(cbind(x, pmax(x - 40, 0), pmax(x - 60, 0)))"
 
 numbers <- function(x) paste0("[", paste(format(as.vector(x), digits = 13, trim = TRUE), collapse = ", "), "]")
 object <- function(parts) paste0("{", paste0('"', names(parts), '": ', parts, collapse = ",\n"), "}")
-case <- function(formula, ties = "efron", weights = rep(1, n)) {
+case <- function(formula, ties = "efron", weights = rep(1, n), times = c(1, 4.5, 9)) {
   rows$weights <- weights
   formula <- as.formula(formula)
   fit <- coxph(formula, rows, weights, ties = ties, robust = FALSE, model = TRUE)
   robust <- function(cluster) { rows$by <- cluster; coxph(formula, rows, weights, ties = ties, cluster = by) }
-  curves <- summary(survfit(fit, new), times = c(1, 4.5, 9))
+  curves <- summary(survfit(fit, new), times = times)
   object(sapply(list(
     coef = coef(fit), se = sqrt(diag(vcov(fit))), robust = sqrt(diag(vcov(robust(1:n)))),
     clustered = sqrt(diag(vcov(robust(rows$id)))), llf = fit$loglik[2], concordance = fit$concordance["concordance"],
     survival = curves$surv, ci_lower = curves$lower, ci_upper = curves$upper,
-    zph = head(cox.zph(fit)$table[, 1], -1), martingale = head(resid(fit), 12),
+    zph = cox.zph(fit)$table[, 1], martingale = head(resid(fit), 12),
     deviance = head(resid(fit, "deviance"), 12), schoenfeld = sort(resid(fit, "schoenfeld")[, "z"])[1:12]
   ), numbers))
 }
 
 cases <- c(
+  difference = case("Surv((age + stop / 10) - age, event) ~ z + g + x", times = c(0.1, 0.45, 0.9) + 1e-9),
+  ages = case("Surv(age + start / 10, age + stop / 10, event) ~ z + g + x", times = c(50, 60, 70) + 1e-9),
   plain = case("Surv(fine, event) ~ z + g + x"),
   efron = case("Surv(stop, event) ~ z + g + x"),
   breslow = case("Surv(stop, event) ~ z + g + x", "breslow"),

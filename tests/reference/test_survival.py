@@ -14,6 +14,8 @@ STORED = json.loads(Path(__file__).with_name("survival.json").read_text())
 ROWS, NEW = pd.DataFrame(STORED["rows"]), pd.DataFrame(STORED["new"])
 TIED, LATE = "Surv(stop, event) ~ z + g + x", "Surv(start, stop, event) ~ z + g + "
 CASES = {
+    "difference": ("Surv((age + stop / 10) - age, event) ~ z + g + x", {}),
+    "ages": ("Surv(age + start / 10, age + stop / 10, event) ~ z + g + x", {}),
     "plain": ("Surv(fine, event) ~ z + g + x", {}),
     "efron": (TIED, {}),
     "breslow": (TIED, {"ties": "breslow"}),
@@ -23,6 +25,7 @@ CASES = {
     "everything": (LATE + "x + strata(site)", {"weights": "w"}),
     "knots": (LATE + "s(x, degree=1, knots=[40, 60], lam=0) + strata(site)", {}),
 }
+TIMES = {"difference": [0.1, 0.45, 0.9], "ages": [50, 60, 70]}
 pytestmark = pytest.mark.parametrize("name", CASES)
 
 
@@ -52,7 +55,7 @@ def test_robust_errors(name):
 
 
 def test_survival_curves_and_their_limits(name):
-    table = fitted(name).survival(NEW, [1, 4.5, 9])
+    table = fitted(name).survival(NEW, TIMES.get(name, [1, 4.5, 9]))
     for column in ("survival", "ci_lower", "ci_upper"):
         same(table[column], name, column)
 
