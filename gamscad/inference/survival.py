@@ -52,7 +52,7 @@ class StoredSurvival:
     follow_up: FollowUp
     baseline: Baseline
     concordance: float
-    proportional_hazards: Floats  # for each term: a χ² and its degrees of freedom
+    proportional_hazards: Floats  # for each term, and then for all: a χ² and its degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -139,8 +139,8 @@ class LazySurvival:
         explained = np.linalg.lstsq(plain, once, rcond=1e-12)[0]
         scores = clock[sets.stop[sets.events] - 1] @ residuals - residuals.sum(axis=0) @ explained
         variance, tests = twice - once @ explained, []
-        for term in range(len(self.uncertainty.parametric_terms) + len(self.state.problem.grams)):
-            own = owner == term
+        terms = len(self.uncertainty.parametric_terms) + len(self.state.problem.grams)
+        for own in [*(owner == term for term in range(terms)), owner >= 0]:
             solution = np.linalg.lstsq(variance[own][:, own], scores[own], rcond=1e-12)[0]
             tests.append([max(scores[own] @ solution, 0), own.sum()])
         return np.reshape(tests, (-1, 2)).astype(float)

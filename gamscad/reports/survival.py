@@ -106,7 +106,8 @@ def proportional_hazards(state: FitState) -> pd.DataFrame:
         "df": df.astype(int),
         "pvalue": special.chdtrc(np.where(df > 0, df, np.nan), statistic),
     }
-    return pd.DataFrame(table, pd.Index(state.spec.term_labels, name="term"))
+    labels = [*state.spec.term_labels, "GLOBAL"][: len(df)]  # 0.3.0 saved no global test
+    return pd.DataFrame(table, pd.Index(labels, name="term"))
 
 
 def schoenfeld(estimate: Estimate) -> pd.DataFrame:

@@ -107,7 +107,8 @@ class SurvivalTables(FittedModel):
         Returns
         -------
         DataFrame
-            By term: the χ² ``statistic``, its ``df``, and its ``pvalue``.
+            By term: the χ² ``statistic``, its ``df``, and its ``pvalue``. The last row,
+            ``"GLOBAL"``, tests all terms together.
 
         Examples
         --------
@@ -118,6 +119,7 @@ class SurvivalTables(FittedModel):
                 statistic  df  pvalue
         term
         s(age)        1.2   1     0.3
+        GLOBAL        1.2   1     0.3
         """
         return survival.proportional_hazards(self._state)
 

@@ -45,7 +45,8 @@ def read_survival(saved: Field, spec: ModelSpec, root_columns: int) -> StoredSur
     saved["nodes"].require(len(nodes) and len(times) and np.all(np.diff(nodes) > 0), "rising")
     saved.require(min(times.min(), variances.min()) >= 0, "without negative values")
     saved["strata"].require(np.all(np.diff(strata) >= 0), "in order")
-    tests = saved["proportional_hazards"].array(len(spec.term_labels), 2, largest=1e15)
+    tests = saved["proportional_hazards"].array(None, 2, largest=1e15)
+    saved["proportional_hazards"].require(len(tests) - len(spec.term_labels) in (0, 1), "by term")
     return StoredSurvival(
         FollowUp(
             clock, levels, saved["events"].number(1e-300), longest, saved["tolerance"].number(0)

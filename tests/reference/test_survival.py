@@ -61,7 +61,9 @@ def test_survival_curves_and_their_limits(name):
 
 
 def test_the_test_of_proportional_hazards(name):
-    same(fitted(name).proportional_hazards()["statistic"], name, "zph", 1e-5)
+    tests = fitted(name).proportional_hazards()
+    assert tests.index[-1] == "GLOBAL" and tests["df"].iloc[-1] == tests["df"][:-1].sum()
+    close(tests["statistic"], STORED["cases"][name]["zph"], 1e-5)
 
 
 def test_residuals(name):
