@@ -301,13 +301,13 @@ class OverdispersionWarning(UserWarning):
     """
 
 
-def suggestion(name: object, choices: Iterable[str]) -> str:
+def suggestion(name: object, choices: Iterable[str], likeness: float = 0.72) -> str:
     """A sentence that offers the nearest valid choice, or lists a few."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     # One wrong letter is much of a short name, but then the lengths must be about the same.
     typed = str(name).lower()
     alike = [choice for choice in by_lower_case if abs(len(choice) - len(typed)) <= 1]
-    nearest = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=0.72)
+    nearest = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=likeness)
     if not nearest and len(typed) <= 4:
         nearest = difflib.get_close_matches(typed, alike, n=1, cutoff=0.5)
     if nearest:

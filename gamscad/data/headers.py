@@ -31,6 +31,8 @@ def _likely_cause(name: str, columns: Collection[str]) -> str:
                     f"The column {column!r} holds several names, so the file has another "
                     f"separator: read it with sep={separator!r}, and decimal=',' if it needs that."
                 )
+    # A column must be one of these, so a guess can be bolder than for an option.
+    nearest = suggestion(name, columns, likeness=0.65)
     if any(column.startswith(("Unnamed: ", "sep=")) for column in columns):
-        return f"{suggestion(name, columns)} If the header is not the first line, use skiprows=."
-    return suggestion(name, columns)
+        return f"{nearest} If the header is not the first line, use skiprows=."
+    return nearest

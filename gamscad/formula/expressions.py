@@ -36,6 +36,11 @@ class Marked:
     spans_intercept: bool = True
 
 
+def strata(*factors: Any) -> Marked:
+    """As a factor in an interaction."""
+    return Marked(factors[0] if len(factors) == 1 else from_r.interaction(*factors))
+
+
 def exp10(x: Any) -> Any:
     return np.power(10.0, x)
 
@@ -50,6 +55,7 @@ FROM_R = {
     "cbind": from_r.cbind,
     "interaction": from_r.interaction,
     "Surv": from_r.surv,
+    "strata": strata,
 }
 FUNCTIONS: dict[str, Any] = {**TRANSFORMS, **LEARNING, "C": Marked, "exp10": exp10, **FROM_R}
 

@@ -94,6 +94,10 @@ class Parsed:
     def predictor_columns(self) -> list[str]:
         return list(dict.fromkeys(name for e in self.predictors for name in e.columns))
 
+    def is_within_strata(self, expression: Expression) -> bool:
+        """Whether it is constant in each stratum, so that the baseline hazards hold its effect."""
+        return set(expression.columns) <= {one.columns[0] for one in self.strata}
+
     @property
     def expressions(self) -> list[Expression]:
         options = [option for call in self.smooths for option in call.options.values()]
@@ -140,12 +144,22 @@ def parse(
     parsed = _with_population_curves(parsed)
     if not parsed.products and not parsed.smooths:
         raise FormulaError(f"The formula {text!r} has nothing to fit. Add a term, or 1.")
-    for expression in (parsed.response, *parsed.predictors):
+    for expression in (parsed.response, *_outcomes(parsed.response), *parsed.predictors):
         _require_a_column(expression, columns)
     used = {*parsed.predictor_columns, *names.columns_in(code)}
     return replace(
         parsed, mentioned=[c for c in columns if c in used], smooths=_named_apart(parsed.smooths)
     )
+
+
+def _outcomes(response: Expression) -> list[Expression]:
+    """The arguments of ``Surv()`` that are not constants."""
+    if not _is_call(response, "Surv"):
+        return []
+    call = response.tree
+    assert isinstance(call, ast.Call)
+    given = [*call.args, *(keyword.value for keyword in call.keywords)]
+    return [Expression(ast.unparse(one)) for one in given if not isinstance(one, ast.Constant)]
 
 
 def _named_apart(smooths: list[SmoothCall]) -> list[SmoothCall]:
@@ -192,7 +206,11 @@ def _split(
     strata = list[Expression]()
     for scale, factors in right:
         product = Product(tuple(map(Expression, factors)), scale)
-        call = _special_call(product, {*functions, "offset", "strata", RANDOM})
+        of_strata = [factor for factor in product.factors if _is_call(factor, "strata")]
+        strata += (column for factor in of_strata for column in _strata(factor, columns))
+        if len(of_strata) == len(product.factors) > 0:
+            continue
+        call = _special_call(product, {*functions, "offset", RANDOM})
         if call is None:
             products.append(product)
         elif product.label in (stand_ins := [f"{RANDOM}({i})" for i in range(len(bars))]):
@@ -208,12 +226,6 @@ def _split(
                 random.append(_random_curve(smooth, product.label))
             else:
                 smooths.append(smooth)
-        elif ast.unparse(call.func) == "strata":
-            strata += (Expression(ast.unparse(argument)) for argument in call.args)
-            if call.keywords or not call.args or not all(one.is_column for one in strata):
-                raise FormulaError(
-                    f"{product.label} takes the names of columns, as in strata(site, sex)."
-                )
         elif len(call.args) != 1 or call.keywords:
             raise FormulaError(f"{product.label} needs one argument, as in offset(np.log(time)).")
         else:
@@ -222,8 +234,33 @@ def _split(
     if RANDOM in response.code:
         raise FormulaError("Random effects belong to the right of '~'.")
     return Parsed(
-        text, [], response, products, smooths, offsets, list(dict.fromkeys(random)), tuple(strata)
+        text,
+        [],
+        response,
+        products,
+        smooths,
+        offsets,
+        list(dict.fromkeys(random)),
+        tuple(dict.fromkeys(strata)),
     )
+
+
+def _is_call(expression: Expression, function: str) -> bool:
+    return isinstance(expression.tree, ast.Call) and ast.unparse(expression.tree.func) == function
+
+
+def _strata(factor: Expression, columns: Sequence[str]) -> list[Expression]:
+    call = factor.tree
+    assert isinstance(call, ast.Call)
+    arguments = [Expression(ast.unparse(argument)) for argument in call.args]
+    for argument in arguments:
+        _require_a_column(argument, columns)
+    if call.keywords or not arguments or not all(one.is_column for one in arguments):
+        raise FormulaError(
+            f"{factor.label} takes the names of columns, as in strata(site, sex). Add anything "
+            "that is computed to the data as a column."
+        )
+    return arguments
 
 
 def _random_calls(
@@ -284,7 +321,7 @@ def _special_call(product: Product, special: Collection[str]) -> ast.Call | None
         if RANDOM in product.label:
             raise FormulaError("Random effects must stand alone as terms, as in y ~ x + (1 | g).")
         raise FormulaError(
-            f"In {product.label}, s(), te(), strata() and offset() must stand alone as terms. "
+            f"In {product.label}, s(), te() and offset() must stand alone as terms. "
             "For a curve that depends on another column, write s(x, by=column)."
         )
     return calls[0] if calls else None

@@ -18,7 +18,7 @@ NUMPY = frozenset(
 )
 FORMULAIC = frozenset(
     "C Diff Helmert I Poly Sum Surv Treatment abs bs cbind cc center cr cs exp exp10 exp2 "
-    "factor float int interaction log log10 log2 poly scale standardize str".split()
+    "factor float int interaction log log10 log2 poly scale standardize str strata".split()
 )
 CONTRASTS = frozenset("SAS custom diff helmert poly sum treatment".split())
 OF_A_COLUMN = frozenset(

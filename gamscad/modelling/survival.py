@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
+from gamscad.data.columns import sorted_levels, warn_of_misspelt_levels
 from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import FormulaError, InputError, choose
 from gamscad.families.base import Family
@@ -85,6 +86,8 @@ class Outcomes:
             strata, keys = distinct_keys(
                 [evaluate(e, sample.columns, scope) for e in formula.strata]
             )
+        for one, levels in zip(formula.strata, zip(*keys, strict=True), strict=True):
+            warn_of_misspelt_levels(one.label, sorted_levels(set(levels)))
         count = float(sample.frequencies @ events)
         follow_up = FollowUp(clock, [list(key) for key in keys], count, float(end.max()), error)
         return cls(start, end, events, strata, sample, follow_up)

@@ -323,7 +323,10 @@ class Effects:
 
     def _gap_in_means(self, smooth: int, levels: tuple[Any, Any]) -> Floats:
         if (term := self._means_term(smooth)) is None:
-            raise InputError("The levels' means are not a term of their own. Use means=False.")
+            raise InputError(
+                "The levels' means are not a term of their own, as other terms or the strata "
+                "hold them. Use means=False."
+            )
         first, second = self._at_levels(term, pd.Series(levels))
         return first - second
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 from gamscad.data.columns import Level
 from gamscad.errors import DataError
@@ -56,6 +57,7 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
                 ]
             same = _spellings(call.by, by, variables)
             has_means = any(p.factors == (f,) for p in products for f in same)
+            has_means |= formula.is_within_strata(call.by)
             if by.width > 1 and not (has_means or _has_random_means(formula, call.by)):
                 products.append(Product((call.by,)))  # the levels' means
                 variables.setdefault(call.by, by)
@@ -64,6 +66,7 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
         else:
             # A varying coefficient keeps its constant, unless `by` is a term of its own.
             centred = call.by is None or any(p.factors == (call.by,) for p in products)
+            centred |= call.by is not None and formula.is_within_strata(call.by)
             smooths.append(replace(term, centred=centred))
             lines += [line | {call.by} if call.by else line for line in term.lines]
         if len(smooths) > MOST_CURVES:
@@ -77,9 +80,8 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
     }
     products.sort(key=lambda product: len(product.factors))
     used = {factor: variables[factor] for product in products for factor in product.factors}
-    parametric = code_terms(
-        products, used, summary.nobs, [line for line in lines if not line & factors]
-    )
+    held = [line for line in lines if not line & factors] + _held_by_strata(formula)
+    parametric = code_terms(products, used, summary.nobs, held)
     ranges = {
         name: summary.ranges[name] for name in formula.predictor_columns if name in summary.ranges
     }
@@ -112,6 +114,20 @@ def _random_curve(
 ) -> RandomCurve:
     (x,) = call.curve.covariates
     return RandomCurve.learn(call, scope, summary.values[x].clock, summary.sketches[x], held)
+
+
+def _held_by_strata(formula: Parsed) -> list[frozenset[Expression]]:
+    """The margins of interactions that are constant in each stratum, as sex is in ``age * sex``.
+
+    Such a term that is in no interaction is a mistake, and is left to be refused.
+    """
+    groups = [product.factors for product in formula.products] + [c.inputs for c in formula.smooths]
+    held = []
+    for factors in groups:
+        within = [factor for factor in factors if formula.is_within_strata(factor)]
+        sizes = range(1, len(within) + 1) if len(within) < len(factors) else ()
+        held += [frozenset(some) for size in sizes for some in combinations(within, size)]
+    return held
 
 
 def _has_random_means(formula: Parsed, by: Expression) -> bool:

@@ -32,6 +32,7 @@ case <- function(formula, ties = "efron", weights = rep(1, n), times = c(1, 4.5,
 }
 
 cases <- c(
+  by_stratum = case("Surv(stop, event) ~ z * strata(site) + g"),
   difference = case("Surv((age + stop / 10) - age, event) ~ z + g + x", times = c(0.1, 0.45, 0.9) + 1e-9),
   ages = case("Surv(age + start / 10, age + stop / 10, event) ~ z + g + x", times = c(50, 60, 70) + 1e-9),
   plain = case("Surv(fine, event) ~ z + g + x"),

@@ -14,6 +14,7 @@ STORED = json.loads(Path(__file__).with_name("survival.json").read_text())
 ROWS, NEW = pd.DataFrame(STORED["rows"]), pd.DataFrame(STORED["new"])
 TIED, LATE = "Surv(stop, event) ~ z + g + x", "Surv(start, stop, event) ~ z + g + "
 CASES = {
+    "by_stratum": ("Surv(stop, event) ~ z * strata(site) + g", {}),
     "difference": ("Surv((age + stop / 10) - age, event) ~ z + g + x", {}),
     "ages": ("Surv(age + start / 10, age + stop / 10, event) ~ z + g + x", {}),
     "plain": ("Surv(fine, event) ~ z + g + x", {}),
