@@ -24,6 +24,7 @@ from gamscad.errors import (
 )
 from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
+from gamscad.modelling.both_sides import check_response
 from gamscad.modelling.correlation import check_combination, warn_of_correlation
 from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
 from gamscad.modelling.model import Model
@@ -93,6 +94,8 @@ class GAM:
             formulas.append(
                 dispersion_formula(dispersion, formulas[0], family, columns, not_in_dot)
             )
+        for parsed in formulas if not family.is_partial else ():
+            check_response(formulas[0].response, parsed)
         scopes = [Scope() for _ in formulas]
         for parsed, scope in zip(formulas, scopes, strict=True):
             for expression in parsed.expressions:

@@ -21,7 +21,7 @@ from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
 from gamscad.inference.refits import one_lines, with_gain_ratios
 from gamscad.inference.statistics import as_observed, loses_light_rows, measure
-from gamscad.modelling import ordinal
+from gamscad.modelling import both_sides, ordinal
 from gamscad.modelling.clusters import check_clusters
 from gamscad.modelling.correlation import structure_of, with_correlation
 from gamscad.modelling.facts import facts
@@ -58,6 +58,8 @@ class Model:
     def of(cls, formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Model:
         summary = summarise(formula, scope, family, partitions)
         outcomes = Outcomes.of(formula, scope, partitions) if family.is_partial else None
+        if outcomes:
+            both_sides.check_outcomes(formula, outcomes)
         if summary.sampling_weights != (1, 1):
             mean = summary.sampling_total / summary.nobs if summary.is_sampled else None
             partitions = partitions.mapped(partial(_with_relative_sampling, mean))

@@ -97,6 +97,13 @@ class Outcomes:
             self.start, self.end, self.events, self.strata * (not pooled), self.sample.frequencies
         )
 
+    @property
+    def is_split_at_events(self) -> bool:
+        """Whether the rows of each risk set all end at its time."""
+        sets = self.risk_sets()
+        seen = sets.stop > sets.first
+        return bool(np.all(sets.times[sets.first[seen]] == self.end[seen]))
+
     def family(self, family: Family, has_smooths: bool) -> Family:
         assert isinstance(family, Cox)
         return family.on(self.risk_sets(), has_smooths)
