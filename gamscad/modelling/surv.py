@@ -9,7 +9,7 @@ import numpy as np
 from gamscad._typing import Bools, Floats
 from gamscad.data import rounding
 from gamscad.data.clock import Clock
-from gamscad.data.columns import kind_of
+from gamscad.data.columns import Level, kind_of, plain_level, sorted_levels
 from gamscad.errors import DataError, FormulaError, listing
 from gamscad.formula.expressions import Expression
 from gamscad.formula.values import Value
@@ -57,23 +57,35 @@ def read_times(values: list[Value]) -> tuple[Floats, Floats, Clock, float]:
     return start[0] if start else np.full(len(end), -1.0), end, clock, error
 
 
-def read_events(value: Value) -> Bools:
+def read_events(value: Value, times: list[Value]) -> Bools:
     label = value.label
-    if value.is_categorical:
-        raise DataError(
-            f"{label} holds labels. Say which is the event, as in "
-            f"Surv(time, {label} == {value.levels()[0]!r})."
+    codes = sorted_levels(value.levels()) if value.is_categorical else _codes(value)
+    if not value.is_categorical and set(codes) <= {0, 1}:
+        if 1 not in codes:
+            raise DataError(
+                f"{label} has no events in the rows used. Check its coding: 1 is an event."
+            )
+        return value.numbers() > 0
+
+    def call(comparison: str) -> str:
+        given = [one.expression.name for one in times]
+        return f"Surv({', '.join(given)}, {value.expression.operand()} {comparison})"
+
+    found = "holds labels" if value.is_categorical else "has other codes"
+    if set(codes) <= {1, 2}:
+        found = "has R's coding of 1 for censored and 2 for an event"
+    cure = f"Say which is the event, as in {call(f'== {codes[-1]!r}')}."
+    if len(codes) > 2:
+        cure = (
+            "If those are different kinds of event, they are competing risks. For the hazard "
+            f"ratios of one cause, write {call(f'== {codes[-1]!r}')}; one minus survival() then "
+            "overstates its risk, as it assumes that no other cause can come first. For the risk "
+            f"of any event, name the censored code, as in {call(f'!= {codes[0]!r}')}."
         )
-    numbers = value.numbers()
-    if not (seen := set(np.unique(numbers).tolist())) <= {0, 1}:
-        coding = (
-            "R's coding of 1 for censored and 2 for an event" if seen <= {1, 2} else "other codes"
-        )
-        raise DataError(
-            f"{label} must be 0 for censored and 1 for an event, but has {coding}: "
-            f"{listing(sorted(seen))}. Say which is the event, as in "
-            f"Surv(time, {label} == {max(seen):g})."
-        )
-    if not numbers.any():
-        raise DataError(f"{label} has no events in the rows used. Check its coding: 1 is an event.")
-    return numbers > 0
+    raise DataError(
+        f"{label} must be 0 for censored and 1 for an event, but {found}: {listing(codes)}. {cure}"
+    )
+
+
+def _codes(value: Value) -> list[Level]:
+    return [plain_level(code) for code in np.unique(value.numbers())]

@@ -80,7 +80,7 @@ class Outcomes:
         *times, event = (
             evaluate(e, sample.columns, scope) for e in surv.arguments(formula.response)
         )
-        (start, end, clock, error), events = surv.read_times(times), surv.read_events(event)
+        (start, end, clock, error), events = surv.read_times(times), surv.read_events(event, times)
         strata, keys = np.zeros(len(end), np.intp), list[Key]([()])
         if formula.strata:
             strata, keys = distinct_keys(

@@ -185,8 +185,9 @@ def test_new_rows_with_gaps_new_strata_and_late_times(frame, result):
         ({"time": pd.Timestamp("2020")}, "durations"),
         ({"event": 0}, "no events"),
         ({"event": lambda f: f["event"] + 1}, r"R's coding.*event == 2"),
-        ({"event": lambda f: f.index % 3}, "0.0, 1.0, 2.0"),
+        ({"event": lambda f: f.index % 3}, "0, 1, 2.*competing risks.*overstates"),
         ({"event": "dead"}, "labels"),
+        ({"event": np.resize(["alive", "dead", "relapse"], 600)}, "competing risks"),
         ({"start": lambda f: f["time"] * (f.index == 7)}, "not after start in the rows 7"),
     ],
 )
