@@ -20,6 +20,7 @@ from gamscad.errors import (
     OverdispersionWarning,
     RowsUnavailableError,
     StorageError,
+    WeightsWarning,
 )
 from gamscad.families.public import Beta, Quantile, StudentT, Tweedie
 from gamscad.model import GAM, gam
@@ -51,6 +52,7 @@ __all__ = [
     "StorageError",
     "StudentT",
     "Tweedie",
+    "WeightsWarning",
     "compare",
     "gam",
     "load",

@@ -301,6 +301,27 @@ class OverdispersionWarning(UserWarning):
     """
 
 
+class WeightsWarning(UserWarning):
+    """The weights look like survey weights, but were given as counts of trials or of rows.
+
+    The standard errors are then those of a sample as large as the sum of the weights. Pass survey
+    weights as ``sampling_weights=``, and counts of identical rows as ``freq_weights=``.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    >>> poll = {"vote": [0, 1, 1, 0], "age": [20, 30, 40, 50], "w": [810.5, 95.2, 402.7, 91.6]}
+    >>> with warnings.catch_warnings(action="error", category=gamscad.WeightsWarning):
+    ...     gamscad.gam("vote ~ age", poll, family="binomial", weights="w").fit()
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.WeightsWarning: With weights=, these 4 rows count as 1,400, and the standard
+    errors are those of so many. If they are survey or balancing weights, use sampling_weights=
+    instead.
+    """
+
+
 def suggestion(name: object, choices: Iterable[str], likeness: float = 0.72) -> str:
     """A sentence that offers the nearest valid choice, or lists a few."""
     by_lower_case = {choice.lower(): choice for choice in choices}

@@ -31,6 +31,7 @@ from gamscad.modelling.model import Model
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.survival import survival_family
 from gamscad.modelling.trials import with_trials
+from gamscad.modelling.weights import warn_of_survey_weights
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
 from gamscad.reports.estimate import Estimate
@@ -85,6 +86,7 @@ class GAM:
             "freq_weights": freq_weights,
             "sampling_weights": sampling_weights,
         }
+        self._weights = [option for option, values in given.items() if values is not None]
         not_in_dot = [name for name in (*given.values(), clusters) if isinstance(name, str)]
         formulas = [parse_formula(formula, columns, not_in_dot)]
         others = {"dispersion": dispersion, "correlation": correlation}
@@ -224,6 +226,8 @@ class GAM:
             If a smooth gets fewer knots or a lower degree than it asks for, or clusters are few.
         OverdispersionWarning
             If counts vary more than their family allows.
+        WeightsWarning
+            If ``weights=`` or ``freq_weights=`` look like survey weights.
 
         Examples
         --------
@@ -244,6 +248,7 @@ class GAM:
             else:
                 state = fit_with_dispersion(self._mean, self._dispersion, options, tick)
         _warn_of_shortfalls(state)
+        warn_of_survey_weights(self._mean, state, self._weights)
         warn_of_correlation(state)
         warn_of_seasons_in_trends(state)
         for message, category in state.cautions():
@@ -283,7 +288,8 @@ def gam(
         `Beta`, `Quantile`, `StudentT` or `Tweedie`.
     weights : str or array, optional
         Precision weights, as a column's name or as values. They are inversely proportional to each
-        row's variance. For the binomial family, they are the numbers of trials.
+        row's variance. For the binomial family, they are the numbers of trials, and for the
+        ordinal and Cox models they are case weights.
     freq_weights : str or array, optional
         How many times each row counts.
     sampling_weights : str or array, optional

@@ -90,6 +90,8 @@ class Model:
             "rounding error. Cap the weights at a million times the typical weight, which is "
             "enough to make the curve pass through those rows."
         )
+        if self.outcomes and not self.clusters:
+            options = self.outcomes.with_cov_type(options)
         data = self._input(options)
         try:
             found = with_gain_ratios(estimate(data, options, tick), tick)

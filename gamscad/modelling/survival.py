@@ -104,6 +104,17 @@ class Outcomes:
         seen = sets.stop > sets.first
         return bool(np.all(sets.times[sets.first[seen]] == self.end[seen]))
 
+    def with_cov_type(self, options: FitOptions) -> FitOptions:
+        """Case weights that are not whole count no rows, so they need a sandwich, as in R."""
+        is_open = options.cov_type == "auto" and np.all(
+            self.sample.sampling == self.sample.sampling[0]
+        )
+        return (
+            replace(options, cov_type="HC0")
+            if is_open and np.any(self.sample.weights % 1)
+            else options
+        )
+
     def family(self, family: Family, has_smooths: bool) -> Family:
         assert isinstance(family, Cox)
         return family.on(self.risk_sets(), has_smooths)

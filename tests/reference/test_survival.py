@@ -33,7 +33,7 @@ pytestmark = pytest.mark.parametrize("name", CASES)
 @cache
 def fitted(name, **more):
     formula, options = CASES[name]
-    return fit(formula, ROWS, **options, **more)
+    return fit(formula, ROWS, **options, **{"cov_type": "nonrobust"} | more)
 
 
 def same(ours, name, key, tolerance=1e-6):
@@ -53,6 +53,11 @@ def test_coefficients_errors_likelihood_and_concordance(name):
 def test_robust_errors(name):
     same(fitted(name, cov_type="HC0").bse, name, "robust")
     same(fitted(name, cov_type="HC0", clusters="id").bse, name, "clustered")
+
+
+def test_the_default_is_robust_for_weights_that_are_not_whole(name):
+    key = "robust" if "weights" in CASES[name][1] else "se"
+    same(fitted(name, cov_type="auto").bse, name, key)
 
 
 def test_survival_curves_and_their_limits(name):
