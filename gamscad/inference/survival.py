@@ -33,6 +33,7 @@ class FollowUp:
     events: float
     longest: float
     tolerance: float  # times that differ by no more are the same
+    null_llf: float  # with all risks equal, which recognises fits of the same partial likelihood
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,9 @@ class Outcomes:
         for one, levels in zip(formula.strata, zip(*keys, strict=True), strict=True):
             warn_of_misspelt_levels(one.label, sorted_levels(set(levels)))
         count = float(sample.frequencies @ events)
-        follow_up = FollowUp(clock, [list(key) for key in keys], count, float(end.max()), error)
+        follow_up = FollowUp(
+            clock, [list(key) for key in keys], count, float(end.max()), error, np.nan
+        )
         return cls(start, end, events, strata, sample, follow_up)
 
     def risk_sets(self, pooled: bool = False) -> RiskSets:
@@ -143,8 +145,11 @@ class Outcomes:
         )
         uncertainty = replace(uncertainty, zero_row=row, statistics=statistics)
         pooled = partial(self.risk_sets, pooled=True)
+        exact = family.profile.exact
+        equal = replace(exact, risks=np.ones(len(exact.risks)))
+        follow_up = replace(self.follow_up, null_llf=-float(equal.events @ equal.log_risks[0]))
         survival = LazySurvival(
-            self.follow_up, fitted, family.profile.exact, family.profile.levels, pooled, uncertainty
+            follow_up, fitted, exact, family.profile.levels, pooled, uncertainty
         )
         return replace(
             state,

@@ -19,6 +19,7 @@ def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults])
     ----------
     *fits : GAMResults
         The fits, or one list or dict of them. They are named by their keys, or else their formulas.
+        Cox models must have the same strata, as their partial likelihoods depend on those.
 
     Returns
     -------
@@ -53,6 +54,11 @@ def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults])
                 f"{label!r} ({fit.nobs} rows) and {labels[0]!r} ({results[0].nobs} rows) were not "
                 "fitted to the same response on the same rows. Drop incomplete rows, and refit."
             )
+        if differences := _other_likelihood(results[0], fit):
+            raise InputError(
+                f"{label!r} and {labels[0]!r} differ in their {differences}, so their likelihoods "
+                "are not of the same data, and cannot be compared. Give both fits the same."
+            )
     names = ["edf", "deviance", "rsquared", "llf", "aic", "bic"]
     rows = [[len(fit.knots), *(getattr(fit, name) for name in names)] for fit in results]
     table = pd.DataFrame(rows, pd.Index(labels, name="model"), ["knots", *names])
@@ -77,3 +83,28 @@ def _same_rows(first: GAMResults, second: GAMResults) -> bool:
             ).all()
         )
     return True
+
+
+def _other_likelihood(first: GAMResults, second: GAMResults) -> str:
+    """What makes two fits of the same rows count those rows differently; else nothing."""
+    ours, theirs = first._state, second._state
+    if ours.survival and theirs.survival:
+        gap = ours.survival.follow_up.null_llf - theirs.survival.follow_up.null_llf
+        if np.isnan(gap):  # 0.3.0 did not save that
+            one, other = (
+                {*s.spec.formula.strata, s.family.write()["ties"]} for s in (ours, theirs)
+            )
+            return "strata() or ties=" * (one != other)
+        if abs(gap) > 1e-9 * abs(ours.survival.follow_up.null_llf):
+            return "strata(), times of entry, ties= or weights"
+    if not (first._estimate.has_rows and second._estimate.has_rows):
+        return "sampling_weights=" * (ours.noise.is_sampled != theirs.noise.is_sampled)
+    samples = [fit._estimate.sample("compare()") for fit in (first, second)]
+    weights = {"sampling_weights=": [s.sampling / s.sampling.mean() for s in samples]}
+    if ours.family.has_unit_scale and theirs.family.has_unit_scale:
+        weights["weights="] = [s.weights for s in samples]
+    for option, pair in weights.items():
+        here, there = (s.frequencies @ w**2 for s, w in zip(samples, pair, strict=True))
+        if not np.isclose(here, there):
+            return option
+    return ""

@@ -26,5 +26,8 @@ def _survival(saved: Field) -> dict[str, object]:
         np.minimum(saved["variances"].array(len(hazards)) / hazards, 1e50 * hazards) / hazards
     )
     return saved.with_keys(
-        log_hazards=encode(np.log(hazards)), variances=encode(variances), tolerance=0.0
+        log_hazards=encode(np.log(hazards)),
+        variances=encode(variances),
+        tolerance=0.0,
+        null_llf=encode(np.nan),
     )

@@ -19,6 +19,7 @@ def write_survival(survival: Survival) -> Json:
         "events": follow_up.events,
         "longest": follow_up.longest,
         "tolerance": follow_up.tolerance,
+        "null_llf": follow_up.null_llf,
         "times": baseline.times,
         "strata": baseline.strata,
         "log_hazards": baseline.log_hazards,
@@ -49,7 +50,12 @@ def read_survival(saved: Field, spec: ModelSpec, root_columns: int) -> StoredSur
     saved["proportional_hazards"].require(len(tests) - len(spec.term_labels) in (0, 1), "by term")
     return StoredSurvival(
         FollowUp(
-            clock, levels, saved["events"].number(1e-300), longest, saved["tolerance"].number(0)
+            clock,
+            levels,
+            saved["events"].number(1e-300),
+            longest,
+            saved["tolerance"].number(0),
+            saved["null_llf"].number(nan=True),
         ),
         Baseline(
             times,

@@ -1,9 +1,13 @@
 """Terms that vary with the strata of a Cox model."""
 
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import gamscad
+from gamscad._fields import Field
 from tests.fitting.test_cox import SURV, cohort
 from tests.support import close, fit
 
@@ -64,3 +68,38 @@ def test_a_missing_column_is_named(formula, message):
     town = 1  # noqa: F841, as a variable of the caller must not stand in for the column
     with pytest.raises(gamscad.FormulaError, match=message):
         gamscad.gam(formula, FRAME.assign(site=1, **{"town ": 1}))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        (SURV + "z", {}),
+        (SURV + "z + strata(arm)", {}),
+        (SURV + "z + strata(g)", {"ties": "breslow"}),
+        (SURV + "z + strata(g)", {"weights": "x"}),
+        ("Surv(time / 2, time, event) ~ z + strata(g)", {}),
+    ],
+)
+def test_partial_likelihoods_of_other_risk_sets_are_not_compared(formula, options, tmp_path):
+    frame = FRAME.assign(time=FRAME["time"].round(1) + 0.1)
+    fit(SURV + "z + strata(g)", frame).save(tmp_path / "model.json")
+    loaded = gamscad.load(tmp_path / "model.json")
+    with pytest.raises(gamscad.InputError, match=r"differ in their strata\(\)"):
+        gamscad.compare(loaded, fit(formula, frame, **options))
+    same = fit(SURV + "z + x + offset(x) + strata(sex)", frame)
+    assert gamscad.compare(loaded, same)["delta_aic"].iloc[0] > 10
+
+
+@pytest.mark.parametrize("option", ["weights", "sampling_weights"])
+def test_nor_are_likelihoods_whose_rows_count_differently(option):
+    frame = pd.concat([FRAME, FRAME.assign(sex=3 - FRAME["sex"])], ignore_index=True)
+    plain, weighted = (fit("event ~ z", frame, "binomial", **o) for o in ({}, {option: "sex"}))
+    with pytest.raises(gamscad.InputError, match=f"differ in their {option}="):
+        gamscad.compare(plain, weighted)
+
+
+def test_a_file_holds_the_times_of_the_events_and_no_others(tmp_path):
+    """The page on saving says so."""
+    fit(SURV + "z + strata(pair)", FRAME.assign(pair=FRAME.index // 2)).save(tmp_path / "m.json")
+    saved = json.loads((tmp_path / "m.json").read_text())["survival"]
+    close(np.sort(Field(saved["times"]).value()), np.sort(FRAME["time"][FRAME["event"]]))

@@ -44,7 +44,7 @@ KEYS = {
     "family": "name link link_power parameter parameter_is_estimated quasi width sparsity shift"
     " ties cutpoints",
     "survival": "kind levels events longest times strata log_hazards variances nodes means"
-    " tolerance concordance proportional_hazards",
+    " tolerance null_llf concordance proportional_hazards",
     "settings": "method criterion gamma random_state smooth_derivative_errors",
     "statistics": "nobs edf scale scale_is_estimated deviance null_deviance pearson_chi2 llf"
     " response_sums separated overdispersed",
