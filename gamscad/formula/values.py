@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -91,6 +92,18 @@ class Value:
         if self.marked and self.marked.levels is not None:
             return [plain_level(level) for level in self.marked.levels]
         return list(self.column.cat.categories) if self.column.dtype == "category" else []
+
+    def check_declared(self) -> None:
+        """The levels that are listed in ``C(levels=)`` must be distinct, and all that there are."""
+        declared = self.declared_order()
+        if repeated := [level for level, count in Counter(declared).items() if count > 1]:
+            raise DataError(f"{self.label} lists {listing(repeated)} twice. Keep one.")
+        if stray := [level for level in self.levels() if level not in set(declared)]:
+            raise DataError(
+                f"{self.label} has the level {listing(stray)}, which is not among its levels=. "
+                f"{suggestion(stray[0], map(str, declared))} Add it there, or recode or drop "
+                "those rows."
+            )
 
     def codes(self, levels: Sequence[Level]) -> Ints:
         codes, found = self._factorised

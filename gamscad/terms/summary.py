@@ -173,6 +173,8 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         if expression == formula.response and isinstance(family, Ordinal):
             order = declared_order(value)
             groups[expression] = ValueSummary(Variable(value.levels(), []), Clock(), order)
+        if value.marked and value.marked.levels is not None:
+            value.check_declared()
     keys = {
         call.group: set(
             distinct_keys([evaluate(factor, columns, scope) for factor in call.group])[1]
@@ -248,6 +250,4 @@ def _summarise_value(value: Value, as_factor: bool) -> ValueSummary:
     marked, levels, order = value.marked, value.levels(), value.declared_order()
     if marked is None:
         refuse_disguised(value.label, value.column, levels, value.index)
-    elif marked.levels is not None:
-        value.codes(order)  # refuses a level that `levels=` leaves out
     return ValueSummary(Variable(levels, [], marked), Clock(), order)
