@@ -29,12 +29,21 @@ except ImportError as error:
 
 from collections.abc import Iterator
 
-from gamscad._typing import Floats
+from gamscad._typing import Floats, Ints
 from gamscad.correlation.ar1 import AR1
 from gamscad.data.columns import kind_of
 from gamscad.data.libraries import as_series, library_of
 from gamscad.data.tables import Table
-from gamscad.errors import CollinearityError, DataError, FormulaError, InputError, choose
+from gamscad.errors import (
+    CollinearityError,
+    DataError,
+    FormulaError,
+    InputError,
+    LevelWarning,
+    choose,
+    listing,
+    warn,
+)
 from gamscad.families.registry import read_family
 from gamscad.formula.names import alias
 from gamscad.model import gam
@@ -42,6 +51,9 @@ from gamscad.options import DEFAULTS
 from gamscad.reports.prediction import EXTRAPOLATE
 
 __all__ = ["GAMClassifier", "GAMRegressor"]
+
+CODES = "Give y as whole-number codes from low to high, such as y.cat.codes of an ordered category."
+OUT_OF_ORDER = 3.0  # standard errors
 
 
 @contextmanager
@@ -170,6 +182,23 @@ def _default_terms(columns: dict[str, Any], weights: Floats | None) -> dict[str,
     return dict(list(terms.items())[: max(rows - 2, 0)])
 
 
+def _warn_of_recoded_classes(codes: Ints, linear: pd.Series) -> None:
+    """A meta-estimator hands over codes in place of text, so only the fit can show a wrong order.
+
+    If the order is right, each class has a higher mean linear predictor than those below it.
+    """
+    classes = linear.groupby(codes)
+    means, sizes = classes.mean().to_numpy(), classes.size().to_numpy()
+    errors = np.sqrt(np.mean((linear - means[codes]) ** 2) * np.add.outer(1 / sizes, 1 / sizes))
+    if np.triu(np.subtract.outer(means, means) > OUT_OF_ORDER * errors + 1e-9).any():
+        warn(
+            "The classes of y do not seem to be in order: along the fit they come as "
+            f"{listing(np.argsort(means).tolist(), 10)}. VotingClassifier, cross_val_predict and "
+            f"others recode text and ordered categories alphabetically. {CODES}",
+            LevelWarning,
+        )
+
+
 class GAMRegressor(RegressorMixin, _Estimator):
     """An additive model as a scikit-learn regressor.
 
@@ -277,8 +306,10 @@ class GAMClassifier(ClassifierMixin, _Estimator):
     correlation, clusters, cov_type
         As in `GAMRegressor` too.
     family : {"binomial", "ordinal"}
-        Under ``"ordinal"``, ``y`` is whole numbers or an ordered category. As scikit-learn's
-        metrics need, `classes_` and the columns of `predict_proba` are still in sorted order.
+        Under ``"ordinal"``, ``y`` is whole numbers or an ordered category. Inside another
+        estimator or ``cross_val_predict``, give whole-number codes, because those recode labels
+        alphabetically. As scikit-learn's metrics
+        need, `classes_` and the columns of `predict_proba` are still in sorted order.
 
     Attributes
     ----------
@@ -343,14 +374,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         columns = self._columns(X, reset=True)
         choose("family", self.family, ("binomial", "ordinal"))
         if self.family == "ordinal":
-            y = (
-                y
-                if library_of(y) and not isinstance(y, pd.DataFrame)
-                else column_or_1d(y, warn=True)
-            )
-            self._fit(columns, as_series("y", y).array, sample_weight, self.family)
-            self.classes_ = np.unique(self.result_._state.spec.response_labels or [])
-            return self
+            return self._fit_ordinal(columns, y, sample_weight)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
@@ -361,6 +385,29 @@ class GAMClassifier(ClassifierMixin, _Estimator):
                 " For classes with an order, use family='ordinal'."
             )
         return self._fit(columns, codes.astype(float), sample_weight, "binomial")
+
+    def _fit_ordinal(self, columns: dict[str, Any], y: Any, sample_weight: Any) -> Self:
+        if not library_of(y) or isinstance(y, pd.DataFrame | np.ndarray):
+            y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
+            check_classification_targets(y)
+            if y.dtype.kind in "OSU" and len(labels := np.unique(y)) > 1:
+                y = pd.Categorical(y, labels, ordered=True)
+                if len(labels) > 2:
+                    warn(
+                        "An array of text has no order, so the classes are taken alphabetically: "
+                        f"{listing(labels.tolist())}. {CODES}",
+                        LevelWarning,
+                    )
+        y = as_series("y", y).reset_index(drop=True)
+        used = np.asarray(1 if sample_weight is None else sample_weight).ravel() != 0
+        used = used if len(used) == len(y) else np.ones(len(y), bool)  # `_fit` refuses a mismatch
+        if y[used].nunique() == 1:
+            raise DataError("y has only one class in the rows used, so there is nothing to fit.")
+        self._fit(columns, y.array, sample_weight, self.family)
+        self.classes_ = np.unique(self.result_._state.spec.response_labels or [])
+        if np.array_equal(self.classes_, np.arange(len(self.classes_))):
+            _warn_of_recoded_classes(y[used].to_numpy(int), self.result_.predict(which="linear"))
+        return self
 
     def decision_function(self, X: Any) -> Floats:
         """The log odds of the second class.

@@ -3,7 +3,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.ensemble import VotingClassifier
+from sklearn.model_selection import GridSearchCV, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -14,7 +15,8 @@ from tests.support import close, fit, with_response
 
 
 @pytest.mark.filterwarnings("ignore::gamscad.ConvergenceWarning", "ignore:With . rows")
-@parametrize_with_checks([GAMRegressor(), GAMClassifier()])
+@pytest.mark.filterwarnings("ignore::gamscad.LevelWarning")
+@parametrize_with_checks([GAMRegressor(), GAMClassifier(), GAMClassifier(family="ordinal")])
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
@@ -111,3 +113,20 @@ def test_unit_weights_and_any_name_of_a_column_fit_and_refusals_name_sample_weig
         with pytest.raises(gamscad.InputError, match="sample_weight") as caught:
             refused.fit(X, y, weights)
         assert "weights=" not in str(caught.value) and "_weights" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda model, X, y: cross_val_predict(model, X, y, cv=2, method="predict_proba"),
+        lambda model, X, y: VotingClassifier([("gam", model)]).fit(X, y),
+        lambda model, X, y: model.fit(X, np.asarray(y)),
+    ],
+)
+def test_an_order_that_scikit_learn_loses_is_pointed_out(frame, use):
+    model, X = GAMClassifier(family="ordinal"), frame[["x", "z"]]
+    y = pd.qcut(frame["y"] + frame["w"], 3, ["low", "mid", "high"])
+    with pytest.warns(gamscad.LevelWarning, match=r"whole-number codes.*y\.cat\.codes"):
+        use(model, X, y)
+    with warnings.catch_warnings(action="error"):
+        use(model, X, y.cat.codes)
