@@ -18,6 +18,8 @@ from gamscad.reports.estimate import Estimate
 from gamscad.reports.state import FitState
 from gamscad.terms.random import distinct_keys
 
+QUARTILES = (0.25, 0.5, 0.75)
+
 
 def survival_of(state: FitState, purpose: str) -> Survival:
     if state.survival is None:
@@ -121,22 +123,17 @@ def schoenfeld(estimate: Estimate) -> pd.DataFrame:
 
 
 def typical_value(state: FitState, term: Any) -> Any:
-    """A round value near the middle of a smooth's events."""
-    if state.find_random(term):
+    """A round value near the median of a smooth's events."""
+    if state.find_random(term) or not isinstance(found := state.find(term), list):
         return None
-    if isinstance(found := state.find(term), list):
-        smooth, grid = state.spec.smooths[found[0]], state.fits[found[0]].space.margins[0]
-        if smooth.dimension > 1 or (smooth.by and not smooth.levels):
-            return None
-        clock, middle, span = (
-            smooth.clocks[0],
-            np.median(grid.edges),
-            np.ptp(np.quantile(grid.edges, [0.25, 0.75])),
-        )
-        rounded = np.round(middle, 1 - int(np.log10(span) // 1)).clip(grid.edges[0], grid.edges[-1])
-        return (
-            float(rounded)
-            if clock.kind == "numbers"
-            else clock.from_numbers(np.array([rounded]))[0]
-        )
-    return None
+    smooth, splines = state.spec.smooths[found[0]], state.layout.splines
+    if smooth.dimension > 1 or (smooth.by and not smooth.levels):
+        return None
+    edges = splines[found[0]].grid.edges
+    known = [centiles for i in found if (centiles := splines[i].centiles) is not None]
+    # 0.3.0 saved no centiles.
+    low, middle, high = np.median(known, axis=0)[1:4] if known else np.quantile(edges, QUARTILES)
+    digits = 1 - int(np.log10(high - low or np.ptp(edges) / 10) // 1)
+    value = np.round(middle, digits).clip(edges[0], edges[-1])
+    clock = smooth.clocks[0]
+    return float(value) if clock.kind == "numbers" else clock.from_numbers(np.array([value]))[0]

@@ -55,6 +55,10 @@ class QuantileSketch:
     def rows(self) -> float:
         return float(self.counts.sum())
 
+    def quantiles(self, shares: Any) -> Floats:
+        running = np.cumsum(self.counts)
+        return self.values[np.searchsorted(running[:-1], np.multiply(shares, running[-1]))]
+
 
 def paper_count(rows: float) -> int:
     """The paper's number of candidates, after Friedman and Silverman's minimum span."""

@@ -247,6 +247,8 @@ class SplineSpace(Space):
     flat: str | None = None  # "left" or "right", if that piece of a broken line is level
     minspan: int | None = None  # the fewest rows between two free knots, if the user has set that
     endspan: int | None = None  # and beyond the outer ones
+    # Of the covariate, or of its events: where the left tail ends, the quartiles, and the right.
+    centiles: Floats | None = None
 
     runs = 1
     block_size = ORDER

@@ -15,7 +15,10 @@ def upgrade(saved: Field) -> Field:
 
 
 def _upgraded(saved: Field) -> dict[str, object]:
-    return saved.with_keys(survival=saved["survival"].optional(_survival))
+    return saved.with_keys(
+        survival=saved["survival"].optional(_survival),
+        terms=[term.with_keys(centiles=None) for term in saved["terms"].items()],
+    )
 
 
 def _survival(saved: Field) -> dict[str, object]:

@@ -42,6 +42,7 @@ CANDIDATES_IN_ALL, FEWEST_CANDIDATES = 600, 10
 FEW_VALUES = 8  # this many or fewer cannot tell a jump or a kink from a bend
 ROWS_AT_EACH_END = 5  # beyond the outer candidates, so that one odd row cannot bend an end
 ROOM_SHARE = 0.6  # of the columns that a smooth's rows could determine
+TAIL = 0.01  # the share of the rows in each tail
 SIDES = ("left", "right")
 POINTS = 200  # in an effect table
 
@@ -160,6 +161,7 @@ class SplineTerm(SmoothTerm):
             )
         data = None if on_the_grid else QuantileSketch(origin + sketch.values, sketch.counts)
         plain = options.degree is None
+        tail = min(max(TAIL, ROWS_AT_EACH_END / sketch.rows), 0.25)
         free = not plain or distinct > (ADAPTIVE_CANDIDATES if period else FEW_VALUES)
         return SplineSpace(
             grid,
@@ -173,6 +175,7 @@ class SplineTerm(SmoothTerm):
             flat=options.flat,
             minspan=options.minspan,
             endspan=options.endspan,
+            centiles=origin + sketch.quantiles([tail, 0.25, 0.5, 0.75, 1 - tail]),
             cycle_start=1.0
             if period and lowest == 1 and np.allclose(sketch.values[:2], [0, 1])
             else None,
@@ -236,6 +239,7 @@ class SplineTerm(SmoothTerm):
             "grid": write_grid(space.grid),
             "cycle_start": space.cycle_start,
             "flat": space.flat,
+            "centiles": space.centiles,
         }
 
     def _read_space(self, saved: Field) -> Space:
@@ -243,9 +247,11 @@ class SplineTerm(SmoothTerm):
         start = saved["cycle_start"].optional(
             lambda field: field.number(grid.edges[0], np.nextafter(grid.edges[-1], 0))
         )
-        return SplineSpace(
-            grid, (), cycle_start=start, flat=saved["flat"].optional(lambda f: f.choice(SIDES))
+        flat = saved["flat"].optional(lambda field: field.choice(SIDES))
+        centiles = saved["centiles"].optional(
+            lambda field: np.sort(field.array(5)).clip(*grid.edges[[0, -1]])
         )
+        return SplineSpace(grid, (), cycle_start=start, flat=flat, centiles=centiles)
 
 
 def _shapes(given: Arguments, periodic: bool) -> tuple[str, ...]:

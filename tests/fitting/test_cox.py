@@ -229,3 +229,11 @@ def test_dask_and_the_estimators_are_refused_and_other_models_have_no_survival(f
     assert not hasattr(other, "concordance")
     with pytest.raises(gamscad.InputError, match="needs a Cox model"):
         other.survival(frame, [1])
+
+
+@pytest.mark.parametrize("term", ["s(dose)", "s(dose, k=5, lam=0)", "s(dose, by=g)"])
+def test_a_skewed_covariate_is_plotted_against_the_median_of_its_events(frame, term, tmp_path):
+    frame = frame.assign(dose=np.exp(1.5 * frame["z"]))
+    fit(SURV + term, frame).save(tmp_path / "model.json")
+    label = gamscad.load(tmp_path / "model.json").plot_partial("dose").axes[0].get_ylabel()
+    assert 0.45 < np.mean(frame["dose"][frame["event"]] < float(label.split()[-1])) < 0.55

@@ -33,7 +33,7 @@ KEYS = {
     "parametric": "kind label names scale blocks",
     "parametric.blocks": "expression levels fields matrix",
     "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid"
-    " breaks cycle_start flat",
+    " breaks cycle_start flat centiles",
     "surface": "kind group covariates by levels level degree shape knots candidates edf lam breaks"
     " grids occupied",
     "surface.covariates": "expression kind zone",
