@@ -200,7 +200,9 @@ class Effects:
         term = self.state.spec.smooths[smooth]
         if isinstance(self.reference, str) and self.reference in KINDS:
             self.state.find_splines(term.label)
-            return [np.array([Extremum(self.estimate, smooth, self.reference).place])]
+            return [
+                np.array([Extremum(self.estimate, smooth, self.reference).as_reference(self.warns)])
+            ]
         return self._points([smooth], self.reference if term.dimension > 1 else [self.reference])
 
     def curve(self, smooth: int, x: Sequence[Floats], deriv: int = 0) -> Floats:
@@ -432,10 +434,28 @@ def knot_probabilities(state: FitState, term: str) -> pd.DataFrame:
     return by_level(state, smooths, tables)
 
 
-def extremum(estimate: Estimate, term: str, kind: str, alpha: float) -> pd.DataFrame:
+def extremum(estimate: Estimate, term: str, kind: str, between: Any, alpha: float) -> pd.DataFrame:
     choose("kind", kind, KINDS)
     intervals.check_alpha(alpha)
-    smooths = estimate.state.find_splines(term)
-    return by_level(
-        estimate.state, smooths, [Extremum(estimate, i, kind).table(alpha) for i in smooths]
+    state, smooths = estimate.state, estimate.state.find_splines(term)
+    searches = [Extremum(estimate, i, kind, _between(state, i, between)) for i in smooths]
+    return by_level(state, smooths, [search.table(alpha) for search in searches])
+
+
+def _between(state: FitState, smooth: int, given: Any) -> tuple[float, float]:
+    if given is None:
+        return -np.inf, np.inf
+    if not types.is_list_like(given) or len(given := list(given)) != 2:
+        raise InputError("between= takes two values, as in (20, 40). None leaves a side open.")
+    term, edges = state.spec.smooths[smooth], state.fits[smooth].space.margins[0].edges[[0, -1]]
+    low, high = (
+        edge if value is None else term.clocks[0].read([value], "between=").item()
+        for value, edge in zip(given, edges, strict=True)
     )
+    if not np.maximum(low, edges[0]) < np.minimum(high, edges[1]):
+        extent = " to ".join(term.clocks[0].format(edges, np.ptp(edges)))
+        raise InputError(
+            f"between= must be a lower and a higher value that overlap the range of {term.label}, "
+            f"which is {extent}."
+        )
+    return max(low, edges[0]), min(high, edges[1])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,14 @@ import pandas as pd
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
+from gamscad.errors import FewRowsWarning, warn
 from gamscad.inference.intervals import SIMULATED_CURVES
 from gamscad.reports.estimate import Estimate
 from gamscad.splines.grid import Grid
+from gamscad.terms.spline import POINTS
 
 KINDS = {"min": 1, "max": -1}
+THIN = 0.1  # a tail that takes more of the range, with a hundredth of the rows
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Extremum:
     estimate: Estimate
     smooth: int
     kind: str
+    between: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def _grid(self) -> Grid:
@@ -32,7 +36,11 @@ class Extremum:
         state = self.estimate.state
         fit = state.fits[self.smooth]
         (x,) = state.spec.smooths[self.smooth].default_points(fit)
-        return np.union1d(x, self._grid.candidates[fit.knots])
+        x = np.union1d(x, self._grid.candidates[fit.knots])
+        if np.isinf(self.between).all():
+            return x
+        low, high = np.clip(self.between, x[0], x[-1])
+        return np.union1d(x[(low < x) & (x < high)], np.linspace(low, high, POINTS))
 
     def _heights(self, coefficients: Floats, x: Floats) -> Floats:
         """Upside down, for a maximum."""
@@ -51,7 +59,8 @@ class Extremum:
             x = np.union1d(np.linspace(low, high, 21), best)
         return float(best)
 
-    def table(self, alpha: float) -> pd.DataFrame:
+    def _limits(self, alpha: float) -> tuple[Floats, float]:
+        """The place and its limits; and the probability that it is at neither end."""
         state, x = self.estimate.state, self._points
         with_root, rng = (
             self._heights(self.estimate.with_root, x),
@@ -61,31 +70,67 @@ class Extremum:
         if np.isfinite(state.df):
             draws /= np.sqrt(rng.chisquare(state.df, SIMULATED_CURVES) / state.df)
         first, last = _lowest(with_root[:, :1] + with_root[:, 1:] @ draws)
-        is_inside = self._grid.periodic | ((first > 0) & (last < len(x) - 1))
+        is_cycle = self._grid.periodic and np.isinf(self.between).all()
+        is_inside = is_cycle | ((first > 0) & (last < len(x) - 1))
         # The true place may lie anywhere short of the next point.
         lows, highs = (
-            self._grid.nearest_turn(x[i.clip(0, len(x) - 1)], self.place)
-            for i in (first - 1, last + 1)
+            self._grid.nearest_turn(ends, self.place) if is_cycle else ends
+            for ends in (x[i.clip(0, len(x) - 1)] for i in (first - 1, last + 1))
         )
         limits = [self.place, np.quantile(lows, alpha / 2), np.quantile(highs, 1 - alpha / 2)]
         for found in state.fits[self.smooth].breaks.values():  # drawn curves keep their corners
             low, high = found.interval(alpha)
             limits += [low, high] * bool(abs(found.place - self.place) <= 1e-5 * self._grid.span)
-        shown = (
-            state.spec.smooths[self.smooth]
-            .clocks[0]
-            .from_numbers(
-                np.array([self.place, min(limits), max(limits)])
-                + state.fits[self.smooth].space.turns(np.array([self.place]))
-            )
-        )
-        return pd.DataFrame(
-            {
-                "x": shown[:1],
-                "ci_lower": shown[1:2],
-                "ci_upper": shown[2:],
-                "probability": is_inside.mean(),
-            }
+        return np.clip([self.place, min(limits), max(limits)], *self.between), is_inside.mean()
+
+    def table(self, alpha: float) -> pd.DataFrame:
+        state, (places, probability) = self.estimate.state, self._limits(alpha)
+        if np.isinf(self.between).all() and (bulk := self._without_thin_tails(places, alpha)):
+            self._warn(f"Say where to look, as in extremum(..., between={bulk.shown}).")
+        turns = state.fits[self.smooth].space.turns(places[:1])
+        shown = state.spec.smooths[self.smooth].clocks[0].from_numbers(places + turns)
+        columns = {"x": shown[:1], "ci_lower": shown[1:2], "ci_upper": shown[2:]}
+        return pd.DataFrame(columns | {"probability": probability})
+
+    def as_reference(self, warns: bool) -> float:
+        if warns and (bulk := self._without_thin_tails(np.array([self.place]), 0.05)):
+            self._warn(f"Give a value instead, such as reference={bulk._written(bulk.place)}.")
+        return self.place
+
+    def _without_thin_tails(self, places: Floats, alpha: float) -> Extremum | None:
+        """The search among the other rows, if it has a turn where these places are in such a tail.
+
+        Where a curve rises or falls all the way, its end is the answer with or without the tail.
+        """
+        centiles, grid = self.estimate.state.layout.splines[self.smooth].centiles, self._grid
+        if centiles is None or grid.periodic or centiles[0] == centiles[-1]:
+            return None
+        ends = centiles[[0, -1]]
+        is_thin = np.abs(grid.edges[[0, -1]] - ends) > THIN * grid.span
+        reaches = is_thin & [places.min() < ends[0], places.max() > ends[1]]
+        if not reaches.any():
+            return None
+        bulk = replace(self, between=(ends[0], ends[1]))
+        found = bulk._limits(alpha)[0][: len(places)]
+        stops_short = [found.min() > ends[0], found.max() < ends[1]]
+        return bulk if np.any(reaches & stops_short) else None
+
+    @property
+    def shown(self) -> str:
+        return f"({', '.join(map(self._written, self.between))})"
+
+    def _written(self, x: float) -> str:
+        """As Python."""
+        clock = self.estimate.state.spec.smooths[self.smooth].clocks[0]
+        (text,) = clock.format(np.array([x]), float(np.ptp(self.between)))
+        return text if clock.kind == "numbers" else repr(str(clock.from_numbers(np.array([x]))[0]))
+
+    def _warn(self, cure: str) -> None:
+        term = self.estimate.state.spec.smooths[self.smooth]
+        warn(
+            f"A thin tail of {term.covariates[0].label} decides where the {self.kind}imum of "
+            f"{term.label} may lie, and the few rows there say little about the curve. {cure}",
+            FewRowsWarning,
         )
 
 

@@ -219,7 +219,9 @@ class CurveTables(Fitted):
         """
         return SlopeTables(Effects(self._estimate, alpha)).average_change(term, start, end)
 
-    def extremum(self, term: str, kind: str = "min", *, alpha: float = 0.05) -> pd.DataFrame:
+    def extremum(
+        self, term: str, kind: str = "min", *, between: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """Where a smooth is lowest or highest, within its training range.
 
         Parameters
@@ -228,12 +230,20 @@ class CurveTables(Fitted):
             As in `breakpoints`.
         kind : {"min", "max"}
             Whether to find the lowest or the highest point, on the scale of the linear predictor.
+        between : pair, optional
+            Look only between these two values of the covariate. None leaves a side open.
 
         Returns
         -------
         DataFrame
             One row: ``x``, with ``ci_lower`` and ``ci_upper``, and the ``probability`` that it lies
             inside the range and not at an end. A smooth by a factor has a row for each ``level``.
+
+        Warns
+        -----
+        FewRowsWarning
+            If the place or its interval reaches into a long tail with a hundredth of the rows,
+            and would not reach that end without the tail.
 
         Examples
         --------
@@ -244,4 +254,4 @@ class CurveTables(Fitted):
               x  ci_lower  ci_upper  probability
         0  48.0      42.0      54.0          1.0
         """
-        return effects.extremum(self._estimate, term, kind, alpha)
+        return effects.extremum(self._estimate, term, kind, between, alpha)
