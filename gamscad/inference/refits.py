@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gamscad._typing import Floats
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.covariance import ChosenCovariance, covariance
 from gamscad.inference.evidence import evidence_of
@@ -14,9 +15,11 @@ from gamscad.inference.statistics import Statistics
 from gamscad.noise.alternation import converge_under
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
+from gamscad.solvers.aliasing import AliasedTerms, check_smooths
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.pirls import pirls
+from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.splines.space import SplineSpec
+from gamscad.terms.spec import ModelSpec
 
 
 def with_gain_ratios(found: Fit, tick: Callable[[], object]) -> Fit:
@@ -61,6 +64,7 @@ def one_lines(
     statistics: Statistics,
     chosen: ChosenCovariance,
     options: FitOptions,
+    model: ModelSpec,
 ) -> dict[int, OneLine]:
     """By smooth, for those that have one kink and nothing else."""
     fit, lines = found.selection.fit, {}
@@ -71,22 +75,43 @@ def one_lines(
         degrees = [spec.degree] * len(spec.knots) + [one.degree for one in spec.breaks]
         if spec.degree != 1 or degrees != [1] or space.grid.periodic:
             continue
-        free = replace(space, flat=None, shapes=())  # so that both pieces have a slope
+        # Both pieces must have a slope, which may be a parametric term's.
+        beside = model.line_beside(model.smooths[term])
+        is_held = bool(beside.any()) and _holds_line(fit, term)
+        free = replace(space, flat=space.flat if is_held else None, shapes=())
         state = replace(fit.state, problem=fit.state.problem.with_spaces({term: free}))
         two = replace(found.selection, fit=replace(fit, state=state))
         pvalue = (
             evidence_of(replace(found, selection=two), statistics, chosen)[term].p_values().item()
         )
-        specs = [SplineSpec(1) if other == term else s for other, s in enumerate(fit.specs)]
+        specs = [
+            SplineSpec(int(not is_held)) if other == term else s
+            for other, s in enumerate(fit.specs)
+        ]
         line = pirls(state, specs, lambda: None, roughly=False)
         line = converge_under(data.structure, line, lambda: None)
         one = replace(found, selection=replace(found.selection, fit=line))
-        lines[term] = OneLine(*_slope(one, term, data, statistics, options), pvalue)
+        lines[term] = OneLine(*_slope(one, term, beside, data, statistics, options), pvalue)
     return lines
 
 
+def _holds_line(fit: PirlsResult, term: int) -> bool:
+    """Whether the other terms can make this smooth's straight line."""
+    specs = [SplineSpec(1) if other == term else s for other, s in enumerate(fit.specs)]
+    try:
+        check_smooths(fit.state.problem, specs)
+    except AliasedTerms:
+        return True
+    return False
+
+
 def _slope(
-    found: Fit, term: int, data: FitInput, statistics: Statistics, options: FitOptions
+    found: Fit,
+    term: int,
+    beside: Floats,
+    data: FitInput,
+    statistics: Statistics,
+    options: FitOptions,
 ) -> tuple[float, float, float]:
     """With its error, and the degrees of freedom of that."""
     fit = found.selection.fit
@@ -96,11 +121,13 @@ def _slope(
     )
     problem, equations = fit.state.problem, NormalEquations.of_specs(fit.state.problem, fit.specs)
     grid, block = problem.layout.splines[term].grid, problem.layout.block(term)
-    curves = np.column_stack([fit.state.coefficients[block], equations.blocks[term].columns])
-    slope, *of_columns = grid.evaluate(curves, grid.edges[:1], 1)[0]
-    moves, variances = equations.covariances(term, np.array([of_columns]))
-    move, variance = moves[:, 0], scale * variances.item()
+    slopes = np.zeros(problem.layout.size)
+    slopes[problem.layout.parametric][1:] = beside
+    slopes[block] = grid.evaluate(np.eye(grid.size), grid.edges[:1], 1)[0]
+    root = equations.solve()[1]
+    errors = slopes @ equations.expand(root)
+    move, variance = root @ errors, scale * float(errors @ errors)
     if chosen.scores:
         variance = chosen.scores.along(equations.expand(move[:, None])).item()
         variance += scale * float(move @ equations.penalty @ move)
-    return float(slope), float(np.sqrt(variance)), float(chosen.df)
+    return float(slopes @ fit.state.coefficients), float(np.sqrt(variance)), float(chosen.df)

@@ -117,7 +117,7 @@ class Model:
             state,
             fits=with_occupancy(state.fits, data.source),
             design_means=self._design_means(state, data.source),
-            one_lines=one_lines(found, data, statistics, errors, options),
+            one_lines=one_lines(found, data, statistics, errors, options, self.spec),
         )
         if self.clusters:
             clusters = ClusterFacts(self.clusters.column, data.clusters, errors.on_few_clusters)

@@ -62,6 +62,11 @@ class Estimate:
         squares = SquaredResiduals.of(self.state, state.spec.formula.response.label)
         return Estimate(state, self.partitions and self.partitions.mapped(squares))
 
+    def line_beside(self, smooth: int) -> Floats:
+        """The slope that parametric terms add to a spline's, as a row of `with_root`."""
+        slopes = self.state.spec.line_beside(self.state.spec.smooths[smooth])
+        return slopes @ self.with_root[self.state.layout.parametric][1:]
+
     @property
     def has_rows(self) -> bool:
         return isinstance(self.partitions, InMemory)

@@ -42,17 +42,18 @@ class Extremum:
         low, high = np.clip(self.between, x[0], x[-1])
         return np.union1d(x[(low < x) & (x < high)], np.linspace(low, high, POINTS))
 
-    def _heights(self, coefficients: Floats, x: Floats) -> Floats:
-        """Upside down, for a maximum."""
-        curves = coefficients[self.estimate.state.layout.block(self.smooth)]
-        return KINDS[self.kind] * self._grid.evaluate(curves, x)
+    def _heights(self, x: Floats) -> Floats:
+        """With a root of their errors; upside down, for a maximum."""
+        curves = self.estimate.with_root[self.estimate.state.layout.block(self.smooth)]
+        line = np.outer(x - self._grid.edges[0], self.estimate.line_beside(self.smooth))
+        return KINDS[self.kind] * (self._grid.evaluate(curves, x) + line)
 
     @cached_property
     def place(self) -> float:
         """The middle of the stretch, if the curve is level there."""
         x = self._points
         for _ in range(3):  # each pass looks closely between the neighbours of the best point
-            first, last = _lowest(self._heights(self.estimate.coefficients, x))
+            first, last = _lowest(self._heights(x)[:, 0])
             if last > first + 1:
                 return float(x[(first + last) // 2])
             best, low, high = x[first], x[max(first - 1, 0)], x[min(last + 1, len(x) - 1)]
@@ -63,7 +64,7 @@ class Extremum:
         """The place and its limits; and the probability that it is at neither end."""
         state, x = self.estimate.state, self._points
         with_root, rng = (
-            self._heights(self.estimate.with_root, x),
+            self._heights(x),
             np.random.default_rng(state.settings.random_state),
         )
         draws = rng.standard_normal((with_root.shape[1] - 1, SIMULATED_CURVES))

@@ -67,6 +67,7 @@ class SlopeTables:
         slopes = self.per * (last - first) / (np.diff(edges)[:, None] / 2)
         if spline and spline.flat:
             slopes[0 if spline.flat == "left" else -1] = 0
+        slopes += self.per * self.effects.estimate.line_beside(smooth)
         return edges, slopes, (first + last) / 2
 
     def _segments(self, smooth: int) -> pd.DataFrame:
@@ -147,6 +148,7 @@ class SlopeTables:
             )
         self.effects.report_beyond([smooth], [x])
         slope = np.diff(self.effects.curve(smooth, [x]), axis=0) / np.ptp(x)
+        slope += self.effects.estimate.line_beside(smooth)
         return (
             self._columns(slope)
             .rename(columns={"estimate": "slope"})

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
@@ -85,6 +87,29 @@ class ModelSpec:
         return [
             pair for pair in pairs if smooth.is_curve and smooth.covariates == (pair[1].covariate,)
         ]
+
+    def line_beside(self, smooth: SmoothTerm) -> Floats:
+        """The slopes of the parametric columns that are straight lines in a curve's covariate.
+
+        A smooth holds its own line unless it has a level piece, as ``flat=`` gives it.
+        """
+        slopes, (x, *_) = np.zeros(len(self.parametric_names)), smooth.covariates
+        if not (smooth.is_curve and x.columns[0] in self.ranges):
+            return slopes
+        values = {x.columns[0]: pd.Series(np.linspace(*self.ranges[x.columns[0]], 5))}
+        if smooth.by and smooth.levels:
+            values[smooth.by.columns[0]] = pd.Series([smooth.levels[smooth.level]] * 5)
+        value_of = self.evaluator(Columns(values, pd.RangeIndex(5)))
+        for term in self.parametric:
+            used = {name for coding in term.factors for name in coding.expression.columns}
+            if set(x.columns) <= used <= set(values):
+                with suppress(DataError):  # an expression need not be defined at these points
+                    steps = np.diff(value_of(x).numbers())[:, None]
+                    with np.errstate(all="ignore"):
+                        found = np.diff(term.matrix(value_of, 5), axis=0) / steps
+                    is_line = np.isclose(found, found[0], 1e-6, 0).all(axis=0)
+                    slopes[term.positions] = np.where(is_line, found[0], 0)
+        return slopes
 
     def evaluator(self, columns: Columns) -> Callable[[Expression], Value]:
         return cache(partial(evaluate, columns=columns, scope=self.scope))
