@@ -28,6 +28,7 @@ from gamscad.reports.moved_rows import BetweenLevels, Move, SmallStep
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.random import other_variances, shared_errors
 from gamscad.reports.state import FitState
+from gamscad.reports.steps import jumps
 from gamscad.splines.design_rows import DesignRows
 from gamscad.terms.spec import ModelSpec
 
@@ -99,21 +100,24 @@ def _seen(column: str, sample: Sample) -> Counter[Level]:
 
 def _mean_slope(estimate: Estimate, partitions: Partitions, column: str) -> Floats:
     spec, with_jumps = estimate.state.spec, {}
-    discrete = (use.expression for use in spec.uses if use.is_discrete)
-    steps = [expression.label for expression in discrete if column in expression.columns]
+    kind = spec.types[column]
+    clock = Clock() if kind.kind == "labels" else Clock(kind.kind, kind.zone)
+    ends = partitions.total(partial(_extremes, column, clock))
+    if (extent := (min(ends), max(ends)))[0] == extent[1]:
+        raise InputError(
+            f"{column} is constant in the rows used, so they say nothing of its effect. "
+            "Name another column."
+        )
+    found = partitions.total(partial(jumps, spec, column, clock, extent))
+    held = {u.expression for u in spec.uses if u.is_discrete and column in u.expression.columns}
+    held |= {expression for expression, _ in found if (expression, True) not in found}
+    steps = sorted(expression.label for expression in {*held, *(pair[0] for pair in found)})
     for smooth, (term, fit, _) in enumerate(estimate.state.smooths()):
         if column in term.covariates[0].columns and (fit.degree == 0 or 0 in fit.knot_degrees):
             with_jumps[smooth] = fit.space.margins[0]
             steps += [term.group] * bool(len(fit.knots))
-    kind = spec.types[column]
-    clock = Clock() if kind.kind == "labels" else Clock(kind.kind, kind.zone)
-    extent = partitions.total(partial(_extremes, column, clock))
     slope, rougher = (
-        _mean(
-            estimate,
-            partitions,
-            SmallStep(spec, column, clock, (min(extent), max(extent)), share, with_jumps),
-        )
+        _mean(estimate, partitions, SmallStep(spec, column, clock, extent, share, held, with_jumps))
         for share in (STEP, 2 * STEP)
     )
     if abs(slope[0] - rougher[0]) > 0.01 * np.linalg.norm(slope):

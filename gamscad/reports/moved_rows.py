@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from gamscad.data.clock import Clock
 from gamscad.data.columns import Level, standardise
 from gamscad.data.dtypes import ColumnType
 from gamscad.data.tables import Columns
+from gamscad.formula.expressions import Expression
 from gamscad.splines.design_rows import Inputs
 from gamscad.splines.grid import Grid
 from gamscad.terms.base import ValueOf
@@ -52,6 +53,7 @@ class SmallStep:
     clock: Clock
     extent: tuple[float, float]
     share: float  # of a value, or of the column's range if that is less
+    held: Collection[Expression]  # the factors and steps, which have no slope
     with_jumps: Mapping[int, Grid]  # by smooth
 
     def __call__(self, columns: Columns) -> Move:
@@ -87,8 +89,7 @@ class SmallStep:
         spec = self.spec
         scope = replace(spec.scope, types=spec.scope.types | {self.column: ColumnType.of(values)})
         moved = replace(spec, scope=scope).evaluator(_with(columns, self.column, values))
-        factors = {use.expression for use in spec.uses if use.is_discrete}
-        return spec.inputs_from(lambda e: held(e) if e in factors else moved(e), len(columns))
+        return spec.inputs_from(lambda e: held(e) if e in self.held else moved(e), len(columns))
 
 
 def _with(columns: Columns, name: str, values: pd.Series) -> Columns:

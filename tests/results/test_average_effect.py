@@ -103,7 +103,7 @@ def test_what_has_no_average_effect_is_refused(tmp_path):
     for formula, family, column, message in [
         ("y ~ s(x)", "gaussian", "z", "column='z' is not known"),
         ("y ~ x + (1 | g)", "gaussian", "g", "group of random effects"),
-        ("y ~ np.floor(k / 3)", "gaussian", "k", "no slope in k"),
+        ("y ~ I(k + np.floor(k / 3))", "gaussian", "k", "no slope in k"),
         ("k ~ x", "ordinal", "x", "needs a mean"),
         ("Surv(w, y > 1) ~ x", "cox", "x", "needs a mean"),
     ]:
@@ -112,3 +112,30 @@ def test_what_has_no_average_effect_is_refused(tmp_path):
     fit("y ~ x", frame).save(tmp_path / "model.json")
     with pytest.raises(gamscad.RowsUnavailableError):
         gamscad.load(tmp_path / "model.json").average_effect("x")
+
+
+def banded(values):
+    return np.digitize(values, [0.3, 0.6])
+
+
+@pytest.mark.parametrize(
+    "step",
+    ["np.floor(5 * x)", "np.where(x > 0.5, 1, 0)", "I(x // 0.1)", "banded(x)", "s(np.round(x, 1))"],
+)
+@pytest.mark.parametrize("line", ["", " + x"])
+def test_a_step_of_any_spelling_is_pointed_out(step, line):
+    result = gamscad.gam(f"y ~ {step}{line} + z", curved(3000)).fit()
+    with pytest.warns(gamscad.JumpWarning, match="jumps"):
+        effect = result.average_effect("x")["effect"].item()
+    assert effect == pytest.approx(result.params.get("x", 0))
+
+
+@pytest.mark.filterwarnings("error::gamscad.JumpWarning")
+@pytest.mark.parametrize("term", ["np.where(x > 0.5, x - 0.5, 0)", "np.log(x)", "np.abs(x - z)"])
+def test_a_kink_or_a_steep_curve_is_no_step(term):
+    assert fit(f"y ~ {term}", curved()).average_effect("x")["se"].item() > 0
+
+
+def test_a_constant_has_no_effect_to_average():
+    with pytest.raises(gamscad.InputError, match="one is constant"):
+        fit("y ~ x:one", curved().assign(one=1.0)).average_effect("one")
