@@ -168,9 +168,13 @@ def _of_probabilities(state: FitState, found: list[int] | ParametricTerm) -> lis
     return [partial(ordinal.smooth, number=number) for number in found if term.is_curve]
 
 
-def draw_difference(table: pd.DataFrame, x_label: str, y_label: str, ax: Any) -> Figure:
+def draw_difference(
+    table: pd.DataFrame, x_label: str, y_label: str, is_ratio: bool, ax: Any
+) -> Figure:
     with canvas.panels(1, ax) as (figure, (one,)):
         canvas.band(one, table, canvas.CURVE)
-        one.axhline(0, **canvas.GUIDE)
+        if is_ratio:
+            canvas.ratio_axis(one)
+        one.axhline(float(is_ratio), **canvas.GUIDE)
         canvas.label_covariate(one, table["x"], x_label, y_label)
     return figure

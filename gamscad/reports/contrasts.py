@@ -19,6 +19,7 @@ from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.random import other_variances, shared_errors
 from gamscad.splines.design_rows import DesignRows, Inputs
+from gamscad.terms.spec import ModelSpec
 
 
 def contrast(
@@ -138,7 +139,32 @@ def anova(estimate: Estimate) -> pd.DataFrame:
                 state.uncertainty.p_values[smooths, 0], max(edf, 1), state.df
             )
     index = pd.Index(list(rows), name="term")
-    return pd.DataFrame(list(rows.values()), index, ["df", "statistic", "pvalue"], dtype=float)
+    table = pd.DataFrame(list(rows.values()), index, ["df", "statistic", "pvalue"], dtype=float)
+    if not any(term.by for term in state.spec.smooths):
+        return table
+    only = _interactions(state.spec)
+    return table.assign(test=["interaction" if label in only else "any effect" for label in rows])
+
+
+def _interactions(spec: ModelSpec) -> set[str]:
+    """The terms that hold only how an effect varies, as other terms hold that effect itself."""
+    products = {t.label: [{*c.expression.columns} for c in t.factors] for t in spec.parametric}
+    curves = {term.group: term for term in spec.smooths}.values()
+    held = [set[str]().union(*factors) for factors in products.values()]
+    held += [{*t.covariates[0].columns} for t in curves if t.is_curve and not t.by]
+    held += [{*factor.columns} for factor in spec.formula.strata]
+    found = {
+        label
+        for label, factors in products.items()
+        if len(factors) > 1 and all(set[str]().union(*factors) - one in held for one in factors)
+    }
+    common = {x for term in curves if term.by is None for x in term.covariates}
+    for term in (term for term in curves if term.by):
+        assert term.by is not None
+        if {*term.by.columns} in held if term.levels is None else common & {*term.covariates}:
+            found.add(term.group)
+        common |= {*term.covariates} if term.levels else set()
+    return found
 
 
 def _wald(effect: Floats, rank: int, df: float) -> list[float]:

@@ -157,6 +157,11 @@ class Effects:
     # Smooths.
 
     def difference(self, name: str, levels: tuple[Any, Any], at: Any, means: bool) -> pd.DataFrame:
+        if self.scale == "response":
+            raise InputError(
+                "A difference of mean responses depends on the other terms too. Use "
+                "contrast(scale='response'), or scale='link' here."
+            )
         smooths = self.state.find_splines(name)
         term = self.state.spec.smooths[smooths[0]]
         if term.levels is None or len(smooths) < 2:

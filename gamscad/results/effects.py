@@ -222,6 +222,8 @@ class FittedEffects(Fitted):
         alpha: float = 0.05,
         simultaneous: bool = False,
         means: bool = True,
+        *,
+        scale: str = "link",
     ) -> pd.DataFrame:
         """The difference between two levels' curves, for a smooth by a factor.
 
@@ -237,6 +239,9 @@ class FittedEffects(Fitted):
             As in `partial_effect`.
         means : bool
             Include the gap between the levels' means, not only their centred curves.
+        scale : {"link", "ratio"}
+            Give the difference of the linear predictors, or its exponential: an odds, rate or
+            hazard ratio of ``first`` against ``second``.
 
         Returns
         -------
@@ -254,7 +259,7 @@ class FittedEffects(Fitted):
         0  30.0     2.3  0.7       1.0       3.7
         1  60.0     2.5  0.7       1.2       3.8
         """
-        return Effects(self._estimate, alpha, simultaneous).difference(
+        return Effects(self._estimate, alpha, simultaneous, scale).difference(
             term, (first, second), at, means
         )
 

@@ -129,7 +129,9 @@ class FittedModel(FittedEffects):
 
         table = self.difference(term, first, second, **options)
         smooth = self._state.spec.smooths[self._state.find_smooths(term)[0]]
-        return draw_difference(table, smooth.covariates[0].label, f"{first} − {second}", ax)
+        is_ratio = options.get("scale") == "ratio"
+        label = f"{first} {'/' if is_ratio else '−'} {second}"
+        return draw_difference(table, smooth.covariates[0].label, label, is_ratio, ax)
 
     def plot_path(self, *, ax: Any = None) -> Figure:
         """Plot the criterion and the number of knots against the SCAD penalty λ.

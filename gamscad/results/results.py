@@ -222,6 +222,10 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
             squares, and otherwise χ². Parametric terms and smooths with ``lam=0`` have Wald tests.
             Other smooths have the p-value of `smooths`, with the statistic that matches it.
 
+            If a smooth has ``by=``, the column ``test`` says what each row is a test of. It is
+            ``"interaction"`` for ``s(x, by=g)`` beside ``s(x)``, which tests whether the levels'
+            curves differ. Without ``s(x)`` it is ``"any effect"``, of x in any level.
+
         Examples
         --------
         >>> import gamscad

@@ -1,0 +1,37 @@
+"""Differences between levels and between rows, and what a row of ``anova()`` tests."""
+
+import numpy as np
+import pytest
+
+import gamscad
+from tests.support import close, curved, fit, with_response
+
+
+@pytest.mark.parametrize(
+    ("terms", "tests"),
+    [
+        ("s(x, by=g)", {"g": "any effect", "s(x):g": "any effect"}),
+        ("s(x) + s(x, by=g)", {"s(x)": "any effect", "s(x):g": "interaction"}),
+        ("s(x, by=w)", {"s(x):w": "any effect"}),
+        ("w + s(x, by=w) + z:g", {"s(x):w": "interaction", "z:g": "any effect"}),
+        ("s(x, by=w) + z * g", {"z:g": "interaction"}),
+    ],
+)
+def test_a_row_of_the_anova_says_what_it_tests(terms, tests):
+    """Every level has the same curve, so only a test of any effect can reject."""
+    table = fit(f"y ~ {terms}", curved()).anova()
+    assert table["test"][list(tests)].to_dict() == tests
+    if "s(x):g" in tests:
+        assert (table["pvalue"]["s(x):g"] < 1e-3) == (tests["s(x):g"] == "any effect")
+
+
+def test_a_difference_of_curves_as_a_ratio():
+    result = fit("y ~ s(x, by=g) + z", with_response("poisson"), "quasipoisson")
+    ratios = result.difference("x", "b", "a", at=[0.2, 0.7], scale="ratio")
+    rows = [{"x": [0.2, 0.7], "g": [level] * 2, "z": [0.5] * 2} for level in "ba"]
+    close(ratios["effect"], result.predict(rows[0]) / result.predict(rows[1]))
+    close(ratios["ci_upper"], np.exp(result.difference("x", "b", "a", [0.2, 0.7])["ci_upper"]))
+    ax = result.plot_difference("x", "b", "a", scale="ratio").axes[0]
+    assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "b / a")
+    with pytest.raises(gamscad.InputError, match=r"contrast\(scale='response'\)"):
+        result.difference("x", "b", "a", scale="response")
