@@ -15,6 +15,7 @@ from gamscad.data.tables import Columns
 from gamscad.errors import InputError
 from gamscad.inference.intervals import two_sided_tail
 from gamscad.reports.bands import Bands
+from gamscad.reports.cancelling import WithoutColumns, without_absent
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.random import other_variances, shared_errors
@@ -34,6 +35,9 @@ def contrast(
             "probability."
         )
     predictor = estimate.predictor.with_random(random)
+    if bands.scale != "response" or estimate.state.family.link.is_identity:
+        spec = without_absent(estimate.state, predictor.spec, [first, second])
+        predictor = replace(predictor, spec=spec)
     tables = [predictor.spec.read_new(table) for table in (first, second)]
     counts = [len(everything) for everything, _ in tables]
     if counts[0] != counts[1] and 1 not in counts:
@@ -47,6 +51,8 @@ def contrast(
         used.take(np.broadcast_to(np.cumsum(everything.complete) - 1, len(longer))[complete])
         for everything, used in tables
     ]
+    if isinstance(predictor.spec, WithoutColumns):
+        predictor.spec.check_that_they_cancel(*paired)
     names = ["effect", "se", "ci_lower", "ci_upper", "pvalue"]
     values = np.full((len(longer), len(names)), np.nan)
     chunks = zip(
@@ -63,11 +69,11 @@ def _same_groups(predictor: Predictor, first: Columns, second: Columns) -> list[
     """For each chunk, row and random effect: 1 where the two rows are of one level."""
     same = np.empty((len(first), 0))
     for term in predictor.spec.random if len(first) else ():
-        names = [name for factor in term.group for name in factor.columns]
-        equal = [
-            first.values[n].to_numpy(object) == second.values[n].to_numpy(object) for n in names
-        ]
-        same = np.column_stack([same, *[np.all(equal, axis=0)] * len(term.names)])
+        names = {name for factor in term.group for name in factor.columns} & {*first.values}
+        equal = np.ones(len(first), bool)
+        for name in names:
+            equal &= first.values[name].to_numpy(object) == second.values[name].to_numpy(object)
+        same = np.column_stack([same, *[equal] * len(term.names)])
     return [same[rows] for rows in predictor.spec.chunks(len(first))]
 
 

@@ -275,6 +275,8 @@ class FittedEffects(Fitted):
         ----------
         first, second : DataFrame or dict
             They need the same number of rows, unless one has a single row. Offsets are included.
+            Both may leave out the columns whose terms cancel, except for a difference of mean
+            responses under a link other than the identity.
         scale : {"link", "ratio", "response"}
             Give the difference of the linear predictors, its exponential (an odds, rate or hazard
             ratio), or the difference of the mean responses.

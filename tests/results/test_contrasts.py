@@ -1,6 +1,7 @@
 """Differences between levels and between rows, and what a row of ``anova()`` tests."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gamscad
@@ -35,3 +36,40 @@ def test_a_difference_of_curves_as_a_ratio():
     assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "b / a")
     with pytest.raises(gamscad.InputError, match=r"contrast\(scale='response'\)"):
         result.difference("x", "b", "a", scale="response")
+
+
+ROWS = with_response("poisson").assign(
+    firm=np.arange(400) % 20, day=pd.date_range("2020", periods=400)
+)
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        "s(z) + np.log(w) + g",
+        "s(z, by=g) + poly(w, 2) + C(times) + offset(np.log(exposure))",
+        "te(z, w) + s(day) + (1 | firm)",
+        "w * g + s(z, firm, bs='fs', k=4)",
+    ],
+)
+@pytest.mark.filterwarnings("ignore::gamscad.OverdispersionWarning")
+def test_a_contrast_needs_only_the_columns_that_do_not_cancel(others, tmp_path):
+    fit(f"y ~ s(x) + {others}", ROWS, "poisson").save(tmp_path / "model.json")
+    result, row = gamscad.load(tmp_path / "model.json"), ROWS.iloc[[5, 5]]
+    whole = result.contrast(row.assign(x=[0.2, 0.4]), row.assign(x=0.7), "ratio")
+    close(result.contrast({"x": [0.2, 0.4]}, {"x": 0.7}, "ratio"), whole, 1e-9)
+
+
+def test_a_column_that_does_not_cancel_is_named():
+    result = fit("y ~ x * g + z", ROWS, "quasipoisson")
+    table = result.contrast({"x": 1, "g": "b"}, {"x": 0, "g": "b"})
+    close(table["effect"], [result.params["x"] + result.params["x:g[T.b]"]])
+    with pytest.raises(gamscad.DataError, match="in 'x' depends on 'g', through x:g"):
+        result.contrast({"x": 1}, {"x": 0})
+    for first, second, scale in [
+        ({"z": 1}, {"z": 0}, "response"),
+        ({"z": 1, "G": "a"}, {"z": 0, "G": "b"}, "link"),
+        ({"z": 1, "g": "a"}, {"z": 0}, "link"),
+    ]:
+        with pytest.raises(gamscad.FormulaError, match="no column"):
+            result.contrast(first, second, scale)
