@@ -78,6 +78,8 @@ class Panel:
         ):
             return []
         y = rows["partial_residual"].to_numpy() + self.effects.shift(found)
+        if self.effects.scale == "response" and len(y) <= residuals.FEW_POINTS:
+            y = y + self.rows.training.beyond_first_order[rows.index]
         return [Cloud(x, y, self.rows.training.working_weights[rows.index], colour)]
 
     def in_cycle(self, found: int | ParametricTerm, x: Floats) -> Floats:
@@ -100,7 +102,8 @@ class Panel:
         flare = 0.0 if jitter else 0.1
         low = min(min(t["effect"].min(), t["ci_lower"].quantile(flare)) for t in tables)
         high = max(max(t["effect"].max(), t["ci_upper"].quantile(1 - flare)) for t in tables)
-        singles = family.link.is_identity or effects.scale != "response"
+        is_short = sum(len(cloud.x) for cloud in clouds) <= residuals.FEW_POINTS
+        singles = is_short or family.link.is_identity or effects.scale != "response"
         if singles and clouds and family.edges:  # at an edge, a residual only repeats the fit
             singles = np.isin(self.rows.training.y, family.edges).mean() < 0.2
         residuals.draw(ax, clouds, (low, high), effects.bands.transform, bool(singles), jitter)

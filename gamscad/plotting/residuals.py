@@ -12,6 +12,7 @@ from gamscad._typing import Floats
 from gamscad.plotting import canvas
 
 MOST_POINTS = 3000
+FEW_POINTS = 120  # which are all drawn, as bins of them would show too little
 MOST_STRETCH = 2.5  # of the panel's range by residuals, over that of the effects and their bands
 MOST_BINS, LEAST_IN_A_BIN = 25, 8
 
@@ -58,7 +59,7 @@ def draw(
 
     if clouds:
         bulk = np.quantile(heights(clouds), [0.05, 0.95])
-        few = sum(len(cloud.x) for cloud in clouds) < 5 * LEAST_IN_A_BIN
+        few = sum(len(cloud.x) for cloud in clouds) <= FEW_POINTS
         singles &= bool(few or np.ptp([*bulk, low, high]) < 0.8 * MOST_STRETCH * (high - low))
         if not singles:  # a level's mean residual would only repeat its effect
             most = max(MOST_BINS // len(clouds), 10)

@@ -96,6 +96,15 @@ class TrainingRows:
     def working_residuals(self) -> Floats:
         return self.resid / self.predictor.family.link.slope(self.eta) / self._exposure
 
+    @property
+    def beyond_first_order(self) -> Floats:
+        """What a working residual lacks to lead back to the response itself; 0 at an edge."""
+        if self.predictor.family.is_categorical:
+            return np.zeros(len(self.y))
+        exact = self.predictor.family.link.predictor(self.y) - self.eta
+        is_inside = np.isfinite(exact) & ~np.isin(self.y, self.predictor.family.edges)
+        return np.where(is_inside, exact - self.working_residuals, 0)
+
     @cached_property
     def working_weights(self) -> Floats:
         family, sample = self.predictor.family, self.sample

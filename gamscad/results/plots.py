@@ -48,8 +48,8 @@ class FittedModel(FittedEffects):
             As in `partial_effect`.
         residuals : bool, optional
             Whether to draw partial residuals. By default they are drawn if the training rows are in
-            memory. If they are far larger than the effect, their means in bins are drawn as circles
-            instead. Triangles mark those that lie outside the panel.
+            memory. If they are many, and far larger than the effect, their means in bins are
+            drawn as circles instead. Triangles mark those that lie outside the panel.
         rug : bool
             Mark the covariate's values along the axis.
         knot_probabilities : bool

@@ -146,3 +146,20 @@ def test_labels_stay_inside_a_figure_with_knot_probabilities():
     figure = fit("y ~ s(x) + s(z)", {"x": x, "z": z, "y": y}).plot_partial(knot_probabilities=True)
     figure.draw_without_rendering()
     assert figure.axes[0].yaxis.label.get_window_extent().x0 >= 0
+
+
+@pytest.mark.parametrize(
+    ("formula", "family"),
+    [
+        ("deaths ~ s(year) + offset(np.log(people))", "poisson"),
+        ("rate ~ s(year)", "gamma"),
+        ("rate ~ s(year)", "gaussian"),
+    ],
+)
+def test_a_short_trend_is_drawn_with_its_own_points(formula, family):
+    rng, year = np.random.default_rng(0), np.arange(1970, 2024)
+    deaths = rng.poisson(50 * np.exp((year - 1970) / 500))
+    rows = {"year": year, "deaths": deaths, "people": 1e5 + 0 * year, "rate": deaths / 1e5}
+    ax = fit(formula, rows, family).plot_partial(scale="response", residuals=True).axes[0]
+    (points,) = (one.get_offsets() for one in ax.collections if len(one.get_offsets()) > 1)
+    np.testing.assert_allclose(points, np.column_stack([year, rows["rate"]]), 1e-6)
