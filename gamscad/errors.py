@@ -199,7 +199,8 @@ class FewRowsWarning(UserWarning):
     """There are too few rows, distinct values or clusters for what was asked.
 
     A smooth may have got fewer knots or a lower degree than you gave, a simultaneous band may be
-    unable to cover the curve, or cluster-robust errors may be unreliable.
+    unable to cover the curve, a thin tail may decide an extremum, or cluster-robust errors may be
+    unreliable. A constraint that removes a knot of ``n_knots=`` gives this warning too.
 
     Examples
     --------

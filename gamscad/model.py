@@ -358,6 +358,14 @@ def _refuse_unknown(unknown: Mapping[str, Any], function: Any) -> None:
 
 
 def _warn_of_shortfalls(state: FitState) -> None:
+    for term, fit, _ in state.smooths():
+        if term.lost_to_constraint(fit):
+            warn(
+                f"{term.label} has {len(fit.knots)} knots, not {term.options.n_knots}, because of "
+                "its constraint: the best place for a knot is where the data go against that. "
+                "Leave out constraint= to see the bend, or n_knots= to keep the shape.",
+                FewRowsWarning,
+            )
     found = [
         f"{term.label} has {less}"
         for term, fit, _ in state.smooths()

@@ -248,8 +248,15 @@ class SmoothTerm(ABC):
         return None
 
     def shortfall(self, fit: SmoothFit) -> str | None:
-        """What the user asked for and did not get."""
+        """What the user asked for and did not get, for lack of rows."""
         return None
+
+    def lost_to_constraint(self, fit: SmoothFit) -> int:
+        """How many of the knots that the user asked for were placed, and then held at no change."""
+        spline = fit.space.spline
+        if not (spline and spline.shapes and self.options.n_knots):
+            return 0
+        return max(len(spline.straight.breaks) - len(fit.knots), 0)
 
     # Reporting.
 

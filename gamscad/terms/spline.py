@@ -189,8 +189,9 @@ class SplineTerm(SmoothTerm):
         options, periodic, offered = self.options, bool(self.options.period), self.given_candidates
         if options.degree is not None and fit.degree < options.degree:
             return f"degree {fit.degree}, not {options.degree}"
-        if options.n_knots is not None and len(fit.knots) < options.n_knots:
-            return f"{len(fit.knots)} knots, not {options.n_knots}"
+        placed = len(fit.knots) + self.lost_to_constraint(fit)
+        if options.n_knots is not None and placed < options.n_knots:
+            return f"{placed} knots, not {options.n_knots}"
         # Given knots may be meant for the range of all levels.
         by_level = (
             self.levels is not None and options.knots is not None and fit.candidates > periodic

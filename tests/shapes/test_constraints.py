@@ -88,3 +88,13 @@ def test_a_pattern_that_the_constraint_forbids_gets_no_finer_grid():
     data = {"x": x, "y": rng.normal(2 * x + 0.5 * np.sin(25 * x), 0.5)}
     held, free = (fit(f"y ~ s(x{more})", data) for more in (", constraint='increasing'", ""))
     assert len(held.history) <= len(free.history) + 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["degree=1, n_knots=1, constraint='concave'", "degree=0, n_knots=2, constraint='increasing'"],
+)
+def test_a_constraint_that_removes_a_knot_is_named_as_the_cause(options):
+    with pytest.warns(gamscad.FewRowsWarning, match="because of its constraint") as caught:
+        fit(f"y ~ s(z, {options}) + s(x)", curved())
+    assert len(caught) == 1
