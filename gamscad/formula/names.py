@@ -61,9 +61,8 @@ def is_column(code: str) -> bool:
 
 def as_written(code: str) -> str:
     """The code with its columns' own names, in backticks where they need them."""
+    return _ALIAS.sub(lambda match: quoted(_decode(match[1])), code)
 
-    def replace(match: re.Match[str]) -> str:
-        name = _decode(match[1])
-        return name if re.fullmatch(_BARE_NAME, name) else f"`{name}`"
 
-    return _ALIAS.sub(replace, code)
+def quoted(column: str) -> str:
+    return column if re.fullmatch(_BARE_NAME, column) else f"`{column}`"

@@ -14,6 +14,7 @@ from gamscad.noise.cluster_scores import effective_clusters, score_variance
 from gamscad.noise.estimation import Departures, as_independent, departures
 from gamscad.noise.observed import by_observed_information, with_observed_information
 from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_scores
+from gamscad.noise.single_clusters import UnseenErrors, WithModelVariance, effects_within_clusters
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.solvers.linalg import whitener
@@ -33,6 +34,7 @@ class ChosenCovariance:
     scores: ScoreVariance | None = None  # None if the score varies as the family says
     departures: Departures = field(default_factory=Departures)
     on_few_clusters: Sequence[int] = ()  # the parametric columns whose errors rest on one or two
+    unseen: UnseenErrors | None = None  # if some effects lie within single clusters
     of_the_paper: bool = False  # with the bands and tests that `method="lqa"` has always had
 
 
@@ -75,13 +77,25 @@ def covariance(
     at, scale = FitAtRows.of(fit), fit.noise if statistics.scale_is_estimated else statistics.scale
     scores = with_observed_information(score_variance(fit, at, correction, scale), fit, at)
     if data.clusters:
-        on_few = np.flatnonzero(effective_clusters(fit, at) < FEWEST_EFFECTIVE).tolist()
-        return ChosenCovariance("cluster", data.clusters - 1.0, scores, seen, on_few)
+        return _among_clusters(fit, at, scores, scale, seen)
     if options.cov_type == "auto" and not needed and _agrees_with_the_model(scores, fit, at, scale):
         return _of_the_family(fit, statistics, df, seen)
     return ChosenCovariance(
         cov_type, df if fit.specs else np.inf, scores, seen
     )  # as statsmodels has it
+
+
+def _among_clusters(
+    fit: PirlsResult, at: FitAtRows, scores: ScoreVariance, scale: float, seen: Departures
+) -> ChosenCovariance:
+    df = fit.state.problem.clusters - 1.0
+    on_few = np.flatnonzero(effective_clusters(fit, at) < FEWEST_EFFECTIVE).tolist()
+    if not (effects := effects_within_clusters(fit, at)).shape[1]:
+        return ChosenCovariance("cluster", df, scores, seen, on_few)
+    scores = WithModelVariance(scores, effects, fit.state.problem.cross.gram @ effects, scale)
+    root = np.sqrt(scale) * at.root
+    unseen = UnseenErrors(root, root @ (at.root.T @ scores.scores))
+    return ChosenCovariance("cluster", df, scores, seen, on_few, unseen)
 
 
 def _of_the_family(

@@ -120,7 +120,12 @@ class Model:
             one_lines=one_lines(found, data, statistics, errors, options, self.spec),
         )
         if self.clusters:
-            clusters = ClusterFacts(self.clusters.column, data.clusters, errors.on_few_clusters)
+            clusters = ClusterFacts(
+                self.clusters.column,
+                data.clusters,
+                errors.on_few_clusters,
+                errors.unseen,
+            )
             state = replace(state, clusters=clusters)
         if isinstance(family, Ordinal):
             state = ordinal.finish(state, family)

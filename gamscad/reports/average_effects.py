@@ -153,7 +153,7 @@ def _mean(estimate: Estimate, partitions: Partitions, move: Mover) -> Floats:
         )
         errors -= shared_errors(state, row, len(errors))[0]
         errors = np.append(errors, np.sqrt(other_variances(state, row, unseen)))
-    return np.append(value, errors)
+    return state.without_unseen_errors(np.append(value, errors)[None], fixed[None])[0]
 
 
 def _sums(predictor: Predictor, move: Mover, sample: Sample) -> Floats:

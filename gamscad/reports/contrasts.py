@@ -19,6 +19,7 @@ from gamscad.reports.cancelling import WithoutColumns, without_absent
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.random import other_variances, shared_errors
+from gamscad.reports.state import FitState
 from gamscad.splines.design_rows import DesignRows, Inputs
 from gamscad.terms.spec import ModelSpec
 
@@ -103,6 +104,11 @@ def _difference(
             state, 0 * seen, (1 - same) * other
         )
         difference = np.column_stack([difference, np.sqrt(variances)])
+    if state.clusters and state.clusters.unseen is not None:
+        ours, theirs = (
+            d.sparse().multiply(s) for (d, _), s in zip((first, second), slopes, strict=True)
+        )
+        difference = state.without_unseen_errors(difference, ours - theirs)
     if bands.scale == "response":
         bands = replace(bands, scale="link")
     sides = np.concatenate(
@@ -119,7 +125,7 @@ def _difference(
     sides[:, 0] *= ~together
     se = np.linalg.norm(difference[:, 1:], axis=1)
     statistic = np.divide(
-        difference[:, 0], se, out=np.where(difference[:, 0] == 0, 0, np.inf), where=se > 0
+        difference[:, 0], se, out=np.where(difference[:, 0] == 0, 0, np.inf), where=se != 0
     )
     return np.column_stack(
         [
@@ -132,14 +138,14 @@ def _difference(
 def anova(estimate: Estimate) -> pd.DataFrame:
     state, rows = estimate.state, {}
     for term in (term for term in state.spec.parametric if term.factors):
-        effect = estimate.with_root[state.layout.parametric][1:][term.positions]
-        rows[term.label] = _wald(effect, len(effect), state.df)
+        effect = estimate.parameters[term.positions]
+        rows[term.label] = _wald(effect, len(effect), state)
     for label, group in groupby(range(len(state.fits)), lambda i: state.spec.smooths[i].group):
         smooths = list(group)
         edf = sum(state.fits[i].edf for i in smooths)
         if all(state.fits[i].lam == 0 for i in smooths) and edf > 0.5:
             effect = np.vstack([estimate.with_root[state.layout.block(i)] for i in smooths])
-            rows[label] = _wald(effect, round(edf), state.df)
+            rows[label] = _wald(effect, round(edf), state)
         else:
             rows[label] = _from_p_values(
                 state.uncertainty.p_values[smooths, 0], max(edf, 1), state.df
@@ -173,9 +179,13 @@ def _interactions(spec: ModelSpec) -> set[str]:
     return found
 
 
-def _wald(effect: Floats, rank: int, df: float) -> list[float]:
+def _wald(effect: Floats, rank: int, state: FitState) -> list[float]:
     from scipy import special
 
+    # The clusters' scores sum to zero, so their covariance has a rank of at most df.
+    df = state.df
+    if np.isnan(effect).any() or (state.clusters and rank > df):
+        return [rank, np.nan, np.nan]
     lengths = np.linalg.norm(effect[:, 1:], axis=1, keepdims=True)
     effect = effect / np.where(
         lengths > 1e-12 * lengths.max() * (rank < len(effect)), lengths, np.inf

@@ -352,7 +352,10 @@ class Effects:
 
     def _parametric(self, term: ParametricTerm, at: Any) -> pd.DataFrame:
         x, formed = self._form_parametric(term, at)
-        return self._table({"x": x}, formed)
+        table = self._table({"x": x}, formed)
+        if self.scale != "response" and np.isnan(self.estimate.parameters[term.positions]).any():
+            table.loc[table["se"] > 0, ["se", "ci_lower", "ci_upper"]] = np.nan
+        return table
 
     def _form_parametric(self, term: ParametricTerm, at: Any) -> tuple[pd.Series, Formed]:
         spec, means = self.state.spec, self._column_means[term.positions]

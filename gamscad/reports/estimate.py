@@ -62,6 +62,14 @@ class Estimate:
         squares = SquaredResiduals.of(self.state, state.spec.formula.response.label)
         return Estimate(state, self.partitions and self.partitions.mapped(squares))
 
+    @cached_property
+    def parameters(self) -> Floats:
+        """The parametric rows of `with_root`, with NaN for errors that the clusters cannot give."""
+        rows = self.with_root[self.state.layout.parametric][1:].copy()
+        if self.state.clusters:
+            rows[self.state.clusters.without_errors(len(rows)), 1:] = np.nan
+        return rows
+
     def line_beside(self, smooth: int) -> Floats:
         """The slope that parametric terms add to a spline's, as a row of `with_root`."""
         slopes = self.state.spec.line_beside(self.state.spec.smooths[smooth])

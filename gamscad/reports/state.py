@@ -23,12 +23,14 @@ from gamscad.errors import (
 from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
 from gamscad.fitting.history import Entry
+from gamscad.formula.names import quoted
 from gamscad.inference.refits import OneLine
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.survival import Survival
 from gamscad.inference.uncertainty import Uncertainty
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Departures
+from gamscad.noise.single_clusters import UnseenErrors
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
 from gamscad.terms.base import SmoothFit, SmoothTerm
@@ -67,22 +69,37 @@ class ClusterFacts:
     column: str
     count: int
     on_few: Sequence[int]  # the parametric columns whose errors rest on one cluster or two
+    unseen: UnseenErrors | None  # if some effects lie within single clusters
 
-    def cautions(self, names: Sequence[str], is_cox: bool) -> Iterator[str]:
-        term = f"strata({self.column})" if is_cox else f"(1 | {self.column})"
+    def without_errors(self, columns: int) -> list[int]:
+        """Those among so many parametric columns whose variance no cluster can show."""
+        if self.unseen is None:
+            return []
+        return np.flatnonzero(
+            self.unseen.dominate(np.eye(columns, len(self.unseen.whole), 1))
+        ).tolist()
+
+    def cautions(self, names: Sequence[str], instead: str) -> Iterator[str]:
+        """``instead`` is a sentence on what else allows for the groups, if anything does."""
         if self.count < FEW_CLUSTERS:
             yield (
                 f"clusters={self.column!r} has only {self.count} levels. With fewer than "
-                f"{FEW_CLUSTERS}, standard errors are imprecise, and may be too small. If the "
-                f"clusters differ mainly in level, write {term} in the formula instead."
+                f"{FEW_CLUSTERS}, standard errors are imprecise, and may be too small.{instead}"
             )
-        if self.on_few:
+        without = self.without_errors(len(names))
+        if on_few := [column for column in self.on_few if column not in without]:
             yield (
                 f"Only one or two levels of clusters={self.column!r} determine "
-                f"{listing(names[column] for column in self.on_few)}, so the standard errors and "
-                "p-values of those coefficients cannot be trusted."
-                + f" To test them, write {term} instead."
-                * (not is_cox)
+                f"{listing(names[column] for column in on_few)}, so the standard errors and "
+                "p-values of those coefficients cannot be trusted. They need more clusters."
+            )
+        if self.unseen is not None:
+            lost = f"{listing(names[column] for column in without)} have no errors, and "
+            yield (
+                f"Some effects lie within a single level of clusters={self.column!r}, and errors "
+                f"come from how clusters differ. So {lost * bool(without)}the bands of "
+                "predictions and curves take the rows as independent for those effects. The other "
+                "effects' errors stand. To test these too, fit without clusters=."
             )
 
 
@@ -189,9 +206,36 @@ class FitState:
             )
             cautions.append((message, OverdispersionWarning))
         if self.clusters:
-            messages = self.clusters.cautions(self.spec.parametric_names, bool(self.survival))
+            messages = self.clusters.cautions(self.spec.parametric_names, self._instead_of_clusters)
             cautions += [(message, FewRowsWarning) for message in messages]
         return cautions
+
+    @property
+    def takes_random_effects(self) -> bool:
+        is_refused = self.survival or self.noise.is_sampled or self.settings.criterion == "cv"
+        return self.family.is_central and not is_refused
+
+    @property
+    def _instead_of_clusters(self) -> str:
+        assert self.clusters is not None
+        name = quoted(column := self.clusters.column)
+        if column in (*self.spec.types, *(one.label for one in self.spec.formula.strata)):
+            cure = "leave out clusters=, as the formula has them already"
+        elif self.survival and not self.noise.is_sampled:
+            cure = f"write strata({name}) in the formula instead"
+        elif self.takes_random_effects:
+            cure = f"write (1 | {name}) in the formula instead"
+        else:
+            return ""
+        return f" If the clusters differ mainly in level, {cure}."
+
+    def without_unseen_errors(self, effects: Floats, gradients: Any) -> Floats:
+        """NaN errors for the effects whose variance lies mostly within single clusters."""
+        if self.clusters is None or self.clusters.unseen is None:
+            return effects
+        effects = effects.copy()
+        effects[self.clusters.unseen.dominate(gradients), 1:] = np.nan
+        return effects
 
     def find(self, term: Any) -> list[int] | ParametricTerm:
         """A parametric term, or the positions of the curves that go by this name."""

@@ -21,14 +21,14 @@ def params(estimate: Estimate) -> pd.Series:
 
 
 def parameter_covariance(estimate: Estimate) -> pd.DataFrame:
-    root = estimate.with_root[estimate.state.layout.parametric][1:, 1:]
+    root = estimate.parameters[:, 1:]
     names = estimate.state.spec.parametric_names
     return pd.DataFrame(root @ root.T, names, names)
 
 
 def parameters(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:
-    with_root, state = estimate.with_root[estimate.state.layout.parametric][1:], estimate.state
-    return _with_tests(with_root, state.spec.parametric_names, alpha, state.df)
+    state = estimate.state
+    return _with_tests(estimate.parameters, state.spec.parametric_names, alpha, state.df)
 
 
 def cutpoints(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:

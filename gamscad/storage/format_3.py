@@ -17,6 +17,7 @@ def upgrade(saved: Field) -> Field:
 def _upgraded(saved: Field) -> dict[str, object]:
     return saved.with_keys(
         survival=saved["survival"].optional(_survival),
+        clusters=saved["clusters"].optional(lambda f: f.with_keys(unseen=None)),
         terms=[term.with_keys(centiles=None) for term in saved["terms"].items()],
     )
 

@@ -21,6 +21,7 @@ from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Departures
+from gamscad.noise.single_clusters import UnseenErrors
 from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
 from gamscad.splines.design_rows import Layout
@@ -74,12 +75,7 @@ def dump(state: FitState) -> Json:
                 "noise": _write_noise(state.noise),
                 "survival": state.survival and write_survival(state.survival),
                 "covariance": {"type": state.cov_type, "df": state.df},
-                "clusters": state.clusters
-                and {
-                    "column": state.clusters.column,
-                    "count": state.clusters.count,
-                    "on_few": state.clusters.on_few,
-                },
+                "clusters": state.clusters and _write_clusters(state.clusters),
             }
         )
         | {"dispersion": state.dispersion and dump(state.dispersion)}
@@ -123,7 +119,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         errors=errors.read_errors(saved["errors"], spec),
         noise=_noise(saved["noise"], layout),
         cov_type=saved["covariance"]["type"].choice([*COV_TYPES[1:], "cluster"]),
-        clusters=saved["clusters"].optional(lambda field: _clusters(field, len(shift))),
+        clusters=saved["clusters"].optional(lambda field: _clusters(field, layout)),
         df=saved["covariance"]["df"].number(1e-300, np.inf),
         dispersion=saved["dispersion"].optional(lambda field: _dispersion(field, context)),
     )
@@ -135,9 +131,23 @@ def _dispersion(saved: Field, context: Mapping[str, Any]) -> FitState:
     return restore(saved, context)
 
 
-def _clusters(saved: Field, columns: int) -> ClusterFacts:
-    on_few = [column.integer(0, columns - 1) for column in saved["on_few"].items(0, columns)]
-    return ClusterFacts(saved["column"].text(), saved["count"].integer(2, 2**63), on_few)
+def _write_clusters(clusters: ClusterFacts) -> Json:
+    unseen = clusters.unseen
+    return {
+        "column": clusters.column,
+        "count": clusters.count,
+        "on_few": clusters.on_few,
+        "unseen": unseen and [unseen.whole, unseen.within],
+    }
+
+
+def _clusters(saved: Field, layout: Layout) -> ClusterFacts:
+    count = len(layout.shift)
+    on_few = [column.integer(0, count - 1) for column in saved["on_few"].items(0, count)]
+    unseen = saved["unseen"].optional(
+        lambda field: UnseenErrors(*(root.array(layout.size, None) for root in field.items(2, 2)))
+    )
+    return ClusterFacts(saved["column"].text(), saved["count"].integer(2, 2**63), on_few, unseen)
 
 
 def _write_noise(noise: NoiseFacts) -> Json:

@@ -160,7 +160,7 @@ def test_few_clusters_are_warned_of():
 
 def test_a_coefficient_of_one_cluster_is_warned_of_and_spoils_no_other():
     frame = firms()
-    with pytest.warns(gamscad.FewRowsWarning, match="determine 'Intercept', 'firm.T.f1.'"):
+    with pytest.warns(gamscad.FewRowsWarning, match="'Intercept', 'firm.T.f1.'.* have no errors"):
         ours = fit("y ~ x + firm", frame, clusters="firm")
     slopes = [
         smf.ols("y ~ x + firm", frame[frame["code"] != c]).fit().params["x"] for c in range(40)

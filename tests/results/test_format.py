@@ -25,7 +25,7 @@ KEYS = {
     "uncertainty.random": "conditional loadings axes sd_limits",
     "noise": "spread clipped_rows sampling_weights uneven heavy_tails adjusted_the_fit",
     "covariance": "type df",
-    "clusters": "column count on_few",
+    "clusters": "column count on_few unseen",
     "noise.spread": "coefficients low high",
     "transforms": "call state",
     "transforms.state": "center scale centers norms knots",
