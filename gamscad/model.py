@@ -27,6 +27,7 @@ from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.modelling.both_sides import check_response
 from gamscad.modelling.correlation import check_combination, warn_of_correlation
 from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
+from gamscad.modelling.dropped_rows import naming_missing_values
 from gamscad.modelling.model import Model
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.survival import survival_family
@@ -110,12 +111,9 @@ class GAM:
         partitions = self._partitions = with_trials(
             partitions, formulas[0].response, scopes[0], family
         )
-        self._mean = Model.of(
-            formulas[0],
-            scopes[0],
-            family,
-            partitions.gathered(correlation.by) if correlation else partitions,
-        )
+        with naming_missing_values(partitions):
+            gathered = partitions.gathered(correlation.by) if correlation else partitions
+            self._mean = Model.of(formulas[0], scopes[0], family, gathered)
         if self._mean.outcomes:
             self._partitions = partitions.mapped(self._mean.outcomes.numbered)
         if correlation:
@@ -242,7 +240,7 @@ class GAM:
         options = FitOptions(
             method, criterion, gamma, lam, a, per_term, select, scale, random_state, cov_type
         )
-        with progress_bar(progress) as tick:
+        with progress_bar(progress) as tick, naming_missing_values(self._partitions):
             if self._dispersion is None:
                 state = self._mean.fit(options, tick)
             else:

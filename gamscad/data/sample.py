@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import add
 from typing import Any, TypeVar
@@ -27,7 +28,7 @@ class Sample:
     frequencies: Floats
     sampling: Floats
     missing: int  # rows dropped because a value was missing
-    blank: frozenset[str] = frozenset()  # if no row is left, the columns that have no value at all
+    lacking: Counter[str] = field(default_factory=Counter)  # how many of those each column lacks
     gaps: Floats | None = None  # in time, once the rows are in order
     clusters: Ints | None = None
     response: Floats | None = None  # if the formula alone does not give it
@@ -78,16 +79,29 @@ class Reader:
             name: _weights(name, value, columns, table) for name, value in self.weights.items()
         }
         complete = columns.complete & ~np.isnan(sum(weights.values()))
+        lacking: Counter[str] = Counter()
+        if not complete.all():
+            lacking.update(
+                {name: int(c[~complete].isna().sum()) for name, c in columns.values.items()}
+            )
+            arrays = (o for o, given in self.weights.items() if not isinstance(given, str | None))
+            lacking.update({option: int(np.isnan(weights[option]).sum()) for option in arrays})
         if self.missing == "raise" and not complete.all():
-            gaps = {name: c.isna().sum() for name, c in columns.values.items()}
-            gaps |= {option: np.isnan(values).sum() for option, values in weights.items()}
-            counts = ", ".join(f"{count} in {name!r}" for name, count in gaps.items() if count)
-            raise DataError(f"Values are missing: {counts}. Fill them, or use missing='drop'.")
+            raise DataError(
+                f"Values are missing: {counted(lacking)}. Fill them, or use missing='drop'."
+            )
         used = complete & np.all([w > 0 for w in weights.values()], axis=0)
         prior, frequencies, sampling = (w if used.all() else w[used] for w in weights.values())
-        blank = [] if used.any() else [n for n, c in columns.values.items() if c.isna().all()]
         missing = int(np.sum(~complete))
-        return Sample(columns.keep(used), prior, frequencies, sampling, missing, frozenset(blank))
+        return Sample(columns.keep(used), prior, frequencies, sampling, missing, lacking)
+
+
+def counted(lacking: Counter[str], most: int = 8) -> str:
+    """The columns that lack the most values, with their counts."""
+    counts = [f"{count:,} in {name!r}" for name, count in (+lacking).most_common()]
+    return ", ".join(counts[:most]) + f" and some in {len(counts) - most} more" * (
+        len(counts) > most
+    )
 
 
 def _weights(option: str, given: Any, columns: Columns, table: Table) -> Floats:

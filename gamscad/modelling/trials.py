@@ -46,4 +46,4 @@ def _weighted(counts: list[Expression], scope: Scope, sample: Sample) -> Sample:
             )
     trials = values[0] + values[1]
     kept = replace(sample, weights=sample.weights * trials).take(np.flatnonzero(trials))
-    return replace(kept, missing=sample.missing)
+    return replace(kept, missing=sample.missing, lacking=sample.lacking)

@@ -21,7 +21,7 @@ from gamscad.data.columns import (
 from gamscad.data.dtypes import ColumnType
 from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.data.tables import Columns
-from gamscad.errors import DataError, FormulaError, listing
+from gamscad.errors import DataError, FormulaError
 from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
 from gamscad.formula import rowwise
@@ -79,7 +79,6 @@ class DataSummary:
     keys: dict[tuple[Expression, ...], set[Key]] = field(default_factory=dict)  # of random effects
     two_valued: frozenset[str] = frozenset()
     sketches: dict[Expression, QuantileSketch] = field(default_factory=dict)  # for random curves
-    blank: frozenset[str] = frozenset()
 
     @property
     def is_sampled(self) -> bool:
@@ -87,8 +86,7 @@ class DataSummary:
 
     def __add__(self, other: DataSummary) -> DataSummary:
         if not (self.rows and other.rows):
-            missing, blank = self.missing + other.missing, self.blank & other.blank
-            return replace(self if self.rows else other, missing=missing, blank=blank)
+            return replace(self if self.rows else other, missing=self.missing + other.missing)
         return replace(
             self,
             rows=self.rows + other.rows,
@@ -131,16 +129,9 @@ def summarise(formula: Parsed, scope: Scope, family: Family, partitions: Partiti
 
 
 def _check_usable(summary: DataSummary, formula: Parsed, in_memory: bool) -> None:
-    if not summary.rows and summary.missing and summary.blank:
-        raise DataError(
-            f"Every value of {listing(sorted(summary.blank))} is missing. Leave it out."
-        )
     if not summary.rows:
-        raise DataError(
-            f"No rows are left to fit: {summary.missing} have a missing value in "
-            f"{listing(formula.mentioned, 8)} or the weights, "
-            "and none of the rest has a weight above 0."
-        )
+        cause = "" if summary.missing else ", as none has a weight above 0"
+        raise DataError(f"No rows are left to fit{cause}.")
     if summary.stateful and not in_memory:
         raise FormulaError(
             "Transforms that learn from the data, such as scale(), poly() and bs(), do not work "
@@ -157,7 +148,7 @@ def _check_usable(summary: DataSummary, formula: Parsed, in_memory: bool) -> Non
 def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) -> DataSummary:
     columns = sample.columns
     if not len(columns):
-        return DataSummary(missing=sample.missing, blank=sample.blank)
+        return DataSummary(missing=sample.missing)
     values, groups = {}, {}
     by = {call.by for call in formula.smooths}
     for expression in dict.fromkeys([formula.response, *formula.predictors]):

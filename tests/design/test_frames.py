@@ -147,7 +147,7 @@ def test_every_kind_of_table_fits_and_predicts(clean, container):
         ({"x": [1e-90, 2e-90, 0], "y": [1, 2, 3]}, "x is of size.*Rescale"),
         ({"x": [None, None], "y": [1, 2]}, "Every value of 'x' is missing"),
         ({"x": [], "y": []}, "No rows"),
-        ({"x": [1, None], "y": [None, 1]}, "2 have a missing"),
+        ({"x": [1, None], "y": [None, 1]}, "2 of 2 rows were dropped"),
         ({"x": [1, 2], "y": [1, 3]}, "too few"),
     ],
 )
