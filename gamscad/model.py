@@ -24,6 +24,7 @@ from gamscad.errors import (
 )
 from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
+from gamscad.formula.gaps import Gaps
 from gamscad.modelling.both_sides import check_response
 from gamscad.modelling.correlation import check_combination, warn_of_correlation
 from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
@@ -103,10 +104,15 @@ class GAM:
         for parsed, scope in zip(formulas, scopes, strict=True):
             for expression in parsed.expressions:
                 resolve_names(expression, columns, context or {}, caller, scope)
-        used = [*formulas[0].columns, *formulas[-1].predictor_columns]
-        used += filter(None, [correlation.time, correlation.by] if correlation else [])
-        used += [] if clusters is None else [clusters]
-        reader = Reader(list(dict.fromkeys(used)), given, missing)
+        plain = [*filter(None, [correlation.time, correlation.by] if correlation else [])]
+        plain += [
+            *([] if clusters is None else [clusters]),
+            *(one.label for one in formulas[0].strata),
+        ]
+        used = [*formulas[0].columns, *formulas[-1].predictor_columns, *plain]
+        pairs = [(e, s) for f, s in zip(formulas, scopes, strict=True) for e in f.expressions]
+        gaps = Gaps.of(pairs, plain)
+        reader = Reader(list(dict.fromkeys(used)), given, missing, gaps.allowed_in)
         partitions = Distributed.of(data, reader) if is_dask(data) else InMemory(reader(data))
         partitions = self._partitions = with_trials(
             partitions, formulas[0].response, scopes[0], family

@@ -44,7 +44,7 @@ class ColumnType:
             return cls(kind, dtype, categories=list(column.cat.categories))
         if column.dtype.kind in "Mm":
             return cls(kind, column.dt.unit, column.dt.tz if kind == ZONED else None)
-        return cls(kind, "text" if kind == "labels" else column.dtype.name)
+        return cls(kind, {"labels": "text", "booleans": "bool"}.get(kind, column.dtype.name))
 
     def write(self) -> dict[str, Any]:
         return {
@@ -84,12 +84,23 @@ class ColumnType:
         return ColumnType(self.kind, DTYPES[self.kind][0])
 
     def conform(self, name: str, column: pd.Series) -> pd.Series:
-        """A column without missing values, as the kind that it was at the fit."""
+        """A column of the rows that can be used, as the kind that it was at the fit."""
         found = kind_of(column)
         if found == self.kind:
             return column
+        if column.isna().all():  # which has no kind of its own
+            blank = {
+                "labels": object,
+                "booleans": "boolean",
+                "numbers": float,
+                "durations": "m8[ns]",
+            }
+            dtype = (
+                pd.DatetimeTZDtype("ns", self.zone) if self.zone else blank.get(self.kind, "M8[ns]")
+            )
+            return pd.Series([None] * len(column), dtype=dtype)
         if found == "booleans" and self.kind == "numbers":
-            return column.astype(np.int64)
+            return column.astype(float if column.hasnans else np.int64)
         if found == "numbers" and self.kind == "booleans" and column.isin([0, 1]).all():
             return column.astype(bool)
         coded = self.categories and not any(isinstance(level, str) for level in self.categories)
@@ -113,6 +124,8 @@ class ColumnType:
             column = column.dt.tz_convert(self.zone) if self.zone else column
             restored = column.dt.as_unit(self.dtype)
             return (restored if truncate or (restored == column).all() else column).copy()
+        if not self.dtype.startswith("float") and column.hasnans:
+            return column.astype("boolean" if self.kind == "booleans" else float).copy()
         with np.errstate(all="ignore"):
             restored = column.astype(self.dtype)
         exact = restored.dtype.kind == "f" or (restored == column).all()
@@ -131,5 +144,5 @@ class ColumnType:
                 f"at the fit. {suggestion(unseen[0], map(str, known))} Recode or drop those rows."
             )
         dtype = pd.CategoricalDtype(known.append(unseen).astype(object), self.dtype == "ordered")
-        codes = dtype.categories.get_indexer(found)[codes]
+        codes = np.append(dtype.categories.get_indexer(found), -1)[codes]  # -1 is for a gap
         return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))

@@ -70,11 +70,12 @@ class Reader:
     columns: list[str]
     weights: Mapping[str, Any]  # prior, frequency and sampling weights, by the name of the option
     missing: str
+    allow_gaps: Callable[[Columns], Columns]  # in the columns that the formula fills
 
     def __call__(self, data: Any) -> Sample:
         named = [name for name in self.weights.values() if isinstance(name, str)]
         table = Table(data)
-        columns = table.read(dict.fromkeys([*self.columns, *named]))
+        columns = self.allow_gaps(table.read(dict.fromkeys([*self.columns, *named])))
         weights = {
             name: _weights(name, value, columns, table) for name, value in self.weights.items()
         }

@@ -116,14 +116,16 @@ class Columns:
 
     values: dict[str, pd.Series]
     index: pd.Index
+    may_lack: frozenset[str] = frozenset()  # the columns whose gaps the formula deals with
+    unfilled: Bools | None = None  # the rows in which it cannot
 
     def __len__(self) -> int:
         return len(self.index)
 
     @cached_property
     def complete(self) -> Bools:
-        complete = np.ones(len(self), dtype=bool)
-        for column in self.values.values():
+        complete = np.ones(len(self), dtype=bool) if self.unfilled is None else ~self.unfilled
+        for column in (c for name, c in self.values.items() if name not in self.may_lack):
             complete &= ~np.isnan(column.values) if _is_float(column) else column.notna().to_numpy()
         return complete
 
@@ -139,19 +141,26 @@ class Columns:
         if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
             return self
         values = {name: c.iloc[rows].reset_index(drop=True) for name, c in self.values.items()}
-        return replace(self, values=values, index=self.index[rows])
+        return replace(self, values=values, index=self.index[rows], unfilled=None)
 
     def keep(self, rows: Bools) -> Columns:
         """These rows, which must be complete, with booleans and integers as numpy's."""
         kept = self if rows.all() else self.take(rows)
-        values = {
-            name: c.astype(c.dtype.numpy_dtype) if hasattr(c.dtype, "numpy_dtype") else c
-            for name, c in kept.values.items()
-        }
+        values = {name: _as_numpy(column) for name, column in kept.values.items()}
         for name, column in values.items():
             if column.dtype.kind == "f":
-                refuse_non_finite(f"Column {name!r}", column.values, kept.index)
+                present = column.fillna(0) if name in self.may_lack else column
+                refuse_non_finite(f"Column {name!r}", present.values, kept.index)
         return replace(kept, values=values)
+
+
+def _as_numpy(column: pd.Series) -> pd.Series:
+    """Integers with gaps become floats, and booleans with gaps stay as they are."""
+    if not hasattr(column.dtype, "numpy_dtype"):
+        return column
+    if column.hasnans:
+        return column if column.dtype.kind == "b" else column.astype(float)
+    return column.astype(column.dtype.numpy_dtype)
 
 
 def refuse_non_finite(what: str, values: Floats, index: pd.Index) -> None:

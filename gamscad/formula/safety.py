@@ -11,10 +11,10 @@ from gamscad.formula.expressions import Expression
 from gamscad.formula.parser import Parsed
 
 NUMPY = frozenset(
-    "abs absolute arccos arccosh arcsin arcsinh arctan arctan2 arctanh array cbrt ceil clip cos "
-    "cosh deg2rad e exp exp2 expm1 floor hypot isin log log10 log1p log2 logical_and logical_not "
-    "logical_or maximum minimum mod pi power rad2deg reciprocal round sign sin sinh sqrt square "
-    "tan tanh trunc where".split()
+    "abs absolute arccos arccosh arcsin arcsinh arctan arctan2 arctanh array cbrt ceil clip "
+    "cos cosh deg2rad e exp exp2 expm1 floor hypot isin isnan log log10 log1p log2 "
+    "logical_and logical_not logical_or maximum minimum mod nan_to_num pi power rad2deg "
+    "reciprocal round sign sin sinh sqrt square tan tanh trunc where".split()
 )
 FORMULAIC = frozenset(
     "C Diff Helmert I Poly Sum Surv Treatment abs bs cbind cc center cr cs exp exp10 exp2 "
@@ -22,8 +22,9 @@ FORMULAIC = frozenset(
 )
 CONTRASTS = frozenset("SAS custom diff helmert poly sum treatment".split())
 OF_A_COLUMN = frozenset(
-    "abs astype between clip day day_name day_of_week day_of_year dayofweek dayofyear days dt hour "
-    "isin minute month month_name quarter round total_seconds weekday year".split()
+    "abs astype between clip day day_name day_of_week day_of_year dayofweek dayofyear days dt "
+    "fillna hour isin isna isnull minute month month_name notna notnull quarter round "
+    "total_seconds weekday year".split()
 )
 _MODULES = {"np": NUMPY, "contr": CONTRASTS}
 _SYNTAX = (

@@ -26,6 +26,7 @@ Term = tuple[float, list[str]]  # a scale, and the code of each factor
 # Repeats can keep a formula small while it is expanded at length. These keep that under a second.
 _PRODUCT_WORK, _MOST_WORK = 10, 1_000_000
 _CODE_START = re.compile(r"(?<![\w.])[\w.]+[(\[]|[{'\"`]")
+_CHAINED = re.compile(r"(?:\.\w+)*[(\[]")  # as in np.log(x).fillna(0)
 _BRACKET = re.compile(rf"{names.STRING}|(?P<open>[(\[{{])|(?P<close>[)\]}}])")
 _STAND_IN = re.compile(r"code_(\d+)_gamscad")
 
@@ -93,8 +94,8 @@ def _mask(code: str, pieces: dict[str, str]) -> str:
         if start[0] in "'\"`":
             raise SyntaxError
         stop = _after_brackets(code, start.end() - 1)
-        while start[0] != "{" and code.startswith(("(", "["), stop):
-            stop = _after_brackets(code, stop)
+        while start[0] != "{" and (more := _CHAINED.match(code, stop)):
+            stop = _after_brackets(code, more.end() - 1)
         text = code[start.end() : stop - 1] if start[0] == "{" else code[start.start() : stop]
         piece = ast.unparse(ast.parse(text.strip(), mode="eval"))
         if not names.is_column(piece):

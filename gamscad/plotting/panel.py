@@ -66,6 +66,7 @@ class Panel:
         rows = self.rows.training.partial_residuals(
             found if isinstance(found, ParametricTerm) else [found]
         )
+        rows = rows[rows["x"].notna()]  # as where a term fills the gaps of its column
         if levels is not None:
             x = pd.Index(levels, dtype=object).get_indexer(rows["x"].astype(object)).astype(float)
         else:

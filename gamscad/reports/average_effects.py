@@ -44,6 +44,7 @@ def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFram
             "average_effect() needs the training rows, and this model was loaded from a file. "
             "Fit it again."
         )
+    partitions = partitions.mapped(partial(_with_a_value, column))
     if _is_a_factor(state.spec, column):
         first, *others = _levels(state.spec, column, partitions)
         moves = (BetweenLevels(state.spec, column, (first, level)) for level in others)
@@ -54,6 +55,12 @@ def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFram
     table = pd.DataFrame(bands.columns(effects, effects), index)
     statistic = table["effect"] / table["se"].where(table["se"] > 0)
     return table.assign(pvalue=two_sided_tail(statistic.to_numpy(), state.df))
+
+
+def _with_a_value(column: str, sample: Sample) -> Sample:
+    """A gap that the formula fills cannot be moved."""
+    values = sample.columns.values[column]
+    return sample.take(np.flatnonzero(values.notna())) if values.hasnans else sample
 
 
 def _check(state: FitState, column: str) -> None:

@@ -21,6 +21,7 @@ from gamscad.data.tables import Columns, Table
 from gamscad.errors import DataError, listing
 from gamscad.families.base import Family
 from gamscad.formula.expressions import Expression, Scope
+from gamscad.formula.gaps import Gaps
 from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
 from gamscad.splines.design_rows import Inputs, Rows
@@ -166,13 +167,19 @@ class ModelSpec:
                 inputs, y, chunk.weights, frequencies, chunk.sampling, chunk.gaps, chunk.clusters
             )
 
+    @cached_property
+    def _gaps(self) -> Gaps:
+        given = (e for e in self.formula.predictors if set(e.columns) <= set(self.types))
+        return Gaps.of((expression, self.scope) for expression in given)
+
+    def read(self, data: Any) -> Columns:
+        return self._gaps.allowed_in(Table(data).read(self.types, "the new data"))
+
     def read_new(self, data: Any) -> tuple[Columns, Columns]:
         """All rows of new data, and the complete ones with the kinds that they had at the fit."""
-        everything = (
-            data if isinstance(data, Columns) else Table(data).read(self.types, "the new data")
-        )
+        everything = data if isinstance(data, Columns) else self.read(data)
         complete = everything.keep(everything.complete)
         if len(complete):
             values = {n: kind.conform(n, complete.values[n]) for n, kind in self.types.items()}
-            complete = Columns(values, complete.index)
+            complete = replace(complete, values=values)
         return everything, complete

@@ -101,8 +101,8 @@ class DataSummary:
             sampling_total=self.sampling_total + other.sampling_total,
             types={name: kind.merged(other.types[name], name) for name, kind in self.types.items()},
             ranges={
-                n: (min(r + other.ranges[n]), max(r + other.ranges[n]))
-                for n, r in self.ranges.items()
+                name: _extent(self.ranges.get(name, ()) + other.ranges.get(name, ()))
+                for name in self.ranges | other.ranges
             },
             examples=self.examples
             and other.examples
@@ -173,10 +173,14 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         for call in formula.random
     }
     types = {name: ColumnType.of(column) for name, column in columns.values.items()}
-    ranges = {
-        name: _extent(column.values)
+    present = {
+        name: (column.dropna() if name in columns.may_lack else column).values
         for name, column in columns.values.items()
-        if types[name].kind in ("numbers", "booleans")
+    }
+    ranges = {
+        name: _extent(values)
+        for name, values in present.items()
+        if types[name].kind in ("numbers", "booleans") and len(values)
     }
     nobs, stateful = float(sample.frequencies.sum()), any(scope.state.values())
     computed = {name for e in _computed(formula) for name in e.columns}
@@ -201,9 +205,7 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         float(sample.sampling @ sample.frequencies),
         keys,
         frozenset(
-            n
-            for n, r in ranges.items()
-            if set(r) <= {0, 1} and np.isin(columns.values[n].values, [0, 1]).all()
+            n for n, r in ranges.items() if set(r) <= {0, 1} and np.isin(present[n], [0, 1]).all()
         ),
         {x: _sketch(evaluate(x, columns, scope), sample) for x in formula.in_random_curves},
     )
