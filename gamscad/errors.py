@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
+from gamscad.elsewhere import VALUES
+
 
 class GamscadError(Exception):
     """The base class of every error that gamscad raises on purpose.
@@ -346,6 +348,8 @@ def choose(option: str, value: object, choices: Iterable[str]) -> None:
     """Refuse a value that is not among an option's choices."""
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
+        if meaning := VALUES.get(option, {}).get(str(value).lower()):
+            raise InputError(f"{option}={value!r} {meaning}")
         raise InputError(f"{option}={value!r} is not known. {suggestion(value, choices)}")
 
 

@@ -14,6 +14,7 @@ from gamscad.correlation.series import Series
 from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Distributed, InMemory, Reader
 from gamscad.data.tables import Table
+from gamscad.elsewhere import KEYWORDS
 from gamscad.errors import (
     FewRowsWarning,
     InputError,
@@ -358,7 +359,11 @@ def _refuse_unknown(unknown: Mapping[str, Any], function: Any) -> None:
     for name in unknown:
         parameters = inspect.signature(function).parameters.values()
         known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-        raise UnknownOptionError(f"There is no option {name!r}. {suggestion(name, known)}")
+        hint = f"It {KEYWORDS[name]}" if name in KEYWORDS else suggestion(name, known)
+        for other, call in ((GAM.__init__, "gam()"), (GAM.fit, "fit()")):
+            if name in inspect.signature(other).parameters and other is not function:
+                hint = f"Give it to {call} instead."
+        raise UnknownOptionError(f"There is no option {name!r}. {hint}")
 
 
 def _warn_of_shortfalls(state: FitState) -> None:

@@ -34,11 +34,6 @@ class FitOptions:
     def __post_init__(self) -> None:
         choose("method", self.method, DEFAULT_GAMMA)
         choose("criterion", self.criterion, CRITERIA)
-        if isinstance(self.cov_type, str) and self.cov_type == "cluster":
-            raise InputError(
-                "For cov_type='cluster', name the column in gam(..., clusters=). That alone gives "
-                "jackknife errors, and with cov_type='HC1' those of statsmodels."
-            )
         choose("cov_type", self.cov_type, COV_TYPES)
         if self.gamma is not None and self.criterion not in ("mgcv", "prec"):
             raise InputError(f"criterion={self.criterion!r} takes no gamma. Use 'mgcv' or 'prec'.")

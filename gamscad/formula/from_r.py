@@ -20,7 +20,14 @@ CURES = {
     "FALSE": "Write False.",
     "c": "Write a list, as in [1, 2, 3].",
     "ifelse": "Write np.where(condition, yes, no).",
-    "ns": "Write s(x), or cr(x, df=4) for a fixed natural spline.",
+    "ns": "Write s(x), or cr(x, df=4, constraints='center') for a fixed natural spline.",
+    "rcs": "Write s(x), or cr(x, df=4, constraints='center') for a fixed natural spline.",
+    "pspline": "Write s(x).",
+    "cluster": "It gives clustered errors there. Leave it out, and use gam(..., clusters='g').",
+    "frailty": "It is a random effect, which a Cox model cannot have here. Write strata(g), or "
+    "leave it out and use gam(..., clusters='g').",
+    "tt": "It is an effect that changes with time. Split the rows at every event time, and write "
+    "Surv(start, stop, event) ~ x + x:stop.",
     "pmax": "Write np.maximum(a, b).",
     "pmin": "Write np.minimum(a, b).",
     "relevel": "Write C(g, Treatment('reference level')).",

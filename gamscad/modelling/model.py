@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -209,5 +210,10 @@ def _name_aliased(aliased: AliasedTerms, spec: ModelSpec) -> CollinearityError:
     )
     inputs = [coding.expression for column in aliased.columns for coding in owners[column].factors]
     inputs += [x for smooth in aliased.smooths for x in spec.smooths[smooth].covariates]
+    for basis in {e.label for e in inputs if re.match(r"c[crs]\((?!.*constraints)", e.label)}:
+        error.args = (
+            f"The columns of {basis} add up to a constant, which the model has already. "
+            f"Write {basis[:-1]}, constraints='center').",
+        )
     error.columns = frozenset(name for expression in inputs for name in expression.columns)
     return error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
+from gamscad.elsewhere import SMOOTH_OPTIONS
 from gamscad.errors import FormulaError, suggestion
 from gamscad.formula.from_r import check_basis
 from gamscad.formula.parser import Parsed, SmoothCall, parse
@@ -14,15 +15,6 @@ from gamscad.terms.surface import SurfaceTerm
 _KINDS: list[type[SmoothTerm]] = [SplineTerm, SurfaceTerm]
 SMOOTHS = {kind.kind: kind for kind in _KINDS}
 FUNCTIONS = frozenset(function for kind in _KINDS for function in kind.functions)
-# Options of mgcv, pyGAM and statsmodels, and ours that are nearest.
-FROM_ELSEWHERE = {
-    "fx": "lam",
-    "m": "degree",
-    "sp": "lam",
-    "df": "k",
-    "n_splines": "k",
-    "spline_order": "degree",
-}
 
 
 def parse_formula(text: str, columns: Sequence[str], not_in_dot: Collection[str] = ()) -> Parsed:
@@ -31,7 +23,8 @@ def parse_formula(text: str, columns: Sequence[str], not_in_dot: Collection[str]
         known = [*kind_of_call(call).option_names, "by", "bs"]
         for name in call.options:
             if name not in known:
-                hint = suggestion(FROM_ELSEWHERE.get(name, name), known)
+                meaning = SMOOTH_OPTIONS.get(name)
+                hint = f"It {meaning}" if meaning else suggestion(name, known)
                 raise FormulaError(f"{call.label} has the unknown option {name!r}. {hint}")
         if basis := call.options.get("bs"):
             check_basis(

@@ -145,7 +145,7 @@ def test_the_callers_functions_and_constants_are_found_but_not_its_columns(frame
         ("y ~ s(x, by=G)", "'G'.*mean 'g'"),
         ("y ~ s(`x 1`)", "'x 1'"),
         ("y ~ s(x, degre=1)", "'degre'.*mean 'degree'"),
-        ("y ~ s(x, sp=1)", "'sp'.*mean 'lam'"),
+        ("y ~ s(x, sp=1)", "'sp'.*mgcv's smoothing parameter"),
         ("y ~ ss(x)", "'ss'.*mean 's'"),
         ("y ~ s()", r"s\(\) has 0 covariates"),
         ("y ~ s(x, z, w)", r"s\(x, z, w\) has 3 covariates"),

@@ -1,0 +1,80 @@
+"""What users bring from R, statsmodels and pyGAM: what each name means there, and our way to do it.
+
+Without these, a user would be offered the nearest spelling, which often means something else.
+"""
+
+from __future__ import annotations
+
+_AR1 = "For errors that are correlated in time, use gam(..., correlation=gamscad.AR1('time'))."
+_CLUSTERS = "Name the column in gam(..., clusters='g')."
+_CLASSES = (
+    "For ordered classes, use family='ordinal'. Otherwise fit each class against the rest with "
+    "family='binomial'."
+)
+_ZEROS = "For counts with many zeros, try family='negative_binomial'."
+_CHOSEN = "Leave it out, and the smoothness is chosen for you."
+
+SMOOTH_OPTIONS = {
+    "m": "is the order of the derivative that mgcv penalises. Here knots are selected, so leave it "
+    "out. For straight pieces or steps, write degree=1 or degree=0.",
+    "fx": "turns off mgcv's penalty. Write lam=0, with the number of knots in k=.",
+    "sp": f"is mgcv's smoothing parameter, which has no counterpart here. {_CHOSEN}",
+    "id": "makes mgcv's smooths share a smoothing parameter. Leave it out: here all smooths share "
+    "one λ, unless you fit with per_term=True.",
+    "pc": "makes mgcv's smooth pass through zero at a point. Leave it out, and give that point as "
+    "reference= in partial_effect() or plot_partial().",
+    "xt": "passes extra information to one of mgcv's bases. Leave it out.",
+    "df": "is the size of a basis in statsmodels. For the number of candidate knots, write k=, and "
+    "add lam=0 to keep them all.",
+    "n_splines": "is the size of a basis in pyGAM. For the number of candidate knots, write k=.",
+    "spline_order": "is the degree in pyGAM. Write degree=.",
+}
+
+KEYWORDS = {
+    "var_weights": "is statsmodels' name for precision weights. Write weights=.",
+    "offset": "is part of the formula here. Add offset(column) to it.",
+    "exposure": "is part of the formula here. Add offset(np.log(column)) to it.",
+    "subset": "selects rows in R and statsmodels. Pass those rows as the data.",
+    "cluster": f"gives clustered errors in R's coxph. {_CLUSTERS}",
+    "groups": f"names the groups in statsmodels. {_CLUSTERS} For a random intercept, add (1 | g) "
+    "to the formula.",
+    "cov_kwds": f"holds the groups or the lags in statsmodels. {_CLUSTERS} {_AR1}",
+    "knots": "belongs to each smooth here, as in s(x, knots=[0.3, 0.6]).",
+    "sp": f"holds mgcv's smoothing parameters, which have no counterpart here. {_CHOSEN}",
+    "alpha": f"weights statsmodels' penalties, which have no counterpart here. {_CHOSEN}",
+}
+
+VALUES = {
+    "family": {
+        **dict.fromkeys(
+            ("multinomial", "multinom"),
+            f"is for unordered classes, as mgcv's multinom is, and gamscad lacks it. {_CLASSES}",
+        ),
+        **dict.fromkeys(
+            ("zip", "ziplss"), f"is mgcv's zero-inflated Poisson, which gamscad lacks. {_ZEROS}"
+        ),
+        "gaulss": "is mgcv's model of the mean and the spread. Leave it out, and give the terms of "
+        "the spread in dispersion='s(x)'.",
+        "tw": "is mgcv's Tweedie with an estimated power. Use family=gamscad.Tweedie().",
+        "negbin": "is mgcv's negative binomial. Use family='negative_binomial'.",
+        "lognormal": "is a normal model of the log. Leave it out, and write the response as "
+        "np.log(y).",
+        **dict.fromkeys(("logit", "logistic"), "is a link. Use family='binomial', which has it."),
+    },
+    "cov_type": {
+        **dict.fromkeys(
+            ("hac", "hac-panel", "hac-groupsum"),
+            f"is statsmodels' covariance for autocorrelated errors, which gamscad lacks. {_AR1}",
+        ),
+        **dict.fromkeys(
+            ("cluster", "cluster-crv3", "cluster-jk"),
+            f"is one of statsmodels' covariances for clusters. {_CLUSTERS} That alone gives "
+            "jackknife errors, and with cov_type='HC1' those of statsmodels' 'cluster'.",
+        ),
+        "hc2": "is a sandwich of statsmodels that gamscad lacks. Use cov_type='HC3', which "
+        "corrects more for leverage.",
+    },
+    "method": dict.fromkeys(
+        ("reml", "ml", "gcv.cp"), f"is one of mgcv's ways to choose the smoothness. {_CHOSEN}"
+    ),
+}
