@@ -192,7 +192,7 @@ class ConcurvityWarning(UserWarning):
         ...
     gamscad.errors.ConcurvityWarning: s(date) is flexible enough to follow the cycle of s(date,
     period=365.25), so the data cannot tell how much belongs to each. To leave the cycle to its own
-    term, allow about one knot for each cycle, as in s(date, k=3, degree=3) for three years, and
+    term, allow about one knot for each cycle, as in s(date, k=3, degree=3) for 3 cycles, and
     give any sudden event a term of its own.
     """
 

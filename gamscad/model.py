@@ -254,7 +254,7 @@ class GAM:
                 state = fit_with_dispersion(self._mean, self._dispersion, options, tick)
         _warn_of_shortfalls(state)
         warn_of_survey_weights(self._mean, state, self._weights)
-        warn_of_correlation(state)
+        warn_of_correlation(state, options, "freq_weights" in self._weights)
         warn_of_seasons_in_trends(state)
         for message, category in state.cautions():
             warn(message, category)

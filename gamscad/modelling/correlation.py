@@ -13,6 +13,8 @@ from gamscad.correlation.series import Series
 from gamscad.correlation.structure import Structure
 from gamscad.errors import CorrelationWarning, DataError, InputError, warn
 from gamscad.families.base import Family
+from gamscad.formula.expressions import Expression
+from gamscad.formula.names import quoted
 from gamscad.formula.parser import Parsed
 from gamscad.inference.statistics import Statistics, is_overdispersed
 from gamscad.inference.uncertainty import LazyUncertainty
@@ -112,7 +114,7 @@ def with_correlation(
     return replace(statistics, llf=float(statistics.llf - change / 2), overdispersed=overdispersed)
 
 
-def warn_of_correlation(state: FitState) -> None:
+def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool) -> None:
     assert isinstance(state.uncertainty, LazyUncertainty)
     fit, criterion = state.uncertainty.found.searched, state.uncertainty.found.selection.criterion
     if (
@@ -123,24 +125,45 @@ def warn_of_correlation(state: FitState) -> None:
         or not (state.converged and state.statistics.null_deviance)
     ):
         return
+    in_the_way = ["criterion="] * (options.criterion == "cv") + ["cov_type="] * (
+        options.cov_type != "auto"
+    )
+    also = f" Leave out {' and '.join(in_the_way)} for that." * bool(in_the_way)
     if (tied := shared_by_ties(fit, criterion.price)) is not None:
         term = state.spec.smooths[tied]
-        label, column = term.covariates[0].label, term.covariates[0].columns[0]
+        column, first = _as_a_column(term.covariates[0])
+        cure = (
+            f"Add (1 | {quoted(column)}) to the formula, or use"
+            if state.family.is_central
+            else "Use"
+        )
         warn(
-            f"Rows with the same {label} seem to share their noise, as rows from one town or one "
-            f"day do. If so, {term.label} follows noise and its intervals are too narrow. "
-            f"Add (1 | {column if column.isidentifier() else f'`{column}`'}) to the formula, or "
-            f"use gam(..., clusters={column!r}).",
+            f"Rows with the same {term.covariates[0].label} seem to share their noise, as rows "
+            f"from one town or one day do. If so, {term.label} follows noise and its intervals are "
+            f"too narrow. {first}{cure} gam(..., clusters={column!r}).{also}",
             CorrelationWarning,
         )
     if (along := correlated_along(fit, criterion.price)) is None:
         return
     term, rho = state.spec.smooths[along[0]], along[1]
+    column, first = _as_a_column(term.covariates[0])
     by = f", by={term.by.columns[0]!r}" if term.by and term.levels else ""
+    cure = f"{first}Use gam(..., correlation=gamscad.AR1({column!r}{by}))."
+    if state.is_ordinal or has_repeats:
+        cure = (
+            f"This model cannot have AR(1) errors, so cut {term.covariates[0].label} into 30 or "
+            "more blocks in a new column, and use gam(..., clusters='block')."
+        )
     warn(
         f"Noise that is correlated along {term.covariates[0].label} (about {rho:.1f} between "
         f"neighbours) explains the data much better than the knots of {term.label} do. If so, the "
-        "curve follows noise and its intervals are too narrow. Use "
-        f"gam(..., correlation=gamscad.AR1({term.covariates[0].columns[0]!r}{by})).",
+        f"curve follows noise and its intervals are too narrow. {cure}{also}",
         CorrelationWarning,
     )
+
+
+def _as_a_column(covariate: Expression) -> tuple[str, str]:
+    """The name of one that has the covariate's order and ties, and any sentence that makes it."""
+    if len(covariate.columns) == 1:
+        return covariate.columns[0], ""
+    return "value", f"Add {covariate.label} to the data as the column 'value'. "

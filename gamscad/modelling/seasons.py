@@ -31,11 +31,15 @@ def warn_of_seasons_in_trends(state: FitState) -> None:
     for cycle, trend in product(cycles, trends):
         if information(cycle, None) < LEAST_SHARE * information(cycle, trend):
             season, term = state.spec.smooths[cycle].label, state.spec.smooths[trend]
+            count = "3"
+            if term.covariates == state.spec.smooths[cycle].covariates:
+                count = f"{max(splines[trend].grid.span / splines[cycle].grid.span, 1):.0f}"
             warn(
                 f"{term.label} is flexible enough to follow the cycle of {season}, so the data "
                 "cannot tell how much belongs to each. To leave the cycle to its own term, allow "
-                f"about one knot for each cycle, as in s({term.covariates[0].label}, k=3, "
-                "degree=3) for three years, and give any sudden event a term of its own.",
+                f"about one knot for each cycle, as in s({term.covariates[0].name}, "
+                f"k={count}, degree=3) for {count} cycles, and give any sudden event a term "
+                "of its own.",
                 ConcurvityWarning,
             )
             return

@@ -16,6 +16,8 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.candidates import EXACT_VALUES
 
 RATIOS = np.append(0, 2.0 ** np.arange(-2, 12))  # of the shared variance to that of a typical mean
+# Of the values, those with one row. With more, it is a measurement whose ties come from rounding.
+MOST_SINGLE = 0.3
 
 
 @one_thread
@@ -27,6 +29,7 @@ def shared_by_ties(fit: PirlsResult, price: float) -> int | None:
         for term, space in problem.layout.splines.items()
         if space.data and not space.grid.periodic
         if len(space.data.values) <= min(space.data.rows, EXACT_VALUES) / 2
+        if np.mean(space.data.counts <= 1) < MOST_SINGLE
     }
     if not tied or fit.rss <= EXACT * problem.cross.total:
         return None

@@ -102,3 +102,12 @@ def test_tied_values_that_share_their_noise_get_a_warning_whose_cures_end_it():
 
 def test_ties_alone_get_none():
     assert not any(caught(gamscad.CorrelationWarning, "y ~ s(x)", towns(0, s)) for s in range(10))
+
+
+def test_a_measurement_that_happens_to_have_ties_is_no_group():
+    """Houses of one design share their noise, but most areas are those of one house."""
+    frame = pd.DataFrame(towns(1.0))
+    rng = np.random.default_rng(1)
+    single = pd.DataFrame({"x": rng.uniform(size=60), "y": rng.normal(size=60)})
+    assert caught(gamscad.CorrelationWarning, "y ~ s(x)", frame)
+    assert not caught(gamscad.CorrelationWarning, "y ~ s(x)", pd.concat([frame, single]))
