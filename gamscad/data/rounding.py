@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from gamscad._typing import Floats
 
@@ -16,7 +17,8 @@ def tolerance(times: Floats) -> float:
     It is that of ``timefix`` in R's survival, except for times in single precision, and for those
     so small that R's would tie them all.
     """
-    values = np.unique(times)
+    values = np.sort(times, axis=None)
+    values = values[np.diff(values, prepend=-np.inf) > 0]
     size = float(np.abs(values).mean())
     return max(np.sqrt(DOUBLE) * max(size, min(1000 * size, 1)), single_precision_error(values))
 
@@ -40,6 +42,10 @@ def single_precision_error(values: Floats) -> float:
 
 def tied(times: Floats, within: float) -> Floats:
     """With the least of each run of times that lie ``within`` this much of the next."""
-    values, positions = np.unique(times, return_inverse=True)
-    is_new = np.diff(values, prepend=-np.inf) > within
-    return values[is_new][np.cumsum(is_new)[positions] - 1].reshape(times.shape)
+    values = np.sort(times, axis=None)
+    firsts = values[np.diff(values, prepend=-np.inf) > within]
+    gaps = np.diff(values)
+    moved = pd.Index(times.ravel()).isin(values[1:][(gaps > 0) & (gaps <= within)])
+    result = times.flatten()
+    result[moved] = firsts[np.searchsorted(firsts, result[moved], side="right") - 1]
+    return result.reshape(times.shape)

@@ -157,10 +157,11 @@ def _following_drift(exact: Hazards, rough: RiskSets) -> RiskSets:
     sets = exact.sets
     if sets.is_nested:
         return rough
-    mean_risks = np.log(exact.totals[0] / sets.totals(exact.weights)[0])
+    mean_risks = np.log(exact.totals[0] / sets.counts[0])
     starts = sets.evenly_spaced(ROUGH_TIMES)
-    drift = (mean_risks - mean_risks[starts][np.cumsum(starts) - 1]) / MOST_DRIFT
-    if np.mean(drift**2) < 0.1:
+    lengths = np.diff(np.flatnonzero(starts), append=len(starts))
+    drift = (mean_risks - mean_risks[starts].repeat(lengths)) / MOST_DRIFT
+    if drift @ drift < 0.1 * len(drift):
         return rough
     while np.count_nonzero(moves := np.diff(np.trunc(drift), prepend=0) * ~starts) > MOST_TIMES:
         drift /= 2

@@ -35,9 +35,15 @@ class RiskSets:
         cls, start: Floats, end: Floats, events: Bools, strata: Ints, repeats: Floats
     ) -> RiskSets:
         values, ranks = np.unique(np.append(start, end), return_inverse=True)
-        entry, leaving = strata.astype(np.int64) * len(values) + ranks.reshape(2, -1)
-        keys = np.unique(leaving[events])
-        first, stop = (np.searchsorted(keys, key, side="right") for key in (entry, leaving))
+        keys = np.arange(len(values))
+        if strata.any():
+            in_strata = np.tile(strata.astype(np.int64), 2) * len(values) + ranks
+            keys, ranks = np.unique(in_strata, return_inverse=True)
+        has_event = np.bincount(ranks[len(end) :][events], minlength=len(keys)) > 0
+        (first, stop), keys = (
+            np.cumsum(has_event, dtype=np.intp)[ranks].reshape(2, -1),
+            keys[has_event],
+        )
         return cls(values[keys % len(values)], keys // len(values), first, stop, events, repeats)
 
     @cached_property
@@ -75,8 +81,9 @@ class RiskSets:
 
     def evenly_spaced(self, count: int) -> Bools:
         """About so many of the times, and the first of each group."""
-        runs = np.arange(len(self.times)) * count // len(self.times)
-        return self.opens | (np.diff(runs, prepend=0) > 0)
+        starts, size = self.opens.copy(), len(self.times)
+        starts[(np.arange(min(count, size)) * size - 1) // min(count, size) + 1] = True
+        return starts
 
     def coarsened(self, starts: Bools) -> RiskSets:
         """With each time that is not among these ``starts`` tied to the one before."""
@@ -122,9 +129,18 @@ class RiskSets:
         count = len(self.ranges.starts)
         return self.ranges.at_times(tallied[:count]), tallied[count:-1]
 
+    @cached_property
+    def counts(self) -> tuple[Floats, Floats]:
+        """Of the rows at risk at each time, and of its events."""
+        return self.totals(self.repeats)
+
     def totals(self, weights: Floats) -> tuple[Floats, Floats]:
         """The `sums` of one value of each row."""
-        return self.sums(self.tally(slice(None), weights) @ np.ones(len(weights)))
+        return self.sums(self._incidence @ weights)
+
+    @cached_property
+    def _incidence(self) -> Any:
+        return self.tally(slice(None), np.ones(len(self.events)))
 
 
 @dataclass(frozen=True, eq=False)

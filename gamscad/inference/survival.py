@@ -168,7 +168,7 @@ def _running_means(values: Floats, shares: Floats) -> Floats:
 
 def _kaplan_meier(sets: RiskSets, times: Floats) -> Floats:
     """The share that has had an event before each of these times."""
-    at_risk, events = sets.totals(sets.repeats)
+    at_risk, events = sets.counts
     return 1 - np.append(1, np.cumprod(1 - events / at_risk))[np.searchsorted(sets.times, times)]
 
 

@@ -92,9 +92,10 @@ class Linearisation:
     @cached_property
     def cross(self) -> CrossProducts:
         cross = self.sums.result()
-        if np.ndim(self.shared) == 0:
+        shared = self.shared.formed() if isinstance(self.shared, _Products) else self.shared
+        if np.ndim(shared) == 0:
             return cross
-        absorbed = self.family.absorbed(self.shared)
+        absorbed = self.family.absorbed(shared)
         return cross.less(absorbed.T @ absorbed)
 
 
@@ -161,9 +162,34 @@ def linearise_rows(
         pearson += float(weights @ working.residuals**2)
         sums.add(design, eta - offset - level + working.residuals, weights)
         if (links := family.shared_information(rows.y, eta, rows.weights * counts)) is not None:
-            with_basis = (links @ design.sparse()).toarray()
-            shared = shared + np.column_stack([with_basis, links @ (eta - offset - level)])
+            shared = shared + _shared(links, design, eta - offset - level)
     return Linearisation(family, sums, deviance, pearson, shared)
+
+
+def _shared(links: Any, design: DesignRows, fit: Floats) -> Any:
+    if links.shape[0] > len(fit) and not design.layout.spaces:
+        return _Products([links], [np.column_stack([design.dense, fit])])
+    return np.column_stack([(links @ design.sparse()).toarray(), links @ fit])
+
+
+@dataclass(frozen=True)
+class _Products:
+    """A sum of products that are taller than their chunks, and so are formed once, at the end."""
+
+    left: list[Any]
+    right: list[Floats]
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, _Products):
+            return _Products(self.left + other.left, self.right + other.right)
+        return self.formed() + other if np.ndim(other) else self
+
+    __radd__, __array_ufunc__ = __add__, None
+
+    def formed(self) -> Floats:
+        from scipy import sparse
+
+        return sparse.hstack(self.left, format="csc") @ np.vstack(self.right)
 
 
 def unweighted_gram(source: Source, layout: Layout) -> Gram:
