@@ -8,21 +8,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gamscad.families.continuous import Gaussian
+from gamscad.fitting.alternation import SELECT_AGAIN, with_first_covariance
 from gamscad.fitting.outcome import Selection
+from gamscad.fitting.paper_clusters import (
+    first_design_effects,
+    lower_design_effects,
+    with_design_effects,
+)
+from gamscad.fitting.parameters import tuned, with_robust_loss
+from gamscad.fitting.reml import CLOSELY, estimate_covariance
 from gamscad.fitting.start import start
 from gamscad.knots.exact_jumps import move_jumps
 from gamscad.knots.places import place_again, place_breaks
 from gamscad.knots.refinement import as_given, local_noise, split_cells, thinned
 from gamscad.limits import MOST_STEPS
-from gamscad.noise.alternation import SELECT_AGAIN, with_first_covariance
-from gamscad.noise.design_effects import (
-    first_design_effects,
-    lower_design_effects,
-    with_design_effects,
-)
 from gamscad.noise.estimation import Noise, noise_of_fit
-from gamscad.noise.parameters import tuned, with_robust_loss
-from gamscad.noise.reml import CLOSELY, estimate_covariance
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import AdjustedSource

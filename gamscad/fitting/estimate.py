@@ -11,8 +11,8 @@ from gamscad.fitting.history import History
 from gamscad.fitting.loop import score_of, search
 from gamscad.fitting.outcome import Fit
 from gamscad.fitting.paper import fit_by_lqa
+from gamscad.fitting.sampling import at_effective_size
 from gamscad.fitting.start import start
-from gamscad.noise.sampling import at_effective_size
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 

@@ -12,18 +12,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from gamscad.fitting.alternation import converge_under
 from gamscad.fitting.outcome import Selection
+from gamscad.fitting.parameters import tuned
+from gamscad.fitting.sparsity import at_equal_densities, at_local_density
 from gamscad.knots.criteria import folds_of
 from gamscad.knots.influence import without_knots_on_a_few_tail_rows
 from gamscad.knots.selection import select_knots
-from gamscad.noise.alternation import converge_under
-from gamscad.noise.cluster_scores import score_variance
-from gamscad.noise.parameters import tuned
-from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance
-from gamscad.noise.sparsity import at_equal_densities, at_local_density
 from gamscad.noise.takeuchi import TakeuchiComparison
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
+from gamscad.sandwich.cluster_scores import score_variance
+from gamscad.sandwich.scores import Correction, FitAtRows, ScoreVariance
 from gamscad.smoothing.criterion import Criterion, places_df
 from gamscad.smoothing.pilot import Pilot, PilotCurve, block_of
 from gamscad.solvers.normal_equations import NormalEquations

@@ -14,15 +14,15 @@ from dataclasses import replace
 import numpy as np
 
 from gamscad.correlation.structure import Structure
+from gamscad.fitting.alternation import converge_under
 from gamscad.fitting.changes import Change, Changes, Round
 from gamscad.fitting.history import History
 from gamscad.fitting.outcome import Fit, Selection
+from gamscad.fitting.parameters import tuned
 from gamscad.knots.criteria import folds_of
 from gamscad.knots.selection import select_knots
 from gamscad.limits import MOST_STEPS
-from gamscad.noise.alternation import converge_under
 from gamscad.noise.estimation import Noise
-from gamscad.noise.parameters import tuned
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.smoothing.criterion import Criterion, places_df

@@ -9,7 +9,7 @@ from gamscad._typing import Floats
 from gamscad.fitting.history import Entry
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Noise
-from gamscad.noise.scores import ScoreVariance
+from gamscad.sandwich.scores import ScoreVariance
 from gamscad.smoothing.criterion import Criterion
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.space import SplineSpec

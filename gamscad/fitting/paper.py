@@ -11,18 +11,18 @@ from dataclasses import replace
 
 from gamscad.correlation.structure import Structure
 from gamscad.families.continuous import Gaussian
+from gamscad.fitting.alternation import SELECT_AGAIN, alternate, with_first_covariance
 from gamscad.fitting.outcome import Selection
-from gamscad.fitting.start import start
-from gamscad.knots.criteria import folds_of
-from gamscad.knots.paper import Fold, LambdaSearch
-from gamscad.noise.alternation import SELECT_AGAIN, alternate, with_first_covariance
-from gamscad.noise.design_effects import (
+from gamscad.fitting.paper_clusters import (
     first_design_effects,
     lower_design_effects,
     with_design_effects,
 )
-from gamscad.noise.parameters import tuned, with_robust_loss
-from gamscad.noise.reml import estimate_covariance
+from gamscad.fitting.parameters import tuned, with_robust_loss
+from gamscad.fitting.reml import estimate_covariance
+from gamscad.fitting.start import start
+from gamscad.knots.criteria import folds_of
+from gamscad.knots.paper import Fold, LambdaSearch
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.smoothing.criterion import Criterion

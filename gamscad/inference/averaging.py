@@ -17,8 +17,8 @@ import numpy as np
 from gamscad._typing import Floats, Ints
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.chain import sample_subsets
-from gamscad.noise.scores import ScoreVariance
 from gamscad.noise.takeuchi import TakeuchiComparison
+from gamscad.sandwich.scores import ScoreVariance
 from gamscad.smoothing.criterion import prior_knot_cost
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import against_noise

@@ -10,13 +10,17 @@ import numpy as np
 from gamscad.errors import InputError
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.statistics import SAME_VARIANCE, Statistics, is_overdispersed
-from gamscad.noise.cluster_scores import effective_clusters, score_variance
 from gamscad.noise.estimation import Departures, as_independent, departures
-from gamscad.noise.observed import by_observed_information, with_observed_information
-from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_scores
-from gamscad.noise.single_clusters import UnseenErrors, WithModelVariance, effects_within_clusters
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
+from gamscad.sandwich.cluster_scores import effective_clusters, score_variance
+from gamscad.sandwich.observed import by_observed_information, with_observed_information
+from gamscad.sandwich.scores import Correction, FitAtRows, ScoreVariance, row_scores
+from gamscad.sandwich.single_clusters import (
+    UnseenErrors,
+    WithModelVariance,
+    effects_within_clusters,
+)
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult

@@ -1,6 +1,6 @@
 """The errors of an ordinal model's cut points, jointly with those of its coefficients.
 
-In the terms of `noise/nuisance.py`, the error of θ is I_θθ⁻¹ u_θ - H times the error of β.
+In the terms of `sandwich/nuisance.py`, the error of θ is I_θθ⁻¹ u_θ - H times the error of β.
 """
 
 from __future__ import annotations
@@ -12,8 +12,8 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.ordinal import Ordinal
 from gamscad.inference.averaging import Posterior
-from gamscad.noise.nuisance import EfficientScores, NuisanceInformation, nuisance_information
-from gamscad.noise.scores import FitAtRows, ScoreVariance
+from gamscad.sandwich.nuisance import EfficientScores, NuisanceInformation, nuisance_information
+from gamscad.sandwich.scores import FitAtRows, ScoreVariance
 from gamscad.solvers.pirls import PirlsResult
 
 

@@ -20,8 +20,8 @@ from gamscad.correlation.ar1 import whiten
 from gamscad.families.base import Family
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.significance import rao_scott_tail
-from gamscad.noise.cluster_scores import summing
 from gamscad.rows.threads import one_thread
+from gamscad.sandwich.cluster_scores import summing
 from gamscad.smoothing.linearity import combine
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout, Rows

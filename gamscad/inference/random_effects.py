@@ -14,7 +14,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
 from gamscad.correlation.structure import Pattern
-from gamscad.noise.reml import RestrictedLikelihood
+from gamscad.fitting.reml import RestrictedLikelihood
 from gamscad.solvers.pirls import PirlsResult
 
 MOST_LOADINGS, FEWEST_AXES = 200_000, 4  # so that a file grows no faster than the levels

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.fitting.alternation import converge_under
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.covariance import ChosenCovariance, covariance
 from gamscad.inference.evidence import evidence_of
 from gamscad.inference.statistics import Statistics
-from gamscad.noise.alternation import converge_under
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.solvers.aliasing import AliasedTerms, check_smooths

@@ -11,7 +11,7 @@ from scipy import special
 
 from gamscad._typing import Floats
 from gamscad.inference.covariance import ChosenCovariance
-from gamscad.noise.scores import ScoreVariance
+from gamscad.sandwich.scores import ScoreVariance
 from gamscad.smoothing import linearity
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult

@@ -17,7 +17,7 @@ from gamscad.data.columns import Level
 from gamscad.families.risk_sets import Hazards, RiskSets
 from gamscad.inference.concordance import concordance
 from gamscad.inference.uncertainty import LazyUncertainty
-from gamscad.noise.partial_scores import BLOCK, on_all_rows
+from gamscad.sandwich.partial_scores import BLOCK, on_all_rows
 from gamscad.solvers.pirls import PirlsState
 from gamscad.splines.candidates import thin_evenly
 

@@ -10,9 +10,9 @@ import numpy as np
 from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.elimination import Sparse
 from gamscad.errors import DataError, InputError
-from gamscad.noise.cluster_scores import summing
 from gamscad.options import FitOptions
 from gamscad.rows.passes import Source
+from gamscad.sandwich.cluster_scores import summing
 from gamscad.splines.design_rows import Rows
 from gamscad.terms.spec import ModelSpec
 

@@ -11,6 +11,8 @@ from gamscad.correlation.ar1 import AR1
 from gamscad.correlation.elimination import Covariance
 from gamscad.correlation.series import Series
 from gamscad.correlation.structure import Structure
+from gamscad.diagnostics.serial import correlated_along
+from gamscad.diagnostics.ties import shared_by_ties
 from gamscad.errors import CorrelationWarning, DataError, InputError, warn
 from gamscad.families.base import Family
 from gamscad.formula.expressions import Expression
@@ -18,8 +20,6 @@ from gamscad.formula.names import quoted
 from gamscad.formula.parser import Parsed
 from gamscad.inference.statistics import Statistics, is_overdispersed
 from gamscad.inference.uncertainty import LazyUncertainty
-from gamscad.noise.serial import correlated_along
-from gamscad.noise.ties import shared_by_ties
 from gamscad.options import FitOptions
 from gamscad.reports.state import FitState
 from gamscad.rows.fit_input import FitInput

@@ -16,11 +16,11 @@ from gamscad.data.sample import Sample
 from gamscad.errors import FormulaError, InputError
 from gamscad.families.base import Family
 from gamscad.families.continuous import Gamma
+from gamscad.fitting.reml import EXACTLY
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.limits import MOST_STEPS
 from gamscad.modelling.model import Model
-from gamscad.noise.reml import EXACTLY
 from gamscad.options import FitOptions
 from gamscad.reports.scales import Scales, SquaredResiduals
 from gamscad.reports.state import FitState

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.noise.scores import ScoreVariance
+from gamscad.sandwich.scores import ScoreVariance
 from gamscad.smoothing.criterion import Criterion
 from gamscad.smoothing.ridge import against_noise
 from gamscad.smoothing.smoothers import LEAST_EDF, Smoother, SmootherComparison

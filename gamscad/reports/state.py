@@ -30,7 +30,7 @@ from gamscad.inference.survival import Survival
 from gamscad.inference.uncertainty import Uncertainty
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Departures
-from gamscad.noise.single_clusters import UnseenErrors
+from gamscad.sandwich.single_clusters import UnseenErrors
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
 from gamscad.terms.base import SmoothFit, SmoothTerm

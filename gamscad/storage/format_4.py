@@ -21,9 +21,9 @@ from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.knots.criteria import Step
 from gamscad.noise.estimation import Departures
-from gamscad.noise.single_clusters import UnseenErrors
 from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
+from gamscad.sandwich.single_clusters import UnseenErrors
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
 from gamscad.storage import errors

@@ -16,15 +16,15 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
 from gamscad.limits import MOST_STEPS
-from gamscad.noise.nuisance import (
+from gamscad.rows.passes import Source
+from gamscad.sandwich.nuisance import (
     EfficientScores,
     efficient_by_row,
     nuisance_information,
     nuisance_scores,
 )
-from gamscad.noise.partial_scores import PartialScores
-from gamscad.noise.scores import Correction, FitAtRows, ScoreVariance, row_scores
-from gamscad.rows.passes import Source
+from gamscad.sandwich.partial_scores import PartialScores
+from gamscad.sandwich.scores import Correction, FitAtRows, ScoreVariance, row_scores
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import Rows
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.noise.serial import EXACT, FREQUENCIES, LEAST_MARGIN
+from gamscad.diagnostics.serial import EXACT, FREQUENCIES, LEAST_MARGIN
 from gamscad.rows.by_value import sums_by_value
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from gamscad.correlation.elimination import Covariance
 from gamscad.correlation.structure import Structure
-from gamscad.noise.reml import CLOSELY, EXACTLY, ROUGHLY, estimate_covariance
+from gamscad.fitting.reml import CLOSELY, EXACTLY, ROUGHLY, estimate_covariance
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 
 MOST_UPDATES = 20

@@ -15,7 +15,7 @@ import numpy as np
 from gamscad._typing import Bools, Floats
 from gamscad.correlation.ar1 import whiten
 from gamscad.families.base import Family
-from gamscad.noise.reml import RHO_STARTS, ROUGHLY, best_rho
+from gamscad.fitting.reml import RHO_STARTS, ROUGHLY, best_rho
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows

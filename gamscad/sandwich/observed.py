@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.noise.nuisance import nuisance_information
-from gamscad.noise.scores import FITTED_EXACTLY, FitAtRows, RowScores, ScoreVariance
 from gamscad.rows.cross_products import Accumulator
 from gamscad.rows.passes import Source
+from gamscad.sandwich.nuisance import nuisance_information
+from gamscad.sandwich.scores import FITTED_EXACTLY, FitAtRows, RowScores, ScoreVariance
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import Rows
 

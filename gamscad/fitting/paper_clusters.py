@@ -12,9 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gamscad.noise.cluster_scores import score_variance
-from gamscad.noise.scores import Correction, FitAtRows
 from gamscad.noise.takeuchi import noise_along
+from gamscad.sandwich.cluster_scores import score_variance
+from gamscad.sandwich.scores import Correction, FitAtRows
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.scad_problem import identifiable

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.noise.scores import FitAtRows, ScoreVariance
+from gamscad.sandwich.scores import FitAtRows, ScoreVariance
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import Rows

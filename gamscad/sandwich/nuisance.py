@@ -17,8 +17,8 @@ from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
 from gamscad.families.base import Nuisance
-from gamscad.noise.scores import FitAtRows, ScoreVariance
 from gamscad.rows.passes import Source
+from gamscad.sandwich.scores import FitAtRows, ScoreVariance
 from gamscad.solvers.linalg import solve_positive
 from gamscad.splines.design_rows import DesignRows, Rows
 

@@ -20,10 +20,10 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.families.base import Derivatives
 from gamscad.families.robust import SMOOTHING, Quantile
-from gamscad.noise.observed import information_ratios
-from gamscad.noise.parameters import tuned
-from gamscad.noise.scores import FitAtRows
+from gamscad.fitting.parameters import tuned
 from gamscad.rows.passes import AdjustedSource, Source, row_sums
+from gamscad.sandwich.observed import information_ratios
+from gamscad.sandwich.scores import FitAtRows
 from gamscad.solvers.constraints import constrain
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
