@@ -77,7 +77,10 @@ def score_of(fit: PirlsResult, noise: Noise | None, criterion: Criterion) -> flo
     misfit = problem.deviance(fit.rss + problem.deviance_gap, problem.nobs)
     misfit += (errors.log_determinant if errors else 0) + (noise.log_determinant if noise else 0)
     places = [places_df(spec) for spec in fit.specs]
-    return float(misfit + criterion.price * problem.layout.priced(fit.edf + np.append(places, 0)))
+    return float(
+        misfit
+        + criterion.price * (fit.edf + np.append(places, 0)) @ [*problem.all_design_effects, 1]
+    )
 
 
 def _converged(fit: PirlsResult, structure: Structure, tick: Callable[[], object]) -> PirlsResult:

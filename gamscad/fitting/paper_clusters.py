@@ -8,7 +8,6 @@ does not.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,11 +47,11 @@ def design_effects(fit: PirlsResult) -> list[float]:
 
 def lower_design_effects(fit: PirlsResult) -> list[float] | None:
     """Where a fit misses the curve, that counts as the clusters' noise, so prices start high."""
-    pairs = zip(effects := design_effects(fit), fit.state.problem.layout.spaces, strict=True)
-    return effects if any(new <= PRICE_AGAIN * s.design_effect for new, s in pairs) else None
+    effects = design_effects(fit)
+    return (
+        effects if np.any(effects <= PRICE_AGAIN * fit.state.problem.all_design_effects) else None
+    )
 
 
 def with_design_effects(state: PirlsState, effects: list[float]) -> PirlsState:
-    pairs = zip(state.problem.layout.spaces, effects, strict=True)
-    spaces = [replace(space, design_effect=effect) for space, effect in pairs]
-    return replace(state, problem=state.problem.with_spaces(dict(enumerate(spaces))))
+    return state.with_design_effects(dict(enumerate(effects)))

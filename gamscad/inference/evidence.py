@@ -35,7 +35,7 @@ def evidence_of(
             along,
             scale,
             chosen.df,
-            least * space.design_effect,
+            least * state.problem.design_effect(term),
         )
         for term, space in state.problem.layout.splines.items()
     }

@@ -50,7 +50,7 @@ class LambdaSearch:
         self.scad, self.options, self.folds, self.tick = scad, options, folds, tick
         self.problem = problem = scad.problem
         self.fixed = np.array([space.lam for space in problem.layout.spaces], float)  # or NaN
-        self.multiples = np.sqrt([space.design_effect for space in problem.layout.spaces])
+        self.multiples = np.sqrt(problem.all_design_effects)
         self.gamma = options.inflation(problem.nobs, problem.layout.candidate_count)
         self.noise = self._estimate_noise()
         self.unit = float(np.sqrt(self.noise / problem.weight))
@@ -79,7 +79,7 @@ class LambdaSearch:
             held_out = sum(f.test.rss(f.train.coefficients(fit.solution)) for f, fit in fits)
             return (held_out + problem.deviance_gap) / problem.nobs
         edf = (
-            problem.layout.priced(self.scad.edf_by_term(trial.solution))
+            float(np.sum(self.scad.edf_by_term(trial.solution) * [*problem.all_design_effects, 1]))
             if problem.clusters
             else trial.edf
         )

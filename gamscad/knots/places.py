@@ -84,7 +84,7 @@ def _scoring(state: PirlsState, fit: PirlsResult, term: int, price: float, a: fl
     # A break would patch whatever the curves miss all along, so that counts as noise.
     inflation = lack_of_fit(fit, term) if space.may_lose_breaks else 1
     df_resid = max(problem.nobs - fit.edf.sum(), 1)
-    return Scoring(problem, price, df_resid, least, inflation * space.design_effect)
+    return Scoring(problem, price, df_resid, least, inflation * problem.design_effect(term))
 
 
 def _are_alike(old: SplineSpace, new: SplineSpace) -> bool:

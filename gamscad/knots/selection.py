@@ -44,9 +44,10 @@ def threshold(lam: float, a: float) -> float:
 class TermPath:
     """One smooth's knots at each value of λ√n in ``levels``, at the degree that does best there."""
 
-    def __init__(self, curve: SmootherComparison, levels: Floats, a: float, cost: float) -> None:
+    def __init__(
+        self, curve: SmootherComparison, levels: Floats, a: float, cost: float, effect: float
+    ) -> None:
         self.curve, target = curve, curve.fitted
-        effect = curve.partial.term_gram.space.design_effect
         self._alive, losses = list[Bools](), []
         for dictionary in curve.dictionaries:
             z, design = target @ dictionary.frame, dictionary.anchored(dictionary.design)
@@ -91,11 +92,14 @@ class KnotPaths:
             if isinstance(curve, SplineSpec):
                 continue
             space = pilot.problem.layout.spaces[term]
-            lams = grid * np.sqrt(space.design_effect)
+            effect = pilot.problem.design_effect(term)
+            lams = grid * np.sqrt(effect)
             if (given := space.lam) is not None:
                 lams = np.append(grid[grid < given], given)
                 self._fixed.add(term)
-            self.paths[term] = TermPath(curve, lams * np.sqrt(pilot.problem.weight), a, cost)
+            self.paths[term] = TermPath(
+                curve, lams * np.sqrt(pilot.problem.weight), a, cost, effect
+            )
 
     def _place(self, term: int, places: Ints) -> Any:
         return -1 if term in self._fixed else places[..., term]
@@ -176,5 +180,5 @@ def select_knots(
         if np.isnan(given[term]):
             places, steps = search(places, term)
             path += steps
-    multiples = np.sqrt([space.design_effect for space in problem.layout.spaces])
+    multiples = np.sqrt(problem.all_design_effects)
     return paths.specs(places), np.where(np.isnan(given), multiples * grid[places], given), path

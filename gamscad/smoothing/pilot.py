@@ -134,7 +134,9 @@ def even_ridge_block(
     dictionary = Dictionary.of_degree(curved, degrees[len(degrees) // 2])
 
     ridge = dictionary.even_ridge(
-        lambda gain: problem.deviance(curved.rss - gain, df_resid) / term_gram.space.design_effect
+        lambda gain: (
+            problem.deviance(curved.rss - gain, df_resid) / problem.design_effect(term_gram.term)
+        )
     )
     return term_gram.ridge_block(dictionary.curves @ ridge.recipes, np.sum(ridge.root**2, axis=0))
 
@@ -142,7 +144,7 @@ def even_ridge_block(
 def _curve(
     partial: PartialProblem, pilot: Pilot, other_df: float, criterion: Criterion
 ) -> PilotCurve:
-    problem, effect = pilot.problem, partial.term_gram.space.design_effect
+    problem, effect = pilot.problem, pilot.problem.design_effect(partial.term_gram.term)
     comparison = SmootherComparison(partial, effect * pilot.noise, criterion)
     if partial.term_gram.space.n_knots is not None and comparison.dictionaries:
         return comparison

@@ -150,6 +150,9 @@ class PirlsState:
             return self
         return replace(self, problem=replace(self.problem, dispersion=noise))
 
+    def with_design_effects(self, effects: Mapping[int, float]) -> PirlsState:
+        return replace(self, problem=self.problem.with_design_effects(effects))
+
     def with_spaces(self, changed: Mapping[int, SplineSpace]) -> PirlsState:
         """The same fit, with these splines on other grids."""
         old = self.problem.layout
@@ -216,7 +219,7 @@ class PirlsResult:
 
     def noise_of(self, term: int) -> float:
         """What one smooth's knots have to prove themselves against."""
-        return self.noise * self.state.problem.layout.spaces[term].design_effect
+        return self.noise * self.state.problem.design_effect(term)
 
 
 def pirls(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,7 @@ class TermGram:
         self, layout: Layout, smooth: int, cross: CrossProducts, dispersion: float
     ) -> None:
         space, block = self.space, self.block = layout.spaces[smooth], layout.block(smooth)
+        self.term = smooth
         self._cross, self._number, self._dispersion = cross, smooth + 1, dispersion
         sums = cross.sums[block]
         self._means = sums / (sums @ space.constant) if space.centred else np.zeros_like(sums)
@@ -190,6 +191,20 @@ class WorkingProblem:
     deviance_gap: float = 0.0  # the deviance less the working residual sum of squares
     clusters: int = 0  # how many, if the rows have them
     most_directions: float = np.inf  # along which a smooth is tested
+    # By smooth: how many times the noise its scores vary. The default is 1.
+    design_effects: Mapping[int, float] = field(default_factory=dict)
+
+    def design_effect(self, term: int) -> float:
+        return self.design_effects.get(term, 1.0)
+
+    @property
+    def all_design_effects(self) -> Floats:
+        return np.array([self.design_effect(term) for term in range(len(self.layout.spaces))])
+
+    def with_design_effects(self, effects: Mapping[int, float]) -> WorkingProblem:
+        changed = replace(self, design_effects={**self.design_effects, **effects})
+        vars(changed)["grams"] = self.grams  # which do not depend on them
+        return changed
 
     @cached_property
     def grams(self) -> list[TermGram]:

@@ -108,10 +108,6 @@ class Layout:
     def block(self, smooth: int) -> slice:
         return slice(int(self.starts[smooth]), int(self.starts[smooth + 1]))
 
-    def priced(self, edf: Floats) -> float:
-        """The sum of the smooths' and last the parametric edf, each by its design effect."""
-        return float(np.sum(edf * [*(space.design_effect for space in self.spaces), 1]))
-
     def restate(self, coefficients: Floats, other: Layout) -> Floats:
         """The same curves, where the other layout has its splines on other grids."""
         parts = [coefficients[self.parametric]]

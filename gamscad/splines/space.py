@@ -70,7 +70,6 @@ class Space(ABC):
     n_knots: int | None = None  # if the user has fixed their number
     shapes: tuple[str, ...] = ()  # that it is constrained to
     is_departure: bool = False  # from another term's curve, so that all of it is penalised
-    design_effect: float = 1.0  # how many times the noise its scores vary, among clusters
     cycle_start: float | None = None  # the first value, if a cycle is counted from 1 as months are
 
     # The basis.
