@@ -224,6 +224,10 @@ class NormalEquations:
         root = whitener(self.gram + self.penalty).T
         return root @ (self.rhs @ root), root
 
+    def penalised_rss(self) -> float:
+        """The least sum of squares plus penalty."""
+        return float(self.problem.cross.total - self.rhs @ self.solved(self.rhs[:, None])[:, 0])
+
     def fit_summary(self) -> tuple[float, Floats]:
         """The residual sum of squares, and each term's effective degrees of freedom."""
         if self._level_terms:  # X'WX is the whole matrix less S, which has a block for each term

@@ -139,6 +139,8 @@ class TermGram:
     def basis(self, spec: SplineSpec) -> Floats:
         if spec is self.space.straight and "line" in vars(self):
             return self.line
+        if spec.modes is not None:
+            return np.hstack([self.line, spec.modes])
         if spec.degree < 0:
             return np.empty((self.space.size, 0))
         columns = self.space.columns(spec)
@@ -150,6 +152,8 @@ class TermGram:
         return self.centre(np.delete(columns, redundant, axis=1))
 
     def penalised(self, spec: SplineSpec) -> PenalisedBlock:
+        if spec.modes is not None and spec.ridge is not None:
+            return self.line_and(spec.modes, spec.ridge)
         columns = self.basis(spec)
         penalty = self.size_penalty(columns)
         if spec.shrinkage is not None:
@@ -164,9 +168,22 @@ class TermGram:
         return PenalisedBlock(columns, penalty + self.size_penalty(columns))
 
     def ridge_block(self, curves: Floats, kept: Floats) -> PenalisedBlock:
+        return self.penalised(self.ridge_spec(curves, kept))
+
+    def ridge_spec(self, curves: Floats, kept: Floats, least: float = 0.01) -> SplineSpec:
         """For curves whose squared lengths on the data are the shares ``kept`` by a smoother."""
-        used = kept > 0.01
-        return self.line_and(curves[:, used], 1 - kept[used].clip(0, 1))
+        straight, used = self.space.straight, kept > least
+        return replace(straight, modes=curves[:, used], ridge=1 - kept[used].clip(0, 1))
+
+    def beyond_line(self, curves: Floats) -> Floats:
+        """Centred, and without what the straight line can make of them."""
+        curves = self.centre(curves)
+        return curves - self._unit_line[0] @ (self._unit_line[1].T @ self.pseudo_rows(curves))
+
+    @cached_property
+    def _unit_line(self) -> tuple[Floats, Floats]:
+        line = self.orthonormal(self.line)
+        return line, self.pseudo_rows(line)
 
     def size_penalty(self, columns: Floats) -> Floats:
         """Keeps a curve finite where the likelihood would send it off, as under zero counts."""

@@ -32,9 +32,14 @@ class SplineSpec:
     breaks: tuple[Break, ...] = ()  # free knots, of any degree and never penalised
     searched_df: float = 0.0  # what the places of its pilot's free knots count as
     gain_over_ridge: float = 0.0  # in score, over an even ridge, if it has kinks or bursts
+    # In place of knots: curves beside the straight line, and the ridge on each.
+    modes: Floats | None = None
+    ridge: Floats | None = None
 
     def with_penalty(self, factor: float) -> SplineSpec:
         """So many times its own."""
+        if self.ridge is not None:
+            return replace(self, ridge=factor * self.ridge)
         if self.shrinkage is None:
             return self
         return replace(self, shrinkage=np.sqrt(factor) * self.shrinkage)
@@ -70,6 +75,7 @@ class Space(ABC):
     n_knots: int | None = None  # if the user has fixed their number
     shapes: tuple[str, ...] = ()  # that it is constrained to
     is_departure: bool = False  # from another term's curve, so that all of it is penalised
+    log_prior: float = 0.0  # of its breaks, with their sizes and places integrated out
     cycle_start: float | None = None  # the first value, if a cycle is counted from 1 as months are
 
     # The basis.
@@ -313,7 +319,11 @@ class SplineSpace(Space):
     def reduced(self, spec: SplineSpec) -> SplineSpec:
         if self.grid.periodic and len(spec.knots) == 1:  # on a circle the knots sum to zero
             return replace(spec, knots=spec.knots[:0])
-        if self.flat and spec.degree == 1 and not (len(spec.knots) or spec.breaks):
+        if (
+            self.flat
+            and spec.degree == 1
+            and not (len(spec.knots) or spec.breaks or spec.modes is not None)
+        ):
             return SplineSpec(0)
         return spec
 
