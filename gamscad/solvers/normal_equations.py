@@ -61,7 +61,10 @@ class PartialProblem:
         if not curves.size:
             return self
         rows = self.term_gram.pseudo_rows(curves)
-        taken = orthonormal_span(self._of_rows(linalg.unit_columns(rows)), 1e-7)
+        return self.without(orthonormal_span(self._of_rows(linalg.unit_columns(rows)), 1e-7))
+
+    def without(self, taken: Floats) -> PartialProblem:
+        """The same, for orthonormal columns of this problem's own design."""
         explained = self.z @ taken
         return replace(
             self,
