@@ -39,7 +39,10 @@ def on_given_rows(
     """With the variance of the score that its smoothers were compared by."""
     fit, criterion = _refitted(searched.fit, data, tick), searched.criterion
     scores = score_variance(
-        fit, FitAtRows.of(fit), Correction(left_out=True, guarded=True, own_squares=True), fit.noise
+        fit.state,
+        FitAtRows.of(fit),
+        Correction(left_out=True, guarded=True, own_squares=True),
+        fit.noise,
     )
     fit = _without_beaten_breaks(fit, scores, criterion)
     problem = fit.state.problem

@@ -40,7 +40,9 @@ def design_effects(fit: PirlsResult) -> list[float]:
     """At least 1, so that no knot is cheaper than among independent rows."""
     at, equations = FitAtRows.of(fit), NormalEquations.of_specs(fit.state.problem, fit.specs)
     # The plain residuals understate the noise by about as much as the left-out ones overstate it.
-    both = [score_variance(fit, at, Correction(left_out=out), fit.noise) for out in (False, True)]
+    both = [
+        score_variance(fit.state, at, Correction(left_out=out), fit.noise) for out in (False, True)
+    ]
     noises = [[noise_along(equations, t, scores) for t in range(len(fit.specs))] for scores in both]
     return np.maximum(np.sqrt(np.prod(np.divide(noises, fit.noise), axis=0)), 1).tolist()
 

@@ -79,7 +79,7 @@ def covariance(
         cov_type = "HC1" if data.is_sampled and not data.clusters else "HC3"
     correction = replace(_correction(cov_type, fit, statistics), guarded=options.cov_type == "auto")
     at, scale = FitAtRows.of(fit), fit.noise if statistics.scale_is_estimated else statistics.scale
-    scores = with_observed_information(score_variance(fit, at, correction, scale), fit, at)
+    scores = with_observed_information(score_variance(fit.state, at, correction, scale), fit, at)
     if data.clusters:
         return _among_clusters(fit, at, scores, scale, seen)
     if options.cov_type == "auto" and not needed and _agrees_with_the_model(scores, fit, at, scale):
@@ -158,7 +158,7 @@ def _of_the_paper(
     factor = n / max(n - fit.edf.sum(), 1)
     if not (fit.state.family.is_robust and statistics.scale_is_estimated):
         factor *= statistics.scale / fit.noise
-    scores = row_scores(fit, FitAtRows.of(fit), Correction(factor), 0.0)
+    scores = row_scores(fit.state, FitAtRows.of(fit), Correction(factor), 0.0)
     return ChosenCovariance("HC1", df, scores, of_the_paper=True)
 
 

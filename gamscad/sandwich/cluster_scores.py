@@ -25,7 +25,7 @@ from gamscad.sandwich.nuisance import (
 )
 from gamscad.sandwich.partial_scores import PartialScores
 from gamscad.sandwich.scores import Correction, FitAtRows, ScoreVariance, row_scores
-from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.design_rows import Rows
 
 TOLERANCE = 1e-6  # of the conjugate gradients that leave the clusters out
@@ -41,16 +41,16 @@ class ClusterScores:
 
 
 def score_variance(
-    fit: PirlsResult, at: FitAtRows, correction: Correction, scale: float
+    state: PirlsState, at: FitAtRows, correction: Correction, scale: float
 ) -> ScoreVariance:
     """By cluster, or by row if the rows have no clusters."""
-    source, count = fit.state.source, fit.state.problem.clusters
-    if fit.state.family.is_partial:  # no cluster can be left out cheaply
+    source, count = state.source, state.problem.clusters
+    if state.family.is_partial:  # no cluster can be left out cheaply
         small_sample = count / (count - 1) if count and correction.left_out else 1
-        return PartialScores(fit.state, correction.factor * small_sample)
-    has_nuisance = fit.state.family.has_nuisance and not fit.state.errors
+        return PartialScores(state, correction.factor * small_sample)
+    has_nuisance = state.family.has_nuisance and not state.errors
     if not count:
-        by_row = row_scores(fit, at, correction, scale)
+        by_row = row_scores(state, at, correction, scale)
         return efficient_by_row(by_row, source, at, correction.factor) if has_nuisance else by_row
     scores = source.total(partial(_scores, at, count, None))
     if correction.left_out:

@@ -21,7 +21,7 @@ from gamscad.rows.generalised import Generalised, IndependentRows
 from gamscad.rows.gram import Gram
 from gamscad.rows.leverages import QUICKER_FROM, Variances
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.pirls import PirlsResult
+from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
 
 FITTED_EXACTLY = 1 - 1e-8  # the leverage of a row whose residual is rounding error
@@ -44,11 +44,16 @@ class FitAtRows:
     effects: Floats | None  # the random ones
     root: Floats  # of (X'WX + S)⁻¹, in the layout
     random_root: Floats | None  # what the random effects take up of each of its columns
+    # The coefficients and effects of the last PIRLS iteration, if this fit is the step from there.
+    expanded_at: tuple[Floats, Floats | None] | None = None
 
     @classmethod
     def of(cls, fit: PirlsResult) -> FitAtRows:
-        state, errors = fit.state, fit.state.errors
-        equations = NormalEquations.of_specs(state.problem, fit.specs)
+        return cls.of_equations(fit.state, NormalEquations.of_specs(fit.state.problem, fit.specs))
+
+    @classmethod
+    def of_equations(cls, state: PirlsState, equations: NormalEquations) -> FitAtRows:
+        errors = state.errors
         root, effects = equations.expand(equations.solve()[1]), state.effects
         return cls(
             state.problem.layout,
@@ -63,11 +68,16 @@ class FitAtRows:
     def residuals(self, rows: Rows) -> IndependentRows:
         """With the working residuals as the response."""
         design, random = DesignRows.of(self.layout, rows.inputs), rows.inputs.random
-        eta = design.times(self.coefficients) + rows.inputs.offset
-        eta = eta if self.effects is None else eta + random @ self.effects
-        working = self.family.working_rows(rows.y, eta, rows.weights)
+
+        def predictor(coefficients: Floats, effects: Floats | None) -> Floats:
+            eta = design.times(coefficients) + rows.inputs.offset
+            return eta if effects is None else eta + random @ effects
+
+        eta = predictor(self.coefficients, self.effects)
+        start = predictor(*self.expanded_at) if self.expanded_at else eta
+        working = self.family.working_rows(rows.y, start, rows.weights)
         assert working is not None
-        found = IndependentRows(design, random, working.residuals, working.weights)
+        found = IndependentRows(design, random, working.residuals + (start - eta), working.weights)
         return found.whitened(self.rho, rows)
 
     def loadings(self, rows: IndependentRows) -> Floats:
@@ -94,12 +104,13 @@ class Correction:
     # error. If guarded, such a row gets at least the scale, and a limit on that overstatement.
     guarded: bool = False
     own_squares: bool = False  # a row that has more than the family's `squared_score` keeps it
+    studentised: bool = False  # a left-out residual is in units of its own error (HC2)
 
     def squares(self, squares: Floats, leverages: Floats, scale: float) -> Floats:
         if self.left_out:
             left = 1 - np.minimum(leverages, FITTED_EXACTLY)
             squares = np.where(leverages < FITTED_EXACTLY, squares, 0) / left
-            squares /= np.maximum(left, HIGH_LEVERAGE * self.guarded)
+            squares /= 1 if self.studentised else np.maximum(left, HIGH_LEVERAGE * self.guarded)
         is_high = leverages >= (HIGH_LEVERAGE if self.guarded else FITTED_EXACTLY)
         return np.maximum(squares, scale * is_high)
 
@@ -144,9 +155,9 @@ class MixedScores:
 
 
 def row_scores(
-    fit: PirlsResult, at: FitAtRows, correction: Correction, scale: float
+    state: PirlsState, at: FitAtRows, correction: Correction, scale: float
 ) -> ScoreVariance:
-    state, factor = fit.state, correction.factor
+    factor = correction.factor
     sums = state.source.total(partial(_sum, at, correction, scale))
     gram = sums.squares.result().gram
     if state.errors is None or at.effects is None:
