@@ -49,7 +49,8 @@ class TermGram:
         self.term = smooth
         self._cross, self._number, self._dispersion = cross, smooth + 1, dispersion
         sums = cross.sums[block]
-        self._means = sums / (sums @ space.constant) if space.centred else np.zeros_like(sums)
+        self.rows = float(sums @ space.constant)  # at which the smooth is not zero
+        self._means = sums / self.rows if space.centred else np.zeros_like(sums)
 
     @cached_property
     def _cell_roots(self) -> tuple[Floats, Floats, Ints]:
