@@ -187,8 +187,9 @@ class GAM:
             has nothing to do with the R package. ``"prec"`` is a predicted risk like Mallows' Cp,
             and ``"cv"`` is five-fold cross-validation.
         gamma : float or {"log(n)/2", "log(n)", "log(k)/2", "log(k)"}, optional
-            The factor by which ``"mgcv"`` and ``"prec"`` multiply the degrees of freedom. A larger
-            value gives fewer knots. The default is 2, or 2.5 for ``method="lqa"``.
+            The factor by which ``"mgcv"`` and ``"prec"`` multiply the degrees of freedom. The
+            default method also counts the rows as γ / 2 times fewer. A larger value gives smoother
+            curves with fewer knots. The default is 2, or 2.5 for ``method="lqa"``.
         lam : float, optional
             A fixed λ for the smooths that have none of their own. 0 gives the unpenalised
             regression spline on all candidates.
@@ -203,7 +204,8 @@ class GAM:
             default is 1 for the binomial, Poisson and negative binomial families, and ``"X2"`` for
             the others.
         random_state : int
-            The seed for the bands, `GAMResults.averaged` and the folds of ``"cv"``.
+            The seed for simultaneous bands, the intervals of knots and extrema, and the folds of
+            ``"cv"``.
         cov_type : {"auto", "nonrobust", "HC0", "HC1", "HC3"}
             The covariance for standard errors, bands and tests, named as in statsmodels.
             ``"nonrobust"`` is model-based, and the others are robust (sandwich) estimates.

@@ -6,15 +6,25 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from gamscad.families.continuous import Gaussian
-from gamscad.fitting.final_fit import on_given_rows
+from gamscad.fitting.alternation import converge_under
 from gamscad.fitting.history import History
-from gamscad.fitting.loop import score_of, search
-from gamscad.fitting.outcome import Fit
-from gamscad.fitting.paper import fit_by_lqa
+from gamscad.fitting.loop import Loop
+from gamscad.fitting.outcome import Fit, Selection
+from gamscad.fitting.paper import fit_by_lqa, penalised_deviance
+from gamscad.fitting.parameters import tuned
+from gamscad.fitting.rounds import Round, run_round
 from gamscad.fitting.sampling import at_effective_size
+from gamscad.fitting.sparsity import at_equal_densities, at_local_density
 from gamscad.fitting.start import start
+from gamscad.knots.criteria import folds_of
+from gamscad.knots.refinement import as_given
+from gamscad.knots.selection import select_knots
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
+from gamscad.smoothing.even_ridges import even_ridges, fixed_specs
+from gamscad.smoothing.sweeps import Sweeps
+from gamscad.solvers.pirls import PirlsResult, pirls
+from gamscad.solvers.scad_problem import identifiable
 
 
 def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
@@ -23,24 +33,47 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
         straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data
         data = at_effective_size(data, start(straight, options, tick))
     if options.method == "lqa":
-        best = fit_by_lqa(data, options, tick)
-        found = Fit(best, best.fit)
-    else:
-        found = search(data, options, history, tick)
-        if found.noise or not data.family.is_central:
-            found = _on_given_rows(found, data, options, tick)
-    history.add("final fit", score_of(found.selection.fit, None, found.selection.criterion))
-    return replace(found, history=history.entries)
-
-
-def _on_given_rows(
-    found: Fit, data: FitInput, options: FitOptions, tick: Callable[[], object]
-) -> Fit:
-    final, scores = on_given_rows(found.selection, data, options, tick)
-    converged = final.fit.converged and found.search_converged
-    final = replace(final, fit=replace(final.fit, converged=converged))
-    spaces = dict(enumerate(final.fit.state.problem.layout.spaces))  # some may have lost breaks
-    state = replace(found.searched.state, problem=found.searched.state.problem.with_spaces(spaces))
-    return replace(
-        found, selection=final, searched=replace(found.searched, state=state), scores=scores
+        selection = fit_by_lqa(data, options, tick)
+        history.add("final fit", penalised_deviance(selection))
+        return Fit(selection, selection.fit, history=history.entries)
+    gamma = options.inflation(data.nobs, data.layout.candidate_count)
+    sweeps = Sweeps(gamma, options.select, tick)
+    best, ended = Loop(data, options, sweeps).run(history)
+    last = _for_the_selection(best, data, sweeps)
+    folds = [
+        (sweeps.run(*even_ridges(train, tick, fixed_specs(train))), test)
+        for train, test in folds_of(last.start, options)
+    ]
+    specs, lam, path = select_knots(last.posteriors, folds, options, gamma)
+    state = last.fit.state
+    state = replace(
+        state, family=replace(state.family, estimate_parameter=data.family.estimate_parameter)
     )
+    specs = identifiable(state.problem, specs).specs
+    fit = _converged(pirls(state, specs, tick, roughly=state.family.is_robust), data, options, tick)
+    fit = replace(fit, converged=fit.converged and ended)
+    history.add("final fit", best.criterion)
+    return Fit(Selection(fit, lam, gamma, path), last.fit, last.posteriors.smooths, history.entries)
+
+
+def _for_the_selection(best: Round, data: FitInput, sweeps: Sweeps) -> Round:
+    """On all candidates that the user gave and, for a quantile, with its true information."""
+    state = best.fit.state
+    if not data.family.is_central and best.posteriors.order:
+        state = at_local_density(best.fit, data.source, sweeps.tick).state
+        best = run_round(state, sweeps)
+    if spaces := as_given(state.problem.layout):
+        best = run_round(best.fit.state.with_spaces(spaces), sweeps, best, keeps_effects=True)
+    return best
+
+
+def _converged(
+    fit: PirlsResult, data: FitInput, options: FitOptions, tick: Callable[[], object]
+) -> PirlsResult:
+    """On the selected knots, with the family's parameters and the errors' covariance."""
+    family = fit.state.family
+    if not family.is_central:
+        fit = converge_under(data.structure, at_local_density(fit, data.source, tick), tick)
+        return at_equal_densities(fit, data.source) if options.cov_type == "nonrobust" else fit
+    fit = converge_under(data.structure, fit.resume(tick) if family.is_robust else fit, tick)
+    return fit.resume(tick, state=tuned(fit)) if family.is_tuned or family.is_robust else fit

@@ -1,90 +1,171 @@
-"""The outer loop of the default method.
-
-Each round starts from one change to the working model (`changes.py`). It fits the pilot curves,
-and lets SCAD select the knots. The loop ends when no change lowers the criterion::
-
-    -2 log likelihood + 2γ (effective degrees of freedom, and those of the breaks' places)
-"""
+"""The loop of the default method. It ends when no step raises the marginal likelihood."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from gamscad.correlation.structure import Structure
-from gamscad.fitting.alternation import converge_under
-from gamscad.fitting.changes import Change, Changes, Round
+from gamscad.families.continuous import Gaussian
+from gamscad.fitting.alternation import SELECT_AGAIN, with_first_covariance
+from gamscad.fitting.exact_places import at_exact_places
 from gamscad.fitting.history import History
-from gamscad.fitting.outcome import Fit, Selection
-from gamscad.fitting.parameters import tuned
-from gamscad.knots.criteria import folds_of
-from gamscad.knots.selection import select_knots
+from gamscad.fitting.parameters import tuned, with_robust_loss
+from gamscad.fitting.reml import estimate_covariance
+from gamscad.fitting.rounds import Round, Step, run_round
+from gamscad.fitting.start import start
+from gamscad.knots.places import place_breaks
+from gamscad.knots.refinement import lack_of_fit, split_cells, thinned
 from gamscad.limits import MOST_STEPS
-from gamscad.noise.estimation import Noise
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
-from gamscad.smoothing.criterion import Criterion, places_df
-from gamscad.smoothing.pilot import fit_pilot
-from gamscad.solvers.pirls import PirlsResult, pirls
-from gamscad.solvers.scad_problem import identifiable
+from gamscad.smoothing.sweeps import Sweeps
+from gamscad.solvers.pirls import PirlsResult, PirlsState
+from gamscad.splines.space import SplineSpace
+
+REFINING_ROUNDS = 7  # enough to split a cell into 700; later gains come from memorising tied values
+WORTHWHILE = 6.0  # the fall in the criterion that finer cells need, and that reopens other steps
 
 
-def search(
-    data: FitInput, options: FitOptions, history: History, tick: Callable[[], object]
-) -> Fit:
-    changes = Changes(data, options, tick)
-    best, untried = _round(changes.first(), options, tick), changes.in_order()
-    history.add("start", best.score)
-    while untried and len(history.entries) < MOST_STEPS:
-        propose = untried.pop(0)
-        if (change := propose(best)) is None:
-            continue
-        trial = _round(change, options, tick)
-        for follow in change.then:
-            if further := follow(trial):
-                trial = _round(further, options, tick)
-        added = max(trial.fit.edf.sum() - best.fit.edf.sum(), 0) * best.selection.criterion.price
-        fall = best.score - trial.score - (change.noise_ratio - 1) * added
-        if fall >= change.least_fall:
-            best = trial
-        history.add(propose.__name__.replace("_", " "), trial.score, best is trial)
-        allowed = changes.in_order(propose, len(history.entries))
-        starts_again = fall > best.knot_price or change.starts_afresh
-        untried = allowed if starts_again else [other for other in untried if other in allowed]
-    fit = _converged(best.fit, data.structure, tick)
-    ended = best.pilot.converged and not untried
-    fit = replace(fit, converged=fit.converged and ended)
-    return Fit(replace(best.selection, fit=fit), fit, best.noise, ended)
+@dataclass(frozen=True)
+class Loop:
+    data: FitInput
+    options: FitOptions
+    sweeps: Sweeps
+
+    def run(self, history: History) -> tuple[Round, bool]:
+        """The best round, and whether the loop has ended by itself."""
+        best = self._first()
+        history.add("start", best.criterion)
+        steps: list[Step] = [self.finer_cells, self.covariance, self.breaks]
+        untried, refinements = [*steps, self.breaks_for_correlation], 0
+        while untried and len(history.entries) < MOST_STEPS:
+            step = untried.pop(0)
+            trial, refines = step(best), step == self.finer_cells
+            fall = best.criterion - trial.criterion if trial else 0
+            best = trial if trial and fall > WORTHWHILE * refines else best
+            if trial or (step == self.breaks and self._with_free_knots(best)):
+                history.add(step.__name__.replace("_", " "), best.criterion, best is trial)
+            if refines and (refinements := refinements + 1) == REFINING_ROUNDS:
+                steps.remove(step)
+            if fall > WORTHWHILE:
+                # Beside the breaks just placed, only those of another smooth may stand out.
+                is_done = step == self.breaks and len(self.data.layout.spaces) == 1
+                again = [other for other in steps if not (is_done and other == step)]
+                untried = again + [other for other in untried if other not in again]
+        return best, not untried
+
+    # The start.
+
+    def _first(self) -> Round:
+        """With the family's parameters held from here on, so that the rounds can be compared."""
+        data, tick = self.data, self.sweeps.tick
+        if data.family.is_robust:
+            return self._after_least_squares()
+        state = start(replace(data, layout=thinned(data.layout)), self.options, tick)
+        structure = data.structure
+        # Under a link, the residuals of straight lines are mostly their misfit, which ρ would take.
+        is_series = structure.start.rho is not None and not structure.start.roots
+        waits = is_series and bool(data.layout.spaces) and not data.family.least_squares
+        if not (structure.start.is_independent or waits):
+            state = with_first_covariance(structure, state, tick)
+        if waits or data.family.is_tuned or data.family.estimate_parameter:
+            fit = run_round(state, self.sweeps).fit
+            state = (tuned(fit) if data.family.is_tuned else fit.state).with_dispersion(fit.noise)
+        if waits:
+            state = state.with_covariance(structure.start)
+            state = state.with_covariance(estimate_covariance(structure, state, None, tick)[0])
+        state = replace(state, family=replace(state.family, estimate_parameter=False))
+        return self._with_asked_breaks(run_round(state, self.sweeps))
+
+    def _after_least_squares(self) -> Round:
+        """A robust loss would take a jump for outliers, so least squares goes before it."""
+        data = self.data
+        fit = replace(self, data=replace(data, family=Gaussian.default())).run(History())[0].fit
+        state = with_robust_loss(fit, data.family, data.source, self.sweeps.tick)
+        if not data.family.is_central:
+            state = state.with_spaces(_for_a_quantile(fit))
+        first = run_round(state, self.sweeps)
+        placed = [t for t, space in state.problem.layout.splines.items() if space.base]
+        return self._with_breaks(first, placed) or first
+
+    def _with_asked_breaks(self, last: Round) -> Round:
+        """``degree=`` and ``n_knots=`` ask for them, whatever the criterion says."""
+        splines = self._with_free_knots(last)
+        spaces = last.start.problem.layout.splines
+        asked = [t for t in splines if not (spaces[t].may_lose_breaks or spaces[t].base)]
+        return self._with_breaks(last, asked) or last
+
+    # The steps.
+
+    def finer_cells(self, last: Round) -> Round | None:
+        if not (spaces := split_cells(last.fit, last.posteriors.smooths)):
+            return None
+        state = last.fit.state.on_other_grids(spaces)
+        return self._with_asked_breaks(run_round(state, self.sweeps, last))
+
+    def covariance(self, last: Round) -> Round | None:
+        state, specs = last.fit.state, last.fit.specs
+        if not (state.errors and specs):
+            return None
+        covariance, gain = estimate_covariance(self.data.structure, state, specs, self.sweeps.tick)
+        if gain < SELECT_AGAIN:
+            return None
+        return run_round(state.with_covariance(covariance), self.sweeps, last, keeps_effects=True)
+
+    def breaks(self, last: Round) -> Round | None:
+        return self._with_breaks(last, self._with_free_knots(last))
+
+    def breaks_for_correlation(self, last: Round) -> Round | None:
+        """A break that was missed looks like correlation, which then hides it.
+
+        So breaks are sought at ρ = 0 too. ρ is estimated beside them, and they are placed again.
+        """
+        state, structure = last.fit.state, self.data.structure
+        if not (state.errors and structure.estimates_rho and self._with_free_knots(last)):
+            return None
+        if state.family.is_robust:
+            return None
+        state = _without_breaks(state).with_covariance(replace(state.errors.covariance, rho=0.0))
+        if (trial := self.breaks(run_round(state, self.sweeps, keeps_effects=True))) is None:
+            return None
+        state = trial.fit.state
+        covariance = estimate_covariance(structure, state, None, self.sweeps.tick)[0]
+        trial = run_round(state.with_covariance(covariance), self.sweeps, keeps_effects=True)
+        return self.breaks(trial) or trial
+
+    def _with_free_knots(self, last: Round) -> list[int]:
+        splines = last.start.problem.layout.splines.items()
+        return [term for term, space in splines if space.has_free_knots and space.lam != 0]
+
+    def _with_breaks(self, last: Round, terms: Collection[int]) -> Round | None:
+        trial = self._placed(last, terms)
+        if not trial or trial.start.family.least_squares:
+            return trial
+        # The breaks have changed the working weights by which they were judged.
+        trial = self._placed(trial, [t for t in terms if trial.fit.specs[t].breaks]) or trial
+        if not any(spec.breaks for spec in trial.fit.specs):
+            return trial
+        state = at_exact_places(trial.fit, self.sweeps)
+        return run_round(state, self.sweeps, trial, keeps_effects=True)
+
+    def _placed(self, last: Round, terms: Collection[int]) -> Round | None:
+        terms = sorted(terms, key=lambda term: -last.fit.edf[term])
+        misfits = {term: lack_of_fit(last.fit, term) for term in terms}
+        state = place_breaks(last.start, last.posteriors, misfits, self.sweeps, self.options.a)
+        if state is last.start:
+            return None
+        return run_round(state, self.sweeps, last, keeps_effects=True)
 
 
-def _round(change: Change, options: FitOptions, tick: Callable[[], object]) -> Round:
-    state = change.state
-    gamma = options.inflation(state.problem.nobs, state.problem.layout.candidate_count)
-    criterion = Criterion(gamma, options.select, is_default=True)
-    pilot = fit_pilot(state.problem, criterion, tick)
-    folds = [(fit_pilot(train, criterion, tick), test) for train, test in folds_of(state, options)]
-    specs, lam, path = select_knots(pilot, folds, options, gamma)
-    fit = pirls(state, identifiable(state.problem, specs).specs, tick, small=pilot.edf)
-    score = score_of(fit, change.noise, criterion)
-    return Round(state, change.noise, pilot, Selection(fit, lam, criterion, path), score)
+def _without_breaks(state: PirlsState) -> PirlsState:
+    splines = state.problem.layout.splines.items()
+    return state.on_other_grids({t: space.on_its_candidates for t, space in splines if space.base})
 
 
-def score_of(fit: PirlsResult, noise: Noise | None, criterion: Criterion) -> float:
-    """The likelihood is that of the rows as the search sees them, with their scale profiled out."""
-    problem, errors = fit.state.problem, fit.state.errors
-    misfit = problem.deviance(fit.rss + problem.deviance_gap, problem.nobs)
-    misfit += (errors.log_determinant if errors else 0) + (noise.log_determinant if noise else 0)
-    places = [places_df(spec) for spec in fit.specs]
-    return float(
-        misfit
-        + criterion.price * (fit.edf + np.append(places, 0)) @ [*problem.all_design_effects, 1]
-    )
-
-
-def _converged(fit: PirlsResult, structure: Structure, tick: Callable[[], object]) -> PirlsResult:
-    """On the selected knots, with the family's parameters and the errors' covariance."""
-    family = fit.state.family
-    fit = converge_under(structure, fit if family.least_squares else fit.resume(tick), tick)
-    return fit.resume(tick, state=tuned(fit)) if family.is_tuned or family.is_robust else fit
+def _for_a_quantile(mean: PirlsResult) -> dict[int, SplineSpace]:
+    """The spread may bend it where the mean is straight, so its breaks lie in a curve."""
+    return {
+        term: space.with_breaks(space.straight.breaks, None)
+        for term, space in mean.state.problem.layout.splines.items()
+        if space.may_jump and space.only_free_knots and space.n_knots is None
+    }

@@ -23,10 +23,9 @@ from gamscad.fitting.reml import estimate_covariance
 from gamscad.fitting.start import start
 from gamscad.knots.criteria import folds_of
 from gamscad.knots.paper import Fold, LambdaSearch
+from gamscad.knots.paper_screening import removed_smooths
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
-from gamscad.smoothing.criterion import Criterion
-from gamscad.smoothing.pilot import fit_pilot
 from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable
@@ -92,22 +91,28 @@ def _with_working_weights(
 
 def _select(state: PirlsState, options: FitOptions, tick: Callable[[], object]) -> Selection:
     gamma = options.inflation(state.problem.nobs, state.problem.layout.candidate_count)
-    criterion = Criterion(gamma, options.select)
     splits = folds_of(state, options)
-    folds = [Fold(_all_candidates(train, criterion, tick), test) for train, test in splits]
-    scad = _all_candidates(state.problem, criterion, tick)
+    folds = [Fold(_all_candidates(train, gamma, options, tick), test) for train, test in splits]
+    scad = _all_candidates(state.problem, gamma, options, tick)
     search = LambdaSearch(scad, options, folds, tick)
     trial = search.run()
     penalty = trial.penalty.of(trial.solution.knots)
     fit = pirls(state, scad.survivors(trial.solution), tick, penalty, trial.solution.sizes)
-    return Selection(fit, trial.lam, criterion, search.path, scad.specs)
+    return Selection(fit, trial.lam, gamma, search.path, scad.specs)
 
 
 def _all_candidates(
-    problem: WorkingProblem, criterion: Criterion, tick: Callable[[], object]
+    problem: WorkingProblem, gamma: float, options: FitOptions, tick: Callable[[], object]
 ) -> ScadProblem:
     specs = [space.full for space in problem.layout.spaces]
-    if criterion.select:
-        curves = fit_pilot(problem, criterion, tick).curves
-        specs = [ZERO if curve is ZERO else spec for curve, spec in zip(curves, specs, strict=True)]
+    for term in removed_smooths(problem, gamma, tick) if options.select else ():
+        specs[term] = ZERO
     return identifiable(problem, specs)
+
+
+def penalised_deviance(selection: Selection) -> float:
+    """-2 log likelihood with any unknown scale profiled out, plus 2γ for each degree of freedom."""
+    fit = selection.fit
+    problem = fit.state.problem
+    misfit = problem.deviance(fit.rss + problem.deviance_gap, problem.nobs)
+    return float(misfit + 2 * selection.gamma * fit.edf.sum())

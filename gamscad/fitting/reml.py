@@ -21,7 +21,7 @@ from gamscad.correlation.ar1 import MOST_RHO
 from gamscad.correlation.elimination import Covariance, Elimination, diagonal_blocks
 from gamscad.correlation.structure import Pattern, Structure
 from gamscad.limits import MOST_STEPS
-from gamscad.smoothing.pilot import even_ridge_block
+from gamscad.smoothing.even_ridges import even_ridge_spec
 from gamscad.solvers.linalg import cholesky, forward
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsState
@@ -165,7 +165,8 @@ def _ridges(state: PirlsState) -> tuple[list[PenalisedBlock], float]:
         if term_gram.space.lam != 0 and not term_gram.space.is_free_knot_spline
     ]
     for term in free * min(len(free), 2):
-        equations.put(term, even_ridge_block(equations.partial_problem(term), problem, df_resid))
+        spec = even_ridge_spec(equations.partial_problem(term), problem, df_resid)
+        equations.put(term, problem.grams[term].penalised(spec))
     for term in free:
         ridge = equations.blocks[term].penalty.diagonal()[problem.grams[term].line.shape[1] :]
         logs += np.log(ridge.clip(1e-16)).sum()

@@ -10,12 +10,12 @@ from gamscad.limits import MOST_STEPS
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import linearise
-from gamscad.smoothing.pilot import even_ridges
+from gamscad.smoothing.even_ridges import even_ridges, fixed_specs
 from gamscad.solvers import aliasing
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.space import GENTLE_KNOTS, SplineSpec
 
 EVENTS_A_DIRECTION = 40  # in a test of a smooth; with fewer, its scores are too skewed for a χ²
 FAR_OFF = 3.0  # times `_unit_deviance`
@@ -36,14 +36,23 @@ def start(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Pi
         state = pirls(state, straight, tick).state
         state = state.with_dispersion(state.problem.noise(state.deviance, 0))
     # Where lines miss by orders of magnitude, their working residuals are mostly that misfit.
-    if state.deviance > far_off:
+    if state.deviance > far_off and options.method == "lqa":
         return state.at_response()
-    return _near_the_curves(state, tick) if curves else state
+    if state.deviance > far_off:
+        fit = pirls(state, [space.sketch(GENTLE_KNOTS) for space in spaces], tick)
+        state = fit.state.with_dispersion(fit.noise)
+    if not curves:
+        return state
+    equations, _ = even_ridges(state.problem, tick, fixed_specs(state.problem))
+    return near_the_fit(state, equations, tick)[0]
 
 
-def _near_the_curves(state: PirlsState, tick: Callable[[], object]) -> PirlsState:
-    """Newton steps on even ridges, so that the knots need to be selected only once."""
-    equations, _ = even_ridges(state.problem, tick)
+def near_the_fit(
+    state: PirlsState, equations: NormalEquations, tick: Callable[[], object]
+) -> tuple[PirlsState, NormalEquations]:
+    """Newton steps with these equations' blocks, until a step is within the fit's own error."""
+    if state.family.least_squares:
+        return state, equations
     blocks = [equations.blocks[term] for term in range(len(state.problem.grams))]
     for _ in range(MOST_STEPS):
         tick()
@@ -56,7 +65,7 @@ def _near_the_curves(state: PirlsState, tick: Callable[[], object]) -> PirlsStat
             break
         state = trial.with_dispersion(trial.problem.noise(trial.deviance, 0))
         equations = NormalEquations(state.problem, blocks)
-    return state
+    return state, equations
 
 
 def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:

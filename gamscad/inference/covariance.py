@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gamscad.diagnostics.departures import Departures, departures
 from gamscad.errors import InputError
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.statistics import SAME_VARIANCE, Statistics, is_overdispersed
-from gamscad.noise.estimation import Departures, as_independent, departures
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.sandwich.cluster_scores import effective_clusters, score_variance
@@ -25,9 +25,8 @@ from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.space import SplineSpec
+from gamscad.splines.spread import Spread
 
-# Of the evidence that the noise model needs, as a needless sandwich costs little.
-SANDWICH_EVIDENCE = 0.5
 FEWEST_EFFECTIVE = 2.5  # clusters behind a coefficient
 
 
@@ -40,6 +39,7 @@ class ChosenCovariance:
     on_few_clusters: Sequence[int] = ()  # the parametric columns whose errors rest on one or two
     unseen: UnseenErrors | None = None  # if some effects lie within single clusters
     of_the_paper: bool = False  # with the bands and tests that `method="lqa"` has always had
+    spread: Spread | None = None  # of the noise, for the intervals of new rows
 
 
 def check_cov_type(options: FitOptions, data: FitInput) -> None:
@@ -70,8 +70,21 @@ def covariance(
     # 0s and 1s have the variance that their mean says, and a scale that is given is taken on trust.
     binary = family.has_unit_scale and data.only_zeros_and_ones
     trusted = binary or not isinstance(options.scale, str | None)
-    seen = Departures() if trusted else _departures(found, data)
-    needed = bool(data.clusters or data.is_sampled or family.is_robust or found.noise)
+    seen, spread = (Departures(), None) if trusted or family.is_robust else departures(fit, data)
+    return replace(_chosen(fit, data, statistics, options, df, trusted, seen), spread=spread)
+
+
+def _chosen(
+    fit: PirlsResult,
+    data: FitInput,
+    statistics: Statistics,
+    options: FitOptions,
+    df: float,
+    trusted: bool,
+    seen: Departures,
+) -> ChosenCovariance:
+    family, cov_type = fit.state.family, options.cov_type
+    needed = bool(data.clusters or data.is_sampled or family.is_robust)
     doubted = not trusted and (seen.uneven or seen.heavy_tails or _has_another_scale(fit))
     if cov_type == "nonrobust" or (cov_type == "auto" and not (needed or doubted)):
         return _of_the_family(fit, statistics, df, seen)
@@ -131,15 +144,6 @@ def _agrees_with_the_model(
     return bool(np.all((ratios < SAME_VARIANCE) & (ratios > 1 / SAME_VARIANCE)))
 
 
-def _departures(found: Fit, data: FitInput) -> Departures:
-    if noise := found.noise:
-        return Departures(noise.model.spread is not None, noise.clipped_rows > 0)
-    if data.family.is_robust:
-        return Departures()
-    fit, given, evidence = as_independent(found.selection.fit, data)
-    return departures(fit, given, SANDWICH_EVIDENCE * evidence)
-
-
 def _has_another_scale(fit: PirlsResult) -> bool:
     """Whether counts vary clearly more than their family says, or clearly less."""
     df_resid = max(fit.state.problem.nobs - fit.edf.sum(), 1)
@@ -163,11 +167,14 @@ def _of_the_paper(
 
 
 def with_break_errors(found: Fit, scores: ScoreVariance | None, scale: float) -> list[SplineSpec]:
-    """The fit's specs. The search took each break's error from even noise in its own rows."""
-    fit, searched = found.selection.fit, found.searched
-    if (scores is None and fit is searched) or not any(spec.breaks for spec in fit.specs):
+    """The fit's specs. The search took each break's error from the noise that it judged against."""
+    fit, searched = found.selection.fit, found.smoothed
+    if not any(spec.breaks for spec in fit.specs):
         return fit.specs
-    both = [NormalEquations.of_specs(one.state.problem, one.specs) for one in (fit, searched)]
+    both = [
+        NormalEquations.of_specs(fit.state.problem, found.smoothed_specs),
+        NormalEquations.of_specs(searched.state.problem, searched.specs),
+    ]
     specs = list(fit.specs)
     for term, (space, spec) in enumerate(
         zip(fit.state.problem.layout.spaces, fit.specs, strict=True)

@@ -2,7 +2,7 @@
 
 A covariate stands as polynomials in its rank, or as its factor's columns. The residuals are
 regressed on a pair's products, given the pair's own columns. The nested tests of the first 1, 2 and
-3 polynomials of each are joined as in `smoothing/linearity.py`.
+3 polynomials of each are joined as in `linearity.py`.
 """
 
 from __future__ import annotations
@@ -19,10 +19,10 @@ from gamscad._typing import Floats
 from gamscad.correlation.ar1 import whiten
 from gamscad.families.base import Family
 from gamscad.inference.covariance import ChosenCovariance
+from gamscad.inference.linearity import combine
 from gamscad.inference.significance import rao_scott_tail
 from gamscad.rows.threads import one_thread
 from gamscad.sandwich.cluster_scores import summing
-from gamscad.smoothing.linearity import combine
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Inputs, Layout, Rows
 from gamscad.splines.grid import Grid

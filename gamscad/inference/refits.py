@@ -24,6 +24,8 @@ from gamscad.terms.spec import ModelSpec
 
 def with_gain_ratios(found: Fit, tick: Callable[[], object]) -> Fit:
     """A Wald statistic fades as a rate or a chance beyond a break nears 0. Deviance does not."""
+    from scipy import special
+
     fit, family = found.selection.fit, found.selection.fit.state.family
     if family.least_squares or family.is_robust or not fit.state.has_objective:
         return found
@@ -41,11 +43,13 @@ def with_gain_ratios(found: Fit, tick: Callable[[], object]) -> Fit:
             working = NormalEquations.of_specs(state.problem, fewer).fit_summary()[0] - fit.rss
             true = pirls(state, fewer, tick, small=0.01).state.deviance - state.deviance
             is_clear = min(true, working) > 0 and true > fit.noise  # else rounding decides
-            breaks.append(replace(one, gain_ratio=true / working) if is_clear else one)
+            odds = special.logit(one.probability) + max(true - working, 0) / fit.noise_of(term) / 2
+            weighed = replace(
+                one, gain_ratio=true / max(working, 1e-300), probability=special.expit(odds)
+            )
+            breaks.append(weighed if is_clear else one)
         specs[term] = replace(spec, breaks=tuple(breaks)) if breaks else spec
-    weighed = replace(fit, specs=specs)
-    searched = weighed if found.searched is fit else found.searched
-    return replace(found, selection=replace(found.selection, fit=weighed), searched=searched)
+    return replace(found, selection=replace(found.selection, fit=replace(fit, specs=specs)))
 
 
 @dataclass(frozen=True)

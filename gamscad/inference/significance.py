@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from gamscad._typing import Floats
+from gamscad.inference import linearity
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.sandwich.scores import ScoreVariance
-from gamscad.smoothing import linearity
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock

@@ -105,21 +105,16 @@ def is_overdispersed(pearson: float, df_resid: float) -> bool:
     return bool(pearson / df_resid > max(SAME_VARIANCE, 1 + 4 * np.sqrt(2 / df_resid)))
 
 
-def loses_light_rows(
-    fit: PirlsResult, light: float, statistics: Statistics, outliers: float
-) -> bool:
-    """Whether the rows with a weight below ``light``, or rounding error, carry the residuals; or
-    whether the other rows are so few that they were taken for ``outliers``.
-    """
+def loses_light_rows(fit: PirlsResult, light: float, statistics: Statistics) -> bool:
+    """Whether the rows with a weight below ``light``, or rounding error, carry the residuals."""
     state, statistic = fit.state, partial(_of_light_rows, fit.state.family, light)
-    lost, heavy = row_sums(state.fitted(), statistic, 2)
-    unresolved = lost + statistics.nobs * state.problem.resolution > statistics.pearson_chi2 / 100
-    return bool(unresolved or heavy < outliers + 0.5)
+    (lost,) = row_sums(state.fitted(), statistic, 1)
+    return bool(lost + statistics.nobs * state.problem.resolution > statistics.pearson_chi2 / 100)
 
 
 def _of_light_rows(family: Family, light: float, rows: Rows, eta: Floats) -> list[Floats]:
     is_light = rows.weights * rows.frequencies < light
-    return [_of_each_row(family, rows, eta)[1] * is_light, (~is_light).astype(float)]
+    return [_of_each_row(family, rows, eta)[1] * is_light]
 
 
 def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,15 +12,15 @@ from gamscad._typing import Floats
 from gamscad.correlation.structure import Pattern
 from gamscad.families.ordinal import Ordinal
 from gamscad.fitting.outcome import Fit
-from gamscad.inference.averaging import Posterior, average, knot_frequencies
+from gamscad.inference.averaging import Posterior, average
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.cutpoints import CutpointErrors, cutpoint_errors
 from gamscad.inference.evidence import evidence_of, working_scale
+from gamscad.inference.knot_frequencies import knot_frequencies
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.inference.statistics import Statistics
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.splines.space import knot_order
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class LazyUncertainty:
     parametric_terms: Sequence[slice]
     patterns: Sequence[Pattern]  # of the random effects
     seed: int
+    is_default: bool  # the method
     zero_row: Floats | None = None  # at which a model without an intercept is 0
 
     @property
@@ -58,7 +59,7 @@ class LazyUncertainty:
     def _with_constant(self) -> Posterior:
         scores, of_the_paper = self.covariance.scores, self.covariance.of_the_paper
         scale = self.scale if scores is None or of_the_paper else self.found.selection.fit.noise
-        return average(self.found, scale, scores, self.seed)
+        return average(self.found, scale, scores)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -121,16 +122,7 @@ class LazyUncertainty:
     @cached_property
     @one_thread
     def knot_frequencies(self) -> list[Floats]:
-        """The chain runs on the rows that the search saw, as it would follow outliers too."""
-        fit, specs = self.found.selection.fit, []
-        for space, spec, table in zip(
-            fit.state.problem.layout.spaces, fit.specs, self.knot_evidence, strict=True
-        ):
-            numbers = knot_order(space, spec)[1]
-            pairs = zip(spec.breaks, table[numbers, 0].tolist(), strict=True)
-            specs.append(replace(spec, breaks=tuple(replace(b, probability=p) for b, p in pairs)))
-        searched = replace(self.found.searched, specs=specs)
-        return knot_frequencies(searched, self.seed, self.found.selection.criterion.is_default)
+        return knot_frequencies(self.found.selection.fit, self.seed, self.is_default)
 
     @cached_property
     @one_thread

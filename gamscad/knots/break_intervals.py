@@ -65,7 +65,7 @@ def _kink_limit(places: Floats, rises: Floats, reaches: Floats) -> Floats:
 def describe(
     problem: FreeKnots,
     knots: Knots,
-    costs: dict[int, float],
+    probabilities: Floats,
     df_resid: float,
     noise: float,
     edges: Floats,
@@ -85,6 +85,6 @@ def describe(
             lower, upper = (_kink_limit(places[side], rises[side], wider) for side in (left, right))
         else:
             lower, upper = jump_limits(places, rises, edges)
-        probability = float(special.expit((gain - costs[knot.degree]) / 2))
+        probability = float(probabilities[i])
         found.append(Break(here, knot.degree, probability, float(errors[i]), lower, upper))
     return found

@@ -73,8 +73,8 @@ def _moved(state: PirlsState, term: int, space: SplineSpace, jump: Break, noise:
     others = [b.place for b in space.straight.breaks if not b.degree and b is not jump]
     counted = state.problem.grams[term].rows_below
     apart = np.interp(others, grid.edges, counted) - np.interp(jump.place, grid.edges, counted)
-    if space.minspan and len(apart):
-        allowed &= np.abs(below - below[here]) <= (np.abs(apart).min() - space.minspan) / 2
+    if len(apart):
+        allowed &= np.abs(below - below[here]) <= (np.abs(apart).min() - space.spans[0]) / 2
     allowed[here] = True
     best = places[allowed][rises[allowed].argmin()]
     lower, upper = jump_limits(

@@ -154,32 +154,45 @@ class FreeKnots:
             keep_apart(allowed, self.rows_below, theirs, differ, circle, float(self.minspan))
         return allowed
 
-    def best_addition(self, others: Knots, degree: int) -> tuple[Knot, float]:
+    def best_addition(
+        self, others: Knots, degree: int, within: Bools | bool = True
+    ) -> tuple[Knot, float]:
         """The knot, and the deviance with it. That is infinite if no place is allowed."""
         profile = self.profile(others, degree)
         slides = np.full(len(self.places), self.off_grid) if degree else self.unresolved
-        position, gain = profile.best(self.allowed(others, degree), slides)
+        position, gain = profile.best(self.allowed(others, degree) & within, slides)
         return Knot(position, degree), self.deviance(profile.rss - gain) if gain >= 0 else np.inf
 
-    def polish(self, knots: Knots, near: Knot | None = None) -> tuple[Knots, float]:
+    def polish(
+        self, knots: Knots, near: Knot | None = None, rooms: Bools | None = None
+    ) -> tuple[Knots, float]:
         """The knots at their best places, and the deviance there.
 
-        With ``near``, only the few around that one move, and roughly.
+        With ``near``, only the few around that one move, and roughly. ``rooms`` has a row for each
+        knot, with the candidates that it may move to.
         """
         knots, misfit, tolerance = list(knots), np.inf, TOLERANCE if near is None else 1.0
         moving = np.argsort([abs(knot.position - (near or knot).position) for knot in knots])
         for _ in range(MOST_STEPS):
             before = misfit
             for i in moving if near is None else moving[:3][::-1]:
-                moved, found = self.best_addition(knots[:i] + knots[i + 1 :], knots[i].degree)
+                others, room = knots[:i] + knots[i + 1 :], True if rooms is None else rooms[i]
+                moved, found = self.best_addition(others, knots[i].degree, room)
                 knots[i] = moved if found < np.inf else knots[i]
             misfit = self.misfit(knots)
             if len(knots) < 2 or misfit > before - tolerance:
                 break
             trial = self._gauss_newton(knots)
-            if (found := self.misfit(trial)) < misfit and self._are_allowed(trial):
+            stay = rooms is None or all(rooms[i, int(k.position)] for i, k in enumerate(trial))
+            if stay and (found := self.misfit(trial)) < misfit and self._are_allowed(trial):
                 knots, misfit = trial, found
         return sorted(knots), misfit
+
+    def rooms(self, knots: Knots, gone: Knots) -> Bools:
+        """For `polish`: the candidates that no other knot is nearer to, nor one that has gone."""
+        apart = np.abs(self._positions - np.floor([[knot.position] for knot in knots + gone]))
+        apart = np.minimum(apart, len(self.places) - 1 - apart) if self.periodic else apart
+        return (apart <= apart.min(axis=0) + 1)[: len(knots)]
 
     def _are_allowed(self, knots: Knots) -> bool:
         return all(self.allowed(knots[:i], k.degree)[int(k.position)] for i, k in enumerate(knots))

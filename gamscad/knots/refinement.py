@@ -6,31 +6,30 @@ curve that uses nearly all the knots that it is offered. Here both are looked fo
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from gamscad._typing import Floats, Ints
 from gamscad.families.base import Family
-from gamscad.knots.influence import HANDFUL, rows_lacking
-from gamscad.rows.by_value import sums_by_value
+from gamscad.smoothing.posterior import SmoothPosterior
 from gamscad.solvers.linalg import orthonormal_span, unit_columns
-from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.candidates import subdivide, thin_evenly
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import FEWEST_ROWS, SplineSpace, SplineSpec
+from gamscad.splines.space import SplineSpace, SplineSpec
 from gamscad.terms.spline import ADAPTIVE_CANDIDATES, allowance
 
 MOST_CELLS = 400  # in one smooth, as a round takes time with their cube
 ROWS_A_CELL = 8  # on average, past twice the first cells; a random walk would take one for each row
 MOST_CELLS_IN_ALL = 1000  # as the cross-products take memory with their square
-# A cell with this many rows is split only for a pattern in its residuals. Adjacent knots alone
+# A cell with this many rows is split only for a pattern in its residuals. Crowding alone
 # would cost several passes over the rows, and buy no accuracy there.
 ROWS_FOR_A_PATTERN = 500
+CROWDED = 0.9  # degrees of freedom in one cell
 FALSE_SPLITS = 0.02  # the chance that noise alone shows a pattern in some cell of a smooth
 
 
@@ -55,20 +54,20 @@ def as_given(layout: Layout) -> dict[int, SplineSpace]:
     return spaces
 
 
-def split_cells(fit: PirlsResult) -> dict[int, SplineSpace]:
+def split_cells(
+    fit: PirlsResult, posteriors: Mapping[int, SmoothPosterior]
+) -> dict[int, SplineSpace]:
     """The splines that need finer cells, with those."""
     problem, finer = fit.state.problem, {}
     splines = {t: s for t, s in problem.layout.splines.items() if s.pool is not None}
     in_all = min(MOST_CELLS_IN_ALL * allowance(problem.nobs), problem.nobs)
     room = int(in_all) - problem.layout.size // ORDER
     most = np.clip(problem.nobs / ROWS_A_CELL, 2 * (ADAPTIVE_CANDIDATES + 1), MOST_CELLS)
-    equations = cache(partial(NormalEquations.of_specs, problem, fit.specs))
     for term in sorted(splines, key=lambda term: -fit.edf[term]):
         space, grid = splines[term], splines[term].on_its_candidates.grid
         cells = _patterned(fit, term, grid)
-        # The knots of straight pieces that were asked for are placed exactly already.
-        if space.may_jump or not space.is_free_knot_spline:
-            cells = np.union1d(cells, _crowded(fit, equations, term, grid))
+        if term in posteriors and len(posteriors[term].kept):
+            cells = np.union1d(cells, _crowded(fit, posteriors[term], term, grid))
         if not len(cells):
             continue
         # A break may stand for detail that the grid lacks.
@@ -83,45 +82,15 @@ def split_cells(fit: PirlsResult) -> dict[int, SplineSpace]:
     return finer
 
 
-def local_noise(fit: PirlsResult, finer: Mapping[int, SplineSpace]) -> float:
-    """The noise in the cells that are split, over that of all rows; at least 1.
-
-    Differences between neighbouring values (Rice, 1984) hold little of the curve. A value with
-    enough rows for a mean of its own is left out, as that mean may be worth a knot.
-    """
-    state, squares = fit.state, [np.empty(0)]
-    sketches = {t: s.data for t, s in finer.items() if s.data and not s.grid.periodic}
-    values = {term: sketch.values for term, sketch in sketches.items()}
-    sums = sums_by_value(state.fitted(), state.family, values) if values else {}
-    for term, (weights, products) in sums.items():
-        old, counts = state.problem.layout.splines[term].grid, sketches[term].counts
-        split = old.unwrapped_cells(np.setdiff1d(finer[term].grid.edges, old.edges))
-        used = (
-            np.isin(old.unwrapped_cells(values[term]), split)
-            & (counts < FEWEST_ROWS)
-            & (weights > 0)
-        )
-        variances = 1 / weights[used]
-        differences = np.diff(products[used] * variances) ** 2 / (variances[1:] + variances[:-1])
-        squares.append(differences / fit.noise_of(term))
-    usual = np.sort(np.concatenate(squares))[:-HANDFUL]  # the largest may be jumps or peaks
-    return max(float(usual.mean()), 1.0) if len(usual) else 1.0
-
-
-def _crowded(
-    fit: PirlsResult, equations: Callable[[], NormalEquations], term: int, grid: Grid
-) -> Ints:
-    """The cells of adjacent knots. Outliers draw those too, so one must rest on enough rows."""
-    space, spec = fit.state.problem.layout.splines[term], fit.specs[term]
-    places = np.append(space.grid.candidates[spec.knots], [found.place for found in spec.breaks])
-    cells = grid.unwrapped_cells(places)
-    close = np.abs(cells[:, None] - cells) <= 1
-    rows = fit.state.problem.grams[term].row_counts[space.grid.unwrapped_cells(places)]
-    if not (crowded := (close.sum(axis=1) > 1) & (rows < ROWS_FOR_A_PATTERN)).any():
-        return cells[:0]
-    supported = crowded & (rows_lacking(fit.state, equations(), term, spec, among=crowded) == 0)
-    cells = cells[close[supported].any(axis=0)]
-    return np.union1d(cells, (cells + 1).clip(max=grid.cells - 1))
+def _crowded(fit: PirlsResult, posterior: SmoothPosterior, term: int, grid: Grid) -> Ints:
+    """The cells in which the curve uses most of the one degree of freedom that each has."""
+    term_gram = fit.state.problem.grams[term]
+    edges = term_gram.space.margins[0].edges
+    owner = grid.unwrapped_cells((edges[1:] + edges[:-1]) / 2)
+    edf, rows = (
+        np.bincount(owner, v, grid.cells) for v in (posterior.edf_by_cell, term_gram.row_counts)
+    )
+    return np.flatnonzero((edf > CROWDED) & (rows < ROWS_FOR_A_PATTERN))
 
 
 def _misfit_by_cell(
@@ -146,9 +115,13 @@ def _misfit_by_cell(
 
 
 def lack_of_fit(fit: PirlsResult, term: int) -> float:
-    """How many times the noise a spline misses in its median cell; at least 1."""
+    """How many times the noise a spline misses in a cell, but for the worst, as a break has few.
+
+    A smooth misfit lies along one direction in each cell, so it is not shared among the cell's df.
+    """
     misfit, df = _misfit_by_cell(fit, term, fit.state.problem.layout.splines[term].grid)
-    return max(float(np.median(misfit[df > 0] / df[df > 0])), 1) if df.any() else 1.0
+    excess = np.sort((misfit - df)[df > 0])
+    return 1 + max(float(excess[: -1 - len(excess) // 8].mean()), 0) if len(excess) > 1 else 1.0
 
 
 def _patterned(fit: PirlsResult, term: int, grid: Grid) -> Ints:

@@ -116,7 +116,7 @@ def with_correlation(
 
 def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool) -> None:
     assert isinstance(state.uncertainty, LazyUncertainty)
-    fit, criterion = state.uncertainty.found.searched, state.uncertainty.found.selection.criterion
+    fit, price = state.uncertainty.found.selection.fit, 2 * state.settings.gamma
     if (
         fit.state.errors
         or state.noise.is_sampled
@@ -129,7 +129,7 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
         options.cov_type != "auto"
     )
     also = f" Leave out {' and '.join(in_the_way)} for that." * bool(in_the_way)
-    if (tied := shared_by_ties(fit, criterion.price)) is not None:
+    if (tied := shared_by_ties(fit, price)) is not None:
         term = state.spec.smooths[tied]
         column, first = _as_a_column(term.covariates[0])
         cure = (
@@ -143,7 +143,7 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
             f"too narrow. {first}{cure} gam(..., clusters={column!r}).{also}",
             CorrelationWarning,
         )
-    if (along := correlated_along(fit, criterion.price)) is None:
+    if (along := correlated_along(fit, price)) is None:
         return
     term, rho = state.spec.smooths[along[0]], along[1]
     column, first = _as_a_column(term.covariates[0])

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
-from math import ceil
 
 import numpy as np
 
@@ -33,21 +31,21 @@ def facts(
     series: Series | None,
     covariance: ChosenCovariance,
 ) -> FitState:
-    selection, noise, seed = found.selection, found.noise, int(options.random_state)
+    selection, seed, is_default = (
+        found.selection,
+        int(options.random_state),
+        options.method != "lqa",
+    )
     fit, layout = selection.fit, selection.fit.state.problem.layout
-    spread = noise.model.spread if noise else None
-    if noise and spread:
-        coefficients = noise.model.layout.restate(spread.coefficients, layout)
-        spread = replace(spread, coefficients=coefficients)
-    clipped_rows = ceil(noise.clipped_rows) if noise else 0
     positions = [term.positions for term in spec.parametric]
     patterns = [term.pattern for term in spec.random]
-    uncertainty = LazyUncertainty(found, statistics, covariance, positions, patterns, seed)
-    gamma, is_default = selection.criterion.gamma, options.method != "lqa"
+    uncertainty = LazyUncertainty(
+        found, statistics, covariance, positions, patterns, seed, is_default
+    )
     return FitState(
         spec=spec,
         family=family,
-        settings=Settings(options.method, options.criterion, gamma, seed, is_default),
+        settings=Settings(options.method, options.criterion, selection.gamma, seed, is_default),
         shift=layout.shift,
         coefficients=fit.state.coefficients,
         fits=list(_smooths(found, is_default, covariance, statistics.scale)),
@@ -60,7 +58,7 @@ def facts(
         cov_type=covariance.cov_type,
         df=covariance.df,
         errors=_errors(series, fit.state, uncertainty.scale),
-        noise=NoiseFacts(spread, clipped_rows, summary.is_sampled, covariance.departures),
+        noise=NoiseFacts(covariance.spread, 0, summary.is_sampled, covariance.departures),
     )
 
 

@@ -106,11 +106,13 @@ class Model:
         statistics = measure(fit, data.source, options.scale)
         if found.selection.fit.state.errors:
             statistics = with_correlation(statistics, found.selection.fit, fit, data.source)
-        outliers = found.noise.clipped_rows if found.noise else 0
-        if least < light and loses_light_rows(fit, light, statistics, outliers):
+        if least < light and loses_light_rows(fit, light, statistics):
             raise DataError(unequal)
         errors = covariance(found, data, statistics, options)
         family = fit.state.family.at_scale(statistics.scale)
+        is_smoothed = options.method != "lqa" and any(t.lam != 0 for t in data.layout.spaces)
+        if data.spread_is_given or not is_smoothed:  # these have the intervals of statsmodels
+            errors = replace(errors, spread=None)
         state = facts(
             self.spec, options, found, family, statistics, self.summary, self.series, errors
         )
@@ -163,13 +165,7 @@ class Model:
             ordinal.check_options(options, data)
         check_cov_type(options, data)
         if self.spread_is_given or self.of_squares:
-            data = replace(
-                data,
-                equal_weights=False,
-                spread_is_given=True,
-                usual_weight=np.inf,
-                always_clips=self.of_squares,
-            )
+            data = replace(data, equal_weights=False, spread_is_given=True)
         return data
 
     def _design_means(self, state: FitState, source: Source) -> Floats:

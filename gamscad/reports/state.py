@@ -12,6 +12,7 @@ import numpy as np
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import AR1
+from gamscad.diagnostics.departures import Departures
 from gamscad.errors import (
     ConvergenceWarning,
     FewRowsWarning,
@@ -29,7 +30,6 @@ from gamscad.inference.statistics import Statistics
 from gamscad.inference.survival import Survival
 from gamscad.inference.uncertainty import Uncertainty
 from gamscad.knots.criteria import Step
-from gamscad.noise.estimation import Departures
 from gamscad.sandwich.single_clusters import UnseenErrors
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
@@ -58,7 +58,7 @@ class Settings:
 @dataclass(frozen=True)
 class NoiseFacts:
     spread: Spread | None  # the variance over the scale, if it is uneven
-    clipped_rows: int  # in the search for knots
+    clipped_rows: int  # in the search for knots, before release 0.4.0
     is_sampled: bool
     departures: Departures
     adjusted_the_fit: bool = False  # as 0.2.0 did: the final fit was to the search's rows

@@ -187,13 +187,12 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
 
     @property
     def history(self) -> pd.DataFrame:
-        """A table with a row for each round of the fit.
+        """A table with a row for each step of the fit.
 
-        ``changed`` names the change that the round tried, as listed on the manual's page on the
-        method. ``criterion`` is -2 log likelihood plus a penalty on the degrees of freedom, up to a
-        constant. ``kept`` says whether the change was accepted, and ``seconds`` is how long the
-        round took. The criterion cannot be compared between rounds that use different losses or
-        weights, or with that of the final fit.
+        ``changed`` names the step, as listed on the manual's page on the method. ``kept`` says
+        whether it was accepted, and ``seconds`` is how long it took. ``criterion`` is -2 log
+        marginal likelihood after the step, up to a constant, so it never rises. Under
+        ``method="lqa"`` it is -2 log likelihood plus 2γ for each degree of freedom.
 
         With ``dispersion=``, these are the rounds of the last fit of the mean. The table is empty
         for a model that was saved before release 0.3.0.
@@ -263,10 +262,9 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         return interactions(self._state)
 
     def averaged(self) -> AveragedResults:
-        """The fit averaged over plausible sets of knots and degrees.
+        """The fit with each smooth at its posterior mean, before any knots are selected.
 
-        This is the posterior mean of the curves. It often predicts slightly better than the
-        selected knots do. The same ``random_state`` in `GAM.fit` gives the same numbers.
+        It often predicts slightly better than the selected knots do.
 
         Examples
         --------

@@ -68,10 +68,8 @@ class FitInput:
     mean_offset: float
     only_zeros_and_ones: bool
     equal_weights: bool
-    usual_weight: float  # a row is not an outlier for having more than this
     is_sampled: bool
     structure: Structure = field(default_factory=lambda: Structure(Covariance()))
-    always_clips: bool = False  # for a response that is known to be very skewed
     spread_is_given: bool = False  # by a model of the dispersion
     clusters: int = 0  # how many
 
@@ -115,7 +113,6 @@ def fit_input(
         offset,
         family.is_categorical or not graded,
         summary.prior_weights[0] == summary.prior_weights[1],
-        sums[0] / nobs,
         summary.is_sampled,
     )
 

@@ -1,1 +1,1 @@
-"""The pilot curve: ridges and other linear smoothers, their scores and their average."""
+"""The posterior of each smooth: its priors, its members and their average."""

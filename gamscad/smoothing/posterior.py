@@ -16,7 +16,7 @@ from gamscad._typing import Floats
 from gamscad.smoothing import priors
 from gamscad.smoothing.likelihood import Likelihood
 from gamscad.smoothing.members import NEGLIGIBLE, EvenRidges, Member, log_sum
-from gamscad.smoothing.tensor_members import tensor_ridges
+from gamscad.smoothing.tensor_ridges import tensor_ridges
 from gamscad.solvers.constraints import project
 from gamscad.solvers.linalg import column_lengths, whitener
 from gamscad.solvers.normal_equations import PartialProblem

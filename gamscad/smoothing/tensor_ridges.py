@@ -12,12 +12,13 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.limits import MOST_STEPS
-from gamscad.smoothing.ridge import OVERSHOOT
+from gamscad.smoothing.likelihood import Likelihood
+from gamscad.smoothing.members import Member
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import PartialProblem
-from gamscad.splines.space import RidgeBasis
 
 LIMIT = 1e12  # on a precision, beside the data's
+OVERSHOOT = 1.5  # each update's step is lengthened, so that fewer are needed
 
 
 class _Ridges:
@@ -49,13 +50,18 @@ class _Ridges:
         return strengths @ parts
 
 
-def tensor_ridges(
-    curved: PartialProblem, basis: RidgeBasis, noise: float
-) -> Iterator[tuple[Floats, Floats]]:
-    """The root and the curves of each smoother."""
+def tensor_ridges(curved: PartialProblem, likelihood: Likelihood) -> Iterator[Member]:
+    if (basis := curved.term_gram.space.ridge_basis) is None:
+        return
     curves = curved.term_gram.centre(basis.columns)
     design = curved.design(curves)
-    ridges = _Ridges(design.T @ design / noise, curved.z @ design / noise)
+    gram, rhs, noise = design.T @ design, curved.z @ design, likelihood.first_noise
+    ridges = _Ridges(gram / noise, rhs / noise)
     for parts in basis.penalties:
-        root = ridges.fit(ridges.tuned(parts))[0] / np.sqrt(noise)
-        yield design @ root, curves @ root
+        precisions = ridges.tuned(parts)
+        root = ridges.fit(precisions)[0]
+        recipes, gain = root / np.sqrt(noise), float(np.sum((rhs @ root) ** 2)) / noise
+        log_evidence = likelihood.log_ratio(curved.rss, gain)
+        log_evidence += np.log(root.diagonal() ** 2 * precisions).sum() / 2
+        # As in Akaike's criterion, each strength that was tuned has gained about 1 by chance.
+        yield Member(log_evidence - parts.any(axis=1).sum(), design @ recipes, curves @ recipes)

@@ -197,6 +197,7 @@ class PirlsResult:
     converged: bool
     last_step: Floats
     resume: Callable[..., PirlsResult]  # to convergence, from where this stopped or from a `state`
+    penalty: float = 0.0  # the quadratic one, at the fit
 
     @property
     def rss(self) -> float:
@@ -272,7 +273,7 @@ def pirls(
         tick()
         if done:
             break
-    noise = state.problem.noise(state.rss, 0)
+    noise, point = state.problem.noise(state.rss, 0), proposal if columns is None else columns
     return PirlsResult(
         state,
         [
@@ -283,6 +284,7 @@ def pirls(
         done and solved and not stalled,
         state.coefficients - before.coefficients,
         partial(_resume, state, specs, penalty, sizes),
+        float(point @ scad.shrinkage @ point),
     )
 
 

@@ -117,9 +117,6 @@ class TermGram:
     def weight(self) -> float:
         return float(np.sum(self.pseudo_rows(self.space.constant[:, None]) ** 2))
 
-    def wiggliness(self, curves: Floats) -> float:
-        return self.space.wiggliness(curves, self._cross.gram.diagonal[self.block])
-
     def orthonormal(self, curves: Floats) -> Floats:
         """A basis for what the data can see of these curves, orthonormal on the data."""
         rows = self.pseudo_rows(curves)
@@ -167,9 +164,6 @@ class TermGram:
         columns = np.hstack([self.line, curves])
         penalty = np.diag(np.append(np.zeros(self.line.shape[1]), ridge))
         return PenalisedBlock(columns, penalty + self.size_penalty(columns))
-
-    def ridge_block(self, curves: Floats, kept: Floats) -> PenalisedBlock:
-        return self.penalised(self.ridge_spec(curves, kept))
 
     def ridge_spec(self, curves: Floats, kept: Floats, least: float = 0.01) -> SplineSpec:
         """For curves whose squared lengths on the data are the shares ``kept`` by a smoother."""

@@ -18,8 +18,8 @@ from gamscad.splines.candidates import QuantileSketch, thin_evenly
 from gamscad.splines.grid import ORDER, RESOLUTION, Grid
 
 FEWEST_ROWS = 3  # in a piece between free knots, so that it has a residual beside its line
+ROWS_FOR_A_CLAIM = 5  # the same, for breaks that the user did not ask for
 GENTLE_KNOTS = 3  # of a sketch that has a curve's main bends, and cannot follow a few rows
-WIDE_CELL = 0.02  # of the range; a wiggle within a much narrower cell does little harm
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,6 @@ class SplineSpec:
     knots: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # among the candidates
     shrinkage: Floats | None = None
     breaks: tuple[Break, ...] = ()  # free knots, of any degree and never penalised
-    searched_df: float = 0.0  # what the places of its pilot's free knots count as
-    gain_over_ridge: float = 0.0  # in score, over an even ridge, if it has kinks or bursts
     # In place of knots: curves beside the straight line, and the ridge on each.
     modes: Floats | None = None
     ridge: Floats | None = None
@@ -63,7 +61,6 @@ class RidgeBasis:
     """Columns beyond the straight line, with diagonal penalties whose strengths are to be tuned."""
 
     columns: Floats
-    coordinates: Floats  # from a curve to its coefficients of those columns
     penalties: Sequence[Floats]  # for each ridge to try, a row for each of its strengths
 
 
@@ -230,10 +227,6 @@ class Space(ABC):
     def describe(self, spec: SplineSpec) -> tuple[int, str]:
         """The degree to report, and ``"zero"``, ``"linear"`` or ``"nonlinear"``."""
 
-    @abstractmethod
-    def wiggliness(self, curves: Floats, weights: Floats) -> float:
-        """A sum of squares of what the curves do between rows. ``weights`` is diag(B'WB)."""
-
 
 @dataclass(frozen=True)
 class SplineSpace(Space):
@@ -396,7 +389,9 @@ class SplineSpace(Space):
             return self
         edges = np.union1d(self.grid.edges[[0, -1]], self.grid.candidates[self.sites])
         grid = Grid(edges, self.grid.periodic)
-        return replace(self, grid=grid, extras=np.empty(0), base=None, only_free_knots=False)
+        return replace(
+            self, grid=grid, extras=np.empty(0), base=None, only_free_knots=False, log_prior=0.0
+        )
 
     def on_finer(self, grid: Grid) -> SplineSpace:
         """Breaks in a curve stay. Other free knots may have stood for detail that was lacking."""
@@ -412,7 +407,9 @@ class SplineSpace(Space):
     @property
     def spans(self) -> tuple[int, int]:
         """The fewest rows between two free knots, and beyond the outer ones."""
-        return self.minspan or FEWEST_ROWS, self.endspan or FEWEST_ROWS
+        rows = self.data.rows if self.data and self.may_lose_breaks else 0
+        fewest = int(np.clip(rows / 10, FEWEST_ROWS, ROWS_FOR_A_CLAIM))
+        return self.minspan or fewest, self.endspan or fewest
 
     @property
     def may_lose_breaks(self) -> bool:
@@ -425,7 +422,7 @@ class SplineSpace(Space):
 
     @property
     def without_breaks(self) -> Space:
-        return replace(self, base=None, only_free_knots=False)
+        return replace(self, base=None, only_free_knots=False, log_prior=0.0)
 
     @property
     def is_free_knot_spline(self) -> bool:
@@ -477,12 +474,6 @@ class SplineSpace(Space):
             return degree, "nonlinear"
         constant = spec.degree == 0 or self.grid.periodic
         return degree, "zero" if spec.degree < 0 or (constant and self.centred) else "linear"
-
-    def wiggliness(self, curves: Floats, weights: Floats) -> float:
-        """The sum of squares about each cell's chord, were its rows spread evenly."""
-        quadratic, cubic = (np.sum(curves[power::ORDER] ** 2, axis=1) for power in (2, 3))
-        wide = np.minimum(np.diff(self.grid.unit_edges) / WIDE_CELL, 1) ** 2
-        return float(weights[::ORDER] * wide @ (8 / 15 * quadratic + 8 / 105 * cubic))
 
 
 def knot_order(space: Space, spec: SplineSpec) -> tuple[Ints, list[int]]:

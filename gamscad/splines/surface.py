@@ -189,8 +189,7 @@ class SurfaceSpace(Space):
             if any(self.main_effects):
                 apart = [*roughness**power * ~within, *roughness**power * within]
                 penalties.append(np.array([*apart, flat & within, flat & ~within], dtype=float))
-        coordinates = np.linalg.pinv(self.products)[start:].astype(float)
-        return RidgeBasis(self.products[:, start:], coordinates, penalties)
+        return RidgeBasis(self.products[:, start:], penalties)
 
     @property
     def candidate_count(self) -> int:
@@ -224,11 +223,8 @@ class SurfaceSpace(Space):
         return [FULL]
 
     def describe(self, spec: SplineSpec) -> tuple[int, str]:
-        if spec.degree == FULL:
+        if spec.degree == FULL or (spec.modes is not None and spec.modes.size):
             return FULL, "nonlinear"
         return 1, "zero" if spec.degree < 0 or (
             self.unpenalised == 1 and self.centred
         ) else "linear"
-
-    def wiggliness(self, curves: Floats, weights: Floats) -> float:
-        return 0.0

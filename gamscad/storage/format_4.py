@@ -11,6 +11,7 @@ import numpy as np
 from gamscad import limits
 from gamscad._fields import Field, encode
 from gamscad._typing import Floats
+from gamscad.diagnostics.departures import Departures
 from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
 from gamscad.families.registry import FAMILIES
@@ -20,7 +21,6 @@ from gamscad.inference.refits import OneLine
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.knots.criteria import Step
-from gamscad.noise.estimation import Departures
 from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
 from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
 from gamscad.sandwich.single_clusters import UnseenErrors

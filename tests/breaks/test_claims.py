@@ -101,7 +101,7 @@ def test_shared_noise_in_clusters_makes_no_significant_break():
 
 def test_the_error_of_an_unasked_jump_allows_for_a_slope_beside_it():
     x, covered = np.linspace(0, 1, 50), []
-    for rng in map(np.random.default_rng, range(30)):
+    for rng in map(np.random.default_rng, range(50)):
         result = fit("y ~ s(x)", {"x": x, "y": rng.normal(8 * (x > 0.5) - 4 * x, 1.5)})
         if result.smooths["degree"].item() == 0:  # steps, which leave out the slope
             row = result.breakpoints("x").nlargest(1, "change").iloc[0]

@@ -38,11 +38,16 @@ def test_what_the_rows_cannot_carry_is_warned_of(term, words):
         fit(f"y ~ {term}", {"x": [0, 1, 2], "y": [0, 1, 0.2]})
 
 
-def test_a_line_is_never_reported_beside_a_tiny_p_value():
-    lines = []
+def test_a_line_beside_a_tiny_p_value_gets_a_note_that_shows_its_wave():
+    noted = 0
     for rng in map(np.random.default_rng, range(60)):
         x = rng.uniform(size=rng.choice([10, 50, 400]))
         wave = np.sin(rng.uniform(2, 40) * x) * rng.uniform(3, 9) / np.sqrt(len(x))
-        row = fit("y ~ s(x)", {"x": x, "y": rng.normal(wave)}).smooths.iloc[0]
-        lines += [row["pvalue_nonlinear"]] * (row["shape"] == "linear")
-    assert min(lines) > 1e-3
+        result = fit("y ~ s(x)", data := {"x": x, "y": rng.normal(wave)})
+        row, text = result.smooths.iloc[0], " ".join(str(result.summary()).split())
+        is_missed = row["shape"] == "linear" and row["pvalue_nonlinear"] < 1e-3
+        assert ("k=20 and lam=0" in text) == is_missed
+        if is_missed:
+            noted += 1
+            assert np.corrcoef(fit("y ~ s(x, k=20, lam=0)", data).fittedvalues, wave)[0, 1] > 0.45
+    assert 0 < noted < 8

@@ -35,7 +35,8 @@ def test_a_trend_that_also_bends_gets_few_joins(seed):
 
 @pytest.mark.parametrize("count", ["", ", n_knots=3"])
 def test_the_fewest_rows_between_joins_and_from_the_ends(count):
-    frame = rates(joins=(1978, 1995, 1998))
+    frame = rates(joins=(1981, 1995, 1998), changes=(-0.03, 0.06, -0.02))
+    assert len(joinpoint(frame).knots) == 3
     joins = joinpoint(frame, f", minspan=6, endspan=8{count}").knots["knot"]
     rows = np.bincount(np.searchsorted(joins, YEAR))
     assert len(joins) > 1 and rows[1:-1].min() >= 6 and rows[[0, -1]].min() >= 8
@@ -43,9 +44,10 @@ def test_the_fewest_rows_between_joins_and_from_the_ends(count):
 
 @pytest.mark.parametrize("family", ["gaussian", "quasipoisson"])
 def test_steps_keep_their_distance_too(family):
-    y = np.random.default_rng(0).poisson(np.repeat([20, 90, 40], [50, 6, 44]))
-    steps = fit("y ~ s(x, degree=0, minspan=15)", {"x": np.arange(100), "y": y}, family).knots
-    assert np.diff(steps["knot"]).min() >= 15
+    y = np.random.default_rng(0).poisson(np.repeat([20, 90, 40], [50, 12, 38]))
+    for least, shortest in ((5, 12), (15, 15)):
+        result = fit(f"y ~ s(x, degree=0, minspan={least})", {"x": np.arange(100), "y": y}, family)
+        assert np.diff(result.knots["knot"]).min() == shortest
 
 
 @pytest.mark.parametrize(

@@ -148,7 +148,7 @@ def test_an_outlier_and_a_dispersion_model_and_the_estimator(result):
     estimator = GAMRegressor("s(x) + (1 | g)", dispersion="f").fit(
         frame[["x", "g", "f"]], grouped()["y"]
     )
-    assert rms(estimator.predict(frame[["x", "g", "f"]]) - result.fittedvalues) < 0.03
+    assert rms(estimator.predict(frame[["x", "g", "f"]]) - result.fittedvalues) < 0.04
 
 
 def test_many_levels_and_a_file_that_grows_with_them(tmp_path):

@@ -109,11 +109,12 @@ def test_other_families_follow_the_trend_and_not_the_noise(family):
 
 def test_outliers_earn_no_knots_and_count_in_rho_as_they_do_in_gls():
     frame = series(curve=lambda x: np.sin(6 * x))
-    clean = fit("y ~ s(x)", frame, AR1("t"))
     frame.loc[[50, 300], "y"] += [12, -12]
     result = fit("y ~ s(x)", frame, AR1("t"))
-    assert rms(result.fittedvalues - clean.fittedvalues) < 0.1
-    assert result.rho == pytest.approx(fit("y ~ bs(x, df=5)", frame, AR1("t")).rho, abs=0.02)
+    peer = fit("y ~ bs(x, df=5)", frame, AR1("t"))
+    assert result.breaks().empty and result.edf < peer.edf
+    assert rms(result.fittedvalues - peer.fittedvalues) < 0.1
+    assert result.rho == pytest.approx(peer.rho, abs=0.02)
 
 
 def test_a_plain_fit_warns_with_the_call_to_use():

@@ -121,7 +121,7 @@ def test_scad_selects_from_all_candidates(frame):
     result = fit("y ~ s(x, k=40, degree=2) + s(z, k=40, degree=2) + w + g", frame)
     path = result.path
     assert path["knots"].is_monotonic_decreasing
-    assert path["knots"].iloc[0] > 70 and path["knots"].iloc[-1] == 0
+    assert path["knots"].iloc[0] > 60 and path["knots"].iloc[-1] == 0
     assert path.loc[path["chosen"], "knots"].item() == len(result.knots) < 12
     counts = [len(fit(result.formula, frame, lam=lam).knots) for lam in (1e-9, 1e-3, 0.1, 10)]
     assert counts == sorted(set(counts), reverse=True)

@@ -59,7 +59,8 @@ def test_cross_validation_estimates_the_noise_and_follows_its_seed(frame, method
 def test_the_chosen_lambda_is_the_best_and_not_at_an_edge(method, formula, noise):
     result = fit(formula, curved(noise=noise), method=method)
     path, best = result.path, chosen(result)
-    assert path["lam"].min() < best["lam"] == result.lam.iloc[0] < path["lam"].max()
+    assert path["lam"].min() < best["lam"] < path["lam"].max()
+    assert 1 <= result.lam.iloc[0] / best["lam"] < 1.1  # the root of its design effect
     assert best["criterion"] == pytest.approx(path["criterion"].min(), rel=1e-6)
 
 
@@ -107,16 +108,24 @@ def test_the_history_has_a_row_for_each_round(tmp_path):
     result = fit("y ~ s(x)", {"x": x, "y": rng.normal(np.sin(300 * x) * (x < 0.3), 0.1 + x / 2)})
     history = result.history
     assert history["changed"].iloc[[0, -1]].tolist() == ["start", "final fit"]
-    assert {"finer cells", "noise model"} <= set(history["changed"])
-    assert history.loc[history["kept"], "criterion"][:-1].is_monotonic_decreasing
+    assert {"finer cells", "breaks"} <= set(history["changed"])
+    assert history["criterion"].is_monotonic_decreasing
+    assert ((history["criterion"].diff() < 0) == history["kept"])[1:-1].all()
     assert (history["seconds"] > 0).all()
     result.save(tmp_path / "model.json")
     assert gamscad.load(tmp_path / "model.json").history.equals(history)
 
 
-@pytest.mark.parametrize("method", ["adaptive", "lqa"])
-def test_the_last_criterion_is_that_of_the_reported_fit(frame, method):
-    result = fit("y ~ s(x, lam=0, k=4)", frame, method=method, gamma=1.5, scale=0.5)
+def test_a_search_that_keeps_nothing_has_its_own_row_and_time():
+    x = np.linspace(0, 1, 400)
+    history = fit("y ~ s(x)", {"x": x, "y": np.random.default_rng(0).normal(np.sin(6 * x))}).history
+    assert history["changed"].tolist() == ["start", "breaks", "final fit"]
+    assert history["kept"].tolist() == [True, False, True]
+    assert history["criterion"].nunique() == 1 and (history["seconds"] > 0).all()
+
+
+def test_the_criterion_of_lqa_is_that_of_the_reported_fit(frame):
+    result = fit("y ~ s(x, lam=0, k=4)", frame, method="lqa", gamma=1.5, scale=0.5)
     expected = result.deviance / 0.5 + 3 * result.edf
     assert result.history["criterion"].iloc[-1] == pytest.approx(expected)
 

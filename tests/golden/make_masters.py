@@ -1,7 +1,7 @@
 """Golden masters: whole fits whose numbers a refactoring must leave alone.
 
-``python -m tests.golden.make_masters`` writes those of the default method again, after a change
-that is meant to move them. Those of ``method="lqa"`` are never written again.
+``python -m tests.golden.make_masters`` writes them again, after a change that should move them.
+Of ``method="lqa"``, only the numbers that come from the posterior are ever written again.
 """
 
 import json
@@ -51,6 +51,7 @@ MODELS = {
     "surface": ("gaussian", "y ~ s(w, k=6) + te(x, z, k=4)", {}),
 }
 CASES = [(name, "adaptive") for name in MODELS] + [(n, "lqa") for n in MODELS if n != "surface"]
+OF_THE_POSTERIOR = {"bse", "bands", "simultaneous", "averaged"}
 
 
 def numbers(name, method):
@@ -81,16 +82,16 @@ def numbers(name, method):
 
 
 def write(method):
-    rounded = {
-        name: {
-            key: [float(f"{v:.9g}") for v in found] for key, found in numbers(name, method).items()
-        }
-        for name, used in CASES
-        if used == method
-    }
-    lines = [f"{json.dumps(name)}: {json.dumps(found)}" for name, found in rounded.items()]
-    (HERE / f"{method}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    file = HERE / f"{method}.json"
+    masters = json.loads(file.read_text()) if method == "lqa" else {}
+    for name in (name for name, used in CASES if used == method):
+        for key, found in numbers(name, method).items():
+            if method != "lqa" or key in OF_THE_POSTERIOR:
+                masters.setdefault(name, {})[key] = [float(f"{v:.9g}") for v in found]
+    lines = [f"{json.dumps(name)}: {json.dumps(found)}" for name, found in masters.items()]
+    file.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
     write("adaptive")
+    write("lqa")

@@ -114,20 +114,18 @@ def test_derivatives_match_finite_differences(frame, deriv, averaged):
     assert (table["se"] > 0).all()
 
 
-def test_knot_probabilities_peak_at_the_kink(result):
-    table = result.knot_probabilities("z")
+def test_knot_probabilities_peak_at_the_kink(frame):
+    table = fit("y ~ s(x) + s(z, degree=1) + w + g", frame).knot_probabilities("z")
     assert table.loc[table["probability"].idxmax(), "x"] == pytest.approx(0.4, abs=0.04)
     assert table["nearby"].max() > 0.8
     assert table.loc[(table["x"] - 0.4).abs() > 0.15, "nearby"].max() < 0.3
 
 
-def test_averaging_follows_its_seed_and_is_accurate(frame):
-    first, again, other = (
-        fit("y ~ s(x) + s(z) + w + g", frame, random_state=s).averaged().predict()
-        for s in (3, 3, 4)
+def test_averaging_needs_no_seed_and_is_accurate(frame):
+    first, other = (
+        fit("y ~ s(x) + s(z) + w + g", frame, random_state=s).averaged().predict() for s in (3, 4)
     )
-    assert first.equals(again)
-    assert 0 < rms(first - other) < 0.01
+    assert first.equals(other)
     assert rms(first - frame["truth"]) < 0.08
 
 

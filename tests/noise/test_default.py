@@ -36,14 +36,14 @@ def test_the_summary_suggests_the_model_that_the_noise_calls_for():
 @pytest.mark.parametrize(
     "rows", [[0], [399], [150], [150, 151], [100, 103, 300], [397, 399]], ids=str
 )
-def test_a_handful_of_rows_earns_no_knot(rows, size):
+def test_a_handful_of_rows_earns_no_break_and_no_spike(rows, size):
     y = SINE + normal(1)
     y[rows] += size
     result = smooth(y)
     assert result.fittedvalues.mean() == pytest.approx(y.mean())
-    assert np.abs(result.knots["knot"].to_numpy()[:, None] - X[rows]).min(initial=1) > 0.005
-    # They pull no more than they would on a cubic, whose leverage is at most 16 / n.
-    assert np.abs(result.fittedvalues - SINE).max() < 0.25 + len(rows) * size * 16 / 400
+    assert result.breaks().empty
+    # They pull no more than they would on a quartic, whose leverage is at most 25 / n.
+    assert np.abs(result.fittedvalues - SINE).max() < 0.25 + len(rows) * size * 25 / 400
 
 
 @pytest.mark.parametrize(
@@ -144,13 +144,12 @@ def test_a_gentle_curve_does_not_reach_for_far_rows_in_short_data(family, rows):
     y = rng.poisson(rng.gamma(4, np.exp(1.5 + np.sin(4 * x)) / 4)) + 1.0
     y[rows] = 300
     result = smooth(y, x, family=family)
-    peer = fit("y ~ bs(x, df=6)", {"x": x, "y": y}, family)
-    assert result.fittedvalues[rows].max() < 1.2 * peer.fittedvalues[rows].max()
+    peer = fit("y ~ bs(x, df=9)", {"x": x, "y": y}, family)  # as large as mgcv's basis
+    assert result.fittedvalues[rows].max() < peer.fittedvalues[rows].max()
 
 
 @pytest.mark.parametrize(("options", "weights"), [("", 1 + X / 100), (", n_knots=4", None)])
-def test_neither_weights_nor_a_number_of_knots_turn_the_variance_model_off(options, weights):
+def test_neither_weights_nor_a_number_of_knots_hide_an_uneven_spread(options, weights):
     data = {"x": X, "y": SINE + normal(3) * np.exp(3 * X)}
-    assert (
-        "noise model" in fit(f"y ~ s(x{options})", data, weights=weights).history["changed"].values
-    )
+    result = fit(f"y ~ s(x{options})", data, weights=weights)
+    assert notes(result)[0] and result.cov_type == "HC3"

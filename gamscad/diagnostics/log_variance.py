@@ -17,7 +17,7 @@ from gamscad.solvers.linalg import solve_positive, whitener
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.space import GENTLE_KNOTS
 
-EVIDENCE = 8.0  # twice the log Bayes factor that the one term of a model needs
+EVIDENCE = 4.0  # twice the log Bayes factor that the one term of a model needs
 STIFFNESS = 0.05  # the weight of the squared curvature in the prior, beside the squared slope's
 
 

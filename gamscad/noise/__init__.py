@@ -1,1 +1,0 @@
-"""The noise: outliers, uneven variance, the variance of the score, correlation and REML."""
