@@ -10,9 +10,29 @@ import pandas as pd
 from gamscad._typing import Floats
 from gamscad.reports.effects import Effects, by_level
 from gamscad.reports.state import FitState
-from gamscad.splines.breaks import PROBABLE, Break
+from gamscad.splines.breaks import ALPHAS, PROBABLE, Break
 from gamscad.splines.space import SplineSpec
 from gamscad.terms.base import SmoothFit
+
+BREAK_COLUMNS = [
+    "term",
+    "kind",
+    "at",
+    "ci_lower",
+    "ci_upper",
+    "probability",
+    "change",
+    "change_se",
+    "pvalue",
+]
+KINDS = np.array(["jump", "kink", "knot", "knot"])  # by degree
+
+
+def kinds_of(state: FitState, smooth: int) -> list[str]:
+    """Of the knots. One on the grid is a break only if it was tested as one."""
+    fit, p_values = state.fits[smooth], state.uncertainty.knot_evidence[smooth][:, 1]
+    is_weighed = np.isin(np.arange(len(fit.knots)), list(fit.breaks)) | ~np.isnan(p_values)
+    return np.where(is_weighed, KINDS[fit.knot_degrees], "knot").tolist()
 
 
 def place_intervals(state: FitState, smooth: int, alpha: float) -> Floats:
@@ -31,13 +51,22 @@ def place_intervals(state: FitState, smooth: int, alpha: float) -> Floats:
 
 
 def probable_breaks(state: FitState, smooth: int) -> dict[int, Break]:
-    """By their numbers among the knots, with their probabilities."""
-    if not (breaks := state.fits[smooth].breaks):
+    """The free knots and the other breaks that are probable, by their numbers among the knots."""
+    fit = state.fits[smooth]
+    if not (fit.breaks or (fit.degree < 2 and len(fit.knots))):
         return {}
-    weighed = state.uncertainty.knot_evidence[smooth][:, 0]
+    found, weighed = dict(fit.breaks), state.uncertainty.knot_evidence[smooth][:, 0]
+    for number, kind in enumerate(kinds_of(state, smooth)):
+        if kind != "knot" and number not in found:
+            chain = state.uncertainty.knot_frequencies[smooth][:, 0]
+            lower, upper, shares = np.transpose(
+                [_from_chain(fit, number, chain, a) for a in ALPHAS]
+            )
+            place = float(fit.space.margins[0].candidates[fit.knots[number]])
+            found[number] = Break(place, fit.degree, shares[0], np.nan, lower, upper)
     found = {
         i: b if np.isnan(weighed[i]) else replace(b, probability=weighed[i])
-        for i, b in breaks.items()
+        for i, b in sorted(found.items())
     }
     return {number: one for number, one in found.items() if one.probability > PROBABLE}
 
@@ -72,6 +101,21 @@ class BreakTables:
         smooths = self.effects.state.find_splines(term)
         return by_level(self.effects.state, smooths, list(map(self.of_one, smooths)))
 
+    def breaks(self, term: str | None) -> pd.DataFrame:
+        state = self.effects.state
+        splines = [i for i, smooth in enumerate(state.spec.smooths) if smooth.dimension == 1]
+        tables = []
+        for smooth in splines if term is None else state.find_splines(term):
+            if any(found.degree < 2 for found in probable_breaks(state, smooth).values()):
+                table = self.of_one(smooth).rename(columns={"knot": "at"})
+                label = state.spec.smooths[smooth].label
+                tables.append(table[table.probability > PROBABLE].assign(term=label)[BREAK_COLUMNS])
+        if not tables:
+            return pd.DataFrame(columns=BREAK_COLUMNS).astype(
+                dict.fromkeys(BREAK_COLUMNS[2:], float)
+            )
+        return pd.concat(tables, ignore_index=True)
+
     def of_one(self, smooth: int) -> pd.DataFrame:
         state = self.effects.state
         fit, clock = state.fits[smooth], state.spec.smooths[smooth].clocks[0]
@@ -88,13 +132,15 @@ class BreakTables:
             fit.space.turns(places),
         )
         table = {name: clock.from_numbers(values + turns) for name, values in shown.items()}
+        kinds = np.array(kinds_of(state, smooth), dtype=object)
         return pd.DataFrame(
             table
             | {
-                "probability": probability,
+                "probability": np.where(kinds == "knot", np.nan, probability),
                 "change": changes,
                 "change_se": errors,
                 "pvalue": p_values,
+                "kind": kinds,
             }
         ).sort_values("knot", kind="stable", ignore_index=True)
 

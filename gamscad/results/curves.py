@@ -72,6 +72,33 @@ class CurveTables(Fitted):
             [c.lam for c in self._state.fits], tables.smooth_index(self._state), float, "lam"
         )
 
+    def breaks(self, term: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The jumps and kinks that the summary claims, and nothing else.
+
+        Parameters
+        ----------
+        term : str, optional
+            A smooth. By default, all smooths of one covariate.
+        alpha : float
+            The significance level. The default of 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each break whose probability is above one half: ``term``, ``kind``
+            (``"jump"`` or ``"kink"``), its place ``at``, and the other columns of `breakpoints`.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> result.breaks()[["term", "kind", "at", "ci_lower", "ci_upper"]]
+              term  kind      at  ci_lower  ci_upper
+        0  s(year)  jump  1898.0    1896.0    1900.0
+        """
+        return BreakTables(Effects(self._estimate, alpha)).breaks(term)
+
     def breakpoints(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
         """The places and sizes of a smooth's knots, with intervals and probabilities.
 
@@ -89,7 +116,8 @@ class CurveTables(Fitted):
             ``ci_upper``, and ``probability`` is the probability that there is a knot at all.
             ``change`` is the change of slope at a kink, or of level at a jump, and ``change_se`` is
             its standard error. ``pvalue`` tests the break against no break, allowing for the search
-            for its place. A smooth by a factor adds ``level``.
+            for its place. ``kind`` is ``"jump"``, ``"kink"``, or ``"knot"`` for one that only
+            describes a smooth curve. A smooth by a factor adds ``level``.
 
         Notes
         -----
@@ -100,8 +128,8 @@ class CurveTables(Fitted):
         with no break, and a jump's ``change_se`` allows for a smooth curve around it. If you give
         ``degree=0`` or ``degree=1``, the break is only compared with no break.
 
-        The knots of a curve of degree 2 or 3 are not breaks, and their ``pvalue`` is NaN. So is
-        that of any model that was saved before release 0.3.0.
+        A ``"knot"`` is not a break, so its ``probability`` and ``pvalue`` are NaN. So is the
+        ``pvalue`` of any model that was saved before release 0.3.0.
 
         Examples
         --------
