@@ -18,6 +18,8 @@ MOST_KNOT_ROWS = 10
 KNOTS_WIDTH = {False: 48, True: 16}  # in characters, by whether there are columns for breaks
 KINDS_OF_BREAK = ("jump", "kink", "bend", "bend")  # by degree
 
+CLEARLY_CURVED = 1e-3  # a p-value of the test of linearity
+
 
 def summarise(estimate: Estimate, alpha: float) -> TextSummary:
     state = estimate.state
@@ -219,12 +221,23 @@ def _notes(state: FitState) -> list[str]:
             f"The log of the scale is modelled by {' '.join(right.split())}. That model is in the "
             "result's dispersion attribute."
         )
-    notes += _notes_on_noise(state)
+    notes += _notes_on_lines(state) + _notes_on_noise(state)
     if state.noise.is_sampled:
         notes.append(
             "Standard errors and tests allow for the sampling weights; AIC and BIC do not."
         )
     return notes + [message for message, _ in state.cautions()]
+
+
+def _notes_on_lines(state: FitState) -> list[str]:
+    """The prior expects broad bends, so the test can see a weak, fast wave that the fit cannot."""
+    smooths = zip(state.spec.smooths, state.fits, state.uncertainty.p_values[:, 1], strict=True)
+    return [
+        f"{term.label} is fitted as a line, yet linearity is rejected. It may have a weak, fast "
+        "wave, which k=20 and lam=0 in that smooth would show."
+        for term, fit, p in smooths
+        if fit.shape == "linear" and term.dimension == 1 and p < CLEARLY_CURVED
+    ]
 
 
 def _notes_on_noise(state: FitState) -> list[str]:
