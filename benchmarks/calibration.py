@@ -83,9 +83,7 @@ def bands():
             "its width / mgcv's": against(mean_width / theirs[0], high=1.25),
             "terms": against(term, least, 0.98, PERCENT),
             "their width / mgcv's": against(term_width / theirs[1], high=1.25),
-            "simultaneous": against(
-                whole, 0.85 if case.name == "heavisine" else 0.90, layout=PERCENT
-            ),
+            "simultaneous": against(whole, 0.92, layout=PERCENT),
             "new observation": against(new, 0.93, 0.97 if gaussian else None, PERCENT),
         }
 

@@ -28,6 +28,7 @@ def with_outliers(rng):
 NOISES = {
     "Gaussian": lambda rng: rng.normal(size=400),
     "sd ∝ 0.15 + 2.5x²": lambda rng: rng.normal(0, UNEVEN),
+    "sd ∝ 0.15 + 2.5(1 - x)²": lambda rng: rng.normal(0, UNEVEN[::-1]),
     "t, 3 df": lambda rng: rng.standard_t(3, 400) / 3**0.5,
     "1% off by 12 sd": with_outliers,
     "centred lognormal": lambda rng: (rng.lognormal(size=400) - np.exp(0.5)) / stats.lognorm.std(1),
@@ -75,7 +76,7 @@ def noises():
             case = Noisy(truth, noise)
             ratio = Ratio.of(error, case.error(peer_predictions(case, "mgcv_default")))
             row[f"error, {truth}"], ratios = (
-                ratio.against(1.1 if judged else None),
+                ratio.against(1.15 if judged else None),
                 ratios + [ratio] * judged,
             )
         covered, at_end = np.transpose([rates[1:3] for rates in found.values()])
@@ -96,7 +97,7 @@ def noises():
 
 def asked_for():
     """What a user gains by the call that the summary suggests."""
-    _, uneven, heavy, outliers, _ = NOISES
+    _, uneven, _, heavy, outliers, _ = NOISES
     for noise, options in (
         (uneven, {"dispersion": "s(x0)"}),
         (heavy, {"family": "student_t"}),

@@ -101,6 +101,28 @@ def regressions():
         }
 
 
+def largest_error_over_mgcv(case):
+    """Of a fitted linear predictor; or NaN if mgcv's fit is nearly exact."""
+    frame = case.load()
+    theirs, share_left = cached_r("largest_error.R", frame, case.family)
+    result = gamscad.gam(formula_for(frame), frame, family=case.family).fit()
+    prediction = result.get_prediction()
+    ours = np.max(prediction.se_mean * np.abs(result.family.link.deriv(prediction.predicted_mean)))
+    return np.nan if share_left < 1e-3 else ours / theirs
+
+
+def largest_errors():
+    cases = listed()
+    ratios = pd.Series(in_parallel(largest_error_over_mgcv, cases), [c.item for c in cases])
+    yield {
+        "regressions": len(ratios),
+        "nearly exact": ratios.isna().sum(),
+        "median": f"{ratios.median():.2f}",
+        "above 2": (ratios > 2).sum(),
+        "worst": f"{against(ratios.max(), high=4)} ({ratios.idxmax()})",
+    }
+
+
 def timed_beside_mgcv(case):
     """Ratios of time and of held-out deviance, on the first fold. Nothing is cached."""
     frame = case.load()
