@@ -19,6 +19,7 @@ from gamscad.fitting.reml import RHO_STARTS, ROUGHLY, best_rho
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
+from gamscad.splines.spline_space import as_spline
 
 MOST_ROWS, FEWEST_ROWS = 2000, 20  # neighbours along the covariate, in one partition
 LEAST_MARGIN = 12.0  # in noise variances
@@ -39,7 +40,7 @@ def correlated_along(fit: PirlsResult, price: float) -> tuple[int, float] | None
     """The smooth with the clearest case, and the correlation of neighbouring rows."""
     state, problem, windows = fit.state, fit.state.problem, []
     for term, term_gram in enumerate(problem.grams):
-        if (space := term_gram.space.spline) and not space.grid.periodic:
+        if (space := as_spline(term_gram.space)) and not space.grid.periodic:
             below = term_gram.rows_below
             first, last = np.searchsorted(below, (below[-1] + np.array([-1, 1]) * MOST_ROWS) / 2)
             low, high = space.grid.edges[[max(first - 1, 0), min(last, space.grid.cells)]]

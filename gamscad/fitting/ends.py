@@ -18,6 +18,7 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.grid import Grid
 from gamscad.splines.shapes import SHAPES
 from gamscad.splines.space import Space
+from gamscad.splines.spline_space import as_spline
 
 EXACT_SLOPE = 100.0  # standard errors; a random walk that the curve follows has far fewer
 
@@ -27,7 +28,7 @@ def with_steady_ends(fit: PirlsResult) -> list[Space]:
     equations = NormalEquations.of_specs(problem, fit.specs)
     root = equations.expand(equations.solve()[1])
     for term, (term_gram, spec) in enumerate(zip(problem.grams, fit.specs, strict=True)):
-        if not (space := term_gram.space.spline) or space.grid.periodic or space.lam == 0:
+        if not (space := as_spline(term_gram.space)) or space.grid.periodic or space.lam == 0:
             continue
         bends_one_way = any(SHAPES[shape][0] == 2 for shape in space.shapes)
         if space.describe(spec)[1] == "nonlinear" and not bends_one_way:

@@ -20,7 +20,7 @@ from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.smoothing.sweeps import Sweeps
 from gamscad.solvers.pirls import PirlsResult, PirlsState
-from gamscad.splines.space import SplineSpace
+from gamscad.splines.spline_space import SplineSpace
 
 REFINING_ROUNDS = 7  # enough to split a cell into 700; later gains come from memorising tied values
 WORTHWHILE = 6.0  # the fall in the criterion that finer cells need, and that reopens other steps
@@ -167,5 +167,5 @@ def _for_a_quantile(mean: PirlsResult) -> dict[int, SplineSpace]:
     return {
         term: space.with_breaks(space.straight.breaks, None)
         for term, space in mean.state.problem.layout.splines.items()
-        if space.may_jump and space.only_free_knots and space.n_knots is None
+        if space.asked.may_jump and space.only_free_knots and space.n_knots is None
     }

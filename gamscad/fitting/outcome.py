@@ -10,7 +10,7 @@ from gamscad.fitting.history import Entry
 from gamscad.knots.criteria import Step
 from gamscad.smoothing.posterior import SmoothPosterior
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 
 @dataclass(frozen=True)

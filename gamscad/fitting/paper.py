@@ -29,7 +29,7 @@ from gamscad.rows.fit_input import FitInput
 from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem, identifiable
-from gamscad.splines.space import ZERO
+from gamscad.splines.spec import ZERO
 
 MOST_SELECTIONS = 3
 

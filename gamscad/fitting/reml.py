@@ -26,7 +26,7 @@ from gamscad.solvers.linalg import cholesky, forward
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsState
 from gamscad.solvers.problem import PenalisedBlock
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 # Close together near 1, where a straight line with more correlation is often a second minimum.
 RHO_STARTS = np.arctanh([0.0, 0.5, 0.8, 0.9, 0.96])

@@ -13,7 +13,7 @@ from gamscad.smoothing.even_ridges import even_ridges, fixed_specs
 from gamscad.smoothing.sweeps import Posteriors, Sweeps, df_resid
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 MOST_REWEIGHTINGS = 4
 

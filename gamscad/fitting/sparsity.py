@@ -29,7 +29,7 @@ from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 # Each gives a valid bandwidth, and in a far tail they go on moving by chance, so none is an end.
 UPDATES = 12

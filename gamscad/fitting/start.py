@@ -15,7 +15,8 @@ from gamscad.solvers import aliasing
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
-from gamscad.splines.space import GENTLE_KNOTS, SplineSpec
+from gamscad.splines.space import GENTLE_KNOTS
+from gamscad.splines.spec import SplineSpec
 
 EVENTS_A_DIRECTION = 40  # in a test of a smooth; with fewer, its scores are too skewed for a χ²
 FAR_OFF = 3.0  # times `_unit_deviance`

@@ -22,7 +22,7 @@ from gamscad.solvers.linalg import column_lengths, compress, whitener
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.problem import TermGram
 from gamscad.splines import bases
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 FARTHEST_MOVE = 25.0  # the sum of squares of the change in a curve, in noise variances
 

@@ -24,7 +24,7 @@ from gamscad.sandwich.single_clusters import (
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 from gamscad.splines.spread import Spread
 
 FEWEST_EFFECTIVE = 2.5  # clusters behind a coefficient

@@ -16,7 +16,7 @@ from gamscad._typing import Floats
 from gamscad.smoothing.dictionary import Dictionary
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import WorkingProblem
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 ROUGHNESS_STEPS = (1, 2, 4, 8, 16)  # how many curved directions each nested test has
 

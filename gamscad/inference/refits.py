@@ -18,7 +18,7 @@ from gamscad.rows.fit_input import FitInput
 from gamscad.solvers.aliasing import AliasedTerms, check_smooths
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, pirls
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 from gamscad.terms.spec import ModelSpec
 
 

@@ -18,7 +18,8 @@ from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.splines import bases
 from gamscad.splines.breaks import PROBABLE, Break
 from gamscad.splines.candidates import thin_evenly
-from gamscad.splines.space import SplineSpace, SplineSpec
+from gamscad.splines.spec import SplineSpec
+from gamscad.splines.spline_space import SplineSpace
 
 MOST_PLACES = 100  # in a test, which changes little with more
 
@@ -68,7 +69,7 @@ class Evidence:
         A knot on the grid leaves the first to the chain over knot sets. NaN leaves the last to the
         search for breaks.
         """
-        table, is_plain = np.full((len(self._knots), 3), np.nan), self.space.is_plain
+        table, is_plain = np.full((len(self._knots), 3), np.nan), self.space.asked.is_plain
         # So many knots only follow a curve, as do all that SCAD selects in a plain smooth.
         tests_all = (
             not is_plain and self.spec.degree < 2 and len(self.spec.knots) <= MOST_FREE_KNOTS

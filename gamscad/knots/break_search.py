@@ -23,7 +23,7 @@ from gamscad.smoothing.posterior import SmoothPosterior
 from gamscad.solvers.linalg import column_lengths, orthonormal_columns, qr
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.splines import bases
-from gamscad.splines.space import SplineSpace
+from gamscad.splines.spline_space import SplineSpace, as_spline
 
 Places = list[tuple[float, int]]  # of knots, with their degrees
 PROMISING = 0.5  # the scan's log Bayes factor for one more break
@@ -60,8 +60,9 @@ class BreakSearch:
 
     @property
     def space(self) -> SplineSpace:
-        assert self.partial.term_gram.space.spline is not None
-        return self.partial.term_gram.space.spline
+        space = as_spline(self.partial.term_gram.space)
+        assert space is not None
+        return space
 
     @cached_property
     def curved(self) -> PartialProblem:
@@ -182,7 +183,7 @@ class BreakSearch:
         rss = problem.residual(knots)
         powers = 0 if space.grid.periodic else max(degree - 1, 0) - (degree < space.straight.degree)
         log_prior = self._log_prior(problem, problem, knots, rss) - powers * np.log(rows) / 2
-        if space.is_plain:
+        if space.asked.is_plain:
             log_prior += np.log(priors.BROKEN_LINE)
         log_fit = self.likelihood.log_ratio(self.curved.rss, self.curved.rss - rss)
         return Proposal(degree, problem, knots, rss, log_fit, log_prior)

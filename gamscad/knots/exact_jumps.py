@@ -20,7 +20,8 @@ from gamscad.rows.passes import values_in_cells
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.breaks import Break
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
-from gamscad.splines.space import SplineSpace, SplineSpec
+from gamscad.splines.spec import SplineSpec
+from gamscad.splines.spline_space import SplineSpace
 
 
 def move_jumps(fit: PirlsResult) -> dict[int, SplineSpace]:

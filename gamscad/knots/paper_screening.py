@@ -22,7 +22,7 @@ from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.problem import TermGram, WorkingProblem
 from gamscad.splines.grid import ORDER
 from gamscad.splines.shapes import inequalities
-from gamscad.splines.space import ZERO, SplineSpec
+from gamscad.splines.spec import ZERO, SplineSpec
 
 LEAST_GAIN = 6.0  # in noise variances
 KNOT_DF = 2.6  # a chosen knot is charged for its place too, as in MARS (Friedman, 1991)

@@ -30,7 +30,8 @@ from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.breaks import Break
 from gamscad.splines.candidates import thin_evenly
-from gamscad.splines.space import ZERO, SplineSpace, SplineSpec
+from gamscad.splines.spec import ZERO, SplineSpec
+from gamscad.splines.spline_space import SplineSpace
 
 SLACK = 2.0  # by which a proposal's log odds may fall short on a coarse grid
 PLAUSIBLE = 12.0  # the rise in deviance within which places are worth resolving
@@ -178,12 +179,12 @@ class _Placing:
             return
         if space.n_knots is not None:
             even = thin_evenly(space.grid.candidates[1:-1], space.n_knots)
-            for degree in sorted({*space.degrees, *[0] * space.may_jump}):
+            for degree in sorted({*space.degrees, *[0] * space.asked.may_jump}):
                 subset = search.best_subset(degree)[0] if space.usable_degrees else []
                 trials = [[], subset, [(place, degree) for place in even]]
                 yield max((search.propose(degree, t, MOST_FREE_KNOTS) for t in trials), key=_merit)
             return
-        mixed = search.by_scans(self._most(None)) if space.may_jump else []
+        mixed = search.by_scans(self._most(None)) if space.asked.may_jump else []
         # Knots of a higher degree are no breaks, and gain little off the grid.
         for degree in (degree for degree in space.usable_degrees if degree < 2):
             if space.may_lose_breaks and not (mixed or self._curves.log_evidence > 0):
@@ -227,7 +228,9 @@ class _Placing:
         if space.may_lose_breaks:
             return odds - priors.CLAIM
         # Straight pieces were asked for, so no curve competes with a few, or with spaced ones.
-        return 0.0 if space.minspan or space.endspan or count <= MOST_UNASKED[1] else odds
+        return (
+            0.0 if space.asked.minspan or space.asked.endspan or count <= MOST_UNASKED[1] else odds
+        )
 
     def _odds(self, proposal: Proposal, search: BreakSearch) -> _Odds:
         """A rival lacks one break. In a plain ``s(x)``, it may bend in that one's place."""

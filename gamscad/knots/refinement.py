@@ -20,7 +20,8 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.candidates import subdivide, thin_evenly
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import SplineSpace, SplineSpec
+from gamscad.splines.spec import SplineSpec
+from gamscad.splines.spline_space import SplineSpace
 from gamscad.terms.spline import ADAPTIVE_CANDIDATES, allowance
 
 MOST_CELLS = 400  # in one smooth, as a round takes time with their cube
@@ -37,7 +38,7 @@ def thinned(layout: Layout) -> Layout:
     """A smooth that was given very many candidates starts from some, and gets others as needed."""
     spaces = list(layout.spaces)
     for term, space in layout.splines.items():
-        if space.given_grid and space.grid.cells > MOST_CELLS and space.n_knots is None:
+        if space.asked.given_grid and space.grid.cells > MOST_CELLS and space.n_knots is None:
             inner = thin_evenly(space.grid.edges[1:-1], MOST_CELLS - 1)
             edges = np.union1d(space.grid.edges[[0, -1]], inner)
             spaces[term] = replace(space, grid=Grid(edges, space.grid.periodic))
@@ -48,7 +49,9 @@ def as_given(layout: Layout) -> dict[int, SplineSpace]:
     """Those smooths on all their candidates, for the tables. The unused ones stay idle."""
     spaces = {}
     for term, space in layout.splines.items():
-        if space.given_grid and len(idle := np.setdiff1d(space.given_grid.edges, space.grid.edges)):
+        if space.asked.given_grid and len(
+            idle := np.setdiff1d(space.asked.given_grid.edges, space.grid.edges)
+        ):
             grid = Grid(np.union1d(space.grid.edges, idle), space.grid.periodic)
             spaces[term] = replace(space, grid=grid, extras=np.union1d(space.extras, idle))
     return spaces
@@ -74,7 +77,7 @@ def split_cells(
         places = np.array([found.place for found in fit.specs[term].breaks])
         cells = np.append(cells, grid.unwrapped_cells(places))
         cells = np.unique((cells[:, None] + [-1, 0, 1]).clip(0, grid.cells - 1))
-        limit = np.inf if space.given_grid else min(most, grid.cells + room)
+        limit = np.inf if space.asked.given_grid else min(most, grid.cells + room)
         assert space.pool is not None
         splits = (subdivide(grid, space.pool, cells, parts) for parts in (3, 2))
         if split := next((s for s in splits if grid.cells < s.cells <= limit), None):

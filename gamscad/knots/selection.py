@@ -29,7 +29,8 @@ from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.subsets import Subset, unit_table
 from gamscad.splines.shapes import overshoots
-from gamscad.splines.space import ZERO, SplineSpec
+from gamscad.splines.spec import ZERO, SplineSpec
+from gamscad.splines.spline_space import as_spline
 
 # w β is this times a knot's t statistic, in units of σ/√n. At 1, SCAD is too nearly convex to
 # choose between two neighbours.
@@ -97,7 +98,7 @@ class KnotPaths:
             if curve.line_weight > STRAIGHT or not len(curve.kept):
                 self._specs[term] = space.straight
                 continue
-            if not space.spline:  # a surface has no knots to select
+            if not as_spline(space):  # a surface has no knots to select
                 continue
             effect = self.problem.design_effect(term)
             lams = grid * np.sqrt(effect)

@@ -11,7 +11,7 @@ from gamscad._typing import Floats
 from gamscad.reports.effects import Effects, by_level
 from gamscad.reports.state import FitState
 from gamscad.splines.breaks import ALPHAS, PROBABLE, Break
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 from gamscad.terms.base import SmoothFit
 
 BREAK_COLUMNS = [

@@ -12,6 +12,7 @@ from gamscad.inference.interactions import Coded, Covariate, Ranked, screen
 from gamscad.inference.uncertainty import LazyUncertainty
 from gamscad.reports.joint import columns_of
 from gamscad.reports.state import FitState
+from gamscad.splines.spline_space import as_spline
 
 MOST_COLUMNS = 200  # in the products of two factors
 
@@ -28,7 +29,9 @@ def interactions(state: FitState) -> pd.DataFrame:
         for margin, (x, grid) in enumerate(
             zip(term.covariates, term_gram.space.margins, strict=True)
         ):
-            counts = term_gram.row_counts + 1e-9 if term_gram.space.spline else np.ones(grid.cells)
+            counts = (
+                term_gram.row_counts + 1e-9 if as_spline(term_gram.space) else np.ones(grid.cells)
+            )
             shares = np.append(0, np.cumsum(counts)) / counts.sum()
             found.setdefault(
                 frozenset([*x.columns, *["period"] * grid.periodic]),

@@ -16,6 +16,7 @@ from gamscad.inference.intervals import pointwise_critical, two_sided_tail
 from gamscad.reports.bands import logarithm
 from gamscad.reports.breaks import BreakTables
 from gamscad.reports.effects import Effects, by_level
+from gamscad.splines.spline_space import as_spline
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class SlopeTables:
     def _pieces(self, smooth: int) -> tuple[Floats, Floats, Floats]:
         """Their edges, their slopes for ``per`` units, and their mean heights."""
         fit = self.effects.state.fits[smooth]
-        (grid,), spline = fit.space.margins, fit.space.spline
+        (grid,), spline = fit.space.margins, as_spline(fit.space)
         knots = np.unique(grid.candidates[fit.knots])
         edges = np.union1d(grid.edges[[0, -1]], knots)
         if grid.periodic and len(knots):

@@ -22,6 +22,7 @@ from gamscad.rows.passes import Source
 from gamscad.rows.threads import MANY_ROWS, in_threads, total_in_threads
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import Space
+from gamscad.splines.spline_space import as_spline
 from gamscad.terms.base import Budget, CovariateSummary
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary
@@ -122,7 +123,7 @@ def _check_size(spec: ModelSpec, spaces: list[Space]) -> None:
     counts = {
         "candidate knots": (sum(space.candidate_count for space in spaces), limits.MOST_CANDIDATES),
         "coefficients of surfaces": (
-            sum(space.size for space in spaces if not space.spline),
+            sum(space.size for space in spaces if not as_spline(space)),
             limits.MOST_SURFACE_COLUMNS,
         ),
         "basis functions": (sum(space.size for space in spaces), limits.MOST_BASIS_FUNCTIONS),

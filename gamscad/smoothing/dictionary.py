@@ -10,7 +10,7 @@ from gamscad.smoothing.ridge import Misfit, Ridge, Spectrum, even_profile
 from gamscad.solvers.linalg import invert_lower, qr
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.solvers.subsets import best_subset
-from gamscad.splines.space import Expansion
+from gamscad.splines.spec import Expansion
 
 
 class Dictionary:

@@ -13,7 +13,9 @@ from gamscad.smoothing.likelihood import Likelihood
 from gamscad.smoothing.members import EvenRidges
 from gamscad.solvers.normal_equations import NormalEquations, PartialProblem
 from gamscad.solvers.problem import WorkingProblem
-from gamscad.splines.space import GENTLE_KNOTS, SplineSpec
+from gamscad.splines.space import GENTLE_KNOTS
+from gamscad.splines.spec import SplineSpec
+from gamscad.splines.spline_space import as_spline
 
 SAME_NOISE = 0.8  # a fall in the noise variance to this share changes few decisions
 
@@ -76,7 +78,7 @@ def _most_promising_first(
 def first_member(partial: PartialProblem, problem: WorkingProblem, df_resid: float) -> SplineSpec:
     """The posterior of the even ridges of the likelier degree."""
     term_gram, space = partial.term_gram, partial.term_gram.space
-    if not (space.spline and space.usable_degrees):
+    if not (as_spline(space) and space.usable_degrees):
         return even_ridge_spec(partial, problem, df_resid)
     curved = partial.beyond(term_gram.line)
     likelihood = Likelihood(problem, df_resid, problem.design_effect(term_gram.term), curved.rss)

@@ -21,7 +21,7 @@ from gamscad.solvers.constraints import project
 from gamscad.solvers.linalg import column_lengths, whitener
 from gamscad.solvers.normal_equations import PartialProblem
 from gamscad.splines.shapes import inequalities
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 NoiseAlong = Callable[[Floats], float]  # the sandwich's variance along a curve, over the model's
 LEAST_LOCAL_EDF = 1.5  # with less, a ridge has no bends for its variance to follow

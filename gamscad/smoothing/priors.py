@@ -16,7 +16,7 @@ from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.solvers.problem import TermGram
 from gamscad.splines import bases
-from gamscad.splines.space import SplineSpace
+from gamscad.splines.spline_space import SplineSpace, as_spline
 
 LINE, BROKEN_LINE = 0.1, 0.6  # the probability of no bend: without breaks, and between them
 LOCAL = 0.5  # the probability that v changes along the curve
@@ -66,7 +66,7 @@ _BENDS = WeakKeyDictionary[TermGram, list[Bends]]()
 def bends(term_gram: TermGram) -> list[Bends]:
     """Beyond the smooth's line, for each of its degrees."""
     if term_gram not in _BENDS:
-        space = term_gram.space.spline
+        space = as_spline(term_gram.space)
         found = _bends(space) if space else ()
         _BENDS[term_gram] = [replace(b, curves=term_gram.beyond_line(b.curves)) for b in found]
     return _BENDS[term_gram]

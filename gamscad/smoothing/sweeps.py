@@ -15,7 +15,7 @@ from gamscad.smoothing.likelihood import Likelihood
 from gamscad.smoothing.posterior import SmoothPosterior
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import WorkingProblem
-from gamscad.splines.space import ZERO, SplineSpec
+from gamscad.splines.spec import ZERO, SplineSpec
 
 KEEPS_AN_EFFECT = 1.0  # the log odds that a smooth needs under `select=True`
 

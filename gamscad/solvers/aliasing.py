@@ -12,7 +12,7 @@ from gamscad.rows.passes import Linearisation
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import PARAMETRIC, PenalisedBlock, WorkingProblem
 from gamscad.splines.design_rows import Layout
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 
 class AliasedTerms(Exception):

@@ -19,7 +19,7 @@ from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.problem import TermGram
 from gamscad.splines.grid import ORDER
 from gamscad.splines.shapes import inequalities
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 # Before that, it solved normal equations, which redundant constraints make singular.
 STEADY_NNLS = np.lib.NumpyVersion(scipy.__version__) >= "1.15.0"

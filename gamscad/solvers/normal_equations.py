@@ -16,7 +16,7 @@ from gamscad.solvers import linalg
 from gamscad.solvers.levels import Levels
 from gamscad.solvers.linalg import cholesky, forward, orthonormal_span, whitener
 from gamscad.solvers.problem import PARAMETRIC, PenalisedBlock, TermGram, WorkingProblem, penalty_of
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 SLIGHT = 1e-10  # the other terms always explain the constant, which would leave a singular matrix
 

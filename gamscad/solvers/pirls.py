@@ -34,7 +34,8 @@ from gamscad.solvers.constraints import constrain, without_idle_knots
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadProblem
 from gamscad.splines.design_rows import Rows
-from gamscad.splines.space import SplineSpace, SplineSpec
+from gamscad.splines.spec import SplineSpec
+from gamscad.splines.spline_space import SplineSpace
 
 MOST_HALVINGS = 30
 # Without an objective, a step is halved if the deviance or the Pearson statistic grow by these.

@@ -13,7 +13,8 @@ from gamscad._typing import Floats, Ints
 from gamscad.rows.cross_products import CrossProducts
 from gamscad.solvers.linalg import svd
 from gamscad.splines.design_rows import Layout
-from gamscad.splines.space import Space, SplineSpec
+from gamscad.splines.space import Space
+from gamscad.splines.spec import SplineSpec
 
 PARAMETRIC = -1  # in place of the number of a smooth
 ROUNDING = 1e-13  # the share of the total sum of squares that cross-products cannot resolve

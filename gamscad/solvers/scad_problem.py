@@ -15,7 +15,7 @@ from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.paper_weights import generalised_inverse_gain
 from gamscad.solvers.problem import PARAMETRIC, WorkingProblem
-from gamscad.splines.space import SplineSpec
+from gamscad.splines.spec import SplineSpec
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from gamscad._cached import cached_property
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
 from gamscad.splines.grid import ORDER
-from gamscad.splines.space import Space, SplineSpace
+from gamscad.splines.space import Space
+from gamscad.splines.spline_space import SplineSpace, as_spline
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,9 @@ class Layout:
     @cached_property
     def splines(self) -> dict[int, SplineSpace]:
         """By smooth, the spaces that have knots."""
-        return {term: space.spline for term, space in enumerate(self.spaces) if space.spline}
+        return {
+            term: found for term, space in enumerate(self.spaces) if (found := as_spline(space))
+        }
 
     @property
     def candidate_count(self) -> int:

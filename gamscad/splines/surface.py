@@ -13,7 +13,8 @@ from gamscad._typing import Floats, Ints
 from gamscad.splines import bases
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.grid import ORDER, Grid
-from gamscad.splines.space import Expansion, RidgeBasis, Space, SplineSpec
+from gamscad.splines.space import Space
+from gamscad.splines.spec import Expansion, RidgeBasis, SplineSpec
 
 EVEN_SHARE = 0.1  # of a margin's measure, so that it is positive where there are no rows
 POWERS = (1.0, 1.75)  # of the roughness: the second derivative's, and between the third and fourth

@@ -24,7 +24,9 @@ from gamscad.limits import MOST_CANDIDATES, MOST_CURVES
 from gamscad.splines.breaks import ALPHAS, Break
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.grid import RESOLUTION, Grid
-from gamscad.splines.space import Space, SplineSpec, knot_order
+from gamscad.splines.space import Space, knot_order
+from gamscad.splines.spec import SplineSpec
+from gamscad.splines.spline_space import as_spline
 
 ValueOf = Callable[[Expression], Value]
 Named = Mapping[str, Expression]  # a formula's expressions, by their names in a file
@@ -253,7 +255,7 @@ class SmoothTerm(ABC):
 
     def lost_to_constraint(self, fit: SmoothFit) -> int:
         """How many of the knots that the user asked for were placed, and then held at no change."""
-        spline = fit.space.spline
+        spline = as_spline(fit.space)
         if not (spline and spline.shapes and self.options.n_knots):
             return 0
         return max(len(spline.straight.breaks) - len(fit.knots), 0)

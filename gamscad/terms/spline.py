@@ -19,8 +19,10 @@ from gamscad.limits import MOST_CANDIDATES, MOST_FREE_KNOTS
 from gamscad.splines import candidates
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.splines.grid import Grid
+from gamscad.splines.knot_options import KnotOptions
 from gamscad.splines.shapes import SHAPES
-from gamscad.splines.space import Space, SplineSpace
+from gamscad.splines.space import Space
+from gamscad.splines.spline_space import SplineSpace
 from gamscad.terms.arguments import Arguments
 from gamscad.terms.base import (
     Budget,
@@ -166,15 +168,17 @@ class SplineTerm(SmoothTerm):
         return SplineSpace(
             grid,
             degrees,
-            data if free else None,
-            is_plain=plain and not budget.paper,
-            may_jump=plain and free and all(SHAPES[shape][0] == 1 for shape in options.shapes),
-            given_grid=grid if fixed and not budget.paper else None,
+            options.flat,
+            asked=KnotOptions(
+                is_plain=plain and not budget.paper,
+                may_jump=plain and free and all(SHAPES[shape][0] == 1 for shape in options.shapes),
+                given_grid=grid if fixed and not budget.paper else None,
+                minspan=options.minspan,
+                endspan=options.endspan,
+            ),
+            data=data if free else None,
             n_knots=options.n_knots,
             shapes=options.shapes,
-            flat=options.flat,
-            minspan=options.minspan,
-            endspan=options.endspan,
             centiles=origin + sketch.quantiles([tail, 0.25, 0.5, 0.75, 1 - tail]),
             cycle_start=1.0
             if period and lowest == 1 and np.allclose(sketch.values[:2], [0, 1])
