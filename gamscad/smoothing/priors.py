@@ -24,6 +24,7 @@ LOCAL_SD, LOCAL_RANGE = 3.0, 0.15  # of log v; the range is a share of the knots
 SPACING_SD = 1.5  # of the power of the knots' spacing in v
 EVEN_NOISE_ROWS = 20  # the prior that a design effect is 1 weighs as much as these
 CLAIM, ASKED = 3.0, 1.5  # the log odds that a break needs: in a plain s(x), and with a degree=
+LONGEST_GAP = 1e4  # between knots, over the upper quartile of those gaps
 STRENGTHS = np.exp(np.arange(-2.5, 46, 0.6))  # τ, over that at which the first bend is half fitted
 
 
@@ -87,9 +88,12 @@ def _bends(space: SplineSpace) -> Iterator[Bends]:
 
 def _rounded_hinges(space: SplineSpace, edges: Floats) -> tuple[Floats, Floats]:
     """Cubic splines whose control polygons are hinges, so that a smooth curve has no corners."""
-    padded = np.concatenate([[0, 0], edges, [1, 1]])
+    # Beside a code such as -1e12 for a missing value, all other bends would be rounding error.
+    widths = np.diff(edges)
+    widths = np.minimum(widths, LONGEST_GAP * np.quantile(widths, 0.75))
+    padded = np.concatenate([[0, 0, 0], np.cumsum(widths) / widths.sum(), [1, 1]])
     sites = (padded[:-2] + padded[1:-1] + padded[2:]) / 3
-    outward = np.where(np.arange(2, len(sites)) > len(sites) / 2, 1, -1)
+    outward = np.where(sites[1:-1] > 0.5, 1, -1)
     hinges = np.maximum(outward * (sites[:, None] - sites[1:-1]), 0)
     splines = bases.b_splines(space.grid, 3, space.sites)
     return splines @ hinges, (sites[2:] - sites[:-2]) / 2

@@ -36,7 +36,7 @@ def test_ties_and_outliers_leave_the_bulk_well_fitted(method, distort):
     x = distort(frame["x"].to_numpy())
     truth = np.sin(6 * x.clip(0, 1))
     result = fit("y ~ s(x)", {"x": x, "y": truth + frame["y"] - frame["truth"]}, method=method)
-    assert rms(result.fittedvalues - truth) < 0.09
+    assert rms(result.fittedvalues - truth) < 0.08
     assert np.isfinite(result.get_prediction().summary_frame()).all().all()
 
 
