@@ -239,7 +239,7 @@ class BreakSearch:
         # The curve's own evidence has taken the breaks' sizes to have a flat prior.
         total += (np.linalg.slogdet(gram)[1] - np.linalg.slogdet(alone)[1]) / 2
         total += sum(self._log_share_of_places(problem, knots, i, noise) for i in range(len(knots)))
-        return float(total)
+        return float(total + (len(knots) - 1) * np.log(priors.ONE_MORE))
 
     def _log_share_of_places(self, problem: FreeKnots, knots: Knots, i: int, noise: float) -> float:
         """The likelihood averaged over a place that is uniform among the rows, over its peak."""
