@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from gamscad.families.continuous import Gaussian
+from gamscad.families.robust import Quantile
 from gamscad.fitting.alternation import converge_under
 from gamscad.fitting.history import History
 from gamscad.fitting.loop import Loop
@@ -22,6 +24,7 @@ from gamscad.knots.selection import select_knots
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.smoothing.even_ridges import even_ridges, fixed_specs
+from gamscad.smoothing.priors import TAIL_ROWS
 from gamscad.smoothing.sweeps import Sweeps
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.scad_problem import identifiable
@@ -37,7 +40,7 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
         history.add("final fit", penalised_deviance(selection))
         return Fit(selection, selection.fit, history=history.entries)
     gamma = options.inflation(data.nobs, data.layout.candidate_count)
-    sweeps = Sweeps(gamma, options.select, tick)
+    sweeps = Sweeps(gamma, options.select, tick, _most_edf(data))
     best, ended = Loop(data, options, sweeps).run(history)
     last = _for_the_selection(best, data, sweeps)
     folds = [
@@ -54,6 +57,13 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
     fit = replace(fit, converged=fit.converged and ended)
     history.add("final fit", best.criterion)
     return Fit(Selection(fit, lam, gamma, path), last.fit, last.posteriors.smooths, history.entries)
+
+
+def _most_edf(data: FitInput) -> float:
+    """Only the few rows beyond a far quantile say where it lies."""
+    if not isinstance(family := data.family, Quantile):
+        return math.inf
+    return max(data.nobs * min(family.parameter, 1 - family.parameter) / TAIL_ROWS, 1)
 
 
 def _for_the_selection(best: Round, data: FitInput, sweeps: Sweeps) -> Round:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -80,7 +81,9 @@ class Loop:
     def _after_least_squares(self) -> Round:
         """A robust loss would take a jump for outliers, so least squares goes before it."""
         data = self.data
-        fit = replace(self, data=replace(data, family=Gaussian.default())).run(History())[0].fit
+        sweeps = replace(self.sweeps, most_edf=math.inf)
+        mean = Loop(replace(data, family=Gaussian.default()), self.options, sweeps)
+        fit = mean.run(History())[0].fit
         state = with_robust_loss(fit, data.family, data.source, self.sweeps.tick)
         if not data.family.is_central:
             state = state.with_spaces(_for_a_quantile(fit))

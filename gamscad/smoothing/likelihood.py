@@ -21,6 +21,7 @@ class Likelihood:
     df_resid: float  # the rows less the unpenalised columns
     tempering: float
     rss: float  # penalised, of the fit so far
+    most_edf: float = np.inf  # that the prior allows the bends
 
     @property
     def first_noise(self) -> float:

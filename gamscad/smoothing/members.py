@@ -62,7 +62,8 @@ class EvenRidges:
         signals = self.strengths[:, None] * self.lengths**2
         self.kept = signals / (1 + signals)
         self.gains, self.edf = self.kept @ self.along**2, self.kept.sum(axis=1)
-        self.log_priors = priors.log_prior_of_strengths(self.edf)
+        shares = priors.prior_of_strengths(self.edf, likelihood.most_edf)
+        self.attainable, self.log_priors = float(shares.sum()), np.log(shares / shares.sum())
         self.logs = self.log_priors - np.log1p(signals).sum(axis=1) / 2
         self.logs += likelihood.log_ratio(curved.rss, self.gains)
         self.best, self.log_evidence = int(self.logs.argmax()), log_sum(self.logs)

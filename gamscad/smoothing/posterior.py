@@ -43,11 +43,11 @@ class SmoothPosterior:
         self.whole, self.likelihood, self._noise_along = partial, likelihood, noise_along
         self.curved = partial.beyond(term_gram.line)
         self.curved = self.curved if breaks is None else self.curved.without(breaks)
-        self.line_prior = (
-            priors.LINE if breaks is None and not space.straight.breaks else priors.BROKEN_LINE
-        )
         self.ridges = [EvenRidges(self.curved, b, likelihood) for b in priors.bends(term_gram)]
         self.ridges = [ridges for ridges in self.ridges if len(ridges.lengths)]
+        line = priors.LINE if breaks is None and not space.straight.breaks else priors.BROKEN_LINE
+        attainable = max((ridges.attainable for ridges in self.ridges), default=1)
+        self.line_prior = min(line / (line + (1 - line) * attainable), 1 - NEGLIGIBLE)
         if only_even:
             weighed = [(1.0, ridges.member) for ridges in self.ridges]
         else:

@@ -24,18 +24,19 @@ LOCAL_SD, LOCAL_RANGE = 3.0, 0.15  # of log v; the range is a share of the knots
 SPACING_SD = 1.5  # of the power of the knots' spacing in v
 EVEN_NOISE_ROWS = 20  # the prior that a design effect is 1 weighs as much as these
 ONE_MORE = 0.5  # the odds of each break after the first
+TAIL_ROWS = 2  # beyond a quantile, for each degree of freedom that its bends may have
 CLAIM, ASKED = 3.0, 1.5  # the log odds that a break needs: in a plain s(x), and with a degree=
 LONGEST_GAP = 1e4  # between knots, over the upper quartile of those gaps
 STRENGTHS = np.exp(np.arange(-2.5, 46, 0.6))  # τ, over that at which the first bend is half fitted
 
 
-def log_prior_of_strengths(edf: Floats) -> Floats:
-    """The bends' degrees of freedom have a density in proportion to edf³ / (2 + edf)⁷.
+def prior_of_strengths(edf: Floats, most: float = np.inf) -> Floats:
+    """The bends' degrees of freedom have the density 480 edf³ / (2 + edf)⁷, with a median of 2.7.
 
-    It vanishes at 0, where the straight line has a probability of its own. Its median is 2.7.
+    It vanishes at 0, where the straight line has a probability of its own. The sum is below 1 if
+    the curve cannot have many degrees of freedom.
     """
-    shares = (np.gradient(edf) * edf**3 / (2 + edf) ** 7).clip(1e-300)
-    return np.log(shares / shares.sum())
+    return (np.gradient(edf) * 480 * edf**3 / (2 + edf) ** 7 * (edf <= most)).clip(1e-300)
 
 
 @dataclass(frozen=True)

@@ -25,12 +25,12 @@ class Sweeps:
     gamma: float
     select: bool
     tick: Callable[[], object]
+    most_edf: float = np.inf
 
     def likelihood(self, equations: NormalEquations, term: int, rss: float) -> Likelihood:
         problem = equations.problem
-        return Likelihood(
-            problem, df_resid(problem), problem.design_effect(term) * self.gamma / 2, rss
-        )
+        tempering = problem.design_effect(term) * self.gamma / 2
+        return Likelihood(problem, df_resid(problem), tempering, rss, self.most_edf)
 
     def run(
         self, equations: NormalEquations, order: Sequence[int], noise: LeftOutNoise | None = None

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 from scipy import special, stats
 
 import gamscad
@@ -9,7 +10,7 @@ from gamscad.smoothing import priors
 from gamscad.smoothing.likelihood import Likelihood
 from gamscad.smoothing.members import EvenRidges
 from gamscad.solvers.normal_equations import NormalEquations
-from tests.support import close
+from tests.support import close, fit
 
 X = np.sort(np.random.default_rng(0).uniform(size=90))
 Z = X + np.random.default_rng(1).normal(0, 0.3, 90)
@@ -71,5 +72,12 @@ def test_the_average_over_strengths_is_that_of_their_ridge_regressions(partial):
 
 def test_the_prior_on_the_strength_gives_the_stated_density_of_the_edf():
     edf = np.linspace(0, 30, 3001)
-    below = np.cumsum(np.exp(priors.log_prior_of_strengths(edf)))
+    below = np.cumsum(priors.prior_of_strengths(edf))
     close(below, stats.betaprime(4, 3, scale=2).cdf(edf), 0.005)
+
+
+@pytest.mark.parametrize("values", [3, 4, 6])
+def test_a_line_on_a_few_values_is_mostly_called_linear(values):
+    x = np.arange(120) % values
+    fits = (fit("y ~ s(x)", {"x": x, "y": rng.normal(x)}) for rng in map(default_rng, range(40)))
+    assert np.mean([result.smooths["shape"].item() == "linear" for result in fits]) >= 0.75
