@@ -129,6 +129,14 @@ class Accumulator:
                 )
 
 
+def cell_products(design: DesignRows, weights: Floats) -> Floats:
+    """Of each run with itself alone, by its first column."""
+    size, none = design.layout.size, np.empty((len(weights), 0))
+    within = np.zeros((size, ORDER, ORDER))
+    _add_alone(design.first, design.values, weights, none, np.empty((size, 0)), within.ravel())
+    return within
+
+
 def _own_block(within: Floats, between: Floats) -> Floats:
     """From the products of each run with itself, and those of any earlier runs with later ones."""
     if not between.size:

@@ -16,13 +16,14 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
 from gamscad.families.base import Family
-from gamscad.rows.cross_products import Accumulator
+from gamscad.rows.cross_products import Accumulator, cell_products
 from gamscad.rows.generalised import Generalised, IndependentRows
 from gamscad.rows.gram import Gram
 from gamscad.rows.leverages import QUICKER_FROM, Variances
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
+from gamscad.splines.grid import ORDER
 
 FITTED_EXACTLY = 1 - 1e-8  # the leverage of a row whose residual is rounding error
 HIGH_LEVERAGE = 0.249  # as each row of a level with four rows has
@@ -188,4 +189,15 @@ def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[R
                 random_gram=total.random_gram + weighted @ working.random,
                 random_basis=total.random_basis + weighted @ working.design.sparse(),
             )
+    return total
+
+
+def scores_by_cell(at: FitAtRows, chunks: Iterable[Rows]) -> Floats:
+    """The variance of each spline's score by itself, from plain residuals of independent rows."""
+    total = np.zeros((at.layout.size, ORDER, ORDER))
+    for rows in chunks:
+        working = at.residuals(rows)
+        squares = at.family.squared_score or working.weights * working.z**2
+        weights = squares * working.weights * rows.frequencies * rows.sampling
+        total += cell_products(working.design, weights)
     return total

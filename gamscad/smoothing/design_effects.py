@@ -9,17 +9,20 @@ judged against that much more noise.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
+from gamscad.rows.leverages import QUICKER_FROM
 from gamscad.sandwich.cluster_scores import score_variance
-from gamscad.sandwich.scores import Correction, FitAtRows, ScoreVariance
+from gamscad.sandwich.scores import Correction, FitAtRows, ScoreVariance, scores_by_cell
 from gamscad.smoothing.priors import EVEN_NOISE_ROWS
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsState
 from gamscad.solvers.problem import PenalisedBlock
+from gamscad.splines.grid import ORDER
 from gamscad.splines.space import GENTLE_KNOTS
 
 USUAL = Correction(left_out=True, studentised=True)
@@ -42,19 +45,32 @@ class LeftOutNoise:
         return cls(state, [equations.blocks[term] for term in range(len(state.problem.grams))])
 
     @cached_property
-    def _at(self) -> tuple[PirlsState, FitAtRows, float]:
-        """The last is the variance that the sandwich is compared with."""
-        problem, start = self.state.problem, self.state
-        equations = NormalEquations(problem, self.blocks)
-        state = replace(start, coefficients=start.origin + equations.expand(equations.solve()[0]))
-        at = FitAtRows.of_equations(state, equations)
-        if not state.family.least_squares:  # a step that overshoots would hide its residuals
-            at = replace(at, expanded_at=(start.coefficients, start.effects))
-        edf = float(np.vdot(at.root, problem.cross.gram @ at.root))
-        noise = problem.noise(state.rss, edf)
-        if state.family.has_free_scale:  # a scale that the user gave is not ours to correct
-            noise = max(noise, state.rss / max(problem.nobs - edf, 1e-9))
-        return state, at, noise
+    def _equations(self) -> NormalEquations:
+        return NormalEquations(self.state.problem, self.blocks)
+
+    @cached_property
+    def _solved(self) -> PirlsState:
+        step = self._equations.solved(self._equations.rhs[:, None])[:, 0]
+        return replace(self.state, coefficients=self.state.origin + self._equations.expand(step))
+
+    def _linearised(self, at: FitAtRows) -> FitAtRows:
+        """Under a link, a step that overshoots would hide its own residuals."""
+        if self.state.family.least_squares:
+            return at
+        return replace(at, expanded_at=(self.state.coefficients, self.state.effects))
+
+    def _noise(self, edf: float) -> float:
+        """The variance that the sandwich is compared with."""
+        problem, rss = self.state.problem, self._solved.rss
+        if not self.state.family.has_free_scale:
+            return problem.noise(rss, edf)
+        # A scale that the user gave is not ours to correct.
+        return max(problem.noise(rss, edf), rss / max(problem.nobs - edf, 1e-9))
+
+    @cached_property
+    def _at(self) -> tuple[FitAtRows, float]:
+        at = self._linearised(FitAtRows.of_equations(self._solved, self._equations))
+        return at, self._noise(float(np.vdot(at.root, self.state.problem.cross.gram @ at.root)))
 
     @cached_property
     def _sandwiches(self) -> dict[Correction, ScoreVariance]:
@@ -62,13 +78,13 @@ class LeftOutNoise:
 
     def _variances(self, directions: Floats, correction: Correction) -> Floats:
         if correction not in self._sandwiches:
-            state, at, noise = self._at
-            self._sandwiches[correction] = score_variance(state, at, correction, noise)
+            at, noise = self._at
+            self._sandwiches[correction] = score_variance(self._solved, at, correction, noise)
         return self._sandwiches[correction].along(directions).diagonal().clip(0)
 
     def ratios(self, directions: Floats, correction: Correction, pooled: bool = False) -> Floats:
         """Of the sandwich's variance to the model's, along each column or all together."""
-        variances, noise = self._variances(directions, correction), self._at[2]
+        variances, noise = self._variances(directions, correction), self._at[1]
         if self.state.problem.clusters and correction.studentised:
             # Plain residuals understate the noise about as much as left-out ones overstate it.
             variances = np.sqrt(variances * self._variances(directions, Correction()))
@@ -91,5 +107,34 @@ class LeftOutNoise:
         if not bends.size:
             gentle = term_gram.basis(term_gram.space.sketch(GENTLE_KNOTS))
             bends = term_gram.orthonormal(term_gram.beyond_line(gentle))
-        excess = max(self.along(equations, term, bends, USUAL) - 1, 0) if bends.size else 0
+        if not bends.size:
+            return 1.0
+        if self._has_many_rows:
+            excess = max(self._along_by_cell(term, bends) - 1, 0)
+        else:
+            excess = max(self.along(equations, term, bends, USUAL) - 1, 0)
         return 1 + excess * term_gram.rows / (term_gram.rows + EVEN_NOISE_ROWS)
+
+    @property
+    def _has_many_rows(self) -> bool:
+        """Leverages and the other terms then matter little, and would cost more than the fit."""
+        problem = self.state.problem
+        are_splines = len(problem.layout.splines) == len(problem.grams)
+        is_independent = not (self.state.errors or problem.clusters)
+        return are_splines and is_independent and problem.nobs > QUICKER_FROM
+
+    @cached_property
+    def _by_cell(self) -> Floats:
+        state, no_root = self._solved, np.empty((0, 0))
+        at = FitAtRows(
+            state.problem.layout, state.family, state.coefficients, None, None, no_root, None
+        )
+        return state.source.total(partial(scores_by_cell, self._linearised(at)))
+
+    def _along_by_cell(self, term: int, curves: Floats) -> float:
+        term_gram, in_cells = (
+            self.state.problem.grams[term],
+            curves.reshape(-1, ORDER, curves.shape[1]),
+        )
+        variance = np.vdot(in_cells, self._by_cell[term_gram.block][::ORDER] @ in_cells)
+        return float(variance / np.sum(term_gram.pseudo_rows(curves) ** 2) / self._noise(0))

@@ -30,3 +30,10 @@ def test_noise_counts_where_the_leverage_is():
 def test_that_of_clusters_is_kishs():
     y = np.sin(6 * X) + noise() + np.repeat(noise(2200)[2000:], 10)
     assert design_effect(y, clusters="g") == pytest.approx(1 + 9 * 0.5, rel=0.25)
+
+
+def test_the_shortcut_for_many_rows_gives_nearly_the_same(monkeypatch):
+    y = np.sin(6 * X) + (1 + 5 * (X > 0.9)) * noise()
+    exact = design_effect(y)
+    monkeypatch.setattr("gamscad.smoothing.design_effects.QUICKER_FROM", 1000)
+    assert 1.3 < exact != design_effect(y) == pytest.approx(exact, rel=0.05)
