@@ -421,7 +421,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         >>> flow = nile.load_pandas().data
         >>> model = GAMClassifier().fit(flow[["year"]], flow["volume"] > 950)
         >>> model.decision_function(flow.loc[[5, 70], ["year"]]).round().tolist()
-        [2.0, -2.0]
+        [2.0, -1.0]
         """
         if self.family != "ordinal":
             return self._predict(X, "linear")

@@ -77,7 +77,7 @@ class Fitted:
         >>> from statsmodels.datasets import anes96
         >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
         >>> result.params.round(2).to_dict()
-        {'Intercept': 10.7, 'educ': 1.23}
+        {'Intercept': 10.71, 'educ': 1.23}
         """
         return tables.params(self._estimate)
 
@@ -253,7 +253,7 @@ class Fitted:
         >>> from statsmodels.datasets import anes96
         >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
         >>> result.path.query("chosen")[["edf", "knots"]].round(1).to_dict("records")
-        [{'edf': 4.7, 'knots': 0}]
+        [{'edf': 5.7, 'knots': 1}]
         """
         return tables.path(self._state)
 

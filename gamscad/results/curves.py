@@ -33,7 +33,7 @@ class CurveTables(Fitted):
         >>> result.smooths[["shape", "degree", "edf", "pvalue_nonlinear"]].round(1)
                     shape  degree  edf  pvalue_nonlinear
         term
-        s(age)  nonlinear       3  2.7               0.0
+        s(age)  nonlinear       2  2.7               0.0
         """
         return tables.smooths(self._state)
 
@@ -137,8 +137,8 @@ class CurveTables(Fitted):
         >>> from statsmodels.datasets import nile
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
         >>> result.breakpoints("year").round(1)
-             knot  ci_lower  ci_upper  probability  change  change_se  pvalue
-        0  1898.0    1896.0    1900.0          1.0  -247.8       58.6     0.0
+             knot  ci_lower  ci_upper  probability  change  change_se  pvalue  kind
+        0  1898.0    1896.0    1900.0          1.0  -247.8       58.6     0.0  jump
         """
         return BreakTables(Effects(self._estimate, alpha)).breakpoints(term)
 
@@ -208,10 +208,10 @@ class CurveTables(Fitted):
         >>> result.threshold("year", per=10).round(1)
                     estimate  ci_lower  ci_upper  pvalue
         one line       -27.1     -37.5     -16.8     0.0
-        threshold     1913.0    1902.1    1931.7     0.0
-        below          -81.7    -113.4     -50.1     0.0
-        above            7.5     -15.6      30.6     0.5
-        difference      89.3      49.0     129.5     0.0
+        threshold     1913.0    1902.3    1931.5     0.0
+        below          -81.7    -113.3     -50.2     0.0
+        above            7.5     -15.5      30.6     0.5
+        difference      89.3      49.4     129.1     0.0
         """
         return SlopeTables(Effects(self._estimate, alpha, scale=scale), per).threshold(term)
 
@@ -280,6 +280,6 @@ class CurveTables(Fitted):
         >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
         >>> result.extremum("age", "max").round()
               x  ci_lower  ci_upper  probability
-        0  48.0      42.0      54.0          1.0
+        0  49.0      43.0      55.0          1.0
         """
         return effects.extremum(self._estimate, term, kind, between, alpha)

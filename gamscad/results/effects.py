@@ -116,7 +116,7 @@ class FittedEffects(Fitted):
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
         >>> result.get_prediction({"year": [1950]}).summary_frame().round()
             mean  mean_se  mean_ci_lower  mean_ci_upper  obs_ci_lower  obs_ci_upper
-        0  850.0     15.0          820.0          880.0         595.0        1105.0
+        0  850.0     16.0          819.0          881.0         595.0        1105.0
         """
         choose("extrapolate", extrapolate, EXTRAPOLATE)
         if is_dask(data):
@@ -206,8 +206,8 @@ class FittedEffects(Fitted):
         >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
         >>> result.partial_effect("age", at=[50, 70], reference=30).round(1)
               x  effect   se  ci_lower  ci_upper
-        0  50.0     2.3  0.5       1.3       3.2
-        1  70.0    -0.2  0.5      -1.3       0.9
+        0  50.0     2.5  0.5       1.6       3.4
+        1  70.0    -0.3  0.6      -1.4       0.8
         """
         return Effects(self._estimate, alpha, simultaneous, scale, reference, means).partial(
             term, at, deriv
@@ -256,8 +256,8 @@ class FittedEffects(Fitted):
         >>> result = gamscad.gam("income ~ s(age, by=C(vote))", survey).fit()
         >>> result.difference("age", 1, 0, at=[30, 60]).round(1)
               x  effect   se  ci_lower  ci_upper
-        0  30.0     2.3  0.7       1.0       3.7
-        1  60.0     2.5  0.7       1.2       3.8
+        0  30.0     2.4  0.7       1.0       3.8
+        1  60.0     2.5  0.7       1.2       3.9
         """
         return Effects(self._estimate, alpha, simultaneous, scale).difference(
             term, (first, second), at, means
@@ -297,7 +297,7 @@ class FittedEffects(Fitted):
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
         >>> result.contrast({"year": 1950}, {"year": 1880}).round()
            effect    se  ci_lower  ci_upper  pvalue
-        0  -248.0  28.0    -304.0    -191.0     0.0
+        0  -248.0  29.0    -305.0    -190.0     0.0
         """
         return contrasts.contrast(
             self._estimate, first, second, Bands(self._state, alpha, scale=scale), random

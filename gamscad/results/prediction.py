@@ -59,7 +59,7 @@ class PredictionResults:
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
         >>> prediction = result.get_prediction({"year": [1880, 1950]})
         >>> prediction.se_mean.round().tolist()
-        [24.0, 15.0]
+        [24.0, 16.0]
         """
         slope = self._family.link.slope(self._linear["eta"].to_numpy())
         return (self._linear["se"] * np.abs(slope)).rename(None)
@@ -172,7 +172,7 @@ class PredictionResults:
         >>> prediction.summary_frame().round()
              mean  mean_se  mean_ci_lower  mean_ci_upper  obs_ci_lower  obs_ci_upper
         0  1098.0     24.0         1050.0         1146.0         840.0        1356.0
-        1   850.0     15.0          820.0          880.0         595.0        1105.0
+        1   850.0     16.0          819.0          881.0         595.0        1105.0
         """
         columns = [
             self.predicted_mean,

@@ -49,7 +49,7 @@ class AveragedResults(FittedModel):
         >>> from statsmodels.datasets import anes96
         >>> result = gamscad.gam("income ~ s(age) + educ", anes96.load_pandas().data).fit()
         >>> round(result.averaged().edf)
-        5
+        6
         """
         return self._state.uncertainty.averaged[1]
 
@@ -233,8 +233,8 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables):
         >>> result.anova().round(1)
                  df  statistic  pvalue
         term
-        educ    1.0      135.8     0.0
-        s(age)  2.7       26.4     0.0
+        educ    1.0      136.0     0.0
+        s(age)  2.7       26.5     0.0
         """
         return contrasts.anova(self._estimate)
 

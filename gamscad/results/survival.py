@@ -46,7 +46,7 @@ class SurvivalTables(FittedModel):
         >>> result = gamscad.gam("Surv(survival, censors) ~ s(age)", heart.load_pandas().data).fit()
         >>> result.survival({"age": [45]}, [365]).round(2)
            row   time  survival  ci_lower  ci_upper
-        0    0  365.0      0.48      0.37      0.64
+        0    0  365.0      0.48      0.35      0.66
         """
         return survival.curves(self._estimate, data, times, alpha)
 
