@@ -240,6 +240,20 @@ class JumpWarning(UserWarning):
     """
 
 
+class LeftOutWarning(UserWarning):
+    """Some columns or terms are not in the model. The summary names them too.
+
+    Examples
+    --------
+    >>> import gamscad, warnings
+    >>> rows = {"x": [1, 2, 3, 4], "twice": [2, 4, 6, 8], "y": [1.0, 3, 2, 5]}
+    >>> with warnings.catch_warnings(action="error", category=gamscad.LeftOutWarning):
+    ...     gamscad.gam("y ~ x + twice", rows, aliased="drop").fit()
+    Traceback (most recent call last):
+    gamscad.errors.LeftOutWarning: Left out as collinear with other terms: twice.
+    """
+
+
 class LevelWarning(UserWarning):
     """Two levels of a factor look like spellings of one, or a level has no rows.
 

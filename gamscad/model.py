@@ -31,6 +31,7 @@ from gamscad.modelling.correlation import check_combination, warn_of_correlation
 from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
 from gamscad.modelling.dropped_rows import naming_missing_values
 from gamscad.modelling.model import Model
+from gamscad.modelling.reduction import without_aliased
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.survival import survival_family
 from gamscad.modelling.trials import with_trials
@@ -70,11 +71,13 @@ class GAM:
         clusters: str | None = None,
         ties: str | None = None,
         missing: str = "drop",
+        aliased: str = "raise",
         context: Mapping[str, Any] | None = None,
         **unknown: Any,
     ) -> None:
         _refuse_unknown(unknown, GAM.__init__)
         choose("missing", missing, ("drop", "raise"))
+        choose("aliased", aliased, ("raise", "drop"))
         if not isinstance(context, Mapping | None):
             raise InputError("context= must be a dict from names to functions or constants.")
         if not isinstance(clusters, str | None):
@@ -130,6 +133,11 @@ class GAM:
         self._dispersion = None
         if dispersion is not None:
             self._dispersion = dispersion_model(formulas[1], scopes[1], self._mean)
+        if aliased == "drop":
+            groups = [term.group for term in self._mean.spec.smooths]
+            self._mean = replace(
+                self._mean, optional=frozenset(self._mean.spec.term_labels + groups)
+            )
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
@@ -231,6 +239,8 @@ class GAM:
             If a smooth seems to follow noise that is correlated in time, or among tied values.
         FewRowsWarning
             If a smooth gets fewer knots or a lower degree than it asks for, or clusters are few.
+        LeftOutWarning
+            If columns or terms were left out, or rare levels pooled.
         OverdispersionWarning
             If counts vary more than their family allows.
         WeightsWarning
@@ -250,12 +260,13 @@ class GAM:
             method, criterion, gamma, lam, a, per_term, select, scale, random_state, cov_type
         )
         with progress_bar(progress) as tick, naming_missing_values(self._partitions):
+            mean = without_aliased(self._mean, options, tick)
             if self._dispersion is None:
-                state = self._mean.fit(options, tick)
+                state = mean.fit(options, tick)
             else:
-                state = fit_with_dispersion(self._mean, self._dispersion, options, tick)
+                state = fit_with_dispersion(mean, self._dispersion, options, tick)
         _warn_of_shortfalls(state)
-        warn_of_survey_weights(self._mean, state, self._weights)
+        warn_of_survey_weights(mean, state, self._weights)
         warn_of_correlation(state, options, "freq_weights" in self._weights)
         warn_of_seasons_in_trends(state)
         for message, category in state.cautions():
@@ -276,6 +287,7 @@ def gam(
     clusters: str | None = None,
     ties: str | None = None,
     missing: str = "drop",
+    aliased: str = "raise",
     context: Mapping[str, Any] | None = None,
     **unknown: Any,
 ) -> GAM:
@@ -314,6 +326,9 @@ def gam(
         ``Surv(time, event)`` makes a Cox model, with no need for ``family=``.
     missing : {"drop", "raise"}
         What to do with rows that lack a value in a column that the model uses.
+    aliased : {"raise", "drop"}
+        What to do with terms that are constant or collinear. ``"drop"`` leaves out the later
+        coefficient or smooth, with a `LeftOutWarning` that names it.
     context : dict, optional
         Functions and constants for the formula. Those that are visible where you call `gam` are
         found without it.
@@ -344,6 +359,7 @@ def gam(
         clusters=clusters,
         ties=ties,
         missing=missing,
+        aliased=aliased,
         context=context,
         **unknown,
     )

@@ -22,12 +22,20 @@ EVENTS_A_DIRECTION = 40  # in a test of a smooth; with fewer, its scores are too
 FAR_OFF = 3.0  # times `_unit_deviance`
 
 
+def at_null_model(data: FitInput, options: FitOptions) -> PirlsState:
+    """Raises `AliasedTerms` if the rows cannot tell some terms apart."""
+    state, spaces = _at_constant(data, options), data.layout.spaces
+    if options.method == "adaptive":
+        aliasing.check_smooths(state.problem, [space.straight for space in spaces])
+    else:
+        aliasing.check_smooths(state.problem, [SplineSpec(space.full.degree) for space in spaces])
+    return state
+
+
 def start(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> PirlsState:
-    state = _at_constant(data, options)
+    state = at_null_model(data, options)
     problem, spaces = state.problem, data.layout.spaces
     straight = [space.straight for space in spaces]
-    polynomial = [SplineSpec(space.full.degree) for space in spaces]
-    aliasing.check_smooths(problem, straight if options.method == "adaptive" else polynomial)
     if data.family.least_squares:
         return state
     state = state.with_dispersion(problem.noise(state.deviance, 0))

@@ -74,6 +74,14 @@ class Parsed:
     random: list[RandomCall]
     strata: tuple[Expression, ...] = ()
 
+    def without(self, labels: Collection[str]) -> Parsed:
+        """The text stays as it is."""
+        return replace(
+            self,
+            products=[product for product in self.products if product.label not in labels],
+            smooths=[call for call in self.smooths if call.label not in labels],
+        )
+
     @property
     def factors(self) -> list[Expression]:
         products = [*self.products, *(product for call in self.random for product in call.products)]

@@ -54,6 +54,7 @@ class Model:
     spread_is_given: bool = False  # by a dispersion model, whose precisions are in the weights
     of_squares: bool = False  # whether this is that dispersion model
     outcomes: Outcomes | None = None  # of a Cox model
+    optional: frozenset[str] = frozenset()  # the terms that may be left out if they are aliased
 
     @classmethod
     def of(cls, formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Model:
@@ -93,7 +94,7 @@ class Model:
         )
         if self.outcomes and not self.clusters:
             options = self.outcomes.with_cov_type(options)
-        data = self._input(options)
+        data = self.input(options)
         try:
             found = with_gain_ratios(estimate(data, options, tick), tick)
         except AliasedTerms as aliased:
@@ -144,7 +145,7 @@ class Model:
             else state
         )
 
-    def _input(self, options: FitOptions) -> FitInput:
+    def input(self, options: FitOptions) -> FitInput:
         partitions = self.partitions
         if self.clusters:
             partitions = partitions.mapped(self.clusters.numbered)
@@ -199,7 +200,8 @@ def _name_aliased(aliased: AliasedTerms, spec: ModelSpec) -> CollinearityError:
     labels[12:] = [f"and {len(labels) - 12} more"] if len(labels) > 12 else []
     error = CollinearityError(
         f"The terms {', '.join(labels)} are collinear, so their effects cannot be told apart. "
-        "Leave one of them out; if they are powers or products of a column, centre it."
+        "Leave one of them out; if they are powers or products of a column, centre it. To have "
+        "the later ones left out for you, use aliased='drop'."
         if len(labels) > 1
         else f"{labels[0]} is constant in the rows used, or no row has it, so its effect cannot "
         "be estimated. Leave it out, or merge levels."

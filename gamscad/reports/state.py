@@ -17,6 +17,7 @@ from gamscad.errors import (
     ConvergenceWarning,
     FewRowsWarning,
     InputError,
+    LeftOutWarning,
     OverdispersionWarning,
     listing,
     suggestion,
@@ -175,6 +176,8 @@ class FitState:
     def cautions(self) -> list[tuple[str, type[Warning]]]:
         """What the user is warned of at the fit, and reminded of in the summary."""
         statistics, cautions = self.statistics, list[tuple[str, type[Warning]]]()
+        if notice := self.spec.notice:
+            cautions.append((notice, LeftOutWarning))
         if statistics.separated:
             cause = (
                 "the partial likelihood has no maximum"

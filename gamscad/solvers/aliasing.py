@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -18,9 +18,12 @@ from gamscad.splines.spec import SplineSpec
 class AliasedTerms(Exception):
     """A combination of these parametric columns and smooths is zero on every row."""
 
-    def __init__(self, columns: Sequence[int], smooths: Sequence[int]) -> None:
-        super().__init__(columns, smooths)
-        self.columns, self.smooths = list(columns), list(smooths)
+    def __init__(
+        self, columns: Sequence[int], smooths: Sequence[int], later: Sequence[int] = ()
+    ) -> None:
+        """``later`` has the other parametric columns that those before them can make."""
+        super().__init__(columns, smooths, later)
+        self.columns, self.smooths, self.later = list(columns), list(smooths), list(later)
 
 
 def parametric_basis(linearised: Linearisation, layout: Layout) -> tuple[Floats, Floats | None]:
@@ -44,11 +47,24 @@ def parametric_basis(linearised: Linearisation, layout: Layout) -> tuple[Floats,
         recipe = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
         share = np.abs(recipe * triangle.diagonal()[:last])
         involved = [*np.flatnonzero(share > 10 * negligible[last]), last]
-        raise AliasedTerms([column - extra for column in involved if column >= extra], [])
+        later = [column - extra for column in _redundant(rows, negligible) if column > last]
+        raise AliasedTerms([column - extra for column in involved if column >= extra], [], later)
     basis = solve_triangular(triangle, columns.T, trans="T").T if len(triangle) else columns
     along = root[:, 0] @ frame
     spanned = np.linalg.norm(root[:, 0] - frame @ along) < 1e-6 * spread[0]
     return basis, basis @ along if spanned else None
+
+
+def _redundant(rows: Floats, negligible: Floats) -> Iterator[int]:
+    """The columns that earlier ones can make, by Gram-Schmidt."""
+    frame = rows[:, :0]
+    for column, rest in enumerate(rows.T):
+        for _ in range(2):  # the second time removes the rounding error of the first
+            rest = rest - frame @ (rest @ frame)
+        if (length := np.linalg.norm(rest)) <= negligible[column]:
+            yield column
+        else:
+            frame = np.column_stack([frame, rest / length])
 
 
 def check_smooths(problem: WorkingProblem, specs: Sequence[SplineSpec]) -> None:

@@ -18,8 +18,18 @@ def _upgraded(saved: Field) -> dict[str, object]:
     return saved.with_keys(
         survival=saved["survival"].optional(_survival),
         clusters=saved["clusters"].optional(lambda f: f.with_keys(unseen=None)),
-        terms=[term.with_keys(centiles=None) for term in saved["terms"].items()],
+        terms=list(map(_term, saved["terms"].items())),
+        omissions=[],
     )
+
+
+def _term(saved: Field) -> dict[str, object]:
+    if saved["kind"].raw != "random":
+        return saved.with_keys(centiles=None, dropped=[])
+    parts = [
+        [term.with_keys(dropped=[]) for term in part.items()] for part in saved["parts"].items()
+    ]
+    return saved.with_keys(parts=parts)
 
 
 def _survival(saved: Field) -> dict[str, object]:

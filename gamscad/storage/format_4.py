@@ -32,6 +32,7 @@ from gamscad.storage.scope import read_scope, write_scope
 from gamscad.storage.survival import read_survival, write_survival
 from gamscad.storage.trial import check_uses
 from gamscad.terms.base import Json, SmoothFit
+from gamscad.terms.omissions import Omission
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
 from gamscad.terms.registry import SMOOTHS
@@ -46,6 +47,7 @@ def dump(state: FitState) -> Json:
         | encode(
             {
                 "response_labels": spec.response_labels,
+                "omissions": [vars(one) for one in spec.omissions],
                 "terms": [
                     *(term.write() for term in spec.parametric),
                     *(term.write(fit) for term, fit, _ in state.smooths()),
@@ -179,7 +181,8 @@ def _noise(saved: Field, layout: Layout) -> NoiseFacts:
 
 
 def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[SmoothFit]]:
-    formula, scope, ranges = read_scope(saved, context)
+    omissions = tuple(map(Omission.read, saved["omissions"].items()))
+    formula, scope, ranges = read_scope(saved, context, {one.label for one in omissions})
     named = {expression.name: expression for expression in formula.predictors}
     parametric: list[ParametricTerm] = []
     smooths, fits, random = [], [], []
@@ -203,7 +206,9 @@ def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[Sm
         lambda field: field.levels(2, limits.MOST_RESPONSE_LEVELS)
     )
     two_valued = frozenset(name.choice(ranges) for name in saved["zero_one_columns"].items())
-    spec = ModelSpec(formula, scope, ranges, labels, parametric, smooths, random, two_valued)
+    spec = ModelSpec(
+        formula, scope, ranges, labels, parametric, smooths, random, two_valued, omissions
+    )
     _check_terms(saved, spec)
     return spec, fits
 

@@ -7,7 +7,7 @@ terms refer to its expressions by name.
 from __future__ import annotations
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,8 +55,10 @@ def write_scope(formula: Parsed, scope: Scope, ranges: Ranges) -> dict[str, Any]
     }
 
 
-def read_scope(saved: Field, context: Mapping[str, Any]) -> tuple[Parsed, Scope, Ranges]:
-    formula = parse_formula(saved["formula"].text(), saved["columns"].texts())
+def read_scope(
+    saved: Field, context: Mapping[str, Any], left_out: Collection[str]
+) -> tuple[Parsed, Scope, Ranges]:
+    formula = parse_formula(saved["formula"].text(), saved["columns"].texts()).without(left_out)
     constants = {name: freeze(field.value()) for name, field in saved["constants"].entries()}
     functions = saved["functions"].texts()
     for field, given in (("constants", constants), ("functions", functions)):

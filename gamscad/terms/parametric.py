@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -67,6 +67,7 @@ class ParametricTerm:
     start: int  # among all parametric columns
     blocks: list[list[Coding]]
     scale: float
+    dropped: tuple[int, ...] = ()  # the aliased columns of the blocks, which have no name
 
     kind = "parametric"
 
@@ -81,6 +82,13 @@ class ParametricTerm:
     @property
     def factors(self) -> list[Coding]:
         return list({c.expression: c for block in self.blocks for c in block}.values())
+
+    def without(self, names: Collection[str], start: int) -> ParametricTerm:
+        """Without these columns, and at a new place among all."""
+        present = np.delete(np.arange(len(self.names) + len(self.dropped)), list(self.dropped))
+        more = [int(c) for c, name in zip(present, self.names, strict=True) if name in names]
+        kept = [name for name in self.names if name not in names]
+        return replace(self, names=kept, start=start, dropped=tuple(sorted([*self.dropped, *more])))
 
     def has_one_input(self, numeric_columns: Collection[str]) -> bool:
         """Whether the term is a function of one factor's level, or of one numeric column."""
@@ -105,9 +113,10 @@ class ParametricTerm:
                 columns = coding.columns(value_of(coding.expression))
                 product = (columns[:, :, None] * product[:, None, :]).reshape(rows, -1)
             parts.append(product)
-        return np.hstack(parts)
+        return np.delete(np.hstack(parts), self.dropped, 1) if self.dropped else np.hstack(parts)
 
     def summands(self, params: Floats) -> Iterator[Summand]:
+        params = np.insert(params, [column - i for i, column in enumerate(self.dropped)], 0)
         for block in self.blocks:
             matrix = np.full((1, 1), self.scale)
             for coding in block:
@@ -123,6 +132,7 @@ class ParametricTerm:
             "label": self.label,
             "names": self.names,
             "scale": self.scale,
+            "dropped": self.dropped,
             "blocks": [[coding.write() for coding in block] for block in self.blocks],
         }
 
@@ -131,7 +141,8 @@ class ParametricTerm:
         most, labels = MOST_PARAMETRIC_COLUMNS, saved["names"].texts()
         saved["names"].require(0 < len(labels) <= most - start, f"at most {most:,} in all")
         blocks = []
-        for block in saved["blocks"].items(1, len(labels)):
+        dropped = tuple(column.integer(0, most) for column in saved["dropped"].items(0, most))
+        for block in saved["blocks"].items(1, len(labels) + len(dropped)):
             codings = [Coding.read(coding, named) for coding in block.items(0, len(named))]
             distinct = len({coding.expression for coding in codings}) == len(codings)
             block.require(
@@ -139,5 +150,6 @@ class ParametricTerm:
             )
             blocks.append(codings)
         width = sum(prod(coding.matrix.shape[1] for coding in block) for block in blocks)
-        saved["names"].require(len(labels) == width, "one for each column")
-        return cls(saved["label"].text(), labels, start, blocks, saved["scale"].number())
+        saved["names"].require(len(labels) + len(dropped) == width, "one for each column")
+        saved["dropped"].require(np.all(np.diff([*dropped, width]) > 0), "rising columns")
+        return cls(saved["label"].text(), labels, start, blocks, saved["scale"].number(), dropped)

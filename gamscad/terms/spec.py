@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -26,6 +26,7 @@ from gamscad.formula.parser import Parsed
 from gamscad.formula.values import Value, evaluate
 from gamscad.splines.design_rows import Inputs, Rows
 from gamscad.terms.base import SmoothTerm, Use, ValueOf
+from gamscad.terms.omissions import Omission, in_words
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm, random_rows
 from gamscad.terms.random_curve import RandomCurve
@@ -43,11 +44,40 @@ class ModelSpec:
     smooths: list[SmoothTerm]
     random: list[RandomTerm]
     two_valued: frozenset[str]  # the columns that hold only 0 and 1
+    omissions: tuple[Omission, ...] = ()
 
     @cached_property
     def population(self) -> ModelSpec:
         """Without the random effects."""
         return replace(self, formula=replace(self.formula, random=[]), random=[])
+
+    def without(self, labels: Collection[str], reason: str) -> ModelSpec:
+        """Without these terms, or single parametric columns. The others keep their coding."""
+        parametric, gone = list[ParametricTerm](), list[str]()
+        for term in self.parametric:
+            names = term.names if term.label in labels else [n for n in term.names if n in labels]
+            gone += [term.label] if names == term.names else names
+            if names != term.names:
+                start = parametric[-1].positions.stop if parametric else 0
+                parametric.append(term.without(names, start))
+        gone += dict.fromkeys(term.group for term in self.smooths if term.group in labels)
+        smooths = [term for term in self.smooths if term.group not in labels]
+        spec = replace(self, parametric=parametric, smooths=smooths)
+        used = {name for use in spec.uses for name in use.expression.columns}
+        for product in self.formula.without(gone).products:  # such as x, which s(x) held
+            gone += [product.label] * any(not used.issuperset(f.columns) for f in product.factors)
+        return replace(
+            spec,
+            formula=self.formula.without(gone),
+            ranges={name: extent for name, extent in self.ranges.items() if name in used},
+            two_valued=self.two_valued & used,
+            omissions=(*self.omissions, *(Omission(label, reason) for label in gone)),
+        )
+
+    @property
+    def notice(self) -> str:
+        """Of what the user may not expect to be left out."""
+        return " ".join(in_words(one for one in self.omissions if one.reason != "no effect"))
 
     @property
     def random_size(self) -> int:

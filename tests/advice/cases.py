@@ -465,4 +465,8 @@ LIBRARIES = [
     ),
 ]
 
-CASES = [*FORMULAS, *OPTIONS, *CORRELATED, *SURVIVAL, *RESULTS, *LIBRARIES]
+EXPLORING = [
+    (model("x + I(2 * x)"), ("aliased='drop'", END, ", d, {}")),
+]
+
+CASES = [*FORMULAS, *OPTIONS, *CORRELATED, *SURVIVAL, *RESULTS, *LIBRARIES, *EXPLORING]

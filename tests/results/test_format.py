@@ -13,14 +13,14 @@ KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
-    " history one_lines survival"
+    " history one_lines survival omissions"
     " noise covariance clusters dispersion errors design_means separation zero_one_columns",
     "errors": "ar1 covariances effects unit",
     "errors.ar1": "time by rho estimated",
     "random": "kind group levels parts correlated curves",
     "random.curves": "expression kind zone grid curves lines roughness",
     "random.curves.grid": "breaks periodic end_slopes",
-    "random.parts": "kind label names scale blocks",
+    "random.parts": "kind label names scale dropped blocks",
     "random.parts.blocks": "expression levels fields matrix",
     "uncertainty.random": "conditional loadings axes sd_limits",
     "noise": "spread clipped_rows sampling_weights uneven heavy_tails adjusted_the_fit",
@@ -30,7 +30,7 @@ KEYS = {
     "transforms": "call state",
     "transforms.state": "center scale centers norms knots",
     "predictors": "column kind dtype zone categories range",
-    "parametric": "kind label names scale blocks",
+    "parametric": "kind label names scale dropped blocks",
     "parametric.blocks": "expression levels fields matrix",
     "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid"
     " breaks cycle_start flat centiles",
