@@ -11,8 +11,7 @@ from typing import Any
 from gamscad.correlation.ar1 import AR1
 from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.series import Series
-from gamscad.data.libraries import is_dask
-from gamscad.data.sample import Distributed, InMemory, Reader
+from gamscad.data.sample import Reader, partitions_of
 from gamscad.data.tables import Table
 from gamscad.elsewhere import KEYWORDS
 from gamscad.errors import (
@@ -31,6 +30,7 @@ from gamscad.modelling.correlation import check_combination, warn_of_correlation
 from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
 from gamscad.modelling.dropped_rows import naming_missing_values
 from gamscad.modelling.model import Model
+from gamscad.modelling.raw_table import RawTable, named_terms
 from gamscad.modelling.reduction import without_aliased
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.survival import survival_family
@@ -41,7 +41,6 @@ from gamscad.progress import progress_bar
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.state import FitState
 from gamscad.results.results import GAMResults
-from gamscad.terms.registry import parse_formula
 
 
 class GAM:
@@ -76,7 +75,7 @@ class GAM:
         **unknown: Any,
     ) -> None:
         _refuse_unknown(unknown, GAM.__init__)
-        choose("missing", missing, ("drop", "raise"))
+        choose("missing", missing, ("drop", "raise", "indicate"))
         choose("aliased", aliased, ("raise", "drop"))
         if not isinstance(context, Mapping | None):
             raise InputError("context= must be a dict from names to functions or constants.")
@@ -94,7 +93,7 @@ class GAM:
         }
         self._weights = [option for option, values in given.items() if values is not None]
         not_in_dot = [name for name in (*given.values(), clusters) if isinstance(name, str)]
-        formulas = [parse_formula(formula, columns, not_in_dot)]
+        formulas = [named_terms(formula, columns, not_in_dot)]
         others = {"dispersion": dispersion, "correlation": correlation}
         family = survival_family(formulas[0], family, is_default, ties, others)
         check_combination(correlation, formulas[0], family, given)
@@ -102,28 +101,30 @@ class GAM:
             formulas.append(
                 dispersion_formula(dispersion, formulas[0], family, columns, not_in_dot)
             )
+        plain = [*filter(None, [correlation.time, correlation.by] if correlation else [])]
+        plain += [*filter(None, [clusters]), *(one.label for one in formulas[0].strata)]
+        raw = RawTable(
+            data, formulas, given, not_in_dot, plain, missing == "indicate", aliased == "drop"
+        )
+        formulas = [raw.written_out(number) for number in range(len(formulas))]
         for parsed in formulas if not family.is_partial else ():
             check_response(formulas[0].response, parsed)
         scopes = [Scope() for _ in formulas]
         for parsed, scope in zip(formulas, scopes, strict=True):
             for expression in parsed.expressions:
                 resolve_names(expression, columns, context or {}, caller, scope)
-        plain = [*filter(None, [correlation.time, correlation.by] if correlation else [])]
-        plain += [
-            *([] if clusters is None else [clusters]),
-            *(one.label for one in formulas[0].strata),
-        ]
         used = [*formulas[0].columns, *formulas[-1].predictor_columns, *plain]
         pairs = [(e, s) for f, s in zip(formulas, scopes, strict=True) for e in f.expressions]
         gaps = Gaps.of(pairs, plain)
-        reader = Reader(list(dict.fromkeys(used)), given, missing, gaps.allowed_in)
-        partitions = Distributed.of(data, reader) if is_dask(data) else InMemory(reader(data))
+        reader = Reader(
+            raw.preparation.sources(used), given, missing, gaps.allowed_in, raw.preparation
+        )
         partitions = self._partitions = with_trials(
-            partitions, formulas[0].response, scopes[0], family
+            partitions_of(data, reader), formulas[0].response, scopes[0], family
         )
         with naming_missing_values(partitions):
             gathered = partitions.gathered(correlation.by) if correlation else partitions
-            self._mean = Model.of(formulas[0], scopes[0], family, gathered)
+            self._mean = raw.completed(Model.of(formulas[0], scopes[0], family, gathered), 0)
         if self._mean.outcomes:
             self._partitions = partitions.mapped(self._mean.outcomes.numbered)
         if correlation:
@@ -132,11 +133,8 @@ class GAM:
             self._mean = replace(self._mean, clusters=Clusters.of(clusters, self._mean.partitions))
         self._dispersion = None
         if dispersion is not None:
-            self._dispersion = dispersion_model(formulas[1], scopes[1], self._mean)
-        if aliased == "drop":
-            groups = [term.group for term in self._mean.spec.smooths]
-            self._mean = replace(
-                self._mean, optional=frozenset(self._mean.spec.term_labels + groups)
+            self._dispersion = raw.completed(
+                dispersion_model(formulas[1], scopes[1], self._mean), 1
             )
 
     @classmethod
@@ -264,7 +262,8 @@ class GAM:
             if self._dispersion is None:
                 state = mean.fit(options, tick)
             else:
-                state = fit_with_dispersion(mean, self._dispersion, options, tick)
+                spread = without_aliased(self._dispersion, replace(options, scale=None), tick)
+                state = fit_with_dispersion(mean, spread, options, tick)
         _warn_of_shortfalls(state)
         warn_of_survey_weights(mean, state, self._weights)
         warn_of_correlation(state, options, "freq_weights" in self._weights)
@@ -296,8 +295,8 @@ def gam(
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ s(x1) + s(x2, degree=1) + group"``. A formula is code: do not take one
-        from someone you do not trust.
+        Such as ``"y ~ s(x1) + s(x2, degree=1) + group"``, or ``"y ~ s(.)"`` for all usable
+        columns. A formula is code: do not take one from someone you do not trust.
     data : DataFrame or dict
         From pandas, polars, Arrow or Dask, or a dict of columns. It is never changed.
     family : str or family object
@@ -324,8 +323,10 @@ def gam(
     ties : {"efron", "breslow"}, optional
         How a Cox model treats tied event times. The default is Efron's method. A response such as
         ``Surv(time, event)`` makes a Cox model, with no need for ``family=``.
-    missing : {"drop", "raise"}
-        What to do with rows that lack a value in a column that the model uses.
+    missing : {"drop", "raise", "indicate"}
+        What to do with rows that lack a value in a column that the model uses. With
+        ``"indicate"``, a missing covariate ``x`` gets an effect of its own, called ``missing(x)``.
+        Rows that lack the response, a weight, an offset or a group are still dropped.
     aliased : {"raise", "drop"}
         What to do with terms that are constant or collinear. ``"drop"`` leaves out the later
         coefficient or smooth, with a `LeftOutWarning` that names it.

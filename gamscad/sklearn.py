@@ -13,6 +13,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from gamscad.formula.names import in_formula
+
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.utils.multiclass import check_classification_targets
@@ -45,7 +47,6 @@ from gamscad.errors import (
     warn,
 )
 from gamscad.families.registry import read_family
-from gamscad.formula.names import alias
 from gamscad.model import gam
 from gamscad.options import DEFAULTS
 from gamscad.reports.prediction import EXTRAPOLATE
@@ -158,19 +159,14 @@ def _dtype_for(X: Any) -> str | None:
     return None if any(isinstance(v, str | date | timedelta) for v in X[:1].ravel()) else "numeric"
 
 
-def _quoted(name: str) -> str:
-    """As a formula can have it, whatever it holds."""
-    if "`" not in name:
-        return f"`{name}`"
-    return f"Q('{name}')" if "'" not in name and name.isprintable() else alias(name)
-
-
 def _default_terms(columns: dict[str, Any], weights: Floats | None) -> dict[str, str]:
     """A smooth for each numeric column, and a factor for each other, as far as the rows go."""
     standard = Table(columns).read(columns)
     used = standard if weights is None else standard.take(weights > 0)
     terms = {
-        name: _quoted(name) if kind_of(column) in ("labels", "booleans") else f"s({_quoted(name)})"
+        name: in_formula(name)
+        if kind_of(column) in ("labels", "booleans")
+        else f"s({in_formula(name)})"
         for name, column in used.values.items()
         if column.nunique() > 1
     }

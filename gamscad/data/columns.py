@@ -152,11 +152,15 @@ def refuse_disguised(
     name: str, column: pd.Series, levels: Sequence[Level], index: pd.Index
 ) -> None:
     """Text becomes a factor without being asked only if it does not look like measurements."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return
-    has_fractions = any(re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*", str(level)) for level in levels)
-    if (len(levels) > 20 or has_fractions) and (advice := text_advice(name, column, index)):
+    if column.dtype != "category" and is_disguised(column, levels):
+        advice = text_advice(name, column, index)
         raise DataError(f"{advice} If it is a factor after all, write C({name}).")
+
+
+def is_disguised(column: pd.Series, levels: Sequence[Level]) -> bool:
+    """Whether text with these levels looks like measurements or dates."""
+    has_fractions = any(re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*", str(level)) for level in levels)
+    return (len(levels) > 20 or has_fractions) and bool(text_advice("", column))
 
 
 def _spelling(level: str) -> str:

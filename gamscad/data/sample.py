@@ -14,7 +14,8 @@ import pandas as pd
 
 from gamscad._typing import Floats, Ints, Total
 from gamscad.data.columns import EXTREME, kind_of, standardise, text_advice
-from gamscad.data.libraries import as_series
+from gamscad.data.libraries import as_series, is_dask
+from gamscad.data.preparation import Preparation
 from gamscad.data.tables import Columns, Table
 from gamscad.errors import DataError, InputError
 
@@ -71,11 +72,13 @@ class Reader:
     weights: Mapping[str, Any]  # prior, frequency and sampling weights, by the name of the option
     missing: str
     allow_gaps: Callable[[Columns], Columns]  # in the columns that the formula fills
+    preparation: Preparation = field(default_factory=Preparation)
 
     def __call__(self, data: Any) -> Sample:
         named = [name for name in self.weights.values() if isinstance(name, str)]
         table = Table(data)
-        columns = self.allow_gaps(table.read(dict.fromkeys([*self.columns, *named])))
+        columns = table.read(dict.fromkeys([*self.columns, *named]))
+        columns = self.allow_gaps(self.preparation(columns))
         weights = {
             name: _weights(name, value, columns, table) for name, value in self.weights.items()
         }
@@ -195,6 +198,10 @@ class Distributed:
 
 
 Partitions = InMemory | Distributed
+
+
+def partitions_of(data: Any, reader: Reader) -> Partitions:
+    return Distributed.of(data, reader) if is_dask(data) else InMemory(reader(data))
 
 
 def _transformed(reader: Callable[[Any], Sample], then: Callable[[Sample], T], data: Any) -> T:

@@ -118,6 +118,7 @@ class Columns:
     index: pd.Index
     may_lack: frozenset[str] = frozenset()  # the columns whose gaps the formula deals with
     unfilled: Bools | None = None  # the rows in which it cannot
+    guessed: tuple[str, ...] = ()  # the columns whose gaps were filled, though the fit had none
 
     def __len__(self) -> int:
         return len(self.index)

@@ -66,3 +66,10 @@ def as_written(code: str) -> str:
 
 def quoted(column: str) -> str:
     return column if re.fullmatch(_BARE_NAME, column) else f"`{column}`"
+
+
+def in_formula(column: str) -> str:
+    """As a formula's text can have it, whatever it holds."""
+    if "`" not in column:
+        return f"`{column}`"
+    return f"Q('{column}')" if "'" not in column and column.isprintable() else alias(column)

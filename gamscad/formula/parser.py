@@ -73,6 +73,7 @@ class Parsed:
     offsets: list[Expression]
     random: list[RandomCall]
     strata: tuple[Expression, ...] = ()
+    expanded: str | None = None  # what was parsed, if terms were added to the user's text
 
     def without(self, labels: Collection[str]) -> Parsed:
         """The text stays as it is."""

@@ -25,7 +25,7 @@ def naming_missing_values(partitions: Partitions) -> Iterator[None]:
         elif dropped > kept:
             error.args = (
                 f"{error} {dropped:,} of {kept + dropped:,} rows were dropped, as values are "
-                f"missing: {counted(lacking)}. Leave such columns out, or fill their gaps.",
+                f"missing: {counted(lacking)}. Leave such columns out, or use missing='indicate'.",
             )
         raise
 

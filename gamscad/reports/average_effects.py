@@ -44,7 +44,7 @@ def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFram
             "average_effect() needs the training rows, and this model was loaded from a file. "
             "Fit it again."
         )
-    partitions = partitions.mapped(partial(_with_a_value, column))
+    partitions = partitions.mapped(partial(_with_a_value, state.spec, column))
     if _is_a_factor(state.spec, column):
         first, *others = _levels(state.spec, column, partitions)
         moves = (BetweenLevels(state.spec, column, (first, level)) for level in others)
@@ -57,10 +57,11 @@ def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFram
     return table.assign(pvalue=two_sided_tail(statistic.to_numpy(), state.df))
 
 
-def _with_a_value(column: str, sample: Sample) -> Sample:
-    """A gap that the formula fills cannot be moved."""
-    values = sample.columns.values[column]
-    return sample.take(np.flatnonzero(values.notna())) if values.hasnans else sample
+def _with_a_value(spec: ModelSpec, column: str, sample: Sample) -> Sample:
+    """A gap that is filled cannot be moved."""
+    given = spec.preparation.were_given(sample.columns, [column])
+    given &= sample.columns.values[column].notna().to_numpy()
+    return sample if given.all() else sample.take(np.flatnonzero(given))
 
 
 def _check(state: FitState, column: str) -> None:

@@ -62,9 +62,11 @@ class WithoutColumns(ModelSpec):
 def without_absent(state: FitState, spec: ModelSpec, tables: list[Any]) -> ModelSpec:
     """For tables that may all lack some of the columns."""
     given = {name for table in tables for name in Table(table).names}
-    absent = frozenset(spec.types) - given
+    absent = frozenset(
+        name for name in spec.types if spec.preparation.sources([name])[0] not in given
+    )
     # A column that the model lacks may be a misspelling of one that it has.
-    if not absent or not given <= {*state.spec.formula.columns}:
+    if not absent or not given <= {*spec.preparation.sources(state.spec.formula.columns)}:
         return spec
     values: dict[Expression, dict[str, Any]] = {
         use.expression: dict.fromkeys(use.fields or [""], 0.0) for use in spec.uses

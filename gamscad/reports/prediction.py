@@ -13,7 +13,7 @@ import pandas as pd
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.tables import Columns
-from gamscad.errors import DataError, ExtrapolationWarning, InputError, warn
+from gamscad.errors import DataError, ExtrapolationWarning, InputError, listing, warn
 from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
 from gamscad.reports.random import other_variances, shared_errors
@@ -128,6 +128,12 @@ class Predictor:
     ) -> tuple[Floats, pd.Index]:
         """One row for each row of the data, NaN where an input is missing; and their index."""
         everything, complete = self.spec.read_new(data)
+        if everything.guessed and self.warns:
+            warn(
+                f"Values of {listing(everything.guessed)} are missing, and none was at the fit. "
+                "They have no effect of their own, so the typical value stands in for them.",
+                ExtrapolationWarning,
+            )
         values = found = self._on(complete, extrapolate, compute, width)
         if len(complete) < len(everything):
             values = np.full((len(everything), width), np.nan)

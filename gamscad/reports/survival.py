@@ -72,8 +72,9 @@ def curves(estimate: Estimate, data: Any, times: Any, alpha: float) -> pd.DataFr
 def _strata(state: FitState, survival: Survival, data: Any) -> Ints:
     """The number of each row's, or -1 if it is missing."""
     names = [name for one in state.spec.formula.strata for name in one.columns]
-    columns = Table(data).read(dict.fromkeys([*names, *state.spec.types]), "the new data")
-    columns = replace(columns, may_lack=frozenset(state.spec.types) - set(names))
+    covariates = state.spec.preparation.sources(state.spec.types)
+    columns = Table(data).read(dict.fromkeys([*names, *covariates]), "the new data")
+    columns = replace(columns, may_lack=frozenset(covariates) - set(names))
     numbers, complete = np.where(columns.complete, 0, -1), columns.keep(columns.complete)
     if names and len(complete):
         values = [evaluate(one, complete, state.spec.scope) for one in state.spec.formula.strata]

@@ -114,7 +114,7 @@ class TrainingRows:
     def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
         predictor, columns = self.predictor, self.sample.columns
         layout, value_of = predictor.layout, predictor.spec.evaluator(columns)
-        working = self.working_residuals
+        working, were_given = self.working_residuals, predictor.spec.preparation.were_given
         if isinstance(found, ParametricTerm):
             coding = found.only_factor(predictor.spec.ranges)
             rows = found.matrix(value_of, len(columns))
@@ -128,21 +128,22 @@ class TrainingRows:
                     value_of(coding.expression).codes(coding.levels)
                 ]
             effect = rows @ predictor.coefficients[layout.parametric][1:][found.positions]
-            return pd.DataFrame(
+            table = pd.DataFrame(
                 {"x": x, "partial_residual": effect + working}, columns.index.copy()
             )
+            return table[were_given(columns, coding.expression.columns)]
         tables = []
         for i in found:
             term, space = predictor.spec.smooths[i], layout.spaces[i]
             covariates, by = term.inputs(value_of)
-            used = by != 0
+            used = (by != 0) & were_given(columns, [n for x in term.covariates for n in x.columns])
             points = [grid.wrap(v[used]) for grid, v in zip(space.margins, covariates, strict=True)]
             effect = space.evaluate(predictor.coefficients[layout.block(i)], points)
-            table = term.coordinates(points) | {
+            along = term.coordinates(points) | {
                 "partial_residual": effect + working[used] / by[used]
             }
             level = {} if term.levels is None else {"level": term.levels[term.level]}
-            tables.append(pd.DataFrame(table | level, columns.index[used]))
+            tables.append(pd.DataFrame(along | level, columns.index[used]))
         return pd.concat(tables)
 
 

@@ -20,6 +20,8 @@ def _upgraded(saved: Field) -> dict[str, object]:
         clusters=saved["clusters"].optional(lambda f: f.with_keys(unseen=None)),
         terms=list(map(_term, saved["terms"].items())),
         omissions=[],
+        expanded=None,
+        preparation={"fills": [], "pools": []},
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from gamscad import limits
 from gamscad._fields import Field, encode
 from gamscad._typing import Floats
+from gamscad.data.preparation import Preparation
 from gamscad.diagnostics.departures import Departures
 from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
@@ -48,6 +49,7 @@ def dump(state: FitState) -> Json:
             {
                 "response_labels": spec.response_labels,
                 "omissions": [vars(one) for one in spec.omissions],
+                "preparation": spec.preparation.write(),
                 "terms": [
                     *(term.write() for term in spec.parametric),
                     *(term.write(fit) for term, fit, _ in state.smooths()),
@@ -207,7 +209,16 @@ def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[Sm
     )
     two_valued = frozenset(name.choice(ranges) for name in saved["zero_one_columns"].items())
     spec = ModelSpec(
-        formula, scope, ranges, labels, parametric, smooths, random, two_valued, omissions
+        formula,
+        scope,
+        ranges,
+        labels,
+        parametric,
+        smooths,
+        random,
+        two_valued,
+        omissions,
+        Preparation.read(saved["preparation"]),
     )
     _check_terms(saved, spec)
     return spec, fits

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ def write_scope(formula: Parsed, scope: Scope, ranges: Ranges) -> dict[str, Any]
     safety.check_formula(formula, user_names)
     return {
         "formula": formula.text,
+        "expanded": formula.expanded,
         "columns": formula.mentioned,
         "constants": {name: value for name, value in user_names.items() if not callable(value)},
         "functions": [name for name, value in user_names.items() if callable(value)],
@@ -58,7 +60,9 @@ def write_scope(formula: Parsed, scope: Scope, ranges: Ranges) -> dict[str, Any]
 def read_scope(
     saved: Field, context: Mapping[str, Any], left_out: Collection[str]
 ) -> tuple[Parsed, Scope, Ranges]:
-    formula = parse_formula(saved["formula"].text(), saved["columns"].texts()).without(left_out)
+    text, expanded = saved["formula"].text(), saved["expanded"].optional(Field.text)
+    formula = parse_formula(expanded or text, saved["columns"].texts())
+    formula = replace(formula, text=text, expanded=expanded).without(left_out)
     constants = {name: freeze(field.value()) for name, field in saved["constants"].entries()}
     functions = saved["functions"].texts()
     for field, given in (("constants", constants), ("functions", functions)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any
@@ -16,6 +16,7 @@ from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.columns import Level
 from gamscad.data.dtypes import ColumnType
+from gamscad.data.preparation import OTHER, Preparation
 from gamscad.data.sample import Sample
 from gamscad.data.tables import Columns, Table
 from gamscad.errors import DataError, listing
@@ -45,6 +46,7 @@ class ModelSpec:
     random: list[RandomTerm]
     two_valued: frozenset[str]  # the columns that hold only 0 and 1
     omissions: tuple[Omission, ...] = ()
+    preparation: Preparation = field(default_factory=Preparation)
 
     @cached_property
     def population(self) -> ModelSpec:
@@ -77,7 +79,10 @@ class ModelSpec:
     @property
     def notice(self) -> str:
         """Of what the user may not expect to be left out."""
-        return " ".join(in_words(one for one in self.omissions if one.reason != "no effect"))
+        sentences = in_words(one for one in self.omissions if one.reason != "no effect")
+        if pooled := [name for name in self.preparation.pools if name in self.types]:
+            sentences.append(f"Rare levels are pooled as {OTHER} in: {', '.join(pooled)}.")
+        return " ".join(sentences)
 
     @property
     def random_size(self) -> int:
@@ -203,7 +208,8 @@ class ModelSpec:
         return Gaps.of((expression, self.scope) for expression in given)
 
     def read(self, data: Any) -> Columns:
-        return self._gaps.allowed_in(Table(data).read(self.types, "the new data"))
+        columns = Table(data).read(self.preparation.sources(self.types), "the new data")
+        return self._gaps.allowed_in(self.preparation(columns))
 
     def read_new(self, data: Any) -> tuple[Columns, Columns]:
         """All rows of new data, and the complete ones with the kinds that they had at the fit."""

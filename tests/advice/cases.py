@@ -467,6 +467,10 @@ LIBRARIES = [
 
 EXPLORING = [
     (model("x + I(2 * x)"), ("aliased='drop'", END, ", d, {}")),
+    (
+        "gam('y ~ x + u', d.assign(u=d.x.where(d.t < 2))).fit()",
+        ("missing='indicate'", "2)))", "2)), {})"),
+    ),
 ]
 
 CASES = [*FORMULAS, *OPTIONS, *CORRELATED, *SURVIVAL, *RESULTS, *LIBRARIES, *EXPLORING]
