@@ -31,6 +31,7 @@ class Value:
     index: pd.Index
     marked: Marked | None = None
     drop_field: str | None = None  # the field that is redundant beside an intercept
+    shares: Floats | None = None  # of the fit's levels, if a new one is to be their average
 
     @property
     def label(self) -> str:
@@ -106,15 +107,23 @@ class Value:
             )
 
     def codes(self, levels: Sequence[Level]) -> Ints:
+        """A new level has the code -1, if it is allowed."""
         codes, found = self._factorised
         position = {level: code for code, level in enumerate(levels)}
         unseen = [level for level in found if level not in position]
-        if unseen:
+        if unseen and self.shares is None:
             raise DataError(
                 f"{self.label} has the level {listing(unseen)}, which the model does not have. "
-                f"{suggestion(unseen[0], map(str, levels))} Recode or drop those rows."
+                f"{suggestion(unseen[0], map(str, levels))} Recode or drop those rows, or use "
+                "unseen='average' in predict()."
             )
-        return np.array([position[level] for level in found], dtype=np.intp)[codes]
+        return np.array([position.get(level, -1) for level in found], dtype=np.intp)[codes]
+
+    def coded(self, levels: Sequence[Level], rows: Floats) -> Floats:
+        """For each row of the data, its level's among these."""
+        if self.shares is not None:
+            rows = np.concatenate([rows, [self.shares @ rows]])
+        return rows[self.codes(levels)]
 
 
 def _uncoded(column: pd.Series) -> pd.Series:

@@ -13,7 +13,7 @@ import pandas as pd
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.tables import Columns
-from gamscad.errors import DataError, ExtrapolationWarning, InputError, listing, warn
+from gamscad.errors import DataError, ExtrapolationWarning, InputError, choose, listing, warn
 from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
 from gamscad.reports.random import other_variances, shared_errors
@@ -55,6 +55,19 @@ class Predictor:
         if random not in (True, False):
             raise InputError(f"random={random!r} must be True or False.")
         return self if random else replace(self, spec=self.spec.population)
+
+    def with_unseen(self, unseen: str) -> Predictor:
+        choose("unseen", unseen, ("raise", "average"))
+        if unseen == "raise":
+            return self
+        if any(use.levels and use.expression not in self.spec.shares for use in self.spec.uses):
+            raise InputError(
+                "unseen='average' needs each level's share of the rows, which gamscad did not save "
+                "before 0.4.0. Fit the model again."
+            )
+        # A row with a new level is in every level's curve, so these cannot share their runs.
+        layout = replace(self.layout, later_levels=())
+        return replace(self, spec=replace(self.spec, averages_unseen=True), layout=layout)
 
     def rows(self, columns: Columns, extrapolate: str) -> Iterator[tuple[DesignRows, Inputs]]:
         outside = np.zeros(len(self.layout.spaces), dtype=int)

@@ -27,14 +27,12 @@ class Scales:
     dispersion: Predictor | None
 
     @classmethod
-    def of(cls, state: FitState, random: bool = True) -> Scales:
-        dispersion = (
-            Predictor.of(state.dispersion).with_random(random) if state.dispersion else None
-        )
+    def of(cls, state: FitState, random: bool = True, unseen: str = "raise") -> Scales:
+        mean, dispersion = Predictor.of(state).with_random(False).with_unseen(unseen), None
+        if state.dispersion:
+            dispersion = Predictor.of(state.dispersion).with_random(random).with_unseen(unseen)
         spread = state.noise.spread if state.statistics.scale_is_estimated else None
-        return cls(
-            state.statistics.scale, Predictor.of(state).with_random(False), spread, dispersion
-        )
+        return cls(state.statistics.scale, mean, spread, dispersion)
 
     def __call__(self, data: Any) -> Floats:
         if self.dispersion:

@@ -31,6 +31,8 @@ class FittedEffects(Fitted):
         which: str = "mean",
         extrapolate: str = "linear",
         random: bool = True,
+        *,
+        unseen: str = "raise",
     ) -> Any:
         """Predict for each row of ``data``, with NaN where an input is missing.
 
@@ -48,6 +50,9 @@ class FittedEffects(Fitted):
         random : bool
             Whether to add the predicted random effects. They are zero for a group that was not in
             the fitted data. With False, ``data`` needs no column for the groups.
+        unseen : {"raise", "average"}
+            A level of a factor that the fit did not see is refused, or gets the average effect of
+            the fitted rows.
 
         Returns
         -------
@@ -71,7 +76,7 @@ class FittedEffects(Fitted):
                 else self._estimate.sample("predict() without data").columns
             )
         predict = partial(
-            self._estimate.predictor.with_random(random).predict,
+            self._estimate.predictor.with_random(random).with_unseen(unseen).predict,
             which=which,
             extrapolate=extrapolate,
         )
@@ -87,6 +92,8 @@ class FittedEffects(Fitted):
         extrapolate: str = "linear",
         weights: Any = None,
         random: bool = True,
+        *,
+        unseen: str = "raise",
     ) -> PredictionResults:
         """Predict with standard errors, confidence intervals and prediction intervals.
 
@@ -102,6 +109,8 @@ class FittedEffects(Fitted):
         random : bool
             As in `predict`. The interval for a new group includes the variation between groups.
             With False, the intervals are for a group whose random effects are zero.
+        unseen : {"raise", "average"}
+            As in `predict`. The intervals are those of that average, not of the new level itself.
 
         Returns
         -------
@@ -128,7 +137,7 @@ class FittedEffects(Fitted):
             sample = self._estimate.sample("get_prediction() without data")
             data, weights = sample.columns, sample.weights if weights is None else weights
         state, root = self._state, self._estimate.with_root[:, 1:]
-        predictor = self._estimate.predictor.with_random(random)
+        predictor = self._estimate.predictor.with_random(random).with_unseen(unseen)
         linear = predictor.with_errors(data, extrapolate, root, state)
         if labelled and isinstance(weights, pd.Series) and linear.index.isin(weights.index).all():
             weights = aligned("weights", weights, len(linear), linear.index)
@@ -139,7 +148,7 @@ class FittedEffects(Fitted):
             or np.any(weights <= 0)
         ):
             raise InputError("weights must be one positive number, or one for each row.")
-        scales = Scales.of(state, random)(data)
+        scales = Scales.of(state, random, unseen)(data)
         results = PredictionResults(linear, predictor.family, scales, weights, state.df)
         if not state.is_ordinal:
             return results

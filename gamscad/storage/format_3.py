@@ -20,6 +20,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         clusters=saved["clusters"].optional(lambda f: f.with_keys(unseen=None)),
         terms=list(map(_term, saved["terms"].items())),
         omissions=[],
+        shares=[],
         expanded=None,
         preparation={"fills": [], "pools": []},
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -17,6 +18,7 @@ from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
 from gamscad.families.registry import FAMILIES
 from gamscad.fitting.history import Entry
+from gamscad.formula.expressions import Expression
 from gamscad.inference.averaging import Posterior
 from gamscad.inference.refits import OneLine
 from gamscad.inference.statistics import Statistics
@@ -50,6 +52,7 @@ def dump(state: FitState) -> Json:
                 "response_labels": spec.response_labels,
                 "omissions": [vars(one) for one in spec.omissions],
                 "preparation": spec.preparation.write(),
+                "shares": _write_shares(spec),
                 "terms": [
                     *(term.write() for term in spec.parametric),
                     *(term.write(fit) for term, fit, _ in state.smooths()),
@@ -221,7 +224,20 @@ def _terms(saved: Field, context: Mapping[str, Any]) -> tuple[ModelSpec, list[Sm
         Preparation.read(saved["preparation"]),
     )
     _check_terms(saved, spec)
-    return spec, fits
+    return replace(spec, shares=_shares(saved["shares"], spec)), fits
+
+
+def _write_shares(spec: ModelSpec) -> list[Json]:
+    used = {use.expression for use in spec.uses if use.levels}
+    return [{"expression": e.name, "values": v} for e, v in spec.shares.items() if e in used]
+
+
+def _shares(saved: Field, spec: ModelSpec) -> dict[Expression, Floats]:
+    uses, shares = {use.expression.name: use for use in spec.uses if use.levels}, {}
+    for field in saved.items():
+        use = uses[field["expression"].choice(uses)]
+        shares[use.expression] = field["values"].array(len(use.levels or ()), largest=1)
+    return shares
 
 
 def _check_terms(saved: Field, spec: ModelSpec) -> None:

@@ -208,7 +208,9 @@ class SmoothTerm(ABC):
         if self.by is None:
             return x, _ones(len(x[0]))
         by = value_of(self.by)
-        return x, by.numbers() if self.levels is None else by.codes(self.levels) == self.level
+        if self.levels is None:
+            return x, by.numbers()
+        return x, by.coded(self.levels, np.arange(len(self.levels)) == self.level)
 
     def summarise(self, value_of: ValueOf, frequencies: Floats) -> CovariateSummary:
         x, by = (

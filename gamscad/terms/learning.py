@@ -100,6 +100,11 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
             partial(_random_curve, scope, summary),
         ),
         summary.two_valued & set(ranges),
+        shares={
+            e: found.shares
+            for e, found in (summary.values | summary.groups).items()
+            if found.counts and e != formula.response
+        },
     )
 
 

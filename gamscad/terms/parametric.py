@@ -55,7 +55,7 @@ class Coding:
     def columns(self, value: Value) -> Floats:
         if self.levels is None:
             return value.matrix() @ self.matrix
-        return self.matrix[value.codes(self.levels)]
+        return value.coded(self.levels, self.matrix)
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -47,6 +47,9 @@ class ModelSpec:
     two_valued: frozenset[str]  # the columns that hold only 0 and 1
     omissions: tuple[Omission, ...] = ()
     preparation: Preparation = field(default_factory=Preparation)
+    # Of each factor's levels among the rows. Files from before 0.4.0 lack them.
+    shares: Mapping[Expression, Floats] = field(default_factory=dict)
+    averages_unseen: bool = False  # levels
 
     @cached_property
     def population(self) -> ModelSpec:
@@ -148,7 +151,12 @@ class ModelSpec:
         return slopes
 
     def evaluator(self, columns: Columns) -> Callable[[Expression], Value]:
-        return cache(partial(evaluate, columns=columns, scope=self.scope))
+        def value_of(expression: Expression) -> Value:
+            value = evaluate(expression, columns, self.scope)
+            shares = self.shares.get(expression) if self.averages_unseen else None
+            return value if shares is None else replace(value, shares=shares)
+
+        return cache(value_of)
 
     def chunks(self, rows: int) -> Iterator[slice]:
         width = len(self.parametric_names) + 5 * len(self.smooths) + 10

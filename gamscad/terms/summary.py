@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gamscad._typing import Floats
 from gamscad.data.clock import Clock
 from gamscad.data.columns import (
     EXTREME,
@@ -42,13 +44,24 @@ class ValueSummary:
     clock: Clock
     order: list[Level]  # of the levels, as far as a dtype or `C(levels=)` declares one
     largest: float = 0.0  # in absolute value, if it is numeric
+    counts: Counter[Level] = field(default_factory=Counter)  # of the levels, by their frequencies
 
     def __add__(self, other: ValueSummary) -> ValueSummary:
         if self.found.levels is None or other.found.levels is None:
             return replace(self, largest=max(self.largest, other.largest))
         levels = list(dict.fromkeys(self.found.levels + other.found.levels))
         order = self.order if self.order == other.order else []
-        return replace(self, found=replace(self.found, levels=levels), order=order)
+        return replace(
+            self,
+            found=replace(self.found, levels=levels),
+            order=order,
+            counts=self.counts + other.counts,
+        )
+
+    @property
+    def shares(self) -> Floats:
+        counts = np.array([self.counts[level] for level in self.variable().levels or ()], float)
+        return counts / counts.sum()
 
     def variable(self) -> Variable:
         """With its levels in order."""
@@ -156,11 +169,11 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         if not expression.is_column:
             rowwise.check_against_all_rows(value, columns, scope)
         as_factor = value.is_categorical and expression in formula.factors
-        values[expression] = _summarise_value(value, as_factor)
+        values[expression] = _summarise_value(value, as_factor, sample)
         if expression in by and (value.is_categorical or kind_of(value.column) == "booleans"):
-            groups[expression] = _summarise_value(value, True)
+            groups[expression] = _summarise_value(value, True, sample)
         if expression == formula.response and value.is_categorical and family.takes_labels:
-            groups[expression] = _summarise_value(value, True)
+            groups[expression] = _summarise_value(value, True, sample)
         if expression == formula.response and isinstance(family, Ordinal):
             order = declared_order(value)
             groups[expression] = ValueSummary(Variable(value.levels(), []), Clock(), order)
@@ -232,7 +245,7 @@ def _extremes(columns: Columns) -> Columns:
     return columns.take(rowwise.extreme_rows(columns.values.values()))
 
 
-def _summarise_value(value: Value, as_factor: bool) -> ValueSummary:
+def _summarise_value(value: Value, as_factor: bool, sample: Sample) -> ValueSummary:
     if not as_factor:
         clock = Clock.of(next(iter(value.fields.values())))
         numeric = [column.values for column in value.fields.values() if column.dtype.kind == "f"]
@@ -243,4 +256,6 @@ def _summarise_value(value: Value, as_factor: bool) -> ValueSummary:
     marked, levels, order = value.marked, value.levels(), value.declared_order()
     if marked is None:
         refuse_disguised(value.label, value.column, levels, value.index)
-    return ValueSummary(Variable(levels, [], marked), Clock(), order)
+    totals = np.bincount(value.codes(levels), sample.frequencies * sample.sampling).tolist()
+    counts = Counter(dict(zip(levels, totals, strict=True)))
+    return ValueSummary(Variable(levels, [], marked), Clock(), order, counts=counts)

@@ -466,6 +466,7 @@ LIBRARIES = [
 ]
 
 EXPLORING = [
+    (f"{BY}.predict(d.assign(g='new'))", ("unseen='average'", "'new')", "'new'), {}")),
     (model("x + I(2 * x)"), ("aliased='drop'", END, ", d, {}")),
     (
         "gam('y ~ x + u', d.assign(u=d.x.where(d.t < 2))).fit()",

@@ -13,9 +13,10 @@ KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
-    " history one_lines survival omissions expanded preparation"
+    " history one_lines survival omissions expanded preparation shares"
     " noise covariance clusters dispersion errors design_means separation zero_one_columns",
     "preparation": "fills pools",
+    "shares": "expression values",
     "errors": "ar1 covariances effects unit",
     "errors.ar1": "time by rho estimated",
     "random": "kind group levels parts correlated curves",
