@@ -31,7 +31,7 @@ from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, f
 from gamscad.modelling.dropped_rows import naming_missing_values
 from gamscad.modelling.model import Model
 from gamscad.modelling.raw_table import RawTable, named_terms
-from gamscad.modelling.reduction import without_aliased
+from gamscad.modelling.reduction import without_aliased, without_idle
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.survival import survival_family
 from gamscad.modelling.trials import with_trials
@@ -175,7 +175,7 @@ class GAM:
         lam: float | None = DEFAULTS.lam,
         a: float = DEFAULTS.a,
         per_term: bool = DEFAULTS.per_term,
-        select: bool = DEFAULTS.select,
+        select: bool | str = DEFAULTS.select,
         scale: float | str | None = DEFAULTS.scale,
         random_state: int = DEFAULTS.random_state,
         cov_type: str = DEFAULTS.cov_type,
@@ -203,8 +203,10 @@ class GAM:
             SCAD's second parameter, above 2.
         per_term : bool
             Choose a separate λ for each smooth, where by default they share one.
-        select : bool
-            Allow a smooth without evidence of an effect to be removed, as mgcv's option does.
+        select : bool or "all"
+            True allows a smooth without evidence of an effect to be removed, as mgcv's option
+            does. ``"all"`` allows that for factors and slopes too, each as a whole term. The
+            errors and tests of the others do not allow for their removal.
         scale : float or {"X2", "dev"}, optional
             A known scale, or how to estimate it: from Pearson's χ² or from the deviance. The
             default is 1 for the binomial, Poisson and negative binomial families, and ``"X2"`` for
@@ -258,7 +260,7 @@ class GAM:
             method, criterion, gamma, lam, a, per_term, select, scale, random_state, cov_type
         )
         with progress_bar(progress) as tick, naming_missing_values(self._partitions):
-            mean = without_aliased(self._mean, options, tick)
+            mean = without_idle(without_aliased(self._mean, options, tick), options, tick)
             if self._dispersion is None:
                 state = mean.fit(options, tick)
             else:

@@ -26,7 +26,7 @@ class FitOptions:
     lam: float | None = None
     a: float = 3.7
     per_term: bool = False
-    select: bool = False
+    select: bool | str = False
     scale: float | str | None = None
     random_state: int = 0
     cov_type: str = "auto"
@@ -51,8 +51,8 @@ class FitOptions:
         self._require("a", _is_number(self.a) and self.a > 2, "a number above 2")
         is_seed = isinstance(self.random_state, Integral) and self.random_state >= 0
         self._require("random_state", is_seed, "a whole number, 0 or more")
-        for name in ("per_term", "select"):
-            self._require(name, getattr(self, name) in (True, False), "True or False")
+        self._require("per_term", self.per_term in (True, False), "True or False")
+        self._require("select", self.select in (True, False, "all"), "True, False or 'all'")
 
     def _require(self, name: str, holds: bool, cure: str) -> None:
         if not holds:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from gamscad.families.continuous import Gaussian
-from gamscad.families.robust import Quantile
 from gamscad.fitting.alternation import converge_under
 from gamscad.fitting.history import History
 from gamscad.fitting.loop import Loop
@@ -24,7 +22,6 @@ from gamscad.knots.selection import select_knots
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.smoothing.even_ridges import even_ridges, fixed_specs
-from gamscad.smoothing.priors import TAIL_ROWS
 from gamscad.smoothing.sweeps import Sweeps
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.solvers.scad_problem import identifiable
@@ -32,16 +29,13 @@ from gamscad.solvers.scad_problem import identifiable
 
 def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Fit:
     history = History()
-    if data.is_sampled:
-        straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data
-        data = at_effective_size(data, start(straight, options, tick))
+    data = as_counted(data, options, tick)
     if options.method == "lqa":
         selection = fit_by_lqa(data, options, tick)
         history.add("final fit", penalised_deviance(selection))
         return Fit(selection, selection.fit, history=history.entries)
-    gamma = options.inflation(data.nobs, data.layout.candidate_count)
-    sweeps = Sweeps(gamma, options.select, tick, _most_edf(data))
-    best, ended = Loop(data, options, sweeps).run(history)
+    loop = Loop.of(data, options, tick)
+    (best, ended), sweeps, gamma = loop.run(history), loop.sweeps, loop.sweeps.gamma
     last = _for_the_selection(best, data, sweeps)
     folds = [
         (sweeps.run(*even_ridges(train, tick, fixed_specs(train))), test)
@@ -59,11 +53,12 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
     return Fit(Selection(fit, lam, gamma, path), last.fit, last.posteriors.smooths, history.entries)
 
 
-def _most_edf(data: FitInput) -> float:
-    """Only the few rows beyond a far quantile say where it lies."""
-    if not isinstance(family := data.family, Quantile):
-        return math.inf
-    return max(data.nobs * min(family.parameter, 1 - family.parameter) / TAIL_ROWS, 1)
+def as_counted(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> FitInput:
+    """Rows with sampling weights count for less than their number."""
+    if not data.is_sampled:
+        return data
+    straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data
+    return at_effective_size(data, start(straight, options, tick))
 
 
 def _for_the_selection(best: Round, data: FitInput, sweeps: Sweeps) -> Round:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from gamscad.families.continuous import Gaussian
+from gamscad.families.robust import Quantile
 from gamscad.fitting.alternation import SELECT_AGAIN, with_first_covariance
 from gamscad.fitting.exact_places import at_exact_places
 from gamscad.fitting.history import History
@@ -19,6 +20,7 @@ from gamscad.knots.refinement import lack_of_fit, split_cells, thinned
 from gamscad.limits import MOST_STEPS
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
+from gamscad.smoothing.priors import TAIL_ROWS
 from gamscad.smoothing.sweeps import Sweeps
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.spline_space import SplineSpace
@@ -33,9 +35,16 @@ class Loop:
     options: FitOptions
     sweeps: Sweeps
 
+    @classmethod
+    def of(cls, data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Loop:
+        gamma, most_edf = options.inflation(data.nobs, data.layout.candidate_count), math.inf
+        if isinstance(family := data.family, Quantile):  # only the rows beyond it say where it lies
+            most_edf = max(data.nobs * min(family.parameter, 1 - family.parameter) / TAIL_ROWS, 1)
+        return cls(data, options, Sweeps(gamma, bool(options.select), tick, most_edf))
+
     def run(self, history: History) -> tuple[Round, bool]:
         """The best round, and whether the loop has ended by itself."""
-        best = self._first()
+        best = self.first()
         history.add("start", best.criterion)
         steps: list[Step] = [self.finer_cells, self.covariance, self.breaks]
         untried, refinements = [*steps, self.breaks_for_correlation], 0
@@ -57,7 +66,7 @@ class Loop:
 
     # The start.
 
-    def _first(self) -> Round:
+    def first(self) -> Round:
         """With the family's parameters held from here on, so that the rounds can be compared."""
         data, tick = self.data, self.sweeps.tick
         if data.family.is_robust:
@@ -81,8 +90,7 @@ class Loop:
     def _after_least_squares(self) -> Round:
         """A robust loss would take a jump for outliers, so least squares goes before it."""
         data = self.data
-        sweeps = replace(self.sweeps, most_edf=math.inf)
-        mean = Loop(replace(data, family=Gaussian.default()), self.options, sweeps)
+        mean = Loop.of(replace(data, family=Gaussian.default()), self.options, self.sweeps.tick)
         fit = mean.run(History())[0].fit
         state = with_robust_loss(fit, data.family, data.source, self.sweeps.tick)
         if not data.family.is_central:

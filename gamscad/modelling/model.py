@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -75,40 +76,50 @@ class Model:
 
     @one_thread
     def fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
-        try:
+        with self.in_plain_words():
             return self._fit(options, tick)
+
+    @contextmanager
+    def in_plain_words(self) -> Iterator[None]:
+        """Turns the solvers' failures into errors that name the terms."""
+        try:
+            yield
         except np.linalg.LinAlgError as error:
             raise DataError(
                 f"The {self.summary.nobs:g} rows cannot determine {self.spec.formula.text!r}, "
                 "as its equations are singular. Use fewer terms or random effects, less unequal "
                 "weights, or more rows."
             ) from error
+        except AliasedTerms as aliased:
+            named = _name_aliased(aliased, self.spec)
+            if self._unequal_weights:
+                named.args = (f"{named} {self._unequal_weights}",)
+            if self.spec.formula.strata:
+                named.args = (f"{named} A term must vary within the strata to be estimated.",)
+            raise named from None
 
-    def _fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
+    @property
+    def _unequal_weights(self) -> str:
+        """What to say if they are too unequal to be resolved; else nothing."""
         least, greatest = self.summary.weights
-        light = RESOLVED_WEIGHT * greatest
-        unequal = (
+        return (least < RESOLVED_WEIGHT * greatest) * (
             f"The weights run from {least:.3g} to {greatest:.3g}, so the lighter rows are lost in "
             "rounding error. Cap the weights at a million times the typical weight, which is "
             "enough to make the curve pass through those rows."
         )
+
+    def _fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
         if self.outcomes and not self.clusters:
             options = self.outcomes.with_cov_type(options)
         data = self.input(options)
-        try:
-            found = with_gain_ratios(estimate(data, options, tick), tick)
-        except AliasedTerms as aliased:
-            error = _name_aliased(aliased, self.spec)
-            error.args = (f"{error} {unequal}",) if least < light else error.args
-            if self.spec.formula.strata:
-                error.args = (f"{error} A term must vary within the strata to be estimated.",)
-            raise error from None
+        found = with_gain_ratios(estimate(data, options, tick), tick)
         fit = as_observed(found.selection.fit, data.source, data.nobs)
         statistics = measure(fit, data.source, options.scale)
         if found.selection.fit.state.errors:
             statistics = with_correlation(statistics, found.selection.fit, fit, data.source)
-        if least < light and loses_light_rows(fit, light, statistics):
-            raise DataError(unequal)
+        light = RESOLVED_WEIGHT * self.summary.weights[1]
+        if self._unequal_weights and loses_light_rows(fit, light, statistics):
+            raise DataError(self._unequal_weights)
         errors = covariance(found, data, statistics, options)
         family = fit.state.family.at_scale(statistics.scale)
         is_smoothed = options.method != "lqa" and any(t.lam != 0 for t in data.layout.spaces)

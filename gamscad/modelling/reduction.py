@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import partial
 
 from gamscad.families.continuous import Gaussian
 from gamscad.fitting.start import at_null_model
+from gamscad.fitting.term_selection import idle_terms
 from gamscad.modelling.model import Model
 from gamscad.options import FitOptions
+from gamscad.reports.joint import columns_of
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.aliasing import AliasedTerms
 
@@ -42,3 +45,29 @@ def _to_drop(model: Model, aliased: AliasedTerms) -> list[str]:
     choices = [group for group in groups if group in model.optional]
     choices += filter(None, (names[column] for column in aliased.columns))
     return choices and [choices[-1], *filter(None, (names[column] for column in aliased.later))]
+
+
+@one_thread
+def without_idle(model: Model, options: FitOptions, tick: Callable[[], object]) -> Model:
+    """Under ``select="all"``. Smooths are left to the fit, which sets the idle ones to zero."""
+    spec = model.spec
+    if options.select != "all" or not any(_removable(model, ())):
+        return model
+    options = replace(options, method="adaptive")
+    terms = {term.label: term.positions for term in spec.parametric if term.factors}
+    with model.in_plain_words():
+        idle = idle_terms(model.input(options), options, terms, partial(_removable, model), tick)
+    return replace(model, spec=spec.without(idle, "no effect"))
+
+
+def _removable(model: Model, gone: Collection[str]) -> Iterator[str]:
+    """A term stays while a larger one holds it, and so does whatever stands for the intercept."""
+    spec = model.spec
+    terms = {term.label: columns_of(term) for term in spec.parametric if term.label not in gone}
+    held = [{*t.by.columns} for t in spec.smooths if t.by]
+    held += [{*factor.expression.columns} for t in spec.random for factor in t.uses]
+    has_constant = not model.family.has_intercept or set() in terms.values()
+    for label, columns in terms.items():
+        is_held = any(columns < other for other in terms.values()) or columns in held
+        if columns and not is_held and (has_constant or label != spec.parametric[0].label):
+            yield label

@@ -13,6 +13,7 @@ from gamscad.reports.breaks import probable_breaks
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.markup import TextSummary, TextTable
 from gamscad.reports.state import FitState
+from gamscad.terms.omissions import in_words
 
 MOST_KNOT_ROWS = 10
 KNOTS_WIDTH = {False: 48, True: 16}  # in characters, by whether there are columns for breaks
@@ -221,6 +222,8 @@ def _notes(state: FitState) -> list[str]:
             f"The log of the scale is modelled by {' '.join(right.split())}. That model is in the "
             "result's dispersion attribute."
         )
+    for sentence in in_words(one for one in state.spec.omissions if one.reason == "no effect"):
+        notes.append(f"{sentence} The errors and tests do not allow for that choice.")
     notes += _notes_on_lines(state) + _notes_on_noise(state)
     if state.noise.is_sampled:
         notes.append(

@@ -120,3 +120,13 @@ def log_occam_factor(gram: Floats, sizes: Floats, rows: float) -> float:
     variances = np.maximum(sizes**2, rows)
     spread = np.eye(len(sizes)) + gram * np.sqrt(np.outer(variances, variances))
     return -float(np.linalg.slogdet(spread)[1] + np.sum(sizes**2 / variances)) / 2
+
+
+def log_factor_of_a_term(chi_square: float, columns: int, rows: float) -> float:
+    """The Bayes factor of a parametric term against none, from its χ² statistic.
+
+    Its coefficients have g times their sampling covariance, with log g uniform from 0 to log(rows).
+    """
+    g = np.geomspace(1, max(rows, 2), 20)
+    logs = (chi_square * g / (1 + g) - columns * np.log1p(g)) / 2
+    return float(np.logaddexp.reduce(logs) - np.log(len(g)))
