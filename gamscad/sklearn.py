@@ -70,10 +70,22 @@ def _in_our_words() -> Iterator[None]:
 
 
 class _Estimator(BaseEstimator):
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def _columns(self, X: Any, reset: bool) -> dict[str, Any]:
         """A table keeps its dtypes. Columns without names are called x0, x1, and so on."""
         is_table = library_of(X) in ("pandas", "polars", "pyarrow") and not isinstance(X, pd.Series)
-        X = validate_data(self, X, reset=reset, skip_check_array=is_table, dtype=_dtype_for(X))
+        X = validate_data(
+            self,
+            X,
+            reset=reset,
+            skip_check_array=is_table,
+            dtype=_dtype_for(X),
+            ensure_all_finite="allow-nan",
+        )
         table = Table(X if is_table else pd.DataFrame(X))
         unnamed = [f"x{position}" for position in range(self.n_features_in_)]
         names = getattr(self, "feature_names_in_", unnamed)
@@ -99,6 +111,7 @@ class _Estimator(BaseEstimator):
             "formula",
             "family",
             "extrapolate",
+            "unseen",
             "context",
             "dispersion",
             "correlation",
@@ -131,7 +144,7 @@ class _Estimator(BaseEstimator):
                 dispersion=getattr(self, "dispersion", None),
                 correlation=self.correlation,
                 clusters=self.clusters,
-                missing="raise",
+                missing="indicate",
                 context=self.context,
             )
             try:
@@ -149,7 +162,11 @@ class _Estimator(BaseEstimator):
         predictor = replace(
             self.result_._estimate.predictor, warns=False
         )  # every held-out fold would
-        return predictor.predict(columns, which, self.extrapolate).to_numpy(copy=True)
+        return (
+            predictor.with_unseen(self.unseen)
+            .predict(columns, which, self.extrapolate)
+            .to_numpy(copy=True)
+        )
 
 
 def _dtype_for(X: Any) -> str | None:
@@ -203,12 +220,13 @@ class GAMRegressor(RegressorMixin, _Estimator):
     formula : str, optional
         The right-hand side alone, such as ``"s(age) + education"``. An array's columns are
         ``x0``, ``x1``, and so on. The default smooths each numeric column, takes the others as
-        factors, and leaves out those that are constant or collinear.
+        factors, and leaves out those that are constant or collinear. NaN in ``X`` has an effect
+        of its own, as under ``missing="indicate"``.
     family, dispersion, correlation, clusters
         As in `gamscad.gam`. The default formula leaves the column of the clusters out.
     method, criterion, gamma, lam, per_term, select, cov_type
         As in `gamscad.GAM.fit`.
-    extrapolate : str
+    extrapolate, unseen : str
         As in `gamscad.GAMResults.predict`, but without the warning.
     random_state : int or RandomState or None
         The seed for the bands and the folds of ``criterion="cv"``.
@@ -242,19 +260,21 @@ class GAMRegressor(RegressorMixin, _Estimator):
         gamma: float | str | None = DEFAULTS.gamma,
         lam: float | None = DEFAULTS.lam,
         per_term: bool = DEFAULTS.per_term,
-        select: bool = DEFAULTS.select,
+        select: bool | str = DEFAULTS.select,
         extrapolate: str = "linear",
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
         correlation: AR1 | None = None,
         clusters: str | None = None,
         cov_type: str = DEFAULTS.cov_type,
+        unseen: str = "raise",
     ) -> None:
         self.formula, self.family, self.dispersion = formula, family, dispersion
         self.method, self.criterion = method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
         self.correlation, self.clusters, self.cov_type = correlation, clusters, cov_type
+        self.unseen = unseen
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model, and return the estimator.
@@ -299,7 +319,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
     ----------
     formula, method, criterion, gamma, lam, per_term, select, extrapolate, random_state, context
         As in `GAMRegressor`.
-    correlation, clusters, cov_type
+    correlation, clusters, cov_type, unseen
         As in `GAMRegressor` too.
     family : {"binomial", "ordinal"}
         Under ``"ordinal"``, ``y`` is whole numbers or an ordered category. Inside another
@@ -333,7 +353,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         gamma: float | str | None = DEFAULTS.gamma,
         lam: float | None = DEFAULTS.lam,
         per_term: bool = DEFAULTS.per_term,
-        select: bool = DEFAULTS.select,
+        select: bool | str = DEFAULTS.select,
         extrapolate: str = "linear",
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
@@ -341,11 +361,13 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         clusters: str | None = None,
         cov_type: str = DEFAULTS.cov_type,
         family: str = "binomial",
+        unseen: str = "raise",
     ) -> None:
         self.formula, self.method, self.criterion, self.family = formula, method, criterion, family
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
         self.correlation, self.clusters, self.cov_type = correlation, clusters, cov_type
+        self.unseen = unseen
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

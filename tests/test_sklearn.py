@@ -11,7 +11,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import gamscad
 from gamscad.sklearn import GAMClassifier, GAMRegressor
-from tests.support import close, fit, with_response
+from tests.support import close, curved, fit, with_response
 
 
 @pytest.mark.filterwarnings("ignore::gamscad.ConvergenceWarning", "ignore:With . rows")
@@ -130,3 +130,19 @@ def test_an_order_that_scikit_learn_loses_is_pointed_out(frame, use):
         use(model, X, y)
     with warnings.catch_warnings(action="error"):
         use(model, X, y.cat.codes)
+
+
+@pytest.mark.parametrize("as_array", [False, True])
+def test_nan_has_an_effect_of_its_own(as_array):
+    frame = curved()
+    X = frame[["x", "z"]].mask(frame[["w", "w"]].to_numpy() > [0.8, 2])
+    expected = gamscad.gam("y ~ s(x) + s(z)", X.assign(y=frame["y"]), missing="indicate").fit()
+    given = X.to_numpy() if as_array else X
+    close(GAMRegressor().fit(given, frame["y"]).predict(given), expected.predict())
+    assert set(GAMClassifier().fit(given, frame["y"] > 1).predict(given)) == {False, True}
+
+
+def test_a_level_that_one_fold_lacks_can_be_averaged():
+    frame = curved().assign(g=lambda d: d["g"].mask(d.index < 3, "new"))
+    model = GAMRegressor("s(.)", select="all", unseen="average")
+    assert cross_val_score(model, frame[["x", "z", "w", "g"]], frame["y"], cv=3).min() > 0.7
