@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from gamscad._fields import Field
 
 REASONS = {
-    "collinear": "collinear with other terms",
-    "constant": "constant, or nearly",
-    "empty": "without any value",
-    "identifier": "likely identifiers",
-    "levels": "without a level that has enough rows",
-    "text": "text that looks like numbers or dates, so convert it",
-    "unreadable": "neither numbers, dates nor labels",
-    "no effect": "without evidence of an effect",
+    "collinear": "as collinear with other terms",
+    "constant": "as constant, or nearly",
+    "empty": "for lack of any value",
+    "identifier": "as likely identifiers",
+    "levels": "for lack of a level with enough rows",
+    "text": "as text that looks like numbers or dates, so convert it",
+    "unreadable": "as neither numbers, dates nor labels",
+    "no effect": "for lack of evidence of an effect",
 }
 
 
@@ -35,6 +35,5 @@ def in_words(omissions: Iterable[Omission]) -> list[str]:
     for omission in omissions:
         by_reason.setdefault(omission.reason, []).append(omission.label)
     return [
-        f"Left out as {REASONS[reason]}: {', '.join(labels)}."
-        for reason, labels in by_reason.items()
+        f"Left out {REASONS[reason]}: {', '.join(labels)}." for reason, labels in by_reason.items()
     ]

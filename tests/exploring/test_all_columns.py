@@ -48,7 +48,7 @@ def test_whatever_is_left_out_is_named_once_and_in_the_summary():
     for words in (
         "identifiers: row, patient_id, name.",
         "constant, or nearly: same, fence.",
-        "without any value: nothing.",
+        "lack of any value: nothing.",
         "so convert it: price.",
         "nor labels: lists.",
         "collinear with other terms: s(total).",
