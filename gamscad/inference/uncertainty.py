@@ -19,6 +19,7 @@ from gamscad.inference.evidence import evidence_of, working_scale
 from gamscad.inference.knot_frequencies import knot_frequencies
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.inference.statistics import Statistics
+from gamscad.inference.term_moments import TermValues, moments
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.normal_equations import NormalEquations
 
@@ -34,6 +35,7 @@ class StoredUncertainty:
     random: RandomUncertainty | None
     knot_evidence: list[Floats]  # for each smooth, as `Evidence.table` gives it
     cutpoints: CutpointErrors | None
+    term_moments: Floats | None  # as `moments` gives them; not in files from before 0.4.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class LazyUncertainty:
     covariance: ChosenCovariance
     parametric_terms: Sequence[slice]
     patterns: Sequence[Pattern]  # of the random effects
+    random_sizes: Sequence[int]
     seed: int
     is_default: bool  # the method
     zero_row: Floats | None = None  # at which a model without an intercept is 0
@@ -137,6 +140,15 @@ class LazyUncertainty:
             else np.full((len(spec.knots), 3), np.nan)
             for term, spec in enumerate(fit.specs)
         ]
+
+    @cached_property
+    @one_thread
+    def term_moments(self) -> Floats:
+        state = self.found.selection.fit.state
+        terms = state.problem.layout, self.parametric_terms, self.random_sizes
+        return moments(
+            state.source.total(TermValues(*terms, state.coefficients, state.effects).sums)
+        )
 
     @cached_property
     def term_covariance(self) -> Floats:

@@ -40,7 +40,14 @@ def facts(
     positions = [term.positions for term in spec.parametric]
     patterns = [term.pattern for term in spec.random]
     uncertainty = LazyUncertainty(
-        found, statistics, covariance, positions, patterns, seed, is_default
+        found,
+        statistics,
+        covariance,
+        positions,
+        patterns,
+        [term.size for term in spec.random],
+        seed,
+        is_default,
     )
     return FitState(
         spec=spec,

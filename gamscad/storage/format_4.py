@@ -375,6 +375,7 @@ def _write_uncertainty(uncertainty: Uncertainty) -> Json:
         "knot_frequencies": uncertainty.knot_frequencies,
         "knot_evidence": uncertainty.knot_evidence,
         "term_covariance": uncertainty.term_covariance,
+        "term_moments": uncertainty.term_moments,
         "random": uncertainty.random and errors.write_uncertainty(uncertainty.random),
         "cutpoints": uncertainty.cutpoints and write_cutpoints(uncertainty.cutpoints),
     }
@@ -400,6 +401,7 @@ def _uncertainty(
         errors.read_uncertainty(saved["random"], spec, root.shape[1]) if spec.random else None,
         _knot_evidence(saved["knot_evidence"], fits),
         read_cutpoints(saved["cutpoints"], family, root.shape[1]),
+        saved["term_moments"].optional(lambda field: field.array(2, len(spec.part_labels))),
     )
 
 

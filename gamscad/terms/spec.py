@@ -105,6 +105,17 @@ class ModelSpec:
         return [term.label for term in self.parametric] + [term.label for term in self.smooths]
 
     @property
+    def part_labels(self) -> list[str]:
+        """Of the columns of `TermValues`."""
+        groups = dict.fromkeys(term.group for term in self.smooths)
+        return [
+            *(t.label for t in self.parametric),
+            *groups,
+            *(t.label for t in self.random),
+            "offset",
+        ]
+
+    @property
     def later_levels(self) -> frozenset[int]:
         """The smooths that are another level of the one before."""
         pairs = enumerate(pairwise(self.smooths), 1)
@@ -211,19 +222,23 @@ class ModelSpec:
             )
 
     @cached_property
-    def _gaps(self) -> Gaps:
+    def gaps(self) -> Gaps:
         given = (e for e in self.formula.predictors if set(e.columns) <= set(self.types))
         return Gaps.of((expression, self.scope) for expression in given)
 
     def read(self, data: Any) -> Columns:
         columns = Table(data).read(self.preparation.sources(self.types), "the new data")
-        return self._gaps.allowed_in(self.preparation(columns))
+        return self.gaps.allowed_in(self.preparation(columns))
 
     def read_new(self, data: Any) -> tuple[Columns, Columns]:
         """All rows of new data, and the complete ones with the kinds that they had at the fit."""
         everything = data if isinstance(data, Columns) else self.read(data)
-        complete = everything.keep(everything.complete)
-        if len(complete):
-            values = {n: kind.conform(n, complete.values[n]) for n, kind in self.types.items()}
-            complete = replace(complete, values=values)
-        return everything, complete
+        return everything, self.conformed(everything.keep(everything.complete))
+
+    def conformed(self, columns: Columns) -> Columns:
+        if not len(columns):
+            return columns
+        values = {
+            name: kind.conform(name, columns.values[name]) for name, kind in self.types.items()
+        }
+        return replace(columns, values=columns.values | values)

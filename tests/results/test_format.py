@@ -54,7 +54,7 @@ KEYS = {
     "history": "changed criterion seconds kept",
     "path": "lam term criterion edf deviance knots chosen",
     "uncertainty": "posterior averaged p_values concurvity knot_frequencies term_covariance random"
-    " knot_evidence cutpoints",
+    " knot_evidence cutpoints term_moments",
     "uncertainty.cutpoints": "mean loadings rest",
     "uncertainty.posterior": "mean root edf",
     "uncertainty.averaged": "mean edf",
