@@ -7,6 +7,7 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from numbers import Integral
 from pathlib import Path
 
 from gamscad.elsewhere import VALUES
@@ -365,6 +366,11 @@ def choose(option: str, value: object, choices: Iterable[str]) -> None:
         if meaning := VALUES.get(option, {}).get(str(value).lower()):
             raise InputError(f"{option}={value!r} {meaning}")
         raise InputError(f"{option}={value!r} is not known. {suggestion(value, choices)}")
+
+
+def require_count(option: str, value: object, least: int = 1) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{option}={value!r} must be a whole number, {least} or more.")
 
 
 def warn(message: str, category: type[Warning]) -> None:

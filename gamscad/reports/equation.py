@@ -27,11 +27,4 @@ def write_equation(state: FitState, digits: int | None) -> str:
                 f"{'-' if value < 0 else '+'} {' * '.join([number(abs(value)), *factors])}"
             )
     right += [f"+ {offset.operand()}" for offset in spec.formula.offsets]
-    left = spec.formula.response.label
-    if state.survival:
-        left = "log(hazard ratio)"
-    elif state.is_ordinal:
-        left = f"logit(P[{left} > level]) + cutpoint"
-    elif not state.family.link.is_identity:
-        left = f"{state.family.link.name.lower()}(E[{left}])"
-    return f"{left} = {' '.join(right)}"
+    return f"{state.predictor_name} = {' '.join(right)}"

@@ -136,7 +136,7 @@ class Predictor:
     def linear(self, columns: Columns) -> Floats:
         return self._on(columns, "linear", self.linear_of, 1)[:, 0]
 
-    def _aligned(
+    def aligned(
         self, data: Any, extrapolate: str, compute: Compute, width: int = 1
     ) -> tuple[Floats, pd.Index]:
         """One row for each row of the data, NaN where an input is missing; and their index."""
@@ -156,8 +156,8 @@ class Predictor:
     def predict(self, data: Any, which: str, extrapolate: str) -> Any:
         if which == "terms":
             labels = self.term_labels
-            return pd.DataFrame(*self._aligned(data, extrapolate, self._terms, len(labels)), labels)
-        eta, index = self._aligned(data, extrapolate, self.linear_of)
+            return pd.DataFrame(*self.aligned(data, extrapolate, self._terms, len(labels)), labels)
+        eta, index = self.aligned(data, extrapolate, self.linear_of)
         if which == "mean" and isinstance(self.family, Ordinal):
             chances = self.family.probabilities(eta[:, 0])
             return pd.DataFrame(chances, index, self.spec.response_labels, copy=False)
@@ -167,7 +167,7 @@ class Predictor:
     def held_level(self, data: Any, compute: Compute | None = None) -> Floats:
         """The linear predictor, or what ``compute`` gives, with curves level beyond their range."""
         quiet = replace(self, warns=False)
-        return quiet._aligned(data, "constant", compute or self.linear_of)[0][:, 0]
+        return quiet.aligned(data, "constant", compute or self.linear_of)[0][:, 0]
 
     def with_roots(self, data: Any, with_root: Floats) -> tuple[Floats, pd.Index]:
         """For each row, the linear predictor and then a root of its errors."""
@@ -177,7 +177,7 @@ class Predictor:
                 [self.linear_of(design, inputs), design.sparse() @ with_root[:, 1:]]
             )
 
-        return self._aligned(data, "linear", compute, with_root.shape[1])
+        return self.aligned(data, "linear", compute, with_root.shape[1])
 
     def errors_along(
         self, data: Any, extrapolate: str, state: FitState, root: Floats, axes: Floats
@@ -190,7 +190,7 @@ class Predictor:
                 errors -= shared_errors(state, inputs.random, len(axes)) @ axes
             return errors
 
-        return replace(self, warns=False)._aligned(data, extrapolate, compute, axes.shape[1])[0]
+        return replace(self, warns=False).aligned(data, extrapolate, compute, axes.shape[1])[0]
 
     def jump_sides(self, inputs: Inputs) -> Floats:
         """`SmoothFit.other_sides` of all smooths."""
@@ -223,5 +223,5 @@ class Predictor:
 
         jumps = sum(not found.degree for fit in self.fits for found in fit.breaks.values())
         labels = ["eta", "se", *["change", "rung"] * jumps]
-        values, index = self._aligned(data, extrapolate, compute, len(labels))
+        values, index = self.aligned(data, extrapolate, compute, len(labels))
         return pd.DataFrame(values, index, labels, copy=False)

@@ -148,6 +148,17 @@ class FitState:
         return isinstance(self.family, Ordinal)
 
     @property
+    def predictor_name(self) -> str:
+        """What the linear predictor is of."""
+        response = self.spec.formula.response.label
+        if self.survival:
+            return "log(hazard ratio)"
+        if self.is_ordinal:
+            return f"logit(P[{response} > level]) + cutpoint"
+        link = self.family.link
+        return response if link.is_identity else f"{link.name.lower()}(E[{response}])"
+
+    @property
     def is_by_maximum_likelihood(self) -> bool:
         """Whether the scale is too, as a beta regression's is if no term is penalised."""
         return self.family.has_precision and not (self.fits or self.spec.random)
