@@ -22,6 +22,7 @@ from gamscad.errors import InputError
 
 CURVE, KNOT, POINTS = "#1f5fa8", "#d1495b", "#7d8590"
 LEVELS = (CURVE, "#e08a1e", "#2a9d6f", "#8e5bb5", "#8c564b", "#17a2b8", "#d45fa0", "#6b7a1f")
+RISING, FALLING = "#2a9d6f", "#e08a1e"
 GUIDE: dict[str, Any] = {"color": POINTS, "linewidth": 0.8, "linestyle": "--"}
 PANEL = (4.6, 3.4)  # inches
 MOST_RUG_MARKS = 400

@@ -14,6 +14,7 @@ from matplotlib.colors import to_hex
 from gamscad._typing import Floats
 from gamscad.plotting import canvas
 from gamscad.plotting.panel import Panel
+from gamscad.plotting.window import Window
 from gamscad.splines.candidates import thin_evenly
 from gamscad.terms.parametric import ParametricTerm
 
@@ -27,7 +28,8 @@ def smooth(panel: Panel, number: int) -> None:
     def positions(places: Any) -> Floats:
         return canvas.positions(pd.Series(term.clocks[0].from_numbers(np.array(places, float))))
 
-    table = panel.effects.partial(term.label)
+    window = None if panel.layers.tails else Window.of(panel.effects.state, [number])
+    table = panel.effects.partial(term.label, window and window.points(panel.effects.state, number))
     jumps = positions([found.place for found in fit.breaks.values() if not found.degree])
     _each_level(panel, table, lambda part, colour, _: canvas.band(ax, part, colour, jumps))
     panel.cloud(number, canvas.POINTS)
@@ -40,6 +42,8 @@ def smooth(panel: Panel, number: int) -> None:
     if term.by and term.levels:
         title = f"{term.by.label} = {term.levels[term.level]}"
         ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
+    if window:
+        window.apply(panel.ax)
 
 
 def parametric(panel: Panel, term: ParametricTerm) -> None:

@@ -14,7 +14,9 @@ from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.plotting import canvas, random, residuals
 from gamscad.plotting.residuals import Cloud
+from gamscad.plotting.window import Window
 from gamscad.reports.breaks import probable_breaks
+from gamscad.reports.changes import stretches
 from gamscad.reports.effects import Effects, knot_probabilities
 from gamscad.reports.joint import JointEffect
 from gamscad.reports.training import TrainingRows
@@ -33,6 +35,8 @@ class Layers:
     knot_probabilities: bool
     slices: Any
     probabilities: bool  # of an ordinal model's levels, wherever a term can show them
+    changes: bool
+    tails: bool
 
 
 class Rows:
@@ -138,12 +142,16 @@ class Panel:
         state, ax, deriv = self.effects.state, self.ax, self.layers.deriv
         terms, lines, tables, clouds = [state.spec.smooths[i] for i in smooths], [], [], []
         thin: list[pd.DataFrame] = []
+        window = None if self.layers.tails or beside else Window.of(state, smooths)
         overlaid, strip = len(terms) > 1, self._strip() if self.layers.knot_probabilities else None
         for smooth, term, colour in zip(smooths, terms, canvas.colours(len(terms)), strict=True):
             breaks = state.fits[smooth].breaks.values()
             jumps = np.array([found.place for found in breaks if found.degree <= deriv])
             jumps = canvas.positions(pd.Series(term.clocks[0].from_numbers(jumps)))
-            tables.append(self.effects.partial(term.label, None, deriv))
+            at = window.points(state, smooth) if window else None
+            tables.append(self.effects.partial(term.label, at, deriv))
+            if self.layers.changes:
+                self._shade_changes(smooth, tables[-1], not overlaid)
             lines.append(
                 canvas.band(
                     ax, tables[-1], colour, jumps[jumps > canvas.positions(tables[-1]["x"])[0]]
@@ -177,6 +185,9 @@ class Panel:
         if overlaid and first.by and first.levels:
             canvas.legend(ax, lines, [str(level) for level in first.levels], first.by.label)
         canvas.label_covariate(ax, tables[0]["x"], first.covariates[0].label, "")
+        if window:
+            window.apply(ax)
+            clouds = [cloud.between(*window.positions) for cloud in clouds]
         name = first.group if overlaid or beside else first.label
         with_mean = (
             self.effects.has_level_means(smooths[0])
@@ -248,6 +259,22 @@ class Panel:
                 label="knots",
             )
         self.shade_breaks(smooth, colour, line)
+
+    def _shade_changes(self, smooth: int, table: pd.DataFrame, with_legend: bool) -> None:
+        found, handles = stretches(self.effects.estimate, smooth, self.effects.alpha), {}
+        for start, end, direction in found.itertuples(index=False):
+            part = table[table["x"].between(start, end)]
+            (handles[direction],) = self.ax.plot(
+                canvas.positions(part["x"]),
+                part["effect"],
+                color=canvas.RISING if direction == "rising" else canvas.FALLING,
+                linewidth=7,
+                alpha=0.55,
+                solid_capstyle="butt",
+                label=direction,
+            )
+        if handles and with_legend:
+            canvas.legend(self.ax, list(handles.values()), list(handles))
 
     def shade_breaks(self, smooth: int, colour: str, line: int = 0) -> None:
         """A stretch for the place of each probable break, split at a cycle's end.

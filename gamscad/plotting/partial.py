@@ -13,10 +13,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gamscad.errors import InputError
+from gamscad.errors import InputError, require_count
 from gamscad.plotting import canvas, ordinal, random, surface
 from gamscad.plotting.panel import Layers, Panel, Rows
 from gamscad.reports.effects import Effects
+from gamscad.reports.importance import ranking
 from gamscad.reports.joint import JointEffect, columns_of, widest_interactions
 from gamscad.reports.state import FitState
 from gamscad.reports.survival import typical_value
@@ -30,15 +31,20 @@ Drawing = Callable[[Panel], None]
 
 
 def draw(
-    effects: Effects, terms: str | Sequence[str] | None, reference: Any, layers: Layers, ax: Any
+    effects: Effects,
+    terms: str | Sequence[str] | None,
+    reference: Any,
+    layers: Layers,
+    ax: Any,
+    top: int | None,
 ) -> Figure:
-    names = (
-        _all_terms(effects, layers)
-        if terms is None
-        else [terms]
-        if isinstance(terms, str)
-        else list(terms)
-    )
+    if terms is None:
+        names = all_terms(effects, layers.deriv, layers.probabilities)
+    else:
+        names = [terms] if isinstance(terms, str) else list(terms)
+    if top is not None:
+        require_count("top", top)
+        names = by_importance(effects.state, names)[:top]
     if not names:
         raise InputError("The model has no term that can be plotted.")
     references = _references(effects, names, reference)
@@ -66,9 +72,20 @@ def draw(
     return figure
 
 
-def _all_terms(effects: Effects, layers: Layers) -> list[str]:
+def by_importance(state: FitState, names: list[str]) -> list[str]:
+    """Without the smooths that were set to zero."""
+    sds = ranking(state)
+
+    def sd(name: str) -> float:
+        found = state.find_random(name) or state.find(name)
+        return sds[state.spec.smooths[found[0]].group if isinstance(found, list) else found.label]
+
+    return sorted(filter(sd, names), key=sd, reverse=True)
+
+
+def all_terms(effects: Effects, deriv: int, probabilities: bool) -> list[str]:
     spec = effects.state.spec
-    if layers.deriv:
+    if deriv:
         return list(dict.fromkeys(term.group for term in spec.smooths if term.dimension == 1))
     joints = [JointEffect(effects.estimate, term) for term in widest_interactions(spec)]
     shown = [joint for joint in joints if joint.can_be_shown]
@@ -86,7 +103,7 @@ def _all_terms(effects: Effects, layers: Layers) -> list[str]:
         for t in spec.parametric
         if t.has_one_input(spec.ranges) and not columns_of(t) & taken
     ]
-    hosts = [t for t in spec.smooths if t.group in smooths and not layers.probabilities]
+    hosts = [t for t in spec.smooths if t.group in smooths and not probabilities]
     drawn = {id(curve) for host in hosts for _, curve in spec.curves_around(host)}
     return [
         *dict.fromkeys(smooths),

@@ -24,6 +24,10 @@ class Cloud:
     weights: Floats
     colour: str
 
+    def between(self, low: float, high: float) -> Cloud:
+        inside = (low <= self.x) & (self.x <= high)
+        return Cloud(self.x[inside], self.y[inside], self.weights[inside], self.colour)
+
     def binned(self, most: int, least: int = LEAST_IN_A_BIN) -> Cloud:
         """Weighted means in bins of about equal weight. Tied values of x share a bin."""
         values, position = np.unique(self.x, return_inverse=True)

@@ -31,6 +31,9 @@ class FittedModel(FittedEffects):
         scale: str | None = None,
         reference: Any = None,
         slices: Any = None,
+        top: int | None = None,
+        changes: bool = False,
+        tails: bool = False,
     ) -> Figure:
         """Plot each term's effect, with its confidence band.
 
@@ -60,6 +63,13 @@ class FittedModel(FittedEffects):
             typical value, and an ordinal model draws the probability of each level.
         slices : list, optional
             Draw a surface as curves at these values of its second covariate, and not as a map.
+        top : int, optional
+            Draw only so many terms, in the order of `GAMResults.importance`.
+        changes : bool
+            Shade the stretches in which a curve surely rises or falls, as in `GAMResults.changes`.
+        tails : bool
+            Draw the whole range of each covariate. By default, a tail is cut off if it is longer
+            than the rest of the range and holds few rows, and a note says how far it goes.
 
         Returns
         -------
@@ -90,6 +100,8 @@ class FittedModel(FittedEffects):
             knot_probabilities,
             slices,
             probabilities,
+            changes,
+            tails,
         )
         return plot.draw(
             Effects(self._estimate, alpha, simultaneous, scale, means=True),
@@ -97,6 +109,7 @@ class FittedModel(FittedEffects):
             reference,
             layers,
             ax,
+            top,
         )
 
     def plot_difference(
