@@ -69,12 +69,7 @@ class FittedEffects(Fitted):
         """
         choose("which", which, ("mean", "linear", "terms"))
         choose("extrapolate", extrapolate, EXTRAPOLATE)
-        if data is None:
-            data = (
-                self._estimate.partitions.frame
-                if isinstance(self._estimate.partitions, Distributed)
-                else self._estimate.sample("predict() without data").columns
-            )
+        data = self._or_fitted(data, "predict")
         predict = partial(
             self._estimate.predictor.with_random(random).with_unseen(unseen).predict,
             which=which,
@@ -85,6 +80,13 @@ class FittedEffects(Fitted):
             if is_dask(data)
             else predict(data)
         )
+
+    def _or_fitted(self, data: Any, method: str) -> Any:
+        if data is not None:
+            return data
+        if isinstance(self._estimate.partitions, Distributed):
+            return self._estimate.partitions.frame
+        return self._estimate.sample(f"{method}() without data").columns
 
     def get_prediction(
         self,

@@ -14,6 +14,7 @@ from gamscad.reports import contrasts, random, tables
 from gamscad.reports.equation import write_equation
 from gamscad.reports.estimate import Estimate
 from gamscad.results.curves import CurveTables
+from gamscad.results.explaining import Explanations
 from gamscad.results.plots import FittedModel
 from gamscad.results.statistics import FitStatistics
 from gamscad.results.survival import SurvivalTables
@@ -57,7 +58,7 @@ class AveragedResults(FittedModel):
         return f"<AveragedResults {self._state.spec.formula.text!r}>"
 
 
-class GAMResults(FitStatistics, CurveTables, SurvivalTables):
+class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations):
     """A fitted additive model, as `GAM.fit` and `load` return it.
 
     Its names follow statsmodels where they can. It cannot be changed.
