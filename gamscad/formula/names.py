@@ -7,7 +7,7 @@ column may be called anything, ``s``, ``log`` and ``a b`` included, without hidi
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from gamscad.data.headers import missing_column
 
@@ -61,7 +61,12 @@ def is_column(code: str) -> bool:
 
 def as_written(code: str) -> str:
     """The code with its columns' own names, in backticks where they need them."""
-    return _ALIAS.sub(lambda match: quoted(_decode(match[1])), code)
+    return substituted(code, quoted)
+
+
+def substituted(code: str, text_of: Callable[[str], str]) -> str:
+    """With this text for each column, by its name."""
+    return _ALIAS.sub(lambda match: text_of(_decode(match[1])), code)
 
 
 def quoted(column: str) -> str:

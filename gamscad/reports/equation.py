@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from gamscad.data.preparation import OTHER
+from gamscad.formula import names
 from gamscad.reports.state import FitState
 from gamscad.terms.base import indicator
+from gamscad.terms.spec import ModelSpec
 
 
 def write_equation(state: FitState, digits: int | None) -> str:
@@ -27,4 +30,24 @@ def write_equation(state: FitState, digits: int | None) -> str:
                 f"{'-' if value < 0 else '+'} {' * '.join([number(abs(value)), *factors])}"
             )
     right += [f"+ {offset.operand()}" for offset in spec.formula.offsets]
-    return f"{state.predictor_name} = {' '.join(right)}"
+    return f"{state.predictor_name} = {_of_raw_columns(' '.join(right), spec)}"
+
+
+def _of_raw_columns(text: str, spec: ModelSpec) -> str:
+    """With the filling of gaps and the pooling of levels written out."""
+    preparation = spec.preparation
+
+    def raw(name: str) -> str:
+        if name in preparation.indicators:
+            return f"{names.quoted(preparation.indicators[name])}.isna()"
+        code, fill = names.quoted(name), preparation.fills.get(name)
+        code += ".astype(object)" * (spec.types[name].categories is not None)
+        if fill and fill.indicator:
+            code += f".fillna({'pd.' * (fill.clock.kind != 'numbers')}{fill.typical!r})"
+        if name in preparation.pools:
+            code += f".replace({preparation.pools[name].rare!r}, {OTHER!r})"
+        return code
+
+    if not (preparation.indicators or preparation.pools):
+        return text
+    return names.substituted(names.with_aliases(text, spec.types), raw)

@@ -357,6 +357,16 @@ def minus(x: str, origin: float) -> str:
     return f"{x} {'+' if origin < 0 else '-'} {abs(float(origin))!r}"
 
 
+def clipped(x: str, grid: Grid) -> str:
+    return f"np.clip({x}, {float(grid.edges[0])!r}, {float(grid.edges[-1])!r})"
+
+
+def overhangs(x: str, grid: Grid) -> list[str]:
+    """How far x lies beyond each end, with its sign."""
+    low, high = (minus(x, end) for end in grid.edges[[0, -1]])
+    return [f"np.minimum({low}, 0)", f"np.maximum({high}, 0)"]
+
+
 def indicator(expression: Expression, level: Level) -> str:
     return f"({expression.operand(('I', 'C', 'factor'))} == {level!r})"
 

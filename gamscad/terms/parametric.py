@@ -115,15 +115,21 @@ class ParametricTerm:
             parts.append(product)
         return np.delete(np.hstack(parts), self.dropped, 1) if self.dropped else np.hstack(parts)
 
-    def summands(self, params: Floats) -> Iterator[Summand]:
+    def tables(self, params: Floats) -> Iterator[tuple[list[Coding], Floats]]:
+        """Each block's factors, and its value at each combination of their levels or fields."""
         params = np.insert(params, [column - i for i, column in enumerate(self.dropped)], 0)
         for block in self.blocks:
             matrix = np.full((1, 1), self.scale)
             for coding in block:
                 matrix = np.kron(coding.matrix, matrix)
             of_block, params = params[: matrix.shape[1]], params[matrix.shape[1] :]
-            combinations = itertools.product(*(coding.as_python() for coding in reversed(block)))
-            for value, factors in zip(matrix @ of_block, combinations, strict=True):
+            codings = block[::-1]
+            yield codings, (matrix @ of_block).reshape([len(coding.matrix) for coding in codings])
+
+    def summands(self, params: Floats) -> Iterator[Summand]:
+        for codings, table in self.tables(params):
+            combinations = itertools.product(*(coding.as_python() for coding in codings))
+            for value, factors in zip(table.ravel(), combinations, strict=True):
                 yield value, list(reversed(factors))
 
     def write(self) -> Json:

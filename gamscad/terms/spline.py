@@ -32,7 +32,9 @@ from gamscad.terms.base import (
     SmoothOptions,
     SmoothTerm,
     Summand,
+    clipped,
     minus,
+    overhangs,
     read_grid,
     write_grid,
 )
@@ -219,8 +221,15 @@ class SplineTerm(SmoothTerm):
     def summands(self, fit: SmoothFit, coefficients: Floats) -> Iterator[Summand]:
         (grid,) = fit.space.margins
         x, start = self.clocks[0].as_python(self.covariates[0].operand()), grid.edges[0]
+        ends: list[tuple[float, str]] = []
         if grid.periodic:
             x = f"({minus(x, start)}) % {grid.span!r}"
+        elif fit.shape == "nonlinear" and fit.degree:
+            slopes = grid.evaluate(coefficients, grid.edges[[0, -1]], 1)
+            # Straight pieces go on by themselves, so they lack only the change in their slope.
+            slopes *= np.array(grid.end_slopes) - (fit.degree == 1)
+            ends = list(zip(slopes, overhangs(x, grid), strict=True))
+            x = clipped(x, grid) if fit.degree > 1 else x
 
         def raised(base: str, power: int) -> str:
             return base if power == 1 else f"{base}**{power}"
@@ -238,6 +247,7 @@ class SplineTerm(SmoothTerm):
                 beyond = minus(x, knot - start * grid.periodic)
                 hinge = raised(f"np.maximum({beyond}, 0)", degree)
                 yield value, [hinge if degree else f"({beyond} > 0)"]
+        yield from ((slope, [overhang]) for slope, overhang in ends)
 
     def _write_space(self, space: SplineSpace) -> Json:
         return {

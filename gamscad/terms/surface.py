@@ -30,7 +30,9 @@ from gamscad.terms.base import (
     SmoothOptions,
     SmoothTerm,
     Summand,
+    clipped,
     minus,
+    overhangs,
     read_grid,
     write_grid,
 )
@@ -156,7 +158,9 @@ class SurfaceTerm(SmoothTerm):
 
     def summands(self, fit: SmoothFit, coefficients: Floats) -> Iterator[Summand]:
         (down, rows), (across, columns) = (
-            _in_truncated_powers(Margin(grid), clock.as_python(x.operand()))
+            _in_truncated_powers(
+                Margin(grid), clock.as_python(x.operand()), fit.shape == "nonlinear"
+            )
             for grid, clock, x in zip(fit.space.margins, self.clocks, self.covariates, strict=True)
         )
         table = down @ coefficients.reshape(down.shape[1], -1) @ across.T
@@ -182,14 +186,16 @@ class SurfaceTerm(SmoothTerm):
         return SurfaceSpace(first, second, occupied=occupied)
 
 
-def _in_truncated_powers(margin: Margin, x: str) -> tuple[Floats, list[list[str]]]:
+def _in_truncated_powers(margin: Margin, x: str, bends: bool) -> tuple[Floats, list[list[str]]]:
     """Each B-spline's coefficient of each power, and those powers as Python factors."""
     grid, curves = Grid(margin.grid.edges), margin.b_splines
-    x = f"({minus(x, grid.edges[0])})"
+    ends = [[overhang] for overhang in overhangs(x, grid) if bends and not margin.grid.periodic]
+    slopes = grid.evaluate(curves, grid.edges[[0, -1]], 1)[: len(ends)]
+    x = f"({minus(clipped(x, grid) if ends else x, grid.edges[0])})"
     x = f"({x} % {grid.span!r})" if margin.grid.periodic else x
     whole = [
         grid.evaluate(curves, grid.edges[:1], power)[0] / factorial(power) for power in range(ORDER)
     ]
     jumps = bases.jumps(grid, ORDER - 1, np.arange(grid.cells - 1), curves) / grid.span**3
     hinges = [[f"np.maximum({minus(x, knot - grid.edges[0])}, 0)**3"] for knot in grid.candidates]
-    return np.vstack([*whole, jumps]), [[], [x], [f"{x}**2"], [f"{x}**3"], *hinges]
+    return np.vstack([*whole, jumps, slopes]), [[], [x], [f"{x}**2"], [f"{x}**3"], *hinges, *ends]

@@ -20,6 +20,11 @@ ROWS = with_response("gaussian").assign(
     day=lambda d: pd.Timestamp("1969-06-01") + pd.to_timedelta((900 * 24 * d["x"]).round(), "h"),
     shifted=lambda d: d["y"] + RNG.normal(size=20)[d["firm"]],
 )
+BEYOND = ROWS[:60].assign(
+    x=np.linspace(-2, 3, 60),
+    z=RNG.uniform(-1, 2, 60),
+    day=pd.date_range("1965-01-01 12:30:07", "1976-03-01", 60).round("s"),
+)
 TERMS = "s(x) + s(z) + w + g"
 MODELS = {
     "gaussian": (f"y ~ {TERMS}", {}),
