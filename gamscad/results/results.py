@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gamscad.errors import InputError
+from gamscad.errors import InputError, choose
 from gamscad.reports import contrasts, random, tables
 from gamscad.reports.equation import write_equation
 from gamscad.reports.estimate import Estimate
@@ -320,7 +320,8 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations):
     def equation(self, digits: int | None = None) -> str:
         """The fitted model as an equation, whose right-hand side is a Python expression.
 
-        It is valid within the range of the fitted data, and leaves out any random effects.
+        It equals the linear predictor, beyond the range of the data too, but leaves out any random
+        effects. `to_sql` has those.
 
         Parameters
         ----------
@@ -336,6 +337,41 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations):
         volume = 1098 - 247.8 * (year - 1898.0 > 0)
         """
         return write_equation(self._state, digits)
+
+    def to_sql(
+        self, which: str = "mean", *, random: bool = True, unseen: str = "raise", level: Any = None
+    ) -> str:
+        """The model as one SQL expression, which equals `predict` on a table of the same columns.
+
+        It holds beyond the range of the data, and for NULL as `predict` does for NaN. It is tested
+        in SQLite and DuckDB. SQLite needs its math functions, and dates as ISO text. An expression
+        that SQL lacks, such as ``bs()`` or a function of your own, is refused by name.
+
+        Parameters
+        ----------
+        which : {"mean", "linear"}
+        random : bool
+            As in `predict`.
+        unseen : {"raise", "average"}
+            As in `predict`, but SQL cannot raise an error, and gives NULL for a new level.
+        level : optional
+            The level of an ordinal response whose probability is wanted.
+
+        Examples
+        --------
+        >>> import gamscad, sqlite3
+        >>> from statsmodels.datasets import nile
+        >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
+        >>> query = f"SELECT ROUND({result.to_sql()}) FROM (SELECT 1950 AS year)"
+        >>> sqlite3.connect(":memory:").execute(query).fetchone()
+        (850.0,)
+        """
+        from gamscad.sql.model import to_sql
+
+        choose("which", which, ("mean", "linear"))
+        return to_sql(
+            self._estimate.predictor.with_random(random).with_unseen(unseen), which, level
+        )
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Tables of the fit, its parametric terms, its smooths and their knots.
