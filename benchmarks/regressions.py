@@ -5,6 +5,7 @@ were kept back.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -101,11 +102,11 @@ def regressions():
         }
 
 
-def largest_error_over_mgcv(case):
+def largest_error_over_mgcv(cov_type, case):
     """Of a fitted linear predictor; or NaN if mgcv's fit is nearly exact."""
     frame = case.load()
     theirs, share_left = cached_r("largest_error.R", frame, case.family)
-    result = gamscad.gam(formula_for(frame), frame, family=case.family).fit()
+    result = gamscad.gam(formula_for(frame), frame, family=case.family).fit(cov_type=cov_type)
     prediction = result.get_prediction()
     ours = np.max(prediction.se_mean * np.abs(result.family.link.deriv(prediction.predicted_mean)))
     return np.nan if share_left < 1e-3 else ours / theirs
@@ -113,14 +114,16 @@ def largest_error_over_mgcv(case):
 
 def largest_errors():
     cases = listed()
-    ratios = pd.Series(in_parallel(largest_error_over_mgcv, cases), [c.item for c in cases])
-    yield {
-        "regressions": len(ratios),
-        "nearly exact": ratios.isna().sum(),
-        "median": f"{ratios.median():.2f}",
-        "above 2": (ratios > 2).sum(),
-        "worst": f"{against(ratios.max(), high=4)} ({ratios.idxmax()})",
-    }
+    for cov_type in ("auto", "nonrobust"):
+        found = in_parallel(partial(largest_error_over_mgcv, cov_type), cases)
+        ratios = pd.Series(found, [case.item for case in cases]).dropna().sort_values()
+        yield {
+            "cov_type": f'`"{cov_type}"`',
+            "regressions": len(ratios),
+            "median": f"{ratios.median():.2f}",
+            "above 4": against((ratios > 4).sum(), high=0, layout="{}"),
+            "worst two": ", ".join(f"{r:.1f} ({name})" for name, r in ratios[:-3:-1].items()),
+        }
 
 
 def timed_beside_mgcv(case):
