@@ -146,7 +146,7 @@ def errors_by_criterion(example, k, replicate):
     def error_of(position):
         coefficients = fit.state.origin + scad.coefficients(trials[position].solution)
         state = replace(full._state, coefficients=coefficients)
-        return error(type(full)(Estimate(state, model._partitions)).fittedvalues, truth)
+        return error(type(full)(Estimate(state, model._assembly.partitions)).fittedvalues, truth)
 
     rules = {"mgcv": criteria.modified_gcv, "prec": partial(criteria.prediction_risk, noise=noise)}
     errors = {}

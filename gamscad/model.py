@@ -9,8 +9,6 @@ from dataclasses import replace
 from typing import Any
 
 from gamscad.correlation.ar1 import AR1
-from gamscad.correlation.clusters import Clusters
-from gamscad.correlation.series import Series
 from gamscad.data.sample import Reader, partitions_of
 from gamscad.data.tables import Table
 from gamscad.elsewhere import KEYWORDS
@@ -25,13 +23,11 @@ from gamscad.errors import (
 from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.gaps import Gaps
+from gamscad.modelling.assembly import Recipe
 from gamscad.modelling.both_sides import check_response
 from gamscad.modelling.correlation import check_combination, warn_of_correlation
-from gamscad.modelling.dispersion import dispersion_formula, dispersion_model, fit_with_dispersion
-from gamscad.modelling.dropped_rows import naming_missing_values
-from gamscad.modelling.model import Model
+from gamscad.modelling.dispersion import dispersion_formula
 from gamscad.modelling.raw_table import RawTable, named_terms
-from gamscad.modelling.reduction import without_aliased, without_idle
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.survival import survival_family
 from gamscad.modelling.trials import with_trials
@@ -119,23 +115,12 @@ class GAM:
         reader = Reader(
             raw.preparation.sources(used), given, missing, gaps.allowed_in, raw.preparation
         )
-        partitions = self._partitions = with_trials(
+        partitions = with_trials(
             partitions_of(data, reader), formulas[0].response, scopes[0], family
         )
-        with naming_missing_values(partitions):
-            gathered = partitions.gathered(correlation.by) if correlation else partitions
-            self._mean = raw.completed(Model.of(formulas[0], scopes[0], family, gathered), 0)
-        if self._mean.outcomes:
-            self._partitions = partitions.mapped(self._mean.outcomes.numbered)
-        if correlation:
-            self._mean = replace(self._mean, series=Series.of(correlation, self._mean.partitions))
-        if clusters is not None:
-            self._mean = replace(self._mean, clusters=Clusters.of(clusters, self._mean.partitions))
-        self._dispersion = None
-        if dispersion is not None:
-            self._dispersion = raw.completed(
-                dispersion_model(formulas[1], scopes[1], self._mean), 1
-            )
+        assembly = Recipe(formulas, scopes, family, correlation, clusters).on(partitions)
+        models = [raw.completed(model, number) for number, model in enumerate(assembly.models)]
+        self._assembly, self._mean = replace(assembly, models=models), models[0]
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
@@ -259,20 +244,15 @@ class GAM:
         options = FitOptions(
             method, criterion, gamma, lam, a, per_term, select, scale, random_state, cov_type
         )
-        with progress_bar(progress) as tick, naming_missing_values(self._partitions):
-            mean = without_idle(without_aliased(self._mean, options, tick), options, tick)
-            if self._dispersion is None:
-                state = mean.fit(options, tick)
-            else:
-                spread = without_aliased(self._dispersion, replace(options, scale=None), tick)
-                state = fit_with_dispersion(mean, spread, options, tick)
+        with progress_bar(progress) as tick:
+            state = self._assembly.fit(options, tick)
         _warn_of_shortfalls(state)
-        warn_of_survey_weights(mean, state, self._weights)
+        warn_of_survey_weights(self._mean, state, self._weights)
         warn_of_correlation(state, options, "freq_weights" in self._weights)
         warn_of_seasons_in_trends(state)
         for message, category in state.cautions():
             warn(message, category)
-        return GAMResults(Estimate(state, self._partitions))
+        return GAMResults(Estimate(state, self._assembly.partitions))
 
 
 def gam(

@@ -1,0 +1,62 @@
+"""The models of the mean and of the spread, with their rows, series and clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.clusters import Clusters
+from gamscad.correlation.series import Series
+from gamscad.data.sample import Partitions
+from gamscad.families.base import Family
+from gamscad.formula.expressions import Scope
+from gamscad.formula.parser import Parsed
+from gamscad.modelling.dispersion import dispersion_model, fit_with_dispersion
+from gamscad.modelling.dropped_rows import naming_missing_values
+from gamscad.modelling.model import Model
+from gamscad.modelling.reduction import without_aliased, without_idle
+from gamscad.options import FitOptions
+from gamscad.reports.state import FitState
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a model is made of, apart from its rows."""
+
+    formulas: Sequence[Parsed]  # of the mean, and of any spread
+    scopes: Sequence[Scope]
+    family: Family
+    correlation: AR1 | None = None
+    clusters: str | None = None
+
+    def on(self, partitions: Partitions) -> Assembly:
+        scopes = [Scope(scope.context) for scope in self.scopes]  # which learn from these rows
+        with naming_missing_values(partitions):
+            gathered = partitions.gathered(self.correlation.by) if self.correlation else partitions
+            mean = Model.of(self.formulas[0], scopes[0], self.family, gathered)
+        if mean.outcomes:
+            partitions = partitions.mapped(mean.outcomes.numbered)
+        if self.correlation:
+            mean = replace(mean, series=Series.of(self.correlation, mean.partitions))
+        if self.clusters is not None:
+            mean = replace(mean, clusters=Clusters.of(self.clusters, mean.partitions))
+        pairs = zip(self.formulas[1:], scopes[1:], strict=True)
+        return Assembly(
+            self, [mean, *(dispersion_model(*pair, mean) for pair in pairs)], partitions
+        )
+
+
+@dataclass(frozen=True)
+class Assembly:
+    recipe: Recipe
+    models: Sequence[Model]  # one for each formula
+    partitions: Partitions
+
+    def fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
+        with naming_missing_values(self.partitions):
+            mean = without_idle(without_aliased(self.models[0], options, tick), options, tick)
+            if len(self.models) == 1:
+                return mean.fit(options, tick)
+            spread = without_aliased(self.models[1], replace(options, scale=None), tick)
+            return fit_with_dispersion(mean, spread, options, tick)
