@@ -78,3 +78,47 @@ VALUES = {
         ("reml", "ml", "gcv.cp"), f"is one of mgcv's ways to choose the smoothness. {_CHOSEN}"
     ),
 }
+
+_DEVIANCE = "Compare fits with gamscad.compare(), or test a term with anova()."
+ATTRIBUTES = {
+    **dict.fromkeys(
+        ("compare_f_test", "compare_lr_test", "compare_lm_test", "score_test"), _DEVIANCE
+    ),
+    **dict.fromkeys(
+        ("wald_test_terms", "test_significance", "fvalue", "f_pvalue", "llr", "llr_pvalue"),
+        "anova() tests each term.",
+    ),
+    **dict.fromkeys(
+        ("rsquared_adj", "prsquared", "pseudo_rsquared"),
+        "rsquared is the share of the deviance that is explained, and aic allows for the edf.",
+    ),
+    **dict.fromkeys(
+        ("get_robustcov_results", "HC0_se", "HC1_se", "HC2_se", "HC3_se", "cov_HC0", "cov_HC3"),
+        "Choose the covariance in fit(cov_type=), and read bse.",
+    ),
+    **dict.fromkeys(
+        ("get_hat_matrix_diag", "hat_matrix_diag", "outlier_test"), "get_influence() has that."
+    ),
+    **dict.fromkeys(
+        ("plot_partial_residuals", "plot_added_variable", "plot_ceres_residuals"),
+        "plot_partial() draws each term with its partial residuals.",
+    ),
+    **dict.fromkeys(("df_model", "hat_matrix_trace"), "edf counts the whole model's parameters."),
+    **dict.fromkeys(("ssr", "ess", "centered_tss", "llnull"), "See deviance and null_deviance."),
+    **dict.fromkeys(("mse_resid", "sigma"), "scale is the residual variance."),
+    **dict.fromkeys(("resid_response", "resid_working", "resid_anscombe", "wresid"), "See resid."),
+    **dict.fromkeys(("gcv", "cv"), "gamscad.compare(cv=5) cross-validates."),
+    **dict.fromkeys(("mu", "fitted"), "fittedvalues has the fitted means."),
+    **dict.fromkeys(("coef", "coef_", "fe_params"), "params has the coefficients."),
+    **dict.fromkeys(("bic_llf", "bic_deviance", "info_criteria"), "See aic and bic."),
+    "normalized_cov_params": "cov_params() has the covariance.",
+    "get_margeff": "average_effect() gives a column's average marginal effect.",
+    "t_test_pairwise": "contrast() or t_test() compares two levels.",
+    "partial_values": "partial_effect() gives a term's values and their errors.",
+    "summary2": "summary() has the tables, and summary().tables lists them.",
+    "get_distribution": "get_prediction().quantiles() gives the distribution of new rows.",
+    "cov_re": "variance_components has the random effects' spread.",
+    "pred_table": "calibration() compares the outcomes with their probabilities.",
+    "remove_data": "save() writes the model without its rows.",
+    "use_t": "summary() shows whether the tests are t or z.",
+}

@@ -56,6 +56,10 @@ class NotOrdinalError(InputError, AttributeError):
     """Only an ordinal model has this. Also an AttributeError, so that ``hasattr`` works."""
 
 
+class UnknownAttributeError(InputError, AttributeError):
+    """A result has no such attribute. Also an AttributeError, so that ``hasattr`` works."""
+
+
 class FormulaError(InputError):
     """The formula is malformed, or names something that does not exist.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections import ChainMap
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,7 @@ from gamscad.errors import (
 from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.gaps import Gaps
-from gamscad.modelling.assembly import Recipe
+from gamscad.modelling.assembly import Assembly, Recipe
 from gamscad.modelling.both_sides import check_response
 from gamscad.modelling.correlation import check_combination, warn_of_correlation
 from gamscad.modelling.dispersion import dispersion_formula
@@ -36,10 +37,11 @@ from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.state import FitState
+from gamscad.results.model_info import ModelInfo
 from gamscad.results.results import GAMResults
 
 
-class GAM:
+class GAM(ModelInfo):
     """An additive model that is ready to fit.
 
     `gam` creates one, and describes the parameters.
@@ -51,6 +53,8 @@ class GAM:
     >>> gamscad.GAM("volume ~ s(year)", nile.load_pandas().data)
     <GAM 'volume ~ s(year)': gaussian, 100 rows>
     """
+
+    _assembly: Assembly
 
     def __init__(
         self,
@@ -120,7 +124,8 @@ class GAM:
         )
         assembly = Recipe(formulas, scopes, family, correlation, clusters).on(partitions)
         models = [raw.completed(model, number) for number, model in enumerate(assembly.models)]
-        self._assembly, self._mean = replace(assembly, models=models), models[0]
+        self._mean = models[0]
+        super().__init__(self._mean.spec, self._mean.family, replace(assembly, models=models))
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:
@@ -134,19 +139,6 @@ class GAM:
         <GAM 'volume ~ s(year)': gaussian, 100 rows>
         """
         return cls(formula, data, **options)
-
-    @property
-    def formula(self) -> str:
-        """The formula, as given.
-
-        Examples
-        --------
-        >>> import gamscad
-        >>> from statsmodels.datasets import nile
-        >>> gamscad.gam("volume ~ s(year)", nile.load_pandas().data).formula
-        'volume ~ s(year)'
-        """
-        return self._mean.spec.formula.text
 
     def __repr__(self) -> str:
         return f"<GAM {self.formula!r}: {self._mean.family.name}, {self._mean.summary.nobs:g} rows>"
@@ -252,7 +244,11 @@ class GAM:
         warn_of_seasons_in_trends(state)
         for message, category in state.cautions():
             warn(message, category)
-        return GAMResults(Estimate(state, self._assembly.partitions))
+        model = (
+            self if state.spec is self._spec else copy(self)
+        )  # which has the terms that are left
+        model._spec = state.spec
+        return GAMResults(Estimate(state, self._assembly.partitions), model, options)
 
 
 def gam(

@@ -19,7 +19,7 @@ from gamscad.reports.ordinal import level_logit, level_sides
 from gamscad.results.prediction import PredictionResults
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class OrdinalPredictionResults(PredictionResults):
     """What `GAMResults.get_prediction` gives for the ordinal family: each level's probability."""
 

@@ -14,7 +14,7 @@ from gamscad.families.base import Family, NewObservations
 from gamscad.inference import intervals
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PredictionResults:
     """Predictions with their uncertainty, from `GAMResults.get_prediction`.
 
@@ -32,6 +32,12 @@ class PredictionResults:
     _scale: Floats
     _weights: Floats
     _df: float
+
+    def __repr__(self) -> str:
+        return repr(self.summary_frame())
+
+    def _repr_html_(self) -> str:
+        return str(self.summary_frame()._repr_html_())
 
     @property
     def predicted_mean(self) -> pd.Series:

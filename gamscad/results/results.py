@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gamscad.errors import InputError, choose
+from gamscad.options import DEFAULTS, FitOptions
 from gamscad.reports import contrasts, random, tables
 from gamscad.reports.equation import write_equation
 from gamscad.reports.estimate import Estimate
 from gamscad.results.curves import CurveTables
 from gamscad.results.explaining import Explanations
+from gamscad.results.habits import Habits
+from gamscad.results.model_info import ModelInfo
 from gamscad.results.plots import FittedModel
 from gamscad.results.statistics import FitStatistics
 from gamscad.results.survival import SurvivalTables
@@ -58,7 +61,7 @@ class AveragedResults(FittedModel):
         return f"<AveragedResults {self._state.spec.formula.text!r}>"
 
 
-class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations):
+class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habits):
     """A fitted additive model, as `GAM.fit` and `load` return it.
 
     Its names follow statsmodels where they can. It cannot be changed.
@@ -71,6 +74,31 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations):
     >>> result
     <GAMResults 'volume ~ s(year)': 100 rows, 1 knot, edf 2.0>
     """
+
+    def __init__(
+        self, estimate: Estimate, model: ModelInfo | None = None, options: FitOptions = DEFAULTS
+    ) -> None:
+        super().__init__(estimate)
+        self._model = model or ModelInfo(estimate.state.spec, estimate.state.family)
+        self._options = options
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().as_html())
+
+    @property
+    def model(self) -> ModelInfo:
+        """The `GAM` that was fitted. That of a loaded fit has only the formula and the names.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> voters = anes96.load_pandas().data
+        >>> result = gamscad.gam("income ~ s(age) + educ + TVnews", voters).fit()
+        >>> result.model.exog_names
+        ['Intercept', 'educ', 'TVnews']
+        """
+        return self._model
 
     def __repr__(self) -> str:
         knots = sum(len(curve.knots) for curve in self._state.fits)
