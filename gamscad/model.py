@@ -125,7 +125,7 @@ class GAM(ModelInfo):
         assembly = Recipe(formulas, scopes, family, correlation, clusters).on(partitions)
         models = [raw.completed(model, number) for number, model in enumerate(assembly.models)]
         self._mean = models[0]
-        super().__init__(self._mean.spec, self._mean.family, replace(assembly, models=models))
+        super().__init__(self._mean.spec, self._mean.family, replace(assembly, models=models), data)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> GAM:

@@ -16,7 +16,7 @@ def _is_interactive() -> bool:
 
 
 @contextmanager
-def progress_bar(progress: bool | str) -> Iterator[Callable[[], object]]:
+def progress_bar(progress: bool | str, folds: int | None = None) -> Iterator[Callable[[], object]]:
     """Yield a function to call after each step. How many steps a fit takes is not known ahead."""
     if progress not in (True, False, "auto"):
         raise InputError(f"progress={progress!r} must be True, False or 'auto'.")
@@ -27,5 +27,6 @@ def progress_bar(progress: bool | str) -> Iterator[Callable[[], object]]:
     from tqdm import tqdm
 
     delay = SLOW_SECONDS if progress == "auto" else 0
-    with tqdm(desc="Fitting", unit=" steps", delay=delay, leave=progress is True) as bar:
+    name, unit = ("Cross-validating", " fits") if folds else ("Fitting", " steps")
+    with tqdm(desc=name, unit=unit, total=folds, delay=delay, leave=progress is True) as bar:
         yield bar.update

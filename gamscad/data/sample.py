@@ -34,6 +34,7 @@ class Sample:
     clusters: Ints | None = None
     response: Floats | None = None  # if the formula alone does not give it
     in_candidates: Floats | None = None  # what each row counts for there, if not its frequency
+    positions: Ints | None = None  # of the rows in the table, if that is in one piece
 
     def at_most(self, count: int | None) -> Sample:
         """A random choice of rows, the same each time."""
@@ -61,6 +62,7 @@ class Sample:
             gaps=None if self.gaps is None else self.gaps[rows],
             clusters=None if self.clusters is None else self.clusters[rows],
             response=None if self.response is None else self.response[rows],
+            positions=None if self.positions is None else self.positions[rows],
         )
 
 
@@ -97,7 +99,8 @@ class Reader:
         used = complete & np.all([w > 0 for w in weights.values()], axis=0)
         prior, frequencies, sampling = (w if used.all() else w[used] for w in weights.values())
         missing = int(np.sum(~complete))
-        return Sample(columns.keep(used), prior, frequencies, sampling, missing, lacking)
+        sample = Sample(columns.keep(used), prior, frequencies, sampling, missing, lacking)
+        return replace(sample, positions=np.flatnonzero(used))
 
 
 def counted(lacking: Counter[str], most: int = 8) -> str:

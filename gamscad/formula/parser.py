@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from dataclasses import dataclass, replace
 
 from gamscad.data.headers import missing_column
@@ -74,6 +74,12 @@ class Parsed:
     random: list[RandomCall]
     strata: tuple[Expression, ...] = ()
     expanded: str | None = None  # what was parsed, if terms were added to the user's text
+
+    def terms_of(self, columns: Set[str]) -> list[str]:
+        """The labels of the terms with a factor or covariate that uses only these columns."""
+        terms = [(product.label, product.factors) for product in self.products]
+        terms += [(call.label, call.covariates) for call in self.smooths]
+        return [label for label, inputs in terms if any(columns >= {*e.columns} for e in inputs)]
 
     def without(self, labels: Collection[str]) -> Parsed:
         """The text stays as it is."""

@@ -141,12 +141,8 @@ class RawTable:
         reasons = {name: self._objection(name, self._profiles) for name in self._offered}
         found = [Omission(name, reason) for name, reason in reasons.items() if reason]
         constant = {name for name, one in self._profiles.of_columns.items() if one.distinct == 1}
-        named = self.formulas[0]
-        terms = [(product.label, product.factors) for product in named.products]
-        for label, inputs in terms + [(call.label, call.covariates) for call in named.smooths]:
-            if self.drops and any(constant.issuperset(one.columns) for one in inputs):
-                found.append(Omission(label, "constant"))
-        return found
+        terms = self.formulas[0].terms_of(constant) if self.drops else []
+        return found + [Omission(label, "constant") for label in terms]
 
     @cached_property
     def _taken(self) -> list[str]:

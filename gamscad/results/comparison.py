@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamscad.data.sample import InMemory
 from gamscad.errors import InputError
+from gamscad.results.cross_validation import cross_validate, folds_for
 from gamscad.results.results import GAMResults
 
 
-def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults]) -> pd.DataFrame:
+def compare(
+    *fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults],
+    cv: int | None = None,
+    groups: Any = None,
+    time: Any = None,
+    random_state: int = 0,
+    progress: bool | str = "auto",
+) -> pd.DataFrame:
     """Compare fits of the same response on the same rows, by AIC and other measures.
 
     Parameters
@@ -20,12 +29,28 @@ def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults])
     *fits : GAMResults
         The fits, or one list or dict of them. They are named by their keys, or else their formulas.
         Cox models must have the same strata, as their partial likelihoods depend on those.
+    cv : int, optional
+        Cross-validate with so many folds; or with five, if only ``groups`` or ``time`` is given.
+        The knots and terms are selected again in each fold, and a level that it lacks gets the
+        average effect.
+    groups : str or array, optional
+        A column whose levels each stay within one fold.
+    time : str or array, optional
+        A column by which the rows are cut into ``cv + 1`` blocks. Each block but the first is
+        tested on a fit to all earlier ones.
+    random_state : int
+        The seed of the folds.
+    progress : bool or "auto"
+        As in `GAM.fit`.
 
     Returns
     -------
     DataFrame
         ``knots``, ``edf``, ``deviance``, ``rsquared``, ``llf``, ``aic``, ``bic`` and
         ``delta_aic``. All take the selected knots as given, which favours a fit with many knots.
+        Cross-validation adds ``cv_deviance``, the sum over the held-out rows, and ``cv_se``, the
+        standard error of its difference from the best. The first fit's family gives the deviance
+        for all. For Cox models it is -2 log partial likelihood within each fold.
 
     Examples
     --------
@@ -62,7 +87,11 @@ def compare(*fits: GAMResults | Sequence[GAMResults] | Mapping[str, GAMResults])
     names = ["edf", "deviance", "rsquared", "llf", "aic", "bic"]
     rows = [[len(fit.knots), *(getattr(fit, name) for name in names)] for fit in results]
     table = pd.DataFrame(rows, pd.Index(labels, name="model"), ["knots", *names])
-    return table.assign(delta_aic=table["aic"] - table["aic"].min())
+    table = table.assign(delta_aic=table["aic"] - table["aic"].min())
+    if cv is None and groups is None and time is None:
+        return table
+    folds = folds_for(results, 5 if cv is None else cv, groups, time, random_state)
+    return table.assign(**cross_validate(results, labels, folds, progress))
 
 
 def _same_rows(first: GAMResults, second: GAMResults) -> bool:

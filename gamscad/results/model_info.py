@@ -2,21 +2,40 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from gamscad._typing import Floats
-from gamscad.data.sample import InMemory, Sample
-from gamscad.errors import RowsUnavailableError
+from gamscad.data.columns import standardise
+from gamscad.data.libraries import as_series
+from gamscad.data.sample import InMemory, Sample, aligned
+from gamscad.data.tables import Table
+from gamscad.errors import DataError, InputError, RowsUnavailableError
 from gamscad.families.base import Family
 from gamscad.modelling.assembly import Assembly
 from gamscad.terms.spec import ModelSpec
 
 
+class _Source:
+    """The user's table, for columns that the model did not read. It is not pickled."""
+
+    def __init__(self, data: Any = None) -> None:
+        self.data = data
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Source, ()
+
+
 class ModelInfo:
     """The names and the rows of a model. A loaded fit has only this, without the rows."""
 
-    def __init__(self, spec: ModelSpec, family: Family, assembly: Assembly | None = None) -> None:
+    def __init__(
+        self, spec: ModelSpec, family: Family, assembly: Assembly | None = None, data: Any = None
+    ) -> None:
         self._spec, self._family, self._assembly = spec, family, assembly
+        self._source = _Source(data)
 
     @property
     def formula(self) -> str:
@@ -102,3 +121,34 @@ class ModelInfo:
                 "file or leaves them in Dask. Fit it to rows in memory."
             )
         return self._assembly.partitions.sample
+
+    def _column(self, option: str, given: Any) -> pd.Series:
+        """In the rows used: a column by its name, or values for those rows or for the table's."""
+        sample = self._sample(f"{option}=")
+        used, positions, data = sample.columns, sample.positions, self._source.data
+        if isinstance(given, str) and given in used.values.keys() - self._spec.preparation.pools:
+            column = used.values[given].where(self._spec.preparation.were_given(used, [given]))
+        elif not isinstance(given, str) and (
+            data is None or len(as_series(option, given)) == len(used)
+        ):
+            column = standardise(option, aligned(option, given, len(used), used.index))
+        elif data is None:
+            raise InputError(f"A pickled model lacks the column {given!r}. Give its values.")
+        else:
+            table = Table(data).read([given] if isinstance(given, str) else [])
+            assert positions is not None
+            if positions.max() >= len(table) or not table.index[positions].equals(used.index):
+                raise DataError(
+                    f"The data have other rows than at the fit, so {option}= cannot be read."
+                )
+            given = (
+                table.values[given]
+                if table.values
+                else aligned(option, given, len(table), table.index)
+            )
+            column = standardise(option, given).iloc[positions]
+        if column.hasnans:
+            raise DataError(
+                f"{option}= is missing in some of the rows. Fill those, or drop them and refit."
+            )
+        return column
