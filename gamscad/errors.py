@@ -5,7 +5,9 @@ from __future__ import annotations
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
@@ -377,8 +379,23 @@ def require_count(option: str, value: object, least: int = 1) -> None:
         raise InputError(f"{option}={value!r} must be a whole number, {least} or more.")
 
 
+_RECORD = ContextVar[list[str] | None]("warnings", default=None)
+
+
+@contextmanager
+def recording(messages: list[str]) -> Iterator[None]:
+    """Add each warning's message to this list too, whatever the user's filters do with it."""
+    token = _RECORD.set(messages)
+    try:
+        yield
+    finally:
+        _RECORD.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the user's line however deep in the package the cause lies."""
+    if (messages := _RECORD.get()) is not None and message not in messages:
+        messages.append(message)
     package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

@@ -18,6 +18,7 @@ from gamscad.errors import (
     InputError,
     UnknownOptionError,
     choose,
+    recording,
     suggestion,
     warn,
 )
@@ -122,7 +123,9 @@ class GAM(ModelInfo):
         partitions = with_trials(
             partitions_of(data, reader), formulas[0].response, scopes[0], family
         )
-        assembly = Recipe(formulas, scopes, family, correlation, clusters).on(partitions)
+        self._warnings: list[str] = []
+        with recording(self._warnings):
+            assembly = Recipe(formulas, scopes, family, correlation, clusters).on(partitions)
         models = [raw.completed(model, number) for number, model in enumerate(assembly.models)]
         self._mean = models[0]
         super().__init__(self._mean.spec, self._mean.family, replace(assembly, models=models), data)
@@ -238,15 +241,16 @@ class GAM(ModelInfo):
         )
         with progress_bar(progress) as tick:
             state = self._assembly.fit(options, tick)
-        _warn_of_shortfalls(state)
-        warn_of_survey_weights(self._mean, state, self._weights)
-        warn_of_correlation(state, options, "freq_weights" in self._weights)
-        warn_of_seasons_in_trends(state)
-        for message, category in state.cautions():
-            warn(message, category)
-        model = (
-            self if state.spec is self._spec else copy(self)
-        )  # which has the terms that are left
+        with recording(messages := list(self._warnings)):
+            _warn_of_shortfalls(state)
+            warn_of_survey_weights(self._mean, state, self._weights)
+            warn_of_correlation(state, options, "freq_weights" in self._weights)
+            warn_of_seasons_in_trends(state)
+            for message, category in state.cautions():
+                warn(message, category)
+        state = replace(state, warnings=messages)
+        # A result's model has only the terms that the fit has kept.
+        model = self if state.spec is self._spec else copy(self)
         model._spec = state.spec
         return GAMResults(Estimate(state, self._assembly.partitions), model, options)
 

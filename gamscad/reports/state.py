@@ -138,6 +138,7 @@ class FitState:
     # Files from before 0.3.0 have neither of these.
     history: Sequence[Entry] = ()
     one_lines: Mapping[int, OneLine] = field(default_factory=dict)  # by smooth
+    warnings: Sequence[str] = ()  # that the fit gave; not in files from before 0.4.0
 
     @cached_property
     def layout(self) -> Layout:

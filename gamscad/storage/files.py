@@ -35,6 +35,11 @@ def write(state: FitState, path: str | PathLike[str]) -> None:
         _restore(json.loads(text), of_dispersion | state.spec.scope.own_names())
     except (Damaged, InputError) as error:
         raise StorageError(f"The model is not saved, as it could not be loaded. {error}") from None
+    replace_file(path, text)
+
+
+def replace_file(path: str | PathLike[str], text: str) -> None:
+    """All at once, so that a failure leaves the old file as it was."""
     target = Path(path).resolve()
     draft = target.with_name(f".{uuid4().hex}.tmp")
     try:

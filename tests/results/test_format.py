@@ -13,7 +13,7 @@ KEYS = {
     "": "format format_version written_by checksum formula columns constants functions"
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
-    " history one_lines survival omissions expanded preparation shares"
+    " history one_lines survival omissions expanded preparation shares warnings"
     " noise covariance clusters dispersion errors design_means separation zero_one_columns",
     "preparation": "fills pools",
     "shares": "expression values",
