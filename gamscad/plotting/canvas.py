@@ -151,8 +151,9 @@ def colours(count: int) -> list[str]:
 
 
 def level_axis(ax: Axes, levels: pd.Series, name: str) -> None:
-    ticks = levels.reset_index(drop=True)[:: len(levels) // 25 + 1].map(str)
+    ticks = levels.reset_index(drop=True)[:: len(levels) // 36 + 1].map(str)
     slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+    slant |= {"rotation": 90, "va": "center", "fontsize": "x-small"} if len(ticks) > 15 else {}
     crowded = len(ticks) * ticks.str.len().max() > 40
     ax.set_xticks(ticks.index, ticks, parse_math=False, **slant if crowded else {})
     ax.set_xlim(-0.6, len(levels) - 0.4)

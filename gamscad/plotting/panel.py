@@ -263,7 +263,8 @@ class Panel:
     def _shade_changes(self, smooth: int, table: pd.DataFrame, with_legend: bool) -> None:
         found, handles = stretches(self.effects.estimate, smooth, self.effects.alpha), {}
         for start, end, direction in found.itertuples(index=False):
-            part = table[table["x"].between(start, end)]
+            if (part := table[table["x"].between(start, end)]).empty:  # it lies in a cut tail
+                continue
             (handles[direction],) = self.ax.plot(
                 canvas.positions(part["x"]),
                 part["effect"],
