@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gamscad.errors import InputError, choose
+from gamscad.errors import InputError, choose, require_count
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.reports import contrasts, random, tables
 from gamscad.reports.equation import write_equation
@@ -425,6 +425,32 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habit
         from gamscad.reports.summary import summarise
 
         return summarise(self._estimate, alpha)
+
+    def report(self, path: str | PathLike[str], top: int = 12) -> None:
+        """Write one HTML file with the warnings, importance, curves, breaks, checks and summary.
+
+        It needs no other file and no network. Its plots show the rows' residuals, so take care in
+        sharing it.
+
+        Parameters
+        ----------
+        path : str or path
+        top : int
+            How many terms are drawn.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> voters = anes96.load_pandas().data
+        >>> result = gamscad.gam("income ~ s(age) + educ + TVnews", voters).fit()
+        >>> result.report("income.html")
+        """
+        from gamscad.results.report import page
+        from gamscad.storage.files import replace_file
+
+        require_count("top", top)
+        replace_file(path, page(self, top))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, without its training rows. `load` reads it.
