@@ -115,14 +115,11 @@ class SmoothPosterior:
 
     @property
     def log_evidence_of_an_effect(self) -> float:
-        """Against a smooth that is zero. Its line has a unit-information prior."""
+        """Against a smooth that is zero. Its line has the prior of a parametric term."""
         gain, rows = self.whole.rss - self.curved.rss, self.likelihood.problem.nobs
         count = self.curved.taken.shape[1] - self.whole.taken.shape[1]
-        sizes = np.full(
-            count, np.sqrt(gain / max(count, 1) / self.likelihood.noise(self.curved.rss))
-        )
-        line = self.likelihood.log_ratio(self.whole.rss, gain)
-        return self.log_evidence + line + priors.log_occam_factor(np.eye(count), sizes, rows)
+        chi_square = 2 * self.likelihood.log_ratio(self.whole.rss, gain)
+        return self.log_evidence + priors.log_factor_of_a_term(chi_square, count, rows)
 
     @cached_property
     def fitted(self) -> Floats:
