@@ -185,8 +185,8 @@ class GAM(ModelInfo):
             Choose a separate λ for each smooth, where by default they share one.
         select : bool or "all"
             True allows a smooth without evidence of an effect to be removed, as mgcv's option
-            does. ``"all"`` allows that for factors and slopes too, each as a whole term. The
-            errors and tests of the others do not allow for their removal.
+            does. ``"all"`` allows that for factors and slopes too, each as a whole term, and takes
+            the idle terms out of the model. The others' errors and tests do not allow for that.
         scale : float or {"X2", "dev"}, optional
             A known scale, or how to estimate it: from Pearson's χ² or from the deviance. The
             default is 1 for the binomial, Poisson and negative binomial families, and ``"X2"`` for

@@ -1,11 +1,11 @@
-"""Which parametric terms have no evidence of an effect, by backward elimination.
+"""Which terms have no evidence of an effect, by backward elimination.
 
 All is done in the least-squares problem of one first fit, with its smooths integrated out.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -18,16 +18,21 @@ from gamscad.smoothing.design_effects import USUAL, LeftOutNoise
 from gamscad.smoothing.priors import log_factor_of_a_term
 from gamscad.smoothing.sweeps import KEEPS_AN_EFFECT
 from gamscad.solvers.linalg import orthonormal_span, unit_columns
+from gamscad.splines.spec import ZERO
 
 
 def idle_terms(
     data: FitInput,
     options: FitOptions,
     terms: Mapping[str, slice],
+    smooths: Sequence[str],
     removable: Callable[[Collection[str]], Iterable[str]],
     tick: Callable[[], object],
 ) -> list[str]:
-    """``terms`` has each one's columns, and ``removable`` says which may go after some others."""
+    """``terms`` has each one's columns, and ``removable`` says which may go after some others.
+
+    ``smooths`` has the label of each, which its levels share.
+    """
     first = Loop.of(as_counted(data, options, tick), options, tick).first()
     state, equations = first.start, first.posteriors.equations
     step, root = equations.solve()
@@ -46,7 +51,12 @@ def idle_terms(
         along = point @ spans[label]
         return log_factor_of_a_term(along @ along / noises[label], len(along), state.problem.nobs)
 
-    idle: list[str] = []
+    kept = {
+        label
+        for label, spec in zip(smooths, first.posteriors.specs, strict=True)
+        if spec is not ZERO
+    }
+    idle = [label for label in dict.fromkeys(smooths) if label not in kept]
     while weakest := min(removable(idle), key=log_odds, default=None):
         if log_odds(weakest) >= KEEPS_AN_EFFECT:
             break

@@ -49,14 +49,21 @@ def _to_drop(model: Model, aliased: AliasedTerms) -> list[str]:
 
 @one_thread
 def without_idle(model: Model, options: FitOptions, tick: Callable[[], object]) -> Model:
-    """Under ``select="all"``. Smooths are left to the fit, which sets the idle ones to zero."""
+    """Under ``select="all"``."""
     spec = model.spec
-    if options.select != "all" or not any(_removable(model, ())):
+    if options.select != "all":
         return model
     options = replace(options, method="adaptive")
     terms = {term.label: term.positions for term in spec.parametric if term.factors}
     with model.in_plain_words():
-        idle = idle_terms(model.input(options), options, terms, partial(_removable, model), tick)
+        idle = idle_terms(
+            model.input(options),
+            options,
+            terms,
+            [t.group for t in spec.smooths],
+            partial(_removable, model),
+            tick,
+        )
     return replace(model, spec=spec.without(idle, "no effect"))
 
 
@@ -64,7 +71,7 @@ def _removable(model: Model, gone: Collection[str]) -> Iterator[str]:
     """A term stays while a larger one holds it, and so does whatever stands for the intercept."""
     spec = model.spec
     terms = {term.label: columns_of(term) for term in spec.parametric if term.label not in gone}
-    held = [{*t.by.columns} for t in spec.smooths if t.by]
+    held = [{*t.by.columns} for t in spec.smooths if t.by and t.group not in gone]
     held += [{*factor.expression.columns} for t in spec.random for factor in t.uses]
     has_constant = not model.family.has_intercept or set() in terms.values()
     for label, columns in terms.items():

@@ -52,6 +52,7 @@ def test_a_term_stays_while_another_holds_it():
     data = ROWS.assign(y=ROWS["y"] + ROWS["idle"] * (ROWS["w"] - ROWS["w"].mean()) * 3)
     assert terms(fit("y ~ idle * w + h * z", data, select="all")) == {"idle", "w", "idle:w", "z"}
     assert "h" in terms(fit("y ~ s(x, by=h)", ROWS, select="all"))
+    assert terms(fit("y ~ w + s(idle, by=h)", ROWS, select="all")) == {"w"}
     assert "h" in terms(fit("I(y - truth) ~ 0 + h", ROWS, select="all"))
 
 
@@ -73,3 +74,10 @@ def test_clusters_do_not_lend_their_noise_to_a_term():
 def test_every_term_may_go():
     assert fit("y ~ idle + h", ROWS, select="all").params.index.tolist() == ["Intercept"]
     assert fit("Surv(time, time > 0) ~ h", ROWS, select="all").params.empty
+
+
+def test_a_removed_near_copy_does_not_widen_the_band_of_the_smooth_that_stays():
+    data = ROWS.assign(again=ROWS["w"] + 1e-3 * ROWS["idle"])
+    result = fit("y ~ s(x) + s(z) + g + s(w) + s(again)", data, select="all")
+    (kept,) = terms(result) & {"s(w)", "s(again)"}
+    assert result.partial_effect(kept)["se"].max() < 0.1 and result.anova()["pvalue"][kept] < 1e-6
