@@ -230,8 +230,11 @@ class Family(ABC):
             return None
         residuals = self.deviance_residuals(y, mean, weights)
         factor = weights * slope / self.variance(mean)
-        deviance = float((counts * residuals) @ residuals)
-        return Derivatives(factor * (y - mean), factor * slope, deviance)
+        score, deviance = factor * (y - mean), float((counts * residuals) @ residuals)
+        # Past the link's limits the deviance must go on rising, or a wild step would seem harmless.
+        if (held := self.link.within_limits(eta)) is not eta:
+            deviance += 2 * float(np.sum(counts * np.maximum(score * (held - eta), 0)))
+        return Derivatives(score, factor * slope, deviance)
 
     @final
     def working_rows(

@@ -56,6 +56,13 @@ class Link:
             return self.predictor(np.array([EDGE, 1 - EDGE]))
         return np.array([-1, 1]) * (200 if self.name == "Log" else np.inf)
 
+    def within_limits(self, eta: Floats) -> Floats:
+        """The same array, if nothing is beyond them."""
+        low, high = self._limits
+        return (
+            eta if low <= eta.min(initial=0) and eta.max(initial=0) <= high else eta.clip(low, high)
+        )
+
     def mean(self, eta: Floats) -> Floats:
         if self.is_identity:
             return eta

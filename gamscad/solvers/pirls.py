@@ -37,7 +37,7 @@ from gamscad.splines.design_rows import Rows
 from gamscad.splines.spec import SplineSpec
 from gamscad.splines.spline_space import SplineSpace
 
-MOST_HALVINGS = 30
+MOST_HALVINGS = 50  # a Newton step from a probability of 1e-12 is about 2⁴⁰ too long
 # Without an objective, a step is halved if the deviance or the Pearson statistic grow by these.
 SLACK, RUNAWAY = 1.25, 2.0
 LINEAR_TOLERANCE = 1e-4  # on the squared step, in noise variances
