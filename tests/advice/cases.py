@@ -9,6 +9,7 @@ import io
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod import families
 
 from tests.correlated.test_breaks_in_series import ar1, deaths, towns
 from tests.results.test_extremum import ROWS
@@ -36,6 +37,8 @@ d = curved().assign(
 d["my firm"] = d["firm"]
 town, season, tailed = towns(1.0), pd.DataFrame(deaths(50)), ROWS
 waves = {"x": np.arange(2000), "y": np.sin(np.arange(2000) / 12) + rng.normal(0, 0.1, 2000)}
+
+probit = families.Binomial(families.links.Probit())
 
 END = ", d"  # where the options of gam() go
 COX, ORDINAL = "gam('Surv(life, dead) ~ x', d).fit()", "gam('k ~ s(x)', d, family='ordinal').fit()"
@@ -466,6 +469,22 @@ LIBRARIES = [
 ]
 
 EXPLORING = [
+    (f"{CURVE}.draws(lazy(d), 2)", (r"\.compute\(\)", "lazy(d)", "lazy(d){}")),
+    (f"{ORDINAL}.to_sql()", ("which='linear'", "to_sql(", "to_sql({}")),
+    (
+        "gam('dead ~ x', d, family=probit).fit().to_sql()",
+        ("which='linear'", "to_sql(", "to_sql({}"),
+    ),
+    (model("s(x, firm, bs='fs', k=4)") + ".to_sql()", ("random=False", "to_sql(", "to_sql({}")),
+    (f"gamscad.compare({GROUPS}, groups='firm', time='t')", ("groups=", ", time='t'", "")),
+    (
+        "gamscad.compare(gam('y ~ x', d, clusters='school').fit(), cv=2)",
+        ("groups='school'", "cv=2", "cv=2, {}"),
+    ),
+    (
+        "gamscad.compare(gam('y ~ x', d, correlation=gamscad.AR1('t')).fit(), cv=2)",
+        ("time='t'", "cv=2", "cv=2, {}"),
+    ),
     (f"{BY}.predict(d.assign(g='new'))", ("unseen='average'", "'new')", "'new'), {}")),
     (model("x + I(2 * x)"), ("aliased='drop'", END, ", d, {}")),
     (
