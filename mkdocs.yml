@@ -44,6 +44,7 @@ markdown_extensions:
 nav:
   - Home: index.md
   - tutorial.md
+  - exploring.md
   - choosing.md
   - summary.md
   - migrating.md
