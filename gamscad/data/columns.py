@@ -15,6 +15,7 @@ from pandas.api import types
 from gamscad.errors import DataError, LevelWarning, listing, warn
 
 Level = str | int | float | bool
+OTHER = "(other)"  # the level that rare ones are pooled into
 EXTREME = 1e50  # beyond this size, or its inverse, powers leave the range of a float
 _NUMBER_LIKE = re.compile(r"\s*[$€£]?[-+−]?\s*[.,]?\d[\d\s.,'’_]*([eE][-+]?\d+)?\s*[%$€£]?\s*")
 _DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b.*")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gamscad._fields import Field
-from gamscad.data.columns import Level, kind_of, sorted_levels, standardise, text_advice
+from gamscad.data.columns import OTHER, Level, kind_of, sorted_levels, standardise, text_advice
 from gamscad.data.zones import read_zone, write_zone
 from gamscad.errors import DataError, listing, suggestion
 
@@ -103,7 +103,8 @@ class ColumnType:
             return column.astype(float if column.hasnans else np.int64)
         if found == "numbers" and self.kind == "booleans" and column.isin([0, 1]).all():
             return column.astype(bool)
-        coded = self.categories and not any(isinstance(level, str) for level in self.categories)
+        levels = [level for level in self.categories or () if level != OTHER]
+        coded = levels and not any(isinstance(level, str) for level in levels)
         if coded and found in ("numbers", "booleans"):
             return standardise(name, column.astype("category"))
         advice = text_advice(name, column) or "Convert it to the same kind."

@@ -11,10 +11,8 @@ import pandas as pd
 
 from gamscad._fields import Field
 from gamscad.data.clock import MOST_DAYS, Clock
-from gamscad.data.columns import Level, standardise
+from gamscad.data.columns import OTHER, Level, standardise
 from gamscad.data.tables import Columns
-
-OTHER = "(other)"  # the level that rare ones are pooled into
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from gamscad.errors import FormulaError, InputError
 from gamscad.families.base import Family
 from gamscad.families.continuous import Gamma
 from gamscad.fitting.reml import EXACTLY
+from gamscad.formula import all_smooths
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
 from gamscad.limits import MOST_STEPS
@@ -34,6 +35,10 @@ def dispersion_formula(
 ) -> Parsed:
     if not isinstance(text, str) or "~" in (text := text.strip().removeprefix("~")) or not text:
         raise FormulaError("dispersion= is a right-hand side alone, such as 's(age) + sex'.")
+    if all_smooths.options_of(f"~ {text}") is not None:
+        raise FormulaError(
+            "s(.) does not go in dispersion=. Name the few columns that matter there."
+        )
     if family.has_precision and not family.estimate_parameter:
         raise InputError(
             "dispersion= models the precision, so Beta() cannot fix it as well. Use family='beta'."

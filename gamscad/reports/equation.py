@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gamscad.data.preparation import OTHER
+from gamscad.data.columns import OTHER
 from gamscad.formula import names
 from gamscad.reports.state import FitState
 from gamscad.terms.base import indicator

@@ -10,8 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gamscad.data.clock import Clock
-from gamscad.data.columns import Level
-from gamscad.data.preparation import OTHER
+from gamscad.data.columns import OTHER, Level
 from gamscad.errors import InputError
 from gamscad.formula import names
 from gamscad.formula.expressions import Expression

@@ -14,9 +14,9 @@ import pandas as pd
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
-from gamscad.data.columns import Level
+from gamscad.data.columns import OTHER, Level
 from gamscad.data.dtypes import ColumnType
-from gamscad.data.preparation import OTHER, Preparation
+from gamscad.data.preparation import Preparation
 from gamscad.data.sample import Sample
 from gamscad.data.tables import Columns, Table
 from gamscad.errors import DataError, listing

@@ -112,3 +112,15 @@ def test_a_long_count_of_the_rows_is_an_identifier():
 def test_what_it_cannot_mean_is_refused(right, words):
     with pytest.raises(gamscad.FormulaError, match=words):
         gamscad.gam(f"y ~ {right}", CLEAN)
+
+
+def test_the_spread_needs_its_columns_named():
+    with pytest.raises(gamscad.FormulaError, match="does not go in dispersion="):
+        gamscad.gam("y ~ x", CLEAN, dispersion="s(.)")
+
+
+def test_a_category_of_numbers_stays_one_once_it_is_pooled():
+    data = CLEAN[["y"]].assign(code=pd.Categorical(np.where(ROW < 5, 10 + ROW, ROW % 2)))
+    result = gamscad.gam("y ~ s(.)", data).fit()
+    close(result.average_effect("code")["effect"], result.params[1:])
+    close(result.predict({"code": [0, 12]}), result.predict(data)[[6, 2]])
