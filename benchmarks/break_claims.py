@@ -4,12 +4,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy import signal, special
 
 import gamscad
 from benchmarks.peers import cached_r
-from benchmarks.report import DOCS, against, in_parallel
+from benchmarks.report import against, in_parallel
 
 SURE, PERCENT = 0.95, "{:.0%}"
 SMOOTH = {
@@ -75,31 +74,14 @@ def claims_and_truths(replicate):
         list(SMOOTH.values())[rng.integers(len(SMOOTH))],
         lambda x: x + (x > place) * (5 * (x - place) if degree else 1),
     ][kind]
-    table = claims_about(curve, rows, noise, rng)
+    table = claims_about(curve, rows, noise, rng).dropna(subset="probability")
     is_real = (kind == 2) & (table["degree"] == degree) & ((table["knot"] - place).abs() < 0.15)
     return np.column_stack([table["probability"], is_real])
-
-
-def draw_calibration(means, counts):
-    figure = Figure(figsize=(4, 4), layout="constrained")
-    ax = figure.subplots()
-    ax.plot([0, 1], [0, 1], "--", color="0.6", linewidth=1)
-    ax.errorbar(
-        means[0], means[1], 1.96 * np.sqrt(means[1] * (1 - means[1]) / counts), fmt="o-", capsize=3
-    )
-    ax.set(
-        xlabel="mean probability",
-        ylabel="share that are real breaks",
-        xlim=(0, 1.02),
-        ylim=(0, 1.02),
-    )
-    figure.savefig(DOCS / "images" / "calibration.png", dpi=110)
 
 
 def probabilities(replicates=1500):
     found = pd.DataFrame(np.vstack(in_parallel(claims_and_truths, range(replicates))))
     fifths = found.groupby((5 * found[0]).astype(int).clip(upper=4))
-    draw_calibration(fifths.mean(), fifths.size())
     for fifth, (probability, real) in fifths.mean().iterrows():
         yield {
             "probability": f"{fifth / 5:.1f} to {fifth / 5 + 0.2:.1f}",
