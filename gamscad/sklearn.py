@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from gamscad.data.columns import unused_name
 from gamscad.formula.names import in_formula
 
 try:
@@ -103,9 +104,7 @@ class _Estimator(BaseEstimator):
             raise DataError("All sample weights are zero.")
         if self.formula is not None and "~" in self.formula:
             raise FormulaError("formula= is the right-hand side alone, such as 's(x) + group'.")
-        response = "y"
-        while response in columns:
-            response += "_"
+        response = unused_name("y", columns)
         options = self.get_params(deep=False)
         for name in (
             "formula",

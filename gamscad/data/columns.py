@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -203,3 +203,10 @@ def warn_of_misspelt_levels(name: str, levels: Sequence[Level]) -> None:
             "different levels. If they are the same, recode the column.",
             LevelWarning,
         )
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """For a column that is added beside the user's."""
+    while name in taken:
+        name += "_"
+    return name

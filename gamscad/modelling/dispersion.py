@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from gamscad.data.columns import unused_name
 from gamscad.data.sample import Sample
 from gamscad.errors import FormulaError, InputError
 from gamscad.families.base import Family
@@ -49,9 +50,7 @@ def dispersion_formula(
         raise InputError(
             "dispersion= does not go with a Quantile, which has no scale. Leave it out."
         )
-    response = "squared_residual"
-    while response in columns:
-        response += "_"
+    response = unused_name("squared_residual", columns)
     formula = parse_formula(
         f"{response} ~ {text}", [*columns, response], [*not_in_dot, *mean.response.columns]
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats, Ints
+from gamscad.data.columns import unused_name
 from gamscad.data.sample import InMemory, Sample
 from gamscad.families.base import Family
 from gamscad.formula.expressions import Expression
@@ -56,11 +57,10 @@ def _on_fewer_rows(recipe: Recipe, sample: Sample) -> Assembly:
 
 def _partial_deviance(recipe: Recipe, tested: TrainingRows) -> float:
     """-2 log partial likelihood among the test rows alone, with the predictions as an offset."""
-    sample, name = tested.sample, "prediction"
     if not np.any(tested.y > 0):
         return 0.0
-    while name in sample.columns.values:
-        name += "_"
+    sample = tested.sample
+    name = unused_name("prediction", sample.columns.values)
     columns = replace(sample.columns, values=sample.columns.values | {name: pd.Series(tested.eta)})
     formula = replace(
         recipe.formulas[0], products=[], smooths=[], offsets=[Expression(alias(name))]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gamscad._cached import cached_property
+from gamscad.data.columns import unused_name
 from gamscad.data.libraries import is_dask
 from gamscad.data.preparation import Fill, Pool, Preparation
 from gamscad.data.sample import Reader, partitions_of
@@ -154,9 +155,7 @@ class RawTable:
         profiles, fills = self._profiles.of_columns, {}
         for name, profile in profiles.items() if self.indicates else ():
             if profile.rows and name not in self._required:
-                indicator = f"missing({name})"
-                while indicator in self._names:
-                    indicator += "_"
+                indicator = unused_name(f"missing({name})", self._names)
                 fills[name] = Fill(
                     profile.typical, profile.clock, indicator if profile.missing else None
                 )
