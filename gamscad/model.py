@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from gamscad.correlation.ar1 import AR1
+from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Reader, partitions_of
 from gamscad.data.tables import Table
 from gamscad.elsewhere import KEYWORDS
@@ -22,6 +23,7 @@ from gamscad.errors import (
     suggestion,
     warn,
 )
+from gamscad.families.refusals import refuse
 from gamscad.families.registry import read_family
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.gaps import Gaps
@@ -95,13 +97,17 @@ class GAM(ModelInfo):
         self._weights = [option for option, values in given.items() if values is not None]
         not_in_dot = [name for name in (*given.values(), clusters) if isinstance(name, str)]
         formulas = [named_terms(formula, columns, not_in_dot)]
-        others = {"dispersion": dispersion, "correlation": correlation}
-        family = survival_family(formulas[0], family, is_default, ties, others)
-        check_combination(correlation, formulas[0], family, given)
+        family = survival_family(formulas[0], family, is_default, ties)
+        features = {
+            "random effects": formulas[0].random,
+            "dispersion=": dispersion is not None,
+            "correlation=": correlation is not None,
+            "a Dask DataFrame": is_dask(data),
+        }
+        refuse(family, features)
+        check_combination(correlation, formulas[0], given)
         if dispersion is not None:
-            formulas.append(
-                dispersion_formula(dispersion, formulas[0], family, columns, not_in_dot)
-            )
+            formulas.append(dispersion_formula(dispersion, formulas[0], columns, not_in_dot))
         plain = [*filter(None, [correlation.time, correlation.by] if correlation else [])]
         plain += [*filter(None, [clusters]), *(one.label for one in formulas[0].strata)]
         raw = RawTable(

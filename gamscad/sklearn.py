@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from gamscad.data.columns import unused_name
+from gamscad.families.refusals import refuse
 from gamscad.formula.names import in_formula
 
 try:
@@ -292,8 +293,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         """
         columns = self._columns(X, reset=True)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=float, input_name="y")
-        if read_family(self.family).name == "ordinal":
-            raise InputError("The ordinal family has no mean. Use GAMClassifier(family='ordinal').")
+        refuse(read_family(self.family), "GAMRegressor")
         return self._fit(columns, y, sample_weight, self.family)
 
     def predict(self, X: Any) -> Floats:

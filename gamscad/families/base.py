@@ -9,7 +9,7 @@ With mean μ = g⁻¹(η), variance function V and prior weight p, those of an e
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, Self, final
@@ -20,6 +20,13 @@ from gamscad._cached import cached_property
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats
 from gamscad.families.links import LINKS, Link
+
+LEAVE_OUT = "Leave it out."
+NO_INFLUENCE = (
+    "Leaving a row out then has no simple formula. Look at resid_deviance, or fit again without "
+    "the rows that you doubt."
+)
+OWN_SCALE = "It estimates its own scale. Leave out scale=."
 
 
 class Parameter(NamedTuple):
@@ -102,6 +109,12 @@ class Family(ABC):
     takes_labels: ClassVar[bool] = False  # a response of two labels, for failure and success
     rsquared_label: ClassVar[str | None] = None  # if the deviance explained has another name
     overdispersed_family: ClassVar[str | None] = None  # the one to try if this varies too little
+    cannot: ClassVar[Mapping[str, str]] = {}  # each feature that it lacks, with the cure
+
+    @property
+    def title(self) -> str:
+        """Its name within a sentence."""
+        return f"the {self.name} family"
 
     @classmethod
     def default(cls) -> Self:

@@ -6,6 +6,7 @@ A row with the weight w has the shapes μ w φ and (1 - μ) w φ. The scale is 1
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -14,7 +15,14 @@ import numpy as np
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats
 from gamscad.families import public
-from gamscad.families.base import Derivatives, Family, NewObservations, Nuisance, Parameter
+from gamscad.families.base import (
+    OWN_SCALE,
+    Derivatives,
+    Family,
+    NewObservations,
+    Nuisance,
+    Parameter,
+)
 
 PRECISION = Parameter("precision", "Precision", 1.0, 1e-6, most=1e8)
 SATURATING_STEPS = 2  # of Newton's method, which leave an error under 1e-7 in a row's deviance
@@ -28,6 +36,15 @@ class Beta(Family):
         "use family='quasibinomial', which takes them"
     )
     parameter: float
+
+    @property
+    def cannot(self) -> Mapping[str, str]:  # type: ignore[override]
+        fixed = "That models the precision, so Beta() cannot fix it as well. Use family='beta'."
+        return {"scale=": OWN_SCALE} | ({} if self.estimate_parameter else {"dispersion=": fixed})
+
+    @property
+    def title(self) -> str:
+        return super().title if self.estimate_parameter else "a fixed precision"
 
     @classmethod
     def default(cls) -> Self:

@@ -8,14 +8,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.errors import InputError
-from gamscad.families.base import Derivatives, Family, NewObservations, RowTotal
+from gamscad.families.base import (
+    LEAVE_OUT,
+    NO_INFLUENCE,
+    Derivatives,
+    Family,
+    NewObservations,
+    RowTotal,
+)
 from gamscad.families.risk_sets import MOST_LOG_RISK, Hazards, RiskSets
 
 TIES = ("efron", "breslow")
@@ -48,7 +55,23 @@ class Cox(Family):
 
     name, peer_name, ratio_name = "cox", "", "hazard ratio"
     has_unit_scale = is_partial = is_categorical = True
-    has_intercept = False
+    has_intercept, title = False, "a Cox model"
+    cannot: ClassVar = {
+        "random effects": "Those would be frailties. Use gam(..., clusters=) for errors that allow "
+        "for the groups, or strata() for a baseline hazard in each.",
+        "dispersion=": LEAVE_OUT,
+        "correlation=": LEAVE_OUT,
+        "scale=": "For robust errors, use cov_type='HC0'.",
+        "criterion='cv'": "Its folds would share their risk sets. Leave out criterion=.",
+        "cov_type='HC3'": "Use 'HC0' or 'HC1'.",
+        "a Dask DataFrame": "Each event is compared with the rows at risk in all partitions. "
+        "Call .compute() on the columns that it uses.",
+        "average_effect()": "It has no mean. Use contrast(scale='ratio').",
+        "calibration()": "It predicts hazard ratios, which no row shows. See its concordance and "
+        "proportional_hazards().",
+        "plot_diagnostics()": "Use proportional_hazards(), martingale_residuals or resid_deviance.",
+        "get_influence()": NO_INFLUENCE,
+    }
 
     def write(self) -> dict[str, Any]:
         return super().write() | {"ties": self.ties}

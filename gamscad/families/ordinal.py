@@ -13,14 +13,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats, Ints
-from gamscad.families.base import Derivatives, Family, NewObservations, Nuisance, RowTotal
+from gamscad.families.base import (
+    LEAVE_OUT,
+    NO_INFLUENCE,
+    Derivatives,
+    Family,
+    NewObservations,
+    Nuisance,
+    RowTotal,
+)
 from gamscad.limits import MOST_RESPONSE_LEVELS, MOST_STEPS
 
 LAST_GAIN = 1e-7  # in log-likelihood; Newton's method then needs only the step that promises it
@@ -35,6 +43,20 @@ class Ordinal(Family):
     name, peer_name, default_link = "ordinal", "", "Identity"
     has_unit_scale = is_categorical = True
     has_intercept, ratio_name, rsquared_label = False, "odds ratio", "Pseudo R-squared"
+    cannot: ClassVar = {
+        "dispersion=": LEAVE_OUT,
+        "scale=": "Its probabilities fix its variance. Leave it out.",
+        "criterion='cv'": "The folds would share their cut points. Leave out criterion=.",
+        "correlation=": "It has no AR1 errors. For rows that are alike within a series, use "
+        "clusters=.",
+        "random effects together with clusters= or a sandwich": "Keep one of them.",
+        "average_effect()": "It has no mean. Use partial_effect(scale='response').",
+        "contrast(scale='response')": "It has no mean. Use scale='ratio' for odds ratios, or "
+        "partial_effect(scale='response', reference=) for differences in each level's probability.",
+        "draws()": "It has no mean. get_prediction() has an interval for each level's probability.",
+        "get_influence()": NO_INFLUENCE,
+        "GAMRegressor": "It has no mean. Use GAMClassifier(family='ordinal').",
+    }
 
     def write(self) -> dict[str, Any]:
         return super().write() | {"cutpoints": self.cutpoints}

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from gamscad._typing import Bools, Floats
 from gamscad.errors import InputError
 from gamscad.families import public
 from gamscad.families.base import (
+    NO_INFLUENCE,
+    OWN_SCALE,
     Derivatives,
     Family,
     FittedRows,
@@ -35,6 +37,7 @@ class Robust(Family):
     parameter: float
 
     default_link, is_robust = "Identity", True
+    cannot: ClassVar = {"scale=": OWN_SCALE, "get_influence()": NO_INFLUENCE}
 
     @abstractmethod
     def loss(self, r: Floats) -> Floats:
@@ -146,6 +149,11 @@ class Quantile(Robust):
     own_parameter = Parameter("q", "Quantile", 0.5, 1e-9)
     rsquared_label, is_central = "Pseudo R-squared", False
     most_information = 2.0  # tied responses have more, but the rounding blurs the fit by then
+    title = "a Quantile"
+    cannot: ClassVar = Robust.cannot | {
+        "dispersion=": "It has no scale. Leave it out.",
+        "random effects": "Use the group as a factor, or family='student_t'.",
+    }
 
     def write(self) -> dict[str, Any]:
         return super().write() | {"sparsity": self.sparsity, "shift": self.shift}

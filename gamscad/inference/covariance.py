@@ -43,8 +43,6 @@ class ChosenCovariance:
 
 
 def check_cov_type(options: FitOptions, data: FitInput) -> None:
-    if options.cov_type == "HC3" and data.family.is_partial:
-        raise InputError("cov_type='HC3' does not go with a Cox model. Use 'HC0' or 'HC1'.")
     if options.cov_type == "nonrobust" and data.is_sampled:
         raise InputError(
             "cov_type='nonrobust' does not go with sampling_weights=, whose errors need a "

@@ -14,7 +14,6 @@ from gamscad.correlation.structure import Structure
 from gamscad.diagnostics.serial import correlated_along
 from gamscad.diagnostics.ties import shared_by_ties
 from gamscad.errors import CorrelationWarning, DataError, InputError, warn
-from gamscad.families.base import Family
 from gamscad.formula.expressions import Expression
 from gamscad.formula.names import quoted
 from gamscad.formula.parser import Parsed
@@ -28,9 +27,7 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.terms.spec import ModelSpec
 
 
-def check_combination(
-    correlation: Any, formula: Parsed, family: Family, weights: dict[str, Any]
-) -> None:
+def check_combination(correlation: Any, formula: Parsed, weights: dict[str, Any]) -> None:
     if not isinstance(correlation, AR1 | None):
         raise InputError(f"correlation={correlation!r} must be such as gamscad.AR1('date').")
     if correlation and weights["freq_weights"] is not None:
@@ -40,11 +37,6 @@ def check_combination(
     if (correlation or formula.random) and weights["sampling_weights"] is not None:
         raise InputError(
             "sampling_weights= does not go with AR1 or random effects. Leave one of them out."
-        )
-    if formula.random and not family.is_central:
-        raise InputError(
-            "A Quantile does not go with random effects. "
-            "Use the group as a factor, or family='student_t'."
         )
 
 
@@ -134,7 +126,7 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
         column, first = _as_a_column(term.covariates[0])
         cure = (
             f"Add (1 | {quoted(column)}) to the formula, or use"
-            if state.family.is_central
+            if "random effects" not in state.family.cannot
             else "Use"
         )
         warn(
@@ -149,7 +141,7 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
     column, first = _as_a_column(term.covariates[0])
     by = f", by={term.by.columns[0]!r}" if term.by and term.levels else ""
     cure = f"{first}Use gam(..., correlation=gamscad.AR1({column!r}{by}))."
-    if state.is_ordinal or has_repeats:
+    if "correlation=" in state.family.cannot or has_repeats:
         cure = (
             f"This model cannot have AR(1) errors, so cut {term.covariates[0].label} into 30 or "
             "more blocks in a new column, and use gam(..., clusters='block')."

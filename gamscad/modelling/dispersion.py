@@ -15,7 +15,6 @@ import numpy as np
 from gamscad.data.columns import unused_name
 from gamscad.data.sample import Sample
 from gamscad.errors import FormulaError, InputError
-from gamscad.families.base import Family
 from gamscad.families.continuous import Gamma
 from gamscad.fitting.reml import EXACTLY
 from gamscad.formula import all_smooths
@@ -32,23 +31,13 @@ ROUNDS = 2
 
 
 def dispersion_formula(
-    text: str, mean: Parsed, family: Family, columns: Sequence[str], not_in_dot: Collection[str]
+    text: str, mean: Parsed, columns: Sequence[str], not_in_dot: Collection[str]
 ) -> Parsed:
     if not isinstance(text, str) or "~" in (text := text.strip().removeprefix("~")) or not text:
         raise FormulaError("dispersion= is a right-hand side alone, such as 's(age) + sex'.")
     if all_smooths.options_of(f"~ {text}") is not None:
         raise FormulaError(
             "s(.) does not go in dispersion=. Name the few columns that matter there."
-        )
-    if family.has_precision and not family.estimate_parameter:
-        raise InputError(
-            "dispersion= models the precision, so Beta() cannot fix it as well. Use family='beta'."
-        )
-    if family.is_categorical:
-        raise InputError(f"dispersion= does not go with the {family.name} family. Leave it out.")
-    if not family.is_central:
-        raise InputError(
-            "dispersion= does not go with a Quantile, which has no scale. Leave it out."
         )
     response = unused_name("squared_residual", columns)
     formula = parse_formula(

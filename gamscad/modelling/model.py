@@ -17,6 +17,7 @@ from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
 from gamscad.families.ordinal import Ordinal
+from gamscad.families.refusals import refuse
 from gamscad.fitting.estimate import estimate
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
@@ -29,7 +30,7 @@ from gamscad.modelling.correlation import structure_of, with_correlation
 from gamscad.modelling.facts import facts
 from gamscad.modelling.occupancy import with_occupancy
 from gamscad.modelling.separation import cause
-from gamscad.modelling.survival import Outcomes, check_options
+from gamscad.modelling.survival import Outcomes
 from gamscad.options import FitOptions
 from gamscad.reports.state import ClusterFacts, FitState
 from gamscad.rows.fit_input import FitInput, fit_input
@@ -157,6 +158,16 @@ class Model:
         )
 
     def input(self, options: FitOptions) -> FitInput:
+        has_sandwich = self.clusters or options.cov_type.startswith("HC")
+        features = {
+            "scale=": options.scale is not None,
+            "criterion='cv'": options.criterion == "cv",
+            "cov_type='HC3'": options.cov_type == "HC3",
+            "random effects together with clusters= or a sandwich": (
+                self.spec.random and has_sandwich
+            ),
+        }
+        refuse(self.family, features)
         partitions = self.partitions
         if self.clusters:
             partitions = partitions.mapped(self.clusters.numbered)
@@ -164,7 +175,6 @@ class Model:
             partitions = partitions.mapped(self.series.in_order)
         summary = self.summary
         if self.outcomes:  # whose sample size is the number of events
-            check_options(options)
             summary = replace(summary, nobs=self.outcomes.follow_up.events)
         data = fit_input(self.spec, self.family, partitions, summary, options)
         if self.outcomes:
@@ -173,8 +183,6 @@ class Model:
         if self.clusters:
             check_clusters(self.clusters, self.spec, data.source, options)
             data = replace(data, clusters=len(self.clusters.levels))
-        if isinstance(self.family, Ordinal):
-            ordinal.check_options(options, data)
         check_cov_type(options, data)
         if self.spread_is_given or self.of_squares:
             data = replace(data, equal_weights=False, spread_is_given=True)

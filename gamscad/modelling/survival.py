@@ -36,10 +36,8 @@ def is_survival(formula: Parsed) -> bool:
     return isinstance(call, ast.Call) and ast.unparse(call.func) == "Surv"
 
 
-def survival_family(
-    formula: Parsed, family: Family, is_default: bool, ties: Any, others: dict[str, Any]
-) -> Family:
-    """The Cox family if the response asks for it. ``others`` are options that it cannot have."""
+def survival_family(formula: Parsed, family: Family, is_default: bool, ties: Any) -> Family:
+    """The Cox family if the response asks for it."""
     if not is_survival(formula):
         used = {"family='cox'": family.is_partial, "strata()": formula.strata, "ties=": ties}
         for name in (name for name, is_used in used.items() if is_used):
@@ -50,13 +48,6 @@ def survival_family(
             f"Surv() makes a Cox model, and not a {family.name} one. Leave out family=."
         )
     choose("ties", ties := "efron" if ties is None else ties, TIES)
-    if formula.random:
-        raise FormulaError(
-            "A Cox model takes no random effects (frailties). Use gam(..., clusters=) for errors "
-            "that allow for the groups, or strata() for a baseline hazard in each."
-        )
-    for name in (name for name, value in others.items() if value is not None):
-        raise InputError(f"{name}= does not go with a Cox model. Leave it out.")
     return replace(Cox.default(), ties=ties)
 
 
@@ -71,11 +62,7 @@ class Outcomes:
 
     @classmethod
     def of(cls, formula: Parsed, scope: Scope, partitions: Partitions) -> Outcomes:
-        if not isinstance(partitions, InMemory):
-            raise InputError(
-                "A Cox model cannot be fitted to a Dask DataFrame, as each event is compared with "
-                "the rows at risk in all partitions. Call .compute() on the columns that it uses."
-            )
+        assert isinstance(partitions, InMemory)
         sample = partitions.sample
         *times, event = (
             evaluate(e, sample.columns, scope) for e in surv.arguments(formula.response)
@@ -173,16 +160,4 @@ class Outcomes:
             f"There is no event where {'; or where '.join(named[:4])}. Merge or drop such a level."
             if named
             else ""
-        )
-
-
-def check_options(options: FitOptions) -> None:
-    if options.scale is not None:
-        raise InputError(
-            "scale= does not go with a Cox model. For robust errors, use cov_type='HC0'."
-        )
-    if options.criterion == "cv":
-        raise InputError(
-            "criterion='cv' does not go with a Cox model, as its folds would share their risk "
-            "sets. Leave out criterion=."
         )

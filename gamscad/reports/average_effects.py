@@ -20,6 +20,7 @@ from gamscad.data.columns import Level, plain_level, sorted_levels
 from gamscad.data.sample import Partitions, Sample
 from gamscad.data.tables import Columns
 from gamscad.errors import InputError, JumpWarning, RowsUnavailableError, choose, listing, warn
+from gamscad.families.refusals import refuse
 from gamscad.inference.intervals import two_sided_tail
 from gamscad.limits import MOST_PARAMETRIC_COLUMNS
 from gamscad.reports.bands import Bands
@@ -65,12 +66,7 @@ def _with_a_value(spec: ModelSpec, column: str, sample: Sample) -> Sample:
 
 
 def _check(state: FitState, column: str) -> None:
-    if state.survival or state.is_ordinal:
-        cure = "contrast(scale='ratio')" if state.survival else "partial_effect(scale='response')"
-        raise InputError(
-            f"average_effect() needs a mean, which the {state.family.name} family lacks. "
-            f"Use {cure}."
-        )
+    refuse(state.family, "average_effect()")
     choose("column", column, state.spec.types)
     if any(column in factor.columns for term in state.spec.random for factor in term.group):
         raise InputError(

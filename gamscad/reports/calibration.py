@@ -9,23 +9,14 @@ import pandas as pd
 
 from gamscad._typing import Floats
 from gamscad.data.sample import Sample
-from gamscad.errors import DataError, InputError
+from gamscad.errors import DataError
 from gamscad.families.ordinal import Ordinal
 from gamscad.families.robust import Quantile
 from gamscad.inference.intervals import check_alpha, pointwise_critical
-from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.training import TrainingRows
 
 MOST_BINS, ROWS_A_BIN = 20, 30
-
-
-def check_family(estimate: Estimate) -> None:
-    if estimate.state.survival:
-        raise InputError(
-            "A Cox model predicts hazard ratios, which no row shows, so it has no calibration. "
-            "See its concordance and proportional_hazards()."
-        )
 
 
 def calibration(predictor: Predictor, sample: Sample, alpha: float) -> pd.DataFrame:

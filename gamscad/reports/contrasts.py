@@ -13,6 +13,7 @@ from gamscad._typing import Floats
 from gamscad.data.libraries import is_dask
 from gamscad.data.tables import Columns
 from gamscad.errors import InputError
+from gamscad.families.refusals import refuse
 from gamscad.inference.intervals import two_sided_tail
 from gamscad.reports.bands import Bands
 from gamscad.reports.cancelling import WithoutColumns, without_absent
@@ -29,12 +30,7 @@ def contrast(
 ) -> pd.DataFrame:
     if is_dask(first) or is_dask(second):
         raise InputError("contrast() needs tables in memory. Call .compute() on them.")
-    if bands.scale == "response" and estimate.state.is_ordinal:
-        raise InputError(
-            "An ordinal model has no mean to contrast. Use scale='ratio' for odds ratios, or "
-            "partial_effect(scale='response', reference=) for differences in each level's "
-            "probability."
-        )
+    refuse(estimate.state.family, {"contrast(scale='response')": bands.scale == "response"})
     predictor = estimate.predictor.with_random(random)
     if bands.scale != "response" or estimate.state.family.link.is_identity:
         spec = without_absent(estimate.state, predictor.spec, [first, second])

@@ -9,6 +9,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.data.tables import Columns
 from gamscad.errors import InputError, require_count
+from gamscad.families.refusals import refuse
 from gamscad.formula.values import evaluate
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import Predictor
@@ -21,11 +22,7 @@ def draws(
     estimate: Estimate, predictor: Predictor, data: Any, size: int, random_state: Any
 ) -> Floats:
     state, root = estimate.state, estimate.with_root[:, 1:]
-    if state.is_ordinal:
-        raise InputError(
-            "draws() needs a mean, which the ordinal family lacks. get_prediction() has an "
-            "interval for each level's probability."
-        )
+    refuse(state.family, "draws()")
     require_count("size", size)
     try:
         rng = np.random.default_rng(random_state)

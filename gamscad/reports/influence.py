@@ -11,6 +11,8 @@ import pandas as pd
 
 from gamscad._typing import Floats
 from gamscad.errors import InputError
+from gamscad.families.base import NO_INFLUENCE
+from gamscad.families.refusals import refuse
 from gamscad.inference.uncertainty import LazyUncertainty
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.state import FitState
@@ -113,17 +115,14 @@ class Influence:
 
 
 def influence(estimate: Estimate, observed: bool) -> Influence:
-    state, family = estimate.state, estimate.state.family
+    state = estimate.state
+    refuse(state.family, "get_influence()")
     obstacles = {
-        f"the {family.name} family": family.is_robust or not family.has_intercept,
         "random effects or AR1": state.spec.random or state.errors.series,
         "sampling_weights=": state.noise.is_sampled,
     }
     for obstacle in filter(obstacles.get, obstacles):
-        raise InputError(
-            f"get_influence() does not go with {obstacle}, as leaving a row out then has no simple "
-            "formula. Look at resid_deviance, or fit again without the rows that you doubt."
-        )
+        raise InputError(f"get_influence() does not go with {obstacle}. {NO_INFLUENCE}")
     index = estimate.sample("get_influence()").columns.index
     assert isinstance(state.uncertainty, LazyUncertainty)
     fit = state.uncertainty.found.selection.fit

@@ -227,8 +227,8 @@ class FitState:
 
     @property
     def takes_random_effects(self) -> bool:
-        is_refused = self.survival or self.noise.is_sampled or self.settings.criterion == "cv"
-        return self.family.is_central and not is_refused
+        is_refused = self.noise.is_sampled or self.settings.criterion == "cv"
+        return not (is_refused or "random effects" in self.family.cannot)
 
     @property
     def _instead_of_clusters(self) -> str:

@@ -12,6 +12,7 @@ from gamscad._typing import Floats
 from gamscad.data.libraries import is_dask
 from gamscad.data.sample import InMemory, Reader, Sample
 from gamscad.errors import DataError, InputError, choose, require_count
+from gamscad.families.refusals import refuse
 from gamscad.families.robust import Quantile
 from gamscad.modelling.trials import with_trials
 from gamscad.reports import calibration, importance
@@ -238,7 +239,7 @@ class Explanations(FittedModel):
         0       10.2      10.7       8.9      12.5  47.0
         1       11.9      10.9       9.1      12.7  47.0
         """
-        calibration.check_family(self._estimate)
+        refuse(self._state.family, "calibration()")
         sample = (
             self._estimate.sample("calibration() without data")
             if data is None

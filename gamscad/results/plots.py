@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from gamscad.errors import InputError
+from gamscad.families.refusals import refuse
 from gamscad.reports.autocorrelation import autocorrelation, known_series
 from gamscad.reports.effects import Effects
 from gamscad.results.effects import FittedEffects
@@ -195,11 +195,7 @@ class FittedModel(FittedEffects):
         """
         from gamscad.plotting import diagnostics
 
-        if self._state.survival:
-            raise InputError(
-                "plot_diagnostics() does not suit a Cox model. Use proportional_hazards(), "
-                "martingale_residuals or resid_deviance."
-            )
+        refuse(self._state.family, "plot_diagnostics()")
         table, series = (
             self.diagnostics(None if self._state.family.takes_labels else diagnostics.MOST_ROWS),
             known_series(self._estimate),

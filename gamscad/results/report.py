@@ -189,7 +189,7 @@ def _breaks(fit: Any) -> Iterator[str]:
 
 def _checks(fit: Any) -> Iterator[str]:
     state = fit._state
-    if state.survival:
+    if "plot_diagnostics()" in state.family.cannot:
         yield _paragraph("A small p-value means that a term's hazard ratio changes with time.")
         table = fit.proportional_hazards()
         rows = [

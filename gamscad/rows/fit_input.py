@@ -89,8 +89,6 @@ def fit_input(
             f"for {width} parametric columns and "
             f"{len(spec.smooths)} smooths. Use more rows or fewer terms."
         )
-    if family.own_scale is not None and options.scale is not None:
-        raise InputError(f"The {family.name} family estimates its own scale. Leave out scale=.")
     family = replace(family, quasi=family.has_unit_scale and options.scale not in (None, 1))
     spaces = _spaces(spec, family, partitions, nobs, options)
     _check_size(spec, spaces)
