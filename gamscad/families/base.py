@@ -18,8 +18,11 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._fields import Field
-from gamscad._typing import Bools, Floats
+from gamscad._typing import Bools, Floats, Ints
+from gamscad.data.columns import Level
+from gamscad.families.labels import two_labels
 from gamscad.families.links import LINKS, Link
+from gamscad.formula.values import Value
 
 LEAVE_OUT = "Leave it out."
 NO_INFLUENCE = (
@@ -107,6 +110,8 @@ class Family(ABC):
     is_central: ClassVar[bool] = True  # the fit is in the middle of the responses
     most_information: ClassVar[float] = np.inf  # that a sandwich uses: observed over expected
     takes_labels: ClassVar[bool] = False  # a response of two labels, for failure and success
+    has_levels: ClassVar[bool] = False  # it predicts a probability for each level of the response
+    cutpoints = np.empty(0)  # between those levels, if they hold the constant
     rsquared_label: ClassVar[str | None] = None  # if the deviance explained has another name
     overdispersed_family: ClassVar[str | None] = None  # the one to try if this varies too little
     cannot: ClassVar[Mapping[str, str]] = {}  # each feature that it lacks, with the cure
@@ -155,6 +160,33 @@ class Family(ABC):
 
     def to_public(self) -> Any:
         return deepcopy(self._peer)
+
+    # A response of labels.
+
+    def level_order(self, response: Value) -> list[Level]:
+        """If it `has_levels`: those that the column declares, in their order."""
+        raise NotImplementedError
+
+    def labels(self, response: str, seen: list[Level], declared: list[Level]) -> list[Level]:
+        """Those that the response's codes stand for."""
+        return two_labels(response, seen)
+
+    @property
+    def label_counts(self) -> tuple[int, ...]:
+        """How many labels a saved model may have."""
+        return 0, 2
+
+    def for_counts(self, counts: Floats) -> Self:
+        """If it `has_levels`: with a start at which each has its share of the rows."""
+        raise NotImplementedError
+
+    def with_cutpoints(self, cutpoints: Floats) -> Self:
+        return self
+
+    @property
+    def free(self) -> Ints:
+        """The positions of the cut points that are estimated."""
+        return np.arange(len(self.cutpoints))
 
     # The range of the response.
 

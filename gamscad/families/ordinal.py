@@ -20,6 +20,7 @@ import numpy as np
 from gamscad._cached import cached_property
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats, Ints
+from gamscad.data.columns import Level
 from gamscad.families.base import (
     LEAVE_OUT,
     NO_INFLUENCE,
@@ -29,6 +30,8 @@ from gamscad.families.base import (
     Nuisance,
     RowTotal,
 )
+from gamscad.families.labels import declared_order, ordered_levels
+from gamscad.formula.values import Value
 from gamscad.limits import MOST_RESPONSE_LEVELS, MOST_STEPS
 
 LAST_GAIN = 1e-7  # in log-likelihood; Newton's method then needs only the step that promises it
@@ -41,7 +44,7 @@ class Ordinal(Family):
     _information: Floats | None = field(default=None, compare=False)  # of the others
 
     name, peer_name, default_link = "ordinal", "", "Identity"
-    has_unit_scale = is_categorical = True
+    has_unit_scale = is_categorical = has_levels = True
     has_intercept, ratio_name, rsquared_label = False, "odds ratio", "Pseudo R-squared"
     cannot: ClassVar = {
         "dispersion=": LEAVE_OUT,
@@ -72,6 +75,19 @@ class Ordinal(Family):
     def to_public(self) -> Any:
         return self.name
 
+    def level_order(self, response: Value) -> list[Level]:
+        return declared_order(response)
+
+    def labels(self, response: str, seen: list[Level], declared: list[Level]) -> list[Level]:
+        return ordered_levels(response, seen, declared)
+
+    @property
+    def label_counts(self) -> tuple[int, ...]:
+        return (len(self.cutpoints) + 1,)
+
+    def with_cutpoints(self, cutpoints: Floats) -> Self:
+        return replace(self, cutpoints=cutpoints)
+
     def for_counts(self, counts: Floats) -> Self:
         """With the cut points that give each level its share of the rows at η = 0."""
         below, above = np.cumsum(counts)[:-1], np.cumsum(counts[::-1])[-2::-1]
@@ -80,7 +96,6 @@ class Ordinal(Family):
 
     @property
     def free(self) -> Ints:
-        """The positions of the cut points that are estimated."""
         return np.delete(np.arange(len(self.cutpoints)), self.held)
 
     def probabilities(self, eta: Floats) -> Floats:

@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from statistics import NormalDist
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -75,8 +75,7 @@ def at_local_density(fit: PirlsResult, source: Source, tick: Callable[[], object
     """The fit to these rows on the same knots, with the same prior precision in its penalty."""
     specs, noise = fit.specs, fit.noise
     fit = at_equal_densities(fit, source)
-    family, equal = fit.state.family, fit.independent().state.problem
-    assert isinstance(family, Quantile)
+    family, equal = cast(Quantile, fit.state.family), fit.independent().state.problem
     low, high = family.window(equal.nobs / max(fit.edf.sum(), 1))
     # Half the rounding of the search leaves no bias that needs a shift.
     family = replace(family, width=SMOOTHING / 2 * family.sparsity * (high - low), shift=0.0)

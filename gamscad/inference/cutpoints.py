@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.families.ordinal import Ordinal
 from gamscad.inference.averaging import Posterior
 from gamscad.sandwich.nuisance import EfficientScores, NuisanceInformation, nuisance_information
 from gamscad.sandwich.scores import FitAtRows, ScoreVariance
@@ -33,7 +32,6 @@ def cutpoint_errors(
 ) -> CutpointErrors:
     """``posterior`` still has the constant, which goes into the cut points."""
     state, family = fit.state, fit.state.family
-    assert isinstance(family, Ordinal)
     mean = family.cutpoints - zero_row @ posterior.mean
     loadings = np.tile(-zero_row @ posterior.root, (len(mean), 1))
     rest = np.zeros((len(mean), len(family.free)))

@@ -10,7 +10,6 @@ import numpy as np
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.correlation.structure import Pattern
-from gamscad.families.ordinal import Ordinal
 from gamscad.fitting.outcome import Fit
 from gamscad.inference.averaging import Posterior, average
 from gamscad.inference.covariance import ChosenCovariance
@@ -77,7 +76,7 @@ class LazyUncertainty:
     @one_thread
     def cutpoints(self) -> CutpointErrors | None:
         fit = self.found.selection.fit
-        if self.zero_row is None or not isinstance(fit.state.family, Ordinal):
+        if self.zero_row is None or not len(fit.state.family.cutpoints):
             return None
         return cutpoint_errors(fit, self._with_constant, self.covariance.scores, self.zero_row)
 

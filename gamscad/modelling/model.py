@@ -16,7 +16,6 @@ from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
-from gamscad.families.ordinal import Ordinal
 from gamscad.families.refusals import refuse
 from gamscad.fitting.estimate import estimate
 from gamscad.formula.expressions import Scope
@@ -24,7 +23,7 @@ from gamscad.formula.parser import Parsed
 from gamscad.inference.covariance import check_cov_type, covariance
 from gamscad.inference.refits import one_lines, with_gain_ratios
 from gamscad.inference.statistics import as_observed, loses_light_rows, measure
-from gamscad.modelling import both_sides, ordinal
+from gamscad.modelling import both_sides, levels
 from gamscad.modelling.clusters import check_clusters
 from gamscad.modelling.correlation import structure_of, with_correlation
 from gamscad.modelling.facts import facts
@@ -68,8 +67,8 @@ class Model:
             mean = summary.sampling_total / summary.nobs if summary.is_sampled else None
             partitions = partitions.mapped(partial(_with_relative_sampling, mean))
         spec = learn(formula, scope, summary, family)
-        if isinstance(family, Ordinal):
-            family = ordinal.with_first_cutpoints(family, spec, partitions)
+        if family.has_levels:
+            family = levels.for_its_levels(family, spec, partitions)
         if outcomes is None:
             return cls(spec, family, partitions, summary)
         family = outcomes.family(family, bool(spec.smooths))
@@ -143,8 +142,8 @@ class Model:
                 errors.unseen,
             )
             state = replace(state, clusters=clusters)
-        if isinstance(family, Ordinal):
-            state = ordinal.finish(state, family)
+        if len(family.cutpoints):
+            state = levels.with_constant_in_cutpoints(state)
         if self.outcomes:
             state = self.outcomes.finish(state, data.source, self.summary.nobs)
             if separation := self.outcomes.without_events(self.spec):

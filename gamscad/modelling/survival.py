@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -105,8 +105,7 @@ class Outcomes:
         )
 
     def family(self, family: Family, has_smooths: bool) -> Family:
-        assert isinstance(family, Cox)
-        return family.on(self.risk_sets(), has_smooths)
+        return cast(Cox, family).on(self.risk_sets(), has_smooths)
 
     def numbered(self, sample: Sample) -> Sample:
         """With the response that the family takes. Candidates follow the events."""
@@ -120,8 +119,7 @@ class Outcomes:
         assert isinstance(uncertainty, LazyUncertainty) and row is not None
         fitted = uncertainty.found.selection.fit.state
         fitted = replace(fitted, source=source).at(centred(state.coefficients, row))
-        family = fitted.family
-        assert isinstance(family, Cox)
+        family = cast(Cox, fitted.family)
         statistics = replace(
             state.statistics,
             nobs=rows,

@@ -45,7 +45,7 @@ def warn_of_survey_weights(model: Model, state: FitState, given: Collection[str]
         elif sums.fractional_responses:  # shares of trials, or rates of exposures
             is_doubtful = False
         elif sums.fractions:
-            is_doubtful = is_large or family.takes_labels or state.is_ordinal
+            is_doubtful = is_large or family.takes_labels or family.has_levels
         else:
             is_doubtful = is_large and not _is_table_of_counts(model, sums.rows)
         if is_doubtful:

@@ -12,7 +12,6 @@ from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.sample import Distributed, InMemory, Partitions, Sample
 from gamscad.errors import RowsUnavailableError
-from gamscad.families.ordinal import Ordinal
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.scales import SquaredResiduals
 from gamscad.reports.state import FitState
@@ -44,15 +43,15 @@ class Estimate:
     def cutpoints(self) -> Floats:
         """As `with_root`, and then with columns for the errors that are their own."""
         family, errors = self.state.family, self.state.uncertainty.cutpoints
-        assert errors is not None and isinstance(family, Ordinal)
+        assert errors is not None
         values = errors.mean if self.averaged else family.cutpoints
         return np.column_stack([values, errors.loadings, values - errors.mean, errors.rest])
 
     @cached_property
     def predictor(self) -> Predictor:
         family = self.state.family
-        if self.averaged and isinstance(family, Ordinal):
-            family = replace(family, cutpoints=self.cutpoints[:, 0])
+        if self.averaged and len(family.cutpoints):
+            family = family.with_cutpoints(self.cutpoints[:, 0])
         return replace(Predictor.of(self.state), coefficients=self.coefficients, family=family)
 
     @cached_property

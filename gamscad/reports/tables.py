@@ -33,7 +33,7 @@ def parameters(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:
 
 def cutpoints(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:
     state = estimate.state
-    if not state.is_ordinal:
+    if not len(state.family.cutpoints):
         raise NotOrdinalError("cutpoints needs a model with family='ordinal'.")
     names = [f"{low}/{high}" for low, high in pairwise(state.spec.response_labels or ())]
     return _with_tests(estimate.cutpoints, names, alpha, state.df)

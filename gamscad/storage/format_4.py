@@ -15,7 +15,6 @@ from gamscad._typing import Floats
 from gamscad.data.preparation import Preparation
 from gamscad.diagnostics.departures import Departures
 from gamscad.families.base import Family
-from gamscad.families.ordinal import Ordinal
 from gamscad.families.registry import FAMILIES
 from gamscad.fitting.history import Entry
 from gamscad.formula.expressions import Expression
@@ -97,8 +96,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
     family = FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"])
     uncertainty = _uncertainty(saved["uncertainty"], layout, spec, fits, family)
     labels = len(spec.response_labels or ())
-    wanted = [len(family.cutpoints) + 1] if isinstance(family, Ordinal) else [0, 2]
-    saved["response_labels"].require(labels in wanted, "as the family says")
+    saved["response_labels"].require(labels in family.label_counts, "as the family says")
     is_cox, rank = family.is_partial, uncertainty.posterior.root.shape[1]
     saved["survival"].require(is_cox == (saved["survival"].raw is not None), "as the family says")
     return FitState(

@@ -6,7 +6,6 @@ import numpy as np
 
 from gamscad._fields import Field
 from gamscad.families.base import Family
-from gamscad.families.ordinal import Ordinal
 from gamscad.inference.cutpoints import CutpointErrors
 from gamscad.terms.base import Json
 
@@ -16,7 +15,7 @@ def write_cutpoints(errors: CutpointErrors) -> Json:
 
 
 def read_cutpoints(saved: Field, family: Family, root_columns: int) -> CutpointErrors | None:
-    if not isinstance(family, Ordinal):
+    if not len(family.cutpoints):
         saved.require(saved.raw is None, "null")
         return None
     count = len(family.cutpoints)

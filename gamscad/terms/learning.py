@@ -10,7 +10,6 @@ from itertools import combinations
 from gamscad.data.columns import Level
 from gamscad.errors import DataError
 from gamscad.families.base import Family
-from gamscad.families.ordinal import Ordinal
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed, Product, RandomCall, SmoothCall
 from gamscad.limits import MOST_CURVES
@@ -19,7 +18,6 @@ from gamscad.terms.contrasts import Variable, code_terms
 from gamscad.terms.random import learn_random
 from gamscad.terms.random_curve import RandomCurve
 from gamscad.terms.registry import kind_of_call
-from gamscad.terms.response import ordered_levels, two_labels
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary
 
@@ -190,7 +188,4 @@ def _response_labels(
 ) -> list[Level] | None:
     if (found := summary.groups.get(response)) is None:
         return None
-    seen = found.variable().levels or []
-    if isinstance(family, Ordinal):
-        return ordered_levels(response.label, seen, found.order)
-    return two_labels(response.label, seen)
+    return family.labels(response.label, found.variable().levels or [], found.order)

@@ -25,7 +25,6 @@ from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.data.tables import Columns
 from gamscad.errors import DataError, FormulaError
 from gamscad.families.base import Family
-from gamscad.families.ordinal import Ordinal
 from gamscad.formula import rowwise
 from gamscad.formula.expressions import Expression, Scope
 from gamscad.formula.parser import Parsed
@@ -33,7 +32,6 @@ from gamscad.formula.values import Value, evaluate
 from gamscad.splines.candidates import QuantileSketch
 from gamscad.terms.contrasts import Variable
 from gamscad.terms.random import Key, distinct_keys
-from gamscad.terms.response import declared_order
 
 
 @dataclass(frozen=True)
@@ -174,8 +172,8 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
             groups[expression] = _summarise_value(value, True, sample)
         if expression == formula.response and value.is_categorical and family.takes_labels:
             groups[expression] = _summarise_value(value, True, sample)
-        if expression == formula.response and isinstance(family, Ordinal):
-            order = declared_order(value)
+        if expression == formula.response and family.has_levels:
+            order = family.level_order(value)
             groups[expression] = ValueSummary(Variable(value.levels(), []), Clock(), order)
         if value.marked and value.marked.levels is not None:
             value.check_declared()
