@@ -5,6 +5,8 @@ import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+from gamscad.families.registry import FAMILIES
+
 ROOT = Path(__file__).parents[1]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
@@ -38,3 +40,11 @@ def test_imports_point_down():
 
     assert {path.name for path in ROOT.glob("gamscad/[a-z]*") if path.is_dir()} <= set(depth)
     assert [(a, b) for a, used in GRAPH.items() for b in used if layer(b) < layer(a)] == []
+
+
+def test_nothing_outside_the_families_switches_on_a_familys_class_or_name():
+    kinds = "|".join(kind.__name__ for kind in FAMILIES.values())
+    switch = re.compile(rf"isinstance\([^)]*\b({kinds})\b|family\)?\.name (==|!=|in|not in) ")
+    assert switch.search("isinstance(self.family, Ordinal)") and switch.search("family.name == ")
+    outside = {name: path for name, path in MODULES.items() if ".families." not in name}
+    assert [name for name, path in outside.items() if switch.search(path.read_text("utf-8"))] == []

@@ -114,6 +114,10 @@ class Family(ABC):
     cutpoints = np.empty(0)  # between those levels, if they hold the constant
     rsquared_label: ClassVar[str | None] = None  # if the deviance explained has another name
     overdispersed_family: ClassVar[str | None] = None  # the one to try if this varies too little
+    plotted_scale: ClassVar[str] = "link"  # of effects, in plots and in the summary's intervals
+    separation: ClassVar[str] = "some rows' responses are predicted exactly"
+    # Under method="lqa", the families of release 0.2.0 keep that release's choice of covariance.
+    has_lqa_covariance: ClassVar[bool] = True
     cannot: ClassVar[Mapping[str, str]] = {}  # each feature that it lacks, with the cure
 
     @property
@@ -334,7 +338,79 @@ class Family(ABC):
     def exposure(self, y: Floats) -> Any:
         return 1.0
 
+    # Predictions and residuals.
+
+    def predictions(self, eta: Floats) -> Floats:
+        """The mean or, if it `has_levels`, a column with the probability of each."""
+        return self.link.mean(eta)
+
+    @property
+    def response_link(self) -> Link:
+        """The scale on which the intervals of `predictions` are symmetric."""
+        return self.link
+
+    @property
+    def target(self) -> str:
+        """What it predicts. Only fits with the same can be judged by one loss."""
+        return "a mean" if self.has_intercept else f"the {self.name} family's outcome"
+
+    def fitted(self, y: Floats, eta: Floats) -> Floats:
+        """The expected value of what is `observed`."""
+        return self._exposure(y) * self.link.mean(eta)
+
+    def residuals(self, y: Floats, eta: Floats) -> Floats:
+        return self.observed(y) - self.fitted(y, eta)
+
+    def pearson_residuals(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        variance = self.variance(self._exposure(y) * self.link.mean(eta))
+        return self.residuals(y, eta) * np.sqrt(weights / variance)
+
+    def working_residuals(self, y: Floats, eta: Floats) -> Floats:
+        return self.residuals(y, eta) / self.link.slope(eta) / self._exposure(y)
+
+    def working_weights(self, y: Floats, eta: Floats) -> Floats:
+        return self.link.slope(eta) ** 2 / self.variance(self.link.mean(eta)) * self._exposure(y)
+
+    def _exposure(self, y: Floats) -> Any:
+        return np.maximum(self.exposure(y), 1e-300)
+
+    def as_plotted(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
+        """The observed and the fitted values."""
+        return self.observed(y), self.fitted(y, eta)
+
+    def calibration(self, y: Floats, predictions: Floats) -> tuple[Floats, bool]:
+        """What is averaged to check `predictions`, and whether its mean is a share."""
+        if self.has_levels:
+            return 1.0 * (y[:, None] == np.arange(predictions.shape[1])), True
+        return y, self.takes_labels
+
+    @property
+    def share_below(self) -> float | None:
+        """Of the responses below the fit, if that is what it estimates."""
+        return None
+
+    # Words for the summary.
+
+    def predictor_name(self, response: str) -> str:
+        """What the linear predictor is of."""
+        return response if self.link.is_identity else f"{self.link.name.lower()}(E[{response}])"
+
+    def summary_lines(self) -> dict[str, str | None]:
+        """For the head of the summary. None takes one of the usual lines out."""
+        if self.own_parameter is None:
+            return {}
+        return {f"{self.own_parameter.label}:": f"{self.parameter:.4g}"}
+
+    def summary_notes(self, labels: list[Level] | None) -> list[str]:
+        if not labels:
+            return []
+        return [f"The model is for the probability of {labels[1]!r}, against {labels[0]!r}."]
+
     # Where PIRLS starts.
+
+    def most_edf(self, rows: float) -> float:
+        """That the prior allows one smooth."""
+        return np.inf
 
     def starting_level(self, mean: float) -> float:
         """The linear predictor for a constant mean, pulled off an edge of the range."""

@@ -30,7 +30,7 @@ SATURATING_STEPS = 2  # of Newton's method, which leave an error under 1e-7 in a
 
 class Beta(Family):
     name, peer_name, default_link = "beta", "", "Logit"
-    own_parameter, has_precision = PRECISION, True
+    own_parameter, has_precision, has_lqa_covariance = PRECISION, True, False
     range_in_words = (
         "strictly between 0 and 1. Divide percentages by 100. If there are exact 0s or 1s, "
         "use family='quasibinomial', which takes them"

@@ -55,7 +55,12 @@ class Cox(Family):
 
     name, peer_name, ratio_name = "cox", "", "hazard ratio"
     has_unit_scale = is_partial = is_categorical = True
-    has_intercept, title = False, "a Cox model"
+    has_intercept = has_lqa_covariance = False
+    title, plotted_scale, separation = (
+        "a Cox model",
+        "ratio",
+        "the partial likelihood has no maximum",
+    )
     cannot: ClassVar = {
         "random effects": "Those would be frailties. Use gam(..., clusters=) for errors that allow "
         "for the groups, or strata() for a baseline hazard in each.",
@@ -83,6 +88,14 @@ class Cox(Family):
 
     def to_public(self) -> Any:
         return self.name
+
+    def predictor_name(self, response: str) -> str:
+        return "log(hazard ratio)"
+
+    def summary_lines(self) -> dict[str, str | None]:
+        return dict.fromkeys(["Link:", "Scale:", "Deviance explained:"]) | {
+            "Ties:": self.ties.title()
+        }
 
     def on(self, exact: RiskSets, has_smooths: bool) -> Self:
         is_long = has_smooths and len(exact.times) > MOST_TIMES

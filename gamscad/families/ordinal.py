@@ -31,6 +31,7 @@ from gamscad.families.base import (
     RowTotal,
 )
 from gamscad.families.labels import declared_order, ordered_levels
+from gamscad.families.links import Link
 from gamscad.formula.values import Value
 from gamscad.limits import MOST_RESPONSE_LEVELS, MOST_STEPS
 
@@ -45,7 +46,8 @@ class Ordinal(Family):
 
     name, peer_name, default_link = "ordinal", "", "Identity"
     has_unit_scale = is_categorical = has_levels = True
-    has_intercept, ratio_name, rsquared_label = False, "odds ratio", "Pseudo R-squared"
+    has_intercept = has_lqa_covariance = False
+    ratio_name, rsquared_label = "odds ratio", "Pseudo R-squared"
     cannot: ClassVar = {
         "dispersion=": LEAVE_OUT,
         "scale=": "Its probabilities fix its variance. Leave it out.",
@@ -98,10 +100,41 @@ class Ordinal(Family):
     def free(self) -> Ints:
         return np.delete(np.arange(len(self.cutpoints)), self.held)
 
-    def probabilities(self, eta: Floats) -> Floats:
-        """A column for each level."""
+    # Predictions, residuals and the summary.
+
+    def predictions(self, eta: Floats) -> Floats:
         levels = np.arange(len(self.cutpoints) + 1)
         return np.exp(Intervals(self.cutpoints, levels, eta[:, None]).log_probability)
+
+    @property
+    def response_link(self) -> Link:
+        return Link("Logit")
+
+    def residuals(self, y: Floats, eta: Floats) -> Floats:
+        """The chance of a lower level less that of a higher one (Li and Shepherd, 2012)."""
+        return Intervals(self.cutpoints, y, eta).score
+
+    def working_residuals(self, y: Floats, eta: Floats) -> Floats:
+        return self.residuals(y, eta) / self.variance(eta)
+
+    def working_weights(self, y: Floats, eta: Floats) -> Floats:
+        return self.variance(eta)
+
+    def as_plotted(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
+        """With the levels as their ranks, from 1."""
+        return y + 1, self.predictions(eta) @ np.arange(len(self.cutpoints) + 1) + 1
+
+    def predictor_name(self, response: str) -> str:
+        return f"logit(P[{response} > level]) + cutpoint"
+
+    def summary_lines(self) -> dict[str, str | None]:
+        return {"Link:": "Cumulative logit", "Scale:": None, "Deviance explained:": None}
+
+    def summary_notes(self, labels: list[Level] | None) -> list[str]:
+        return [
+            "A positive effect means higher levels. Its exponential is the ratio of the odds of "
+            "lying above any one cut point."
+        ]
 
     # The likelihood.
 
@@ -121,7 +154,7 @@ class Ordinal(Family):
 
     def variance(self, mean: Floats) -> Floats:
         """Of the score, which is the chance of a lower level less that of a higher one."""
-        return ((1 - np.sum(self.probabilities(mean) ** 3, axis=1)) / 3).clip(1e-15)
+        return ((1 - np.sum(self.predictions(mean) ** 3, axis=1)) / 3).clip(1e-15)
 
     def squared_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
         return weights * Intervals(self.cutpoints, y, mean).score ** 2 / self.variance(mean)

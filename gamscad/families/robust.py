@@ -28,6 +28,7 @@ from gamscad.families.base import (
 )
 
 DF_RANGE = (1.0, 200.0)
+TAIL_ROWS = 2  # beyond a quantile, for each degree of freedom that its bends may have
 SMOOTHING = 1 / 6  # of the spacing of the residuals around the quantile
 
 
@@ -207,6 +208,21 @@ class Quantile(Robust):
             np.log(q * (1 - q) * roots / scale)
             - self.loss((y - mean) * roots) / (2 * self.sparsity) / scale
         )
+
+    def most_edf(self, rows: float) -> float:
+        """Only the rows beyond a quantile say where it lies."""
+        return max(rows * min(self.parameter, 1 - self.parameter) / TAIL_ROWS, 1)
+
+    @property
+    def target(self) -> str:
+        return f"the {self.parameter:g} quantile"
+
+    @property
+    def share_below(self) -> float:
+        return self.parameter
+
+    def calibration(self, y: Floats, predictions: Floats) -> tuple[Floats, bool]:
+        return (y <= predictions).astype(float), True
 
     def window(self, rows: float) -> tuple[float, float]:
         """The levels between which the density is estimated (Hall and Sheather, 1988)."""

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from gamscad.families.continuous import Gaussian
-from gamscad.families.robust import Quantile
 from gamscad.fitting.alternation import SELECT_AGAIN, with_first_covariance
 from gamscad.fitting.exact_places import at_exact_places
 from gamscad.fitting.history import History
@@ -20,7 +18,6 @@ from gamscad.knots.refinement import lack_of_fit, split_cells, thinned
 from gamscad.limits import MOST_STEPS
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
-from gamscad.smoothing.priors import TAIL_ROWS
 from gamscad.smoothing.sweeps import Sweeps
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.spline_space import SplineSpace
@@ -37,9 +34,8 @@ class Loop:
 
     @classmethod
     def of(cls, data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Loop:
-        gamma, most_edf = options.inflation(data.nobs, data.layout.candidate_count), math.inf
-        if isinstance(family := data.family, Quantile):  # only the rows beyond it say where it lies
-            most_edf = max(data.nobs * min(family.parameter, 1 - family.parameter) / TAIL_ROWS, 1)
+        gamma = options.inflation(data.nobs, data.layout.candidate_count)
+        most_edf = data.family.most_edf(data.nobs)
         return cls(data, options, Sweeps(gamma, bool(options.select), tick, most_edf))
 
     def run(self, history: History) -> tuple[Round, bool]:

@@ -61,8 +61,7 @@ def covariance(
     fit, family = found.selection.fit, found.selection.fit.state.family
     exact = family.least_squares and statistics.scale_is_estimated
     df, cov_type = statistics.df_resid if exact else np.inf, options.cov_type
-    # The families that came after 0.2.0 have no numbers to keep.
-    keeps_numbers = options.method == "lqa" and family.has_intercept and not family.has_precision
+    keeps_numbers = options.method == "lqa" and family.has_lqa_covariance
     if cov_type == "auto" and keeps_numbers and not data.clusters:
         return _of_the_paper(fit, data, statistics, df)
     # 0s and 1s have the variance that their mean says, and a scale that is given is taken on trust.

@@ -113,7 +113,7 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
         fit.state.errors
         or state.noise.is_sampled
         or state.clusters
-        or state.survival
+        or state.family.is_partial
         or not (state.converged and state.statistics.null_deviance)
     ):
         return

@@ -29,10 +29,10 @@ def held_out_deviances(
         warnings.simplefilter("ignore", UserWarning)  # the fit to all rows has given them
         state = _on_fewer_rows(assembly.recipe, rows.take(train)).fit(options, _nothing)
         predictor = replace(Predictor.of(state).with_unseen("average"), warns=False)
-        tested = TrainingRows.of(predictor, rows.take(test))
-        if state.survival:
+        tested = TrainingRows(predictor, rows.take(test))
+        if state.family.is_partial:
             return np.full(len(test), _partial_deviance(assembly.recipe, tested) / len(test))
-    sample, judge = tested.sample, state.family if state.is_ordinal else judge
+    sample, judge = tested.sample, state.family if state.family.has_levels else judge
     with np.errstate(all="ignore"):
         residuals = judge.deviance_residuals(tested.y, tested.fittedvalues, sample.weights)
     sampling = sample.sampling / np.average(rows.sampling, weights=rows.frequencies)

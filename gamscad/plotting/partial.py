@@ -48,7 +48,7 @@ def draw(
     if not names:
         raise InputError("The model has no term that can be plotted.")
     references = _references(effects, names, reference)
-    if effects.state.survival and effects.scale == "ratio":
+    if effects.state.family.plotted_scale == effects.scale == "ratio":
         pairs = zip(names, references, strict=True)
         references = [typical_value(effects.state, name) if r is None else r for name, r in pairs]
     drawings = [
@@ -142,7 +142,7 @@ def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list
     found = state.find_splines(name) if layers.deriv else state.find(name)
     if layers.probabilities and (drawings := _of_probabilities(state, found)):
         return drawings
-    if state.is_ordinal and effects.scale == "response":
+    if state.family.has_levels and effects.scale == "response":
         raise InputError(
             f"{name} has more than one covariate, so one panel cannot show each level's "
             "probability along it. Use scale='link', or partial_effect(scale='response')."

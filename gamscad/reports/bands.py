@@ -51,8 +51,7 @@ class Bands:
 
     @property
     def link(self) -> Link:
-        """An ordinal model's response is one level's probability."""
-        return Link("Logit") if self.state.is_ordinal else self.state.family.link
+        return self.state.family.response_link
 
     @property
     def ratio_name(self) -> str:

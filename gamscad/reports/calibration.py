@@ -10,8 +10,6 @@ import pandas as pd
 from gamscad._typing import Floats
 from gamscad.data.sample import Sample
 from gamscad.errors import DataError
-from gamscad.families.ordinal import Ordinal
-from gamscad.families.robust import Quantile
 from gamscad.inference.intervals import check_alpha, pointwise_critical
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.training import TrainingRows
@@ -23,19 +21,18 @@ def calibration(predictor: Predictor, sample: Sample, alpha: float) -> pd.DataFr
     check_alpha(alpha)
     if not len(sample.columns):
         raise DataError("The data have no complete row with a response.")
-    rows, family = TrainingRows.of(predictor, sample), predictor.family
+    rows, family = TrainingRows(predictor, sample), predictor.family
     counts = sample.frequencies * sample.sampling * sample.weights
     sizes = sample.frequencies * (sample.weights if family.takes_labels else 1)
-    if isinstance(family, Ordinal):
-        chances = family.probabilities(rows.eta).T
-        tables = (
-            _binned(chances[i], rows.y == i, counts, sizes, alpha, True).assign(level=level)
-            for i, level in enumerate(predictor.spec.response_labels or ())
-        )
-        return pd.concat(tables, ignore_index=True)
-    if isinstance(family, Quantile):
-        return _binned(rows.fittedvalues, rows.y <= rows.fittedvalues, counts, sizes, alpha, True)
-    return _binned(rows.fittedvalues, rows.y, counts, sizes, alpha, family.takes_labels)
+    predicted = family.predictions(rows.eta)
+    observed, is_share = family.calibration(rows.y, predicted)
+    if not family.has_levels:
+        return _binned(predicted, observed, counts, sizes, alpha, is_share)
+    tables = (
+        _binned(predicted[:, i], observed[:, i], counts, sizes, alpha, is_share).assign(level=level)
+        for i, level in enumerate(predictor.spec.response_labels or ())
+    )
+    return pd.concat(tables, ignore_index=True)
 
 
 def _binned(

@@ -106,7 +106,7 @@ class Effects:
         return by_level(self.state, found, [self._smooth(i, at, int(deriv)) for i in found])
 
     def _table(self, coordinates: dict[str, Any], formed: Formed) -> pd.DataFrame:
-        if not (self.scale == "response" and self.state.is_ordinal):
+        if not (self.scale == "response" and len(self.state.family.cutpoints)):
             return self._on_scale(coordinates, formed)
         tables = [
             self._on_scale(coordinates, formed.of_level(self.estimate.cutpoints, i)).assign(

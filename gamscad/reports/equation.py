@@ -12,7 +12,7 @@ from gamscad.terms.spec import ModelSpec
 def write_equation(state: FitState, digits: int | None) -> str:
     spec, params = state.spec, state.coefficients[state.layout.parametric][1:]
     summands = [s for term in spec.parametric for s in term.summands(params[term.positions])]
-    if state.survival:  # its constant is no term, and makes the average row's ratio 1
+    if state.family.is_partial:  # its constant is no term, and makes the average row's ratio 1
         summands.append((state.coefficients[0] - state.shift @ params, []))
     for term, fit, coefficients in state.smooths():
         by = []

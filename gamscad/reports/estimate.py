@@ -88,7 +88,7 @@ class Estimate:
         )
 
     def training(self, purpose: str, most: int | None = None) -> TrainingRows:
-        return TrainingRows.of(self.predictor, self.sample(purpose).at_most(most))
+        return TrainingRows(self.predictor, self.sample(purpose).at_most(most))
 
     def by_row(self, name: str) -> Any:
         """A property of `TrainingRows`, as a Series; a lazy one on Dask."""

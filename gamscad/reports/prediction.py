@@ -15,7 +15,6 @@ from gamscad._typing import Floats
 from gamscad.data.tables import Columns
 from gamscad.errors import DataError, ExtrapolationWarning, InputError, choose, listing, warn
 from gamscad.families.base import Family
-from gamscad.families.ordinal import Ordinal
 from gamscad.reports.random import other_variances, shared_errors
 from gamscad.reports.state import FitState
 from gamscad.rows.leverages import QUICKER_FROM, Variances
@@ -158,11 +157,8 @@ class Predictor:
             labels = self.term_labels
             return pd.DataFrame(*self.aligned(data, extrapolate, self._terms, len(labels)), labels)
         eta, index = self.aligned(data, extrapolate, self.linear_of)
-        if which == "mean" and isinstance(self.family, Ordinal):
-            chances = self.family.probabilities(eta[:, 0])
-            return pd.DataFrame(chances, index, self.spec.response_labels, copy=False)
-        values = eta[:, 0] if which == "linear" else self.family.link.mean(eta[:, 0])
-        return pd.Series(values, index, copy=False)
+        values = eta[:, 0] if which == "linear" else self.family.predictions(eta[:, 0])
+        return labelled(values, index, self.spec)
 
     def held_level(self, data: Any, compute: Compute | None = None) -> Floats:
         """The linear predictor, or what ``compute`` gives, with curves level beyond their range."""
@@ -225,3 +221,10 @@ class Predictor:
         labels = ["eta", "se", *["change", "rung"] * jumps]
         values, index = self.aligned(data, extrapolate, compute, len(labels))
         return pd.DataFrame(values, index, labels, copy=False)
+
+
+def labelled(predictions: Floats, index: pd.Index, spec: ModelSpec) -> Any:
+    """A Series, or a DataFrame with a column for each level of the response."""
+    if predictions.ndim > 1:
+        return pd.DataFrame(predictions, index, spec.response_labels, copy=False)
+    return pd.Series(predictions, index, copy=False)

@@ -23,7 +23,6 @@ from gamscad.errors import (
     suggestion,
 )
 from gamscad.families.base import Family
-from gamscad.families.ordinal import Ordinal
 from gamscad.fitting.history import Entry
 from gamscad.formula.names import quoted
 from gamscad.inference.refits import OneLine
@@ -145,19 +144,8 @@ class FitState:
         return Layout(self.shift, [fit.space for fit in self.fits], self.spec.later_levels)
 
     @property
-    def is_ordinal(self) -> bool:
-        return isinstance(self.family, Ordinal)
-
-    @property
     def predictor_name(self) -> str:
-        """What the linear predictor is of."""
-        response = self.spec.formula.response.label
-        if self.survival:
-            return "log(hazard ratio)"
-        if self.is_ordinal:
-            return f"logit(P[{response} > level]) + cutpoint"
-        link = self.family.link
-        return response if link.is_identity else f"{link.name.lower()}(E[{response}])"
+        return self.family.predictor_name(self.spec.formula.response.label)
 
     @property
     def is_by_maximum_likelihood(self) -> bool:
@@ -191,13 +179,8 @@ class FitState:
         if notice := self.spec.notice:
             cautions.append((notice, LeftOutWarning))
         if statistics.separated:
-            cause = (
-                "the partial likelihood has no maximum"
-                if self.survival
-                else "some rows' responses are predicted exactly"
-            )
             message = (
-                f"Perfect separation: {cause}, so at least one "
+                f"Perfect separation: {self.family.separation}, so at least one "
                 "effect has no finite estimate. Predictions are usable, but the standard errors "
                 "and p-values of such effects are not. "
             ) + (self.separation or "Merge or drop the level or term behind it.")
@@ -236,7 +219,7 @@ class FitState:
         name = quoted(column := self.clusters.column)
         if column in (*self.spec.types, *(one.label for one in self.spec.formula.strata)):
             cure = "leave out clusters=, as the formula has them already"
-        elif self.survival and not self.noise.is_sampled:
+        elif self.family.is_partial and not self.noise.is_sampled:
             cure = f"write strata({name}) in the formula instead"
         elif self.takes_random_effects:
             cure = f"write (1 | {name}) in the formula instead"

@@ -7,7 +7,6 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
-from gamscad.families.cox import Cox
 from gamscad.reports import random, tables
 from gamscad.reports.breaks import probable_breaks
 from gamscad.reports.estimate import Estimate
@@ -27,7 +26,7 @@ def summarise(estimate: Estimate, alpha: float) -> TextSummary:
     parts = [_header(state)]
     if state.spec.parametric:
         parts.append(_coefficients(state, tables.parameters(estimate, alpha), "", alpha))
-    if state.is_ordinal:
+    if len(state.family.cutpoints):
         parts.append(_coefficients(state, tables.cutpoints(estimate, alpha), "Cut points", alpha))
     if state.fits:
         parts.append(_smooths(tables.smooths(state)))
@@ -76,16 +75,14 @@ def _header(state: FitState) -> TextTable:
         "AIC:": f"{state.aic:.6g}",
         "BIC:": f"{state.bic:.6g}",
     }
-    if family.own_parameter:
-        left[f"{family.own_parameter.label}:"] = f"{family.parameter:.4g}"
-    if isinstance(family, Cox) and state.survival:
-        del left["Link:"], right["Scale:"], right["Deviance explained:"]
-        left["Ties:"] = family.ties.title()
+    for label, value in family.summary_lines().items():
+        side = right if label in right else left
+        side[label] = value or ""
+        if value is None:
+            del side[label]
+    if state.survival:
         right = {"No. Events:": f"{state.survival.follow_up.events:.10g}", **right}
         right["Concordance:"] = f"{state.survival.concordance:.3f}"
-    if state.is_ordinal:
-        del right["Scale:"], right["Deviance explained:"]
-        left["Link:"] = "Cumulative logit"
     if state.errors.rho is not None:
         left["AR(1) rho:"] = f"{state.errors.rho:.3f}"
     rows = [[*a, *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
@@ -94,7 +91,7 @@ def _header(state: FitState) -> TextTable:
 
 def _coefficients(state: FitState, table: pd.DataFrame, title: str, alpha: float) -> TextTable:
     letter = "t" if np.isfinite(state.df) else "z"
-    ratios = ["hazard ratio"] * bool(state.survival)  # whose limits are then shown
+    ratios = [str(state.family.ratio_name)] * (state.family.plotted_scale == "ratio")
     rows = [
         [
             name,
@@ -175,15 +172,7 @@ def _limits(alpha: float) -> list[str]:
 
 
 def _notes(state: FitState) -> list[str]:
-    notes = []
-    if state.is_ordinal:
-        notes.append(
-            "A positive effect means higher levels. Its exponential is the ratio of the odds of "
-            "lying above any one cut point."
-        )
-    elif state.spec.response_labels:
-        failure, success = state.spec.response_labels
-        notes.append(f"The model is for the probability of {success!r}, against {failure!r}.")
+    notes = state.family.summary_notes(state.spec.response_labels)
     if state.fits:
         notes.append(
             "The knots column counts those selected out of the candidates. p effect tests a "

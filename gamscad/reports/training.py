@@ -12,7 +12,6 @@ import pandas as pd
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.data.sample import Sample
-from gamscad.families.ordinal import Intervals, Ordinal
 from gamscad.reports.prediction import Predictor
 from gamscad.terms.parametric import ParametricTerm
 
@@ -21,11 +20,6 @@ from gamscad.terms.parametric import ParametricTerm
 class TrainingRows:
     predictor: Predictor
     sample: Sample
-
-    @staticmethod
-    def of(predictor: Predictor, sample: Sample) -> TrainingRows:
-        kind = OrdinalRows if isinstance(predictor.family, Ordinal) else TrainingRows
-        return kind(predictor, sample)
 
     @cached_property
     def y(self) -> Floats:
@@ -41,17 +35,11 @@ class TrainingRows:
 
     @property
     def resid(self) -> Floats:
-        return self.predictor.family.observed(self.y) - self._exposure * self.fittedvalues
-
-    @cached_property
-    def _exposure(self) -> Any:
-        return np.maximum(self.predictor.family.exposure(self.y), 1e-300)
+        return self.predictor.family.residuals(self.y, self.eta)
 
     @property
     def resid_pearson(self) -> Floats:
-        return self.resid * np.sqrt(
-            self.sample.weights / self.predictor.family.variance(self._exposure * self.fittedvalues)
-        )
+        return self.predictor.family.pearson_residuals(self.y, self.eta, self.sample.weights)
 
     @property
     def resid_deviance(self) -> Floats:
@@ -67,16 +55,17 @@ class TrainingRows:
     def column_of(
         cls, predictor: Predictor, reader: Callable[[Any], Sample], name: str, partition: Any
     ) -> pd.Series:
-        return cls.of(predictor, reader(partition)).column(name)
+        return cls(predictor, reader(partition)).column(name)
 
     def diagnostics(self, scales: Floats, seed: int) -> pd.DataFrame:
         from scipy.special import ndtri
 
         residuals = self.resid_deviance / np.sqrt(scales)
         quantiles = ndtri((residuals.argsort().argsort() + 0.5) / len(residuals))
+        observed, fitted = self.predictor.family.as_plotted(self.y, self.eta)
         columns = {
-            "observed": self.predictor.family.observed(self.y),
-            "fitted": self._exposure * self.fittedvalues,
+            "observed": observed,
+            "fitted": fitted,
             "residual": residuals,
             "normal_quantile": quantiles,
         }
@@ -94,7 +83,7 @@ class TrainingRows:
 
     @property
     def working_residuals(self) -> Floats:
-        return self.resid / self.predictor.family.link.slope(self.eta) / self._exposure
+        return self.predictor.family.working_residuals(self.y, self.eta)
 
     @property
     def beyond_first_order(self) -> Floats:
@@ -107,9 +96,8 @@ class TrainingRows:
 
     @cached_property
     def working_weights(self) -> Floats:
-        family, sample = self.predictor.family, self.sample
-        weights = family.link.slope(self.eta) ** 2 / family.variance(self.fittedvalues)
-        return weights * self._exposure * sample.weights * sample.frequencies * sample.sampling
+        weights, sample = self.predictor.family.working_weights(self.y, self.eta), self.sample
+        return weights * sample.weights * sample.frequencies * sample.sampling
 
     def partial_residuals(self, found: list[int] | ParametricTerm) -> pd.DataFrame:
         predictor, columns = self.predictor, self.sample.columns
@@ -145,32 +133,3 @@ class TrainingRows:
             level = {} if term.levels is None else {"level": term.levels[term.level]}
             tables.append(pd.DataFrame(along | level, columns.index[used]))
         return pd.concat(tables)
-
-
-class OrdinalRows(TrainingRows):
-    @property
-    def _family(self) -> Ordinal:
-        assert isinstance(self.predictor.family, Ordinal)
-        return self.predictor.family
-
-    @property
-    def resid(self) -> Floats:
-        """The chance of a lower level less that of a higher one (Li and Shepherd, 2012)."""
-        return Intervals(self._family.cutpoints, self.y, self.eta).score
-
-    @property
-    def working_residuals(self) -> Floats:
-        return self.resid / self._family.variance(self.eta)
-
-    @cached_property
-    def working_weights(self) -> Floats:
-        sample = self.sample
-        return (
-            self._family.variance(self.eta) * sample.weights * sample.frequencies * sample.sampling
-        )
-
-    def diagnostics(self, scales: Floats, seed: int) -> pd.DataFrame:
-        """With the levels as their ranks, from 1."""
-        chances = self._family.probabilities(self.eta)
-        ranks = {"observed": self.y + 1, "fitted": chances @ np.arange(chances.shape[1]) + 1}
-        return super().diagnostics(scales, seed).assign(**ranks)

@@ -12,7 +12,6 @@ import pandas as pd
 from gamscad._typing import Floats, Ints
 from gamscad.data.columns import kind_of
 from gamscad.errors import DataError, InputError, require_count
-from gamscad.families.robust import Quantile
 from gamscad.modelling.held_out import held_out_deviances
 from gamscad.progress import progress_bar
 from gamscad.results.results import GAMResults
@@ -108,14 +107,7 @@ def cross_validate(
 
 
 def _check_targets(fits: Sequence[GAMResults]) -> None:
-    targets = {
-        f"the {family.parameter:g} quantile"
-        if isinstance(family, Quantile)
-        else "a mean"
-        if family.has_intercept
-        else f"the {family.name} family's outcome"
-        for family in (fit._state.family for fit in fits)
-    }
+    targets = {fit._state.family.target for fit in fits}
     if len(targets) > 1:
         raise InputError(
             f"The fits predict {' and '.join(sorted(targets))}, so no one loss can judge them. "

@@ -152,7 +152,7 @@ class FittedEffects(Fitted):
             raise InputError("weights must be one positive number, or one for each row.")
         scales = Scales.of(state, random, unseen)(data)
         results = PredictionResults(linear, predictor.family, scales, weights, state.df)
-        if not state.is_ordinal:
+        if not len(state.family.cutpoints):
             return results
         from gamscad.results.ordinal import OrdinalPredictionResults
 
@@ -393,4 +393,6 @@ class FittedEffects(Fitted):
         >>> result.fittedvalues.head(3).round().tolist()
         [1098.0, 1098.0, 1098.0]
         """
-        return self.predict() if self._state.is_ordinal else self._estimate.by_row("fittedvalues")
+        if self._state.family.has_levels:
+            return self.predict()
+        return self._estimate.by_row("fittedvalues")

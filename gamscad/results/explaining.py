@@ -13,7 +13,6 @@ from gamscad.data.libraries import is_dask
 from gamscad.data.sample import InMemory, Reader, Sample
 from gamscad.errors import DataError, InputError, choose, require_count
 from gamscad.families.refusals import refuse
-from gamscad.families.robust import Quantile
 from gamscad.modelling.trials import with_trials
 from gamscad.reports import calibration, importance
 from gamscad.reports.changes import changes
@@ -264,9 +263,9 @@ class Explanations(FittedModel):
         from gamscad.plotting.calibration import draw
 
         family, table = self._state.family, self.calibration(data, alpha, unseen=unseen)
-        is_chance = family.takes_labels or self._state.is_ordinal
+        is_chance = family.takes_labels or family.has_levels
         name = "probability" if is_chance else self._state.spec.formula.response.label
-        return draw(table, name, family.parameter if isinstance(family, Quantile) else None, ax)
+        return draw(table, name, family.share_below, ax)
 
     def _read(self, data: Any) -> Sample:
         """New rows with their response."""

@@ -85,14 +85,13 @@ class FittedModel(FittedEffects):
         from gamscad.plotting import partial as plot
         from gamscad.plotting.panel import Layers
 
-        has_rows = self._estimate.has_rows
-        is_cox = self._state.survival is not None
+        has_rows, family = self._estimate.has_rows, self._state.family
         residuals_asked = bool(residuals)
-        residuals = has_rows and not is_cox if residuals is None else residuals
+        residuals = has_rows and not family.is_partial if residuals is None else residuals
         is_plain = scale is None and not (residuals_asked or knot_probabilities)
-        probabilities = self._state.is_ordinal and not deriv and (is_plain or scale == "response")
+        probabilities = family.has_levels and not deriv and (is_plain or scale == "response")
         if scale is None:
-            scale = "ratio" if is_cox and not deriv else "link"
+            scale = "link" if deriv else family.plotted_scale
         layers = Layers(
             deriv,
             residuals and not deriv,

@@ -78,13 +78,13 @@ def _folded(title: str, content: str) -> str:
 def _headline(fit: Any) -> str:
     state = fit._state
     facts = {"Rows": f"{fit.nobs:,.10g}", "Family": state.family.name.replace("_", " ")}
-    if state.spec.response_labels and not state.is_ordinal:
+    if state.spec.response_labels and state.family.takes_labels:
         facts["Probability of"] = escape(str(state.spec.response_labels[1]))
     if state.missing_rows:
         facts["Rows dropped for gaps"] = f"{state.missing_rows:,}"
     if state.survival:
         facts["Concordance"] = f"{state.survival.concordance:.3f}"
-    elif not state.is_ordinal:
+    if "Deviance explained:" not in state.family.summary_lines():
         facts["Deviance explained"] = f"{fit.rsquared:.1%}"
     facts["Effective df"] = f"{fit.edf:.1f}"
     return (
@@ -139,7 +139,9 @@ def _panels(pictures: Iterable[str]) -> str:
 def _curves(fit: Explanations, top: int) -> Iterator[str]:
     import matplotlib.pyplot as plt
 
-    names = by_importance(fit._state, all_terms(Effects(fit._estimate), 0, fit._state.is_ordinal))
+    names = by_importance(
+        fit._state, all_terms(Effects(fit._estimate), 0, fit._state.family.has_levels)
+    )
 
     def picture(name: str) -> str:
         with plt.ioff():

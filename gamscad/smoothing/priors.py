@@ -24,7 +24,6 @@ LOCAL_SD, LOCAL_RANGE = 3.0, 0.15  # of log v; the range is a share of the knots
 SPACING_SD = 1.5  # of the power of the knots' spacing in v
 EVEN_NOISE_ROWS = 20  # the prior that a design effect is 1 weighs as much as these
 ONE_MORE = 0.5  # the odds of each break after the first
-TAIL_ROWS = 2  # beyond a quantile, for each degree of freedom that its bends may have
 CLAIM, ASKED = 3.0, 1.5  # the log odds that a break needs: in a plain s(x), and with a degree=
 LONGEST_GAP = 1e4  # between knots, over the upper quartile of those gaps
 STRENGTHS = np.exp(np.arange(-2.5, 46, 0.6))  # τ, over that at which the first bend is half fitted

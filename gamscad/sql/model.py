@@ -11,8 +11,8 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.data.columns import Level
 from gamscad.errors import InputError, listing
+from gamscad.families.base import Family
 from gamscad.families.links import Link
-from gamscad.families.ordinal import Ordinal
 from gamscad.formula.expressions import Expression
 from gamscad.reports.prediction import Predictor
 from gamscad.sql import literals, pieces
@@ -38,9 +38,9 @@ MEANS = {
 def to_sql(predictor: Predictor, which: str, level: Level | None) -> str:
     spec, family = predictor.spec, predictor.family
     sql = "(" + "\n  + ".join(_Terms(predictor, Translator(spec)).all()) + ")"
-    if level is not None and (which == "linear" or not isinstance(family, Ordinal)):
+    if level is not None and (which == "linear" or not family.has_levels):
         raise InputError("level= is for the probabilities of an ordinal model. Leave it out.")
-    if which == "mean" and isinstance(family, Ordinal):
+    if which == "mean" and family.has_levels:
         sql = _probability(sql, family, spec.response_labels or [], level)
     elif which == "mean":
         sql = _mean(family.link).format(sql)
@@ -58,7 +58,7 @@ def _mean(link: Link) -> str:
     return MEANS[link.name]
 
 
-def _probability(eta: str, family: Ordinal, levels: list[Level], level: Level | None) -> str:
+def _probability(eta: str, family: Family, levels: list[Level], level: Level | None) -> str:
     if level not in levels:
         raise InputError(
             f"An ordinal model has a probability for each of {listing(levels, 10)}. Name one in "
