@@ -22,6 +22,7 @@ from gamscad._typing import Bools, Floats, Ints
 from gamscad.data.columns import Level
 from gamscad.families.labels import two_labels
 from gamscad.families.links import LINKS, Link
+from gamscad.families.nuisance import Nuisance
 from gamscad.formula.values import Value
 
 LEAVE_OUT = "Leave it out."
@@ -56,14 +57,6 @@ class WorkingRows(NamedTuple):
     residuals: Floats
     weights: Floats
     deviance: float
-
-
-class Nuisance(NamedTuple):
-    """Derivatives, at a scale of 1, by a few parameters that are estimated with the terms."""
-
-    scores: Any  # a sparse array, with a row for each parameter and a column for each row
-    shared: Any  # likewise, the observed information between it and that row's linear predictor
-    information: Floats  # between the parameters, from all the rows by their counts
 
 
 # It sums a function of a chunk's responses, linear predictors and counts over all the rows.
@@ -302,34 +295,23 @@ class Family(ABC):
         change = self._peer.variance.deriv(mean) / self.variance(mean)
         return 1 + (y - mean) * (change + self.link.log_slope_derivative(mean))
 
-    def nuisance(self, y: Floats, eta: Floats, weights: Floats, counts: Floats) -> Nuisance:
-        """If the family `has_nuisance`."""
-        raise NotImplementedError
+    # Parameters that are estimated with the terms.
 
     @property
-    def has_nuisance(self) -> bool:
-        """Whether the coefficients' errors must allow for the estimates of its own parameters."""
-        return False
-
-    # Parameters that are profiled out, as a baseline hazard or cut points can be.
-
-    def profiled(self, total: RowTotal) -> Self:
-        """With those parameters at their best for the rows' linear predictors."""
-        return self
-
-    def shared_information(self, y: Floats, eta: Floats, counts: Floats) -> Any:
-        """Between each of those parameters and each row's linear predictor, as a sparse array."""
+    def nuisance(self) -> Nuisance | None:
+        """Those that the coefficients' errors must allow for."""
         return None
 
-    def absorbed(self, shared: Floats) -> Floats:
-        """From the products of that with columns X, a matrix C such that the profile likelihood
-        has the information X'WX - C'C, which is not diagonal in the rows.
-        """
-        raise NotImplementedError
+    @property
+    def profiled_nuisance(self) -> Nuisance | None:
+        nuisance = self.nuisance
+        return nuisance if nuisance and nuisance.is_profiled else None
 
-    def own_score_residuals(self, columns: Floats) -> Floats:
-        """For a partial likelihood: each row's influence on these columns' scores."""
-        raise NotImplementedError
+    def profiled(self, total: RowTotal) -> Self:
+        """With those at their best for the rows' linear predictors."""
+        return self
+
+    # Predictions and residuals.
 
     def observed(self, y: Floats) -> Floats:
         """What has the expected value `exposure` times the mean."""
@@ -337,8 +319,6 @@ class Family(ABC):
 
     def exposure(self, y: Floats) -> Any:
         return 1.0
-
-    # Predictions and residuals.
 
     def predictions(self, eta: Floats) -> Floats:
         """The mean or, if it `has_levels`, a column with the probability of each."""

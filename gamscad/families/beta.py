@@ -7,7 +7,7 @@ A row with the weight w has the shapes μ w φ and (1 - μ) w φ. The scale is 1
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -20,9 +20,9 @@ from gamscad.families.base import (
     Derivatives,
     Family,
     NewObservations,
-    Nuisance,
     Parameter,
 )
+from gamscad.families.nuisance import Nuisance
 
 PRECISION = Parameter("precision", "Precision", 1.0, 1e-6, most=1e8)
 SATURATING_STEPS = 2  # of Newton's method, which leave an error under 1e-7 in a row's deviance
@@ -114,22 +114,8 @@ class Beta(Family):
         return 1 - score * (1 - 2 * mean) / information
 
     @property
-    def has_nuisance(self) -> bool:
-        return self.estimate_parameter
-
-    def nuisance(self, y: Floats, eta: Floats, weights: Floats, counts: Floats) -> Nuisance:
-        """That is log φ."""
-        from scipy import sparse, special
-
-        mean = self.link.mean(eta)
-        a, b = self._shapes(mean, weights)
-        scores = (a + b) * (_expected_divergence(a, b) - _divergence(y, mean))
-        first, second, both = (x**2 * special.polygamma(1, x) for x in (a, b, a + b))
-        shared = (1 - mean) * first - mean * second
-        shared -= self.parameter * self._by_predictor(y, mean, weights)[0]
-        information = np.array([[counts @ (first + second - both - scores)]])
-        scores, shared = (sparse.csr_array(self.own_scale * v[None]) for v in (scores, shared))
-        return Nuisance(scores, shared, self.own_scale * information)
+    def nuisance(self) -> LogPrecision | None:
+        return LogPrecision(self) if self.estimate_parameter else None
 
     def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats:
         from scipy import special
@@ -169,6 +155,43 @@ class Beta(Family):
             score, information = self._by_predictor(nearer, mean, weights)
             mean = special.expit(special.logit(mean) + score / information)
         return np.where(y > 0.5, 1 - mean, mean)
+
+
+@dataclass(frozen=True)
+class LogPrecision(Nuisance):
+    family: Beta
+
+    is_profiled = False
+
+    def shared(self, y: Floats, eta: Floats, weights: Floats, counts: Any) -> Any:
+        mean = self.family.link.mean(eta)
+        first, second, _ = _curvatures(*self.family._shapes(mean, weights))
+        score = self.family.parameter * self.family._by_predictor(y, mean, weights)[0]
+        return self._as_row(counts * ((1 - mean) * first - mean * second - score))
+
+    def scores(self, y: Floats, eta: Floats, weights: Floats) -> Any:
+        return self._as_row(self._scores(y, self.family.link.mean(eta), weights))
+
+    def information(self, y: Floats, eta: Floats, weights: Floats, counts: Floats) -> Floats:
+        mean = self.family.link.mean(eta)
+        first, second, both = _curvatures(*self.family._shapes(mean, weights))
+        by_row = first + second - both - self._scores(y, mean, weights)
+        return np.array([[self.family.own_scale * (counts @ by_row)]])
+
+    def _scores(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
+        a, b = self.family._shapes(mean, weights)
+        return (a + b) * (_expected_divergence(a, b) - _divergence(y, mean))
+
+    def _as_row(self, values: Floats) -> Any:
+        from scipy import sparse
+
+        return sparse.csr_array(self.family.own_scale * values[None])
+
+
+def _curvatures(a: Floats, b: Floats) -> list[Floats]:
+    from scipy import special
+
+    return [x**2 * special.polygamma(1, x) for x in (a, b, a + b)]
 
 
 def _divergence(y: Floats, mean: Floats) -> Floats:

@@ -23,6 +23,7 @@ from gamscad.families.base import (
     NewObservations,
     RowTotal,
 )
+from gamscad.families.nuisance import Nuisance
 from gamscad.families.risk_sets import MOST_LOG_RISK, Hazards, RiskSets
 
 TIES = ("efron", "breslow")
@@ -37,7 +38,9 @@ def row_numbers(y: Floats) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class Profile(Nuisance):
+    """The baseline hazard, at its best for these linear predictors."""
+
     exact: Hazards
     rough: Hazards  # for the information alone, so the estimates do not depend on it
     eta: Floats
@@ -45,6 +48,19 @@ class Profile:
 
     def log_risks(self, rows: Ints, eta: Floats) -> Floats:
         return eta - self.levels[self.exact.sets.groups[1][rows]]
+
+    def shared(self, y: Floats, eta: Floats, weights: Floats, counts: Any) -> Any:
+        rows = row_numbers(y)
+        return self.rough.sets.tally(rows, weights * counts * _exp(self.log_risks(rows, eta)))
+
+    def absorbed(self, shared: Floats) -> Floats:
+        events, (means, spread) = self.rough.events, self.rough.moments(shared)
+        # The constant keeps some information, so that the equations are not singular.
+        means -= np.average(means, axis=0, weights=events)
+        return np.vstack([np.sqrt(events)[:, None] * means, spread[spread.any(axis=1)]])
+
+    def score_residuals(self, columns: Floats) -> Floats:
+        return self.exact.score_residuals(columns)
 
 
 @dataclass(frozen=True)
@@ -128,19 +144,9 @@ class Cox(Family):
         deviance = -2 * float(np.sum(counts * (weights * logs + score)))
         return Derivatives(score, weights * rough.exposures[rows] * risks, deviance)
 
-    def shared_information(self, y: Floats, eta: Floats, counts: Floats) -> Any:
-        rows = row_numbers(y)
-        return self.profile.rough.sets.tally(rows, counts * _exp(self.profile.log_risks(rows, eta)))
-
-    def absorbed(self, shared: Floats) -> Floats:
-        hazards = self.profile.rough
-        means, spread = hazards.moments(shared)
-        # The constant keeps some information, so that the equations are not singular.
-        means -= np.average(means, axis=0, weights=hazards.events)
-        return np.vstack([np.sqrt(hazards.events)[:, None] * means, spread[spread.any(axis=1)]])
-
-    def own_score_residuals(self, columns: Floats) -> Floats:
-        return self.profile.exact.score_residuals(columns)
+    @property
+    def nuisance(self) -> Profile | None:
+        return self._profile
 
     def observed(self, y: Floats) -> Floats:
         return (y > 0).astype(float)

@@ -27,11 +27,11 @@ from gamscad.families.base import (
     Derivatives,
     Family,
     NewObservations,
-    Nuisance,
     RowTotal,
 )
 from gamscad.families.labels import declared_order, ordered_levels
 from gamscad.families.links import Link
+from gamscad.families.nuisance import Nuisance
 from gamscad.formula.values import Value
 from gamscad.limits import MOST_RESPONSE_LEVELS, MOST_STEPS
 
@@ -167,7 +167,7 @@ class Ordinal(Family):
 
     def profiled(self, total: RowTotal) -> Self:
         """By Newton's method, from the present ones."""
-        if not self.has_nuisance:
+        if not self.nuisance:
             return self
         cutpoints, step = self.cutpoints, np.zeros(len(self.cutpoints))
         sums = total(partial(_by_cutpoint, cutpoints))
@@ -194,31 +194,8 @@ class Ordinal(Family):
         return (upper[:-1] + lower[1:])[self.free], information[np.ix_(self.free, self.free)]
 
     @property
-    def has_nuisance(self) -> bool:
-        return len(self.cutpoints) > 1
-
-    def nuisance(self, y: Floats, eta: Floats, weights: Floats, counts: Floats) -> Nuisance:
-        scores = self._on_cutpoints(y, Intervals(self.cutpoints, y, eta).cutpoint_scores, weights)
-        information = self._of_the_free(_by_cutpoint(self.cutpoints, y, eta, weights * counts))[1]
-        return Nuisance(scores, self.shared_information(y, eta, weights), information)
-
-    def shared_information(self, y: Floats, eta: Floats, counts: Floats) -> Any:
-        if not self.has_nuisance:
-            return None
-        return self._on_cutpoints(y, Intervals(self.cutpoints, y, eta).densities, -counts)
-
-    def _on_cutpoints(self, y: Floats, pair: tuple[Floats, Floats], weights: Floats) -> Any:
-        """A sparse array with each row's two values at the cut points below and above it."""
-        from scipy import sparse
-
-        places = y.astype(np.intp)[:, None] + np.arange(2)
-        values, shape = np.column_stack(pair) * weights[:, None], (len(self.cutpoints) + 2, len(y))
-        whole = sparse.csc_array((values.ravel(), places.ravel(), 2 * np.arange(len(y) + 1)), shape)
-        return whole.tocsr()[self.free + 1]
-
-    def absorbed(self, shared: Floats) -> Floats:
-        assert self._information is not None
-        return np.linalg.solve(np.linalg.cholesky(self._information), shared).astype(float)
+    def nuisance(self) -> FreeCutpoints | None:
+        return FreeCutpoints(self) if len(self.cutpoints) > 1 else None
 
     # The range of the response.
 
@@ -244,6 +221,37 @@ class Ordinal(Family):
         return np.searchsorted(self.cutpoints, new.mean + np.log(levels / (1 - levels))).astype(
             float
         )
+
+
+@dataclass(frozen=True)
+class FreeCutpoints(Nuisance):
+    family: Ordinal
+
+    def shared(self, y: Floats, eta: Floats, weights: Floats, counts: Any) -> Any:
+        densities = Intervals(self.family.cutpoints, y, eta).densities
+        return self._on_cutpoints(y, densities, -weights * counts)
+
+    def scores(self, y: Floats, eta: Floats, weights: Floats) -> Any:
+        scores = Intervals(self.family.cutpoints, y, eta).cutpoint_scores
+        return self._on_cutpoints(y, scores, weights)
+
+    def information(self, y: Floats, eta: Floats, weights: Floats, counts: Floats) -> Floats:
+        sums = _by_cutpoint(self.family.cutpoints, y, eta, weights * counts)
+        return self.family._of_the_free(sums)[1]
+
+    def absorbed(self, shared: Floats) -> Floats:
+        assert self.family._information is not None
+        return np.linalg.solve(np.linalg.cholesky(self.family._information), shared).astype(float)
+
+    def _on_cutpoints(self, y: Floats, pair: tuple[Floats, Floats], weights: Floats) -> Any:
+        """A sparse array with each row's two values at the cut points below and above it."""
+        from scipy import sparse
+
+        places = y.astype(np.intp)[:, None] + np.arange(2)
+        values = np.column_stack(pair) * weights[:, None]
+        shape = len(self.family.cutpoints) + 2, len(y)
+        whole = sparse.csc_array((values.ravel(), places.ravel(), 2 * np.arange(len(y) + 1)), shape)
+        return whole.tocsr()[self.family.free + 1]
 
 
 class Intervals:

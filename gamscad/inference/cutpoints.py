@@ -35,7 +35,7 @@ def cutpoint_errors(
     mean = family.cutpoints - zero_row @ posterior.mean
     loadings = np.tile(-zero_row @ posterior.root, (len(mean), 1))
     rest = np.zeros((len(mean), len(family.free)))
-    if family.has_nuisance:
+    if family.nuisance:
         at = FitAtRows.of(fit)
         if state.errors:
             with_response, own = state.errors.nuisance

@@ -251,9 +251,9 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
 
 
 def _nuisance(point: _Point, rows: Rows, design: DesignRows, eta: Floats) -> Any:
-    where = rows.y, eta + rows.inputs.offset
-    if (shared := point.family.shared_information(*where, rows.weights * rows.frequencies)) is None:
+    if (nuisance := point.family.profiled_nuisance) is None:
         return 0
+    where = rows.y, eta + rows.inputs.offset, rows.weights, rows.frequencies
+    shared, own = nuisance.shared(*where), nuisance.information(*where)
     products = [(shared @ columns).toarray() for columns in (rows.inputs.random, design.sparse())]
-    own = point.family.nuisance(*where, rows.weights, rows.frequencies).information
     return np.column_stack([*products, shared @ (eta - point.level), own])

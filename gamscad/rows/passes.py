@@ -93,9 +93,9 @@ class Linearisation:
     def cross(self) -> CrossProducts:
         cross = self.sums.result()
         shared = self.shared.formed() if isinstance(self.shared, _Products) else self.shared
-        if np.ndim(shared) == 0:
+        if np.ndim(shared) == 0 or (nuisance := self.family.profiled_nuisance) is None:
             return cross
-        absorbed = self.family.absorbed(shared)
+        absorbed = nuisance.absorbed(shared)
         return cross.less(absorbed.T @ absorbed)
 
 
@@ -161,7 +161,8 @@ def linearise_rows(
         weights, deviance = working.weights * counts, deviance + working.deviance
         pearson += float(weights @ working.residuals**2)
         sums.add(design, eta - offset - level + working.residuals, weights)
-        if (links := family.shared_information(rows.y, eta, rows.weights * counts)) is not None:
+        if nuisance := family.profiled_nuisance:
+            links = nuisance.shared(rows.y, eta, rows.weights, counts)
             shared = shared + _shared(links, design, eta - offset - level)
     return Linearisation(family, sums, deviance, pearson, shared)
 

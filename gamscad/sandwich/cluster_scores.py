@@ -48,7 +48,7 @@ def score_variance(
     if state.family.is_partial:  # no cluster can be left out cheaply
         small_sample = count / (count - 1) if count and correction.left_out else 1
         return PartialScores(state, correction.factor * small_sample)
-    has_nuisance = state.family.has_nuisance and not state.errors
+    has_nuisance = state.family.nuisance and not state.errors
     if not count:
         by_row = row_scores(state, at, correction, scale)
         return efficient_by_row(by_row, source, at, correction.factor) if has_nuisance else by_row

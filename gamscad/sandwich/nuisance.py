@@ -16,7 +16,7 @@ import numpy as np
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
-from gamscad.families.base import Nuisance
+from gamscad.families.nuisance import Nuisance
 from gamscad.rows.passes import Source
 from gamscad.sandwich.scores import FitAtRows, ScoreVariance
 from gamscad.solvers.linalg import solve_positive
@@ -57,16 +57,18 @@ def nuisance_information(source: Source, at: FitAtRows) -> NuisanceInformation:
 def _information(at: FitAtRows, chunks: Iterable[Rows]) -> Any:
     total = NuisanceInformation(np.zeros(1), np.zeros(1))
     for rows in chunks:
-        design, nuisance = _at(at, rows)
-        shared = nuisance.shared.multiply(rows.frequencies) @ design.sparse()
-        total += NuisanceInformation(shared.toarray(), nuisance.information)
+        design, nuisance, eta = _at(at, rows)
+        where = rows.y, eta, rows.weights, rows.frequencies
+        shared = nuisance.shared(*where) @ design.sparse()
+        total += NuisanceInformation(shared.toarray(), nuisance.information(*where))
     return total
 
 
-def _at(at: FitAtRows, rows: Rows) -> tuple[DesignRows, Nuisance]:
+def _at(at: FitAtRows, rows: Rows) -> tuple[DesignRows, Nuisance, Floats]:
     design = DesignRows.of(at.layout, rows.inputs)
     eta = design.times(at.coefficients) + rows.inputs.offset
-    return design, at.family.nuisance(rows.y, eta, rows.weights, rows.frequencies)
+    assert at.family.nuisance is not None
+    return design, at.family.nuisance, eta
 
 
 def efficient_by_row(
@@ -80,13 +82,14 @@ def efficient_by_row(
 def _row_products(at: FitAtRows, chunks: Iterable[Rows]) -> Any:
     total: Any = 0
     for rows in chunks:
-        (design, nuisance), working = _at(at, rows), at.residuals(rows)
-        counted = nuisance.scores.multiply(rows.frequencies * rows.sampling)
-        across = counted.multiply(working.weights * working.z) @ design.sparse()
-        total = total + np.hstack([across.toarray(), (counted @ nuisance.scores.T).toarray()])
+        scores, working = nuisance_scores(at, rows), at.residuals(rows)
+        counted = scores.T.multiply(rows.frequencies * rows.sampling)
+        across = counted.multiply(working.weights * working.z) @ working.design.sparse()
+        total = total + np.hstack([across.toarray(), (counted @ scores).toarray()])
     return total
 
 
 def nuisance_scores(at: FitAtRows, rows: Rows) -> Sparse:
     """A row for each of these rows."""
-    return _at(at, rows)[1].scores.T
+    _, nuisance, eta = _at(at, rows)
+    return nuisance.scores(rows.y, eta, rows.weights).T

@@ -58,7 +58,7 @@ def by_observed_information(fit: PirlsResult, scale: float) -> ScoreVariance:
 def information_ratios(source: Source, at: FitAtRows) -> tuple[Floats, Floats, Floats]:
     """The eigenvalues of J + S over A + S, their axes in the layout, and A - J times those."""
     gap = source.total(partial(_information_gap, at)).result().gram @ at.root
-    if at.family.has_precision and at.family.has_nuisance:  # which the fit's A takes as known
+    if at.family.nuisance and not at.family.profiled_nuisance:  # which the fit's A takes as known
         nuisance = nuisance_information(source, at)
         gap += nuisance.shared.T @ (nuisance.carried @ at.root)
     shares, axes = np.linalg.eigh(at.root.T @ gap)

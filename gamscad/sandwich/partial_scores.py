@@ -52,12 +52,12 @@ class PartialScores:
         return sparse.csr_array((weights, places))
 
     def along(self, directions: Floats) -> Floats:
+        nuisance = self.state.family.nuisance
+        assert nuisance is not None
         scores = np.empty((self._summing.shape[0], directions.shape[1]))
         for start in range(0, directions.shape[1], BLOCK):
             columns = on_all_rows(self.state, directions[:, start : start + BLOCK])
-            scores[:, start : start + BLOCK] = (
-                self._summing @ self.state.family.own_score_residuals(columns)
-            )
+            scores[:, start : start + BLOCK] = self._summing @ nuisance.score_residuals(columns)
         return self.factor * scores.T @ scores
 
 

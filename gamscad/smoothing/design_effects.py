@@ -40,7 +40,7 @@ class LeftOutNoise:
     @classmethod
     def of(cls, state: PirlsState, equations: NormalEquations) -> LeftOutNoise | None:
         """None for independent ranks or categories, which have no outliers and no free variance."""
-        if not (state.family.has_intercept or state.problem.clusters):
+        if state.family.is_categorical and not state.problem.clusters:
             return None
         return cls(state, [equations.blocks[term] for term in range(len(state.problem.grams))])
 

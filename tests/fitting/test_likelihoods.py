@@ -1,4 +1,4 @@
-"""A likelihood whose information is not diagonal in the rows needs one class, and nothing else."""
+"""A likelihood whose information is not diagonal in the rows needs its own classes, and no more."""
 
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +11,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 from gamscad.families import registry
 from gamscad.families.base import Derivatives, Family
+from gamscad.families.nuisance import Nuisance
 from tests.support import close, fit, truncated_powers
 
 DAYS = 12
@@ -29,6 +30,20 @@ def from_each_day_on(sums):
 
 
 @dataclass(frozen=True)
+class DailyHazards(Nuisance):
+    events: np.ndarray
+    at_risk: np.ndarray
+
+    def shared(self, y, eta, weights, counts):
+        return sparse.csr_array((counts * np.exp(eta), (day(y), np.arange(len(y)))), (DAYS, len(y)))
+
+    def absorbed(self, shared):
+        means = from_each_day_on(shared) / self.at_risk[:, None]
+        means -= np.average(means, axis=0, weights=self.events)  # so that the constant stays
+        return np.sqrt(self.events)[:, None] * means
+
+
+@dataclass(frozen=True)
 class Breslow(Family):
     """Cox's partial likelihood. The response is the day, with a minus sign if it is censored."""
 
@@ -36,6 +51,7 @@ class Breslow(Family):
     at_risk: np.ndarray = field(default=None, compare=False)
 
     name, peer_name, has_unit_scale = "breslow", "Poisson", True
+    is_categorical = True
 
     def profiled(self, total):
         events, risks = total(events_and_risks)
@@ -47,13 +63,9 @@ class Breslow(Family):
         logs = (y > 0) * (eta + np.log(hazards[day(y)])) - expected
         return Derivatives((y > 0) - expected, expected, -2 * np.sum(counts * logs))
 
-    def shared_information(self, y, eta, counts):
-        return sparse.csr_array((counts * np.exp(eta), (day(y), np.arange(len(y)))), (DAYS, len(y)))
-
-    def absorbed(self, shared):
-        means = from_each_day_on(shared) / self.at_risk[:, None]
-        means -= np.average(means, axis=0, weights=self.events)  # so that the constant stays
-        return np.sqrt(self.events)[:, None] * means
+    @property
+    def nuisance(self):
+        return DailyHazards(self.events, self.at_risk)
 
     def deviance_residuals(self, y, mean, weights):
         return np.sign(y) * np.sqrt(mean)
