@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Inputs:
     parametric: Floats  # rows by columns
     x: Sequence[Sequence[Floats]]  # each smooth's covariates
     by: Sequence[Floats]  # what multiplies each smooth: ones, an indicator or a covariate
-    offset: Floats
+    offset: Floats  # with a column for each linear predictor, if there are several
     random: Any = None  # Z, as a sparse array
     unseen: Any = None  # the values of Z's effects, for rows whose level the fit did not see
 
@@ -55,6 +55,17 @@ class Rows:
         return Rows(inputs, y, weights, frequencies, sampling, importance=importance)
 
 
+class Owners(NamedTuple):
+    """In a model with several linear predictors, the one to which each part belongs."""
+
+    of_columns: Ints  # the parametric ones, where each predictor starts with its own constant
+    of_smooths: Ints
+
+    @property
+    def constants(self) -> Ints:
+        return np.unique(self.of_columns, return_index=True)[1]
+
+
 @dataclass(frozen=True)
 class Layout:
     """A model's coordinates: a constant, the centred parametric columns, then each smooth."""
@@ -62,6 +73,7 @@ class Layout:
     shift: Floats  # the means of the parametric columns
     spaces: Sequence[Space]
     later_levels: Collection[int] = ()  # smooths of the same ``by=`` factor as the one before
+    owners: Owners | None = None  # None if there is one linear predictor
 
     @cached_property
     def terms(self) -> list[range]:
@@ -80,7 +92,12 @@ class Layout:
         """With these smooths alone."""
         terms = np.searchsorted(self.term_starts, self.starts[smooths], "right")
         later = frozenset((np.flatnonzero(np.diff(terms) == 0) + 1).tolist())
-        return Layout(self.shift, [self.spaces[smooth] for smooth in smooths], later)
+        owners = self.owners and self.owners._replace(of_smooths=self.owners.of_smooths[smooths])
+        return Layout(self.shift, [self.spaces[smooth] for smooth in smooths], later, owners)
+
+    def predictor_of(self, smooth: int) -> tuple[Any, ...]:
+        """The index of its linear predictor's column, in an array with a value for each row."""
+        return (..., self.owners.of_smooths[smooth]) if self.owners else (...,)
 
     def with_spaces(self, changed: Mapping[int, Space]) -> Layout:
         return replace(self, spaces=[changed.get(s, space) for s, space in enumerate(self.spaces)])
@@ -142,10 +159,32 @@ class DesignRows:
         return cls(layout, dense, first, values, np.repeat(np.arange(len(runs)), runs))
 
     def times(self, coefficients: Floats) -> Floats:
-        """The linear predictor, without the offset."""
-        result = self.dense @ coefficients[self.layout.parametric]
-        _add_runs(self.first, self.values, coefficients, result)
-        return result
+        """The linear predictor without the offset, or a column for each if there are several."""
+        if (owners := self.layout.owners) is None:
+            result = self.dense @ coefficients[self.layout.parametric]
+            _add_runs(self.first, self.values, coefficients, result)
+            return result
+        numbers = np.arange(owners.of_columns[-1] + 2)
+        own = (owners.of_columns == numbers[:-1, None]) * coefficients[self.layout.parametric]
+        results, ends = own @ self.dense.T, np.searchsorted(self._predictors_of_runs, numbers)
+        for result, runs in zip(results, map(slice, ends, ends[1:]), strict=True):
+            _add_runs(self.first[runs], self.values[runs], coefficients, result)
+        return results.T
+
+    def combined(self, loadings: Floats) -> DesignRows:
+        """The rows of a sum of the linear predictors, which has these weights in each row."""
+        assert self.layout.owners is not None
+        runs = np.count_nonzero(loadings, axis=0)[self._predictors_of_runs] > 0
+        values = self.values[runs]
+        values *= loadings.T[self._predictors_of_runs[runs], :, None]
+        dense = self.dense * loadings[:, self.layout.owners.of_columns]
+        return DesignRows(self.layout, dense, self.first[runs], values, self.owner[runs])
+
+    @cached_property
+    def _predictors_of_runs(self) -> Ints:
+        assert self.layout.owners is not None
+        firsts = np.array([term.start for term in self.layout.terms], np.intp)
+        return self.layout.owners.of_smooths[firsts[self.owner]]
 
     def smooth_times(self, smooth: int, coefficients: Floats) -> Floats:
         """One smooth's share of `times`."""

@@ -169,10 +169,14 @@ class ModelSpec:
 
         return cache(value_of)
 
-    def chunks(self, rows: int) -> Iterator[slice]:
+    @property
+    def chunk_size(self) -> int:
         width = len(self.parametric_names) + 5 * len(self.smooths) + 10
         width += sum(5 * len(curve.names) for term in self.random for curve in term.curves)
-        size = max(CHUNK_VALUES // width, 500)
+        return max(CHUNK_VALUES // width, 500)
+
+    def chunks(self, rows: int) -> Iterator[slice]:
+        size = self.chunk_size
         return (slice(start, start + size) for start in range(0, rows, size))
 
     def inputs(self, columns: Columns) -> Inputs:
