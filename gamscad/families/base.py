@@ -51,6 +51,14 @@ class Derivatives(NamedTuple):
     deviance: float  # of all these rows
 
 
+class ByScale(NamedTuple):
+    """Each row's log density, and its derivatives by η and by the log of the scale."""
+
+    log_density: Floats
+    scores: tuple[Floats, Floats]
+    information: tuple[Any, Any, Any]  # the expected one: of η, between the two, and of the log
+
+
 class WorkingRows(NamedTuple):
     """The least-squares approximation of some rows' deviance at one fit."""
 
@@ -98,6 +106,8 @@ class Family(ABC):
     is_partial: ClassVar[bool] = False  # a partial likelihood, in which rows share their risk sets
     is_categorical: ClassVar[bool] = False  # one outcome a row, fitted by observed information
     has_precision: ClassVar[bool] = False  # its parameter, which is one over the scale
+    has_scale_likelihood: ClassVar[bool] = False  # so that `dispersion=` can be a joint fit
+    has_observed_errors: ClassVar[bool] = False  # where the fit uses the expected information
     ratio_name: ClassVar[str | None] = None  # of exp(η), if the link does not say
     is_robust: ClassVar[bool] = False  # the working residuals are bounded
     is_central: ClassVar[bool] = True  # the fit is in the middle of the responses
@@ -242,6 +252,24 @@ class Family(ABC):
         """What a model of the dispersion is fitted to as a Gamma response, and its weights."""
         return self.squared_residuals(y, mean, weights), np.ones(len(y))
 
+    def by_scale(self, y: Floats, eta: Floats, precisions: Floats) -> ByScale:
+        """If it `has_scale_likelihood`. This is exact for the normal and the inverse Gaussian."""
+        mean, slope = self.link.mean(eta), self.link.slope(eta)
+        factor, deviances = (
+            precisions * slope / self.variance(mean),
+            self.deviances(y, eta, precisions),
+        )
+        log_density = (np.log(precisions / (2 * np.pi * self.variance(y))) - deviances) / 2
+        return ByScale(
+            np.where(self.allows_mean(mean), log_density, -np.inf),
+            (factor * (y - mean), (deviances - 1) / 2),
+            (factor * slope, 0.0, 0.5),
+        )
+
+    def with_scale(self, scale: float, parameter: float | None) -> Self:
+        """With the scale and the parameter that a joint fit has estimated, if it holds them."""
+        return self
+
     def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
         """Whether these rows could vary more than a scale of 1 says."""
         return self.has_unit_scale and not only_zeros_and_ones
@@ -254,6 +282,9 @@ class Family(ABC):
     def deviance_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):  # Tweedie at power 1 takes log(0)
             return self._peer.resid_dev(y, mean, var_weights=weights)
+
+    def deviances(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        return self.deviance_residuals(y, self.link.mean(eta), weights) ** 2
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
         with np.errstate(all="ignore"):
@@ -286,7 +317,7 @@ class Family(ABC):
         if (found := self.derivatives(y, eta, weights, counts)) is None:
             return None
         score, information, deviance = found
-        residuals = np.divide(score, information, out=np.zeros(len(y)), where=information != 0)
+        residuals = np.divide(score, information, out=np.zeros(score.shape), where=information != 0)
         return WorkingRows(residuals, information, deviance)
 
     def observed_information(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
@@ -426,3 +457,14 @@ def gamma_quantiles(levels: Floats, new: NewObservations) -> Floats:
     from scipy import stats
 
     return stats.gamma.ppf(levels, new.mean**2 / new.variance, scale=new.variance / new.mean)
+
+
+def in_title_case(name: str) -> str:
+    return name.replace("_", " ").title()
+
+
+def trigamma(x: Floats) -> Floats:
+    """To nine digits, in a fifth of the time that scipy's own takes."""
+    from scipy import special
+
+    return (special.digamma(x * (1 + 1e-5)) - special.digamma(x * (1 - 1e-5))) / (2e-5 * x)

@@ -17,10 +17,12 @@ from gamscad._typing import Bools, Floats
 from gamscad.families import public
 from gamscad.families.base import (
     OWN_SCALE,
+    ByScale,
     Derivatives,
     Family,
     NewObservations,
     Parameter,
+    trigamma,
 )
 from gamscad.families.nuisance import Nuisance
 
@@ -30,7 +32,8 @@ SATURATING_STEPS = 2  # of Newton's method, which leave an error under 1e-7 in a
 
 class Beta(Family):
     name, peer_name, default_link = "beta", "", "Logit"
-    own_parameter, has_precision, has_lqa_covariance = PRECISION, True, False
+    own_parameter, has_lqa_covariance = PRECISION, False
+    has_precision = has_observed_errors = has_scale_likelihood = True
     range_in_words = (
         "strictly between 0 and 1. Divide percentages by 100. If there are exact 0s or 1s, "
         "use family='quasibinomial', which takes them"
@@ -81,6 +84,26 @@ class Beta(Family):
 
     def squared_residuals(self, y: Floats, mean: Floats, weights: Floats) -> Floats:
         return (weights + self.own_scale) * (y - mean) ** 2 / (mean * (1 - mean))
+
+    def with_scale(self, scale: float, parameter: float | None) -> Self:
+        return self._estimated(1 / scale)
+
+    def by_scale(self, y: Floats, eta: Floats, precisions: Floats) -> ByScale:
+        mean = self.link.mean(eta)
+        (a, b), (score, information) = (
+            self._shapes(mean, precisions),
+            self._by_predictor(y, mean, precisions),
+        )
+        first, second, both = (x**2 * trigamma(x) for x in (a, b, a + b))
+        return ByScale(
+            self.log_likelihood(y, mean, precisions, 1.0),
+            (score, (a + b) * (_divergence(y, mean) - _expected_divergence(a, b))),
+            (
+                information,
+                mean * second - (1 - mean) * first,
+                np.maximum(first + second - both, 0.5),
+            ),
+        )
 
     def dispersion_response(
         self, y: Floats, mean: Floats, weights: Floats, scales: Floats
@@ -141,7 +164,7 @@ class Beta(Family):
 
         (a, b), slope = self._shapes(mean, weights), weights * mean * (1 - mean)
         residual = special.logit(y) - special.digamma(a) + special.digamma(b)
-        return slope * residual, self.parameter * slope**2 * (_trigamma(a) + _trigamma(b))
+        return slope * residual, self.parameter * slope**2 * (trigamma(a) + trigamma(b))
 
     def _saturated(self, y: Floats, weights: Floats) -> Floats:
         """The mean at which each row's likelihood is greatest. It lies between y and 1/2."""
@@ -204,10 +227,3 @@ def _expected_divergence(a: Floats, b: Floats) -> Floats:
 
     first, second, both = (x * (np.log(x) - special.digamma(x)) for x in (a, b, a + b))
     return (first + second - both) / (a + b)
-
-
-def _trigamma(x: Floats) -> Floats:
-    """To nine digits, in a fifth of the time that scipy's own takes."""
-    from scipy import special
-
-    return (special.digamma(x * (1 + 1e-5)) - special.digamma(x * (1 - 1e-5))) / (2e-5 * x)

@@ -7,13 +7,22 @@ from typing import Self
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.families.base import Family, FittedRows, NewObservations, Parameter, gamma_quantiles
+from gamscad.families.base import (
+    ByScale,
+    Family,
+    FittedRows,
+    NewObservations,
+    Parameter,
+    gamma_quantiles,
+    trigamma,
+)
 
 POWER_RANGE = (1.05, 1.95)  # nearer to 1 or 2, the Tweedie density cannot be computed
 
 
 class Gaussian(Family):
     name, peer_name, default_link, rsquared_label = "gaussian", "Gaussian", "Identity", "R-squared"
+    has_scale_likelihood = True
 
     @property
     def least_squares(self) -> bool:
@@ -48,6 +57,24 @@ class Gaussian(Family):
 
 class Gamma(Family):
     name, peer_name = "gamma", "Gamma"
+    has_scale_likelihood = True
+
+    def by_scale(self, y: Floats, eta: Floats, precisions: Floats) -> ByScale:
+        """The precision is the shape."""
+        from scipy import special
+
+        mean, slope = self.link.mean(eta), self.link.slope(eta)
+        # Past this shape, Stirling's series is more exact than the differences are.
+        is_large, ratios, shape = precisions > 1e4, y / mean, np.minimum(precisions, 1e4)
+        deviances, small = 2 * precisions * (ratios - 1 - np.log(ratios)), 1 / (12 * precisions)
+        exact = shape * np.log(shape) - shape - special.gammaln(shape)
+        constant = np.where(is_large, np.log(precisions / (2 * np.pi)) / 2 - small, exact)
+        usual = np.where(is_large, 0.5 + small, shape * (np.log(shape) - special.digamma(shape)))
+        return ByScale(
+            constant - deviances / 2 - np.log(y),
+            (precisions * (ratios - 1) * slope / mean, deviances / 2 - usual),
+            (precisions * (slope / mean) ** 2, 0.0, shape**2 * trigamma(shape) - shape),
+        )
 
     def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
         return gamma_quantiles(levels, new)
@@ -55,6 +82,7 @@ class Gamma(Family):
 
 class InverseGaussian(Gamma):
     name, peer_name = "inverse_gaussian", "InverseGaussian"
+    by_scale = Family.by_scale
 
 
 class Tweedie(Family):

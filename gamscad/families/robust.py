@@ -20,6 +20,7 @@ from gamscad.families import public
 from gamscad.families.base import (
     NO_INFLUENCE,
     OWN_SCALE,
+    ByScale,
     Derivatives,
     Family,
     FittedRows,
@@ -84,7 +85,8 @@ class StudentT(Robust):
     """ρ is minus the log density of t, with ``parameter`` degrees of freedom."""
 
     name = peer_name = "student_t"
-    own_parameter = Parameter("df", "Degrees of freedom", 4.0, DF_RANGE[0])
+    own_parameter = Parameter("df", "Degrees of freedom", 4.0, *DF_RANGE)
+    has_scale_likelihood = True
 
     @classmethod
     def default(cls) -> Self:
@@ -110,6 +112,18 @@ class StudentT(Robust):
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
         return _log_t(y - mean, self.parameter, self.width / np.sqrt(weights))
+
+    def with_scale(self, scale: float, parameter: float | None) -> Self:
+        return replace(self, width=float(np.sqrt(scale)), parameter=parameter or self.parameter)
+
+    def by_scale(self, y: Floats, eta: Floats, precisions: Floats) -> ByScale:
+        df, squares = self.parameter, precisions * (y - eta) ** 2
+        weights = (df + 1) / (df + squares)
+        return ByScale(
+            _log_t(y - eta, df, 1 / np.sqrt(precisions)),
+            (weights * precisions * (y - eta), (weights * squares - 1) / 2),
+            (precisions * (df + 1) / (df + 3), 0.0, df / (df + 3) / 2),
+        )
 
     def tuned(self, rows: FittedRows) -> Self:
         """By maximum likelihood."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from gamscad.families.continuous import Gaussian
 from gamscad.fitting.alternation import converge_under
 from gamscad.fitting.history import History
 from gamscad.fitting.loop import Loop
@@ -13,9 +12,8 @@ from gamscad.fitting.outcome import Fit, Selection
 from gamscad.fitting.paper import fit_by_lqa, penalised_deviance
 from gamscad.fitting.parameters import tuned
 from gamscad.fitting.rounds import Round, run_round
-from gamscad.fitting.sampling import at_effective_size
+from gamscad.fitting.sampling import as_counted
 from gamscad.fitting.sparsity import at_equal_densities, at_local_density
-from gamscad.fitting.start import start
 from gamscad.knots.criteria import folds_of
 from gamscad.knots.refinement import as_given
 from gamscad.knots.selection import select_knots
@@ -51,14 +49,6 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
     fit = replace(fit, converged=fit.converged and ended)
     history.add("final fit", best.criterion)
     return Fit(Selection(fit, lam, gamma, path), last.fit, last.posteriors.smooths, history.entries)
-
-
-def as_counted(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> FitInput:
-    """Rows with sampling weights count for less than their number."""
-    if not data.is_sampled:
-        return data
-    straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data
-    return at_effective_size(data, start(straight, options, tick))
 
 
 def _for_the_selection(best: Round, data: FitInput, sweeps: Sweeps) -> Round:

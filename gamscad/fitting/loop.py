@@ -12,7 +12,8 @@ from gamscad.fitting.history import History
 from gamscad.fitting.parameters import tuned, with_robust_loss
 from gamscad.fitting.reml import estimate_covariance
 from gamscad.fitting.rounds import Round, Step, run_round
-from gamscad.fitting.start import start
+from gamscad.fitting.sampling import as_counted
+from gamscad.fitting.start import beside_pilot, start
 from gamscad.knots.places import place_breaks
 from gamscad.knots.refinement import lack_of_fit, split_cells, thinned
 from gamscad.limits import MOST_STEPS
@@ -67,6 +68,8 @@ class Loop:
         data, tick = self.data, self.sweeps.tick
         if data.family.is_robust:
             return self._after_least_squares()
+        if data.pilot:
+            return self._after_the_pilot(data.pilot)
         state = start(replace(data, layout=thinned(data.layout)), self.options, tick)
         structure = data.structure
         # Under a link, the residuals of straight lines are mostly their misfit, which ρ would take.
@@ -94,6 +97,18 @@ class Loop:
         first = run_round(state, self.sweeps)
         placed = [t for t, space in state.problem.layout.splines.items() if space.base]
         return self._with_breaks(first, placed) or first
+
+    def _after_the_pilot(self, pilot: FitInput) -> Round:
+        """A model of the spread would take the bends that the mean has yet to find for noise."""
+        options, tick = self.options, self.sweeps.tick
+        fit = Loop.of(as_counted(pilot, options, tick), options, tick).run(History())[0].fit
+        state = beside_pilot(self.data, fit, options)
+        if state.family.estimate_parameter:
+            state = run_round(state, self.sweeps).fit.state
+            state = replace(state, family=replace(state.family, estimate_parameter=False))
+        first = run_round(state, self.sweeps)
+        placed = [t for t, space in state.problem.layout.splines.items() if space.base]
+        return self._with_asked_breaks(self._with_breaks(first, placed) or first)
 
     def _with_asked_breaks(self, last: Round) -> Round:
         """``degree=`` and ``n_knots=`` ask for them, whatever the criterion says."""

@@ -6,15 +6,29 @@ fewer by the mean ratio of the two, the design effect (Rao and Scott, 1981). Ban
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from gamscad._typing import Floats
 from gamscad.families.base import Family
+from gamscad.families.continuous import Gaussian
+from gamscad.fitting.start import start
+from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
 from gamscad.rows.passes import AdjustedSource, fitted, row_sums
 from gamscad.solvers.pirls import PirlsState
 from gamscad.splines.design_rows import Rows
+
+
+def as_counted(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> FitInput:
+    """Rows with sampling weights count for less than their number."""
+    if not data.is_sampled:
+        return data
+    straight = replace(data, family=Gaussian.default()) if data.family.is_robust else data
+    return at_effective_size(data, start(straight, options, tick))
 
 
 def at_effective_size(data: FitInput, state: PirlsState) -> FitInput:
@@ -36,4 +50,6 @@ def _squared_scores(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
     working = family.working_rows(rows.y, eta, rows.weights)
     assert working is not None
     squares = (working.weights * working.residuals) ** 2
+    if squares.ndim > 1:  # several predictors, whose scores have different units
+        squares = np.sum(working.weights * working.residuals**2, axis=1)
     return [squares, squares * rows.sampling]

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from gamscad._typing import Floats
+from gamscad.families.base import Family
+from gamscad.families.joint import JointFamily
+from gamscad.knots.refinement import thinned
 from gamscad.limits import MOST_STEPS
 from gamscad.options import FitOptions
 from gamscad.rows.fit_input import FitInput
-from gamscad.rows.passes import linearise
+from gamscad.rows.joint_input import Share, averages
+from gamscad.rows.passes import fitted, linearise
 from gamscad.smoothing.even_ridges import even_ridges, fixed_specs
 from gamscad.solvers import aliasing
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.pirls import PirlsState, pirls
+from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
+from gamscad.splines.design_rows import Rows
 from gamscad.splines.space import GENTLE_KNOTS
 from gamscad.splines.spec import SplineSpec
 
@@ -24,7 +32,8 @@ FAR_OFF = 3.0  # times `_unit_deviance`
 
 def at_null_model(data: FitInput, options: FitOptions) -> PirlsState:
     """Raises `AliasedTerms` if the rows cannot tell some terms apart."""
-    state, spaces = _at_constant(data, options), data.layout.spaces
+    state = _at_constants(data) if data.layout.owners else _at_constant(data, options)
+    spaces = data.layout.spaces
     if options.method == "adaptive":
         aliasing.check_smooths(state.problem, [space.straight for space in spaces])
     else:
@@ -117,11 +126,67 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
     )
 
 
+def _at_constants(data: FitInput) -> PirlsState:
+    """Of several linear predictors. Their family has no scale to estimate."""
+    layout, levels = data.layout, data.levels
+    assert layout.owners is not None and levels is not None
+    coefficients, origin = np.zeros((2, layout.size))
+    coefficients[layout.owners.constants] = levels
+    for _ in range(2):  # a predictor without an intercept has nothing to absorb its level
+        linearised = linearise(data.source, layout, data.family, coefficients, levels)
+        parametric, constants = aliasing.joint_basis(linearised, layout)
+        if is_whole := constants.any(axis=0).all():
+            break
+        levels = levels * constants.any(axis=0)
+    origin[layout.parametric] = constants @ levels
+    problem = WorkingProblem(
+        linearised.cross,
+        layout,
+        parametric,
+        data.nobs,
+        data.weight,
+        scale=1.0,
+        deviance_gap=linearised.deviance - linearised.pearson,
+        clusters=data.clusters,
+    )
+    where = bool(is_whole), levels, origin, coefficients
+    return PirlsState(data.source, data.family, problem, *where, linearised.deviance)
+
+
 def _unit_deviance(data: FitInput) -> float:
     """The deviance to expect at a scale of 1 or, if that is free, at a sd equal to the mean."""
-    if not data.family.has_intercept:  # such a likelihood is not measured from a perfect fit
+    if not data.family.has_intercept or data.layout.owners:  # not measured from a perfect fit
         return np.inf
     if not data.family.has_free_scale:
         return data.nobs
     mean = np.array([data.mean_response])
     return data.weight * float((mean**2 / data.family.variance(mean))[0]) if mean[0] else np.inf
+
+
+def beside_pilot(data: FitInput, fit: PirlsResult, options: FitOptions) -> PirlsState:
+    """With the first predictor at a fit of its own, and the others at their best constants."""
+    pilot, layout, family = fit.state, fit.state.problem.layout, data.family
+    assert isinstance(family, JointFamily) and data.layout.owners and data.levels is not None
+    constants = data.layout.owners.constants
+    data = replace(data, layout=thinned(data.layout).with_spaces(dict(enumerate(layout.spaces))))
+    state = at_null_model(data, options)
+    coefficients = state.coefficients.copy()
+    coefficients[Share.of(data.layout, 0).rows] = pilot.coefficients
+    rows = fitted(data.source, data.layout, coefficients)
+    offsets = averages(data.source, partial(_offsets))
+    family, levels = family.started(averages(rows, partial(_moments, family, pilot.family)), "")
+    coefficients[constants[1:]] = (levels - offsets)[1:]
+    if not np.isfinite(levels).all():
+        return state
+    leverage = min(float(fit.edf.sum()) / data.nobs, 0.5) * bool(fit.specs)
+    trial = replace(state, family=replace(family, leverage=leverage)).at(coefficients)
+    return trial if np.isfinite(trial.deviance) else state
+
+
+def _offsets(rows: Rows) -> list[Floats]:
+    return list(rows.inputs.offset.T)
+
+
+def _moments(family: JointFamily, pilot: Family, rows: Rows) -> list[Floats]:
+    with np.errstate(all="ignore"):  # the pilot may have left the range of the means
+        return family.moments(rows.y, pilot.link.mean(rows.inputs.offset[:, 0]), rows.weights)

@@ -66,7 +66,8 @@ def covariance(
         return _of_the_paper(fit, data, statistics, df)
     # 0s and 1s have the variance that their mean says, and a scale that is given is taken on trust.
     binary = family.has_unit_scale and data.only_zeros_and_ones
-    trusted = binary or not isinstance(options.scale, str | None)
+    # With several predictors, the fit has been told whether its rows are doubted.
+    trusted = binary or not isinstance(options.scale, str | None) or bool(data.layout.owners)
     seen, spread = (Departures(), None) if trusted or family.is_robust else departures(fit, data)
     return replace(_chosen(fit, data, statistics, options, df, trusted, seen), spread=spread)
 
@@ -81,7 +82,7 @@ def _chosen(
     seen: Departures,
 ) -> ChosenCovariance:
     family, cov_type = fit.state.family, options.cov_type
-    needed = bool(data.clusters or data.is_sampled or family.is_robust)
+    needed = bool(data.clusters or data.is_sampled or family.is_robust or data.is_doubted)
     doubted = not trusted and (seen.uneven or seen.heavy_tails or _has_another_scale(fit))
     if cov_type == "nonrobust" or (cov_type == "auto" and not (needed or doubted)):
         return _of_the_family(fit, statistics, df, seen)
@@ -115,15 +116,15 @@ def _among_clusters(
 def _of_the_family(
     fit: PirlsResult, statistics: Statistics, df: float, seen: Departures
 ) -> ChosenCovariance:
-    """Beta regression has the observed information, as in statsmodels."""
-    is_observed = fit.state.family.has_precision and not fit.state.errors
+    is_observed = fit.state.family.has_observed_errors and not fit.state.errors
     scores = by_observed_information(fit, statistics.scale) if is_observed else None
     return ChosenCovariance("nonrobust", df, scores, seen)
 
 
 def _correction(cov_type: str, fit: PirlsResult, statistics: Statistics) -> Correction:
     n, df_resid, clusters = statistics.nobs, max(statistics.df_resid, 1), fit.state.problem.clusters
-    if not (fit.specs or fit.state.family.least_squares or clusters):
+    is_glm = not (fit.specs or fit.state.family.least_squares or fit.state.problem.layout.owners)
+    if is_glm and not clusters:
         return Correction()  # statsmodels corrects nothing in a GLM, under any of the names
     if cov_type == "HC1":
         return Correction(

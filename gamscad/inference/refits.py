@@ -19,7 +19,6 @@ from gamscad.solvers.aliasing import AliasedTerms, check_smooths
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, pirls
 from gamscad.splines.spec import SplineSpec
-from gamscad.terms.spec import ModelSpec
 
 
 def with_gain_ratios(found: Fit, tick: Callable[[], object]) -> Fit:
@@ -68,9 +67,12 @@ def one_lines(
     statistics: Statistics,
     chosen: ChosenCovariance,
     options: FitOptions,
-    model: ModelSpec,
+    line_beside: Callable[[int], Floats],
 ) -> dict[int, OneLine]:
-    """By smooth, for those that have one kink and nothing else."""
+    """By smooth, for those that have one kink and nothing else.
+
+    ``line_beside`` is `ModelSpec.line_beside`, by the number of the smooth.
+    """
     fit, lines = found.selection.fit, {}
     if options.cov_type == "auto" and not (chosen.of_the_paper or data.clusters):
         options = replace(options, cov_type=chosen.cov_type)
@@ -80,7 +82,7 @@ def one_lines(
         if spec.degree != 1 or degrees != [1] or space.grid.periodic:
             continue
         # Both pieces must have a slope, which may be a parametric term's.
-        beside = model.line_beside(model.smooths[term])
+        beside = line_beside(term)
         is_held = bool(beside.any()) and _holds_line(fit, term)
         free = replace(space, flat=space.flat if is_held else None, shapes=())
         state = replace(fit.state, problem=fit.state.problem.with_spaces({term: free}))

@@ -102,10 +102,9 @@ def _flipped(
             rows.inputs.by[term],
         )
         eta = DesignRows.of(layout, rows.inputs).times(coefficients) + rows.inputs.offset
-        now, flipped = (
-            family.deviance_residuals(rows.y, family.link.mean(at), rows.weights) ** 2
-            for at in (eta, eta + np.where(x > place, -size, size) * by)
-        )
+        moved = eta.copy()
+        moved[layout.predictor_of(term)] += np.where(x > place, -size, size) * by
+        now, flipped = (family.deviances(rows.y, at, rows.weights) for at in (eta, moved))
         bins, rises = np.searchsorted(places, x), np.nan_to_num(flipped - now, nan=1e100)
         sums += [np.bincount(bins, rows.frequencies * v, len(places) + 1) for v in (rises, by != 0)]
     return sums

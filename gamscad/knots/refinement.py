@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -135,7 +136,8 @@ def _patterned(fit: PirlsResult, term: int, grid: Grid) -> Ints:
     if not len(cells := _scan(misfit, df)):
         return cells
     # Against each cell's own residuals, neither an outlier nor greater noise is a pattern.
-    sums, rows = state.fitted().total(partial(_squares_by_cell, state.family, term, grid))
+    where = state.problem.layout.predictor_of(term), term, grid
+    sums, rows = state.fitted().total(partial(_squares_by_cell, state.family, *where))
     return _scan(misfit / np.maximum(sums / rows.clip(1e-300) / fit.noise, 1), df)
 
 
@@ -152,7 +154,9 @@ def _scan(misfit: Floats, df: Floats) -> Ints:
     return np.flatnonzero(found)
 
 
-def _squares_by_cell(family: Family, term: int, grid: Grid, chunks: Iterable[Rows]) -> Floats:
+def _squares_by_cell(
+    family: Family, predictor: Any, term: int, grid: Grid, chunks: Iterable[Rows]
+) -> Floats:
     """Of the Pearson residuals; and the number of rows."""
     sums = np.zeros((2, grid.cells))
     for rows in chunks:
@@ -160,6 +164,6 @@ def _squares_by_cell(family: Family, term: int, grid: Grid, chunks: Iterable[Row
         assert working is not None
         cells = grid.cells_of(rows.inputs.x[term][0])
         counts = rows.frequencies * (rows.inputs.by[term] != 0)
-        squares = working.weights * working.residuals**2
+        squares = (working.weights * working.residuals**2)[predictor]
         sums += [np.bincount(cells, counts * v, grid.cells) for v in (squares, 1)]
     return sums

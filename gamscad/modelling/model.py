@@ -91,12 +91,15 @@ class Model:
                 "weights, or more rows."
             ) from error
         except AliasedTerms as aliased:
-            named = _name_aliased(aliased, self.spec)
-            if self._unequal_weights:
-                named.args = (f"{named} {self._unequal_weights}",)
-            if self.spec.formula.strata:
-                named.args = (f"{named} A term must vary within the strata to be estimated.",)
-            raise named from None
+            raise self.named(aliased) from None
+
+    def named(self, aliased: AliasedTerms) -> CollinearityError:
+        error = _name_aliased(aliased, self.spec)
+        if self._unequal_weights:
+            error.args = (f"{error} {self._unequal_weights}",)
+        if self.spec.formula.strata:
+            error.args = (f"{error} A term must vary within the strata to be estimated.",)
+        return error
 
     @property
     def _unequal_weights(self) -> str:
@@ -131,8 +134,8 @@ class Model:
         state = replace(
             state,
             fits=with_occupancy(state.fits, data.source),
-            design_means=self._design_means(state, data.source),
-            one_lines=one_lines(found, data, statistics, errors, options, self.spec),
+            design_means=self.design_means(state, data.source),
+            one_lines=one_lines(found, data, statistics, errors, options, self.line_beside),
         )
         if self.clusters:
             clusters = ClusterFacts(
@@ -187,7 +190,10 @@ class Model:
             data = replace(data, equal_weights=False, spread_is_given=True)
         return data
 
-    def _design_means(self, state: FitState, source: Source) -> Floats:
+    def line_beside(self, smooth: int) -> Floats:
+        return self.spec.line_beside(self.spec.smooths[smooth])
+
+    def design_means(self, state: FitState, source: Source) -> Floats:
         """The terms are centred, but for varying coefficients and under unequal weights."""
         least, greatest = self.summary.prior_weights
         if (

@@ -7,6 +7,7 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
+from gamscad.families.base import in_title_case
 from gamscad.reports import random, tables
 from gamscad.reports.breaks import probable_breaks
 from gamscad.reports.estimate import Estimate
@@ -50,7 +51,7 @@ def _header(state: FitState) -> TextTable:
     family, settings, statistics = state.family, state.settings, state.statistics
     left = {
         "Dep. Variable:": state.spec.formula.response.label,
-        "Family:": ("Quasi-" * family.quasi + family.name).replace("_", " ").title(),
+        "Family:": in_title_case("Quasi-" * family.quasi + family.name),
         "Link:": family.link.name,
         "No. Observations:": f"{statistics.nobs:.10g}",
         "Missing rows dropped:": str(state.missing_rows),

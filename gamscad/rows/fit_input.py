@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.space import Space
 from gamscad.splines.spline_space import as_spline
 from gamscad.terms.base import Budget, CovariateSummary
+from gamscad.terms.random import RandomTerm
 from gamscad.terms.spec import ModelSpec
 from gamscad.terms.summary import DataSummary
 
@@ -31,9 +32,16 @@ CACHED_VALUES = 10_000_000  # of the parametric columns; more are rebuilt for ea
 CURVE_PRIOR_SD = 10.0  # in logits or logs, where a curve could otherwise run off to infinity
 
 
+class RowSpec(Protocol):
+    @property
+    def parametric_names(self) -> list[str]: ...
+
+    def rows(self, sample: Sample, family: Family) -> Iterator[Rows]: ...
+
+
 @dataclass(frozen=True)
 class RowSource:
-    spec: ModelSpec
+    spec: RowSpec
     family: Family
     partitions: Partitions
 
@@ -52,7 +60,7 @@ class RowSource:
 
 
 def _over_chunks(
-    spec: ModelSpec, family: Family, summarise: Callable[[Iterable[Rows]], Total], sample: Sample
+    spec: RowSpec, family: Family, summarise: Callable[[Iterable[Rows]], Total], sample: Sample
 ) -> Total:
     return summarise(spec.rows(sample, family))
 
@@ -73,6 +81,10 @@ class FitInput:
     structure: Structure = field(default_factory=lambda: Structure(Covariance()))
     spread_is_given: bool = False  # by a model of the dispersion
     clusters: int = 0  # how many
+    # These are for a model with several linear predictors.
+    levels: Floats | None = None  # at which they start
+    pilot: FitInput | None = None  # of the first alone, if the fit must start near that
+    is_doubted: bool = False  # its scores vary more than its family says
 
 
 def fit_input(
@@ -91,7 +103,7 @@ def fit_input(
         )
     family = replace(family, quasi=family.has_unit_scale and options.scale not in (None, 1))
     spaces = _spaces(spec, family, partitions, nobs, options)
-    _check_size(spec, spaces)
+    check_size(spaces, spec.random)
     source = RowSource(spec, family, partitions)
     sums = source.total(partial(_sums, width))
     mean, square, offset, graded, *shift = sums[1:] / sums[0]
@@ -116,7 +128,7 @@ def fit_input(
     )
 
 
-def _check_size(spec: ModelSpec, spaces: list[Space]) -> None:
+def check_size(spaces: list[Space], random: Sequence[RandomTerm] = ()) -> None:
     """Every level of a ``by=`` factor counts."""
     counts = {
         "candidate knots": (sum(space.candidate_count for space in spaces), limits.MOST_CANDIDATES),
@@ -126,7 +138,7 @@ def _check_size(spec: ModelSpec, spaces: list[Space]) -> None:
         ),
         "basis functions": (sum(space.size for space in spaces), limits.MOST_BASIS_FUNCTIONS),
         "coefficients of random curves": (
-            sum(term.size for term in spec.random if term.curves),
+            sum(term.size for term in random if term.curves),
             limits.MOST_CURVE_EFFECTS,
         ),
     }

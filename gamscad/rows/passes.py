@@ -13,6 +13,7 @@ import numpy as np
 from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints, Total
 from gamscad.families.base import Family
+from gamscad.families.joint import JointFamily
 from gamscad.rows.cross_products import Accumulator, CrossProducts
 from gamscad.rows.gram import Gram
 from gamscad.rows.threads import in_threads, total_in_threads
@@ -21,6 +22,7 @@ from gamscad.splines.design_rows import DesignRows, Layout, Rows
 from gamscad.splines.grid import Grid
 
 RowStatistic = Callable[[Rows, Floats], list[Floats]]
+Constant = Any  # in the linear predictor, or an array with one for each of several
 FOLDS = 5
 
 
@@ -104,7 +106,7 @@ def linearise(
     layout: Layout,
     family: Family,
     coefficients: Floats | None,
-    level: float,
+    level: Constant,
     fold: tuple[int, int] | None = None,
 ) -> Linearisation:
     """Cross-products of the working response less ``level``.
@@ -133,7 +135,7 @@ def linearise_rows(
     layout: Layout,
     family: Family,
     coefficients: Floats | None,
-    level: float,
+    level: Constant,
     chunks: Iterable[Rows],
     fold: tuple[int, int] | None = None,
     only: Collection[int] | None = None,
@@ -156,6 +158,15 @@ def linearise_rows(
             eta = np.where(near > 0, family.link.predictor(near), level)
         else:
             eta = design.times(coefficients) + offset
+        if isinstance(family, JointFamily):
+            if (pseudo := family.pseudo_rows(rows.y, eta, rows.weights, counts)) is None:
+                return Linearisation(family, sums, np.inf, np.inf)
+            deviance += pseudo.deviance
+            pearson += float(np.sum(pseudo.residuals**2 @ counts))
+            fits = np.einsum("jnk,nk->jn", pseudo.loadings, eta - offset - level)
+            for loadings, z in zip(pseudo.loadings, fits + pseudo.residuals, strict=True):
+                sums.add(design.combined(loadings), z, np.array(counts))
+            continue
         if (working := family.working_rows(rows.y, eta, rows.weights, counts)) is None:
             return Linearisation(family, sums, np.inf, np.inf)
         weights, deviance = working.weights * counts, deviance + working.deviance
@@ -229,7 +240,17 @@ def at_constant(source: Source, family: Family, level: float) -> Floats:
     return source.total(partial(_at_constant, family, level))
 
 
-def _with_level(level: float, rows: Rows) -> Rows:
+def deviance_at_constant(source: Source, family: Family, level: Constant) -> float:
+    rows = AdjustedSource(source, partial(_with_level, level))
+    return float(rows.total(partial(_deviance, profiled(family, rows))))
+
+
+def _deviance(family: Family, chunks: Iterable[Rows]) -> float:
+    found = (family.derivatives(r.y, r.inputs.offset, r.weights, r.frequencies) for r in chunks)
+    return sum(np.inf if one is None else one.deviance for one in found)
+
+
+def _with_level(level: Constant, rows: Rows) -> Rows:
     return replace(rows, inputs=replace(rows.inputs, offset=level + rows.inputs.offset))
 
 

@@ -12,7 +12,7 @@ from gamscad._typing import Floats, Ints
 from gamscad.families.base import Family
 from gamscad.rows.cross_products import CrossProducts
 from gamscad.rows.gram import Gram
-from gamscad.rows.passes import Linearisation, Source, linearise_rows
+from gamscad.rows.passes import Constant, Linearisation, Source, linearise_rows
 from gamscad.splines.design_rows import Layout, Rows
 from gamscad.splines.grid import ORDER, Grid
 
@@ -26,7 +26,7 @@ def regridded(
     source: Source,
     family: Family,
     coefficients: Floats,
-    level: float,
+    level: Constant,
 ) -> CrossProducts:
     """``cross`` must have been taken at the fit that these coefficients of ``new`` give."""
     changed = {}
@@ -108,7 +108,7 @@ def _in_new_cells(
     layout: Layout,
     family: Family,
     coefficients: Floats,
-    level: float,
+    level: Constant,
     chunks: Iterable[Rows],
 ) -> Linearisation:
     """``layout`` has only these ``smooths``."""

@@ -94,8 +94,7 @@ def _scores(at: FitAtRows, count: int, moves: Floats | None, chunks: Iterable[Ro
     from scipy import sparse
 
     total = sparse.csr_array((count, at.layout.size))
-    for rows in chunks:
-        working = at.residuals(rows)
+    for rows, working in at.independent(chunks):
         z = (
             working.z
             if moves is None
@@ -129,8 +128,7 @@ def effective_clusters(fit: PirlsResult, at: FitAtRows) -> Floats:
 def _shares(at: FitAtRows, count: int, chunks: Iterable[Rows]) -> Floats:
     coefficients = at.root[at.layout.parametric][1:]
     total = np.zeros((count, len(coefficients)))
-    for rows in chunks:
-        working = at.residuals(rows)
+    for rows, working in at.independent(chunks):
         influences = at.loadings(working) @ coefficients.T
         total += summing(rows, count, working.weights * rows.frequencies) @ influences**2
     return total

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from gamscad._typing import Floats
+from gamscad.families.joint import JointFamily
 from gamscad.rows.cross_products import Accumulator
 from gamscad.rows.passes import Source
 from gamscad.sandwich.nuisance import nuisance_information
 from gamscad.sandwich.scores import FITTED_EXACTLY, FitAtRows, RowScores, ScoreVariance
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.splines.design_rows import Rows
+from gamscad.splines.design_rows import DesignRows, Rows
 
 LEAST_INFORMATION = 1e-3  # observed over expected, where a fit has stopped short of a minimum
 
@@ -57,7 +59,8 @@ def by_observed_information(fit: PirlsResult, scale: float) -> ScoreVariance:
 
 def information_ratios(source: Source, at: FitAtRows) -> tuple[Floats, Floats, Floats]:
     """The eigenvalues of J + S over A + S, their axes in the layout, and A - J times those."""
-    gap = source.total(partial(_information_gap, at)).result().gram @ at.root
+    summed = _joint_information_gap if at.layout.owners else _information_gap
+    gap = source.total(partial(summed, at)).result().gram @ at.root
     if at.family.nuisance and not at.family.profiled_nuisance:  # which the fit's A takes as known
         nuisance = nuisance_information(source, at)
         gap += nuisance.shared.T @ (nuisance.carried @ at.root)
@@ -75,4 +78,21 @@ def _information_gap(at: FitAtRows, chunks: Iterable[Rows]) -> Accumulator:
             eta -= working.z * leverages / (1 - leverages)
         observed = at.family.observed_information(rows.y, eta, rows.weights)
         sums.add(working.design, working.z, (1 - observed) * working.weights * rows.frequencies)
+    return sums
+
+
+def _joint_information_gap(at: FitAtRows, chunks: Iterable[Rows]) -> Accumulator:
+    """A row's gap is a sum of squares along each predictor and along each sum of two."""
+    assert isinstance(at.family, JointFamily)
+    sums, units = Accumulator(at.layout), np.eye(len(at.family.predictors))
+    for rows in chunks:
+        design = DesignRows.of(at.layout, rows.inputs)
+        eta = design.times(at.coefficients) + rows.inputs.offset
+        gap = at.family.information_gap(rows.y, eta, rows.weights)
+        for one, other in combinations_with_replacement(range(len(units)), 2):
+            weights = gap[:, one, other]
+            if one == other:
+                weights = 2 * weights - gap[:, one].sum(axis=1)
+            loadings = np.broadcast_to(np.maximum(units[one], units[other]), eta.shape)
+            sums.add(design.combined(loadings), rows.y, weights * rows.frequencies)
     return sums

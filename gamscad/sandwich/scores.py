@@ -6,7 +6,7 @@ Each kind is asked for d'Bd, for columns d in the layout.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -16,6 +16,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
 from gamscad.families.base import Family
+from gamscad.families.joint import JointFamily
 from gamscad.rows.cross_products import Accumulator, cell_products
 from gamscad.rows.generalised import Generalised, IndependentRows
 from gamscad.rows.gram import Gram
@@ -80,6 +81,36 @@ class FitAtRows:
         assert working is not None
         found = IndependentRows(design, random, working.residuals + (start - eta), working.weights)
         return found.whitened(self.rho, rows)
+
+    def independent(self, chunks: Iterable[Rows]) -> Iterator[tuple[Rows, IndependentRows]]:
+        """Each chunk with its `residuals` or, in turn, with each set of its pseudo-rows."""
+        for rows in chunks:
+            parts = self.pseudo_rows(rows)[2] if self.layout.owners else [self.residuals(rows)]
+            yield from ((rows, part) for part in parts)
+
+    def pseudo_rows(self, rows: Rows) -> tuple[DesignRows, Floats, list[IndependentRows]]:
+        """Of a model with several predictors; after its design, and their loadings."""
+        assert isinstance(self.family, JointFamily)
+        design, ones = DesignRows.of(self.layout, rows.inputs), np.ones(len(rows.y))
+        start = self.expanded_at[0] if self.expanded_at else self.coefficients
+        eta = design.times(start) + rows.inputs.offset
+        pseudo = self.family.pseudo_rows(rows.y, eta, rows.weights)
+        assert pseudo is not None
+        moves = np.einsum("jnk,nk->jn", pseudo.loadings, design.times(start - self.coefficients))
+        pairs = zip(pseudo.loadings, pseudo.residuals + moves, strict=True)
+        parts = [IndependentRows(design.combined(one), None, z, ones) for one, z in pairs]
+        return design, pseudo.loadings, parts
+
+    def joint_scores(self, rows: Rows, correction: Correction | None, scale: float) -> DesignRows:
+        """A row's score is the sum of its pseudo-rows', which are independent only in the model."""
+        design, loadings, parts = self.pseudo_rows(rows)
+        residuals = np.array([part.z for part in parts])
+        for z, part in zip(residuals, parts, strict=True) if correction else ():
+            assert correction is not None
+            z[:] = np.copysign(
+                correction.squares(z**2, self.leverages(part, rows), scale) ** 0.5, z
+            )
+        return design.combined(np.einsum("jn,jnk->nk", residuals, loadings))
 
     def loadings(self, rows: IndependentRows) -> Floats:
         """The rows of the design, in coordinates in which X'WX + S is the identity."""
@@ -174,6 +205,10 @@ def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[R
 
     total = _Sums(Accumulator(at.layout, lagged=at.rho is not None), 0.0)
     for rows in chunks:
+        if at.layout.owners:
+            scores = at.joint_scores(rows, correction, scale)
+            total.squares.add(scores, rows.y, rows.frequencies * rows.sampling)
+            continue
         working = at.residuals(rows)
         squares = working.weights * working.z**2
         total = replace(total, pearson=total.pearson + float(squares @ rows.frequencies))
@@ -196,6 +231,9 @@ def scores_by_cell(at: FitAtRows, chunks: Iterable[Rows]) -> Floats:
     """The variance of each spline's score by itself, from plain residuals of independent rows."""
     total = np.zeros((at.layout.size, ORDER, ORDER))
     for rows in chunks:
+        if at.layout.owners:
+            total += cell_products(at.joint_scores(rows, None, 1), rows.frequencies * rows.sampling)
+            continue
         working = at.residuals(rows)
         squares = at.family.squared_score or working.weights * working.z**2
         weights = squares * working.weights * rows.frequencies * rows.sampling

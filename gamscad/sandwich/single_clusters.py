@@ -68,8 +68,7 @@ def effects_within_clusters(fit: PirlsResult, at: FitAtRows) -> Floats:
 
 def _moments(at: FitAtRows, tags: Floats, chunks: Iterable[Rows]) -> Floats:
     sums = np.zeros((3, at.root.shape[1], at.root.shape[1]))
-    for rows in chunks:
-        working = at.residuals(rows)
+    for rows, working in at.independent(chunks):
         columns = working.design.sparse() @ at.root
         columns *= np.sqrt(working.weights * rows.frequencies)[:, None]
         tagged = columns * tags[rows.clusters, None]

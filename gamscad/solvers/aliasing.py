@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 
 from gamscad._typing import Floats
 from gamscad.rows.passes import Linearisation
@@ -35,10 +36,30 @@ def parametric_basis(linearised: Linearisation, layout: Layout) -> tuple[Floats,
     # What profiled parameters have taken up, such as a column that is constant in each stratum,
     # is rounding error beside this.
     spread = np.sqrt((linearised.sums.result().gram.within[0][0] if extra else gram).diagonal())
+    return _basis(gram, spread, layout.shift, extra)
+
+
+def joint_basis(linearised: Linearisation, layout: Layout) -> tuple[Floats, Floats]:
+    """The same for several predictors. Each has a column with its constant, or with zeros."""
+    assert layout.owners is not None
+    gram, starts = linearised.cross.gram.within[0][0], layout.owners.constants.tolist()
+    bases, constants = [], np.zeros((len(gram), len(starts)))
+    for number, (start, stop) in enumerate(pairwise([*starts, len(gram)])):
+        own, shift = gram[start:stop, start:stop], layout.shift[start : stop - 1]
+        try:
+            basis, constant = _basis(own, np.sqrt(own.diagonal()), shift, 0)
+        except AliasedTerms as aliased:
+            raise AliasedTerms([start + column for column in aliased.columns], []) from None
+        bases.append(basis)
+        constants[start:stop, number] = 0 if constant is None else constant
+    return block_diag(*bases), constants
+
+
+def _basis(gram: Floats, spread: Floats, shift: Floats, extra: int) -> tuple[Floats, Floats | None]:
     scale = np.where(spread > 0, spread, 1.0)
     values, axes = np.linalg.eigh(gram / np.outer(scale, scale))
     root = np.sqrt(np.where(values > 1e-14, values, 0))[:, None] * axes.T * spread
-    columns = np.vstack([layout.shift, np.eye(len(layout.shift))])
+    columns = np.vstack([shift, np.eye(len(shift))])
     columns = np.hstack([np.eye(len(gram), extra), columns])
     rows = root @ columns
     frame, triangle = np.linalg.qr(rows)

@@ -21,8 +21,9 @@ from gamscad.rows.cross_products import CrossProducts
 from gamscad.rows.generalised import Generalised, generalise
 from gamscad.rows.passes import (
     AdjustedSource,
+    Constant,
     Source,
-    at_constant,
+    deviance_at_constant,
     fitted,
     linearise,
     row_sums,
@@ -56,7 +57,7 @@ class PirlsState:
     family: Family
     problem: WorkingProblem
     has_constant: bool
-    level: float
+    level: Constant
     origin: Floats
     coefficients: Floats
     deviance: float
@@ -252,16 +253,17 @@ def pirls(
             break
         if columns is None:  # the fit so far has other knots, so halve towards the constant
             columns = np.zeros_like(proposal)
-            objective = at_constant(state.source, state.family, state.level)[0] / 2
+            objective = deviance_at_constant(state.source, state.family, state.level) / 2
         least = min(least, objective)
         if not state.has_objective:
             objective = SLACK * least
         wanted = before.distance(before.origin + scad.equations.expand(proposal))
         state, columns, lower = _descend(before, scad, penalty, columns, proposal, objective)
         sizes = np.abs(penalty.weights * (scad.jumps @ columns))
-        tolerance = 1e-14 * state.deviance
+        tolerance = 1e-14 * abs(state.deviance)
         tolerance += 1e-10 * state.problem.dispersion * state.family.can_separate
-        if state.family.is_robust or state.errors:  # these converge only linearly
+        # These converge only linearly.
+        if state.family.is_robust or state.errors or (specs and state.problem.layout.owners):
             tolerance = LINEAR_TOLERANCE * state.problem.noise(state.deviance, 0)
         if roughly:
             tolerance = max(tolerance, small * state.problem.noise(state.deviance, 0))
@@ -284,15 +286,15 @@ def pirls(
         scad.equations.edf_by_term(root),
         done and solved and not stalled,
         state.coefficients - before.coefficients,
-        partial(_resume, state, specs, penalty, sizes),
+        partial(resume, state, specs, penalty, sizes),
         float(point @ scad.shrinkage @ point),
     )
 
 
-def _resume(
+def resume(
     stopped: PirlsState,
     specs: Sequence[SplineSpec],
-    penalty: lqa.Penalty,
+    penalty: lqa.Penalty | None,
     sizes: Floats | None,
     tick: Callable[[], object],
     state: PirlsState | None = None,
@@ -329,9 +331,8 @@ def improve_parameter(state: PirlsState, roughly: bool) -> Family | None:
     below, here, above = row_sums(state.fitted(), partial(log_likelihoods, nearby, 1.0), 3)
     slope, curvature = (above - below) / (2 * width), (above - 2 * here + below) / width**2
     step = -slope / curvature if curvature < 0 else np.sign(slope)
-    new = np.clip(
-        now + np.clip(step, -2, 2), LEAST_LOG_PARAMETER, np.log(family.own_parameter.most)
-    )
+    least, most = np.log([family.own_parameter.least, family.own_parameter.most])
+    new = np.clip(now + np.clip(step, -2, 2), max(least, LEAST_LOG_PARAMETER), most)
     unit = 1 if family.has_precision else state.problem.dispersion
     worthwhile = slope * (new - now) > (0.1 if roughly else 1e-7) * unit
     return family.with_parameter(float(np.exp(new))) if worthwhile else None
