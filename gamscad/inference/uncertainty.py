@@ -21,6 +21,7 @@ from gamscad.inference.statistics import Statistics
 from gamscad.inference.term_moments import TermValues, moments
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.normal_equations import NormalEquations
+from gamscad.solvers.pirls import PirlsResult
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class LazyUncertainty:
     seed: int
     is_default: bool  # the method
     zero_row: Floats | None = None  # at which a model without an intercept is 0
+
+    @property
+    def own_fit(self) -> PirlsResult:
+        """With one linear predictor, whose rows and residuals can be examined."""
+        return self.found.selection.fit
 
     @property
     def scale(self) -> float:
@@ -143,7 +149,7 @@ class LazyUncertainty:
     @cached_property
     @one_thread
     def term_moments(self) -> Floats:
-        state = self.found.selection.fit.state
+        state = self.own_fit.state
         terms = state.problem.layout, self.parametric_terms, self.random_sizes
         return moments(
             state.source.total(TermValues(*terms, state.coefficients, state.effects).sums)
@@ -151,7 +157,7 @@ class LazyUncertainty:
 
     @cached_property
     def term_covariance(self) -> Floats:
-        state = self.found.selection.fit.independent().state
+        state = self.own_fit.independent().state
         gram = state.problem.cross.gram
         blocks = [slice(1 + term.start, 1 + term.stop) for term in self.parametric_terms]
         blocks += [term_gram.block for term_gram in state.problem.grams]

@@ -108,7 +108,7 @@ def with_correlation(
 
 def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool) -> None:
     assert isinstance(state.uncertainty, LazyUncertainty)
-    fit, price = state.uncertainty.found.selection.fit, 2 * state.settings.gamma
+    fit, price = state.uncertainty.own_fit, 2 * state.settings.gamma
     if (
         fit.state.errors
         or state.noise.is_sampled

@@ -1,7 +1,8 @@
-"""A model for the scale, log φ = Zγ, fitted in turn with the mean (Smyth, 1989).
+"""A model for the scale, log φ = Zγ. For the beta family φ is one over the precision.
 
-The squared residuals have mean φ, and are fitted as a Gamma response. The mean is then fitted
-again, with weights 1 / φ. For the beta family φ is one over the precision.
+It is a second linear predictor of one likelihood. Where there is none, as for quasi-likelihoods and
+beside correlated errors, and under ``method="lqa"``, it is fitted in turn with the mean (Smyth,
+1989): the squared residuals as a Gamma response, and then the mean with weights 1 / φ.
 """
 
 from __future__ import annotations
@@ -12,19 +13,28 @@ from functools import partial
 
 import numpy as np
 
+from gamscad._typing import Floats
 from gamscad.data.columns import unused_name
 from gamscad.data.sample import Sample
+from gamscad.diagnostics.departures import Departures, departures
 from gamscad.errors import FormulaError, InputError
 from gamscad.families.continuous import Gamma
+from gamscad.families.location_scale import SCALE_OF_SQUARES, LocationScale
 from gamscad.fitting.reml import EXACTLY
 from gamscad.formula import all_smooths
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
+from gamscad.inference.statistics import Statistics, measure
 from gamscad.limits import MOST_STEPS
+from gamscad.modelling.joint import JointModel
 from gamscad.modelling.model import Model
 from gamscad.options import FitOptions
 from gamscad.reports.scales import Scales, SquaredResiduals
 from gamscad.reports.state import FitState
+from gamscad.rows.passes import row_sums
+from gamscad.rows.threads import one_thread
+from gamscad.solvers.pirls import PirlsResult
+from gamscad.splines.design_rows import Rows
 from gamscad.terms.registry import parse_formula
 
 ROUNDS = 2
@@ -66,6 +76,55 @@ def fit_with_dispersion(
             f"dispersion= needs a scale that is estimated from the squared residuals. With the "
             f"{mean.family.name} family, use fit(scale='X2') or leave out dispersion=."
         )
+    is_independent = not (mean.series or mean.spec.random or scale.spec.random)
+    if mean.family.has_scale_likelihood and is_independent and options.method != "lqa":
+        return _jointly(
+            JointModel(LocationScale.of(mean.family), [mean, scale], replace(options, scale=None)),
+            tick,
+        )
+    return _in_turn(mean, scale, options, tick)
+
+
+@one_thread
+def _jointly(model: JointModel, tick: Callable[[], object]) -> FitState:
+    """Reported as the fits in turn are, with weights that are 1 at the typical scale."""
+    with model.in_plain_words():
+        fit = model.fit(tick)
+        joint, (mean, scale) = fit.statistics.likelihood(), (part.fit for part in fit.parts)
+        seen = Departures()
+        if not mean.state.family.is_robust:
+            given = replace(model.inputs[0], source=mean.state.source, equal_weights=False)
+            seen = departures(mean, given)[0]
+        is_doubted = mean.state.family.is_robust or seen.uneven or seen.heavy_tails
+        first, second = fit.states(joint, is_doubted or fit.statistics.are_doubted())
+    typical = row_sums(scale.state.fitted(), _scales, 1).item() / joint.nobs
+    of_squares = _statistics(scale, SCALE_OF_SQUARES)
+    statistics = replace(_statistics(mean, typical), scale=typical, llf=joint.llf)
+    is_exact = first.family.least_squares and (first.fits or first.cov_type == "nonrobust")
+    return replace(
+        first,
+        family=first.family.with_scale(typical, None),
+        statistics=statistics,
+        df=statistics.df_resid if is_exact and not first.clusters else first.df,
+        noise=replace(first.noise, departures=seen),
+        dispersion=replace(second, statistics=of_squares),
+    )
+
+
+def _scales(rows: Rows, eta: Floats) -> list[Floats]:
+    return [np.exp(eta)]
+
+
+def _statistics(fit: PirlsResult, unit: float) -> Statistics:
+    """For weights that are so many times the fit's."""
+    found = measure(fit, fit.state.source, None)
+    names = ("scale", "deviance", "null_deviance", "pearson_chi2")
+    return replace(found, **{name: unit * getattr(found, name) for name in names})
+
+
+def _in_turn(
+    mean: Model, scale: Model, options: FitOptions, tick: Callable[[], object]
+) -> FitState:
     state, scale_options = mean.fit(options, tick), replace(options, lam=None, scale=None)
     to_convergence = state.is_by_maximum_likelihood and not scale.spec.smooths
     for _ in range(MOST_STEPS if to_convergence else ROUNDS):

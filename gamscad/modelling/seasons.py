@@ -17,7 +17,7 @@ LEAST_SHARE = 0.5  # of what the rows say about a cycle, that the trend's bends 
 
 def warn_of_seasons_in_trends(state: FitState) -> None:
     assert isinstance(state.uncertainty, LazyUncertainty)
-    fit = state.uncertainty.found.selection.fit
+    fit = state.uncertainty.own_fit
     problem, splines = fit.state.problem, fit.state.problem.layout.splines
     cycles = [term for term, space in splines.items() if space.grid.periodic]
     trends = [term for term in splines if term not in cycles and len(fit.specs[term].knots)]

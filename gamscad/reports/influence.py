@@ -125,7 +125,7 @@ def influence(estimate: Estimate, observed: bool) -> Influence:
         raise InputError(f"get_influence() does not go with {obstacle}. {NO_INFLUENCE}")
     index = estimate.sample("get_influence()").columns.index
     assert isinstance(state.uncertainty, LazyUncertainty)
-    fit = state.uncertainty.found.selection.fit
+    fit = state.uncertainty.own_fit
     at, source = FitAtRows.of(fit), fit.state.source
     excess = source.total(partial(_excess_information, at)) * observed
     covariance = np.asarray(np.linalg.inv(np.eye(len(excess)) + excess), float)

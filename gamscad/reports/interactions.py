@@ -23,7 +23,7 @@ def interactions(state: FitState) -> pd.DataFrame:
             "interactions() needs the training rows, and this model was loaded from a file. "
             "Fit it again."
         )
-    fit, spec = state.uncertainty.found.selection.fit, state.spec
+    fit, spec = state.uncertainty.own_fit, state.spec
     found: dict[frozenset[str], tuple[str, Covariate]] = {}
     for i, (term, term_gram) in enumerate(zip(spec.smooths, fit.state.problem.grams, strict=True)):
         for margin, (x, grid) in enumerate(
