@@ -22,12 +22,14 @@ from gamscad.errors import (
     RowsUnavailableError,
     StorageError,
     WeightsWarning,
+    ZerosWarning,
 )
 from gamscad.families.public import Beta, Quantile, StudentT, Tweedie
 from gamscad.model import GAM, gam
 from gamscad.results.comparison import compare
+from gamscad.results.entry import load
 from gamscad.results.prediction import PredictionResults
-from gamscad.results.results import AveragedResults, GAMResults, load
+from gamscad.results.results import AveragedResults, GAMResults
 
 __all__ = [
     "AR1",
@@ -55,6 +57,7 @@ __all__ = [
     "StudentT",
     "Tweedie",
     "WeightsWarning",
+    "ZerosWarning",
     "compare",
     "gam",
     "load",

@@ -7,11 +7,6 @@ from __future__ import annotations
 
 _AR1 = "For errors that are correlated in time, use gam(..., correlation=gamscad.AR1('time'))."
 _CLUSTERS = "Name the column in gam(..., clusters='g')."
-_CLASSES = (
-    "For ordered classes, use family='ordinal'. Otherwise fit each class against the rest with "
-    "family='binomial'."
-)
-_ZEROS = "For counts with many zeros, try family='negative_binomial'."
 _CHOSEN = "Leave it out, and the smoothness is chosen for you."
 
 SMOOTH_OPTIONS = {
@@ -46,13 +41,8 @@ KEYWORDS = {
 
 VALUES = {
     "family": {
-        **dict.fromkeys(
-            ("multinomial", "multinom"),
-            f"is for unordered classes, as mgcv's multinom is, and gamscad lacks it. {_CLASSES}",
-        ),
-        **dict.fromkeys(
-            ("zip", "ziplss"), f"is mgcv's zero-inflated Poisson, which gamscad lacks. {_ZEROS}"
-        ),
+        "zip": "is mgcv's zero-inflated Poisson. Use family='poisson', zero_inflation='1'.",
+        "ziplss": "is mgcv's hurdle model for counts. Use family='poisson', hurdle='s(x)'.",
         "gaulss": "is mgcv's model of the mean and the spread. Leave it out, and give the terms of "
         "the spread in dispersion='s(x)'.",
         "tw": "is mgcv's Tweedie with an estimated power. Use family=gamscad.Tweedie().",

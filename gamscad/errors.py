@@ -325,6 +325,25 @@ class OverdispersionWarning(UserWarning):
     """
 
 
+class ZerosWarning(UserWarning):
+    """Counts have far more zeros than their family expects.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gamscad
+    ...
+    >>> catch = {"fish": [0, 0, 4, 0, 5, 3, 0, 6] * 10}
+    >>> with warnings.catch_warnings(action="error", category=gamscad.ZerosWarning):
+    ...     gamscad.gam("fish ~ 1", catch, family="poisson").fit()
+    Traceback (most recent call last):
+        ...
+    gamscad.errors.ZerosWarning: fish has 40 zeros, where the fit expects 8. If some rows could only
+    be zero, use zero_inflation='1'. If being above zero is a step of its own, use hurdle='1'. Both
+    take terms too. The spread of family='negative_binomial' may explain them too.
+    """
+
+
 class WeightsWarning(UserWarning):
     """The weights look like survey weights, but were given as counts of trials or of rows.
 

@@ -14,4 +14,5 @@ MOST_CURVE_COLUMNS = 30  # for each level, in a random curve
 MOST_CURVE_EFFECTS = 1_000_000  # in the random curves of all levels together
 MOST_MARGIN_KNOTS = 30  # along each covariate of a surface
 MOST_RESPONSE_LEVELS = 200  # of an ordinal response
+MOST_UNORDERED_LEVELS = 30  # of a multinomial response, as a row costs their square
 MOST_STEPS = 100  # in any loop that has a test of convergence

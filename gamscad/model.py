@@ -24,22 +24,23 @@ from gamscad.errors import (
     warn,
 )
 from gamscad.families.refusals import refuse
-from gamscad.families.registry import read_family
+from gamscad.families.registry import extended, read_family
 from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.gaps import Gaps
 from gamscad.modelling.assembly import Assembly, Recipe
 from gamscad.modelling.both_sides import check_response
 from gamscad.modelling.correlation import check_combination, warn_of_correlation
-from gamscad.modelling.dispersion import dispersion_formula
+from gamscad.modelling.further import further_formulas
 from gamscad.modelling.raw_table import RawTable, named_terms
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.survival import survival_family
 from gamscad.modelling.trials import with_trials
 from gamscad.modelling.weights import warn_of_survey_weights
+from gamscad.modelling.zeros import warn_of_zeros
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.progress import progress_bar
-from gamscad.reports.estimate import Estimate
 from gamscad.reports.state import FitState
+from gamscad.results.entry import results_of
 from gamscad.results.model_info import ModelInfo
 from gamscad.results.results import GAMResults
 
@@ -69,6 +70,9 @@ class GAM(ModelInfo):
         freq_weights: Any = None,
         sampling_weights: Any = None,
         dispersion: str | None = None,
+        skewness: str | None = None,
+        zero_inflation: str | None = None,
+        hurdle: str | None = None,
         correlation: AR1 | None = None,
         clusters: str | None = None,
         ties: str | None = None,
@@ -98,16 +102,23 @@ class GAM(ModelInfo):
         not_in_dot = [name for name in (*given.values(), clusters) if isinstance(name, str)]
         formulas = [named_terms(formula, columns, not_in_dot)]
         family = survival_family(formulas[0], family, is_default, ties)
+        further = {
+            "dispersion": dispersion,
+            "skewness": skewness,
+            "zero_inflation": zero_inflation,
+            "hurdle": hurdle,
+        }
+        further = {option: terms for option, terms in further.items() if terms is not None}
+        family = extended(family, further)
+        refuse(family, {"dispersion=": dispersion is not None})
+        formulas += further_formulas(further, family, formulas[0], columns, not_in_dot)
         features = {
-            "random effects": formulas[0].random,
-            "dispersion=": dispersion is not None,
+            "random effects": any(parsed.random for parsed in formulas),
             "correlation=": correlation is not None,
             "a Dask DataFrame": is_dask(data),
         }
         refuse(family, features)
         check_combination(correlation, formulas[0], given)
-        if dispersion is not None:
-            formulas.append(dispersion_formula(dispersion, formulas[0], columns, not_in_dot))
         plain = [*filter(None, [correlation.time, correlation.by] if correlation else [])]
         plain += [*filter(None, [clusters]), *(one.label for one in formulas[0].strata)]
         raw = RawTable(
@@ -120,7 +131,7 @@ class GAM(ModelInfo):
         for parsed, scope in zip(formulas, scopes, strict=True):
             for expression in parsed.expressions:
                 resolve_names(expression, columns, context or {}, caller, scope)
-        used = [*formulas[0].columns, *formulas[-1].predictor_columns, *plain]
+        used = [*formulas[0].columns, *(c for f in formulas for c in f.predictor_columns), *plain]
         pairs = [(e, s) for f, s in zip(formulas, scopes, strict=True) for e in f.expressions]
         gaps = Gaps.of(pairs, plain)
         reader = Reader(
@@ -231,6 +242,8 @@ class GAM(ModelInfo):
             If counts vary more than their family allows.
         WeightsWarning
             If ``weights=`` or ``freq_weights=`` look like survey weights.
+        ZerosWarning
+            If counts have far more zeros than their family expects.
 
         Examples
         --------
@@ -248,17 +261,19 @@ class GAM(ModelInfo):
         with progress_bar(progress) as tick:
             state = self._assembly.fit(options, tick)
         with recording(messages := list(self._warnings)):
-            _warn_of_shortfalls(state)
+            for one in (state, *state.others):
+                _warn_of_shortfalls(one)
+                warn_of_seasons_in_trends(one)
+            warn_of_zeros(state)
             warn_of_survey_weights(self._mean, state, self._weights)
             warn_of_correlation(state, options, "freq_weights" in self._weights)
-            warn_of_seasons_in_trends(state)
             for message, category in state.cautions():
                 warn(message, category)
         state = replace(state, warnings=messages)
         # A result's model has only the terms that the fit has kept.
         model = self if state.spec is self._spec else copy(self)
         model._spec = state.spec
-        return GAMResults(Estimate(state, self._assembly.partitions), model, options)
+        return results_of(state, self._assembly.partitions, model, options)
 
 
 def gam(
@@ -270,6 +285,9 @@ def gam(
     freq_weights: Any = None,
     sampling_weights: Any = None,
     dispersion: str | None = None,
+    skewness: str | None = None,
+    zero_inflation: str | None = None,
+    hurdle: str | None = None,
     correlation: AR1 | None = None,
     clusters: str | None = None,
     ties: str | None = None,
@@ -290,19 +308,28 @@ def gam(
     family : str or family object
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"negative_binomial"``,
         ``"tweedie"``, ``"inverse_gaussian"``, ``"student_t"``, ``"beta"``, ``"ordinal"``,
-        ``"quasipoisson"`` or ``"quasibinomial"``; a statsmodels family, to choose its link; or a
-        `Beta`, `Quantile`, `StudentT` or `Tweedie`.
+        ``"multinomial"``, ``"bccg"``, ``"quasipoisson"`` or ``"quasibinomial"``; a statsmodels
+        family, to choose its link; or a `Beta`, `Quantile`, `StudentT` or `Tweedie`.
     weights : str or array, optional
         Precision weights, as a column's name or as values. They are inversely proportional to each
-        row's variance. For the binomial family, they are the numbers of trials, and for the
-        ordinal and Cox models they are case weights.
+        row's variance. For the binomial family, they are the numbers of trials. They are case
+        weights in the ordinal, multinomial, BCCG and Cox models, and in those of extra zeros.
     freq_weights : str or array, optional
         How many times each row counts.
     sampling_weights : str or array, optional
         Survey or class-balancing weights, in any units. Standard errors are then design-based.
     dispersion : str, optional
         The terms of a model for the log of the scale, such as ``"s(age) + sex"``. For the Gaussian
-        family, the scale is the variance.
+        family, the scale is the variance. For ``"bccg"``, it is S.
+    skewness : str, optional
+        The terms of a model for the Box-Cox power L of ``family="bccg"``.
+        By default it is constant.
+    zero_inflation : str, optional
+        The terms of a model for the log odds of an extra zero, in Poisson or negative binomial
+        counts. ``"1"`` is a constant share.
+    hurdle : str, optional
+        The terms of a model for the log odds of a value above zero. ``family=`` is then that of the
+        values above zero: Poisson, negative binomial or Gamma.
     correlation : AR1, optional
         Errors that are correlated in time. For groups, write ``(1 | g)`` in the formula.
     clusters : str, optional
@@ -344,6 +371,9 @@ def gam(
         freq_weights=freq_weights,
         sampling_weights=sampling_weights,
         dispersion=dispersion,
+        skewness=skewness,
+        zero_inflation=zero_inflation,
+        hurdle=hurdle,
         correlation=correlation,
         clusters=clusters,
         ties=ties,

@@ -5,7 +5,7 @@ import pandas as pd
 
 import gamscad
 
-MODEL_OPTIONS = ("sampling_weights", "dispersion", "correlation", "clusters", "ties")
+MODEL_OPTIONS = "sampling_weights dispersion hurdle correlation clusters ties".split()
 
 
 def curved(n=300, seed=0, noise=0.3):
@@ -79,5 +79,7 @@ def later_fits():
         "ordinal": fit("np.round(y) ~ s(x, k=4) + g", frame, "ordinal"),
         "curves": fit("y ~ s(x, k=4) + s(x, g, bs='fs', k=4)", frame),
         "beta": fit("w ~ x", frame, "beta"),
+        "multinomial": fit("g ~ s(x, k=4)", frame, "multinomial"),
+        "hurdle": fit("np.floor(3 * w) ~ x", frame, "poisson", hurdle="z"),
         "dispersion": gamscad.gam("y ~ x", frame, family="student_t", dispersion="w").fit(),
     }

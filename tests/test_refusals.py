@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from gamscad.families import refusals
-from gamscad.families.registry import FAMILIES
+from gamscad.families.registry import EXTENSIONS, FAMILIES
 
 ROOT = Path(__file__).parents[1]
 DECLARED = [kind.default() for kind in FAMILIES.values()]
+DECLARED += [kind.of(FAMILIES["poisson"].default()) for kind in EXTENSIONS.values()]
 
 
 def test_the_manual_has_the_table():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -82,3 +83,10 @@ def _from_polars(values: Any) -> pd.Series:
     column = pd.Series(values.to_numpy())
     zone = getattr(dtype, "time_zone", None)
     return column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
+
+
+def row_by_row(function: Callable[[Any], Any], data: Any) -> Any:
+    """Apply a function that gives a value for each row of a table; lazily, on Dask."""
+    if is_dask(data):
+        return data.map_partitions(function, meta=function(data._meta))
+    return function(data)

@@ -8,7 +8,7 @@ With mean μ = g⁻¹(η), variance function V and prior weight p, those of an e
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ from gamscad.formula.values import Value
 
 LEAVE_OUT = "Leave it out."
 NO_INFLUENCE = (
-    "Leaving a row out then has no simple formula. Look at resid_deviance, or fit again without "
+    "Leaving a row out then has no simple formula. Look at the residuals, or fit again without "
     "the rows that you doubt."
 )
 OWN_SCALE = "It estimates its own scale. Leave out scale=."
@@ -114,6 +114,9 @@ class Family(ABC):
     most_information: ClassVar[float] = np.inf  # that a sandwich uses: observed over expected
     takes_labels: ClassVar[bool] = False  # a response of two labels, for failure and success
     has_levels: ClassVar[bool] = False  # it predicts a probability for each level of the response
+    weights_count_rows: ClassVar[bool] = False  # and are not precisions
+    checks_shares: ClassVar[bool] = False  # `as_plotted` gives successes and their chances
+    is_continuous: ClassVar[bool] = False  # with a distribution, and so with centiles
     cutpoints = np.empty(0)  # between those levels, if they hold the constant
     rsquared_label: ClassVar[str | None] = None  # if the deviance explained has another name
     overdispersed_family: ClassVar[str | None] = None  # the one to try if this varies too little
@@ -183,8 +186,8 @@ class Family(ABC):
         """How many labels a saved model may have."""
         return 0, 2
 
-    def for_counts(self, counts: Floats) -> Self:
-        """If it `has_levels`: with a start at which each has its share of the rows."""
+    def for_levels(self, labels: list[Level], counts: Floats) -> Self:
+        """If it `has_levels`: for these, which have so many rows."""
         raise NotImplementedError
 
     def with_cutpoints(self, cutpoints: Floats) -> Self:
@@ -363,6 +366,8 @@ class Family(ABC):
     @property
     def target(self) -> str:
         """What it predicts. Only fits with the same can be judged by one loss."""
+        if self.has_levels:
+            return "each level's probability"
         return "a mean" if self.has_intercept else f"the {self.name} family's outcome"
 
     def fitted(self, y: Floats, eta: Floats) -> Floats:
@@ -384,6 +389,14 @@ class Family(ABC):
 
     def _exposure(self, y: Floats) -> Any:
         return np.maximum(self.exposure(y), 1e-300)
+
+    def plotted_residuals(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        return self.deviance_residuals(y, self.link.mean(eta), weights)
+
+    @property
+    def judge(self) -> Family | None:
+        """The family whose deviance scores any fit's held-out means. None if each has its own."""
+        return None if self.has_levels else self
 
     def as_plotted(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
         """The observed and the fitted values."""
@@ -440,9 +453,33 @@ class Family(ABC):
         """If y is discrete, its distribution function just below each y and at it."""
         return None
 
-    @abstractmethod
     def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
         """A row for each of the ``levels``, which come as a column."""
+        raise NotImplementedError
+
+    def unit_of_count(self, weights: Floats) -> Any:
+        """What one event adds to the response. None unless that is a count with a distribution."""
+        return None
+
+    def chance_of_zero(self, mean: Floats, weights: Floats) -> Floats | None:
+        """If a model of extra zeros could take this one's place."""
+        return None
+
+    def distribution(self, mean: Floats, scales: Floats) -> Any:
+        """If it `is_continuous`: scipy's, with the estimates taken as known."""
+        raise NotImplementedError
+
+    def centiles(self, levels: Floats, mean: Floats, scales: Floats) -> Floats:
+        """As `quantiles`."""
+        return self.distribution(mean, scales).ppf(levels)
+
+    def z_scores(self, y: Floats, mean: Floats, scales: Floats) -> Floats:
+        """From the nearer tail, which keeps the precision."""
+        from scipy.special import ndtri_exp
+
+        rows = self.distribution(mean, scales)
+        below, above = rows.logcdf(y), rows.logsf(y)
+        return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
 
 
 class NewObservations(NamedTuple):

@@ -33,7 +33,7 @@ SATURATING_STEPS = 2  # of Newton's method, which leave an error under 1e-7 in a
 class Beta(Family):
     name, peer_name, default_link = "beta", "", "Logit"
     own_parameter, has_lqa_covariance = PRECISION, False
-    has_precision = has_observed_errors = has_scale_likelihood = True
+    has_precision = has_observed_errors = has_scale_likelihood = is_continuous = True
     range_in_words = (
         "strictly between 0 and 1. Divide percentages by 100. If there are exact 0s or 1s, "
         "use family='quasibinomial', which takes them"
@@ -153,6 +153,11 @@ class Beta(Family):
         share = 1 / (1 + new.weights / new.scale) + of_the_mean / (new.mean * (1 - new.mean))
         total = 1 / np.minimum(share, 1 - 1e-6) - 1
         return special.betaincinv(new.mean * total, (1 - new.mean) * total, levels)
+
+    def distribution(self, mean: Floats, scales: Floats) -> Any:
+        from scipy import stats
+
+        return stats.beta(mean / scales, (1 - mean) / scales)
 
     def _shapes(self, mean: Floats, weights: Floats) -> tuple[Floats, Floats]:
         total = weights * self.parameter

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,7 +22,7 @@ POWER_RANGE = (1.05, 1.95)  # nearer to 1 or 2, the Tweedie density cannot be co
 
 class Gaussian(Family):
     name, peer_name, default_link, rsquared_label = "gaussian", "Gaussian", "Identity", "R-squared"
-    has_scale_likelihood = True
+    has_scale_likelihood = is_continuous = True
 
     @property
     def least_squares(self) -> bool:
@@ -54,10 +54,15 @@ class Gaussian(Family):
         standard = special.stdtrit(new.df, levels) if np.isfinite(new.df) else special.ndtri(levels)
         return new.mean + standard * np.sqrt(new.variance)
 
+    def distribution(self, mean: Floats, scales: Floats) -> Any:
+        from scipy import stats
+
+        return stats.norm(mean, np.sqrt(scales))
+
 
 class Gamma(Family):
     name, peer_name = "gamma", "Gamma"
-    has_scale_likelihood = True
+    has_scale_likelihood = is_continuous = True
 
     def by_scale(self, y: Floats, eta: Floats, precisions: Floats) -> ByScale:
         """The precision is the shape."""
@@ -79,10 +84,20 @@ class Gamma(Family):
     def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
         return gamma_quantiles(levels, new)
 
+    def distribution(self, mean: Floats, scales: Floats) -> Any:
+        from scipy import stats
+
+        return stats.gamma(1 / scales, scale=mean * scales)
+
 
 class InverseGaussian(Gamma):
     name, peer_name = "inverse_gaussian", "InverseGaussian"
     by_scale = Family.by_scale
+
+    def distribution(self, mean: Floats, scales: Floats) -> Any:
+        from scipy import stats
+
+        return stats.invgauss(mean * scales, scale=1 / scales)
 
 
 class Tweedie(Family):

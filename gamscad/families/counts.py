@@ -15,7 +15,7 @@ class Binomial(Family):
     """The response is a proportion, and its weight is the number of trials."""
 
     name, peer_name, default_link = "binomial", "Binomial", "Logit"
-    has_unit_scale = takes_labels = True
+    has_unit_scale = takes_labels = checks_shares = True
     edges = (0, 1)
     range_in_words = "0/1, two labels, or proportions with trials as weights="
 
@@ -53,6 +53,12 @@ class Poisson(Family):
     has_unit_scale = True
     edges = (0,)
 
+    def unit_of_count(self, weights: Floats) -> Any:
+        return None if self.quasi else 1 / weights
+
+    def chance_of_zero(self, mean: Floats, weights: Floats) -> Floats | None:
+        return None if self.quasi else np.exp(-mean * weights)
+
     def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats | None:
         return _steps(y * weights, _negative_binomial(mean, scales * mean / weights, weights))
 
@@ -79,6 +85,14 @@ class NegativeBinomial(Family):
 
     def can_be_overdispersed(self, only_zeros_and_ones: bool) -> bool:
         return False  # alpha takes it up
+
+    def unit_of_count(self, weights: Floats) -> Any:
+        return None if self.quasi else 1.0
+
+    def chance_of_zero(self, mean: Floats, weights: Floats) -> Floats | None:
+        if self.quasi or not self.parameter:
+            return None
+        return np.exp(-weights * np.log1p(self.parameter * mean) / self.parameter)
 
     def steps(self, y: Floats, mean: Floats, weights: Floats, scales: Floats) -> Floats | None:
         return _steps(y, _negative_binomial(mean, scales * self.variance(mean) / weights, 1.0))

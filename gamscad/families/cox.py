@@ -14,13 +14,11 @@ import numpy as np
 
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats, Ints
-from gamscad.errors import InputError
 from gamscad.families.base import (
     LEAVE_OUT,
     NO_INFLUENCE,
     Derivatives,
     Family,
-    NewObservations,
     RowTotal,
 )
 from gamscad.families.nuisance import Nuisance
@@ -91,6 +89,8 @@ class Cox(Family):
         "calibration()": "It predicts hazard ratios, which no row shows. See its concordance and "
         "proportional_hazards().",
         "plot_diagnostics()": "Use proportional_hazards(), martingale_residuals or resid_deviance.",
+        "prediction intervals": "It predicts hazard ratios, and no new observations. Use "
+        "survival().",
         "get_influence()": NO_INFLUENCE,
     }
 
@@ -187,11 +187,6 @@ class Cox(Family):
 
     def starting_level(self, mean: float) -> float:
         return 0.0
-
-    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
-        raise InputError(
-            "A Cox model predicts hazard ratios, and no new observations. Use survival()."
-        )
 
 
 def _following_drift(exact: Hazards, rough: RiskSets) -> RiskSets:

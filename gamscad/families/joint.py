@@ -10,8 +10,7 @@ The link is the identity, so wherever `Family` takes a mean, this takes the n ×
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -19,24 +18,32 @@ import numpy as np
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats
 from gamscad.data.columns import Level
-from gamscad.families.base import NO_INFLUENCE, Derivatives, Family, NewObservations, in_title_case
-from gamscad.families.links import Link
+from gamscad.families.base import NO_INFLUENCE, Derivatives, Family, in_title_case
+from gamscad.families.links import RATIOS, Link
 
 STEP = 1e-5  # of a central difference
-IDENTITY = Link("Identity")
+IDENTITY, LOG, LOGIT = Link("Identity"), Link("Log"), Link("Logit")
 
 
 class LinearPredictor(NamedTuple):
-    name: str
+    name: Level
     meaning: str  # what it is of, with {} for the response
     link: Link
     # The option of `gam` with its terms: "formula", another, or None if it is only a constant.
     option: str | None = "formula"
     prefix: str = ""  # of its coefficients' names
+    ratio: str = ""  # the name of its exponential, if the link does not say
     in_mean: bool = True  # whether `predictions` depends on it
     can_separate: bool = False
     can_be_overdispersed: bool = False  # its scores may vary more than the family says
+    power: int = 0  # if it is the log of a spread: the first's variance is that to this power
     rows: str = ""  # a sentence on which rows determine it, if not all do
+    runs_off: str = ""  # what to say if it has no finite estimate, and no level is the cause
+
+    @property
+    def is_reported(self) -> bool:
+        """In the whole fit's coefficients and tables. The others have only their own."""
+        return self.in_mean and self.option is not None
 
 
 class Likelihood(NamedTuple):
@@ -59,15 +66,13 @@ class PseudoRows(NamedTuple):
 
 @dataclass(frozen=True)
 class JointFamily(Family):
-    # The mean leverage of the pilot's smooths. As in REML, a model of the spread allows for the
-    # share of the noise that they fit.
-    leverage: float = 0.0
+    least_square: float = 0.0  # added to each squared residual in a model of the spread
 
-    peer_name, default_link = "", "Identity"
+    peer_name, default_link, has_lqa_covariance = "", "Identity", False
     has_unit_scale = True
-    weights_count_rows: ClassVar[bool] = True  # and are not precisions
+    weights_count_rows = True
     has_observed_errors: ClassVar[bool] = True
-    cannot: ClassVar[Mapping[str, str]] = {
+    cannot: ClassVar[dict[str, str]] = {
         "random effects": "Use the group as a factor, or gam(..., clusters=).",
         "correlation=": "It has no AR1 errors. For rows that are alike within a series, use "
         "clusters=.",
@@ -106,11 +111,44 @@ class JointFamily(Family):
         """One that fits the first predictor by itself, if the joint fit must start near that."""
         return None
 
-    def outcomes(self, y: Floats, labels: list[Level] | None) -> tuple[Any, list[str]]:
+    def outcomes(self, y: Floats) -> tuple[Any, list[str]]:
         """Codes for the outcomes that can be separated, and each in words."""
         return np.zeros(len(y), np.intp), [""]
 
+    def with_constants(self, constants: list[float]) -> Self:
+        """With the estimates of the predictors that are only constants, as its own parameters."""
+        return self
+
+    def predictions_in_sql(self, etas: list[str], level: int) -> str:
+        """From the expressions of the predictors that are `in_mean`."""
+        raise NotImplementedError
+
+    def rsquared(self, deviance: float, null_deviance: float, rows: float) -> float:
+        """Cox and Snell's, which is the usual one for a normal mean."""
+        return float(-np.expm1((deviance - null_deviance) / rows))
+
     # What follows from those.
+
+    @classmethod
+    def read(cls, field: Field) -> Self:
+        field["link"].choice([cls.default_link])
+        return cls.default()
+
+    def to_public(self) -> Any:
+        return self.name
+
+    @property
+    def label_counts(self) -> tuple[int, ...]:
+        return (0,)
+
+    @property
+    def reports_one(self) -> bool:
+        """Whether its tables need no column that names the predictor."""
+        return not self.has_levels and sum(one.is_reported for one in self.predictors) == 1
+
+    @property
+    def judge(self) -> Family | None:
+        return None
 
     @property
     def can_separate(self) -> bool:
@@ -142,19 +180,35 @@ class JointFamily(Family):
 
     def log_likelihood(self, y: Floats, mean: Floats, weights: Floats, scale: float) -> Floats:
         with np.errstate(all="ignore"):
-            found = self.likelihood(y, mean, weights).log_density
+            found = self._restricted(y, mean, weights).log_density
         return weights * found if self.weights_count_rows else found
 
     def deviances(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         """-2 log likelihood, as no one fit is the saturated one."""
         return -2 * self.log_likelihood(y, eta, weights, 1.0)
 
+    @property
+    def powers(self) -> Floats:
+        """The log of the first predictor's variance moves by these times the predictors."""
+        return np.array([one.power for one in self.predictors], float)
+
+    def _restricted(self, y: Floats, eta: Floats, precisions: Floats) -> Likelihood:
+        """Beside y there may be a column for its leverage; see `fitting/leverage.py`."""
+        if y.ndim == 1:
+            return self.likelihood(y, eta, precisions)
+        from scipy.special import expit, log_expit
+
+        (logs, score, information), powers = self.likelihood(y[:, 0], eta, precisions), self.powers
+        odds = y[:, 1] - eta @ powers
+        logs, score = logs + log_expit(-odds) / 2, score + np.outer(expit(odds) / 2, powers)
+        return Likelihood(logs, score, information)
+
     def pseudo_rows(
         self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0
     ) -> PseudoRows | None:
         """By Cholesky's method, for all rows at once. None if a row is impossible."""
         with np.errstate(all="ignore"):
-            log_density, score, information = self.likelihood(y, eta, weights)
+            log_density, score, information = self._restricted(y, eta, weights)
             deviance = -2 * float(np.sum(counts * log_density))
             if not np.isfinite(deviance + score.sum() + information.sum()):
                 return None
@@ -190,7 +244,7 @@ class JointFamily(Family):
         has_units = [not one.link.reaches_zero_at_infinity for one in self.predictors]
         steps = STEP / np.where(has_units, np.sqrt(used.diagonal(axis1=1, axis2=2)), 1)
         with np.errstate(all="ignore"):
-            slopes = _differences(lambda at: self.likelihood(y, at, weights).score, eta, steps)
+            slopes = _differences(lambda at: self._restricted(y, at, weights).score, eta, steps)
         return used + (slopes.transpose(1, 0, 2) + slopes.transpose(1, 2, 0)) / 2
 
     def alone(self, number: int, response: str) -> Family:
@@ -198,8 +252,9 @@ class JointFamily(Family):
         predictor = self.predictors[number]
         return OnePredictor(
             predictor.link,
-            meaning=predictor.meaning.format(response),
+            meaning=predictor.meaning.replace("{}", response),
             whole=self.name,
+            ratio=predictor.ratio,
             separates=predictor.can_separate,
         )
 
@@ -224,22 +279,29 @@ class OnePredictor(Family):
 
     meaning: str = "{}"
     whole: str = ""  # the name of the family that it belongs to
+    ratio: str = ""
     separates: bool = False
 
     name, peer_name, has_unit_scale, is_categorical = "linear_predictor", "", True, True
     title = "one predictor of several"
-    cannot: ClassVar = dict.fromkeys(
-        ["plot_diagnostics()", "calibration()", "get_influence()", "new observations"],
+    cannot: ClassVar = JointFamily.cannot | dict.fromkeys(
+        ["plot_diagnostics()", "calibration()", "prediction intervals"],
         "It has no response of its own. Ask the whole fit.",
     )
 
     def write(self) -> dict[str, Any]:
-        return super().write() | {"meaning": self.meaning, "whole": self.whole}
+        return super().write() | {
+            name: getattr(self, name) for name in ("meaning", "whole", "ratio")
+        }
 
     @classmethod
     def read(cls, field: Field) -> Self:
-        link = super().read(field).link
-        return cls(link, meaning=field["meaning"].text(), whole=field["whole"].text())
+        texts = {name: field[name].text() for name in ("meaning", "whole", "ratio")}
+        return replace(cls(super().read(field).link), **texts)  # type: ignore[arg-type]
+
+    @property
+    def ratio_name(self) -> str | None:  # type: ignore[override]
+        return self.ratio or RATIOS.get(self.link.name, "ratio")
 
     def to_public(self) -> Any:
         return self.whole
@@ -287,9 +349,6 @@ class OnePredictor(Family):
     def summary_lines(self) -> dict[str, str | None]:
         without = dict.fromkeys(["Scale:", "Deviance explained:", "Deviance:"])
         return {"Dep. Variable:": self.meaning, "Family:": in_title_case(self.whole)} | without
-
-    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
-        raise NotImplementedError
 
 
 def _differences(function: Any, eta: Floats, steps: Floats) -> Floats:

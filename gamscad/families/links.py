@@ -13,6 +13,7 @@ from gamscad.errors import InputError, listing
 
 PROBABILITY_LINKS = ("Logit", "Probit", "CLogLog", "LogLog", "Cauchy")
 LINKS = (*PROBABILITY_LINKS, *"Identity Log LogC Sqrt InversePower InverseSquared Power".split())
+RATIOS = {"Logit": "odds ratio", "CLogLog": "hazard ratio"}  # what an exponential is of
 EDGE = 1e-12  # how near a probability may come to 0 or 1
 
 

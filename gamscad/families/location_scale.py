@@ -5,30 +5,28 @@ A row with the weight w has the precision p = w / φ.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.families.base import Family, NewObservations, Parameter
+from gamscad.families.base import Family, Parameter
 from gamscad.families.continuous import Gamma, Gaussian
 from gamscad.families.joint import (
     IDENTITY,
+    LOG,
     JointFamily,
     Likelihood,
     LinearPredictor,
     lower_half,
     stacked,
 )
-from gamscad.families.links import Link
 
 # Each row's squared residual counts as this share of the typical scale more than it is. Otherwise
 # the likelihood would have no maximum where a few rows are fitted exactly.
 LEAST_SQUARE = 1e-9
 SCALE_OF_SQUARES = 2.0  # as a Gamma response
-LOG = Link("Log")
 
 
 @dataclass(frozen=True)
@@ -36,10 +34,9 @@ class LocationScale(JointFamily):
     """The fit is reported as two ordinary ones: of ``of_mean``, and a Gamma one of the scale."""
 
     of_mean: Family = field(default_factory=Gaussian.default)
-    least_square: float = 0.0
 
     weights_count_rows = False
-    cannot: ClassVar[Mapping[str, str]] = {}
+    cannot: ClassVar = {}
 
     @classmethod
     def of(cls, family: Family) -> LocationScale:
@@ -66,7 +63,13 @@ class LocationScale(JointFamily):
         return [
             LinearPredictor("mean", "{}", self.of_mean.link),
             LinearPredictor(
-                "dispersion", "", LOG, "dispersion", in_mean=False, can_be_overdispersed=True
+                "dispersion",
+                "",
+                LOG,
+                "dispersion",
+                in_mean=False,
+                can_be_overdispersed=True,
+                power=1,
             ),
         ]
 
@@ -85,8 +88,8 @@ class LocationScale(JointFamily):
         )
         floor = precisions * self.least_square / 2
         return Likelihood(
-            log_density - floor + self.leverage / 2 * eta[:, 1],
-            stacked(rows, scores[0], scores[1] + floor + self.leverage / 2),
+            log_density - floor,
+            stacked(rows, scores[0], scores[1] + floor),
             lower_half(rows, [of_mean], [shared, of_scale]),
         )
 
@@ -111,6 +114,3 @@ class LocationScale(JointFamily):
             return y, weights / scales
         squares, weights = self._unit.dispersion_response(y, mean, weights, scales)
         return squares + LEAST_SQUARE * scales, weights / SCALE_OF_SQUARES
-
-    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
-        raise NotImplementedError

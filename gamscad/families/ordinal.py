@@ -90,7 +90,7 @@ class Ordinal(Family):
     def with_cutpoints(self, cutpoints: Floats) -> Self:
         return replace(self, cutpoints=cutpoints)
 
-    def for_counts(self, counts: Floats) -> Self:
+    def for_levels(self, labels: list[Level], counts: Floats) -> Self:
         """With the cut points that give each level its share of the rows at η = 0."""
         below, above = np.cumsum(counts)[:-1], np.cumsum(counts[::-1])[-2::-1]
         cutpoints = np.log(below / above)

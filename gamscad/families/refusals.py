@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gamscad.errors import FormulaError, InputError
+from gamscad.errors import FormulaError, InputError, UnknownAttributeError
 from gamscad.families.base import Family
+
+# That of a property is an AttributeError too, so that `hasattr` works.
+ERRORS = {"random effects": FormulaError, "resid_deviance": UnknownAttributeError}
 
 
 def refuse(family: Family, features: str | Mapping[str, Any]) -> None:
@@ -14,7 +17,7 @@ def refuse(family: Family, features: str | Mapping[str, Any]) -> None:
     used = [features] if isinstance(features, str) else filter(features.get, features)
     for feature in filter(family.cannot.__contains__, used):
         title = family.title[0].upper() + family.title[1:]
-        kind = FormulaError if feature == "random effects" else InputError
+        kind = ERRORS.get(feature, InputError)
         raise kind(f"{title} does not go with {feature}. {family.cannot[feature]}")
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
+from collections.abc import Mapping
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -10,13 +12,17 @@ import numpy as np
 from gamscad.errors import InputError, choose, listing
 from gamscad.families import public
 from gamscad.families.base import Family
+from gamscad.families.bccg import BoxCoxColeGreen
 from gamscad.families.beta import Beta
 from gamscad.families.continuous import Gamma, Gaussian, InverseGaussian, Tweedie
 from gamscad.families.counts import Binomial, NegativeBinomial, Poisson
 from gamscad.families.cox import Cox
+from gamscad.families.joint import OnePredictor
 from gamscad.families.links import Link
+from gamscad.families.multinomial import Multinomial
 from gamscad.families.ordinal import Ordinal
 from gamscad.families.robust import Quantile, StudentT
+from gamscad.families.zeros import Hurdle, ZeroInflated
 
 _KINDS: list[type[Family]] = [
     Gaussian,
@@ -31,9 +37,19 @@ _KINDS: list[type[Family]] = [
     Cox,
     Beta,
     Ordinal,
+    Multinomial,
+    BoxCoxColeGreen,
 ]
 FAMILIES = {kind.name: kind for kind in _KINDS}
+# Each of these options of `gam` turns a family into one with more linear predictors.
+EXTENSIONS = {kind.option: kind for kind in (ZeroInflated, Hurdle)}
+SAVED = ChainMap[str, type[Family]](
+    FAMILIES, {kind.name: kind for kind in (*EXTENSIONS.values(), OnePredictor)}
+)
 SYNONYMS = {
+    "lms": "bccg",
+    "mnlogit": "multinomial",
+    "multinom": "multinomial",
     "negativebinomial": "negative_binomial",
     "betar": "beta",
     "coxph": "cox",
@@ -79,3 +95,12 @@ def read_family(family: Any) -> Family:
     if not described.least <= parameter < np.inf:
         raise InputError("family= needs a var_power of 1 or more, or an alpha above 0.")
     return kind(Link.of(family.link), float(parameter))
+
+
+def extended(family: Family, terms: Mapping[str, Any]) -> Family:
+    """``terms`` has those that were given for further linear predictors, by option."""
+    for option in (used := [option for option in EXTENSIONS if option in terms]):
+        if len(used) > 1:
+            raise InputError(f"{' and '.join(f'{o}=' for o in used)} do not go together. Keep one.")
+        family = EXTENSIONS[option].of(family)
+    return family

@@ -15,7 +15,6 @@ import numpy as np
 
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats
-from gamscad.errors import InputError
 from gamscad.families import public
 from gamscad.families.base import (
     NO_INFLUENCE,
@@ -86,7 +85,7 @@ class StudentT(Robust):
 
     name = peer_name = "student_t"
     own_parameter = Parameter("df", "Degrees of freedom", 4.0, *DF_RANGE)
-    has_scale_likelihood = True
+    has_scale_likelihood = is_continuous = True
 
     @classmethod
     def default(cls) -> Self:
@@ -149,6 +148,11 @@ class StudentT(Robust):
 
         return new.mean + special.stdtrit(self.parameter, levels) * np.sqrt(new.variance)
 
+    def distribution(self, mean: Floats, scales: Floats) -> Any:
+        from scipy import stats
+
+        return stats.t(self.parameter, mean, np.sqrt(scales))
+
 
 @dataclass(frozen=True)
 class Quantile(Robust):
@@ -168,6 +172,8 @@ class Quantile(Robust):
     cannot: ClassVar = Robust.cannot | {
         "dispersion=": "It has no scale. Leave it out.",
         "random effects": "Use the group as a factor, or family='student_t'.",
+        "prediction intervals": "It fits one quantile, and gives no distribution for a new "
+        "observation. Fit each quantile that you need, or use dispersion= with another family.",
     }
 
     def write(self) -> dict[str, Any]:
@@ -257,12 +263,6 @@ class Quantile(Robust):
         far = np.ptp(r) / spacing + 10
         shift = optimize.brentq(lambda s: counts @ plain.pull(r + s * spacing) / spacing, -far, far)
         return replace(plain, shift=shift * spacing)
-
-    def quantiles(self, levels: Floats, new: NewObservations) -> Floats:
-        raise InputError(
-            f"Quantile({self.parameter:g}) fits one quantile, and gives no distribution for a new "
-            "observation. Fit each quantile that you need, or use dispersion= with another family."
-        )
 
 
 def _log_t(r: Floats, df: float, width: Any) -> Floats:

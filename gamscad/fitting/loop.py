@@ -9,6 +9,7 @@ from gamscad.families.continuous import Gaussian
 from gamscad.fitting.alternation import SELECT_AGAIN, with_first_covariance
 from gamscad.fitting.exact_places import at_exact_places
 from gamscad.fitting.history import History
+from gamscad.fitting.leverage import allowing_for_leverage
 from gamscad.fitting.parameters import tuned, with_robust_loss
 from gamscad.fitting.reml import estimate_covariance
 from gamscad.fitting.rounds import Round, Step, run_round
@@ -68,8 +69,8 @@ class Loop:
         data, tick = self.data, self.sweeps.tick
         if data.family.is_robust:
             return self._after_least_squares()
-        if data.pilot:
-            return self._after_the_pilot(data.pilot)
+        if data.layout.owners:
+            return self._of_several_predictors()
         state = start(replace(data, layout=thinned(data.layout)), self.options, tick)
         structure = data.structure
         # Under a link, the residuals of straight lines are mostly their misfit, which ρ would take.
@@ -98,11 +99,14 @@ class Loop:
         placed = [t for t, space in state.problem.layout.splines.items() if space.base]
         return self._with_breaks(first, placed) or first
 
-    def _after_the_pilot(self, pilot: FitInput) -> Round:
-        """A model of the spread would take the bends that the mean has yet to find for noise."""
-        options, tick = self.options, self.sweeps.tick
-        fit = Loop.of(as_counted(pilot, options, tick), options, tick).run(History())[0].fit
-        state = beside_pilot(self.data, fit, options)
+    def _of_several_predictors(self) -> Round:
+        data, options, tick = self.data, self.options, self.sweeps.tick
+        if data.pilot:  # or a model of the spread would take the mean's missed bends for noise
+            pilot = Loop.of(as_counted(data.pilot, options, tick), options, tick)
+            state = beside_pilot(data, pilot.run(History())[0].fit.state, options)
+        else:
+            state = start(replace(data, layout=thinned(data.layout)), options, tick)
+        state = allowing_for_leverage(state, tick)
         if state.family.estimate_parameter:
             state = run_round(state, self.sweeps).fit.state
             state = replace(state, family=replace(state.family, estimate_parameter=False))

@@ -20,7 +20,7 @@ from gamscad.rows.passes import fitted, linearise
 from gamscad.smoothing.even_ridges import even_ridges, fixed_specs
 from gamscad.solvers import aliasing
 from gamscad.solvers.normal_equations import NormalEquations
-from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
+from gamscad.solvers.pirls import PirlsState, pirls
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.splines.design_rows import Rows
 from gamscad.splines.space import GENTLE_KNOTS
@@ -50,13 +50,13 @@ def start(data: FitInput, options: FitOptions, tick: Callable[[], object]) -> Pi
     state = state.with_dispersion(problem.noise(state.deviance, 0))
     far_off = FAR_OFF * _unit_deviance(data)
     curves = options.method == "adaptive" and not data.structure.start.roots
-    if not curves or state.deviance > far_off:
+    if not curves or _misfit(state) > far_off:
         state = pirls(state, straight, tick).state
         state = state.with_dispersion(state.problem.noise(state.deviance, 0))
     # Where lines miss by orders of magnitude, their working residuals are mostly that misfit.
-    if state.deviance > far_off and options.method == "lqa":
+    if _misfit(state) > far_off and options.method == "lqa":
         return state.at_response()
-    if state.deviance > far_off:
+    if _misfit(state) > far_off:
         fit = pirls(state, [space.sketch(GENTLE_KNOTS) for space in spaces], tick)
         state = fit.state.with_dispersion(fit.noise)
     if not curves:
@@ -153,9 +153,16 @@ def _at_constants(data: FitInput) -> PirlsState:
     return PirlsState(data.source, data.family, problem, *where, linearised.deviance)
 
 
+def _misfit(state: PirlsState) -> float:
+    """Several predictors have no deviance from a perfect fit, so Pearson's statistic stands in."""
+    return state.rss if state.problem.layout.owners else state.deviance
+
+
 def _unit_deviance(data: FitInput) -> float:
     """The deviance to expect at a scale of 1 or, if that is free, at a sd equal to the mean."""
-    if not data.family.has_intercept or data.layout.owners:  # not measured from a perfect fit
+    if data.layout.owners:
+        return data.nobs * len(data.layout.owners.constants)
+    if not data.family.has_intercept:  # such a likelihood is not measured from a perfect fit
         return np.inf
     if not data.family.has_free_scale:
         return data.nobs
@@ -163,9 +170,9 @@ def _unit_deviance(data: FitInput) -> float:
     return data.weight * float((mean**2 / data.family.variance(mean))[0]) if mean[0] else np.inf
 
 
-def beside_pilot(data: FitInput, fit: PirlsResult, options: FitOptions) -> PirlsState:
+def beside_pilot(data: FitInput, pilot: PirlsState, options: FitOptions) -> PirlsState:
     """With the first predictor at a fit of its own, and the others at their best constants."""
-    pilot, layout, family = fit.state, fit.state.problem.layout, data.family
+    layout, family = pilot.problem.layout, data.family
     assert isinstance(family, JointFamily) and data.layout.owners and data.levels is not None
     constants = data.layout.owners.constants
     data = replace(data, layout=thinned(data.layout).with_spaces(dict(enumerate(layout.spaces))))
@@ -178,8 +185,7 @@ def beside_pilot(data: FitInput, fit: PirlsResult, options: FitOptions) -> Pirls
     coefficients[constants[1:]] = (levels - offsets)[1:]
     if not np.isfinite(levels).all():
         return state
-    leverage = min(float(fit.edf.sum()) / data.nobs, 0.5) * bool(fit.specs)
-    trial = replace(state, family=replace(family, leverage=leverage)).at(coefficients)
+    trial = replace(state, family=family).at(coefficients)
     return trial if np.isfinite(trial.deviance) else state
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from gamscad._typing import Floats, Ints
+from gamscad._typing import Floats
 from gamscad.fitting.loop import Loop
 from gamscad.fitting.sampling import as_counted
 from gamscad.options import FitOptions
@@ -24,7 +24,7 @@ from gamscad.splines.spec import ZERO
 def idle_terms(
     data: FitInput,
     options: FitOptions,
-    terms: Mapping[str, slice | Ints],
+    terms: Mapping[str, slice | list[int]],
     smooths: Sequence[str],
     removable: Callable[[Collection[str]], Iterable[str]],
     tick: Callable[[], object],

@@ -25,7 +25,7 @@ RUNNING = 0.3  # a last step, in logits or logs. Under separation it is about 1
 class JointStatistics:
     def __init__(self, fit: PirlsResult, data: FitInput) -> None:
         self._fit, self._data = fit, data
-        self.family = replace(cast(JointFamily, fit.state.family), leverage=0.0)
+        self.family = cast(JointFamily, fit.state.family)
         self._rows = fitted(data.source, fit.state.problem.layout, fit.state.coefficients)
 
     def likelihood(self) -> Statistics:

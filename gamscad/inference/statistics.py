@@ -31,6 +31,7 @@ class Statistics:
     response_sums: list[float]  # of y and y², to recognise fits of the same rows
     separated: bool
     overdispersed: bool
+    zeros: tuple[float, float] = (0.0, 0.0)  # among counts: observed, and expected. Not saved
 
     @property
     def df_resid(self) -> float:
@@ -58,8 +59,8 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
     state, family = fit.state, fit.state.family
     problem, edf = state.problem, float(fit.edf.sum())
     rows = state.fitted()
-    deviance, pearson, misclassified, *response_sums = row_sums(
-        rows, partial(_of_each_row, family), 5
+    deviance, pearson, misclassified, zeros, expected, *response_sums = row_sums(
+        rows, partial(_of_each_row, family), 7
     ).tolist()
 
     n, df_resid = problem.nobs, max(problem.nobs - edf, 1e-9)
@@ -97,6 +98,7 @@ def measure(fit: PirlsResult, source: Source, scale: float | str | None) -> Stat
         response_sums,
         bool(separated),
         bool(overdispersed),
+        (zeros, expected),
     )
 
 
@@ -119,10 +121,12 @@ def _of_light_rows(family: Family, light: float, rows: Rows, eta: Floats) -> lis
 
 def _of_each_row(family: Family, rows: Rows, eta: Floats) -> list[Floats]:
     mean = family.link.mean(eta)
+    chances, none = family.chance_of_zero(mean, rows.weights), np.zeros(len(mean))
     return [
         family.deviance_residuals(rows.y, mean, rows.weights) ** 2,
         family.squared_residuals(rows.y, mean, rows.weights),
         ((mean > 0.5) != rows.y).astype(float),
+        *([none, none] if chances is None else [(rows.y == 0).astype(float), chances]),
         rows.y,
         rows.y**2,
     ]

@@ -1,4 +1,4 @@
-"""The models of the mean and of the spread, with their rows, series and clusters."""
+"""The models of the linear predictors, with their rows, series and clusters."""
 
 from __future__ import annotations
 
@@ -10,12 +10,15 @@ from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.series import Series
 from gamscad.data.sample import Partitions
 from gamscad.families.base import Family
+from gamscad.families.joint import JointFamily
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
-from gamscad.modelling.dispersion import dispersion_model, fit_with_dispersion
+from gamscad.modelling.dispersion import fit_with_dispersion
 from gamscad.modelling.dropped_rows import naming_missing_values
+from gamscad.modelling.further import further_model
 from gamscad.modelling.model import Model
 from gamscad.modelling.reduction import without_aliased, without_idle
+from gamscad.modelling.several import fit_several
 from gamscad.options import FitOptions
 from gamscad.reports.state import FitState
 
@@ -24,7 +27,7 @@ from gamscad.reports.state import FitState
 class Recipe:
     """What a model is made of, apart from its rows."""
 
-    formulas: Sequence[Parsed]  # of the mean, and of any spread
+    formulas: Sequence[Parsed]  # the first, and those of any further predictors
     scopes: Sequence[Scope]
     family: Family
     correlation: AR1 | None = None
@@ -42,9 +45,7 @@ class Recipe:
         if self.clusters is not None:
             mean = replace(mean, clusters=Clusters.of(self.clusters, mean.partitions))
         pairs = zip(self.formulas[1:], scopes[1:], strict=True)
-        return Assembly(
-            self, [mean, *(dispersion_model(*pair, mean) for pair in pairs)], partitions
-        )
+        return Assembly(self, [mean, *(further_model(*pair, mean) for pair in pairs)], partitions)
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Assembly:
 
     def fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
         with naming_missing_values(self.partitions):
+            if isinstance(family := self.models[0].family, JointFamily):
+                return fit_several(family, self.models, options, tick)
             mean = without_idle(without_aliased(self.models[0], options, tick), options, tick)
             if len(self.models) == 1:
                 return mean.fit(options, tick)

@@ -7,23 +7,18 @@ beside correlated errors, and under ``method="lqa"``, it is fitted in turn with 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.data.columns import unused_name
 from gamscad.data.sample import Sample
 from gamscad.diagnostics.departures import Departures, departures
-from gamscad.errors import FormulaError, InputError
-from gamscad.families.continuous import Gamma
+from gamscad.errors import InputError
 from gamscad.families.location_scale import SCALE_OF_SQUARES, LocationScale
 from gamscad.fitting.reml import EXACTLY
-from gamscad.formula import all_smooths
-from gamscad.formula.expressions import Scope
-from gamscad.formula.parser import Parsed
 from gamscad.inference.statistics import Statistics, measure
 from gamscad.limits import MOST_STEPS
 from gamscad.modelling.joint import JointModel
@@ -35,37 +30,8 @@ from gamscad.rows.passes import row_sums
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import Rows
-from gamscad.terms.registry import parse_formula
 
 ROUNDS = 2
-
-
-def dispersion_formula(
-    text: str, mean: Parsed, columns: Sequence[str], not_in_dot: Collection[str]
-) -> Parsed:
-    if not isinstance(text, str) or "~" in (text := text.strip().removeprefix("~")) or not text:
-        raise FormulaError("dispersion= is a right-hand side alone, such as 's(age) + sex'.")
-    if all_smooths.options_of(f"~ {text}") is not None:
-        raise FormulaError(
-            "s(.) does not go in dispersion=. Name the few columns that matter there."
-        )
-    response = unused_name("squared_residual", columns)
-    formula = parse_formula(
-        f"{response} ~ {text}", [*columns, response], [*not_in_dot, *mean.response.columns]
-    )
-    if response in formula.predictor_columns:
-        raise FormulaError(f"dispersion= uses {response!r}, which is not a column. Leave it out.")
-    return formula
-
-
-def dispersion_model(formula: Parsed, scope: Scope, mean: Model) -> Model:
-    """With a stand-in for the response, until the mean has been fitted."""
-    ones = mean.partitions.mapped(partial(_with_ones, formula.response.label))
-    return replace(Model.of(formula, scope, Gamma.default(), ones), clusters=mean.clusters)
-
-
-def _with_ones(name: str, sample: Sample) -> Sample:
-    return sample.with_response(name, np.ones(len(sample.columns)))
 
 
 def fit_with_dispersion(

@@ -17,26 +17,34 @@ from gamscad.formula.names import alias
 from gamscad.formula.parser import Parsed
 from gamscad.modelling.assembly import Assembly, Recipe
 from gamscad.options import FitOptions
-from gamscad.reports.prediction import Predictor
+from gamscad.reports.several import estimate_of
 from gamscad.reports.training import TrainingRows
 
 
 def held_out_deviances(
-    assembly: Assembly, options: FitOptions, rows: Sample, train: Ints, test: Ints, judge: Family
+    assembly: Assembly,
+    options: FitOptions,
+    rows: Sample,
+    train: Ints,
+    test: Ints,
+    judge: Family | None,
 ) -> Floats:
-    """Of each test row, by the deviance of the family ``judge``. A Cox model's are all alike."""
+    """Of each test row, by the deviance of ``judge`` or its own. A Cox model's are all alike."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the fit to all rows has given them
         state = _on_fewer_rows(assembly.recipe, rows.take(train)).fit(options, _nothing)
-        predictor = replace(Predictor.of(state).with_unseen("average"), warns=False)
+        predictor = replace(estimate_of(state, None).predictor.with_unseen("average"), warns=False)
         tested = TrainingRows(predictor, rows.take(test))
         if state.family.is_partial:
             return np.full(len(test), _partial_deviance(assembly.recipe, tested) / len(test))
-    sample, judge = tested.sample, state.family if state.family.has_levels else judge
+    sample = tested.sample
     with np.errstate(all="ignore"):
-        residuals = judge.deviance_residuals(tested.y, tested.fittedvalues, sample.weights)
+        if judge is None:
+            deviances = state.family.deviances(tested.y, tested.eta, sample.weights)
+        else:
+            deviances = judge.deviance_residuals(tested.y, tested.fittedvalues, sample.weights) ** 2
     sampling = sample.sampling / np.average(rows.sampling, weights=rows.frequencies)
-    return residuals**2 * sample.frequencies * sampling
+    return deviances * sample.frequencies * sampling
 
 
 def _nothing() -> None:

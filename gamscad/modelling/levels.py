@@ -16,7 +16,8 @@ from gamscad.terms.spec import ModelSpec
 
 
 def for_its_levels(family: Family, spec: ModelSpec, partitions: Partitions) -> Family:
-    return family.for_counts(partitions.total(partial(_counts, spec, family)))
+    counts = partitions.total(partial(_counts, spec, family))
+    return family.for_levels(spec.response_labels or [], counts)
 
 
 def _counts(spec: ModelSpec, family: Family, sample: Sample) -> Floats:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from gamscad.families.continuous import Gaussian
 from gamscad.fitting.start import at_null_model
 from gamscad.fitting.term_selection import idle_terms
+from gamscad.modelling.joint import JointModel
 from gamscad.modelling.model import Model
 from gamscad.options import FitOptions
 from gamscad.reports.joint import columns_of
@@ -65,6 +67,35 @@ def without_idle(model: Model, options: FitOptions, tick: Callable[[], object]) 
             tick,
         )
     return replace(model, spec=spec.without(idle, "no effect"))
+
+
+def without_jointly_idle(joint: JointModel, tick: Callable[[], object]) -> JointModel:
+    """The same for several predictors. Those that share a formula keep or lose a term together."""
+    if joint.options.select != "all":
+        return joint
+    terms, smooths = defaultdict[str, list[int]](list), []
+    for number, share in zip(joint.formulas, joint.shares, strict=True):
+        spec = joint.models[number].spec
+        smooths += [f"{number} {term.group}" for term in spec.smooths]
+        for term in (term for term in spec.parametric if term.factors):
+            terms[f"{number} {term.label}"] += list(share.columns[1:][term.positions] - 1)
+    with joint.in_plain_words():
+        removable = partial(_jointly_removable, joint.models)
+        idle = idle_terms(joint.input, joint.options, terms, smooths, removable, tick)
+    models = [
+        replace(model, spec=model.spec.without(_of_formula(number, idle), "no effect"))
+        for number, model in enumerate(joint.models)
+    ]
+    return replace(joint, models=models)
+
+
+def _of_formula(number: int, labels: Collection[str]) -> list[str]:
+    return [label.partition(" ")[2] for label in labels if label.startswith(f"{number} ")]
+
+
+def _jointly_removable(models: Sequence[Model], gone: Collection[str]) -> Iterator[str]:
+    for number, model in enumerate(models):
+        yield from (f"{number} {label}" for label in _removable(model, _of_formula(number, gone)))
 
 
 def _removable(model: Model, gone: Collection[str]) -> Iterator[str]:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
+from gamscad._typing import Ints
 from gamscad.data.sample import Partitions, Sample
 from gamscad.families.base import Family
+from gamscad.families.joint import JointFamily
 from gamscad.reports import tables
 from gamscad.reports.state import FitState
 from gamscad.terms.random import distinct_keys
 from gamscad.terms.spec import ModelSpec
 
 MOST_NAMED = 4
+Cell = tuple[str, ...]  # its factors' levels, in words
 
 
 def cause(state: FitState, partitions: Partitions) -> str:
@@ -49,16 +53,45 @@ def _outcomes(
     seen: Counter[tuple[tuple[str, ...], float | None]] = Counter()
     if not len(sample.columns):
         return seen
-    y, value_of = spec.response(sample, family), spec.evaluator(sample.columns)
+    y = spec.response(sample, family)
     outcome = np.select([y == edge for edge in family.edges], range(len(family.edges)), -1)
+    for cell, position in _by_cell(spec, sample, outcome):
+        seen[cell, family.edges[position] if position >= 0 else None] += 1
+    return seen
+
+
+def _by_cell(spec: ModelSpec, sample: Sample, outcome: Ints) -> Iterator[tuple[Cell, int]]:
+    """Each cell of each term of factors, with each outcome that it has."""
+    value_of = spec.evaluator(sample.columns)
     for term in spec.parametric:
         factors = term.factors
         if factors and all(c.levels or c.expression.label in spec.two_valued for c in factors):
             codes, keys = distinct_keys([value_of(c.expression) for c in factors])
-            for code, position in np.unique([codes, outcome], axis=1).T:
-                cell = tuple(
-                    f"{c.expression.label} is {v!r}"
-                    for c, v in zip(factors, keys[code], strict=True)
-                )
-                seen[cell, family.edges[position] if position >= 0 else None] += 1
-    return seen
+            for code, position in np.unique([codes, outcome], axis=1).T.tolist():
+                pairs = zip(factors, keys[code], strict=True)
+                yield tuple(f"{c.expression.label} is {v!r}" for c, v in pairs), position
+
+
+def missing_outcomes(family: JointFamily, specs: Sequence[ModelSpec], rows: Partitions) -> str:
+    """For several predictors: a sentence that names the cells that lack an outcome, if any does."""
+    seen, names = (
+        rows.total(partial(_joint_outcomes, family, specs)),
+        family.outcomes(np.empty(0))[1],
+    )
+    found = [
+        f"{specs[0].formula.response.label} {name} where {' and '.join(cell)}"
+        for cell in sorted({cell for cell, _ in seen}, key=lambda cell: (len(cell), cell))
+        for outcome, name in enumerate(names)
+        if (cell, outcome) not in seen
+    ]
+    named = "; or ".join(found[:MOST_NAMED])
+    return f"No row has {named}. Merge or drop such a level." * bool(found)
+
+
+def _joint_outcomes(
+    family: JointFamily, specs: Sequence[ModelSpec], sample: Sample
+) -> Counter[tuple[Cell, int]]:
+    if not len(sample.columns):
+        return Counter()
+    outcome = family.outcomes(specs[0].response(sample, family))[0]
+    return Counter(pair for spec in specs for pair in _by_cell(spec, sample, outcome))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,21 @@ MOST_ROWS = 5000
 LINE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
 
 
-def draw(table: pd.DataFrame, proportions: bool, lags: pd.DataFrame | None, ax: Any) -> Figure:
+def draw(
+    table: pd.DataFrame,
+    proportions: bool,
+    lags: pd.DataFrame | None,
+    last: Callable[[Axes], None] | None,
+    ax: Any,
+) -> Figure:
+    """``last`` draws the fourth panel, in place of the observed against the fitted values."""
     count = 4 + (lags is not None and (ax is None or np.size(ax) > 4))
     with canvas.panels(count, ax) as (figure, axes):
-        (_for_proportions if proportions else _for_amounts)(table, *axes[:4])
+        if proportions:
+            _for_proportions(table, *axes[:4])
+        else:
+            _for_amounts(table, *axes[:3])
+            (last or partial(_agreement, table))(axes[3])
         if count > 4:
             _autocorrelation(axes[4], lags)
     return figure
@@ -41,9 +54,7 @@ def _normal(ax: Axes, residual: Floats, name: str) -> None:
     ax.set(title="Normal Q-Q", xlabel="normal quantile", ylabel=name)
 
 
-def _for_amounts(
-    table: pd.DataFrame, spread: Axes, normal: Axes, location: Axes, agreement: Axes
-) -> None:
+def _for_amounts(table: pd.DataFrame, spread: Axes, normal: Axes, location: Axes) -> None:
     fitted, (residual, name) = table["fitted"].to_numpy(), _residuals(table)
     _with_trend(spread, fitted, residual)
     spread.axhline(0, **LINE)
@@ -51,6 +62,10 @@ def _for_amounts(
     _normal(normal, residual, name)
     _with_trend(location, fitted, np.sqrt(np.abs(residual)))
     location.set(title="Scale-location", xlabel="fitted", ylabel=f"√|{name}|")
+
+
+def _agreement(table: pd.DataFrame, agreement: Axes) -> None:
+    fitted = table["fitted"].to_numpy()
     _with_trend(agreement, fitted, table["observed"].to_numpy())
     agreement.lines[-1].set_visible("quantile_residual" in table)
     agreement.axline((fitted.mean(), fitted.mean()), slope=1, **LINE)
@@ -76,8 +91,8 @@ def _for_proportions(
     _normal(normal, *_residuals(table))
     edges = np.histogram_bin_edges(fitted.round(9), 25)
     for share, name, colour in (
-        (1 - observed, "failures", canvas.POINTS),
-        (observed, "successes", canvas.KNOT),
+        (1 - observed, "did not happen", canvas.POINTS),
+        (observed, "happened", canvas.KNOT),
     ):
         weights = share * trials / max(share @ trials, 1e-300)
         apart.hist(

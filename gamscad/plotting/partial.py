@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -13,8 +13,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gamscad.errors import InputError, require_count
-from gamscad.plotting import canvas, ordinal, random, surface
+from gamscad.errors import InputError
+from gamscad.plotting import canvas, levels, random, surface
 from gamscad.plotting.panel import Layers, Panel, Rows
 from gamscad.reports.effects import Effects
 from gamscad.reports.importance import ranking
@@ -30,36 +30,46 @@ MOST_BESIDE = 30
 Drawing = Callable[[Panel], None]
 
 
-def draw(
-    effects: Effects,
-    terms: str | Sequence[str] | None,
-    reference: Any,
-    layers: Layers,
-    ax: Any,
-    top: int | None,
-) -> Figure:
-    if terms is None:
-        names = all_terms(effects, layers.deriv, layers.probabilities)
-    else:
-        names = [terms] if isinstance(terms, str) else list(terms)
-    if top is not None:
-        require_count("top", top)
-        names = by_importance(effects.state, names)[:top]
-    if not names:
-        raise InputError("The model has no term that can be plotted.")
-    references = _references(effects, names, reference)
+@dataclass(frozen=True)
+class Request:
+    """The arguments of ``plot_partial``."""
+
+    terms: str | Sequence[str] | None
+    reference: Any
+    layers: Layers
+    ax: Any
+    top: int | None
+
+    def names(self, effects: Effects) -> list[str]:
+        if self.terms is None:
+            return all_terms(effects, self.layers.deriv, self.layers.probabilities)
+        return [self.terms] if isinstance(self.terms, str) else list(self.terms)
+
+
+def draw(effects: Effects, request: Request) -> Figure:
+    names = request.names(effects)
+    if request.top is not None:
+        names = by_importance(effects.state, names)[: request.top]
+    references = references_of(effects, names, request.reference)
     if effects.state.family.plotted_scale == effects.scale == "ratio":
         pairs = zip(names, references, strict=True)
         references = [typical_value(effects.state, name) if r is None else r for name, r in pairs]
-    drawings = [
-        (replace(effects, reference=value), drawing)
-        for name, value in zip(names, references, strict=True)
-        for drawing in _drawings(effects, name, layers, facets=ax is None)
-    ]
     rows = Rows(effects)
-    with canvas.panels(len(drawings), ax) as (figure, axes):
-        for one, (of_term, drawing) in zip(axes, drawings, strict=True):
-            drawing(Panel(of_term, layers, rows, one))
+    panels = [
+        (replace(effects, reference=value), rows, drawing)
+        for name, value in zip(names, references, strict=True)
+        for drawing in drawings_of(effects, name, request.layers, facets=request.ax is None)
+    ]
+    return render(panels, request)
+
+
+def render(panels: Sequence[tuple[Effects, Rows, Drawing]], request: Request) -> Figure:
+    if not panels:
+        raise InputError("The model has no term that can be plotted.")
+    layers, ax = request.layers, request.ax
+    with canvas.panels(len(panels), ax) as (figure, axes):
+        for one, (effects, rows, drawing) in zip(axes, panels, strict=True):
+            drawing(Panel(effects, layers, rows, one))
         facets = [one for one in axes if one.get_gid()]
         for _, group in groupby(facets, Axes.get_gid):
             limits = {one: one.get_ylim() for one in group}
@@ -114,7 +124,7 @@ def all_terms(effects: Effects, deriv: int, probabilities: bool) -> list[str]:
     ]
 
 
-def _references(effects: Effects, names: list[str], reference: Any) -> list[Any]:
+def references_of(effects: Effects, names: list[str], reference: Any) -> list[Any]:
     state = effects.state
     if not isinstance(reference, Mapping):
         if reference is not None and len(names) > 1:
@@ -133,20 +143,17 @@ def _references(effects: Effects, names: list[str], reference: Any) -> list[Any]
     ]
 
 
-def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list[Drawing]:
+def drawings_of(effects: Effects, name: str, layers: Layers, facets: bool) -> list[Drawing]:
     state = effects.state
     if not layers.deriv and (pair := state.find_random_curve(name)):
         return [partial(Panel.random_curves, group=pair[0], curve=pair[1])]
     if not layers.deriv and (group := state.find_random(name)):
         return [partial(_random_effects, group=group)]
     found = state.find_splines(name) if layers.deriv else state.find(name)
-    if layers.probabilities and (drawings := _of_probabilities(state, found)):
+    if layers.probabilities and (drawings := of_probabilities(state, found)):
         return drawings
     if state.family.has_levels and effects.scale == "response":
-        raise InputError(
-            f"{name} has more than one covariate, so one panel cannot show each level's "
-            "probability along it. Use scale='link', or partial_effect(scale='response')."
-        )
+        raise too_many_covariates(name)
     if isinstance(found, ParametricTerm):
         wider = [
             t for t in widest_interactions(state.spec) if columns_of(t) >= columns_of(found) > set()
@@ -168,21 +175,28 @@ def _drawings(effects: Effects, name: str, layers: Layers, facets: bool) -> list
     return [partial(Panel.smooths, smooths=found)]
 
 
+def too_many_covariates(name: str) -> InputError:
+    return InputError(
+        f"{name} has more than one covariate, so one panel cannot show each level's "
+        "probability along it. Use scale='link', or partial_effect(scale='response')."
+    )
+
+
 def _random_effects(panel: Panel, group: RandomTerm) -> None:
     table = panel.effects.partial(group.label)
     plain = table[table["term"].isin(group.plain_names)]
     random.draw(panel.ax, plain, group.name, panel.effects.scale == "ratio")
 
 
-def _of_probabilities(state: FitState, found: list[int] | ParametricTerm) -> list[Drawing]:
+def of_probabilities(state: FitState, found: list[int] | ParametricTerm) -> list[Drawing]:
     """None for a surface, a varying coefficient, or a term in an interaction."""
     if isinstance(found, ParametricTerm):
         is_alone = all(
             not columns_of(t) >= columns_of(found) for t in widest_interactions(state.spec)
         )
-        return [partial(ordinal.parametric, term=found)] * (is_alone and len(found.factors) == 1)
+        return [partial(levels.parametric, term=found)] * (is_alone and len(found.factors) == 1)
     term = state.spec.smooths[found[0]]
-    return [partial(ordinal.smooth, number=number) for number in found if term.is_curve]
+    return [partial(levels.smooth, number=number) for number in found if term.is_curve]
 
 
 def draw_difference(

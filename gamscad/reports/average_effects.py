@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,14 +21,16 @@ from gamscad.data.columns import Level, plain_level, sorted_levels
 from gamscad.data.sample import Partitions, Sample
 from gamscad.data.tables import Columns
 from gamscad.errors import InputError, JumpWarning, RowsUnavailableError, choose, listing, warn
+from gamscad.families.joint import JointFamily
 from gamscad.families.refusals import refuse
 from gamscad.inference.intervals import two_sided_tail
 from gamscad.limits import MOST_PARAMETRIC_COLUMNS
 from gamscad.reports.bands import Bands
 from gamscad.reports.estimate import Estimate
-from gamscad.reports.moved_rows import BetweenLevels, Move, SmallStep
+from gamscad.reports.moved_rows import BetweenLevels, Move, SmallStep, Unmoved
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.random import other_variances, shared_errors
+from gamscad.reports.several import JointEstimate, in_the_mean
 from gamscad.reports.state import FitState
 from gamscad.reports.steps import jumps
 from gamscad.splines.design_rows import DesignRows
@@ -39,23 +42,39 @@ Mover = Callable[[Columns], Move]
 
 def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFrame:
     state, partitions, bands = estimate.state, estimate.partitions, Bands(estimate.state, alpha)
-    _check(state, column)
+    specs = [part.state.spec for part in _in_mean(estimate)]
+    _check(state, specs, column)
+    spec = next(spec for spec in specs if column in spec.types)
     if partitions is None:
         raise RowsUnavailableError(
             "average_effect() needs the training rows, and this model was loaded from a file. "
             "Fit it again."
         )
-    partitions = partitions.mapped(partial(_with_a_value, state.spec, column))
-    if _is_a_factor(state.spec, column):
-        first, *others = _levels(state.spec, column, partitions)
-        moves = (BetweenLevels(state.spec, column, (first, level)) for level in others)
-        effects = np.array([_mean(estimate, partitions, move) for move in moves])
+    partitions = partitions.mapped(partial(_with_a_value, spec, column))
+    if all(_is_a_factor(one, column) for one in specs if column in one.types):
+        first, *others = _levels(spec, column, partitions)
+        moves = [[_between(one, column, (first, level)) for one in specs] for level in others]
+        effects = np.vstack([_mean(estimate, partitions, move) for move in moves])
         index = pd.Index(others, name=column)
     else:
-        effects, index = _mean_slope(estimate, partitions, column)[None], pd.Index([column])
+        effects, index = _mean_slope(estimate, partitions, column), pd.Index([column])
+    if state.family.has_levels:
+        levels = state.spec.response_labels or []
+        index = pd.MultiIndex.from_product([index, levels], names=[index.name, "level"])
     table = pd.DataFrame(bands.columns(effects, effects), index)
     statistic = table["effect"] / table["se"].where(table["se"] > 0)
     return table.assign(pvalue=two_sided_tail(statistic.to_numpy(), state.df))
+
+
+def _in_mean(estimate: Estimate) -> list[Estimate]:
+    """The linear predictors that the predictions depend on."""
+    if not isinstance(estimate, JointEstimate):
+        return [estimate]
+    return [estimate.parts[one.name] for one in estimate.family.predictors if one.in_mean]
+
+
+def _between(spec: ModelSpec, column: str, levels: tuple[Level, Level]) -> Mover:
+    return BetweenLevels(spec, column, levels) if column in spec.types else Unmoved(spec)
 
 
 def _with_a_value(spec: ModelSpec, column: str, sample: Sample) -> Sample:
@@ -65,9 +84,9 @@ def _with_a_value(spec: ModelSpec, column: str, sample: Sample) -> Sample:
     return sample if given.all() else sample.take(np.flatnonzero(given))
 
 
-def _check(state: FitState, column: str) -> None:
+def _check(state: FitState, specs: list[ModelSpec], column: str) -> None:
     refuse(state.family, "average_effect()")
-    choose("column", column, state.spec.types)
+    choose("column", column, {name: None for spec in specs for name in spec.types})
     if any(column in factor.columns for term in state.spec.random for factor in term.group):
         raise InputError(
             f"{column} is a group of random effects. Use partial_effect({column!r}) or contrast()."
@@ -103,28 +122,11 @@ def _seen(column: str, sample: Sample) -> Counter[Level]:
 
 
 def _mean_slope(estimate: Estimate, partitions: Partitions, column: str) -> Floats:
-    spec, with_jumps = estimate.state.spec, {}
-    kind = spec.types[column]
-    clock = Clock() if kind.kind == "labels" else Clock(kind.kind, kind.zone)
-    ends = partitions.total(partial(_extremes, column, clock))
-    if (extent := (min(ends), max(ends)))[0] == extent[1]:
-        raise InputError(
-            f"{column} is constant in the rows used, so they say nothing of its effect. "
-            "Name another column."
-        )
-    found = partitions.total(partial(jumps, spec, column, clock, extent))
-    held = {u.expression for u in spec.uses if u.is_discrete and column in u.expression.columns}
-    held |= {expression for expression, _ in found if (expression, True) not in found}
-    steps = sorted(expression.label for expression in {*held, *(pair[0] for pair in found)})
-    for smooth, (term, fit, _) in enumerate(estimate.state.smooths()):
-        if column in term.covariates[0].columns and (fit.degree == 0 or 0 in fit.knot_degrees):
-            with_jumps[smooth] = fit.space.margins[0]
-            steps += [term.group] * bool(len(fit.knots))
-    slope, rougher = (
-        _mean(estimate, partitions, SmallStep(spec, column, clock, extent, share, held, with_jumps))
-        for share in (STEP, 2 * STEP)
-    )
-    if abs(slope[0] - rougher[0]) > 0.01 * np.linalg.norm(slope):
+    found = [_small_step(part.state, partitions, column) for part in _in_mean(estimate)]
+    moves, steps = [move for move, _ in found], [label for _, labels in found for label in labels]
+    longer = [replace(m, share=2 * STEP) if isinstance(m, SmallStep) else m for m in moves]
+    slope, rougher = _mean(estimate, partitions, moves), _mean(estimate, partitions, longer)
+    if np.any(np.abs(slope - rougher)[:, 0] > 0.01 * np.linalg.norm(slope, axis=1)):
         raise InputError(
             f"The fit has no slope in {column} at some rows, as the formula has a step or a root "
             "there. Use contrast() for a change of a given size."
@@ -138,14 +140,48 @@ def _mean_slope(estimate: Estimate, partitions: Partitions, column: str) -> Floa
     return slope
 
 
+def _small_step(state: FitState, partitions: Partitions, column: str) -> tuple[Mover, list[str]]:
+    """With the labels of what jumps along the column."""
+    spec, with_jumps = state.spec, {}
+    if column not in spec.types:
+        return Unmoved(spec), []
+    kind = spec.types[column]
+    clock = Clock() if kind.kind == "labels" else Clock(kind.kind, kind.zone)
+    ends = partitions.total(partial(_extremes, column, clock))
+    if (extent := (min(ends), max(ends)))[0] == extent[1]:
+        raise InputError(
+            f"{column} is constant in the rows used, so they say nothing of its effect. "
+            "Name another column."
+        )
+    found = partitions.total(partial(jumps, spec, column, clock, extent))
+    held = {u.expression for u in spec.uses if u.is_discrete and column in u.expression.columns}
+    held |= {expression for expression, _ in found if (expression, True) not in found}
+    steps = sorted(expression.label for expression in {*held, *(pair[0] for pair in found)})
+    for smooth, (term, fit, _) in enumerate(state.smooths()):
+        if column in term.covariates[0].columns and (fit.degree == 0 or 0 in fit.knot_degrees):
+            with_jumps[smooth] = fit.space.margins[0]
+            steps += [term.group] * bool(len(fit.knots))
+    return SmallStep(spec, column, clock, extent, STEP, held, with_jumps), steps
+
+
 def _extremes(column: str, clock: Clock, sample: Sample) -> list[float]:
     x = clock.to_numbers(sample.columns.values[column]) if len(sample.columns) else None
     return [] if x is None else [x.min(), x.max()]
 
 
-def _mean(estimate: Estimate, partitions: Partitions, move: Mover) -> Floats:
-    """Of the change in the rows' means over the length of their move, with a root of its errors."""
-    state, sums = estimate.state, partitions.total(partial(_sums, estimate.predictor, move))
+def _mean(estimate: Estimate, partitions: Partitions, moves: list[Mover]) -> Floats:
+    """Of the change in the rows' means over the length of their move, with a root of its errors.
+
+    There is a move for each linear predictor, and the answer has a row for each level.
+    """
+    if isinstance(estimate, JointEstimate):
+        parts = _in_mean(estimate)
+        totals = partitions.total(
+            partial(_joint_sums, estimate.family, [p.predictor for p in parts], moves)
+        )
+        roots = np.vstack([part.with_root[:, 1:] for part in parts])
+        return np.column_stack([totals[:, 1], totals[:, 2:] @ roots]) / totals[:, :1]
+    state, sums = estimate.state, partitions.total(partial(_sums, estimate.predictor, moves[0]))
     value, fixed, random = np.split(sums[1:] / sums[0], [1, 1 + state.layout.size])
     errors = fixed @ estimate.with_root[:, 1:]
     if state.spec.random:
@@ -157,7 +193,7 @@ def _mean(estimate: Estimate, partitions: Partitions, move: Mover) -> Floats:
         )
         errors -= shared_errors(state, row, len(errors))[0]
         errors = np.append(errors, np.sqrt(other_variances(state, row, unseen)))
-    return state.without_unseen_errors(np.append(value, errors)[None], fixed[None])[0]
+    return state.without_unseen_errors(np.append(value, errors)[None], fixed[None])
 
 
 def _sums(predictor: Predictor, move: Mover, sample: Sample) -> Floats:
@@ -179,4 +215,30 @@ def _sums(predictor: Predictor, move: Mover, sample: Sample) -> Floats:
             sums[2 : 2 + size] += design.transposed_times(factors)
             sums[2 + size :] += factors @ inputs.random if spec.random else 0
         sums[:2] += counts.sum(), counts @ (change / length)
+    return sums
+
+
+def _joint_sums(
+    family: JointFamily, predictors: list[Predictor], moves: list[Mover], sample: Sample
+) -> Any:
+    """The same for several linear predictors, with a row for each level."""
+    sums: Any = 0
+    for chunk in map(sample.take, predictors[0].spec.chunks(len(sample.columns))):
+        counts = chunk.frequencies * chunk.sampling * chunk.weights
+        moved = [move(chunk.columns) for move in moves]
+        length = next(move.length for move in moved if move.length is not None)
+        for side, sign in enumerate((-1, 1)):
+            designs = [
+                DesignRows.of(p.layout, m[side]) for p, m in zip(predictors, moved, strict=True)
+            ]
+            effects = [
+                p.linear_of(design, m[side])[:, None]
+                for p, design, m in zip(predictors, designs, moved, strict=True)
+            ]
+            eta, gradients = in_the_mean(family, effects)
+            linked, factors = family.linked_predictions(eta), (sign * counts / length)[:, None]
+            slopes = gradients * family.response_link.slope(linked) * factors
+            parts = [(design.sparse().T @ s).T for design, s in zip(designs, slopes, strict=True)]
+            change = np.sum(factors * family.response_link.mean(linked), axis=0)
+            sums = sums + np.column_stack([0 * change + counts.sum() / 2, change, *parts])
     return sums

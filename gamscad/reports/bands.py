@@ -12,13 +12,12 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.errors import InputError, choose
-from gamscad.families.links import Link
+from gamscad.families.links import RATIOS, Link
 from gamscad.inference import intervals
 from gamscad.reports.state import FitState
 
 SCALES = ("link", "ratio", "response")
 LOGARITHMS = {"log": 1.0, "log2": np.log(2), "log10": np.log(10)}  # of their bases
-RATIOS = {"Logit": "odds ratio", "CLogLog": "hazard ratio"}
 
 
 def logarithm(state: FitState) -> float:

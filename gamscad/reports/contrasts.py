@@ -20,6 +20,7 @@ from gamscad.reports.cancelling import WithoutColumns, without_absent
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.random import other_variances, shared_errors
+from gamscad.reports.several import JointEstimate
 from gamscad.reports.state import FitState
 from gamscad.splines.design_rows import DesignRows, Inputs
 from gamscad.terms.spec import ModelSpec
@@ -37,11 +38,7 @@ def contrast(
         predictor = replace(predictor, spec=spec)
     tables = [predictor.spec.read_new(table) for table in (first, second)]
     counts = [len(everything) for everything, _ in tables]
-    if counts[0] != counts[1] and 1 not in counts:
-        raise InputError(
-            f"The tables have {counts[0]} and {counts[1]} rows. They need the same number, unless "
-            "one has a single row."
-        )
+    _check_lengths(counts)
     longer = tables[counts[0] == 1 and counts[1] != 1][0]
     complete = np.broadcast_to(tables[0][0].complete & tables[1][0].complete, len(longer))
     paired = [
@@ -60,6 +57,32 @@ def contrast(
     found = [_difference(estimate, predictor, bands, *chunk) for chunk in chunks]
     values[complete] = np.vstack([values[:0], *found])
     return pd.DataFrame(values, longer.index.copy(), names)
+
+
+def _check_lengths(counts: list[int]) -> None:
+    if counts[0] != counts[1] and 1 not in counts:
+        raise InputError(
+            f"The tables have {counts[0]} and {counts[1]} rows. They need the same number, unless "
+            "one has a single row."
+        )
+
+
+def joint_contrast(estimate: JointEstimate, first: Any, second: Any, alpha: float) -> pd.DataFrame:
+    """Of the predictions of several linear predictors, for each level of the response."""
+    state, indexes, effects = estimate.state, [], []
+    bands = Bands(state, alpha, scale="response")
+    for table in (first, second):
+        indexes.append(estimate.predictor.predictors(table, "linear", whole=False)[1])
+        chunks = [chunk.with_roots for chunk in estimate.linked(table, "linear", "raise")]
+        effects.append(np.stack([bands.linearised(one) for one in np.hstack(chunks)], axis=1))
+    _check_lengths(list(map(len, indexes)))
+    index = indexes[len(indexes[0]) == 1 and len(indexes[1]) != 1]
+    if levels := state.spec.response_labels:
+        index = pd.MultiIndex.from_product([index.to_flat_index(), levels], names=["row", "level"])
+    difference = (effects[0] - effects[1]).reshape(len(index), -1)
+    table = pd.DataFrame(replace(bands, scale="link").columns(difference, difference), index)
+    statistic = (table["effect"] / table["se"]).where(table["effect"] != 0, 0)
+    return table.assign(pvalue=two_sided_tail(statistic.to_numpy(), state.df))
 
 
 def _same_groups(predictor: Predictor, first: Columns, second: Columns) -> list[Floats]:

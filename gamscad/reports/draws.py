@@ -14,6 +14,7 @@ from gamscad.formula.values import evaluate
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.prediction import Predictor
 from gamscad.reports.random import shared_errors
+from gamscad.reports.several import JointEstimate
 from gamscad.splines.design_rows import DesignRows, Inputs
 from gamscad.terms.random import distinct_keys
 
@@ -21,13 +22,12 @@ from gamscad.terms.random import distinct_keys
 def draws(
     estimate: Estimate, predictor: Predictor, data: Any, size: int, random_state: Any
 ) -> Floats:
+    if isinstance(estimate, JointEstimate):
+        return joint_draws(estimate, data, size, random_state)
     state, root = estimate.state, estimate.with_root[:, 1:]
     refuse(state.family, "draws()")
     require_count("size", size)
-    try:
-        rng = np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        raise InputError(f"random_state={random_state!r} must be a seed or a Generator.") from None
+    rng = generator(random_state)
     # With an estimated scale the draws are t, as the intervals are.
     widths = np.sqrt(state.df / rng.chisquare(state.df, size)) if np.isfinite(state.df) else 1.0
     normal = rng.standard_normal((root.shape[1], size))
@@ -49,6 +49,27 @@ def draws(
     if own is not None and len(complete):
         values[everything.complete, 1:] += _of_new_groups(estimate, complete, size, rng)
     return state.family.link.mean(values[:, :1] + widths * values[:, 1:]).T
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise InputError(f"random_state={random_state!r} must be a seed or a Generator.") from None
+
+
+def joint_draws(estimate: JointEstimate, data: Any, size: int, random_state: Any) -> Floats:
+    """By draw, row and any level. All predictors take the same normal numbers."""
+    require_count("size", size)
+    normal = generator(random_state).standard_normal((estimate.with_root.shape[1] - 1, size))
+    eta = estimate.predictor.predictors(data, "linear", whole=False)[0] + np.zeros((size, 1, 1))
+    for number, one in enumerate(estimate.family.predictors):
+        if one.in_mean:
+            part = estimate.parts[one.name]
+            along = data, "linear", part.state, part.with_root[:, 1:], normal
+            eta[:, :, number] += part.predictor.errors_along(*along).T
+    means = estimate.family.predictions(eta.reshape(-1, eta.shape[2]))
+    return means.reshape(*eta.shape[:2], *means.shape[1:])
 
 
 def _normal_with(covariance: Any, size: int, rng: np.random.Generator) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
+from gamscad.data.columns import Level
 from gamscad.data.sample import Distributed, InMemory, Partitions, Sample
 from gamscad.errors import RowsUnavailableError
 from gamscad.reports.prediction import Predictor
@@ -60,6 +61,24 @@ class Estimate:
             return None
         squares = SquaredResiduals.of(self.state, state.spec.formula.response.label)
         return Estimate(state, self.partitions and self.partitions.mapped(squares))
+
+    @property
+    def parts(self) -> dict[Level, Estimate]:
+        """By linear predictor, if the family has several."""
+        return {}
+
+    @property
+    def in_tables(self) -> list[Estimate]:
+        """The linear predictors whose terms the tables of this fit have."""
+        return [self]
+
+    @property
+    def params(self) -> Floats:
+        return self.coefficients[self.state.layout.parametric][1:]
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return self.state.spec.parametric_names
 
     @cached_property
     def parameters(self) -> Floats:

@@ -70,7 +70,10 @@ class TextTable(SimpleTable):
         if self._header:
             lines.insert(1, "-" * width)
         title = [self.title.center(width)] if self.title else []
-        return "\n".join(line.rstrip() for line in [*title, "=" * width, *lines])
+        # The first table's title stands above its rule, and that of a later one between two.
+        above = ["=" * width] * bool(title and self._header)
+        rule = "-" if above else "="
+        return "\n".join(line.rstrip() for line in [*above, *title, rule * width, *lines])
 
     def as_html(self, **_: Any) -> str:
         def line(row: list[str], tag: str) -> str:
@@ -89,6 +92,9 @@ class TextTable(SimpleTable):
         lines = [" & ".join(map(_latex, row)) + r" \\" for row in self._header + self._rows]
         if self._header:
             lines.insert(1, r"\midrule")
+        if self.title and self._header:
+            title = _latex(self.title)
+            lines.insert(0, rf"\multicolumn{{{len(self._align)}}}{{c}}{{{title}}} \\")
         lines = [
             rf"\begin{{tabular}}{{{self._align}}}",
             r"\toprule",
@@ -99,7 +105,7 @@ class TextTable(SimpleTable):
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def as_csv(self, **_: Any) -> str:
-        return _csv(self._header + self._rows)
+        return _csv([[self.title]] * bool(self.title and self._header) + self._header + self._rows)
 
 
 class TextSummary(Summary):

@@ -27,6 +27,17 @@ class Move(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Unmoved:
+    """For a linear predictor that lacks the column."""
+
+    spec: ModelSpec
+
+    def __call__(self, columns: Columns) -> Move:
+        inputs = self.spec.inputs(columns)
+        return Move(inputs, inputs, None)
+
+
+@dataclass(frozen=True)
 class BetweenLevels:
     spec: ModelSpec
     column: str

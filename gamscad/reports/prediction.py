@@ -160,6 +160,11 @@ class Predictor:
         values = eta[:, 0] if which == "linear" else self.family.predictions(eta[:, 0])
         return labelled(values, index, self.spec)
 
+    def means(self, data: Any) -> tuple[Floats, pd.Index]:
+        """As the family takes them; and the rows' index."""
+        eta, index = self.aligned(data, "linear", self.linear_of)
+        return self.family.link.mean(eta[:, 0]), index
+
     def held_level(self, data: Any, compute: Compute | None = None) -> Floats:
         """The linear predictor, or what ``compute`` gives, with curves level beyond their range."""
         quiet = replace(self, warns=False)
@@ -187,6 +192,10 @@ class Predictor:
             return errors
 
         return replace(self, warns=False).aligned(data, extrapolate, compute, axes.shape[1])[0]
+
+    @property
+    def jump_count(self) -> int:
+        return sum(not found.degree for fit in self.fits for found in fit.breaks.values())
 
     def jump_sides(self, inputs: Inputs) -> Floats:
         """`SmoothFit.other_sides` of all smooths."""
@@ -217,8 +226,7 @@ class Predictor:
                 [self.linear_of(design, inputs), se, *self.jump_sides(inputs).reshape(-1, len(se))]
             )
 
-        jumps = sum(not found.degree for fit in self.fits for found in fit.breaks.values())
-        labels = ["eta", "se", *["change", "rung"] * jumps]
+        labels = ["eta", "se", *["change", "rung"] * self.jump_count]
         values, index = self.aligned(data, extrapolate, compute, len(labels))
         return pd.DataFrame(values, index, labels, copy=False)
 

@@ -16,7 +16,7 @@ def test(estimate: Estimate, kind: str, r_matrix: Any, **options: Any) -> Any:
     """``kind`` is the name of statsmodels' method."""
     from statsmodels.base.model import LikelihoodModelResults
 
-    state, names = estimate.state, estimate.state.spec.parametric_names
+    state, names = estimate.state, estimate.parameter_names
     model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
     params, covariance = tables.params(estimate), tables.parameter_covariance(estimate)
     peer = LikelihoodModelResults(model, params.to_numpy(), covariance.to_numpy())

@@ -138,6 +138,9 @@ class FitState:
     history: Sequence[Entry] = ()
     one_lines: Mapping[int, OneLine] = field(default_factory=dict)  # by smooth
     warnings: Sequence[str] = ()  # that the fit gave; not in files from before 0.4.0
+    # If the family has several linear predictors, this state has the terms of the first and the
+    # statistics of the whole. These are the states of the others.
+    others: Sequence[FitState] = ()
 
     @cached_property
     def layout(self) -> Layout:
@@ -191,6 +194,8 @@ class FitState:
         if statistics.overdispersed:
             ratio = statistics.pearson_chi2 / statistics.df_resid
             other = self.family.overdispersed_family
+            cures = ["fit(scale='X2')"] * ("scale=" not in self.family.cannot)
+            cures += [f"family={other!r}"] * bool(other)
             effect = (
                 "The choice of knots allows for that, but intervals are too narrow"
                 if self.cov_type == "nonrobust"
@@ -198,15 +203,16 @@ class FitState:
                 "intervals for new observations do not"
             )
             message = (
-                f"Overdispersion: the response varies {ratio:.1f} times as much as the "
-                f"{self.family.name} family says. {effect}. Use fit(scale='X2')"
-                + (f" or family={other!r}." if other else ".")
+                f"Overdispersion: the response varies {ratio:.1f} times as much as "
+                f"{self.family.title} says. {effect}. Use {' or '.join(cures)}."
             )
             cautions.append((message, OverdispersionWarning))
         if self.clusters:
             messages = self.clusters.cautions(self.spec.parametric_names, self._instead_of_clusters)
             cautions += [(message, FewRowsWarning) for message in messages]
-        return cautions
+        of_others = [caution for other in self.others for caution in other.cautions()]
+        of_others = [caution for caution in of_others if caution[1] is not ConvergenceWarning]
+        return list(dict.fromkeys([*cautions, *of_others]))
 
     @property
     def takes_random_effects(self) -> bool:

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from gamscad.families.base import in_title_case
+from gamscad.families.joint import LinearPredictor
 from gamscad.reports import random, tables
 from gamscad.reports.breaks import probable_breaks
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.markup import TextSummary, TextTable
+from gamscad.reports.several import JointEstimate
 from gamscad.reports.state import FitState
 from gamscad.terms.omissions import in_words
 
@@ -23,8 +25,31 @@ CLEARLY_CURVED = 1e-3  # a p-value of the test of linearity
 
 
 def summarise(estimate: Estimate, alpha: float) -> TextSummary:
-    state = estimate.state
-    parts = [_header(state)]
+    state, notes = estimate.state, _notes(estimate)
+    parts = [_header(state), *([] if estimate.parts else _terms(estimate, alpha))]
+    formula = f"Formula: {_one_line(state.spec.formula.text)}"
+    for one, part in _described(estimate):
+        title = part.state.predictor_name
+        if one.option != "formula":
+            terms = _one_line(part.state.spec.formula.text.partition("~")[2])
+            formula, title = f"{formula}, {one.option}={terms!r}", f"{one.option}: {title}"
+        parts += _terms(part, alpha, title)
+    return TextSummary(parts, [formula, *(f"[{n}] {note}" for n, note in enumerate(notes, 1))])
+
+
+def _described(estimate: Estimate) -> list[tuple[LinearPredictor, Estimate]]:
+    """Each of several linear predictors, but for the constants, which the header has."""
+    if not isinstance(estimate, JointEstimate):
+        return []
+    return [(one, estimate.parts[one.name]) for one in estimate.family.predictors if one.option]
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _terms(estimate: Estimate, alpha: float, title: str = "") -> list[TextTable]:
+    state, parts = estimate.state, []
     if state.spec.parametric:
         parts.append(_coefficients(state, tables.parameters(estimate, alpha), "", alpha))
     if len(state.family.cutpoints):
@@ -35,8 +60,9 @@ def summarise(estimate: Estimate, alpha: float) -> TextSummary:
         parts.append(_variances(state))
     if any(len(fit.knots) for fit in state.fits):
         parts.append(_knots(state, alpha))
-    notes = [f"[{number}] {note}" for number, note in enumerate(_notes(state), 1)]
-    return TextSummary(parts, [f"Formula: {' '.join(state.spec.formula.text.split())}", *notes])
+    for first in parts[:1]:
+        first.title = _one_line(title)
+    return parts
 
 
 def _number(value: float) -> str:
@@ -172,16 +198,17 @@ def _limits(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def _notes(state: FitState) -> list[str]:
+def _notes(estimate: Estimate) -> list[str]:
+    state, states = estimate.state, [estimate.state, *estimate.state.others]
     notes = state.family.summary_notes(state.spec.response_labels)
-    if state.fits:
+    if any(one.fits for one in states):
         notes.append(
             "The knots column counts those selected out of the candidates. p effect tests a "
             "smooth against no effect, and p nonlin against a straight line. Standard errors and "
             "p-values allow for the selection of knots, but the edf, AIC and BIC are conditional "
             "on the selected knots."
         )
-    if any(probable_breaks(state, smooth) for smooth in range(len(state.fits))):
+    if any(probable_breaks(one, smooth) for one in states for smooth in range(len(one.fits))):
         notes.append(
             "For a break, the interval is for its place, change is the change in level or slope "
             "there, and prob is the probability that there is a break."
@@ -212,9 +239,10 @@ def _notes(state: FitState) -> list[str]:
             f"The log of the scale is modelled by {' '.join(right.split())}. That model is in the "
             "result's dispersion attribute."
         )
-    for sentence in in_words(one for one in state.spec.omissions if one.reason == "no effect"):
+    omissions = dict.fromkeys(omission for one in states for omission in one.spec.omissions)
+    for sentence in in_words(one for one in omissions if one.reason == "no effect"):
         notes.append(f"{sentence} The errors and tests do not allow for that choice.")
-    notes += _notes_on_lines(state) + _notes_on_noise(state)
+    notes += [note for one in states for note in _notes_on_lines(one)] + _notes_on_noise(state)
     if state.noise.is_sampled:
         notes.append(
             "Standard errors and tests allow for the sampling weights; AIC and BIC do not."

@@ -16,19 +16,18 @@ from gamscad.reports.state import FitState
 
 
 def params(estimate: Estimate) -> pd.Series:
-    values = estimate.coefficients[estimate.state.layout.parametric][1:]
-    return pd.Series(values, estimate.state.spec.parametric_names, copy=True)
+    return pd.Series(estimate.params, estimate.parameter_names, copy=True)
 
 
 def parameter_covariance(estimate: Estimate) -> pd.DataFrame:
     root = estimate.parameters[:, 1:]
-    names = estimate.state.spec.parametric_names
+    names = estimate.parameter_names
     return pd.DataFrame(root @ root.T, names, names)
 
 
 def parameters(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:
     state = estimate.state
-    return _with_tests(estimate.parameters, state.spec.parametric_names, alpha, state.df)
+    return _with_tests(estimate.parameters, estimate.parameter_names, alpha, state.df)
 
 
 def cutpoints(estimate: Estimate, alpha: float = 0.05) -> pd.DataFrame:

@@ -31,6 +31,11 @@ class TrainingRows:
 
     @cached_property
     def fittedvalues(self) -> Floats:
+        return self.predictor.family.predictions(self.eta)
+
+    @cached_property
+    def means(self) -> Floats:
+        """As the family takes them."""
         return self.predictor.family.link.mean(self.eta)
 
     @property
@@ -43,9 +48,7 @@ class TrainingRows:
 
     @property
     def resid_deviance(self) -> Floats:
-        return self.predictor.family.deviance_residuals(
-            self.y, self.fittedvalues, self.sample.weights
-        )
+        return self.predictor.family.deviance_residuals(self.y, self.means, self.sample.weights)
 
     def column(self, name: str) -> pd.Series:
         index = self.sample.columns.index.copy()
@@ -60,7 +63,8 @@ class TrainingRows:
     def diagnostics(self, scales: Floats, seed: int) -> pd.DataFrame:
         from scipy.special import ndtri
 
-        residuals = self.resid_deviance / np.sqrt(scales)
+        residuals = self.predictor.family.plotted_residuals(self.y, self.eta, self.sample.weights)
+        residuals = residuals / np.sqrt(scales)
         quantiles = ndtri((residuals.argsort().argsort() + 0.5) / len(residuals))
         observed, fitted = self.predictor.family.as_plotted(self.y, self.eta)
         columns = {
@@ -69,11 +73,11 @@ class TrainingRows:
             "residual": residuals,
             "normal_quantile": quantiles,
         }
-        steps = self.predictor.family.steps(self.y, self.fittedvalues, self.sample.weights, scales)
+        steps = self.predictor.family.steps(self.y, self.means, self.sample.weights, scales)
         if steps is not None:  # Dunn and Smyth (1996)
             shares = np.random.default_rng(seed).uniform(*np.sort(steps, axis=0))
             columns["quantile_residual"] = ndtri(np.clip(shares, 1e-15, 1 - 1e-15))
-        if self.predictor.family.takes_labels:
+        if self.predictor.family.checks_shares:
             columns["trials"] = self.sample.weights * self.sample.frequencies
         return pd.DataFrame(columns, self.sample.columns.index.copy())
 

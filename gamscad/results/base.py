@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from gamscad.errors import InputError
+from gamscad.families.refusals import refuse
 from gamscad.reports import tables
 from gamscad.reports.autocorrelation import autocorrelation, known_series
 from gamscad.reports.estimate import Estimate
@@ -22,7 +23,8 @@ class Fitted:
         """The response minus the fitted mean, for each row that was used.
 
         For the ordinal family, it is the probability of a lower level than the observed one minus
-        that of a higher level. For a Cox model, it is the martingale residual.
+        that of a higher level. For a Cox model, it is the martingale residual. For the multinomial
+        family, it is one minus the probability of the observed level.
 
         Examples
         --------
@@ -63,13 +65,16 @@ class Fitted:
         >>> result.resid_deviance.head(3).round(1).tolist()
         [22.2, 62.2, -134.8]
         """
+        refuse(self._state.family, "resid_deviance")
         return self._estimate.by_row("resid_deviance")
 
     @property
     def params(self) -> pd.Series:
         """The coefficients of the parametric terms.
 
-        The smooths are described by `smooths`, `knots` and `partial_effect`.
+        The smooths are described by `smooths`, `knots` and `partial_effect`. As in statsmodels, the
+        multinomial family has a DataFrame with a column for each level but the first. The terms of
+        ``zero_inflation=`` and ``hurdle=`` have the prefixes ``inflate_`` and ``hurdle_``.
 
         Examples
         --------

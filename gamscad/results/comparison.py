@@ -85,7 +85,7 @@ def compare(
                 "are not of the same data, and cannot be compared. Give both fits the same."
             )
     names = ["edf", "deviance", "rsquared", "llf", "aic", "bic"]
-    rows = [[len(fit.knots), *(getattr(fit, name) for name in names)] for fit in results]
+    rows = [[fit._knot_count, *(getattr(fit, name) for name in names)] for fit in results]
     table = pd.DataFrame(rows, pd.Index(labels, name="model"), ["knots", *names])
     table = table.assign(delta_aic=table["aic"] - table["aic"].min())
     if cv is None and groups is None and time is None:

@@ -79,24 +79,25 @@ def cross_validate(
     fits: Sequence[GAMResults], labels: Sequence[str], folds: Folds, progress: bool | str
 ) -> dict[str, Floats]:
     _check_targets(fits)
-    judge, units = fits[0]._state.family, folds.units.copy()
+    family, units = fits[0]._state.family, folds.units.copy()
     deviances = np.zeros((len(fits), len(units)))
     with progress_bar(progress, len(fits) * len(folds.splits)) as tick:
         for fit, label, own in zip(fits, labels, deviances, strict=True):
             assembly, rows = fit.model._assembly, fit._estimate.sample("compare(cv=)")
             if assembly is None:
-                raise InputError("cv= cannot refit a model of the dispersion by itself.")
+                raise InputError("cv= cannot refit one linear predictor by itself.")
             for number, (train, test) in enumerate(folds.splits):
                 try:
-                    own[test] = held_out_deviances(assembly, fit._options, rows, train, test, judge)
+                    split = rows, train, test
+                    own[test] = held_out_deviances(assembly, fit._options, *split, family.judge)
                 except InputError as error:
                     error.args = (f"In fold {number + 1} of {label!r}: {error}",)
                     raise
-                units[test] = number if judge.is_partial else units[test]  # a risk set joins rows
+                units[test] = number if family.is_partial else units[test]  # a risk set joins rows
                 tick()
             if not np.isfinite(own).all():
                 raise DataError(
-                    f"{label!r} predicts means that the {judge.name} family cannot have, and the "
+                    f"{label!r} predicts means that the {family.name} family cannot have, and the "
                     "first fit's deviance judges all. Put it first."
                 )
     tested = np.concatenate([test for _, test in folds.splits])

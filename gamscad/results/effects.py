@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamscad.data.libraries import is_dask
+from gamscad.data.libraries import is_dask, row_by_row
 from gamscad.data.sample import Distributed, aligned
 from gamscad.data.tables import Table
 from gamscad.errors import InputError, choose
@@ -42,8 +42,9 @@ class FittedEffects(Fitted):
             The training rows by default. A Dask DataFrame gives a lazy result.
         which : {"mean", "linear", "terms"}
             Predict the mean response, the linear predictor, or each term's part of the linear
-            predictor. The ordinal family gives the probability of each level in place of a mean,
-            and a Cox model gives the hazard ratio against an average row.
+            predictor. In place of a mean, the ordinal and multinomial families give the probability
+            of each level, ``"bccg"`` the median, and a Cox model the hazard ratio against an
+            average row. With extra zeros or a hurdle, it is the overall mean.
         extrapolate : {"linear", "constant", "nan", "raise"}
             Beyond the range of the fitted data, a smooth continues as a straight line, stays level,
             gives NaN, or raises a `DataError`. The first three give an `ExtrapolationWarning`.
@@ -70,16 +71,8 @@ class FittedEffects(Fitted):
         choose("which", which, ("mean", "linear", "terms"))
         choose("extrapolate", extrapolate, EXTRAPOLATE)
         data = self._or_fitted(data, "predict")
-        predict = partial(
-            self._estimate.predictor.with_random(random).with_unseen(unseen).predict,
-            which=which,
-            extrapolate=extrapolate,
-        )
-        return (
-            data.map_partitions(predict, meta=predict(data._meta))
-            if is_dask(data)
-            else predict(data)
-        )
+        predictor = self._estimate.predictor.with_random(random).with_unseen(unseen)
+        return row_by_row(partial(predictor.predict, which=which, extrapolate=extrapolate), data)
 
     def _or_fitted(self, data: Any, method: str) -> Any:
         if data is not None:
@@ -117,8 +110,8 @@ class FittedEffects(Fitted):
         Returns
         -------
         PredictionResults
-            For the ordinal family, its means are the levels' probabilities, and its intervals are
-            indexed by row and level.
+            For a response with levels, its means are the levels' probabilities, and its intervals
+            are indexed by row and level.
 
         Examples
         --------
@@ -138,6 +131,11 @@ class FittedEffects(Fitted):
         if data is None:
             sample = self._estimate.sample("get_prediction() without data")
             data, weights = sample.columns, sample.weights if weights is None else weights
+        return self._with_errors(data, extrapolate, weights, labelled, random, unseen)
+
+    def _with_errors(
+        self, data: Any, extrapolate: str, weights: Any, labelled: bool, random: bool, unseen: str
+    ) -> PredictionResults:
         state, root = self._state, self._estimate.with_root[:, 1:]
         predictor = self._estimate.predictor.with_random(random).with_unseen(unseen)
         linear = predictor.with_errors(data, extrapolate, root, state)
@@ -154,7 +152,7 @@ class FittedEffects(Fitted):
         results = PredictionResults(linear, predictor.family, scales, weights, state.df)
         if not len(state.family.cutpoints):
             return results
-        from gamscad.results.ordinal import OrdinalPredictionResults
+        from gamscad.results.levels import OrdinalPredictionResults
 
         along = partial(predictor.errors_along, data, extrapolate, state, root)
         return OrdinalPredictionResults.of(results, self._estimate, along)
@@ -383,7 +381,7 @@ class FittedEffects(Fitted):
     def fittedvalues(self) -> Any:
         """The fitted mean of each row that was used, on the index of the data.
 
-        For the ordinal family, there is a column with the probability of each level.
+        For a response with levels, there is a column with the probability of each level.
 
         Examples
         --------

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gamscad._typing import Floats
-from gamscad.data.libraries import is_dask
+from gamscad.data.libraries import is_dask, row_by_row
 from gamscad.data.sample import InMemory, Reader, Sample
 from gamscad.errors import DataError, InputError, choose, require_count
 from gamscad.families.refusals import refuse
@@ -67,7 +68,10 @@ class Explanations(FittedModel):
         from gamscad.plotting.importance import draw
 
         require_count("top", top)
-        return draw(importance.ranking(self._state).iloc[:top], ax)
+        return draw(self._ranking().iloc[:top], ax)
+
+    def _ranking(self) -> pd.Series:
+        return importance.ranking(self._state)
 
     def explain(
         self, data: Any = None, *, extrapolate: str = "linear", unseen: str = "raise"
@@ -99,16 +103,11 @@ class Explanations(FittedModel):
         1      16.3  -0.7     0.2    -4.3
         """
         choose("extrapolate", extrapolate, EXTRAPOLATE)
-        predictor, data = (
-            self._estimate.predictor.with_unseen(unseen),
-            self._or_fitted(data, "explain"),
-        )
-        explain = partial(importance.Explanation.of(self._state), predictor, extrapolate)
-        return (
-            data.map_partitions(explain, meta=explain(data._meta))
-            if is_dask(data)
-            else explain(data)
-        )
+        return row_by_row(self._explainer(extrapolate, unseen), self._or_fitted(data, "explain"))
+
+    def _explainer(self, extrapolate: str, unseen: str) -> Callable[[Any], pd.DataFrame]:
+        predictor = self._estimate.predictor.with_unseen(unseen)
+        return partial(importance.Explanation.of(self._state), predictor, extrapolate)
 
     def plot_explanation(
         self, row: Any, top: int = 10, *, unseen: str = "raise", ax: Any = None
@@ -136,7 +135,7 @@ class Explanations(FittedModel):
         from gamscad.plotting.importance import waterfall
 
         require_count("top", top)
-        table = self.explain(_in_memory(row, "plot_explanation"), unseen=unseen)
+        table = self.explain(in_memory(row, "plot_explanation"), unseen=unseen)
         if len(table) != 1 or table.isna().any(axis=None):
             raise DataError("plot_explanation() takes one row without gaps, such as df.iloc[0].")
         parts = table.iloc[0]
@@ -190,7 +189,8 @@ class Explanations(FittedModel):
         -------
         ndarray
             A row for each draw, and a column for each row of ``data``. The draws have the
-            covariance of the bands, but keep each jump at its estimated place.
+            covariance of the bands, but keep each jump at its estimated place. The multinomial
+            family has a third axis, for its levels.
 
         Examples
         --------
@@ -203,7 +203,7 @@ class Explanations(FittedModel):
         ((1000, 944), 0.2)
         """
         predictor = self._estimate.predictor.with_random(random)
-        return draws(self._estimate, predictor, _in_memory(data, "draws"), size, random_state)
+        return draws(self._estimate, predictor, in_memory(data, "draws"), size, random_state)
 
     def calibration(
         self, data: Any = None, alpha: float = 0.05, *, unseen: str = "raise"
@@ -223,9 +223,9 @@ class Explanations(FittedModel):
         Returns
         -------
         DataFrame
-            ``predicted``, ``observed``, ``ci_lower``, ``ci_upper`` and ``rows``. An ordinal model
-            has bins for each ``level``. For a quantile, ``observed`` is the share of the rows at or
-            below their prediction.
+            ``predicted``, ``observed``, ``ci_lower``, ``ci_upper`` and ``rows``. A response with
+            levels has bins for each ``level``. For a quantile or a median, ``observed`` is the
+            share of the rows at or below their prediction.
 
         Examples
         --------
@@ -269,18 +269,19 @@ class Explanations(FittedModel):
 
     def _read(self, data: Any) -> Sample:
         """New rows with their response."""
-        spec = self._state.spec
-        names = spec.preparation.sources([*spec.formula.response.columns, *spec.types])
+        spec, *others = (one.spec for one in (self._state, *self._state.others))
+        names = [*spec.formula.response.columns, *(n for one in (spec, *others) for n in one.types)]
+        names = spec.preparation.sources(names)
         no_weights = dict.fromkeys(("weights", "freq_weights", "sampling_weights"))
         reader = Reader(names, no_weights, "drop", spec.gaps.allowed_in, spec.preparation)
-        sample = reader(_in_memory(data, "calibration"))
+        sample = reader(in_memory(data, "calibration"))
         rows = InMemory(replace(sample, columns=spec.conformed(sample.columns)))
         counted = with_trials(rows, spec.formula.response, spec.scope, self._state.family)
         assert isinstance(counted, InMemory)
         return counted.sample
 
 
-def _in_memory(data: Any, method: str) -> Any:
+def in_memory(data: Any, method: str) -> Any:
     if is_dask(data):
         raise InputError(f"{method}() needs data in memory. Call .compute() on it.")
     return data

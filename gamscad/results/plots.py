@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from gamscad.errors import require_count
 from gamscad.families.refusals import refuse
 from gamscad.reports.autocorrelation import autocorrelation, known_series
+from gamscad.reports.distributions import are_counts, rootogram, worm
 from gamscad.reports.effects import Effects
 from gamscad.results.effects import FittedEffects
 
@@ -60,7 +63,7 @@ class FittedModel(FittedEffects):
         scale, reference
             As in `partial_effect`. For several terms, ``reference`` is a dict by term. The default
             scale is ``"link"``, with two exceptions. A Cox model draws hazard ratios against a
-            typical value, and an ordinal model draws the probability of each level.
+            typical value, and an ordinal or multinomial model draws the probability of each level.
         slices : list, optional
             Draw a surface as curves at these values of its second covariate, and not as a map.
         top : int, optional
@@ -102,14 +105,16 @@ class FittedModel(FittedEffects):
             changes,
             tails,
         )
-        return plot.draw(
-            Effects(self._estimate, alpha, simultaneous, scale, means=True),
-            terms,
-            reference,
-            layers,
-            ax,
-            top,
-        )
+        if top is not None:
+            require_count("top", top)
+        request = plot.Request(terms, reference, layers, ax, top)
+        first = self._estimate.in_tables[0]
+        return self._draw(Effects(first, alpha, simultaneous, scale, means=True), request)
+
+    def _draw(self, effects: Effects, request: Any) -> Figure:
+        from gamscad.plotting.partial import draw
+
+        return draw(effects, request)
 
     def plot_difference(
         self, term: str, first: Any, second: Any, *, ax: Any = None, **options: Any
@@ -172,9 +177,10 @@ class FittedModel(FittedEffects):
         """Plot the residuals, to check the model.
 
         The four panels are residuals against fitted values, a normal Q-Q plot, a scale-location
-        plot, and observed against fitted values. Counts get randomised quantile residuals, and
-        yes/no outcomes get a calibration plot and binned residuals. If the rows are a time series,
-        a fifth panel draws `autocorrelation`.
+        plot, and observed against fitted values. Counts get randomised quantile residuals, and a
+        rootogram as the fourth panel. With ``family="bccg"`` that is a worm plot. Yes/no outcomes
+        get a calibration plot and binned residuals, and so does a multinomial model's likeliest
+        level. If the rows are a time series, a fifth panel draws `autocorrelation`.
 
         Parameters
         ----------
@@ -192,16 +198,19 @@ class FittedModel(FittedEffects):
         >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
         >>> result.plot_diagnostics().savefig("residuals.png")
         """
-        from gamscad.plotting import diagnostics
+        from gamscad.plotting import diagnostics, distributions
 
         refuse(self._state.family, "plot_diagnostics()")
-        table, series = (
-            self.diagnostics(None if self._state.family.takes_labels else diagnostics.MOST_ROWS),
-            known_series(self._estimate),
+        estimate, shares = self._estimate, self._state.family.checks_shares
+        table = self.diagnostics(None if shares else diagnostics.MOST_ROWS)
+        rows, series = (
+            estimate.training("diagnostics()", diagnostics.MOST_ROWS),
+            known_series(estimate),
         )
-        return diagnostics.draw(
-            table,
-            self._state.family.takes_labels,
-            autocorrelation(self._estimate, series) if series else None,
-            ax,
-        )
+        last = None
+        if "quantile_residual" in table and are_counts(rows):
+            last = partial(distributions.rootogram, table=rootogram(rows))
+        elif estimate.parts and self._state.family.is_continuous:
+            last = partial(distributions.worm, table=worm(table["residual"].to_numpy(), 0.05))
+        lags = autocorrelation(estimate, series) if series else None
+        return diagnostics.draw(table, shares, lags, last, ax)

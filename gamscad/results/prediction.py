@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats
-from gamscad.errors import InputError
 from gamscad.families.base import Family, NewObservations
+from gamscad.families.refusals import refuse
 from gamscad.inference import intervals
+from gamscad.reports.distributions import read_levels
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +33,7 @@ class PredictionResults:
     _scale: Floats
     _weights: Floats
     _df: float
+    _predictors: Floats | None = field(default=None, kw_only=True)  # if there are several
 
     def __repr__(self) -> str:
         return repr(self.summary_frame())
@@ -52,7 +54,9 @@ class PredictionResults:
         >>> prediction.predicted_mean.round().tolist()
         [1098.0, 850.0]
         """
-        return pd.Series(self._family.link.mean(self._linear["eta"].to_numpy()), self._linear.index)
+        return pd.Series(
+            self._family.response_link.mean(self._linear["eta"].to_numpy()), self._linear.index
+        )
 
     @property
     def se_mean(self) -> pd.Series:
@@ -67,7 +71,7 @@ class PredictionResults:
         >>> prediction.se_mean.round().tolist()
         [24.0, 16.0]
         """
-        slope = self._family.link.slope(self._linear["eta"].to_numpy())
+        slope = self._family.response_link.slope(self._linear["eta"].to_numpy())
         return (self._linear["se"] * np.abs(slope)).rename(None)
 
     @property
@@ -111,7 +115,7 @@ class PredictionResults:
         else:
             reach = intervals.pointwise_critical(alpha, self._df) * self._linear["se"].to_numpy()
             ends = eta + np.outer([-1, 1], reach) + allowance
-            one, other = self._family.link.mean(ends)  # a link may be decreasing
+            one, other = self._family.response_link.mean(ends)  # a link may be decreasing
             bounds = np.array([np.minimum(one, other), np.maximum(one, other)])
         return pd.DataFrame(bounds.T, self._linear.index, copy=False)
 
@@ -139,16 +143,15 @@ class PredictionResults:
         0  930.0  1098.0  1265.0
         1  684.0   850.0  1016.0
         """
-        given = np.atleast_1d(levels)
-        if given.dtype.kind != "f" or given.ndim > 1 or not np.all((given > 0) & (given < 1)):
-            raise InputError(
-                f"levels={levels!r} must lie between 0 and 1, as [0.03, 0.5, 0.97] do."
-            )
+        given = read_levels(levels, "levels")
         values = self._quantiles(given[:, None], self._linear["eta"].to_numpy())
         return pd.DataFrame(values.T, self._linear.index, given)
 
     def _quantiles(self, levels: Floats, eta: Floats) -> Floats:
-        family = self._family
+        refuse(family := self._family, "prediction intervals")
+        if self._predictors is not None:  # which are taken as known
+            new = NewObservations(self._predictors, self._scale, self._scale, self._weights, np.inf)
+            return family.quantiles(levels, new)
         mean, se = family.link.mean(eta), self._linear["se"].to_numpy() * family.link.slope(eta)
         variance = self._scale * family.variance(mean) / self._weights + se**2
         with np.errstate(all="ignore"):
@@ -185,7 +188,7 @@ class PredictionResults:
             self.se_mean,
             self.conf_int(False, alpha),
             self.conf_int(True, alpha)
-            if self._family.is_central and not self._family.is_partial
+            if "prediction intervals" not in self._family.cannot
             else np.full((len(self._linear), 2), np.nan),
         ]
         names = [

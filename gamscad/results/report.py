@@ -19,6 +19,7 @@ from gamscad.plotting import canvas
 from gamscad.plotting.partial import all_terms, by_importance
 from gamscad.reports.effects import Effects
 from gamscad.reports.markup import TextTable
+from gamscad.reports.several import in_one_index
 from gamscad.reports.summary import summarise
 from gamscad.results.explaining import Explanations
 
@@ -35,7 +36,7 @@ def page(fit: Any, top: int) -> str:
         sections = {
             "Warnings": [f'<p class="warning">{escape(text)}</p>' for text in messages]
             or [_paragraph("The fit gave no warnings.")],
-            "Importance": _importance(fit.importance()),
+            "Importance": _importance(in_one_index(fit.importance())),
             "Curves": _curves(fit, top),
             "Breaks": _breaks(fit),
             "Checks": _checks(fit),
@@ -139,9 +140,10 @@ def _panels(pictures: Iterable[str]) -> str:
 def _curves(fit: Explanations, top: int) -> Iterator[str]:
     import matplotlib.pyplot as plt
 
-    names = by_importance(
-        fit._state, all_terms(Effects(fit._estimate), 0, fit._state.family.has_levels)
-    )
+    names = dict[str, None]()
+    for part in fit._estimate.in_tables:
+        terms = all_terms(Effects(part), 0, fit._state.family.has_levels)
+        names |= dict.fromkeys(by_importance(part.state, terms))
 
     def picture(name: str) -> str:
         with plt.ioff():
@@ -162,7 +164,7 @@ def _curves(fit: Explanations, top: int) -> Iterator[str]:
         "highlighted, it surely rises or falls. Diamonds are knots, which only describe the curve: "
         "a corner is a finding only if it is listed under Breaks."
     )
-    yield _panels(map(picture, names[:top]))
+    yield _panels(map(picture, list(names)[:top]))
 
 
 def _breaks(fit: Any) -> Iterator[str]:
@@ -175,7 +177,7 @@ def _breaks(fit: Any) -> Iterator[str]:
 
     rows = [
         [
-            b.term,
+            ": ".join(map(str, b[1 : 2 + ("predictor" in table)])),
             b.kind,
             place(b.at),
             f"{place(b.ci_lower)} to {place(b.ci_upper)}",
@@ -191,7 +193,7 @@ def _breaks(fit: Any) -> Iterator[str]:
 
 def _checks(fit: Any) -> Iterator[str]:
     state = fit._state
-    if "plot_diagnostics()" in state.family.cannot:
+    if state.family.is_partial:
         yield _paragraph("A small p-value means that a term's hazard ratio changes with time.")
         table = fit.proportional_hazards()
         rows = [
@@ -199,6 +201,8 @@ def _checks(fit: Any) -> Iterator[str]:
             for term, chi2, df, p in table.itertuples()
         ]
         yield _scrolling(TextTable(rows, "lrrr", ["term", "χ²", "df", "p"]).as_html())
+    elif "plot_diagnostics()" in state.family.cannot:
+        yield _paragraph(state.family.cannot["plot_diagnostics()"])
     elif not fit._estimate.has_rows:
         yield _paragraph("These need the training rows, which are not in memory.")
     else:

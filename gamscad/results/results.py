@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gamscad.errors import InputError, choose, require_count
+from gamscad.errors import choose, require_count
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.reports import contrasts, random, tables
 from gamscad.reports.equation import write_equation
 from gamscad.reports.estimate import Estimate
 from gamscad.results.curves import CurveTables
+from gamscad.results.distributions import Distributions
 from gamscad.results.explaining import Explanations
 from gamscad.results.habits import Habits
 from gamscad.results.model_info import ModelInfo
@@ -61,7 +61,7 @@ class AveragedResults(FittedModel):
         return f"<AveragedResults {self._state.spec.formula.text!r}>"
 
 
-class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habits):
+class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Distributions, Habits):
     """A fitted additive model, as `GAM.fit` and `load` return it.
 
     Its names follow statsmodels where they can. It cannot be changed.
@@ -100,8 +100,12 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habit
         """
         return self._model
 
+    @property
+    def _knot_count(self) -> int:
+        return sum(len(curve.knots) for curve in self._state.fits)
+
     def __repr__(self) -> str:
-        knots = sum(len(curve.knots) for curve in self._state.fits)
+        knots = self._knot_count
         size = f"{self.nobs:g} rows, {knots} knot{'s' * (knots != 1)}, edf {self.edf:.1f}"
         return f"<GAMResults {self.formula!r}: {size}>"
 
@@ -142,8 +146,8 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habit
     def dispersion(self) -> GAMResults | None:
         """The fitted model of the scale, or None without ``dispersion=``.
 
-        It is a `GAMResults` too: a Gamma regression of the squared residuals, with a log link. It
-        predicts the scale, which for the Gaussian family is the variance.
+        It is a `GAMResults` too, with a log link. It predicts the scale, which for the Gaussian
+        family is the variance, and for ``"bccg"`` is S.
 
         Examples
         --------
@@ -152,9 +156,76 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habit
         >>> homes = engel.load_pandas().data
         >>> result = gamscad.gam("foodexp ~ income", homes, dispersion="income").fit()
         >>> (result.dispersion.predict({"income": [500, 1500]}) ** 0.5).round().tolist()
-        [48.0, 129.0]
+        [47.0, 129.0]
         """
-        return GAMResults(self._estimate.dispersion) if self._estimate.dispersion else None
+        return self._further("dispersion")
+
+    @property
+    def skewness(self) -> GAMResults | None:
+        """The fitted model of the Box-Cox power L, or None without ``family="bccg"``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import engel
+        >>> result = gamscad.gam("foodexp ~ income", engel.load_pandas().data, family="bccg").fit()
+        >>> result.skewness.params.round(1).to_dict()
+        {'Intercept': 1.5}
+        """
+        return self._further("skewness")
+
+    @property
+    def zero_inflation(self) -> GAMResults | None:
+        """The fitted model of the chance of an extra zero, or None without ``zero_inflation=``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> fish = {"caught": [0] * 30 + [1, 2, 2, 3, 3, 3, 4, 4, 5, 7] * 3}
+        >>> model = gamscad.gam("caught ~ 1", fish, family="poisson", zero_inflation="1")
+        >>> model.fit().zero_inflation.predict(fish)[:1].round(2).tolist()
+        [0.48]
+        """
+        return self._further("zero_inflation")
+
+    @property
+    def hurdle(self) -> GAMResults | None:
+        """The fitted model of the chance of a value above zero, or None without ``hurdle=``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import randhie
+        >>> people = randhie.load_pandas().data[::20]
+        >>> result = gamscad.gam("mdvis ~ disea", people, family="nb", hurdle="disea").fit()
+        >>> result.hurdle.predict({"disea": [5, 25]}).round(2).tolist()
+        [0.62, 0.84]
+        """
+        return self._further("hurdle")
+
+    def _further(self, option: str) -> GAMResults | None:
+        return None if self._state.family.has_levels else self.predictors.get(option)
+
+    @property
+    def predictors(self) -> dict[Any, GAMResults]:
+        """Each linear predictor by its name, as a fit with its own terms, plots and predictions.
+
+        The names are ``"mean"``, ``"median"``, ``"count"`` or ``"amount"`` for the formula's own,
+        and otherwise those of the options. The multinomial family has each level but the first.
+        Their errors allow for the other predictors.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import anes96
+        >>> result = gamscad.gam("PID ~ age", anes96.load_pandas().data, family="multinomial").fit()
+        >>> result.predictors[6].params.round(3).to_dict()
+        {'Intercept': 0.228, 'age': -0.007}
+        """
+        if parts := self._estimate.parts:
+            return {name: GAMResults(part) for name, part in parts.items()}
+        scale = self._estimate.dispersion
+        return {"mean": self} | ({"dispersion": GAMResults(scale)} if scale else {})
 
     @property
     def variance_components(self) -> pd.DataFrame:
@@ -223,8 +294,7 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habit
         marginal likelihood after the step, up to a constant, so it never rises. Under
         ``method="lqa"`` it is -2 log likelihood plus 2γ for each degree of freedom.
 
-        With ``dispersion=``, these are the rounds of the last fit of the mean. The table is empty
-        for a model that was saved before release 0.3.0.
+        The table is empty for a model that was saved before release 0.3.0.
 
         Examples
         --------
@@ -383,7 +453,7 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habit
         unseen : {"raise", "average"}
             As in `predict`, but SQL cannot raise an error, and gives NULL for a new level.
         level : optional
-            The level of an ordinal response whose probability is wanted.
+            The level of an ordinal or multinomial response whose probability is wanted.
 
         Examples
         --------
@@ -397,9 +467,8 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habit
         from gamscad.sql.model import to_sql
 
         choose("which", which, ("mean", "linear"))
-        return to_sql(
-            self._estimate.predictor.with_random(random).with_unseen(unseen), which, level
-        )
+        predictor = self._estimate.predictor.with_random(random).with_unseen(unseen)
+        return to_sql(predictor, which, level)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Tables of the fit, its parametric terms, its smooths and their knots.
@@ -472,34 +541,3 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Habit
         from gamscad.storage.files import write
 
         write(self._state, path)
-
-
-def load(path: str | PathLike[str], context: dict[str, Any] | None = None) -> GAMResults:
-    """Read a model that `GAMResults.save` wrote. No code in the file is run.
-
-    Parameters
-    ----------
-    path : str or path
-        The file to read.
-    context : dict, optional
-        Your own functions that the formula calls, by name.
-
-    Returns
-    -------
-    GAMResults
-        It predicts and plots as the saved model did, but has no training rows and so no residuals.
-
-    Examples
-    --------
-    >>> import gamscad
-    >>> from statsmodels.datasets import nile
-    >>> result = gamscad.gam("volume ~ s(year)", nile.load_pandas().data).fit()
-    >>> result.save("nile.json")
-    >>> gamscad.load("nile.json").predict({"year": [1950]}).round().tolist()
-    [850.0]
-    """
-    from gamscad.storage.files import read
-
-    if not isinstance(context, Mapping | None):
-        raise InputError("context= must be a dict from names to functions.")
-    return GAMResults(Estimate(read(path, context or {}), None))

@@ -94,5 +94,5 @@ def _joint_information_gap(at: FitAtRows, chunks: Iterable[Rows]) -> Accumulator
             if one == other:
                 weights = 2 * weights - gap[:, one].sum(axis=1)
             loadings = np.broadcast_to(np.maximum(units[one], units[other]), eta.shape)
-            sums.add(design.combined(loadings), rows.y, weights * rows.frequencies)
+            sums.add(design.combined(loadings), weights, weights * rows.frequencies)
     return sums

@@ -207,7 +207,7 @@ def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[R
     for rows in chunks:
         if at.layout.owners:
             scores = at.joint_scores(rows, correction, scale)
-            total.squares.add(scores, rows.y, rows.frequencies * rows.sampling)
+            total.squares.add(scores, rows.weights, rows.frequencies * rows.sampling)
             continue
         working = at.residuals(rows)
         squares = working.weights * working.z**2

@@ -51,7 +51,7 @@ class Rows:
         )
         columns = self.y, self.weights, self.frequencies, self.sampling
         y, weights, frequencies, sampling = (values[rows] for values in columns)
-        importance = np.broadcast_to(self.importance, self.y.shape)[rows]
+        importance = np.broadcast_to(self.importance, self.weights.shape)[rows]
         return Rows(inputs, y, weights, frequencies, sampling, importance=importance)
 
 

@@ -15,6 +15,7 @@ from gamscad.families.base import Family
 from gamscad.families.links import Link
 from gamscad.formula.expressions import Expression
 from gamscad.reports.prediction import Predictor
+from gamscad.reports.several import JointPredictor
 from gamscad.sql import literals, pieces
 from gamscad.sql.expressions import Translator
 from gamscad.sql.literals import case, number
@@ -37,9 +38,11 @@ MEANS = {
 
 def to_sql(predictor: Predictor, which: str, level: Level | None) -> str:
     spec, family = predictor.spec, predictor.family
-    sql = "(" + "\n  + ".join(_Terms(predictor, Translator(spec)).all()) + ")"
     if level is not None and (which == "linear" or not family.has_levels):
-        raise InputError("level= is for the probabilities of an ordinal model. Leave it out.")
+        raise InputError("level= is for the probabilities of a response's levels. Leave it out.")
+    if isinstance(predictor, JointPredictor):
+        return _of_several(predictor, which, level)
+    sql = "(" + "\n  + ".join(_Terms(predictor, Translator(spec)).all()) + ")"
     if which == "mean" and family.has_levels:
         sql = _probability(sql, family, spec.response_labels or [], level)
     elif which == "mean":
@@ -48,6 +51,23 @@ def to_sql(predictor: Predictor, which: str, level: Level | None) -> str:
     required = [name for name in spec.preparation.sources(spec.types) if name not in optional]
     lacks = " OR ".join(f"{literals.name(name)} IS NULL" for name in required)
     return case([(lacks, "NULL")] * bool(required), f"\n{sql}\n").strip()
+
+
+def _of_several(predictor: JointPredictor, which: str, level: Level | None) -> str:
+    family, levels = predictor.family, predictor.spec.response_labels
+    if which == "linear" and not family.reports_one:
+        raise InputError("This model has several linear predictors. Ask one of its predictors.")
+    etas = [f"({to_sql(part, 'linear', None)})" for one, part in predictor.described if one.in_mean]
+    return family.predictions_in_sql(etas, _position(levels, level) if levels else 0)
+
+
+def _position(levels: list[Level], level: Level | None) -> int:
+    if level not in levels:
+        raise InputError(
+            f"This model has a probability for each of {listing(levels, 10)}. Name one in "
+            "level=, or use which='linear'."
+        )
+    return levels.index(level)
 
 
 def _mean(link: Link) -> str:
@@ -59,13 +79,8 @@ def _mean(link: Link) -> str:
 
 
 def _probability(eta: str, family: Family, levels: list[Level], level: Level | None) -> str:
-    if level not in levels:
-        raise InputError(
-            f"An ordinal model has a probability for each of {listing(levels, 10)}. Name one in "
-            "level=, or use which='linear'."
-        )
     below = ["0", *(f"1 / (1 + EXP({eta} - {number(cut)}))" for cut in family.cutpoints), "1"]
-    position = levels.index(level)
+    position = _position(levels, level)
     return f"{below[position + 1]} - {below[position]}"
 
 

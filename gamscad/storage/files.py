@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import shutil
+from collections import ChainMap
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -31,8 +32,8 @@ def write(state: FitState, path: str | PathLike[str]) -> None:
     content |= format_4.dump(state)
     text = json.dumps(content | {"checksum": checksum(content)}, allow_nan=False)
     try:
-        of_dispersion = state.dispersion.spec.scope.own_names() if state.dispersion else {}
-        _restore(json.loads(text), of_dispersion | state.spec.scope.own_names())
+        parts = filter(None, [state, state.dispersion, *state.others])
+        _restore(json.loads(text), ChainMap(*(part.spec.scope.own_names() for part in parts)))
     except (Damaged, InputError) as error:
         raise StorageError(f"The model is not saved, as it could not be loaded. {error}") from None
     replace_file(path, text)

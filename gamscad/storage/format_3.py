@@ -21,6 +21,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         terms=list(map(_term, saved["terms"].items())),
         omissions=[],
         shares=[],
+        others=[],
         warnings=[],
         uncertainty=saved["uncertainty"].with_keys(term_moments=None),
         expanded=None,

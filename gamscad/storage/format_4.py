@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -15,7 +15,8 @@ from gamscad._typing import Floats
 from gamscad.data.preparation import Preparation
 from gamscad.diagnostics.departures import Departures
 from gamscad.families.base import Family
-from gamscad.families.registry import FAMILIES
+from gamscad.families.joint import JointFamily, OnePredictor
+from gamscad.families.registry import SAVED
 from gamscad.fitting.history import Entry
 from gamscad.formula.expressions import Expression
 from gamscad.inference.averaging import Posterior
@@ -86,14 +87,29 @@ def dump(state: FitState) -> Json:
             }
         )
         | {"dispersion": state.dispersion and dump(state.dispersion)}
+        | {"others": list(map(dump, state.others))}
     )
 
 
 def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
+    state = _restore_one(saved, context, SAVED.keys() - {OnePredictor.name})
+    count = len(state.family.predictors) - 1 if isinstance(state.family, JointFamily) else 0
+    others = [
+        _restore_one(f, context, [OnePredictor.name]) for f in saved["others"].items(count, count)
+    ]
+    ranks = {one.uncertainty.posterior.root.shape[1] for one in (state, *others)}
+    saved["others"].require(len(ranks) == 1, "predictors of one fit")
+    if isinstance(state.family, JointFamily):
+        is_plain = not any(one.spec.random or one.dispersion for one in (state, *others))
+        saved["others"].require(is_plain, "without random effects or a dispersion")
+    return replace(state, others=others)
+
+
+def _restore_one(saved: Field, context: Mapping[str, Any], families: Collection[str]) -> FitState:
     spec, fits = _terms(saved, context)
     shift, settings = saved["column_means"].array(len(spec.parametric_names)), saved["settings"]
     layout = Layout(shift, [fit.space for fit in fits])
-    family = FAMILIES[saved["family"]["name"].choice(FAMILIES)].read(saved["family"])
+    family = SAVED[saved["family"]["name"].choice(families)].read(saved["family"])
     uncertainty = _uncertainty(saved["uncertainty"], layout, spec, fits, family)
     labels = len(spec.response_labels or ())
     saved["response_labels"].require(labels in family.label_counts, "as the family says")
@@ -135,6 +151,7 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
 def _dispersion(saved: Field, context: Mapping[str, Any]) -> FitState:
     saved["dispersion"].require(saved["dispersion"].raw is None, "null")
     saved["family"]["link"].choice(["Log"])
+    saved["others"].items(0, 0)
     return restore(saved, context)
 
 
@@ -286,8 +303,8 @@ def _statistics(field: Field) -> Statistics:
         field["edf"].number(-1e-6, np.nextafter(nobs, 0)),
         field["scale"].number(1e-300, 1e300),
         field["scale_is_estimated"].flag(),
-        field["deviance"].number(0, np.inf),
-        field["null_deviance"].number(0, np.inf),
+        field["deviance"].number(-1e300, np.inf),
+        field["null_deviance"].number(-1e300, np.inf),
         field["pearson_chi2"].number(0, np.inf),
         field["llf"].number(-np.inf, np.inf, nan=True),
         [total.number() for total in field["response_sums"].items(2, 2)],

@@ -83,8 +83,7 @@ def test_a_model_of_the_dispersion_is_statsmodels_model_of_the_precision():
     theirs = of_statsmodels("y ~ g + truth", frame, exog_precision_formula="~ w")
     close([*ours.params, *-ours.dispersion.params], theirs.params, 1e-3)
     close([ours.llf, ours.aic], [theirs.llf, theirs.aic], 1e-6)
-    close(ours.bse, theirs.bse[:4], 0.02)
-    close(ours.dispersion.bse, theirs.bse[4:], 0.15)  # those of a Gamma model with a free scale
+    close([*ours.bse, *ours.dispersion.bse], theirs.bse, 1e-3)
 
 
 def test_a_curved_dispersion_gives_even_intervals_for_new_observations():

@@ -104,8 +104,8 @@ def test_what_has_no_average_effect_is_refused(tmp_path):
         ("y ~ s(x)", "gaussian", "z", "column='z' is not known"),
         ("y ~ x + (1 | g)", "gaussian", "g", "group of random effects"),
         ("y ~ I(k + np.floor(k / 3))", "gaussian", "k", "no slope in k"),
-        ("k ~ x", "ordinal", "x", "needs a mean"),
-        ("Surv(w, y > 1) ~ x", "cox", "x", "needs a mean"),
+        ("k ~ x", "ordinal", "x", "does not go with average_effect"),
+        ("Surv(w, y > 1) ~ x", "cox", "x", "does not go with average_effect"),
     ]:
         with pytest.raises(gamscad.InputError, match=message):
             fit(formula, frame, family).average_effect(column)

@@ -14,7 +14,8 @@ KEYS = {
     " exp10_is_tenth_power transforms predictors response_labels terms family settings"
     " column_means coefficients converged missing_rows statistics path uncertainty"
     " history one_lines survival omissions expanded preparation shares warnings"
-    " noise covariance clusters dispersion errors design_means separation zero_one_columns",
+    " noise covariance clusters dispersion errors design_means separation zero_one_columns"
+    " others",
     "preparation": "fills pools",
     "shares": "expression values",
     "errors": "ar1 covariances effects unit",
@@ -44,7 +45,8 @@ KEYS = {
     "spline.covariates": "expression kind zone",
     "spline.grid": "breaks periodic end_slopes",
     "family": "name link link_power parameter parameter_is_estimated quasi width sparsity shift"
-    " ties cutpoints",
+    " ties cutpoints levels amounts meaning whole ratio",
+    "family.amounts": "name link link_power parameter parameter_is_estimated quasi",
     "survival": "kind levels events longest times strata log_hazards variances nodes means"
     " tolerance null_llf concordance proportional_hazards",
     "settings": "method criterion gamma random_state smooth_derivative_errors",
@@ -68,7 +70,10 @@ def keys(value, where=""):
     elif isinstance(value, dict):
         for key in (key for key in value if not key.startswith("$")):
             yield where, key
-            yield from keys(value[key], f"{where}.{key}".lstrip(".").removeprefix("dispersion"))
+            yield from keys(
+                value[key],
+                f"{where}.{key}".lstrip(".").removeprefix("dispersion").removeprefix("others"),
+            )
 
 
 def test_the_keys_that_are_written(tmp_path):

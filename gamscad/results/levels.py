@@ -1,7 +1,8 @@
-"""An ordinal model's predictions with their uncertainty."""
+"""The probabilities of a response's levels, with their uncertainty."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -20,35 +21,18 @@ from gamscad.results.prediction import PredictionResults
 
 
 @dataclass(frozen=True, repr=False)
-class OrdinalPredictionResults(PredictionResults):
-    """What `GAMResults.get_prediction` gives for the ordinal family: each level's probability."""
+class LevelPredictionResults(PredictionResults, ABC):
+    """What `GAMResults.get_prediction` gives for a response with levels: their probabilities."""
 
     _levels: list[Level]
-    # Values and then roots of their errors, in a few shared columns.
-    _effects: Floats
-    _cutpoints: Floats
 
-    @classmethod
-    def of(
-        cls, plain: PredictionResults, estimate: Estimate, along: Callable[[Floats], Floats]
-    ) -> OrdinalPredictionResults:
-        """``along`` gives the linear predictor's errors along axes of the root."""
-        cutpoints, (eta, se) = estimate.cutpoints, plain._linear[["eta", "se"]].to_numpy().T
-        axes, triangle = np.linalg.qr(cutpoints[:, 1:].T)
-        shared = along(axes[: estimate.with_root.shape[1] - 1])
-        rest = np.sqrt((se**2 - np.sum(shared**2, axis=1)).clip(0))
-        return cls(
-            **vars(plain),
-            _levels=estimate.state.spec.response_labels or [],
-            _effects=np.column_stack([eta, shared, rest]),
-            _cutpoints=np.column_stack([cutpoints[:, 0], triangle.T, np.zeros(len(cutpoints))]),
-        )
-
-    @cached_property
+    @property
+    @abstractmethod
     def _logits(self) -> Floats:
-        """By row and level: the logit of the probability, and its standard error."""
-        logits = (level_logit(self._effects, self._cutpoints, i) for i in range(len(self._levels)))
-        return np.stack([[v[:, 0], np.linalg.norm(v[:, 1:], axis=1)] for v in logits], axis=2)
+        """The logit of the probability, and its standard error: each by row and level."""
+
+    @abstractmethod
+    def _sides_of(self, level: int) -> Floats: ...
 
     @property
     def predicted_mean(self) -> pd.DataFrame:
@@ -76,7 +60,7 @@ class OrdinalPredictionResults(PredictionResults):
             return self.quantiles([alpha / 2, 1 - alpha / 2]).set_axis([0, 1], axis=1)
         (logits, errors), levels = self._logits, range(len(self._levels))
         reach = intervals.pointwise_critical(alpha, self._df) * errors
-        sides = (level_sides(self._sides, self._effects[:, 0], self._cutpoints, i) for i in levels)
+        sides = map(self._sides_of, levels)
         allowance = np.stack([intervals.jump_allowance(one, alpha) for one in sides], axis=2)
         bounds = special.expit(logits + np.array([-reach, reach]) + allowance)
         rows = self._linear.index.to_flat_index()
@@ -106,3 +90,49 @@ class OrdinalPredictionResults(PredictionResults):
         table.insert(0, "mean", self.predicted_mean.to_numpy().ravel())
         table.insert(1, "mean_se", self.se_mean.to_numpy().ravel())
         return table
+
+
+@dataclass(frozen=True, repr=False)
+class JointPredictionResults(LevelPredictionResults):
+    """Where the levels have linear predictors of their own."""
+
+    _linked: Floats
+    _sides_by_level: Floats
+
+    @property
+    def _logits(self) -> Floats:
+        return self._linked
+
+    def _sides_of(self, level: int) -> Floats:
+        return self._sides_by_level[level]
+
+
+@dataclass(frozen=True, repr=False)
+class OrdinalPredictionResults(LevelPredictionResults):
+    # Values and then roots of their errors, in a few shared columns.
+    _effects: Floats
+    _cutpoints: Floats
+
+    @classmethod
+    def of(
+        cls, plain: PredictionResults, estimate: Estimate, along: Callable[[Floats], Floats]
+    ) -> OrdinalPredictionResults:
+        """``along`` gives the linear predictor's errors along axes of the root."""
+        cutpoints, (eta, se) = estimate.cutpoints, plain._linear[["eta", "se"]].to_numpy().T
+        axes, triangle = np.linalg.qr(cutpoints[:, 1:].T)
+        shared = along(axes[: estimate.with_root.shape[1] - 1])
+        rest = np.sqrt((se**2 - np.sum(shared**2, axis=1)).clip(0))
+        return cls(
+            **vars(plain),
+            _levels=estimate.state.spec.response_labels or [],
+            _effects=np.column_stack([eta, shared, rest]),
+            _cutpoints=np.column_stack([cutpoints[:, 0], triangle.T, np.zeros(len(cutpoints))]),
+        )
+
+    @cached_property
+    def _logits(self) -> Floats:
+        logits = (level_logit(self._effects, self._cutpoints, i) for i in range(len(self._levels)))
+        return np.stack([[v[:, 0], np.linalg.norm(v[:, 1:], axis=1)] for v in logits], axis=2)
+
+    def _sides_of(self, level: int) -> Floats:
+        return level_sides(self._sides, self._effects[:, 0], self._cutpoints, level)

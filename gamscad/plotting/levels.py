@@ -1,4 +1,4 @@
-"""A panel with the probability of each of an ordinal model's levels, along one term."""
+"""A panel with the probability of each of a response's levels, along one term."""
 
 from __future__ import annotations
 
@@ -33,7 +33,8 @@ def smooth(panel: Panel, number: int) -> None:
     jumps = positions([found.place for found in fit.breaks.values() if not found.degree])
     _each_level(panel, table, lambda part, colour, _: canvas.band(ax, part, colour, jumps))
     panel.cloud(number, canvas.POINTS)
-    if not panel.effects.estimate.averaged:
+    is_ordered = len(state.family.cutpoints)  # otherwise each level has knots of its own
+    if is_ordered and not panel.effects.estimate.averaged:
         knots = panel.in_cycle(number, positions(fit.space.margins[0].candidates[fit.knots]))
         style: dict[str, Any] = {"color": canvas.KNOT, "markersize": 4, "clip_on": False}
         ax.plot(knots, 0 * knots, "D", transform=ax.get_xaxis_transform(), label="knots", **style)
@@ -75,7 +76,9 @@ def _each_level(
 ) -> None:
     """``draw`` takes a level's rows, its colour, and how far to move its points sideways."""
     parts, ax = dict(list(table.groupby("level", sort=False))), panel.ax
-    colours = map(to_hex, colormaps["viridis"](np.linspace(0, 0.9, len(parts))))
+    colours = canvas.colours(len(parts))
+    if len(panel.effects.state.family.cutpoints):
+        colours = list(map(to_hex, colormaps["viridis"](np.linspace(0, 0.9, len(parts)))))
     handles = list(map(draw, parts.values(), colours, np.linspace(-0.25, 0.25, len(parts))))
     named = thin_evenly(np.arange(len(parts)), MOST_NAMED)
     response, labels = panel.effects.state.spec.formula.response, list(map(str, parts))
