@@ -56,6 +56,7 @@ from gamscad.reports.prediction import EXTRAPOLATE
 __all__ = ["GAMClassifier", "GAMRegressor"]
 
 CODES = "Give y as whole-number codes from low to high, such as y.cat.codes of an ordered category."
+FURTHER_TERMS = ("dispersion", "skewness", "zero_inflation", "hurdle")
 OUT_OF_ORDER = 3.0  # standard errors
 
 
@@ -107,17 +108,9 @@ class _Estimator(BaseEstimator):
             raise FormulaError("formula= is the right-hand side alone, such as 's(x) + group'.")
         response = unused_name("y", columns)
         options = self.get_params(deep=False)
-        for name in (
-            "formula",
-            "family",
-            "extrapolate",
-            "unseen",
-            "context",
-            "dispersion",
-            "correlation",
-            "clusters",
-        ):
-            options.pop(name, None)
+        further = {name: options.pop(name) for name in FURTHER_TERMS if name in options}
+        for name in "formula family extrapolate unseen context correlation clusters".split():
+            del options[name]
         if not isinstance(self.random_state, Integral):
             options["random_state"] = int(check_random_state(self.random_state).randint(2**31))
 
@@ -141,11 +134,11 @@ class _Estimator(BaseEstimator):
                 family=family,
                 freq_weights=counts,
                 sampling_weights=sampling,
-                dispersion=getattr(self, "dispersion", None),
                 correlation=self.correlation,
                 clusters=self.clusters,
                 missing="indicate",
                 context=self.context,
+                **further,
             )
             try:
                 self.result_ = model.fit(**options, progress=False)
@@ -222,7 +215,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         ``x0``, ``x1``, and so on. The default smooths each numeric column, takes the others as
         factors, and leaves out those that are constant or collinear. NaN in ``X`` has an effect
         of its own, as under ``missing="indicate"``.
-    family, dispersion, correlation, clusters
+    family, dispersion, skewness, zero_inflation, hurdle, correlation, clusters
         As in `gamscad.gam`. The default formula leaves the column of the clusters out.
     method, criterion, gamma, lam, per_term, select, cov_type
         As in `gamscad.GAM.fit`.
@@ -268,8 +261,12 @@ class GAMRegressor(RegressorMixin, _Estimator):
         clusters: str | None = None,
         cov_type: str = DEFAULTS.cov_type,
         unseen: str = "raise",
+        skewness: str | None = None,
+        zero_inflation: str | None = None,
+        hurdle: str | None = None,
     ) -> None:
         self.formula, self.family, self.dispersion = formula, family, dispersion
+        self.skewness, self.zero_inflation, self.hurdle = skewness, zero_inflation, hurdle
         self.method, self.criterion = method, criterion
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
@@ -312,7 +309,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
 
 
 class GAMClassifier(ClassifierMixin, _Estimator):
-    """A logistic additive model as a scikit-learn classifier, for two classes or ordered ones.
+    """A logistic additive model as a scikit-learn classifier, for two or more classes.
 
     Parameters
     ----------
@@ -320,11 +317,12 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         As in `GAMRegressor`.
     correlation, clusters, cov_type, unseen
         As in `GAMRegressor` too.
-    family : {"binomial", "ordinal"}
-        Under ``"ordinal"``, ``y`` is whole numbers or an ordered category. Inside another
-        estimator or ``cross_val_predict``, give whole-number codes, because those recode labels
-        alphabetically. As scikit-learn's metrics
-        need, `classes_` and the columns of `predict_proba` are still in sorted order.
+    family : {"binomial", "multinomial", "ordinal"}
+        ``"binomial"`` takes two classes. Under ``"multinomial"``, each class has its own terms
+        against the first. Under ``"ordinal"``, ``y`` is whole numbers or an ordered category.
+        Inside another estimator or ``cross_val_predict``, give whole-number codes, because those
+        recode labels alphabetically. As scikit-learn's metrics need, `classes_` and the columns of
+        `predict_proba` are still in sorted order.
 
     Attributes
     ----------
@@ -370,7 +368,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = self.family == "ordinal"
+        tags.classifier_tags.multi_class = self.family != "binomial"
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -389,17 +387,19 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         [False, True]
         """
         columns = self._columns(X, reset=True)
-        choose("family", self.family, ("binomial", "ordinal"))
+        choose("family", self.family, ("binomial", "multinomial", "ordinal"))
         if self.family == "ordinal":
             return self._fit_ordinal(columns, y, sample_weight)
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
         check_classification_targets(y)
+        if self.family == "multinomial":
+            return self._fit_levels(columns, y, sample_weight)
         self.classes_, codes = np.unique(y, return_inverse=True)
         if len(self.classes_) != 2:
             count = len(self.classes_)
             raise DataError(
                 f"Only binary classification is supported. y has {count} class{'es' * (count > 1)}."
-                " For classes with an order, use family='ordinal'."
+                " Use family='multinomial' or, for classes with an order, family='ordinal'."
             )
         return self._fit(columns, codes.astype(float), sample_weight, "binomial")
 
@@ -415,15 +415,20 @@ class GAMClassifier(ClassifierMixin, _Estimator):
                         f"{listing(labels.tolist())}. {CODES}",
                         LevelWarning,
                     )
-        y = as_series("y", y).reset_index(drop=True)
+        self._fit_levels(columns, y := as_series("y", y).reset_index(drop=True), sample_weight)
+        if np.array_equal(self.classes_, np.arange(len(self.classes_))):
+            used = self.result_.fittedvalues.index
+            _warn_of_recoded_classes(y[used].to_numpy(int), self.result_.predict(which="linear"))
+        return self
+
+    def _fit_levels(self, columns: dict[str, Any], y: Any, sample_weight: Any) -> Self:
+        y = as_series("y", y)
         used = np.asarray(1 if sample_weight is None else sample_weight).ravel() != 0
         used = used if len(used) == len(y) else np.ones(len(y), bool)  # `_fit` refuses a mismatch
         if y[used].nunique() == 1:
             raise DataError("y has only one class in the rows used, so there is nothing to fit.")
         self._fit(columns, y.array, sample_weight, self.family)
         self.classes_ = np.unique(self.result_._state.spec.response_labels or [])
-        if np.array_equal(self.classes_, np.arange(len(self.classes_))):
-            _warn_of_recoded_classes(y[used].to_numpy(int), self.result_.predict(which="linear"))
         return self
 
     def decision_function(self, X: Any) -> Floats:
@@ -440,7 +445,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         >>> model.decision_function(flow.loc[[5, 70], ["year"]]).round().tolist()
         [2.0, -1.0]
         """
-        if self.family != "ordinal":
+        if self.family == "binomial":
             return self._predict(X, "linear")
         logs = np.log(self.predict_proba(X).clip(1e-300))
         return logs if logs.shape[1] > 2 else logs[:, 1] - logs[:, 0]
@@ -458,7 +463,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         [[0.1, 0.9], [0.8, 0.2]]
         """
         chances = self._predict(X, "mean")
-        if self.family != "ordinal":
+        if self.family == "binomial":
             return np.column_stack([1 - chances, chances])
         return chances[:, np.argsort(self.result_._state.spec.response_labels or [])]
 

@@ -148,9 +148,9 @@ def in_fit(wrong, found, right="{}", **more):
 AR1 = (r"correlation=gamscad\.AR1\(", "{}'t')")
 CLUSTERS = ("clusters=", "{}'school'")
 OPTIONS = [
-    option("family='multinomial'", "family='ordinal'", response="k"),
-    option("family='multinom'", "family='binomial'", response="dead"),
-    option("family='ziP'", "family='negative_binomial'", response="n"),
+    option("family='ziP'", "family='poisson', zero_inflation='1'", response="n"),
+    option("family='ziplss'", r"family='poisson', hurdle='s\(x\)'", response="n"),
+    option("family='gamma'", "family='bccg'", response="life", beside="skewness='z', "),
     option("family='negbin'", "family='negative_binomial'", response="n"),
     option("family='tw'", r"family=gamscad\.Tweedie\(\)", response="n"),
     option("family='gaulss'", r"dispersion='s\(x\)'"),
@@ -493,4 +493,26 @@ EXPLORING = [
     ),
 ]
 
-CASES = [*FORMULAS, *OPTIONS, *CORRELATED, *SURVIVAL, *RESULTS, *LIBRARIES, *EXPLORING]
+PREDICTORS = [
+    option(
+        "family='poisson'",
+        ("zero_inflation='1'", "family='poisson', {}"),
+        ("hurdle='1'", "family='poisson', {}"),
+        response="I((k + 4) * dead)",
+    ),
+    (
+        model("x", "family='poisson', zero_inflation='1'", response="k"),
+        ("Give zero_inflation= fewer terms, or leave it out", ", zero_inflation='1'", ""),
+    ),
+    (
+        model("s(x)", "family='multinomial'", response="g")
+        + ".partial_effect('x', scale='response', reference='minimum')",
+        ("reference=", "reference='minimum'", "{}0.5"),
+    ),
+    (
+        "GAMRegressor(family='multinomial').fit(d[['x']], d.k)",
+        (r"GAMClassifier\(.*\)", "GAMRegressor(family='multinomial')", "{}"),
+    ),
+]
+
+CASES = [*FORMULAS, *OPTIONS, *CORRELATED, *SURVIVAL, *RESULTS, *LIBRARIES, *EXPLORING, *PREDICTORS]
