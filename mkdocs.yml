@@ -70,6 +70,7 @@ nav:
       - random-effects.md
       - survival.md
       - ratings.md
+      - predictors.md
       - surfaces.md
       - saving.md
   - API reference:
