@@ -506,8 +506,8 @@ PREDICTORS = [
     ),
     (
         model("s(x)", "family='multinomial'", response="g")
-        + ".partial_effect('x', scale='response', reference='minimum')",
-        ("reference=", "reference='minimum'", "{}0.5"),
+        + ".partial_effect('x', scale='response', reference='min')",
+        ("reference=", "reference='min'", "{}0.5"),
     ),
     (
         "GAMRegressor(family='multinomial').fit(d[['x']], d.k)",
