@@ -47,6 +47,14 @@ class Interrupting:
             signal.raise_signal(signal.SIGINT)
 
 
+@pytest.fixture(autouse=True)
+def interruptible():
+    """A shell starts its background jobs with the signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def fit_with(bar, model, monkeypatch, **options):
     monkeypatch.setattr("gamscad.model.progress_bar", lambda _: nullcontext(bar))
     return model.fit(**options)
