@@ -29,7 +29,8 @@ KEYWORDS = {
     "var_weights": "is statsmodels' name for precision weights. Write weights=.",
     "offset": "is part of the formula here. Add offset(column) to it.",
     "exposure": "is part of the formula here. Add offset(np.log(column)) to it.",
-    "subset": "selects rows in R and statsmodels. Pass those rows as the data.",
+    "strata": "names a survey's strata in R. Write survey_strata=. For a Cox model's baseline "
+    "hazards, add strata(g) to the formula.",
     "cluster": f"gives clustered errors in R's coxph. {_CLUSTERS}",
     "groups": f"names the groups in statsmodels. {_CLUSTERS} For a random intercept, add (1 | g) "
     "to the formula.",

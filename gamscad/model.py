@@ -10,8 +10,10 @@ from dataclasses import replace
 from typing import Any
 
 from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.survey import Survey
 from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Reader, partitions_of
+from gamscad.data.subset import Subset
 from gamscad.data.tables import Table
 from gamscad.elsewhere import KEYWORDS
 from gamscad.errors import (
@@ -75,6 +77,8 @@ class GAM(ModelInfo):
         hurdle: str | None = None,
         correlation: AR1 | None = None,
         clusters: str | None = None,
+        survey_strata: str | None = None,
+        subset: Any = None,
         ties: str | None = None,
         missing: str = "drop",
         aliased: str = "raise",
@@ -91,6 +95,8 @@ class GAM(ModelInfo):
                 "clusters= must be the name of one column. Add the labels to the data as a column; "
                 "for nested groups, name the outer one."
             )
+        if not isinstance(survey_strata, str | None):
+            raise InputError("survey_strata= must be the name of one column. Add it to the data.")
         is_default = isinstance(family, str) and family == "gaussian"
         family, columns, caller = read_family(family), Table(data).names, _callers_names()
         given = {
@@ -99,7 +105,9 @@ class GAM(ModelInfo):
             "sampling_weights": sampling_weights,
         }
         self._weights = [option for option, values in given.items() if values is not None]
-        not_in_dot = [name for name in (*given.values(), clusters) if isinstance(name, str)]
+        not_in_dot = [
+            name for name in (*given.values(), clusters, survey_strata) if isinstance(name, str)
+        ]
         formulas = [named_terms(formula, columns, not_in_dot)]
         family = survival_family(formulas[0], family, is_default, ties)
         further = {
@@ -118,11 +126,15 @@ class GAM(ModelInfo):
             "a Dask DataFrame": is_dask(data),
         }
         refuse(family, features)
-        check_combination(correlation, formulas[0], given)
+        check_combination(correlation, formulas[0], given, survey_strata)
         plain = [*filter(None, [correlation.time, correlation.by] if correlation else [])]
-        plain += [*filter(None, [clusters]), *(one.label for one in formulas[0].strata)]
+        plain += [
+            *filter(None, [clusters, survey_strata]),
+            *(one.label for one in formulas[0].strata),
+        ]
+        rows = None if subset is None else Subset.of(subset, data, {**caller, **(context or {})})
         raw = RawTable(
-            data, formulas, given, not_in_dot, plain, missing == "indicate", aliased == "drop"
+            data, formulas, given, not_in_dot, plain, missing == "indicate", aliased == "drop", rows
         )
         formulas = [raw.written_out(number) for number in range(len(formulas))]
         for parsed in formulas if not family.is_partial else ():
@@ -135,14 +147,18 @@ class GAM(ModelInfo):
         pairs = [(e, s) for f, s in zip(formulas, scopes, strict=True) for e in f.expressions]
         gaps = Gaps.of(pairs, plain)
         reader = Reader(
-            raw.preparation.sources(used), given, missing, gaps.allowed_in, raw.preparation
+            raw.preparation.sources(used), given, missing, gaps.allowed_in, raw.preparation, rows
         )
         partitions = with_trials(
             partitions_of(data, reader), formulas[0].response, scopes[0], family
         )
+        is_survey = survey_strata is not None or (rows and sampling_weights is not None)
+        survey = Survey.of(data, survey_strata, clusters, given) if is_survey else None
         self._warnings: list[str] = []
         with recording(self._warnings):
-            assembly = Recipe(formulas, scopes, family, correlation, clusters).on(partitions)
+            assembly = Recipe(formulas, scopes, family, correlation, clusters, survey).on(
+                partitions
+            )
         models = [raw.completed(model, number) for number, model in enumerate(assembly.models)]
         self._mean = models[0]
         super().__init__(self._mean.spec, self._mean.family, replace(assembly, models=models), data)
@@ -290,6 +306,8 @@ def gam(
     hurdle: str | None = None,
     correlation: AR1 | None = None,
     clusters: str | None = None,
+    survey_strata: str | None = None,
+    subset: Any = None,
     ties: str | None = None,
     missing: str = "drop",
     aliased: str = "raise",
@@ -335,6 +353,12 @@ def gam(
     clusters : str, optional
         The column that identifies clusters, such as firms or schools. Rows in one cluster may be
         correlated in any way. Both the standard errors and the selection of knots allow for that.
+    survey_strata : str, optional
+        The column with a survey's strata. ``clusters=`` are nested in them, and without clusters
+        each row is a unit. Errors and degrees of freedom are those of R's ``svyglm``.
+    subset : str or array of bool, optional
+        The rows to fit, as a condition for ``DataFrame.query`` such as ``"age >= 20"``. With
+        ``survey_strata=`` or ``sampling_weights=``, the other rows still count in the design.
     ties : {"efron", "breslow"}, optional
         How a Cox model treats tied event times. The default is Efron's method. A response such as
         ``Surv(time, event)`` makes a Cox model, with no need for ``family=``.
@@ -376,6 +400,8 @@ def gam(
         hurdle=hurdle,
         correlation=correlation,
         clusters=clusters,
+        survey_strata=survey_strata,
+        subset=subset,
         ties=ties,
         missing=missing,
         aliased=aliased,

@@ -109,7 +109,9 @@ class _Estimator(BaseEstimator):
         response = unused_name("y", columns)
         options = self.get_params(deep=False)
         further = {name: options.pop(name) for name in FURTHER_TERMS if name in options}
-        for name in "formula family extrapolate unseen context correlation clusters".split():
+        for (
+            name
+        ) in "formula family extrapolate unseen context correlation clusters survey_strata".split():
             del options[name]
         if not isinstance(self.random_state, Integral):
             options["random_state"] = int(check_random_state(self.random_state).randint(2**31))
@@ -123,7 +125,8 @@ class _Estimator(BaseEstimator):
         counts, sampling = sample_weight, None
         if sample_weight is not None and np.any(sample_weight != np.round(sample_weight)):
             counts, sampling = (sample_weight != 0).astype(float), sample_weight
-        covariates = {name: column for name, column in columns.items() if name != self.clusters}
+        groups = self.clusters, self.survey_strata
+        covariates = {name: column for name, column in columns.items() if name not in groups}
         terms = _default_terms(covariates, counts) if self.formula is None else {}
         while True:
             right = self.formula or " + ".join(terms.values()) or "1"
@@ -136,6 +139,7 @@ class _Estimator(BaseEstimator):
                 sampling_weights=sampling,
                 correlation=self.correlation,
                 clusters=self.clusters,
+                survey_strata=self.survey_strata,
                 missing="indicate",
                 context=self.context,
                 **further,
@@ -215,8 +219,8 @@ class GAMRegressor(RegressorMixin, _Estimator):
         ``x0``, ``x1``, and so on. The default smooths each numeric column, takes the others as
         factors, and leaves out those that are constant or collinear. NaN in ``X`` has an effect
         of its own, as under ``missing="indicate"``.
-    family, dispersion, skewness, zero_inflation, hurdle, correlation, clusters
-        As in `gamscad.gam`. The default formula leaves the column of the clusters out.
+    family, dispersion, skewness, zero_inflation, hurdle, correlation, clusters, survey_strata
+        As in `gamscad.gam`. The default formula leaves the clusters and the strata out.
     method, criterion, gamma, lam, per_term, select, cov_type
         As in `gamscad.GAM.fit`.
     extrapolate, unseen : str
@@ -264,6 +268,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         skewness: str | None = None,
         zero_inflation: str | None = None,
         hurdle: str | None = None,
+        survey_strata: str | None = None,
     ) -> None:
         self.formula, self.family, self.dispersion = formula, family, dispersion
         self.skewness, self.zero_inflation, self.hurdle = skewness, zero_inflation, hurdle
@@ -271,7 +276,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
         self.correlation, self.clusters, self.cov_type = correlation, clusters, cov_type
-        self.unseen = unseen
+        self.unseen, self.survey_strata = unseen, survey_strata
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model, and return the estimator.
@@ -315,7 +320,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
     ----------
     formula, method, criterion, gamma, lam, per_term, select, extrapolate, random_state, context
         As in `GAMRegressor`.
-    correlation, clusters, cov_type, unseen
+    correlation, clusters, survey_strata, cov_type, unseen
         As in `GAMRegressor` too.
     family : {"binomial", "multinomial", "ordinal"}
         ``"binomial"`` takes two classes. Under ``"multinomial"``, each class has its own terms
@@ -359,12 +364,13 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         cov_type: str = DEFAULTS.cov_type,
         family: str = "binomial",
         unseen: str = "raise",
+        survey_strata: str | None = None,
     ) -> None:
         self.formula, self.method, self.criterion, self.family = formula, method, criterion, family
         self.gamma, self.lam, self.per_term, self.select = gamma, lam, per_term, select
         self.extrapolate, self.random_state, self.context = extrapolate, random_state, context
         self.correlation, self.clusters, self.cov_type = correlation, clusters, cov_type
-        self.unseen = unseen
+        self.unseen, self.survey_strata = unseen, survey_strata
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -5,7 +5,7 @@ import pandas as pd
 
 import gamscad
 
-MODEL_OPTIONS = "sampling_weights dispersion hurdle correlation clusters ties".split()
+MODEL_OPTIONS = "sampling_weights dispersion hurdle correlation clusters survey_strata ties".split()
 
 
 def curved(n=300, seed=0, noise=0.3):
@@ -75,6 +75,7 @@ def later_fits():
         "clusters": fit(
             "y ~ x + I(firm < 1)", frame.assign(firm=frame.index // 5), clusters="firm"
         ),
+        "survey": fit("y ~ x", frame, survey_strata="g"),
         "cox": fit("Surv(w, y > 1) ~ s(x, k=4) + z + strata(g)", frame),
         "ordinal": fit("np.round(y) ~ s(x, k=4) + g", frame, "ordinal"),
         "curves": fit("y ~ s(x, k=4) + s(x, g, bs='fs', k=4)", frame),

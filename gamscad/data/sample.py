@@ -14,9 +14,10 @@ import pandas as pd
 
 from gamscad._typing import Floats, Ints, Total
 from gamscad.data.columns import EXTREME, kind_of, standardise, text_advice
-from gamscad.data.libraries import as_series, is_dask
+from gamscad.data.libraries import is_dask
 from gamscad.data.preparation import Preparation
-from gamscad.data.tables import Columns, Table
+from gamscad.data.subset import Subset
+from gamscad.data.tables import Columns, Table, aligned
 from gamscad.errors import DataError, InputError
 
 T = TypeVar("T")
@@ -31,7 +32,7 @@ class Sample:
     missing: int  # rows dropped because a value was missing
     lacking: Counter[str] = field(default_factory=Counter)  # how many of those each column lacks
     gaps: Floats | None = None  # in time, once the rows are in order
-    clusters: Ints | None = None
+    clusters: Ints | None = None  # or, in a survey without any, the strata
     response: Floats | None = None  # if the formula alone does not give it
     in_candidates: Floats | None = None  # what each row counts for there, if not its frequency
     positions: Ints | None = None  # of the rows in the table, if that is in one piece
@@ -75,6 +76,7 @@ class Reader:
     missing: str
     allow_gaps: Callable[[Columns], Columns]  # in the columns that the formula fills
     preparation: Preparation = field(default_factory=Preparation)
+    subset: Subset | None = None
 
     def __call__(self, data: Any) -> Sample:
         named = [name for name in self.weights.values() if isinstance(name, str)]
@@ -85,21 +87,21 @@ class Reader:
             name: _weights(name, value, columns, table) for name, value in self.weights.items()
         }
         complete = columns.complete & ~np.isnan(sum(weights.values()))
-        lacking: Counter[str] = Counter()
-        if not complete.all():
-            lacking.update(
-                {name: int(c[~complete].isna().sum()) for name, c in columns.values.items()}
-            )
+        wanted = self.subset(table, len(columns)) if self.subset else True
+        lost, lacking = ~complete & wanted, Counter[str]()
+        if lost.any():
+            lacking.update({name: int(c[lost].isna().sum()) for name, c in columns.values.items()})
             arrays = (o for o, given in self.weights.items() if not isinstance(given, str | None))
-            lacking.update({option: int(np.isnan(weights[option]).sum()) for option in arrays})
-        if self.missing == "raise" and not complete.all():
+            lacking.update(
+                {option: int(np.isnan(weights[option][lost]).sum()) for option in arrays}
+            )
+        if self.missing == "raise" and lost.any():
             raise DataError(
                 f"Values are missing: {counted(lacking)}. Fill them, or use missing='drop'."
             )
-        used = complete & np.all([w > 0 for w in weights.values()], axis=0)
+        used = complete & wanted & np.all([w > 0 for w in weights.values()], axis=0)
         prior, frequencies, sampling = (w if used.all() else w[used] for w in weights.values())
-        missing = int(np.sum(~complete))
-        sample = Sample(columns.keep(used), prior, frequencies, sampling, missing, lacking)
+        sample = Sample(columns.keep(used), prior, frequencies, sampling, int(lost.sum()), lacking)
         return replace(sample, positions=np.flatnonzero(used))
 
 
@@ -127,18 +129,6 @@ def _weights(option: str, given: Any, columns: Columns, table: Table) -> Floats:
     if np.any((values < 0) | (values > EXTREME)):
         raise DataError(f"{what} has negative, infinite or huge values. Use 0 to leave a row out.")
     return values
-
-
-def aligned(option: str, given: Any, rows: int, index: pd.Index | None) -> pd.Series:
-    """By label if both sides have labels, and else by position."""
-    column = as_series(option, given)
-    if isinstance(given, pd.Series) and index is not None and not given.index.equals(index):
-        if not (given.index.is_unique and index.isin(given.index).all()):
-            raise DataError(f"{option} has another index than the data. Pass {option}.to_numpy().")
-        column = column.reindex(index)
-    if len(column) != rows:
-        raise DataError(f"{option} has {len(column)} values, but the data has {rows} rows.")
-    return column
 
 
 Transform = Callable[[Sample], Sample]
@@ -173,6 +163,7 @@ class Distributed:
                 raise InputError(f"With a Dask DataFrame, {option} must name columns.")
         reader(frame._meta)  # refuses a missing column here, and not on a worker
         wanted = {*reader.columns, *reader.weights.values()}
+        wanted |= set(reader.subset.columns if reader.subset else ())
         return cls(frame[[name for name in frame.columns if str(name) in wanted]], reader)
 
     def mapped(self, transform: Transform) -> Distributed:

@@ -172,3 +172,15 @@ def refuse_non_finite(what: str, values: Floats, index: pd.Index) -> None:
             f"{what} is infinite or undefined in some rows, for example {values[tuple(first)]} at "
             f"index {index[first[0]]}. Drop those rows, set them to NaN, or use another transform."
         )
+
+
+def aligned(option: str, given: Any, rows: int, index: pd.Index | None) -> pd.Series:
+    """By label if both sides have labels, and else by position."""
+    column = as_series(option, given)
+    if isinstance(given, pd.Series) and index is not None and not given.index.equals(index):
+        if not (given.index.is_unique and index.isin(given.index).all()):
+            raise DataError(f"{option} has another index than the data. Pass {option}.to_numpy().")
+        column = column.reindex(index)
+    if len(column) != rows:
+        raise DataError(f"{option} has {len(column)} values, but the data has {rows} rows.")
+    return column

@@ -112,6 +112,7 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
         known,
         least,
         clusters=data.clusters,
+        strata=data.strata,
         most_directions=max(data.nobs / EVENTS_A_DIRECTION, 2) if family.is_partial else np.inf,
     )
     return PirlsState(
@@ -148,6 +149,7 @@ def _at_constants(data: FitInput) -> PirlsState:
         scale=1.0,
         deviance_gap=linearised.deviance - linearised.pearson,
         clusters=data.clusters,
+        strata=data.strata,
     )
     where = bool(is_whole), levels, origin, coefficients
     return PirlsState(data.source, data.family, problem, *where, linearised.deviance)

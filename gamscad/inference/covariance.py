@@ -48,6 +48,11 @@ def check_cov_type(options: FitOptions, data: FitInput) -> None:
             "cov_type='nonrobust' does not go with sampling_weights=, whose errors need a "
             "sandwich. Leave it out, or use weights= if the weights are precisions."
         )
+    if options.cov_type == "nonrobust" and data.strata:
+        raise InputError(
+            "cov_type='nonrobust' does not go with survey_strata=, whose errors come from the "
+            "design. Leave one of them out."
+        )
     if options.cov_type == "nonrobust" and data.clusters:
         raise InputError(
             "cov_type='nonrobust' takes the rows as independent, and clusters= says that they are "
@@ -62,7 +67,7 @@ def covariance(
     exact = family.least_squares and statistics.scale_is_estimated
     df, cov_type = statistics.df_resid if exact else np.inf, options.cov_type
     keeps_numbers = options.method == "lqa" and family.has_lqa_covariance
-    if cov_type == "auto" and keeps_numbers and not data.clusters:
+    if cov_type == "auto" and keeps_numbers and not data.has_design:
         return _of_the_paper(fit, data, statistics, df)
     # 0s and 1s have the variance that their mean says, and a scale that is given is taken on trust.
     binary = family.has_unit_scale and data.only_zeros_and_ones
@@ -82,10 +87,12 @@ def _chosen(
     seen: Departures,
 ) -> ChosenCovariance:
     family, cov_type = fit.state.family, options.cov_type
-    needed = bool(data.clusters or data.is_sampled or family.is_robust or data.is_doubted)
+    needed = bool(data.has_design or data.is_sampled or family.is_robust or data.is_doubted)
     doubted = not trusted and (seen.uneven or seen.heavy_tails or _has_another_scale(fit))
     if cov_type == "nonrobust" or (cov_type == "auto" and not (needed or doubted)):
         return _of_the_family(fit, statistics, df, seen)
+    if data.strata:
+        return _of_a_survey(fit, statistics, cov_type == "HC3", seen)
     if cov_type == "auto":
         cov_type = "HC1" if data.is_sampled and not data.clusters else "HC3"
     correction = replace(_correction(cov_type, fit, statistics), guarded=options.cov_type == "auto")
@@ -100,10 +107,26 @@ def _chosen(
     )  # as statsmodels has it
 
 
+def _of_a_survey(
+    fit: PirlsResult, statistics: Statistics, left_out: bool, seen: Departures
+) -> ChosenCovariance:
+    """As in R's survey package: with a GLM's expected information, and its degrees of freedom."""
+    family, problem = fit.state.family, fit.state.problem
+    at, scale = FitAtRows.of(fit), fit.noise if statistics.scale_is_estimated else statistics.scale
+    scores = score_variance(fit.state, at, Correction(left_out=left_out), scale)
+    if family.is_robust or family.has_observed_errors:
+        scores = with_observed_information(scores, fit, at)
+    chosen = ChosenCovariance("survey", np.inf, scores, seen)
+    if problem.clusters:
+        chosen = _among_clusters(fit, at, scores, scale, seen)
+    left = problem.design_df + 1 - max(len(problem.layout.shift), 1)
+    return replace(chosen, cov_type="survey", df=left if left >= 1 else problem.design_df)
+
+
 def _among_clusters(
     fit: PirlsResult, at: FitAtRows, scores: ScoreVariance, scale: float, seen: Departures
 ) -> ChosenCovariance:
-    df = fit.state.problem.clusters - 1.0
+    df = fit.state.problem.design_df
     on_few = np.flatnonzero(effective_clusters(fit, at) < FEWEST_EFFECTIVE).tolist()
     if not (effects := effects_within_clusters(fit, at)).shape[1]:
         return ChosenCovariance("cluster", df, scores, seen, on_few)

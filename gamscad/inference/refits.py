@@ -74,7 +74,7 @@ def one_lines(
     ``line_beside`` is `ModelSpec.line_beside`, by the number of the smooth.
     """
     fit, lines = found.selection.fit, {}
-    if options.cov_type == "auto" and not (chosen.of_the_paper or data.clusters):
+    if options.cov_type == "auto" and not (chosen.of_the_paper or data.has_design):
         options = replace(options, cov_type=chosen.cov_type)
     for term, space in fit.state.problem.layout.splines.items():
         spec = fit.specs[term]

@@ -340,7 +340,7 @@ class _Placing:
             for knot in proposal.knots
         ]
         df = np.inf if problem.scale is not None else max(self.likelihood.df_resid - len(knots), 1)
-        df = min(df, problem.clusters - 1) if problem.clusters else df
+        df = min(df, problem.design_df)
         noise, edges = self.likelihood.noise(proposal.rss), search.space.grid.edges
         breaks = describe(proposal.problem, knots, probabilities, df, noise, edges)
         log_prior, only_kinks = proposal.log_prior, all(knot.degree for knot in knots)

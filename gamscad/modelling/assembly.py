@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from gamscad.correlation.ar1 import AR1
 from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.series import Series
+from gamscad.correlation.survey import Survey
 from gamscad.data.sample import Partitions
 from gamscad.families.base import Family
 from gamscad.families.joint import JointFamily
@@ -32,6 +33,7 @@ class Recipe:
     family: Family
     correlation: AR1 | None = None
     clusters: str | None = None
+    survey: Survey | None = None
 
     def on(self, partitions: Partitions) -> Assembly:
         scopes = [Scope(scope.context) for scope in self.scopes]  # which learn from these rows
@@ -43,7 +45,10 @@ class Recipe:
         if self.correlation:
             mean = replace(mean, series=Series.of(self.correlation, mean.partitions))
         if self.clusters is not None:
-            mean = replace(mean, clusters=Clusters.of(self.clusters, mean.partitions))
+            within = self.survey.column if self.survey else None
+            mean = replace(mean, clusters=Clusters.of(self.clusters, mean.partitions, within))
+        if self.survey:
+            mean = replace(mean, strata=self.survey.strata(mean.partitions, mean.clusters))
         pairs = zip(self.formulas[1:], scopes[1:], strict=True)
         return Assembly(self, [mean, *(further_model(*pair, mean) for pair in pairs)], partitions)
 

@@ -27,17 +27,21 @@ from gamscad.solvers.pirls import PirlsResult
 from gamscad.terms.spec import ModelSpec
 
 
-def check_combination(correlation: Any, formula: Parsed, weights: dict[str, Any]) -> None:
+def check_combination(
+    correlation: Any, formula: Parsed, weights: dict[str, Any], strata: str | None
+) -> None:
     if not isinstance(correlation, AR1 | None):
         raise InputError(f"correlation={correlation!r} must be such as gamscad.AR1('date').")
     if correlation and weights["freq_weights"] is not None:
         raise InputError(
             "AR1 does not go with freq_weights=, as repeated rows have tied times. Use weights=."
         )
-    if (correlation or formula.random) and weights["sampling_weights"] is not None:
-        raise InputError(
-            "sampling_weights= does not go with AR1 or random effects. Leave one of them out."
-        )
+    of_surveys = {"sampling_weights=": weights["sampling_weights"], "survey_strata=": strata}
+    for option, given in of_surveys.items():
+        if (correlation or formula.random) and given is not None:
+            raise InputError(
+                f"{option} does not go with AR1 or random effects. Leave one of them out."
+            )
 
 
 def structure_of(
@@ -113,6 +117,7 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
         fit.state.errors
         or state.noise.is_sampled
         or state.clusters
+        or state.survey
         or state.family.is_partial
         or not (state.converged and state.statistics.null_deviance)
     ):

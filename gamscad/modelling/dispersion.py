@@ -71,7 +71,7 @@ def _jointly(model: JointModel, tick: Callable[[], object]) -> FitState:
         first,
         family=first.family.with_scale(typical, None),
         statistics=statistics,
-        df=statistics.df_resid if is_exact and not first.clusters else first.df,
+        df=statistics.df_resid if is_exact and not (first.clusters or first.survey) else first.df,
         noise=replace(first.noise, departures=seen),
         dispersion=replace(second, statistics=of_squares),
     )

@@ -14,7 +14,7 @@ from gamscad.inference.covariance import ChosenCovariance, with_break_errors
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import LazyUncertainty
 from gamscad.options import FitOptions
-from gamscad.reports.state import ErrorFacts, FitState, NoiseFacts, Settings
+from gamscad.reports.state import ErrorFacts, FitState, NoiseFacts, Settings, SurveyFacts
 from gamscad.solvers.pirls import PirlsState
 from gamscad.terms.base import SmoothFit
 from gamscad.terms.spec import ModelSpec
@@ -37,6 +37,7 @@ def facts(
         options.method != "lqa",
     )
     fit, layout = selection.fit, selection.fit.state.problem.layout
+    strata = fit.state.problem.strata
     positions = [term.positions for term in spec.parametric]
     patterns = [term.pattern for term in spec.random]
     uncertainty = LazyUncertainty(
@@ -64,6 +65,7 @@ def facts(
         uncertainty=uncertainty,
         cov_type=covariance.cov_type,
         df=covariance.df,
+        survey=SurveyFacts(strata.column, len(strata.levels), strata.df) if strata else None,
         errors=_errors(series, fit.state, uncertainty.scale),
         noise=NoiseFacts(covariance.spread, 0, summary.is_sampled, covariance.departures),
     )

@@ -62,7 +62,11 @@ def _parsed(
 def further_model(formula: Parsed, scope: Scope, first: Model) -> Model:
     """With a stand-in for the response, which it does not have."""
     ones = first.partitions.mapped(partial(_with_ones, formula.response.label))
-    return replace(Model.of(formula, scope, Gamma.default(), ones), clusters=first.clusters)
+    return replace(
+        Model.of(formula, scope, Gamma.default(), ones),
+        clusters=first.clusters,
+        strata=first.strata,
+    )
 
 
 def _with_ones(name: str, sample: Sample) -> Sample:

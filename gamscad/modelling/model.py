@@ -13,6 +13,7 @@ import numpy as np
 from gamscad._typing import Floats
 from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.series import Series
+from gamscad.correlation.survey import Strata
 from gamscad.data.sample import Partitions, Sample
 from gamscad.errors import CollinearityError, DataError
 from gamscad.families.base import Family
@@ -52,6 +53,7 @@ class Model:
     summary: DataSummary
     series: Series | None = None
     clusters: Clusters | None = None
+    strata: Strata | None = None  # of a survey
     spread_is_given: bool = False  # by a dispersion model, whose precisions are in the weights
     of_squares: bool = False  # whether this is that dispersion model
     outcomes: Outcomes | None = None  # of a Cox model
@@ -112,7 +114,7 @@ class Model:
         )
 
     def _fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
-        if self.outcomes and not self.clusters:
+        if self.outcomes and not (self.clusters or self.strata):
             options = self.outcomes.with_cov_type(options)
         data = self.input(options)
         found = with_gain_ratios(estimate(data, options, tick), tick)
@@ -173,6 +175,8 @@ class Model:
         partitions = self.partitions
         if self.clusters:
             partitions = partitions.mapped(self.clusters.numbered)
+        elif self.strata:
+            partitions = partitions.mapped(self.strata.numbered)
         if self.series:
             partitions = partitions.mapped(self.series.in_order)
         summary = self.summary
@@ -181,7 +185,8 @@ class Model:
         data = fit_input(self.spec, self.family, partitions, summary, options)
         if self.outcomes:
             data = replace(data, weight=data.weight * summary.nobs / self.summary.nobs)
-        data = replace(data, structure=structure_of(self.spec, self.series, data, options))
+        structure = structure_of(self.spec, self.series, data, options)
+        data = replace(data, structure=structure, strata=self.strata)
         if self.clusters:
             check_clusters(self.clusters, self.spec, data.source, options)
             data = replace(data, clusters=len(self.clusters.levels))

@@ -14,6 +14,7 @@ from gamscad.data.columns import unused_name
 from gamscad.data.libraries import is_dask
 from gamscad.data.preparation import Fill, Pool, Preparation
 from gamscad.data.sample import Reader, partitions_of
+from gamscad.data.subset import Subset
 from gamscad.data.tables import Table
 from gamscad.errors import DataError
 from gamscad.formula import all_smooths
@@ -49,6 +50,7 @@ class RawTable:
     plain: Collection[str]  # the columns that say where a row belongs, as clusters do
     indicates: bool  # missing values
     drops: bool  # constant terms
+    subset: Subset | None
 
     @cached_property
     def _names(self) -> list[str]:
@@ -95,7 +97,7 @@ class RawTable:
         gaps = Gaps(self._handled | frozenset(may_lack))
         columns = list(dict.fromkeys([*self._required, *covariates]))
         partitions = partitions_of(
-            self.data, Reader(columns, self.weights, "drop", gaps.allowed_in)
+            self.data, Reader(columns, self.weights, "drop", gaps.allowed_in, subset=self.subset)
         )
         return partitions.total(partial(Profiles.of, covariates))
 

@@ -52,7 +52,7 @@ def warn_of_survey_weights(model: Model, state: FitState, given: Collection[str]
             warn(
                 f"With {option}=, these {sums.rows:,.0f} rows count as {sums.total:,.0f}, and the "
                 "standard errors are those of so many. If they are survey or balancing weights, "
-                "use sampling_weights= instead."
+                "use sampling_weights= instead, with any survey_strata= and clusters=."
                 + " If they count identical rows, use freq_weights= instead."
                 * (not sums.fractions),
                 WeightsWarning,

@@ -201,9 +201,9 @@ def _interactions(spec: ModelSpec) -> set[str]:
 def _wald(effect: Floats, rank: int, state: FitState) -> list[float]:
     from scipy import special
 
-    # The clusters' scores sum to zero, so their covariance has a rank of at most df.
+    # The clusters' scores sum to zero, so their covariance has a limited rank.
     df = state.df
-    if np.isnan(effect).any() or (state.clusters and rank > df):
+    if np.isnan(effect).any() or (state.clusters and rank > (state.survey or state).df):
         return [rank, np.nan, np.nan]
     lengths = np.linalg.norm(effect[:, 1:], axis=1, keepdims=True)
     effect = effect / np.where(

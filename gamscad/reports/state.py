@@ -39,7 +39,7 @@ from gamscad.terms.random import RandomTerm
 from gamscad.terms.random_curve import RandomCurve
 from gamscad.terms.spec import ModelSpec
 
-FEW_CLUSTERS = 30
+FEW_CLUSTERS, FEW_DF = 30, 5
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,12 @@ class ClusterFacts:
             self.unseen.dominate(np.eye(columns, len(self.unseen.whole), 1))
         ).tolist()
 
-    def cautions(self, names: Sequence[str], instead: str) -> Iterator[str]:
-        """``instead`` is a sentence on what else allows for the groups, if anything does."""
-        if self.count < FEW_CLUSTERS:
+    def cautions(self, names: Sequence[str], instead: str | None) -> Iterator[str]:
+        """``instead`` is a sentence on what else allows for the groups, if anything does.
+
+        It is None for a survey, whose degrees of freedom allow for few clusters.
+        """
+        if self.count < FEW_CLUSTERS and instead is not None:
             yield (
                 f"clusters={self.column!r} has only {self.count} levels. With fewer than "
                 f"{FEW_CLUSTERS}, standard errors are imprecise, and may be too small.{instead}"
@@ -100,6 +103,27 @@ class ClusterFacts:
                 f"come from how clusters differ. So {lost * bool(without)}the bands of "
                 "predictions and curves take the rows as independent for those effects. The other "
                 "effects' errors stand. To test these too, fit without clusters=."
+            )
+
+
+@dataclass(frozen=True)
+class SurveyFacts:
+    column: str | None  # of the strata
+    strata: int
+    df: float  # of the design
+
+    def cautions(self, df: float, coefficients: int) -> Iterator[str]:
+        """``df`` is that of the tests."""
+        if coefficients > self.df:
+            yield (
+                f"The survey's design has {self.df:g} degrees of freedom, fewer than the "
+                f"{coefficients} coefficients. Tests use all {self.df:g}, so p-values are "
+                "too small for a term that varies mainly between clusters."
+            )
+        elif df < FEW_DF:
+            yield (
+                f"The coefficients leave {df:g} of the survey's {self.df:g} degrees of freedom, so "
+                "the intervals are very wide. Use fewer terms, or more of the survey's waves."
             )
 
 
@@ -133,6 +157,7 @@ class FitState:
     separation: str = ""  # what causes it, as a sentence
     dispersion: FitState | None = None  # the model of the scale, if the user gave one
     clusters: ClusterFacts | None = None
+    survey: SurveyFacts | None = None
     survival: Survival | None = None  # of a Cox model
     # Files from before 0.3.0 have neither of these.
     history: Sequence[Entry] = ()
@@ -208,7 +233,11 @@ class FitState:
             )
             cautions.append((message, OverdispersionWarning))
         if self.clusters:
-            messages = self.clusters.cautions(self.spec.parametric_names, self._instead_of_clusters)
+            instead = None if self.survey else self._instead_of_clusters
+            messages = self.clusters.cautions(self.spec.parametric_names, instead)
+            cautions += [(message, FewRowsWarning) for message in messages]
+        if self.survey:
+            messages = self.survey.cautions(self.df, len(self.shift))
             cautions += [(message, FewRowsWarning) for message in messages]
         of_others = [caution for other in self.others for caution in other.cautions()]
         of_others = [caution for caution in of_others if caution[1] is not ConvergenceWarning]
@@ -216,7 +245,7 @@ class FitState:
 
     @property
     def takes_random_effects(self) -> bool:
-        is_refused = self.noise.is_sampled or self.settings.criterion == "cv"
+        is_refused = self.noise.is_sampled or self.survey or self.settings.criterion == "cv"
         return not (is_refused or "random effects" in self.family.cannot)
 
     @property

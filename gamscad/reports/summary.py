@@ -213,10 +213,8 @@ def _notes(estimate: Estimate) -> list[str]:
             "For a break, the interval is for its place, change is the change in level or slope "
             "there, and prob is the probability that there is a break."
         )
-    if strata := state.spec.formula.strata:
-        notes.append(
-            f"Each level of {', '.join(one.label for one in strata)} has its own baseline hazard."
-        )
+    if strata := ", ".join(one.label for one in state.spec.formula.strata):
+        notes.append(f"Each level of {strata} has its own baseline hazard.")
     if series := state.errors.series:
         within = f", within each {series.by}" if series.by else ""
         notes.append(f"The errors are AR(1) in {series.time}{within}.")
@@ -226,6 +224,12 @@ def _notes(estimate: Estimate) -> list[str]:
         notes.append(
             "The choice of knots, the standard errors and the tests allow for any correlation "
             f"within each of the {clusters.count} levels of {clusters.column}. AIC and BIC do not."
+        )
+    if survey := state.survey:
+        strata = f", with {survey.strata} levels of {survey.column} as strata" * bool(survey.column)
+        notes.append(
+            f"The errors are those of a survey{strata}. Its design has {survey.df:g} degrees "
+            f"of freedom, and the tests use {state.df:g}."
         )
     if state.spec.random:
         how = "REML" if state.family.least_squares else "REML within penalised quasi-likelihood"

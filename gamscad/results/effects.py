@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gamscad.data.libraries import is_dask, row_by_row
-from gamscad.data.sample import Distributed, aligned
-from gamscad.data.tables import Table
+from gamscad.data.sample import Distributed
+from gamscad.data.tables import Table, aligned
 from gamscad.errors import InputError, choose
 from gamscad.reports import contrasts, effects
 from gamscad.reports.average_effects import average_effect

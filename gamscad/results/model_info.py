@@ -10,8 +10,8 @@ import pandas as pd
 from gamscad._typing import Floats
 from gamscad.data.columns import standardise
 from gamscad.data.libraries import as_series
-from gamscad.data.sample import InMemory, Sample, aligned
-from gamscad.data.tables import Table
+from gamscad.data.sample import InMemory, Sample
+from gamscad.data.tables import Table, aligned
 from gamscad.errors import DataError, InputError, RowsUnavailableError
 from gamscad.families.base import Family
 from gamscad.modelling.assembly import Assembly

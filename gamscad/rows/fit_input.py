@@ -14,6 +14,7 @@ from gamscad._cached import cached_property
 from gamscad._typing import Floats, Total
 from gamscad.correlation.elimination import Covariance
 from gamscad.correlation.structure import Structure
+from gamscad.correlation.survey import Strata
 from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import DataError, FormulaError, InputError
 from gamscad.families.base import Family
@@ -81,10 +82,16 @@ class FitInput:
     structure: Structure = field(default_factory=lambda: Structure(Covariance()))
     spread_is_given: bool = False  # by a model of the dispersion
     clusters: int = 0  # how many
+    strata: Strata | None = None  # of a survey
     # These are for a model with several linear predictors.
     levels: Floats | None = None  # at which they start
     pilot: FitInput | None = None  # of the first alone, if the fit must start near that
     is_doubted: bool = False  # its scores vary more than its family says
+
+    @property
+    def has_design(self) -> bool:
+        """Whether its errors come from its clusters, or from a survey's design."""
+        return bool(self.clusters or self.strata)
 
 
 def fit_input(

@@ -8,15 +8,16 @@ McCaffrey, 2002).
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
+from gamscad.correlation.survey import Strata, SumOfSquares
 from gamscad.limits import MOST_STEPS
-from gamscad.rows.passes import Source
+from gamscad.rows.passes import AdjustedSource, Source
 from gamscad.sandwich.nuisance import (
     EfficientScores,
     efficient_by_row,
@@ -34,34 +35,65 @@ TOLERANCE = 1e-6  # of the conjugate gradients that leave the clusters out
 @dataclass(frozen=True)
 class ClusterScores:
     scores: Sparse  # a row for each cluster
+    squares: SumOfSquares
 
     def along(self, directions: Floats) -> Floats:
         scores = self.scores @ directions
-        return scores.T @ scores
+        return self.squares(scores, scores)
+
+
+@dataclass(frozen=True)
+class WithinStrata:
+    """Of a survey whose units are its rows."""
+
+    rows: ScoreVariance
+    between: ScoreVariance
+
+    def along(self, directions: Floats) -> Floats:
+        return self.rows.along(directions) - self.between.along(directions)
 
 
 def score_variance(
     state: PirlsState, at: FitAtRows, correction: Correction, scale: float
 ) -> ScoreVariance:
     """By cluster, or by row if the rows have no clusters."""
-    source, count = state.source, state.problem.clusters
+    count, strata = state.problem.clusters, state.problem.strata
     if state.family.is_partial:  # no cluster can be left out cheaply
-        small_sample = count / (count - 1) if count and correction.left_out else 1
+        small_sample = count / (count - 1) if count and correction.left_out and not strata else 1
         return PartialScores(state, correction.factor * small_sample)
-    has_nuisance = state.family.nuisance and not state.errors
-    if not count:
-        by_row = row_scores(state, at, correction, scale)
-        return efficient_by_row(by_row, source, at, correction.factor) if has_nuisance else by_row
+    if count:
+        squares = SumOfSquares(np.full(count, correction.factor))
+        if strata and strata.of_clusters is not None:
+            squares = strata.squares(strata.of_clusters)
+        return _by_cluster(state, at, squares, correction.left_out)
+    rows = AdjustedSource(state.source, partial(_inflated, strata)) if strata else state.source
+    by_row = row_scores(replace(state, source=rows), at, correction, scale)
+    if state.family.nuisance and not state.errors:
+        information = nuisance_information(state.source, at)
+        by_row = efficient_by_row(by_row, rows, at, correction.factor, information)
+    if strata is None:
+        return by_row
+    return WithinStrata(by_row, _by_cluster(state, at, SumOfSquares(strata.inflation - 1), False))
+
+
+def _inflated(strata: Strata, rows: Rows) -> Rows:
+    return replace(rows, frequencies=rows.frequencies * strata.inflation[rows.clusters])
+
+
+def _by_cluster(
+    state: PirlsState, at: FitAtRows, squares: SumOfSquares, left_out: bool
+) -> ScoreVariance:
+    source, count = state.source, len(squares.weights)
     scores = source.total(partial(_scores, at, count, None))
-    if correction.left_out:
+    if left_out:
         moves = _moves_without_each(source, at, scores @ at.root)
         scores = scores + source.total(partial(_scores, at, count, moves))
-    by_cluster = ClusterScores(scores * np.sqrt(correction.factor))
-    if not has_nuisance:
-        return by_cluster
-    own = source.total(partial(_nuisance_sums, at, count)) * np.sqrt(correction.factor)
-    across, information = (own.T @ by_cluster.scores).toarray(), nuisance_information(source, at)
-    return EfficientScores(by_cluster, across, (own.T @ own).toarray(), information)
+    if state.errors or not state.family.nuisance:
+        return ClusterScores(scores, squares)
+    own = source.total(partial(_nuisance_sums, at, count))
+    across, within = (squares(own, other).toarray() for other in (scores, own))
+    information = nuisance_information(source, at)
+    return EfficientScores(ClusterScores(scores, squares), across, within, information)
 
 
 def _nuisance_sums(at: FitAtRows, count: int, chunks: Iterable[Rows]) -> Sparse:

@@ -72,11 +72,15 @@ def _at(at: FitAtRows, rows: Rows) -> tuple[DesignRows, Nuisance, Floats]:
 
 
 def efficient_by_row(
-    scores: ScoreVariance, source: Source, at: FitAtRows, factor: float
+    scores: ScoreVariance,
+    source: Source,
+    at: FitAtRows,
+    factor: float,
+    information: NuisanceInformation,
 ) -> EfficientScores:
     products = factor * source.total(partial(_row_products, at))
     across, own = np.hsplit(products, [at.layout.size])
-    return EfficientScores(scores, across, own, nuisance_information(source, at))
+    return EfficientScores(scores, across, own, information)
 
 
 def _row_products(at: FitAtRows, chunks: Iterable[Rows]) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
+from gamscad.correlation.survey import SumOfSquares
 from gamscad.families.cox import row_numbers
 from gamscad.solvers.pirls import PirlsState
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
@@ -43,30 +44,38 @@ class PartialScores:
     factor: float
 
     @cached_property
-    def _summing(self) -> Any:
+    def _units(self) -> tuple[Any, SumOfSquares]:
         """The matrix that gives each cluster's weighted sum or, without clusters, each row."""
         from scipy import sparse
 
-        weights, clusters = _in_order(self.state.source.total(_weights_and_clusters)).T
-        places = clusters.astype(np.intp), np.arange(len(weights))
-        return sparse.csr_array((weights, places))
+        weights, repeats, clusters = _in_order(self.state.source.total(_weights_and_clusters)).T
+        problem, rows, clusters = self.state.problem, np.arange(len(weights)), clusters.astype(int)
+        if problem.clusters:
+            summing, repeats = sparse.csr_array((weights, (clusters, rows))), 1.0
+        else:  # a row's repeats are independent of each other
+            summing = sparse.csr_array((weights / np.sqrt(repeats), (rows, rows)))
+        if (strata := problem.strata) is None:
+            return summing, SumOfSquares(np.full(summing.shape[0], self.factor))
+        of_units = clusters if strata.of_clusters is None else strata.of_clusters
+        return summing, strata.squares(of_units, repeats)
+
+    def variance(self, influences: Iterable[Floats]) -> Floats:
+        """Of the sums of these columns, which have a value for a unit of each row's weight."""
+        summing, squares = self._units
+        scores = np.hstack([np.empty((summing.shape[0], 0)), *(summing @ v for v in influences)])
+        return squares(scores, scores)
 
     def along(self, directions: Floats) -> Floats:
         nuisance = self.state.family.nuisance
         assert nuisance is not None
-        scores = np.empty((self._summing.shape[0], directions.shape[1]))
-        for start in range(0, directions.shape[1], BLOCK):
-            columns = on_all_rows(self.state, directions[:, start : start + BLOCK])
-            scores[:, start : start + BLOCK] = self._summing @ nuisance.score_residuals(columns)
-        return self.factor * scores.T @ scores
+        blocks = (directions[:, i : i + BLOCK] for i in range(0, directions.shape[1], BLOCK))
+        return self.variance(nuisance.score_residuals(on_all_rows(self.state, b)) for b in blocks)
 
 
 def _weights_and_clusters(chunks: Iterable[Rows]) -> list[tuple[Floats, Floats]]:
     parts: list[tuple[Floats, Any]] = []
     for rows in chunks:
-        if rows.clusters is None:  # a row's repeats are independent of each other
-            found = rows.weights * np.sqrt(rows.frequencies * rows.sampling), row_numbers(rows.y)
-        else:
-            found = rows.weights * rows.frequencies, rows.clusters
+        clusters = 0 * rows.y if rows.clusters is None else rows.clusters
+        found = rows.weights * rows.frequencies, rows.frequencies / rows.sampling, clusters
         parts.append((rows.y, np.column_stack(found)))
     return parts

@@ -10,6 +10,7 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
+from gamscad.correlation.survey import Strata
 from gamscad.rows.cross_products import CrossProducts
 from gamscad.solvers.linalg import svd
 from gamscad.splines.design_rows import Layout
@@ -203,9 +204,15 @@ class WorkingProblem:
     dispersion: float = 1.0  # a recent estimate, which puts a prior in the units of the deviance
     deviance_gap: float = 0.0  # the deviance less the working residual sum of squares
     clusters: int = 0  # how many, if the rows have them
+    strata: Strata | None = None  # of a survey
     most_directions: float = np.inf  # along which a smooth is tested
     # By smooth: how many times the noise its scores vary. The default is 1.
     design_effects: Mapping[int, float] = field(default_factory=dict)
+
+    @property
+    def design_df(self) -> float:
+        """Of a variance that is estimated from the clusters, or from a survey's units."""
+        return self.strata.df if self.strata else self.clusters - 1.0 if self.clusters else np.inf
 
     def design_effect(self, term: int) -> float:
         return self.design_effects.get(term, 1.0)

@@ -22,6 +22,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         omissions=[],
         shares=[],
         others=[],
+        survey=None,
         warnings=[],
         uncertainty=saved["uncertainty"].with_keys(term_moments=None),
         expanded=None,

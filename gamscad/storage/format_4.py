@@ -25,7 +25,7 @@ from gamscad.inference.statistics import Statistics
 from gamscad.inference.uncertainty import StoredUncertainty, Uncertainty
 from gamscad.knots.criteria import Step
 from gamscad.options import COV_TYPES, CRITERIA, DEFAULT_GAMMA
-from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings
+from gamscad.reports.state import ClusterFacts, FitState, NoiseFacts, Settings, SurveyFacts
 from gamscad.sandwich.single_clusters import UnseenErrors
 from gamscad.splines.design_rows import Layout
 from gamscad.splines.spread import Spread
@@ -84,6 +84,7 @@ def dump(state: FitState) -> Json:
                 "survival": state.survival and write_survival(state.survival),
                 "covariance": {"type": state.cov_type, "df": state.df},
                 "clusters": state.clusters and _write_clusters(state.clusters),
+                "survey": state.survey and vars(state.survey),
             }
         )
         | {"dispersion": state.dispersion and dump(state.dispersion)}
@@ -141,7 +142,8 @@ def _restore_one(saved: Field, context: Mapping[str, Any], families: Collection[
         uncertainty=uncertainty,
         errors=errors.read_errors(saved["errors"], spec),
         noise=_noise(saved["noise"], layout),
-        cov_type=saved["covariance"]["type"].choice([*COV_TYPES[1:], "cluster"]),
+        cov_type=saved["covariance"]["type"].choice([*COV_TYPES[1:], "cluster", "survey"]),
+        survey=saved["survey"].optional(_survey),
         clusters=saved["clusters"].optional(lambda field: _clusters(field, layout)),
         df=saved["covariance"]["df"].number(1e-300, np.inf),
         dispersion=saved["dispersion"].optional(lambda field: _dispersion(field, context)),
@@ -153,6 +155,11 @@ def _dispersion(saved: Field, context: Mapping[str, Any]) -> FitState:
     saved["family"]["link"].choice(["Log"])
     saved["others"].items(0, 0)
     return restore(saved, context)
+
+
+def _survey(saved: Field) -> SurveyFacts:
+    column = saved["column"].optional(Field.text)
+    return SurveyFacts(column, saved["strata"].integer(1, 2**63), saved["df"].number(1))
 
 
 def _write_clusters(clusters: ClusterFacts) -> Json:

@@ -141,7 +141,7 @@ def summarise(formula: Parsed, scope: Scope, family: Family, partitions: Partiti
 
 def _check_usable(summary: DataSummary, formula: Parsed, in_memory: bool) -> None:
     if not summary.rows:
-        cause = "" if summary.missing else ", as none has a weight above 0"
+        cause = "" if summary.missing else ", as none is in the subset= with a weight above 0"
         raise DataError(f"No rows are left to fit{cause}.")
     if summary.stateful and not in_memory:
         raise FormulaError(

@@ -15,7 +15,8 @@ KEYS = {
     " column_means coefficients converged missing_rows statistics path uncertainty"
     " history one_lines survival omissions expanded preparation shares warnings"
     " noise covariance clusters dispersion errors design_means separation zero_one_columns"
-    " others",
+    " others survey",
+    "survey": "column strata df",
     "preparation": "fills pools",
     "shares": "expression values",
     "errors": "ar1 covariances effects unit",
