@@ -28,6 +28,8 @@ TIES = ("efron", "breslow")
 # With a smooth, the information costs the times by the square of the basis. Past the first number
 # of times, it is taken at the second number of them, which changes errors by about 0.1%.
 MOST_TIMES, ROUGH_TIMES = 4000, 500
+# With frailties, it costs their number by the square of the times.
+TIMES_BY_FRAILTIES, TIMES_WITH_FRAILTIES = 60_000, (40, 300)
 MOST_DRIFT = 0.25  # in the log of the mean risk, among times that are taken as tied
 
 
@@ -52,9 +54,16 @@ class Profile(Nuisance):
         return self.rough.sets.tally(rows, weights * counts * _exp(self.log_risks(rows, eta)))
 
     def absorbed(self, shared: Floats) -> Floats:
-        events, (means, spread) = self.rough.events, self.rough.moments(shared)
         # The constant keeps some information, so that the equations are not singular.
-        means -= np.average(means, axis=0, weights=events)
+        return self._absorbed(*self.rough.moments(shared), is_centred=True)
+
+    def with_constant(self, shared: Floats) -> Floats:
+        return self._absorbed(*self.rough.moments(shared), is_centred=False)
+
+    def _absorbed(self, means: Floats, spread: Floats, is_centred: bool) -> Floats:
+        events = self.rough.events
+        if is_centred:
+            means = means - np.average(means, axis=0, weights=events)
         return np.vstack([np.sqrt(events)[:, None] * means, spread[spread.any(axis=1)]])
 
     def score_residuals(self, columns: Floats) -> Floats:
@@ -76,8 +85,7 @@ class Cox(Family):
         "the partial likelihood has no maximum",
     )
     cannot: ClassVar = {
-        "random effects": "Those would be frailties. Use gam(..., clusters=) for errors that allow "
-        "for the groups, or strata() for a baseline hazard in each.",
+        "random effects together with clusters= or a sandwich": "Keep one of the two.",
         "dispersion=": LEAVE_OUT,
         "correlation=": LEAVE_OUT,
         "scale=": "For robust errors, use cov_type='HC0'.",
@@ -113,9 +121,15 @@ class Cox(Family):
             "Ties:": self.ties.title()
         }
 
-    def on(self, exact: RiskSets, has_smooths: bool) -> Self:
-        is_long = has_smooths and len(exact.times) > MOST_TIMES
-        rough = exact.coarsened(exact.evenly_spaced(ROUGH_TIMES)) if is_long else exact
+    def on(self, exact: RiskSets, has_smooths: bool, frailties: int = 0) -> Self:
+        most = MOST_TIMES if has_smooths else len(exact.times)
+        count = ROUGH_TIMES
+        if frailties:
+            most = count = int(np.clip(TIMES_BY_FRAILTIES / frailties, *TIMES_WITH_FRAILTIES))
+        return self._on(exact, most, count)
+
+    def _on(self, exact: RiskSets, most: int, count: int) -> Self:
+        rough = exact.coarsened(exact.evenly_spaced(count)) if len(exact.times) > most else exact
         return replace(self, sets=(exact, rough))
 
     @property

@@ -8,6 +8,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import numpy as np
+
 from gamscad._typing import Floats
 
 
@@ -33,6 +35,20 @@ class Nuisance(ABC):
         the profile likelihood has the information X'WX - C'C.
         """
         raise NotImplementedError
+
+    def taken(self, shared: Floats) -> Floats:
+        """That C'C."""
+        absorbed = self.absorbed(shared)
+        return absorbed.T @ absorbed
+
+    def bordered(self, shared: Floats) -> Floats:
+        """A row for each: its information with those columns, and then with all the parameters."""
+        absorbed = self.absorbed(shared)
+        return np.column_stack([absorbed, np.eye(len(absorbed))])
+
+    def with_constant(self, shared: Floats) -> Floats | None:
+        """If they can take up a constant in η: `absorbed`, without sparing that constant."""
+        return None
 
     def score_residuals(self, columns: Floats) -> Floats:
         """If they join the rows, as risk sets do: each row's influence on these columns' scores."""

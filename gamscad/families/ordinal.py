@@ -243,6 +243,10 @@ class FreeCutpoints(Nuisance):
         assert self.family._information is not None
         return np.linalg.solve(np.linalg.cholesky(self.family._information), shared).astype(float)
 
+    def bordered(self, shared: Floats) -> Floats:
+        assert self.family._information is not None
+        return np.column_stack([shared, self.family._information])
+
     def _on_cutpoints(self, y: Floats, pair: tuple[Floats, Floats], weights: Floats) -> Any:
         """A sparse array with each row's two values at the cut points below and above it."""
         from scipy import sparse

@@ -92,7 +92,7 @@ class LazyUncertainty:
         fit = self.found.selection.fit
         if fit.state.errors is None or not fit.state.errors.covariance.roots:
             return None
-        return random_uncertainty(fit, self.patterns, self.posterior.root, self.scale)
+        return random_uncertainty(fit, self.patterns, self._with_constant.root, self.scale)
 
     @property
     def averaged(self) -> tuple[Floats, float]:

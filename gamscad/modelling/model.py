@@ -73,7 +73,7 @@ class Model:
             family = levels.for_its_levels(family, spec, partitions)
         if outcomes is None:
             return cls(spec, family, partitions, summary)
-        family = outcomes.family(family, bool(spec.smooths))
+        family = outcomes.family(family, spec)
         return cls(spec, family, partitions.mapped(outcomes.numbered), summary, outcomes=outcomes)
 
     @one_thread
@@ -114,7 +114,7 @@ class Model:
         )
 
     def _fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
-        if self.outcomes and not (self.clusters or self.strata):
+        if self.outcomes and not (self.clusters or self.strata or self.spec.random):
             options = self.outcomes.with_cov_type(options)
         data = self.input(options)
         found = with_gain_ratios(estimate(data, options, tick), tick)

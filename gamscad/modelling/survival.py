@@ -104,8 +104,8 @@ class Outcomes:
             else options
         )
 
-    def family(self, family: Family, has_smooths: bool) -> Family:
-        return cast(Cox, family).on(self.risk_sets(), has_smooths)
+    def family(self, family: Family, spec: ModelSpec) -> Family:
+        return cast(Cox, family).on(self.risk_sets(), bool(spec.smooths), spec.random_size)
 
     def numbered(self, sample: Sample) -> Sample:
         """With the response that the family takes. Candidates follow the events."""
@@ -124,7 +124,7 @@ class Outcomes:
             state.statistics,
             nobs=rows,
             edf=state.statistics.edf - 1,
-            deviance=max(fitted.deviance, 0),
+            deviance=max(fitted.deviance - (fitted.errors.penalty if fitted.errors else 0), 0),
             null_deviance=max(state.statistics.null_deviance, 0),
             response_sums=[float(self.sample.frequencies @ self.end), self.follow_up.events],
         )

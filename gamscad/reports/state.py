@@ -254,8 +254,6 @@ class FitState:
         name = quoted(column := self.clusters.column)
         if column in (*self.spec.types, *(one.label for one in self.spec.formula.strata)):
             cure = "leave out clusters=, as the formula has them already"
-        elif self.family.is_partial and not self.noise.is_sampled:
-            cure = f"write strata({name}) in the formula instead"
         elif self.takes_random_effects:
             cure = f"write (1 | {name}) in the formula instead"
         else:

@@ -18,6 +18,7 @@ from gamscad._cached import cached_property
 from gamscad._typing import Floats
 from gamscad.correlation.ar1 import whiten, whitening
 from gamscad.correlation.elimination import Covariance, Elimination, Sparse
+from gamscad.correlation.factor import DENSE_FILL
 from gamscad.families.base import Family
 from gamscad.limits import MOST_STEPS
 from gamscad.rows.cross_products import Accumulator, CrossProducts
@@ -70,7 +71,9 @@ class Generalised:
         columns = [sums.random_basis, sparse.csr_array(sums.random_rhs[:, None])]
         if np.ndim(sums.nuisance):
             columns.append(sparse.csr_array(sums.nuisance[:, : len(sums.random_rhs)].T))
-        return self.elimination.explained(sparse.hstack(columns, format="csr"))
+        both = sparse.hstack(columns, format="csr")
+        is_dense = both.nnz > DENSE_FILL * np.prod(both.shape) and np.ndim(sums.nuisance)
+        return self.elimination.explained(both.toarray() if is_dense else both)
 
     @cached_property
     def nuisance(self) -> list[Floats]:
@@ -165,34 +168,48 @@ def generalise(
     if covariance.roots and not family.least_squares:
         point, penalty = _at_mode(source, point)
     sums = source.total(partial(_sum, point, True))
+    if np.ndim(sums.nuisance) and (nuisance := point.family.profiled_nuisance):
+        sums = replace(sums, nuisance=nuisance.bordered(sums.nuisance))
     return Generalised(covariance, sums, point.effects, penalty, point.family)
 
 
 def _at_mode(source: Source, point: _Point) -> tuple[_Point, float]:
-    root = point.covariance.root
+    root, held = point.covariance.root, fitted(source, point.layout, point.coefficients)
     effects = np.zeros(root.shape[0]) if point.effects is None else point.effects
     valid, spherical = np.zeros_like(effects), effects
     for _ in range(MOST_STEPS):
-        point = _with_effects(source, point, effects)
-        sums = source.total(partial(_sum, point, False))
+        point = _with_effects(held, point, effects)
+        sums = held.total(partial(_sum, point, False))
         if not np.isfinite(sums.deviance):
             if not effects.any():
                 break
             effects = (effects + valid) / 2 if valid.any() else valid
             continue
-        spherical = Elimination(point.covariance, sums.random_gram).spherical(sums.random_rhs)
+        spherical = _newton(point, sums)
         valid, step = effects, root @ spherical - effects
         if point.family.link.reaches_zero_at_infinity or point.family.can_separate:
-            step /= max(source.total(partial(_longest, step)).value / LONGEST_STEP, 1)
+            step /= max(held.total(partial(_longest, step)).value / LONGEST_STEP, 1)
         effects = effects + step
         if step @ (sums.random_gram @ step) <= MODE_TOLERANCE * sums.deviance:
             break
-    return _with_effects(source, point, effects), float(spherical @ spherical)
+    return _with_effects(held, point, effects), float(spherical @ spherical)
 
 
-def _with_effects(source: Source, point: _Point, effects: Floats) -> _Point:
-    rows = AdjustedSource(source, partial(with_effects, effects))
-    family = profiled(point.family, fitted(rows, point.layout, point.coefficients))
+def _newton(point: _Point, sums: WhitenedSums) -> Floats:
+    """The next u. A baseline hazard moves with it, or the two would trade a constant slowly."""
+    elimination, rhs = Elimination(point.covariance, sums.random_gram), sums.random_rhs
+    nuisance = point.family.profiled_nuisance
+    if nuisance and (absorbed := nuisance.with_constant(sums.nuisance)) is not None:
+        with_effects, with_fit = absorbed[:, :-1].T, absorbed[:, -1]
+        table = elimination.explained(np.column_stack([with_effects, rhs]))[:-1]
+        own = np.eye(len(table)) - table[:, :-1]
+        rhs = rhs - with_effects @ np.linalg.solve(own, with_fit - table[:, -1])
+    return elimination.spherical(rhs)
+
+
+def _with_effects(held: Source, point: _Point, effects: Floats) -> _Point:
+    """``held`` has the fixed terms in its offset."""
+    family = profiled(point.family, AdjustedSource(held, partial(with_effects, effects)))
     return replace(point, family=family, effects=effects)
 
 
@@ -209,7 +226,7 @@ def _longest(step: Floats, chunks: Iterable[Rows]) -> _Greatest:
 
 
 def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSums:
-    """Without the basis, the response is what the fixed terms leave of it."""
+    """Without the basis, the rows have the fixed terms in their offset."""
     from scipy import sparse
 
     layout, covariance, lagged = point.layout, point.covariance, point.covariance.rho is not None
@@ -219,22 +236,23 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
         sparse.csr_array((count, count)),
         sparse.csr_array((count, size)),
     )
+    coefficients, level = (point.coefficients, point.level) if with_basis else (np.zeros(1), 0.0)
     rhs, log_determinant, deviance, nuisance = np.zeros(count), 0.0, 0.0, 0
     for rows in chunks:
-        design, random = DesignRows.of(layout, rows.inputs), rows.inputs.random
-        fixed = design.times(point.coefficients)
-        eta = fixed if point.effects is None else fixed + random @ point.effects
+        design = DesignRows.of(layout, rows.inputs) if with_basis else DesignRows.none(len(rows.y))
+        eta, random = design.times(coefficients), rows.inputs.random
+        eta = eta if point.effects is None else eta + random @ point.effects
         working = point.family.working_rows(
             rows.y, eta + rows.inputs.offset, rows.weights, rows.frequencies
         )
         if working is None:
             deviance = np.inf
             break
-        z = eta + working.residuals - (point.level if with_basis else fixed)
+        z = eta + working.residuals - level
         deviance += working.deviance
         if with_basis:
             sums.add_sums(design, rows)
-            nuisance = nuisance + _nuisance(point, rows, design, eta)
+        nuisance = nuisance + _nuisance(point, rows, design if with_basis else None, eta, level)
         white = IndependentRows(design, random, z, working.weights).whitened(covariance.rho, rows)
         design, random, z = white.design, white.random, white.z
         weights, log_determinant = (
@@ -250,10 +268,12 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
     return WhitenedSums(sums.result(), gram, basis, rhs, log_determinant, deviance, nuisance)
 
 
-def _nuisance(point: _Point, rows: Rows, design: DesignRows, eta: Floats) -> Any:
+def _nuisance(
+    point: _Point, rows: Rows, design: DesignRows | None, eta: Floats, level: float
+) -> Any:
     if (nuisance := point.family.profiled_nuisance) is None:
         return 0
-    where = rows.y, eta + rows.inputs.offset, rows.weights, rows.frequencies
-    shared, own = nuisance.shared(*where), nuisance.information(*where)
-    products = [(shared @ columns).toarray() for columns in (rows.inputs.random, design.sparse())]
-    return np.column_stack([*products, shared @ (eta - point.level), own])
+    shared = nuisance.shared(rows.y, eta + rows.inputs.offset, rows.weights, rows.frequencies)
+    with_basis = [design.premultiplied(shared)] if design else []
+    with_effects = (shared @ rows.inputs.random).toarray()
+    return np.column_stack([with_effects, *with_basis, shared @ (eta - level)])

@@ -97,8 +97,7 @@ class Linearisation:
         shared = self.shared.formed() if isinstance(self.shared, _Products) else self.shared
         if np.ndim(shared) == 0 or (nuisance := self.family.profiled_nuisance) is None:
             return cross
-        absorbed = nuisance.absorbed(shared)
-        return cross.less(absorbed.T @ absorbed)
+        return cross.less(nuisance.taken(shared))
 
 
 def linearise(
@@ -181,7 +180,7 @@ def linearise_rows(
 def _shared(links: Any, design: DesignRows, fit: Floats) -> Any:
     if links.shape[0] > len(fit) and not design.layout.spaces:
         return _Products([links], [np.column_stack([design.dense, fit])])
-    return np.column_stack([(links @ design.sparse()).toarray(), links @ fit])
+    return np.column_stack([design.premultiplied(links), links @ fit])
 
 
 @dataclass(frozen=True)

@@ -158,6 +158,12 @@ class DesignRows:
         dense = np.column_stack([np.ones(rows), inputs.parametric - layout.shift])
         return cls(layout, dense, first, values, np.repeat(np.arange(len(runs)), runs))
 
+    @classmethod
+    def none(cls, rows: int) -> DesignRows:
+        """Of a model with only a constant."""
+        runs = np.empty((0, rows), np.intp), np.empty((0, rows, ORDER)), np.empty(0, np.intp)
+        return cls(Layout(np.empty(0), []), np.ones((rows, 1)), *runs)
+
     def times(self, coefficients: Floats) -> Floats:
         """The linear predictor without the offset, or a column for each if there are several."""
         if (owners := self.layout.owners) is None:
@@ -211,6 +217,14 @@ class DesignRows:
         add_transposed(self.first, self.values, vector, result)
         return result
 
+    def premultiplied(self, matrix: Any) -> Floats:
+        """A sparse array's product with these rows, as a dense one."""
+        matrix, result = matrix.tocsc(), np.zeros((matrix.shape[0], self.layout.size))
+        result[:, self.layout.parametric] = matrix @ self.dense
+        where = (part.astype(np.intp, copy=False) for part in (matrix.indptr, matrix.indices))
+        _add_premultiplied(*where, matrix.data, self.first, self.values, result)
+        return result
+
     def sparse(self) -> Any:
         """As a scipy array, to multiply a matrix."""
         from scipy import sparse
@@ -262,3 +276,17 @@ def add_transposed(first: Ints, values: Floats, vector: Floats, result: Floats) 
                 top, factor = np.uintp(first[run, row]), vector[row]
                 for i in range(ORDER):
                     result[top + np.uintp(i)] += factor * values[run, row, i]
+
+
+@compiled()
+def _add_premultiplied(
+    starts: Ints, places: Ints, factors: Floats, first: Ints, values: Floats, result: Floats
+) -> None:
+    for run in range(len(first)):
+        for row in range(first.shape[1]):
+            if first[run, row] >= 0:
+                left = np.uintp(first[run, row])
+                for entry in range(starts[row], starts[row + 1]):
+                    line, factor = result[places[entry]], factors[entry]
+                    for i in range(ORDER):
+                        line[left + np.uintp(i)] += factor * values[run, row, i]

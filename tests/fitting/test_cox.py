@@ -199,7 +199,6 @@ def test_a_bad_response_is_refused(frame, change, message):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        (SURV + "x + (1 | g)", {}, "frailties"),
         (SURV + "x", {"family": "poisson"}, "Leave out family"),
         (SURV + "x", {"ties": "exact"}, "efron"),
         (SURV + "x", {"dispersion": "x"}, "dispersion="),

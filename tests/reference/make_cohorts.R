@@ -48,7 +48,7 @@ with_frailty <- function(theta) {
   list(variance = theta, params = unname(coef(fit)[1:2]), bse = sqrt(diag(fit$var))[1:2],
        effects = unname(coef(fit)[-(1:2)]), effect_errors = sqrt(diag(fit$var))[-(1:2)])
 }
-frailty <- list(given = with_frailty(0.4), reml = coxph(
+frailty <- list(given = lapply(c(0.3, 0.4, 0.5, 0.6), with_frailty), reml = coxph(
   Surv(time, status) ~ age + sex + frailty(id, "gaussian", sparse = FALSE), kidney)$history[[1]]$theta)
 
 # Coefficients that are straight lines in time, with a kink on day 100.
