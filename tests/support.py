@@ -77,6 +77,7 @@ def later_fits():
         ),
         "survey": fit("y ~ x", frame, survey_strata="g"),
         "cox": fit("Surv(w, y > 1) ~ s(x, k=4) + z + strata(g)", frame),
+        "tv": fit("Surv(w, y > 1) ~ x + tv(z, k=2)", frame),
         "ordinal": fit("np.round(y) ~ s(x, k=4) + g", frame, "ordinal"),
         "curves": fit("y ~ s(x, k=4) + s(x, g, bs='fs', k=4)", frame),
         "beta": fit("w ~ x", frame, "beta"),

@@ -4,10 +4,12 @@ from pathlib import Path
 
 from gamscad.families import refusals
 from gamscad.families.registry import EXTENSIONS, FAMILIES
+from gamscad.families.time_varying import TimeVaryingCox
 
 ROOT = Path(__file__).parents[1]
 DECLARED = [kind.default() for kind in FAMILIES.values()]
 DECLARED += [kind.of(FAMILIES["poisson"].default()) for kind in EXTENSIONS.values()]
+DECLARED += [TimeVaryingCox.default()]
 
 
 def test_the_manual_has_the_table():

@@ -30,6 +30,7 @@ TIES = ("efron", "breslow")
 MOST_TIMES, ROUGH_TIMES = 4000, 500
 # With frailties, it costs their number by the square of the times.
 TIMES_BY_FRAILTIES, TIMES_WITH_FRAILTIES = 60_000, (40, 300)
+SAME_FIT = 1e-12
 MOST_DRIFT = 0.25  # in the log of the mean risk, among times that are taken as tied
 
 
@@ -51,7 +52,7 @@ class Profile(Nuisance):
 
     def shared(self, y: Floats, eta: Floats, weights: Floats, counts: Any) -> Any:
         rows = row_numbers(y)
-        return self.rough.sets.tally(rows, weights * counts * _exp(self.log_risks(rows, eta)))
+        return self.rough.summing.tally(rows, weights * counts * _exp(self.log_risks(rows, eta)))
 
     def absorbed(self, shared: Floats) -> Floats:
         # The constant keeps some information, so that the equations are not singular.
@@ -69,12 +70,17 @@ class Profile(Nuisance):
     def score_residuals(self, columns: Floats) -> Floats:
         return self.exact.score_residuals(columns)
 
+    def means_by_hazard(self, columns: Floats) -> Floats:
+        """Among those at risk at each time, of these changes in the rows' linear predictors."""
+        return self.exact.means_by_hazard(columns)
+
 
 @dataclass(frozen=True)
 class Cox(Family):
     ties: str = "efron"
     sets: tuple[RiskSets, RiskSets] | None = field(default=None, compare=False)  # exact and rough
     _profile: Profile | None = field(default=None, compare=False)
+    _point: Floats | None = field(default=None, compare=False)  # its predictors and weights
 
     name, peer_name, ratio_name = "cox", "", "hazard ratio"
     has_unit_scale = is_partial = is_categorical = True
@@ -130,7 +136,7 @@ class Cox(Family):
 
     def _on(self, exact: RiskSets, most: int, count: int) -> Self:
         rough = exact.coarsened(exact.evenly_spaced(count)) if len(exact.times) > most else exact
-        return replace(self, sets=(exact, rough))
+        return replace(self, sets=(exact, rough), _point=None)
 
     @property
     def profile(self) -> Profile:
@@ -138,14 +144,28 @@ class Cox(Family):
         return self._profile
 
     def profiled(self, total: RowTotal) -> Self:
+        point = total(partial(_in_order, self._row_count))
+        if self._point is not None and np.abs(point - self._point).max() < SAME_FIT:
+            return self  # as when only a spline's grid has changed
+        return replace(self, _profile=self._at(*point), _point=point)
+
+    @property
+    def _row_count(self) -> int:
         assert self.sets is not None
-        eta, weights = total(partial(_in_order, len(self.sets[0].events)))
+        return len(self.sets[0].events)
+
+    def _at(self, eta: Floats, weights: Floats) -> Profile:
+        assert self.sets is not None
         sets, levels = self.sets[0], self.sets[0].levels(eta)
         risks = _exp(eta - levels[sets.groups[1]])
         exact = rough = Hazards(sets, weights, risks, self.ties == "efron")
         if self.sets[1] is not sets:
             rough = Hazards(_following_drift(exact, self.sets[1]), weights, risks, is_efron=True)
-        return replace(self, _profile=Profile(exact, rough, eta, levels))
+        return Profile(exact, rough, eta, levels)
+
+    def with_predictors(self, eta: Floats) -> Self:
+        """With the same cumulative hazards, for rows that are given these linear predictors."""
+        return replace(self, _profile=replace(self.profile, eta=eta), _point=None)
 
     def derivatives(
         self, y: Floats, eta: Floats, weights: Floats, counts: Any = 1.0

@@ -50,11 +50,16 @@ class RangeSums:
         _to_times(self.starts, self.stops, self.is_longest, columns, sums)
         return sums.reshape(self.size, *of_pieces.shape[1:])
 
+    def over_pieces(self, of_times: Floats) -> Floats:
+        """For each piece, the sum of these values over its times; and last 0, for no piece."""
+        columns = np.ascontiguousarray(of_times).reshape(self.size, -1)
+        sums = np.zeros((len(self.starts) + 1, columns.shape[1]))
+        _to_pieces(self.starts, self.stops, self.is_longest, columns, sums)
+        return sums
+
     def over_rows(self, of_times: Floats) -> Floats:
         """For each row, the sum of these values over its times."""
-        columns = np.ascontiguousarray(of_times).reshape(self.size, -1)
-        sums = np.zeros((len(self.starts) + 1, columns.shape[1]))  # the last is for no piece
-        _to_pieces(self.starts, self.stops, self.is_longest, columns, sums)
+        sums = self.over_pieces(of_times)
         by_row = sums[self.of_rows[:, 0]]
         for pieces in self.of_rows.T[1:]:
             by_row += sums[pieces]

@@ -7,7 +7,7 @@ those rows as still at risk, and Breslow (1974) all of it.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,6 +17,24 @@ from gamscad.families.range_sums import RangeSums
 
 MOST_STEPS_A_TIME = 1000  # for rows that stand for more events, which more steps hardly change
 MOST_LOG_RISK = 600.0  # either way, so that sums of risks neither overflow nor vanish
+
+
+class RiskSums(Protocol):
+    """Sums between the rows and the times at which they are at risk."""
+
+    @property
+    def at_events(self) -> Any:
+        """The factor that each row with an event has in those sums, at that event."""
+
+    def tallied(self, weights: Floats, columns: Floats) -> Floats: ...
+
+    def tally(self, rows: Ints | slice, weights: Floats) -> Any: ...
+
+    def sums(self, tallied: Floats) -> tuple[Floats, Floats]: ...
+
+    def totals(self, weights: Floats) -> tuple[Floats, Floats]: ...
+
+    def over_rows(self, of_times: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +47,8 @@ class RiskSets:
     stop: Ints
     events: Bools  # at the last of its times
     repeats: Floats
+
+    at_events = 1.0
 
     @classmethod
     def of(
@@ -124,6 +144,12 @@ class RiskSets:
             (weights.repeat(width), places.ravel(), columns), (size, len(places))
         )
 
+    def tallied(self, weights: Floats, columns: Floats) -> Floats:
+        return self.tally(slice(None), weights) @ columns
+
+    def over_rows(self, of_times: Floats) -> Floats:
+        return self.ranges.over_rows(of_times)
+
     def sums(self, tallied: Floats) -> tuple[Floats, Floats]:
         """At each time: over the rows at risk, and over those with an event."""
         count = len(self.ranges.starts)
@@ -151,9 +177,14 @@ class Hazards:
     weights: Floats
     risks: Floats
     is_efron: bool
+    varying: RiskSums | None = None  # if the risks have another factor, which changes with time
+
+    @property
+    def summing(self) -> RiskSums:
+        return self.varying or self.sets
 
     def _tallied(self, values: Floats) -> Floats:
-        return self.sets.tally(slice(None), self.weights * self.risks) @ values
+        return self.summing.tallied(self.weights * self.risks, values)
 
     @cached_property
     def events(self) -> Floats:
@@ -164,7 +195,7 @@ class Hazards:
     @cached_property
     def totals(self) -> tuple[Floats, Floats]:
         """The risk at each time, and the share of it that the rows with an event have."""
-        at_risk, of_events = self.sets.totals(self.weights * self.risks)
+        at_risk, of_events = self.summing.totals(self.weights * self.risks)
         at_risk = at_risk.clip(1e-300)
         return at_risk, np.minimum(of_events / at_risk, 1)
 
@@ -181,7 +212,7 @@ class Hazards:
         return np.bincount(self._steps[0], self._steps[1] * values).astype(float)
 
     @cached_property
-    def _increments(self) -> Floats:
+    def increments(self) -> Floats:
         """Of the cumulative hazard, and what an event escapes of it, times the risk at the time."""
         _, _, gone, left = self._steps
         return np.array([self._over_steps(1 / left), self._over_steps(gone / left)])
@@ -193,14 +224,15 @@ class Hazards:
     def over_follow_up(self, increments: Floats, escaped: Floats) -> Floats:
         """Each row's sum of these over the risk, at the times when it was at risk."""
         sets, at_risk = self.sets, self.totals[0].reshape(-1, *[1] * (increments.ndim - 1))
-        sums = sets.ranges.over_rows(increments / at_risk)
-        sums[sets.events] -= (escaped / at_risk)[sets.stop[sets.events] - 1]
+        sums = self.summing.over_rows(increments / at_risk)
+        own = (escaped / at_risk)[sets.stop[sets.events] - 1]
+        sums[sets.events] -= (own.T * self.summing.at_events).T
         return sums
 
     @cached_property
     def exposures(self) -> Floats:
         """The cumulative baseline hazard of each row."""
-        return self.over_follow_up(*self._increments).clip(0)
+        return self.over_follow_up(*self.increments).clip(0)
 
     @cached_property
     def log_risks(self) -> tuple[Floats, Floats]:
@@ -212,7 +244,7 @@ class Hazards:
 
     def _shares(self, tallied: Floats) -> tuple[Floats, Floats]:
         """`RiskSets.sums`, over the risk at each time."""
-        at_risk, of_events = self.sets.sums(tallied)
+        at_risk, of_events = self.summing.sums(tallied)
         return at_risk / self.totals[0][:, None], of_events / self.totals[0][:, None]
 
     def moments(self, tallied: Floats) -> tuple[Floats, Floats]:
@@ -220,16 +252,19 @@ class Hazards:
         root of the sum of squares by which the means at its steps differ from that.
         """
         (at_risk, of_events), (time, _, gone, left) = self._shares(tallied), self._steps
-        whole, escaped = self._increments / self.events
+        whole, escaped = self.increments / self.events
         means = whole[:, None] * at_risk - escaped[:, None] * of_events
         spread = np.sqrt(self._over_steps((gone / left - escaped[time]) ** 2))
         return means, spread[:, None] * (self.totals[1][:, None] * at_risk - of_events)
 
-    def means(self, columns: Floats) -> Floats:
-        return self.moments(self._tallied(columns))[0]
+    def moments_of(self, columns: Floats) -> tuple[Floats, Floats]:
+        return self.moments(self._tallied(columns))
 
-    def _weighted_means(self, columns: Floats) -> tuple[Floats, Floats]:
-        """`_increments`, with the columns' mean among those at risk as a factor at each step."""
+    def means(self, columns: Floats) -> Floats:
+        return self.moments_of(columns)[0]
+
+    def weighted_means(self, columns: Floats) -> tuple[Floats, Floats]:
+        """`increments`, with the columns' mean among those at risk as a factor at each step."""
         (at_risk, of_events), (_, _, gone, left) = self._shares(self._tallied(columns)), self._steps
         plain, once, twice = (
             self._over_steps(gone**power / left**2)[:, None] for power in range(3)
@@ -238,12 +273,12 @@ class Hazards:
 
     def means_by_hazard(self, columns: Floats) -> Floats:
         """As `means`, but with each step weighted by its hazard."""
-        return self._weighted_means(columns)[0] / self._increments[0][:, None]
+        return self.weighted_means(columns)[0] / self.increments[0][:, None]
 
     def information(self, columns: Floats, factors: Floats) -> Floats:
         """The sum of the columns' covariances among those at risk, with a factor for each time."""
-        means, spread = self.moments(self._tallied(columns))
-        weights = self.weights * self.risks * self.over_follow_up(*factors * self._increments)
+        means, spread = self.moments_of(columns)
+        weights = self.weights * self.risks * self.over_follow_up(*factors * self.increments)
         squares = (columns.T * weights) @ columns - (means.T * factors * self.events) @ means
         return squares - (spread.T * factors) @ spread
 
@@ -255,7 +290,7 @@ class Hazards:
     def score_residuals(self, columns: Floats) -> Floats:
         """Each row's influence on the score, for a unit of its weight (Lin and Wei, 1989)."""
         residuals = (
-            self.over_follow_up(*self._weighted_means(columns)) - self.exposures[:, None] * columns
+            self.over_follow_up(*self.weighted_means(columns)) - self.exposures[:, None] * columns
         )
         residuals *= self.risks[:, None]
         residuals[self.sets.events] += self.schoenfeld(columns)

@@ -24,10 +24,8 @@ CURES = {
     "rcs": "Write s(x), or cr(x, df=4, constraints='center') for a fixed natural spline.",
     "pspline": "Write s(x).",
     "cluster": "It gives clustered errors there. Leave it out, and use gam(..., clusters='g').",
-    "frailty": "It is a random effect, which a Cox model cannot have here. Write strata(g), or "
-    "leave it out and use gam(..., clusters='g').",
-    "tt": "It is an effect that changes with time. Split the rows at every event time, and write "
-    "Surv(start, stop, event) ~ x + x:stop.",
+    "frailty": "It is a random effect. Write (1 | g).",
+    "tt": "It is an effect that changes with time. Write tv(x).",
     "pmax": "Write np.maximum(a, b).",
     "pmin": "Write np.minimum(a, b).",
     "relevel": "Write C(g, Treatment('reference level')).",

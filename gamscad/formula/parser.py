@@ -24,6 +24,7 @@ class SmoothCall:
     by: Expression | None
     options: dict[str, Expression]
     suffix: str = ""  # tells a cycle from another smooth of the same covariate
+    in_follow_up: bool = False  # its covariate is the response's time, and it is named after `by`
 
     @property
     def inputs(self) -> list[Expression]:
@@ -31,6 +32,8 @@ class SmoothCall:
 
     @property
     def label(self) -> str:
+        if self.in_follow_up and self.by:
+            return f"{self.function}({self.by.label}{self.suffix})"
         inside = ", ".join(x.label for x in self.covariates) + self.suffix
         return f"{self.function}({inside})" + (f":{self.by.label}" if self.by else "")
 
@@ -77,8 +80,10 @@ class Parsed:
 
     def terms_of(self, columns: Set[str]) -> list[str]:
         """The labels of the terms with a factor or covariate that uses only these columns."""
-        terms = [(product.label, product.factors) for product in self.products]
-        terms += [(call.label, call.covariates) for call in self.smooths]
+        terms: list[tuple[str, Sequence[Expression]]] = [
+            (p.label, p.factors) for p in self.products
+        ]
+        terms += [(c.label, c.inputs if c.in_follow_up else c.covariates) for c in self.smooths]
         return [label for label, inputs in terms if any(columns >= {*e.columns} for e in inputs)]
 
     def without(self, labels: Collection[str]) -> Parsed:
@@ -88,6 +93,12 @@ class Parsed:
             products=[product for product in self.products if product.label not in labels],
             smooths=[call for call in self.smooths if call.label not in labels],
         )
+
+    @property
+    def without_time(self) -> Parsed:
+        """With only what is known of a row while it is followed up."""
+        smooths = [replace(c, covariates=()) if c.in_follow_up else c for c in self.smooths]
+        return replace(self, smooths=smooths)
 
     @property
     def factors(self) -> list[Expression]:

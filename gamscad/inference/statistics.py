@@ -172,7 +172,11 @@ def _null_deviance(state: PirlsState, mean: float) -> float:
         return float(least.fun)
     for _ in range(50):
         deviance, score, information, varies = at_constant(state.source, family, level)
-        if not state.has_constant or not score**2 > 1e-13 * deviance * information:
+        if (
+            family.is_partial
+            or not state.has_constant
+            or not score**2 > 1e-13 * deviance * information
+        ):
             break
         level += (
             score / information

@@ -14,10 +14,12 @@ from gamscad._compiled import compiled
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.data.clock import Clock
 from gamscad.data.columns import Level
+from gamscad.families.cox import Profile
+from gamscad.families.periods import VaryingSums
 from gamscad.families.risk_sets import Hazards, RiskSets
 from gamscad.inference.concordance import concordance
 from gamscad.inference.uncertainty import LazyUncertainty
-from gamscad.sandwich.partial_scores import BLOCK, on_all_rows
+from gamscad.sandwich.partial_scores import BLOCK, PartialScores, on_all_rows
 from gamscad.solvers.pirls import PirlsState
 from gamscad.splines.candidates import thin_evenly
 
@@ -62,38 +64,71 @@ class LazySurvival:
 
     follow_up: FollowUp
     state: PirlsState
-    hazards: Hazards
-    levels: Floats  # that were taken off the linear predictor in `hazards`, by group
+    profile: Profile
     pooled: Callable[[], RiskSets]  # without strata
     uncertainty: LazyUncertainty
+    varying: list[int]  # the smooths of tv(), which have no proportional hazards to test
+
+    @property
+    def hazards(self) -> Hazards:
+        return self.profile.exact
+
+    def _on_rows(self, directions: Floats) -> Floats:
+        """Without the rows that ``tv()`` adds."""
+        return on_all_rows(self.state, directions)[: len(self.hazards.risks)]
 
     @cached_property
     def concordance(self) -> float:
-        return concordance(self.hazards)
+        hazards = self.hazards
+        if isinstance(varying := hazards.varying, VaryingSums):  # by the risks in each period
+            rows = varying.periods.pieces[0]
+            risks = hazards.risks[rows] * varying.factors
+            hazards = Hazards(varying.periods.split, hazards.weights[rows], risks, hazards.is_efron)
+        return concordance(hazards)
 
     @cached_property
     def baseline(self) -> Baseline:
         sets, posterior = self.hazards.sets, self.uncertainty.posterior
         root = np.column_stack([posterior.root, self.state.coefficients - posterior.mean])
-        opens, levels = np.diff(sets.strata, prepend=-1) > 0, self.levels[sets.groups[0]]
+        opens, levels = np.diff(sets.strata, prepend=-1) > 0, self.profile.levels[sets.groups[0]]
         increments = self.hazards.log_increments() - levels
         logs = _running_log_sums(increments, opens)
         of_variances = _running_log_sums(self.hazards.log_increments(2) - 2 * levels, opens)
         ends = np.flatnonzero(opens | np.append(opens[1:], True))
         nodes = np.union1d(thin_evenly(np.arange(len(opens)), MOST_NODES), ends)
-        blocks = (
-            on_all_rows(self.state, root[:, i : i + BLOCK]) for i in range(0, root.shape[1], BLOCK)
-        )
-        shares = np.exp(increments - logs)
-        means = [_running_means(self.hazards.means_by_hazard(b), shares)[nodes] for b in blocks]
+        shares, means, random = np.exp(increments - logs), [], self.uncertainty.random
+        for block in (slice(i, i + BLOCK) for i in range(0, root.shape[1], BLOCK)):
+            effects = (
+                -random.loadings @ np.pad(random.axes, [(0, 0), (0, 1)])[:, block]
+                if random
+                else None
+            )
+            errors = self.profile.means_by_hazard(on_all_rows(self.state, root[:, block], effects))
+            means.append(_running_means(errors, shares)[nodes])
         return Baseline(
             sets.times,
             sets.strata.astype(float),
             logs,
-            np.exp(of_variances - 2 * logs),
+            np.exp(of_variances - 2 * logs) * self._design_effect,
             nodes.astype(float),
             np.hstack(means),
         )
+
+    @property
+    def _design_effect(self) -> float:
+        """Of the cumulative hazard up to each quarter of the events, under a sandwich."""
+        scores, hazards, sets = self.uncertainty.covariance.scores, self.hazards, self.hazards.sets
+        if not isinstance(scores, PartialScores):
+            return 1.0
+        last, ends = sets.stop[sets.events] - 1, np.quantile(sets.times, [0.25, 0.5, 0.75, 1])
+        # A step of the hazard is its events over the risk, which is taken as that of equal rows.
+        factors = (sets.times[:, None] <= ends) / sets.totals(hazards.weights)[0][:, None]
+        influences = -hazards.over_follow_up(*hazards.increments[:, :, None] * factors)
+        influences *= hazards.risks[:, None]
+        influences[sets.events] += factors[last]
+        sandwich = PartialScores(self.state, scores.factor).variance([influences]).diagonal()
+        model = hazards.events @ factors**2
+        return float(np.mean(sandwich / model))
 
     @cached_property
     def _columns(self) -> tuple[Floats, Ints]:
@@ -101,7 +136,7 @@ class LazySurvival:
         directions = list(self._directions())
         owner = np.repeat(np.arange(len(directions)), [block.shape[1] for block in directions])
         none = np.empty((self.state.problem.layout.size, 0))
-        return on_all_rows(self.state, np.hstack([none, *directions])), owner
+        return self._on_rows(np.hstack([none, *directions])), owner
 
     def _directions(self) -> Iterator[Floats]:
         """A smooth stands for its fitted curve or, if it is unpenalised, for its whole basis."""
@@ -110,9 +145,10 @@ class LazySurvival:
             yield np.eye(
                 problem.layout.size, positions.stop - positions.start, -1 - positions.start
             )
-        for gram, spec in zip(problem.grams, specs, strict=True):
+        for smooth, (gram, spec) in enumerate(zip(problem.grams, specs, strict=True)):
             curves = self.state.coefficients[gram.block, None]
             curves = gram.basis(spec) if gram.space.lam == 0 else curves[:, curves.any(axis=0)]
+            curves = curves[:, :0] if smooth in self.varying else curves
             block = np.zeros((problem.layout.size, curves.shape[1]))
             block[gram.block] = curves
             yield block
@@ -124,7 +160,10 @@ class LazySurvival:
         for smooth, column in enumerate(directions.T[parametric:]):
             column[:] = 0
             column[layout.block(smooth)] = self.state.coefficients[layout.block(smooth)]
-        return self.hazards.schoenfeld(on_all_rows(self.state, directions))
+        columns = self._on_rows(directions)
+        if isinstance(self.hazards.varying, VaryingSums):
+            columns[:, parametric + np.array(self.varying)] = self.hazards.varying.z
+        return self.hazards.schoenfeld(columns)
 
     @cached_property
     def proportional_hazards(self) -> Floats:

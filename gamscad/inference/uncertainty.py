@@ -19,6 +19,7 @@ from gamscad.inference.knot_frequencies import knot_frequencies
 from gamscad.inference.random_effects import RandomUncertainty, random_uncertainty
 from gamscad.inference.statistics import Statistics
 from gamscad.inference.term_moments import TermValues, moments
+from gamscad.rows.passes import Source
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
@@ -51,6 +52,7 @@ class LazyUncertainty:
     seed: int
     is_default: bool  # the method
     zero_row: Floats | None = None  # at which a model without an intercept is 0
+    plain_rows: Source | None = None  # as they are predicted, if the fit had them in another form
 
     @property
     def own_fit(self) -> PirlsResult:
@@ -152,7 +154,9 @@ class LazyUncertainty:
         state = self.own_fit.state
         terms = state.problem.layout, self.parametric_terms, self.random_sizes
         return moments(
-            state.source.total(TermValues(*terms, state.coefficients, state.effects).sums)
+            (self.plain_rows or state.source).total(
+                TermValues(*terms, state.coefficients, state.effects).sums
+            )
         )
 
     @cached_property

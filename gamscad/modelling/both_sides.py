@@ -11,8 +11,8 @@ from gamscad.data.clock import Clock
 from gamscad.data.columns import kind_of
 from gamscad.errors import FormulaError, listing
 from gamscad.formula.expressions import Expression
+from gamscad.formula.outcomes import arguments
 from gamscad.formula.parser import Parsed
-from gamscad.modelling import surv
 from gamscad.modelling.survival import Outcomes
 
 
@@ -34,8 +34,8 @@ def check_response(response: Expression, formula: Parsed) -> None:
 
 def check_outcomes(formula: Parsed, outcomes: Outcomes) -> None:
     """What is known only at the end of a row's follow-up cannot predict that end."""
-    *start, end, event = surv.arguments(formula.response)
-    used = {*formula.predictor_columns, *(one.columns[0] for one in formula.strata)}
+    *start, end, event = arguments(formula.response)
+    used = {*formula.without_time.predictor_columns, *(one.columns[0] for one in formula.strata)}
     of_event = set(event.columns) - set(end.columns)
     if of_event and of_event <= used:
         raise FormulaError(
@@ -49,8 +49,7 @@ def check_outcomes(formula: Parsed, outcomes: Outcomes) -> None:
             f"{listing(sorted(names))} is the follow-up time, and is among the predictors too. "
             "Each row would then be compared with others by when it ends, which is not known "
             "while it is at risk. Leave it out of the terms. For an effect that changes with "
-            "time, split the rows at every event time, as R's survSplit does, and write "
-            "Surv(start, stop, event)."
+            "time, write tv(column)."
         )
 
 

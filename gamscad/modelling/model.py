@@ -33,7 +33,7 @@ from gamscad.modelling.separation import cause
 from gamscad.modelling.survival import Outcomes
 from gamscad.options import FitOptions
 from gamscad.reports.state import ClusterFacts, FitState
-from gamscad.rows.fit_input import FitInput, fit_input
+from gamscad.rows.fit_input import FitInput, RowSource, fit_input
 from gamscad.rows.passes import Source
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.aliasing import AliasedTerms
@@ -73,8 +73,8 @@ class Model:
             family = levels.for_its_levels(family, spec, partitions)
         if outcomes is None:
             return cls(spec, family, partitions, summary)
-        family = outcomes.family(family, spec)
-        return cls(spec, family, partitions.mapped(outcomes.numbered), summary, outcomes=outcomes)
+        spec, partitions = outcomes.centred(spec), partitions.mapped(outcomes.numbered)
+        return cls(spec, family, partitions, summary, outcomes=outcomes)
 
     @one_thread
     def fit(self, options: FitOptions, tick: Callable[[], object]) -> FitState:
@@ -133,10 +133,13 @@ class Model:
         state = facts(
             self.spec, options, found, family, statistics, self.summary, self.series, errors
         )
+        plain = (
+            RowSource(self.spec, family, self.partitions) if self.spec.in_follow_up else data.source
+        )
         state = replace(
             state,
-            fits=with_occupancy(state.fits, data.source),
-            design_means=self.design_means(state, data.source),
+            fits=with_occupancy(state.fits, plain),
+            design_means=self.design_means(state, plain),
             one_lines=one_lines(found, data, statistics, errors, options, self.line_beside),
         )
         if self.clusters:
@@ -150,7 +153,7 @@ class Model:
         if len(family.cutpoints):
             state = levels.with_constant_in_cutpoints(state)
         if self.outcomes:
-            state = self.outcomes.finish(state, data.source, self.summary.nobs)
+            state = self.outcomes.finish(state, data.source, plain, self.summary.nobs)
             if separation := self.outcomes.without_events(self.spec):
                 statistics = replace(state.statistics, separated=True)
                 return replace(state, statistics=statistics, separation=separation, converged=False)
@@ -184,7 +187,7 @@ class Model:
             summary = replace(summary, nobs=self.outcomes.follow_up.events)
         data = fit_input(self.spec, self.family, partitions, summary, options)
         if self.outcomes:
-            data = replace(data, weight=data.weight * summary.nobs / self.summary.nobs)
+            data = self.outcomes.input(data, self.spec)
         structure = structure_of(self.spec, self.series, data, options)
         data = replace(data, structure=structure, strata=self.strata)
         if self.clusters:
@@ -204,7 +207,7 @@ class Model:
         if (
             least == greatest
             and not (self.spread_is_given or self.of_squares or self.outcomes)
-            and not any(t.by and not t.levels for t in self.spec.smooths)
+            and not any(t.is_coefficient for t in self.spec.smooths)
         ):
             return np.eye(1, state.layout.size)[0]
         sums = source.total(partial(_basis_sums, state.layout))

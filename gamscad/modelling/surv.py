@@ -2,32 +2,14 @@
 
 from __future__ import annotations
 
-import ast
-
 import numpy as np
 
 from gamscad._typing import Bools, Floats
 from gamscad.data import rounding
 from gamscad.data.clock import Clock
 from gamscad.data.columns import Level, kind_of, plain_level, sorted_levels
-from gamscad.errors import DataError, FormulaError, listing
-from gamscad.formula.expressions import Expression
+from gamscad.errors import DataError, listing
 from gamscad.formula.values import Value
-
-
-def arguments(response: Expression) -> list[Expression]:
-    """In order, whether they are given so or by R's names."""
-    call = response.tree
-    assert isinstance(call, ast.Call)
-    named = {keyword.arg: keyword.value for keyword in call.keywords}
-    given = [*call.args, *(named.pop(name) for name in ("time", "time2", "event") if name in named)]
-    arguments = [Expression(ast.unparse(argument)) for argument in given]
-    if named or len(given) not in (2, 3) or not all(argument.columns for argument in arguments):
-        raise FormulaError(
-            f"{response.label} must be Surv(time, event) or Surv(start, stop, event), of columns "
-            "in the data."
-        )
-    return arguments
 
 
 def read_times(values: list[Value]) -> tuple[Floats, Floats, Clock, float]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
@@ -16,7 +15,9 @@ from gamscad.errors import FormulaError, InputError, choose
 from gamscad.families.base import Family
 from gamscad.families.cox import TIES, Cox
 from gamscad.families.risk_sets import RiskSets
+from gamscad.families.time_varying import TimeVaryingCox
 from gamscad.formula.expressions import Scope
+from gamscad.formula.outcomes import arguments, is_survival
 from gamscad.formula.parser import Parsed
 from gamscad.formula.values import evaluate
 from gamscad.inference.survival import FollowUp, LazySurvival
@@ -24,16 +25,14 @@ from gamscad.inference.uncertainty import LazyUncertainty, centred
 from gamscad.modelling import surv
 from gamscad.options import FitOptions
 from gamscad.reports.state import FitState
+from gamscad.rows.event_rows import WithEventRows
+from gamscad.rows.fit_input import FitInput, RowSource
 from gamscad.rows.passes import Source
+from gamscad.splines.design_rows import Layout
 from gamscad.terms.random import Key, distinct_keys
 from gamscad.terms.spec import ModelSpec
 
 CENSORED = 1e-6  # what such a row counts for when candidates are placed, beside an event's 1
-
-
-def is_survival(formula: Parsed) -> bool:
-    call = formula.response.tree
-    return isinstance(call, ast.Call) and ast.unparse(call.func) == "Surv"
 
 
 def survival_family(formula: Parsed, family: Family, is_default: bool, ties: Any) -> Family:
@@ -64,9 +63,7 @@ class Outcomes:
     def of(cls, formula: Parsed, scope: Scope, partitions: Partitions) -> Outcomes:
         assert isinstance(partitions, InMemory)
         sample = partitions.sample
-        *times, event = (
-            evaluate(e, sample.columns, scope) for e in surv.arguments(formula.response)
-        )
+        *times, event = (evaluate(e, sample.columns, scope) for e in arguments(formula.response))
         (start, end, clock, error), events = surv.read_times(times), surv.read_events(event, times)
         strata, keys = np.zeros(len(end), np.intp), list[Key]([()])
         if formula.strata:
@@ -104,8 +101,29 @@ class Outcomes:
             else options
         )
 
-    def family(self, family: Family, spec: ModelSpec) -> Family:
-        return cast(Cox, family).on(self.risk_sets(), bool(spec.smooths), spec.random_size)
+    def centred(self, spec: ModelSpec) -> ModelSpec:
+        """A number in ``tv()`` is counted from its mean, as the other terms are."""
+        smooths, weights = list(spec.smooths), self.sample.frequencies * self.sample.sampling
+        for smooth, z in zip(spec.in_follow_up, self._varying(spec), strict=True):
+            if not np.isin(z, [0, 1]).all():
+                mean = float(np.average(z, weights=weights))
+                smooths[smooth] = replace(smooths[smooth], by_origin=mean)
+        return replace(spec, smooths=smooths)
+
+    def _varying(self, spec: ModelSpec) -> list[Floats]:
+        value_of = spec.evaluator(self.sample.columns)
+        return [spec.smooths[smooth].inputs(value_of)[1] * 1.0 for smooth in spec.in_follow_up]
+
+    def input(self, data: FitInput, spec: ModelSpec) -> FitInput:
+        """With the risk sets, and any rows that ``tv()`` adds."""
+        cox, source = cast(Cox, data.family), cast(RowSource, data.source)
+        if spec.in_follow_up:
+            cox = TimeVaryingCox.of(cox, np.transpose(self._varying(spec)))
+            source = replace(source, spec=WithEventRows(spec, self.end))
+            data = replace(data, source=source, mean_offset=0.0)  # those rows have no constant
+        family = cox.on(self.risk_sets(), bool(spec.smooths), spec.random_size)
+        weight = data.weight * self.follow_up.events / self.sample.frequencies.sum()
+        return replace(data, family=family, weight=weight)
 
     def numbered(self, sample: Sample) -> Sample:
         """With the response that the family takes. Candidates follow the events."""
@@ -113,10 +131,15 @@ class Outcomes:
         counts = sample.frequencies * np.where(self.events, 1, CENSORED)
         return replace(sample, response=response, in_candidates=counts)
 
-    def finish(self, state: FitState, source: Source, rows: float) -> FitState:
-        """Centred on the average row, and without the constant that the solver needed."""
+    def finish(self, state: FitState, source: Source, plain: Source, rows: float) -> FitState:
+        """Centred on the average row, and without the constant that the solver needed.
+
+        The ``plain`` rows are those of the ``source`` as they are predicted.
+        """
         uncertainty, row = state.uncertainty, state.design_means
         assert isinstance(uncertainty, LazyUncertainty) and row is not None
+        for smooth in state.spec.in_follow_up:
+            row[state.layout.block(smooth)] = 0
         fitted = uncertainty.found.selection.fit.state
         fitted = replace(fitted, source=source).at(centred(state.coefficients, row))
         family = cast(Cox, fitted.family)
@@ -128,14 +151,17 @@ class Outcomes:
             null_deviance=max(state.statistics.null_deviance, 0),
             response_sums=[float(self.sample.frequencies @ self.end), self.follow_up.events],
         )
-        uncertainty = replace(uncertainty, zero_row=row, statistics=statistics)
+        uncertainty = replace(uncertainty, zero_row=row, statistics=statistics, plain_rows=plain)
         pooled = partial(self.risk_sets, pooled=True)
         exact = family.profile.exact
-        equal = replace(exact, risks=np.ones(len(exact.risks)))
+        equal = replace(exact, risks=np.ones(len(exact.risks)), varying=None)
         follow_up = replace(self.follow_up, null_llf=-float(equal.events @ equal.log_risks[0]))
         survival = LazySurvival(
-            follow_up, fitted, exact, family.profile.levels, pooled, uncertainty
+            follow_up, fitted, family.profile, pooled, uncertainty, state.spec.in_follow_up
         )
+        if state.spec.in_follow_up:
+            varying = np.sum(self._effects(state.spec, state.layout, fitted.coefficients), axis=0)
+            family = family.with_predictors(family.profile.eta + varying)
         return replace(
             state,
             family=family,
@@ -144,6 +170,13 @@ class Outcomes:
             uncertainty=uncertainty,
             survival=survival,
         )
+
+    def _effects(self, spec: ModelSpec, layout: Layout, coefficients: Floats) -> list[Floats]:
+        """Of each ``tv()`` in each row, at the end of its follow-up."""
+        return [
+            z * layout.spaces[smooth].evaluate(coefficients[layout.block(smooth)], [self.end])
+            for smooth, z in zip(spec.in_follow_up, self._varying(spec), strict=True)
+        ]
 
     def without_events(self, spec: ModelSpec) -> str:
         """A sentence that names the levels in which there is none; else nothing."""

@@ -183,7 +183,9 @@ class Panel:
                 zorder=0,
             )
         if overlaid and first.by and first.levels:
-            canvas.legend(ax, lines, [str(level) for level in first.levels], first.by.label)
+            canvas.legend(
+                ax, lines, [str(first.levels[term.level]) for term in terms], first.by.label
+            )
         canvas.label_covariate(ax, tables[0]["x"], first.covariates[0].label, "")
         if window:
             window.apply(ax)

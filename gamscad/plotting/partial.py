@@ -101,12 +101,12 @@ def all_terms(effects: Effects, deriv: int, probabilities: bool) -> list[str]:
     shown = [joint for joint in joints if joint.can_be_shown]
     within = {smooth for joint in shown for smooth in joint.smooths}
     taken = {name for joint in joints for name in columns_of(joint.term)}
-    taken |= {name for term in spec.smooths if term.by and term.levels for name in term.by.columns}
+    taken |= {name for t in spec.smooths if t.by and not t.is_coefficient for name in t.by.columns}
     on_response = effects.scale == "response"
     smooths = [
         t.group
         for i, t in enumerate(spec.smooths)
-        if i not in within and not (on_response and t.by and not t.levels)
+        if i not in within and not (on_response and t.is_coefficient)
     ]
     alone = [
         t.label

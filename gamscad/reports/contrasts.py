@@ -192,9 +192,9 @@ def _interactions(spec: ModelSpec) -> set[str]:
     common = {x for term in curves if term.by is None for x in term.covariates}
     for term in (term for term in curves if term.by):
         assert term.by is not None
-        if {*term.by.columns} in held if term.levels is None else common & {*term.covariates}:
+        if {*term.by.columns} in held if term.is_coefficient else common & {*term.covariates}:
             found.add(term.group)
-        common |= {*term.covariates} if term.levels else set()
+        common |= {*term.covariates} if not term.is_coefficient else set()
     return found
 
 

@@ -164,7 +164,7 @@ class Effects:
             )
         smooths = self.state.find_splines(name)
         term = self.state.spec.smooths[smooths[0]]
-        if term.levels is None or len(smooths) < 2:
+        if term.levels is None or term.is_coefficient or len(smooths) < 2:
             raise InputError(f"{term.label} is not a smooth by a factor, as s(x, by=group) is.")
         for level in levels:
             if plain_level(level) not in term.levels:
@@ -238,7 +238,7 @@ class Effects:
         if deriv and self.state.settings.smooth_derivative_errors:
             at_x = np.column_stack([at_x[:, 0], self._smoothed_errors(smooth, x[0], deriv)])
         if self.scale == "response":
-            if term.by is not None and term.levels is None:
+            if term.by and term.is_coefficient:
                 raise InputError(
                     f"{term.label} is a coefficient of {term.by.label}, and has no "
                     "scale='response'. "
@@ -292,7 +292,7 @@ class Effects:
         """Of the linear predictor, without the offset."""
         if (means := self.state.design_means) is not None:
             return means[means != 0] @ self.estimate.with_root[means != 0]
-        if self.scale == "response" and any(t.by and not t.levels for t in self.state.spec.smooths):
+        if self.scale == "response" and any(t.is_coefficient for t in self.state.spec.smooths):
             raise InputError(
                 "scale='response' needs the mean of a varying coefficient's term, which "
                 "gamscad 0.1.0 did not save. Fit again."
@@ -302,18 +302,19 @@ class Effects:
     def baseline(self, smooth: int) -> Floats:
         """The mean of the other terms, with a `by=` factor at this smooth's level."""
         term = self.state.spec.smooths[smooth]
-        if term.by is not None and term.levels is None:
+        if term.is_coefficient:
             return 0 * self._mean  # a varying coefficient is not a level of the response
         return self._mean + self._level_mean(smooth)
 
     def has_level_means(self, smooth: int) -> bool:
         """Whether its `by=` factor has fixed means. A random intercept may hold them instead."""
-        return bool(self.state.spec.smooths[smooth].levels and self._means_term(smooth))
+        term = self.state.spec.smooths[smooth]
+        return bool(term.levels and not term.is_coefficient and self._means_term(smooth))
 
     def _level_mean(self, smooth: int) -> Floats:
         """That of a `by=` factor's level, less the mean over the rows."""
         term = self.state.spec.smooths[smooth]
-        if not term.levels or (means := self._means_term(smooth)) is None:
+        if term.is_coefficient or not term.levels or (means := self._means_term(smooth)) is None:
             return 0 * self._mean
         at_level = self._at_levels(means, pd.Series([term.levels[term.level]], dtype=object))
         return at_level[0] - self._times(means, self._column_means[means.positions])
@@ -429,7 +430,8 @@ def by_level(state: FitState, smooths: list[int], tables: list[pd.DataFrame]) ->
     if levels is None or len(tables) == 1:
         return tables[0]
     column = "by" if any("level" in table for table in tables) else "level"
-    named = [table.assign(**{column: level}) for table, level in zip(tables, levels, strict=True)]
+    own = (levels[state.spec.smooths[smooth].level] for smooth in smooths)
+    named = [table.assign(**{column: level}) for table, level in zip(tables, own, strict=True)]
     return pd.concat(named, ignore_index=True)
 
 

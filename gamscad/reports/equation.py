@@ -5,7 +5,7 @@ from __future__ import annotations
 from gamscad.data.columns import OTHER
 from gamscad.formula import names
 from gamscad.reports.state import FitState
-from gamscad.terms.base import indicator
+from gamscad.terms.base import indicator, minus
 from gamscad.terms.spec import ModelSpec
 
 
@@ -17,7 +17,9 @@ def write_equation(state: FitState, digits: int | None) -> str:
     for term, fit, coefficients in state.smooths():
         by = []
         if term.by is not None:
-            by = [indicator(term.by, term.levels[term.level]) if term.levels else term.by.operand()]
+            given = term.by.operand()
+            given = f"({minus(given, term.by_origin)})" if term.by_origin else given
+            by = [indicator(term.by, term.levels[term.level]) if term.levels else given]
         summands += [(value, by + factors) for value, factors in term.summands(fit, coefficients)]
 
     def number(value: float) -> str:

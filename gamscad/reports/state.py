@@ -332,6 +332,8 @@ def _short_names(term: SmoothTerm) -> list[str]:
     """Its covariates, their columns, and its label without options or ``by``."""
     labels = [x.label for x in term.covariates]
     columns = [name for x in term.covariates for name in x.columns]
+    if term.in_follow_up and term.by:
+        return [term.by.label, *term.by.columns]
     return [*labels, *columns, f"{term.group.partition('(')[0]}({', '.join(labels)})"]
 
 

@@ -130,7 +130,7 @@ def typical_value(state: FitState, term: Any) -> Any:
     if state.find_random(term) or not isinstance(found := state.find(term), list):
         return None
     smooth, splines = state.spec.smooths[found[0]], state.layout.splines
-    if smooth.dimension > 1 or (smooth.by and not smooth.levels):
+    if smooth.dimension > 1 or smooth.is_coefficient:
         return None
     edges = splines[found[0]].grid.edges
     known = [centiles for i in found if (centiles := splines[i].centiles) is not None]

@@ -210,6 +210,7 @@ class Fitted:
         0  1871.0             201.0
         1  1872.0             241.0
         """
+        refuse(self._state.family, "partial residuals")
         return self._estimate.training("partial_residuals()", most).partial_residuals(
             self._state.find(term)
         )

@@ -12,6 +12,7 @@ import pandas as pd
 from gamscad._typing import Floats, Ints
 from gamscad.data.columns import kind_of
 from gamscad.errors import DataError, InputError, require_count
+from gamscad.families.refusals import refuse
 from gamscad.modelling.held_out import held_out_deviances
 from gamscad.progress import progress_bar
 from gamscad.results.results import GAMResults
@@ -79,6 +80,8 @@ def cross_validate(
     fits: Sequence[GAMResults], labels: Sequence[str], folds: Folds, progress: bool | str
 ) -> dict[str, Floats]:
     _check_targets(fits)
+    for fit in fits:
+        refuse(fit._state.family, "compare(cv=)")
     family, units = fits[0]._state.family, folds.units.copy()
     deviances = np.zeros((len(fits), len(units)))
     with progress_bar(progress, len(fits) * len(folds.splits)) as tick:

@@ -89,7 +89,7 @@ class FittedModel(FittedEffects):
         from gamscad.plotting.panel import Layers
 
         has_rows, family = self._estimate.has_rows, self._state.family
-        residuals_asked = bool(residuals)
+        refuse(family, {"partial residuals": (residuals_asked := bool(residuals))})
         residuals = has_rows and not family.is_partial if residuals is None else residuals
         is_plain = scale is None and not (residuals_asked or knot_probabilities)
         probabilities = family.has_levels and not deriv and (is_plain or scale == "response")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gamscad.errors import choose, require_count
+from gamscad.families.refusals import refuse
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.reports import contrasts, random, tables
 from gamscad.reports.equation import write_equation
@@ -358,6 +359,7 @@ class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Distr
         """
         from gamscad.reports.interactions import interactions
 
+        refuse(self._state.family, "interactions()")
         return interactions(self._state)
 
     def averaged(self) -> AveragedResults:

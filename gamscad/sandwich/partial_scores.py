@@ -19,16 +19,23 @@ from gamscad.splines.design_rows import DesignRows, Layout, Rows
 BLOCK = 8  # columns at a time, as each has a value for every row
 
 
-def on_all_rows(state: PirlsState, directions: Floats) -> Floats:
-    """The design's products with these columns, in the order of the rows' numbers."""
-    parts = state.source.total(partial(_products, state.problem.layout, directions))
+def on_all_rows(state: PirlsState, directions: Floats, effects: Floats | None = None) -> Floats:
+    """The design's products with these columns, in the order of the rows' numbers.
+
+    ``effects`` has the moves of the random effects that go with them.
+    """
+    parts = state.source.total(partial(_products, state.problem.layout, directions, effects))
     return _in_order(parts)
 
 
 def _products(
-    layout: Layout, directions: Floats, chunks: Iterable[Rows]
+    layout: Layout, directions: Floats, effects: Floats | None, chunks: Iterable[Rows]
 ) -> list[tuple[Floats, Floats]]:
-    return [(rows.y, DesignRows.of(layout, rows.inputs).sparse() @ directions) for rows in chunks]
+    parts = []
+    for rows in chunks:
+        values = DesignRows.of(layout, rows.inputs).sparse() @ directions
+        parts.append((rows.y, values if effects is None else values + rows.inputs.random @ effects))
+    return parts
 
 
 def _in_order(parts: list[tuple[Floats, Floats]]) -> Floats:
@@ -62,7 +69,8 @@ class PartialScores:
     def variance(self, influences: Iterable[Floats]) -> Floats:
         """Of the sums of these columns, which have a value for a unit of each row's weight."""
         summing, squares = self._units
-        scores = np.hstack([np.empty((summing.shape[0], 0)), *(summing @ v for v in influences)])
+        sums = (summing[:, : len(v)] @ v for v in influences)  # rows that tv() adds have none
+        scores = np.hstack([np.empty((summing.shape[0], 0)), *sums])
         return squares(scores, scores)
 
     def along(self, directions: Floats) -> Floats:

@@ -26,6 +26,7 @@ class Inputs:
     offset: Floats  # with a column for each linear predictor, if there are several
     random: Any = None  # Z, as a sparse array
     unseen: Any = None  # the values of Z's effects, for rows whose level the fit did not see
+    has_constant: bool = True  # or else the rows have only smooths
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Rows:
             [[values[rows] for values in self.inputs.x[smooth]] for smooth in smooths],
             [self.inputs.by[smooth][rows] for smooth in smooths],
             self.inputs.offset[rows],
+            has_constant=self.inputs.has_constant,
         )
         columns = self.y, self.weights, self.frequencies, self.sampling
         y, weights, frequencies, sampling = (values[rows] for values in columns)
@@ -156,6 +158,8 @@ class DesignRows:
             run, stop = slice(stop, stop + count), stop + count
             _fill(layout, term, inputs, first[run], values[run])
         dense = np.column_stack([np.ones(rows), inputs.parametric - layout.shift])
+        if not inputs.has_constant:
+            dense[:] = 0
         return cls(layout, dense, first, values, np.repeat(np.arange(len(runs)), runs))
 
     @classmethod

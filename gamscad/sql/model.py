@@ -136,8 +136,11 @@ class _Terms:
         if term.by is None:
             return curves[0]
         if term.levels is None:
-            return _dot(curves, [self.sql.numbers(term.by)])
-        return self._by_level(term.by, term.levels, curves)
+            by = self.sql.numbers(term.by)
+            return _dot(
+                curves, [f"({by} - {literals.number(term.by_origin)})" if term.by_origin else by]
+            )
+        return self._by_level(term.by, term.levels, ["0"] * term.level + curves)
 
     def _random(self, term: RandomTerm, effects: Floats) -> str:
         if term.curves:

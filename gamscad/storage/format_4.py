@@ -270,7 +270,8 @@ def _check_terms(saved: Field, spec: ModelSpec) -> None:
     saved["terms"].require(len(labels) == len(set(labels)), "terms with distinct labels")
     for label, group in groupby(spec.smooths, lambda term: term.group):
         terms = list(group)
-        whole = [term.level for term in terms] == list(range(len(terms[0].levels or [0])))
+        first = int(terms[0].in_follow_up and terms[0].levels is not None)
+        whole = [term.level for term in terms] == list(range(first, len(terms[0].levels or [0])))
         same = all(term.uses == terms[0].uses for term in terms)
         inputs = [use.expression for use in terms[0].uses]
         saved["terms"].require(whole and same and calls.pop(label, None) == inputs, "the formula's")

@@ -18,7 +18,7 @@ from gamscad.data.clock import MOST_DAYS, Clock
 from gamscad.data.columns import EXTREME, Level
 from gamscad.errors import DataError, InputError
 from gamscad.formula.expressions import Expression, Scope
-from gamscad.formula.parser import SmoothCall
+from gamscad.formula.parser import Parsed, SmoothCall
 from gamscad.formula.values import Value
 from gamscad.limits import MOST_CANDIDATES, MOST_CURVES
 from gamscad.splines.breaks import ALPHAS, Break
@@ -159,11 +159,13 @@ class SmoothTerm(ABC):
     leaves: frozenset[Expression] = frozenset()  # the covariates whose curves other terms hold
     is_departure: bool = False
     options: SmoothOptions = field(default_factory=SmoothOptions)
+    by_origin: float = 0.0  # from which a numeric `by` is counted
 
     kind: ClassVar[str]  # its tag in a file
     functions: ClassVar[tuple[str, ...]]  # its names in a formula
     dimension: ClassVar[int]
     option_names: ClassVar[tuple[str, ...]]
+    in_follow_up: ClassVar[bool] = False  # whether its covariate is a Cox model's time
 
     @property
     def label(self) -> str:
@@ -172,7 +174,12 @@ class SmoothTerm(ABC):
     @property
     def is_curve(self) -> bool:
         """As against a surface or a varying coefficient."""
-        return self.dimension == 1 and (self.by is None or self.levels is not None)
+        return self.dimension == 1 and not self.is_coefficient
+
+    @property
+    def is_coefficient(self) -> bool:
+        """Whether it is the effect of ``by``, and not a level of the response."""
+        return self.by is not None and self.levels is None
 
     @property
     def uses(self) -> list[Use]:
@@ -182,6 +189,11 @@ class SmoothTerm(ABC):
         return direct + ([Use(self.by, self.levels)] if self.by else [])
 
     # Learning.
+
+    @classmethod
+    def resolved(cls, call: SmoothCall, formula: Parsed) -> SmoothCall:
+        """With any inputs that it takes from the rest of the formula."""
+        return call
 
     @classmethod
     @abstractmethod
@@ -205,12 +217,12 @@ class SmoothTerm(ABC):
             value_of(v).numbers(clock)
             for v, clock in zip(self.covariates, self.clocks, strict=True)
         ]
-        if self.by is None:
-            return x, _ones(len(x[0]))
-        by = value_of(self.by)
+        return x, _ones(len(x[0])) if self.by is None else self.multipliers(value_of(self.by))
+
+    def multipliers(self, by: Value) -> Floats:
         if self.levels is None:
-            return x, by.numbers()
-        return x, by.coded(self.levels, np.arange(len(self.levels)) == self.level)
+            return by.numbers() - self.by_origin
+        return by.coded(self.levels, np.arange(len(self.levels)) == self.level)
 
     def summarise(self, value_of: ValueOf, frequencies: Floats) -> CovariateSummary:
         x, by = (

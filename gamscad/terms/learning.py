@@ -42,7 +42,7 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
         _apart([_term(call, scope, summary) for call in formula.smooths], summary),
         strict=True,
     ):
-        if call.by is not None and call.by in summary.groups:
+        if call.by is not None and call.by in summary.groups and not call.in_follow_up:
             by = summary.groups[call.by].variable()
             count = min(by.width, MOST_CURVES + 1)
             smooths += [replace(term, levels=by.levels, level=level) for level in range(count)]
@@ -65,7 +65,13 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
             # A varying coefficient keeps its constant, unless `by` is a term of its own.
             centred = call.by is None or any(p.factors == (call.by,) for p in products)
             centred |= call.by is not None and formula.is_within_strata(call.by)
-            smooths.append(replace(term, centred=centred))
+            levels = (
+                summary.groups[call.by].variable().levels if call.by in summary.groups else None
+            )
+            later = range(1, min(len(levels), MOST_CURVES + 2)) if levels else []
+            smooths += [
+                replace(term, centred=centred, levels=levels, level=i) for i in later or [0]
+            ]
             lines += [line | {call.by} if call.by else line for line in term.lines]
         if len(smooths) > MOST_CURVES:
             raise DataError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from gamscad.elsewhere import SMOOTH_OPTIONS
 from gamscad.errors import FormulaError, suggestion
@@ -11,8 +12,9 @@ from gamscad.formula.parser import Parsed, SmoothCall, parse
 from gamscad.terms.base import SmoothTerm
 from gamscad.terms.spline import SplineTerm
 from gamscad.terms.surface import SurfaceTerm
+from gamscad.terms.time_varying import TimeVaryingTerm
 
-_KINDS: list[type[SmoothTerm]] = [SplineTerm, SurfaceTerm]
+_KINDS: list[type[SmoothTerm]] = [SplineTerm, SurfaceTerm, TimeVaryingTerm]
 SMOOTHS = {kind.kind: kind for kind in _KINDS}
 FUNCTIONS = frozenset(function for kind in _KINDS for function in kind.functions)
 
@@ -30,7 +32,7 @@ def parse_formula(text: str, columns: Sequence[str], not_in_dot: Collection[str]
             check_basis(
                 call.label, getattr(basis.tree, "value", basis.label), "period" in call.options
             )
-    return formula
+    return replace(formula, smooths=[kind_of_call(c).resolved(c, formula) for c in formula.smooths])
 
 
 def kind_of_call(call: SmoothCall) -> type[SmoothTerm]:
@@ -38,6 +40,7 @@ def kind_of_call(call: SmoothCall) -> type[SmoothTerm]:
         if call.function in kind.functions and len(call.covariates) == kind.dimension:
             return kind
     raise FormulaError(
-        f"{call.label} has {len(call.covariates)} covariates. s() takes one or two, and te() and "
-        "ti() two; options go by name, as in s(x, k=20). For three, add up surfaces of pairs."
+        f"{call.label} has {len(call.covariates)} covariates. s() takes one or two, te() and ti() "
+        "two, and tv() one; options go by name, as in s(x, k=20). For three, add up surfaces of "
+        "pairs."
     )

@@ -126,6 +126,11 @@ class ModelSpec:
         )
 
     @property
+    def in_follow_up(self) -> list[int]:
+        """The smooths whose covariate is a Cox model's time."""
+        return [smooth for smooth, term in enumerate(self.smooths) if term.in_follow_up]
+
+    @property
     def uses(self) -> list[Use]:
         kinds = self.parametric, self.smooths, self.random
         of_terms = [use for terms in kinds for term in terms for use in term.uses]

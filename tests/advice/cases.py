@@ -278,14 +278,8 @@ SURVIVAL = [
         (r"Surv\(life, cause != 0\)", "Surv(life, cause)", "{}"),
     ),
     (
-        cox("x + (1 | school)"),
-        ("clusters=", ' + (1 | school)", d', "\", d, {}'school'"),
-        (r"strata\(", "(1 | ", "{}"),
-    ),
-    (
         cox("x + frailty(g)"),
-        (r"strata\(g\)", "frailty(g)", "{}"),
-        ("clusters='g'", ' + frailty(g)", d', '", d, {}'),
+        (r"\(1 \| g\)", "frailty(g)", "{}"),
     ),
     (cox("x + strata(k > 0)"), (r"strata\(", "strata(k > 0)", "{}k, g)")),
     (cox(fit="scale='X2'"), ("cov_type='HC0'", "scale='X2'", "{}")),
@@ -293,26 +287,8 @@ SURVIVAL = [
     (cox(fit="criterion='cv'"), ("Leave out criterion=", "criterion='cv'", "")),
     (cox(options="family='poisson'"), ("Leave out family=", ", family='poisson'", "")),
     (cox(response="life", options="family='cox'"), (r"Surv\(", "life", "{}life, dead)")),
-    *(
-        (
-            cox(f"x + {wrong}"),
-            (
-                r"Surv\(start, stop, event\)",
-                f'Surv(life, dead) ~ x + {wrong}", d',
-                '{} ~ x + x:stop", split(d)',
-            ),
-        )
-        for wrong in ("x:life", "tt(x)")
-    ),
+    *((cox(f"x + {wrong}"), (r"tv\(", wrong, "{}x)")) for wrong in ("x:life", "tt(x)")),
 ]
-
-
-def split(rows):
-    """At every event time."""
-    stops = np.sort(rows["life"][rows["dead"]])
-    pieces = rows.merge(pd.DataFrame({"start": [0, *stops[:-1]], "stop": stops}), how="cross")
-    pieces = pieces[pieces["stop"] <= pieces["life"]]
-    return pieces.assign(event=pieces["dead"] & (pieces["stop"] == pieces["life"]))
 
 
 def read(header, **options):

@@ -58,7 +58,7 @@ def test_rows_that_are_split_at_the_event_times_may_use_theirs():
     risks = (PEOPLE["time"].to_numpy() >= times[:, None]) * np.exp(np.outer(slopes, z))
     residuals = PEOPLE[PEOPLE["event"]].sort_values("time")["z"] - risks @ z / risks.sum(axis=1)
     assert np.abs([residuals.sum(), residuals @ times]).max() < 1e-6
-    with pytest.raises(gamscad.FormulaError, match="every event time"):
+    with pytest.raises(gamscad.FormulaError, match=r"write tv\("):
         gamscad.gam("Surv(start, time, event) ~ z + z:time", in_periods(PEOPLE, times[::5]))
 
 

@@ -38,6 +38,10 @@ KEYS = {
     "parametric.blocks": "expression levels fields matrix",
     "spline": "kind group covariates by levels level degree shape knots candidates edf lam grid"
     " breaks cycle_start flat centiles",
+    "time_varying": "kind group covariates by levels level degree shape knots candidates edf lam"
+    " grid breaks cycle_start flat centiles by_origin",
+    "time_varying.covariates": "expression kind zone",
+    "time_varying.grid": "breaks periodic end_slopes",
     "surface": "kind group covariates by levels level degree shape knots candidates edf lam breaks"
     " grids occupied",
     "surface.covariates": "expression kind zone",
