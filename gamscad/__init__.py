@@ -24,7 +24,7 @@ from gamscad.errors import (
     WeightsWarning,
     ZerosWarning,
 )
-from gamscad.families.public import Beta, Quantile, StudentT, Tweedie
+from gamscad.families.public import Beta, CompetingRisks, Quantile, StudentT, Tweedie
 from gamscad.model import GAM, gam
 from gamscad.results.comparison import compare
 from gamscad.results.entry import load
@@ -36,6 +36,7 @@ __all__ = [
     "GAM",
     "AveragedResults",
     "Beta",
+    "CompetingRisks",
     "ConcurvityWarning",
     "ConvergenceWarning",
     "CorrelationWarning",

@@ -162,6 +162,11 @@ class Field:
         )
         return value
 
+    def level(self) -> Any:
+        level = self.value()
+        self.require(isinstance(level, str | int | float) and level == level, "a level")
+        return level
+
     def levels(self, least: int, most: float) -> list[Any]:
         self.items(least, most)
         levels = self.value()

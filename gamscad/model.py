@@ -160,7 +160,7 @@ class GAM(ModelInfo):
                 partitions
             )
         models = [raw.completed(model, number) for number, model in enumerate(assembly.models)]
-        self._mean = models[0]
+        self._mean, self._has_subset = models[0], rows is not None
         super().__init__(self._mean.spec, self._mean.family, replace(assembly, models=models), data)
 
     @classmethod
@@ -327,7 +327,8 @@ def gam(
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"gamma"``, ``"negative_binomial"``,
         ``"tweedie"``, ``"inverse_gaussian"``, ``"student_t"``, ``"beta"``, ``"ordinal"``,
         ``"multinomial"``, ``"bccg"``, ``"quasipoisson"`` or ``"quasibinomial"``; a statsmodels
-        family, to choose its link; or a `Beta`, `Quantile`, `StudentT` or `Tweedie`.
+        family, to choose its link; or a `Beta`, `CompetingRisks`, `Quantile`, `StudentT` or
+        `Tweedie`.
     weights : str or array, optional
         Precision weights, as a column's name or as values. They are inversely proportional to each
         row's variance. For the binomial family, they are the numbers of trials. They are case

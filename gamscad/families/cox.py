@@ -14,6 +14,7 @@ import numpy as np
 
 from gamscad._fields import Field
 from gamscad._typing import Bools, Floats, Ints
+from gamscad.data.columns import Level
 from gamscad.families.base import (
     LEAVE_OUT,
     NO_INFLUENCE,
@@ -22,6 +23,7 @@ from gamscad.families.base import (
     RowTotal,
 )
 from gamscad.families.nuisance import Nuisance
+from gamscad.families.public import CompetingRisks
 from gamscad.families.risk_sets import MOST_LOG_RISK, Hazards, RiskSets
 
 TIES = ("efron", "breslow")
@@ -78,6 +80,9 @@ class Profile(Nuisance):
 @dataclass(frozen=True)
 class Cox(Family):
     ties: str = "efron"
+    # Under competing risks: the response's code for no event, and that of this model's events.
+    censored: Level | None = None
+    cause: Level | None = None
     sets: tuple[RiskSets, RiskSets] | None = field(default=None, compare=False)  # exact and rough
     _profile: Profile | None = field(default=None, compare=False)
     _point: Floats | None = field(default=None, compare=False)  # its predictors and weights
@@ -99,7 +104,7 @@ class Cox(Family):
         "cov_type='HC3'": "Use 'HC0' or 'HC1'.",
         "a Dask DataFrame": "Each event is compared with the rows at risk in all partitions. "
         "Call .compute() on the columns that it uses.",
-        "average_effect()": "It has no mean. Use contrast(scale='ratio').",
+        "average_effect()": "It has no mean. Use contrast(scale='ratio'), or standardize().",
         "calibration()": "It predicts hazard ratios, which no row shows. See its concordance and "
         "proportional_hazards().",
         "plot_diagnostics()": "Use proportional_hazards(), martingale_residuals or resid_deviance.",
@@ -109,18 +114,24 @@ class Cox(Family):
     }
 
     def write(self) -> dict[str, Any]:
-        return super().write() | {"ties": self.ties}
+        return super().write() | {"ties": self.ties, "censored": self.censored, "cause": self.cause}
 
     @classmethod
     def read(cls, field: Field) -> Self:
         field["link"].choice(["Log"])
-        return replace(super().read(field), ties=field["ties"].choice(TIES))
+        censored, cause = (field[name].optional(Field.level) for name in ("censored", "cause"))
+        ties = field["ties"].choice(TIES)
+        return replace(super().read(field), ties=ties, censored=censored, cause=cause)
 
     def to_public(self) -> Any:
-        return self.name
+        return self.name if self.censored is None else CompetingRisks(self.censored)
 
     def predictor_name(self, response: str) -> str:
-        return "log(hazard ratio)"
+        return (
+            "log(hazard ratio)"
+            if self.cause is None
+            else f"log(hazard ratio of cause {self.cause})"
+        )
 
     def summary_lines(self) -> dict[str, str | None]:
         return dict.fromkeys(["Link:", "Scale:", "Deviance explained:"]) | {

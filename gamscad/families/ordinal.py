@@ -56,6 +56,7 @@ class Ordinal(Family):
         "clusters=.",
         "random effects together with clusters= or a sandwich": "Keep one of them.",
         "average_effect()": "It has no mean. Use partial_effect(scale='response').",
+        "standardize()": "It has no mean. Use partial_effect(scale='response').",
         "contrast(scale='response')": "It has no mean. Use scale='ratio' for odds ratios, or "
         "partial_effect(scale='response', reference=) for differences in each level's probability.",
         "draws()": "It has no mean. get_prediction() has an interval for each level's probability.",

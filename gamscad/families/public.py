@@ -120,3 +120,33 @@ class Beta:
         if self.precision is not None:
             cure = "from 1e-6 to 1e8, or None to estimate it"
             _require("Beta(precision", self.precision, 1e-6, 1e8, cure)
+
+
+@dataclass(frozen=True)
+class CompetingRisks:
+    """A Cox model for each of several causes, of which the first to occur ends the follow-up.
+
+    The response is ``Surv(time, cause)``, and each cause has its own fit of the formula's terms.
+
+    Parameters
+    ----------
+    censored : int, str or bool
+        The value of ``cause`` in the rows that had no event.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> rows = {"time": range(1, 61), "cause": [1, 2, 2, 0] * 15, "x": [0, 1, 1] * 20}
+    >>> family = gamscad.CompetingRisks(censored=0)
+    >>> gamscad.gam("Surv(time, cause) ~ x", rows, family=family).fit().params.round(2)
+    cause     1     2
+    x     -0.09 -0.11
+    """
+
+    censored: Any = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.censored, str | Real | np.bool_) or self.censored != self.censored:
+            raise InputError(
+                f"CompetingRisks(censored={self.censored!r}) must be one label or code."
+            )

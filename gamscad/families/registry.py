@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gamscad.data.columns import plain_level
 from gamscad.errors import InputError, choose, listing
 from gamscad.families import public
 from gamscad.families.base import Family
@@ -74,6 +75,8 @@ def read_family(family: Any) -> Family:
         name = SYNONYMS.get(name, name)
         choose("family", name, [*FAMILIES, *QUASI])
         return replace(FAMILIES[QUASI.get(name, name)].default(), quasi=name in QUASI)
+    if isinstance(family, public.CompetingRisks):
+        return replace(Cox.default(), censored=plain_level(family.censored))
     if kind := OWN_CLASSES.get(type(family)):
         (given,) = astuple(family)
         default = kind.default()

@@ -14,6 +14,7 @@ from gamscad.families.base import Family
 from gamscad.families.joint import JointFamily
 from gamscad.formula.expressions import Scope
 from gamscad.formula.parser import Parsed
+from gamscad.modelling.competing import fit_causes
 from gamscad.modelling.dispersion import fit_with_dispersion
 from gamscad.modelling.dropped_rows import naming_missing_values
 from gamscad.modelling.further import further_model
@@ -63,8 +64,13 @@ class Assembly:
         with naming_missing_values(self.partitions):
             if isinstance(family := self.models[0].family, JointFamily):
                 return fit_several(family, self.models, options, tick)
-            mean = without_idle(without_aliased(self.models[0], options, tick), options, tick)
+
+            def reduced(model: Model) -> Model:
+                return without_idle(without_aliased(model, options, tick), options, tick)
+
+            if (outcomes := self.models[0].outcomes) and outcomes.causes:
+                return fit_causes(self.models[0], lambda model: reduced(model).fit(options, tick))
             if len(self.models) == 1:
-                return mean.fit(options, tick)
+                return reduced(self.models[0]).fit(options, tick)
             spread = without_aliased(self.models[1], replace(options, scale=None), tick)
-            return fit_with_dispersion(mean, spread, options, tick)
+            return fit_with_dispersion(reduced(self.models[0]), spread, options, tick)

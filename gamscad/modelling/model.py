@@ -62,7 +62,7 @@ class Model:
     @classmethod
     def of(cls, formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Model:
         summary = summarise(formula, scope, family, partitions)
-        outcomes = Outcomes.of(formula, scope, partitions) if family.is_partial else None
+        outcomes = Outcomes.of(formula, scope, family, partitions) if family.is_partial else None
         if outcomes:
             both_sides.check_outcomes(formula, outcomes)
         if summary.sampling_weights != (1, 1):

@@ -7,9 +7,10 @@ import numpy as np
 from gamscad._typing import Bools, Floats
 from gamscad.data import rounding
 from gamscad.data.clock import Clock
-from gamscad.data.columns import Level, kind_of, plain_level, sorted_levels
-from gamscad.errors import DataError, listing
+from gamscad.data.columns import Level, kind_of, plain_level, sorted_levels, warn_of_misspelt_levels
+from gamscad.errors import DataError, LevelWarning, listing, warn
 from gamscad.formula.values import Value
+from gamscad.limits import MOST_UNORDERED_LEVELS
 
 
 def read_times(values: list[Value]) -> tuple[Floats, Floats, Clock, float]:
@@ -59,14 +60,42 @@ def read_events(value: Value, times: list[Value]) -> Bools:
     cure = f"Say which is the event, as in {call(f'== {codes[-1]!r}')}."
     if len(codes) > 2:
         cure = (
-            "If those are different kinds of event, they are competing risks. For the hazard "
-            f"ratios of one cause, write {call(f'== {codes[-1]!r}')}; one minus survival() then "
-            "overstates its risk, as it assumes that no other cause can come first. For the risk "
-            f"of any event, name the censored code, as in {call(f'!= {codes[0]!r}')}."
+            "If those are different kinds of event, they are competing risks: use "
+            f"family=gamscad.CompetingRisks(censored={codes[0]!r}). With "
+            f"{call(f'== {codes[-1]!r}')} the hazard ratios are the same, but one minus survival() "
+            "overstates that cause's risk. For the risk of any event, name the censored code, as "
+            f"in {call(f'!= {codes[0]!r}')}."
         )
     raise DataError(
         f"{label} must be 0 for censored and 1 for an event, but {found}: {listing(codes)}. {cure}"
     )
+
+
+def read_causes(value: Value, censored: Level) -> dict[Level, Bools]:
+    """The rows that have each."""
+    seen = sorted_levels(value.levels()) if value.is_categorical else _codes(value)
+    declared = value.declared_order() if value.is_categorical else []
+    codes = [code for code in declared if code in seen] or seen
+    if len(causes := [code for code in codes if code != censored]) > MOST_UNORDERED_LEVELS:
+        raise DataError(
+            f"{value.label} has {len(causes):,} causes, and the limit is {MOST_UNORDERED_LEVELS}. "
+            "Merge the rare ones."
+        )
+    if not causes:
+        raise DataError(f"{value.label} has no events in the rows used. Check censored=.")
+    if censored not in [*seen, *declared]:
+        message = (
+            f"{value.label} has {listing(seen)}, and never the censored code {censored!r}, so "
+            "every row would be an event. If some are censored, name their code in "
+            "CompetingRisks(censored=)."
+        )
+        if any(isinstance(code, str) for code in seen) != isinstance(censored, str):
+            raise DataError(message)
+        warn(message, LevelWarning)
+    if value.is_categorical:
+        warn_of_misspelt_levels(value.label, seen)
+        return {cause: value.codes(codes) == codes.index(cause) for cause in causes}
+    return {cause: value.numbers() == cause for cause in causes}
 
 
 def _codes(value: Value) -> list[Level]:

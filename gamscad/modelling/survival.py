@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
@@ -9,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from gamscad._typing import Bools, Floats, Ints
-from gamscad.data.columns import sorted_levels, warn_of_misspelt_levels
+from gamscad.data.columns import Level, sorted_levels, warn_of_misspelt_levels
 from gamscad.data.sample import InMemory, Partitions, Sample
 from gamscad.errors import FormulaError, InputError, choose
 from gamscad.families.base import Family
@@ -38,7 +39,7 @@ CENSORED = 1e-6  # what such a row counts for when candidates are placed, beside
 def survival_family(formula: Parsed, family: Family, is_default: bool, ties: Any) -> Family:
     """The Cox family if the response asks for it."""
     if not is_survival(formula):
-        used = {"family='cox'": family.is_partial, "strata()": formula.strata, "ties=": ties}
+        used = {"A Cox model": family.is_partial, "strata()": formula.strata, "ties=": ties}
         for name in (name for name, is_used in used.items() if is_used):
             raise FormulaError(f"{name} needs a response such as Surv(time, event).")
         return family
@@ -47,7 +48,7 @@ def survival_family(formula: Parsed, family: Family, is_default: bool, ties: Any
             f"Surv() makes a Cox model, and not a {family.name} one. Leave out family=."
         )
     choose("ties", ties := "efron" if ties is None else ties, TIES)
-    return replace(Cox.default(), ties=ties)
+    return replace(cast(Cox, family) if family.is_partial else Cox.default(), ties=ties)
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,16 @@ class Outcomes:
     strata: Ints
     sample: Sample
     follow_up: FollowUp
+    causes: Mapping[Level, Bools]  # under competing risks, the rows that have each
 
     @classmethod
-    def of(cls, formula: Parsed, scope: Scope, partitions: Partitions) -> Outcomes:
+    def of(cls, formula: Parsed, scope: Scope, family: Family, partitions: Partitions) -> Outcomes:
         assert isinstance(partitions, InMemory)
         sample = partitions.sample
         *times, event = (evaluate(e, sample.columns, scope) for e in arguments(formula.response))
-        (start, end, clock, error), events = surv.read_times(times), surv.read_events(event, times)
+        (start, end, clock, error), censored = surv.read_times(times), cast(Cox, family).censored
+        causes = {} if censored is None else surv.read_causes(event, censored)
+        events = np.any(list(causes.values()), axis=0) if causes else surv.read_events(event, times)
         strata, keys = np.zeros(len(end), np.intp), list[Key]([()])
         if formula.strata:
             strata, keys = distinct_keys(
@@ -76,7 +80,13 @@ class Outcomes:
         follow_up = FollowUp(
             clock, [list(key) for key in keys], count, float(end.max()), error, np.nan
         )
-        return cls(start, end, events, strata, sample, follow_up)
+        return cls(start, end, events, strata, sample, follow_up, causes)
+
+    def of_cause(self, cause: Level) -> Outcomes:
+        """With the other causes' events as censored."""
+        events = self.causes[cause]
+        follow_up = replace(self.follow_up, events=float(self.sample.frequencies @ events))
+        return replace(self, events=events, follow_up=follow_up, causes={})
 
     def risk_sets(self, pooled: bool = False) -> RiskSets:
         return RiskSets.of(

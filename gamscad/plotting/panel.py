@@ -122,7 +122,8 @@ class Panel:
         reference = f"{reference:.10g}" if isinstance(reference, float) else reference
         against = "" if reference is None else f" against {reference}"
         if effects.scale == "ratio":
-            return effects.bands.ratio_name + against
+            of_coefficients = {t.group for t in state.spec.smooths if t.is_coefficient}
+            return effects.bands.ratio_name + f" of {name}" * (name in of_coefficients) + against
         if effects.scale == "link":
             return ("", "slope of ", "curvature of ")[self.layers.deriv] + name + against
         name = state.spec.formula.response.label

@@ -42,7 +42,7 @@ Mover = Callable[[Columns], Move]
 
 def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFrame:
     state, partitions, bands = estimate.state, estimate.partitions, Bands(estimate.state, alpha)
-    specs = [part.state.spec for part in _in_mean(estimate)]
+    specs = [part.state.spec for part in in_mean(estimate)]
     _check(state, specs, column)
     spec = next(spec for spec in specs if column in spec.types)
     if partitions is None:
@@ -50,11 +50,11 @@ def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFram
             "average_effect() needs the training rows, and this model was loaded from a file. "
             "Fit it again."
         )
-    partitions = partitions.mapped(partial(_with_a_value, spec, column))
-    if all(_is_a_factor(one, column) for one in specs if column in one.types):
-        first, *others = _levels(spec, column, partitions)
-        moves = [[_between(one, column, (first, level)) for one in specs] for level in others]
-        effects = np.vstack([_mean(estimate, partitions, move) for move in moves])
+    partitions = partitions.mapped(partial(with_a_value, spec, column))
+    if all(is_a_factor(one, column) for one in specs if column in one.types):
+        first, *others = levels_of(spec, column, partitions)
+        moves = [[between(one, column, (first, level)) for one in specs] for level in others]
+        effects = np.vstack([mean_change(estimate, partitions, move) for move in moves])
         index = pd.Index(others, name=column)
     else:
         effects, index = _mean_slope(estimate, partitions, column), pd.Index([column])
@@ -66,18 +66,18 @@ def average_effect(estimate: Estimate, column: str, alpha: float) -> pd.DataFram
     return table.assign(pvalue=two_sided_tail(statistic.to_numpy(), state.df))
 
 
-def _in_mean(estimate: Estimate) -> list[Estimate]:
+def in_mean(estimate: Estimate) -> list[Estimate]:
     """The linear predictors that the predictions depend on."""
     if not isinstance(estimate, JointEstimate):
         return [estimate]
     return [estimate.parts[one.name] for one in estimate.family.predictors if one.in_mean]
 
 
-def _between(spec: ModelSpec, column: str, levels: tuple[Level, Level]) -> Mover:
+def between(spec: ModelSpec, column: str, levels: tuple[Level, Level]) -> Mover:
     return BetweenLevels(spec, column, levels) if column in spec.types else Unmoved(spec)
 
 
-def _with_a_value(spec: ModelSpec, column: str, sample: Sample) -> Sample:
+def with_a_value(spec: ModelSpec, column: str, sample: Sample) -> Sample:
     """A gap that is filled cannot be moved."""
     given = spec.preparation.were_given(sample.columns, [column])
     given &= sample.columns.values[column].notna().to_numpy()
@@ -93,7 +93,7 @@ def _check(state: FitState, specs: list[ModelSpec], column: str) -> None:
         )
 
 
-def _is_a_factor(spec: ModelSpec, column: str) -> bool:
+def is_a_factor(spec: ModelSpec, column: str) -> bool:
     """Numbers are, if the formula takes nothing of them but their levels, as in ``C(x)``."""
     kind, uses = spec.types[column], [use for use in spec.uses if column in use.expression.columns]
     if kind.kind == "labels":
@@ -106,14 +106,14 @@ def _is_a_factor(spec: ModelSpec, column: str) -> bool:
     return kind.kind == "booleans" or (kind.kind == "numbers" and all(as_levels))
 
 
-def _levels(spec: ModelSpec, column: str, partitions: Partitions) -> list[Level]:
+def levels_of(spec: ModelSpec, column: str, partitions: Partitions) -> list[Level]:
     seen = partitions.total(partial(_seen, column))
     if len(seen) > MOST_PARAMETRIC_COLUMNS:
         raise InputError(
             f"{column} has {len(seen):,} levels. Use contrast() for the ones that you need."
         )
     declared = [use.levels for use in spec.uses if use.levels and set(use.levels) == set(seen)]
-    order = [*declared, spec.types[column].categories or sorted_levels(seen)][0]
+    order = [*declared, spec.scope.types[column].categories or sorted_levels(seen)][0]
     return [level for level in order if level in seen]
 
 
@@ -122,10 +122,13 @@ def _seen(column: str, sample: Sample) -> Counter[Level]:
 
 
 def _mean_slope(estimate: Estimate, partitions: Partitions, column: str) -> Floats:
-    found = [_small_step(part.state, partitions, column) for part in _in_mean(estimate)]
+    found = [_small_step(part.state, partitions, column) for part in in_mean(estimate)]
     moves, steps = [move for move, _ in found], [label for _, labels in found for label in labels]
     longer = [replace(m, share=2 * STEP) if isinstance(m, SmallStep) else m for m in moves]
-    slope, rougher = _mean(estimate, partitions, moves), _mean(estimate, partitions, longer)
+    slope, rougher = (
+        mean_change(estimate, partitions, moves),
+        mean_change(estimate, partitions, longer),
+    )
     if np.any(np.abs(slope - rougher)[:, 0] > 0.01 * np.linalg.norm(slope, axis=1)):
         raise InputError(
             f"The fit has no slope in {column} at some rows, as the formula has a step or a root "
@@ -169,13 +172,13 @@ def _extremes(column: str, clock: Clock, sample: Sample) -> list[float]:
     return [] if x is None else [x.min(), x.max()]
 
 
-def _mean(estimate: Estimate, partitions: Partitions, moves: list[Mover]) -> Floats:
+def mean_change(estimate: Estimate, partitions: Partitions, moves: list[Mover]) -> Floats:
     """Of the change in the rows' means over the length of their move, with a root of its errors.
 
     There is a move for each linear predictor, and the answer has a row for each level.
     """
     if isinstance(estimate, JointEstimate):
-        parts = _in_mean(estimate)
+        parts = in_mean(estimate)
         totals = partitions.total(
             partial(_joint_sums, estimate.family, [p.predictor for p in parts], moves)
         )
@@ -206,6 +209,8 @@ def _sums(predictor: Predictor, move: Mover, sample: Sample) -> Floats:
         before, after, length = move(chunk.columns)
         change: Any = 0
         for sign, inputs in ((-1, before), (1, after)):
+            if inputs is None:
+                continue
             design = DesignRows.of(predictor.layout, inputs)
             eta = predictor.linear_of(design, inputs)
             change, factors = (
@@ -227,18 +232,18 @@ def _joint_sums(
         counts = chunk.frequencies * chunk.sampling * chunk.weights
         moved = [move(chunk.columns) for move in moves]
         length = next(move.length for move in moved if move.length is not None)
-        for side, sign in enumerate((-1, 1)):
-            designs = [
-                DesignRows.of(p.layout, m[side]) for p, m in zip(predictors, moved, strict=True)
-            ]
+        before = [move.before for move in moved if move.before is not None]
+        sides = [(-1, before)] * bool(before) + [(1, [move.after for move in moved])]
+        for sign, inputs in sides:
+            designs = [DesignRows.of(p.layout, m) for p, m in zip(predictors, inputs, strict=True)]
             effects = [
-                p.linear_of(design, m[side])[:, None]
-                for p, design, m in zip(predictors, designs, moved, strict=True)
+                p.linear_of(design, m)[:, None]
+                for p, design, m in zip(predictors, designs, inputs, strict=True)
             ]
             eta, gradients = in_the_mean(family, effects)
             linked, factors = family.linked_predictions(eta), (sign * counts / length)[:, None]
             slopes = gradients * family.response_link.slope(linked) * factors
             parts = [(design.sparse().T @ s).T for design, s in zip(designs, slopes, strict=True)]
             change = np.sum(factors * family.response_link.mean(linked), axis=0)
-            sums = sums + np.column_stack([0 * change + counts.sum() / 2, change, *parts])
+            sums = sums + np.column_stack([0 * change + counts.sum() / len(sides), change, *parts])
     return sums

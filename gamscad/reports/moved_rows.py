@@ -21,7 +21,7 @@ from gamscad.terms.spec import ModelSpec
 
 
 class Move(NamedTuple):
-    before: Inputs
+    before: Inputs | None  # None to have the value after, and not a change
     after: Inputs
     length: Any  # of each row's
 
@@ -37,6 +37,28 @@ class Unmoved:
         return Move(inputs, inputs, None)
 
 
+def at_value(spec: ModelSpec, columns: Columns, column: str, value: Any) -> Columns:
+    """With one value in every row of a column."""
+    values = standardise(column, pd.Series([value] * len(columns)))
+    return _with(
+        columns,
+        column,
+        spec.types[column].conform(column, values) if column in spec.types else values,
+    )
+
+
+@dataclass(frozen=True)
+class AtValue:
+    spec: ModelSpec
+    column: str
+    value: Any
+
+    def __call__(self, columns: Columns) -> Move:
+        return Move(
+            None, self.spec.inputs(at_value(self.spec, columns, self.column, self.value)), 1.0
+        )
+
+
 @dataclass(frozen=True)
 class BetweenLevels:
     spec: ModelSpec
@@ -44,14 +66,7 @@ class BetweenLevels:
     levels: tuple[Level, Level]
 
     def __call__(self, columns: Columns) -> Move:
-        kind = self.spec.types[self.column]
-        values = (
-            standardise(self.column, pd.Series([level] * len(columns))) for level in self.levels
-        )
-        before, after = (
-            self.spec.inputs(_with(columns, self.column, kind.conform(self.column, v)))
-            for v in values
-        )
+        before, after = (AtValue(self.spec, self.column, v)(columns).after for v in self.levels)
         return Move(before, after, 1.0)
 
 

@@ -164,7 +164,8 @@ class FitState:
     one_lines: Mapping[int, OneLine] = field(default_factory=dict)  # by smooth
     warnings: Sequence[str] = ()  # that the fit gave; not in files from before 0.4.0
     # If the family has several linear predictors, this state has the terms of the first and the
-    # statistics of the whole. These are the states of the others.
+    # statistics of the whole. These are the states of the others. Under competing risks, this is
+    # the fit of the first cause, and these are those of the others.
     others: Sequence[FitState] = ()
 
     @cached_property
@@ -240,7 +241,8 @@ class FitState:
             messages = self.survey.cautions(self.df, len(self.shift))
             cautions += [(message, FewRowsWarning) for message in messages]
         of_others = [caution for other in self.others for caution in other.cautions()]
-        of_others = [caution for caution in of_others if caution[1] is not ConvergenceWarning]
+        if not self.family.is_partial:  # or else the others are fits of their own
+            of_others = [caution for caution in of_others if caution[1] is not ConvergenceWarning]
         return list(dict.fromkeys([*cautions, *of_others]))
 
     @property

@@ -11,6 +11,7 @@ from gamscad.families.base import in_title_case
 from gamscad.families.joint import LinearPredictor
 from gamscad.reports import random, tables
 from gamscad.reports.breaks import probable_breaks
+from gamscad.reports.cells import limit_cells, number_cell, p_cell
 from gamscad.reports.estimate import Estimate
 from gamscad.reports.markup import TextSummary, TextTable
 from gamscad.reports.several import JointEstimate
@@ -25,15 +26,15 @@ CLEARLY_CURVED = 1e-3  # a p-value of the test of linearity
 
 
 def summarise(estimate: Estimate, alpha: float) -> TextSummary:
-    state, notes = estimate.state, _notes(estimate)
-    parts = [_header(state), *([] if estimate.parts else _terms(estimate, alpha))]
-    formula = f"Formula: {_one_line(state.spec.formula.text)}"
+    state, notes = estimate.state, notes_of(estimate)
+    parts = [_header(state), *([] if estimate.parts else term_tables(estimate, alpha))]
+    formula = f"Formula: {one_line(state.spec.formula.text)}"
     for one, part in _described(estimate):
         title = part.state.predictor_name
         if one.option != "formula":
-            terms = _one_line(part.state.spec.formula.text.partition("~")[2])
+            terms = one_line(part.state.spec.formula.text.partition("~")[2])
             formula, title = f"{formula}, {one.option}={terms!r}", f"{one.option}: {title}"
-        parts += _terms(part, alpha, title)
+        parts += term_tables(part, alpha, title)
     return TextSummary(parts, [formula, *(f"[{n}] {note}" for n, note in enumerate(notes, 1))])
 
 
@@ -44,11 +45,11 @@ def _described(estimate: Estimate) -> list[tuple[LinearPredictor, Estimate]]:
     return [(one, estimate.parts[one.name]) for one in estimate.family.predictors if one.option]
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-def _terms(estimate: Estimate, alpha: float, title: str = "") -> list[TextTable]:
+def term_tables(estimate: Estimate, alpha: float, title: str = "") -> list[TextTable]:
     state, parts = estimate.state, []
     if state.spec.parametric:
         parts.append(_coefficients(state, tables.parameters(estimate, alpha), "", alpha))
@@ -61,16 +62,8 @@ def _terms(estimate: Estimate, alpha: float, title: str = "") -> list[TextTable]
     if any(len(fit.knots) for fit in state.fits):
         parts.append(_knots(state, alpha))
     for first in parts[:1]:
-        first.title = _one_line(title)
+        first.title = one_line(title)
     return parts
-
-
-def _number(value: float) -> str:
-    return f"{value:.4f}" if 1e-2 <= abs(value) < 1e5 or value == 0 else f"{value:.4g}"
-
-
-def _p_value(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.3f}"
 
 
 def _header(state: FitState) -> TextTable:
@@ -122,15 +115,18 @@ def _coefficients(state: FitState, table: pd.DataFrame, title: str, alpha: float
     rows = [
         [
             name,
-            _number(coef),
-            _number(se),
+            number_cell(coef),
+            number_cell(se),
             f"{t:.3f}" if abs(t) < 1e5 else f"{t:.3g}",
-            _p_value(p),
-            *map(_number, np.exp(np.clip([coef, low, high], -300, 300)) if ratios else [low, high]),
+            p_cell(p),
+            *map(
+                number_cell,
+                np.exp(np.clip([coef, low, high], -300, 300)) if ratios else [low, high],
+            ),
         ]
         for name, coef, se, t, p, low, high in table.itertuples()
     ]
-    header = [title, "coef", "std err", letter, f"P>|{letter}|", *ratios, *_limits(alpha)]
+    header = [title, "coef", "std err", letter, f"P>|{letter}|", *ratios, *limit_cells(alpha)]
     return TextTable(rows, "l" + "r" * (len(header) - 1), header)
 
 
@@ -143,8 +139,8 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
             f"{knots}/{candidates}" if candidates else "",
             f"{edf:.2f}",
             f"{lam:.2g}",
-            _p_value(p),
-            _p_value(p_curved),
+            p_cell(p),
+            p_cell(p_curved),
         ]
         for term, degree, candidates, knots, edf, lam, shape, p, p_curved in smooths.itertuples()
     ]
@@ -155,21 +151,21 @@ def _smooths(smooths: pd.DataFrame) -> TextTable:
 def _variances(state: FitState) -> TextTable:
     counts = {term.name: str(len(term.levels)) for term in state.spec.random}
     rows = [
-        [group, counts.pop(group, ""), term, *map(_number, values)]
+        [group, counts.pop(group, ""), term, *map(number_cell, values)]
         for group, term, *values in random.variance_components(state).itertuples(index=False)
     ]
     for group, first, second, value in random.correlations(state).itertuples(index=False):
-        rows.insert(-1, [group, "", f"corr({first}, {second})", _p_value(value), "", ""])
+        rows.insert(-1, [group, "", f"corr({first}, {second})", p_cell(value), "", ""])
     if not state.family.has_free_scale:
         rows.pop()
-    return TextTable(rows, "lrrrrr", ["Random effects", "levels", "term", "sd", *_limits(0.05)])
+    return TextTable(rows, "lrrrrr", ["Random effects", "levels", "term", "sd", *limit_cells(0.05)])
 
 
 def _knots(state: FitState, alpha: float) -> TextTable:
     """A row for each probable break with an interval, and then one for a smooth's other knots."""
     rows = []
     probable = [probable_breaks(state, smooth) for smooth in range(len(state.fits))]
-    more_columns = ["kind", *_limits(alpha), "change", "prob"] * any(probable)
+    more_columns = ["kind", *limit_cells(alpha), "change", "prob"] * any(probable)
     for smooth, (term, fit, coefficients) in enumerate(state.smooths()):
         (places, values), clock = fit.knot_values(coefficients), term.clocks[0]
         span, cells, turns = fit.space.margins[0].span, [], fit.space.turns(places)
@@ -194,11 +190,7 @@ def _knots(state: FitState, alpha: float) -> TextTable:
     return TextTable(rows, "l" + "r" * (len(header) - 1), header)
 
 
-def _limits(alpha: float) -> list[str]:
-    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-
-
-def _notes(estimate: Estimate) -> list[str]:
+def notes_of(estimate: Estimate) -> list[str]:
     state, states = estimate.state, [estimate.state, *estimate.state.others]
     notes = state.family.summary_notes(state.spec.response_labels)
     if any(one.fits for one in states):

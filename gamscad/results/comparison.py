@@ -118,6 +118,8 @@ def _other_likelihood(first: GAMResults, second: GAMResults) -> str:
     """What makes two fits of the same rows count those rows differently; else nothing."""
     ours, theirs = first._state, second._state
     if ours.survival and theirs.survival:
+        if len(ours.others) != len(theirs.others):
+            return "causes"
         gap = ours.survival.follow_up.null_llf - theirs.survival.follow_up.null_llf
         if np.isnan(gap):  # 0.3.0 did not save that
             one, other = (

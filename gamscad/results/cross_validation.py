@@ -82,6 +82,8 @@ def cross_validate(
     _check_targets(fits)
     for fit in fits:
         refuse(fit._state.family, "compare(cv=)")
+        if fit._state.survival and fit._state.others:
+            raise InputError("cv= does not go with competing risks. Compare the fits by AIC.")
     family, units = fits[0]._state.family, folds.units.copy()
     deviances = np.zeros((len(fits), len(units)))
     with progress_bar(progress, len(fits) * len(folds.splits)) as tick:

@@ -18,6 +18,7 @@ from gamscad.reports.bands import Bands
 from gamscad.reports.effects import Effects
 from gamscad.reports.prediction import EXTRAPOLATE
 from gamscad.reports.scales import Scales
+from gamscad.reports.standardized import standardize
 from gamscad.results.base import Fitted
 from gamscad.results.prediction import PredictionResults
 
@@ -348,6 +349,56 @@ class FittedEffects(Fitted):
         0.36
         """
         return average_effect(self._estimate, column, alpha)
+
+    def standardize(
+        self,
+        column: str,
+        values: Any = None,
+        *,
+        time: Any = None,
+        rmst: bool = False,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The mean prediction over the fitted rows, with one column set to each of some values.
+
+        These are adjusted means or risks, also known as predictive margins. The rows have their
+        weights and their predicted random effects. The errors take their covariates as fixed.
+
+        Parameters
+        ----------
+        column : str
+            A column of the model. In a Cox model, it may be one of the strata.
+        values : list, optional
+            By default a factor's levels, all of up to five numbers, or else the quartiles.
+        time : float, optional
+            For a Cox model, the time at which the survival is wanted. Under `CompetingRisks`, the
+            estimates are each cause's cumulative incidence at that time.
+        rmst : bool
+            Give the restricted mean survival time instead: the mean time without any event, up to
+            ``time``.
+        alpha : float
+            The significance level. The default of 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each value, and for each level or cause of the response. ``estimate`` has
+            ``se``, ``ci_lower`` and ``ci_upper``. Its ``difference`` from that of the first value
+            has ``difference_se``, ``difference_ci_lower``, ``difference_ci_upper`` and ``pvalue``.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import spector
+        >>> pupils = spector.load_pandas().data
+        >>> result = gamscad.gam("GRADE ~ GPA + PSI", pupils, family="binomial").fit()
+        >>> result.standardize("PSI")[["estimate", "difference", "pvalue"]].round(2)
+             estimate  difference  pvalue
+        PSI
+        0.0      0.18        0.00     NaN
+        1.0      0.55        0.36    0.01
+        """
+        return standardize(self._estimate, column, values, time, rmst, alpha)
 
     def knot_probabilities(self, term: str) -> pd.DataFrame:
         """The posterior probability of a knot at each candidate place.

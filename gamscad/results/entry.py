@@ -11,6 +11,7 @@ from gamscad.errors import InputError
 from gamscad.options import DEFAULTS, FitOptions
 from gamscad.reports.several import JointEstimate, estimate_of
 from gamscad.reports.state import FitState
+from gamscad.results.competing import CompetingResults
 from gamscad.results.model_info import ModelInfo
 from gamscad.results.results import GAMResults
 from gamscad.results.several import JointResults
@@ -23,7 +24,8 @@ def results_of(
     options: FitOptions = DEFAULTS,
 ) -> GAMResults:
     estimate = estimate_of(state, partitions)
-    kind = JointResults if isinstance(estimate, JointEstimate) else GAMResults
+    kind: type[GAMResults] = JointResults if isinstance(estimate, JointEstimate) else GAMResults
+    kind = CompetingResults if state.survival and state.others else kind
     return kind(estimate, model, options)
 
 

@@ -31,6 +31,8 @@ class _Source:
 class ModelInfo:
     """The names and the rows of a model. A loaded fit has only this, without the rows."""
 
+    _has_subset = False
+
     def __init__(
         self, spec: ModelSpec, family: Family, assembly: Assembly | None = None, data: Any = None
     ) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from gamscad.errors import InputError
 from gamscad.reports import survival
+from gamscad.reports.hazards import baseline_of
 from gamscad.results.plots import FittedModel
 from gamscad.splines.candidates import thin_evenly
 
@@ -21,8 +23,12 @@ MOST_CURVES, MOST_TIMES = 30, 600  # in a plot
 class SurvivalTables(FittedModel):
     """Each of these raises an `InputError` for any other model."""
 
-    def survival(self, data: Any, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+    def survival(
+        self, data: Any, times: Any, *, alpha: float = 0.05, random: bool = True
+    ) -> pd.DataFrame:
         """The survival probabilities of a Cox model, for given covariates and times.
+
+        Under `CompetingRisks`, they are those of having had no event of any cause.
 
         Parameters
         ----------
@@ -32,6 +38,8 @@ class SurvivalTables(FittedModel):
             In the units of the response.
         alpha : float
             The significance level. The default of 0.05 gives 95% intervals.
+        random : bool
+            False sets the frailties to zero, so that ``data`` needs no group.
 
         Returns
         -------
@@ -48,16 +56,18 @@ class SurvivalTables(FittedModel):
            row   time  survival  ci_lower  ci_upper
         0    0  365.0      0.48      0.35      0.66
         """
-        return survival.curves(self._estimate, data, times, alpha)
+        return survival.Curves(self._estimate, data, times, alpha, random).survival()
 
-    def plot_survival(self, data: Any, *, ax: Any = None, alpha: float = 0.05) -> Figure:
+    def plot_survival(
+        self, data: Any, *, ax: Any = None, alpha: float = 0.05, random: bool = True
+    ) -> Figure:
         """Plot the survival curves of a Cox model, with confidence bands.
 
         There is a curve for each row of ``data``, labelled by its index.
 
         Parameters
         ----------
-        data, alpha
+        data, alpha, random
             As in `survival`.
         ax : Axes, optional
             Where to draw. By default a new figure is made.
@@ -75,14 +85,70 @@ class SurvivalTables(FittedModel):
         """
         from gamscad.plotting.survival import draw
 
-        facts = survival.survival_of(self._state, "plot_survival()")
-        times = thin_evenly(np.unique(facts.baseline.times), MOST_TIMES)
-        times = np.union1d(times, [0, facts.follow_up.longest])
-        table = self.survival(data, facts.follow_up.clock.from_numbers(times), alpha=alpha)
-        if not 0 < len(table) <= MOST_CURVES * len(times):
-            raise InputError(f"plot_survival() draws 1 to {MOST_CURVES} rows. Choose some.")
-        label = "time" if facts.follow_up.clock.kind == "numbers" else "days"
-        return draw(table, len(times), label, ax)
+        return draw(*self._to_plot(self.survival, data, alpha, random), ax)
+
+    def _to_plot(
+        self, curves: Callable[..., pd.DataFrame], data: Any, alpha: float, random: bool
+    ) -> tuple[pd.DataFrame, int, str]:
+        """The table, its number of times, and their name."""
+        name = f"plot_{curves.__name__}()"
+        causes = survival.causes_of(self._estimate, name)
+        follow_up = survival.survival_of(self._state, name).follow_up
+        times = np.unique(np.concatenate([baseline_of(one).times for one in causes]))
+        times = np.union1d(thin_evenly(times, MOST_TIMES), [0, follow_up.longest])
+        table = curves(data, follow_up.clock.from_numbers(times), alpha=alpha, random=random)
+        count = len(table) / len(times) / (len(causes) if "cause" in table else 1)
+        if not 0 < count <= MOST_CURVES:
+            raise InputError(f"{name} draws 1 to {MOST_CURVES} rows. Choose some.")
+        return table, len(times), "time" if follow_up.clock.kind == "numbers" else "days"
+
+    def cumulative_incidence(
+        self, data: Any, times: Any, *, alpha: float = 0.05, random: bool = True
+    ) -> pd.DataFrame:
+        """The risk of having had each cause's event by each time, allowing for the other causes.
+
+        Parameters
+        ----------
+        data, times, alpha, random
+            As in `survival`.
+
+        Returns
+        -------
+        DataFrame
+            ``row``, ``time``, ``cause``, ``incidence``, ``ci_lower`` and ``ci_upper``. A plain Cox
+            model has the one cause 1, whose incidence is one minus `survival`.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> rows = {"time": range(1, 61), "cause": [1, 2, 2, 0] * 15, "x": [0, 1, 1] * 20}
+        >>> family = gamscad.CompetingRisks(censored=0)
+        >>> result = gamscad.gam("Surv(time, cause) ~ x", rows, family=family).fit()
+        >>> result.cumulative_incidence({"x": [1]}, [30]).round(2)
+           row  time  cause  incidence  ci_lower  ci_upper
+        0    0  30.0      1       0.14      0.07      0.28
+        1    0  30.0      2       0.26      0.15      0.41
+        """
+        return survival.Curves(self._estimate, data, times, alpha, random).cumulative_incidence()
+
+    def plot_cumulative_incidence(
+        self, data: Any, *, ax: Any = None, alpha: float = 0.05, random: bool = True
+    ) -> Figure:
+        """Plot `cumulative_incidence`, with the parameters of `plot_survival`.
+
+        One row has its causes in one panel, and several rows have a panel for each cause.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> rows = {"time": range(1, 61), "cause": [1, 2, 2, 0] * 15, "x": [0, 1, 1] * 20}
+        >>> family = gamscad.CompetingRisks(censored=0)
+        >>> result = gamscad.gam("Surv(time, cause) ~ x", rows, family=family).fit()
+        >>> figure = result.plot_cumulative_incidence({"x": [0, 1]})
+        """
+        from gamscad.plotting.survival import incidences
+
+        return incidences(*self._to_plot(self.cumulative_incidence, data, alpha, random), ax)
 
     @property
     def concordance(self) -> float:
@@ -102,7 +168,8 @@ class SurvivalTables(FittedModel):
         """Test each term of a Cox model for an effect that changes with time.
 
         This is the test of R's ``cox.zph``, and it assumes independent rows. A small p-value is
-        evidence against proportional hazards. A penalised smooth is tested along its fitted curve.
+        evidence against proportional hazards, which ``tv()`` in the formula allows for. A penalised
+        smooth is tested along its fitted curve.
 
         Returns
         -------

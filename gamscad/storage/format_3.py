@@ -23,6 +23,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         shares=[],
         others=[],
         survey=None,
+        family=saved["family"].with_keys(censored=None, cause=None),
         warnings=[],
         uncertainty=saved["uncertainty"].with_keys(term_moments=None),
         expanded=None,

@@ -94,6 +94,8 @@ def dump(state: FitState) -> Json:
 
 def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
     state = _restore_one(saved, context, SAVED.keys() - {OnePredictor.name})
+    if state.family.is_partial:
+        return replace(state, others=_causes(saved["others"], context, state))
     count = len(state.family.predictors) - 1 if isinstance(state.family, JointFamily) else 0
     others = [
         _restore_one(f, context, [OnePredictor.name]) for f in saved["others"].items(count, count)
@@ -104,6 +106,16 @@ def restore(saved: Field, context: Mapping[str, Any]) -> FitState:
         is_plain = not any(one.spec.random or one.dispersion for one in (state, *others))
         saved["others"].require(is_plain, "without random effects or a dispersion")
     return replace(state, others=others)
+
+
+def _causes(saved: Field, context: Mapping[str, Any], first: FitState) -> list[FitState]:
+    """The other ones of competing risks."""
+    items = saved.items(0, limits.MOST_UNORDERED_LEVELS)
+    others = [_restore_one(field, context, [first.family.name]) for field in items]
+    causes = {one.family.write()["cause"] for one in (first, *others)}
+    is_one_model = all(one.spec.formula.text == first.spec.formula.text for one in others)
+    saved.require(is_one_model and len(causes) == len(others) + 1, "other causes of one model")
+    return others
 
 
 def _restore_one(saved: Field, context: Mapping[str, Any], families: Collection[str]) -> FitState:

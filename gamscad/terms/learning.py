@@ -37,12 +37,11 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
     variables = {factor: summary.values[factor].variable() for factor in formula.factors}
     products, smooths = list(formula.products), list[SmoothTerm]()
     lines: list[frozenset[Expression]] = []
-    for call, term in zip(
-        formula.smooths,
-        _apart([_term(call, scope, summary) for call in formula.smooths], summary),
-        strict=True,
-    ):
-        if call.by is not None and call.by in summary.groups and not call.in_follow_up:
+    terms = _apart([_term(call, scope, summary) for call in formula.smooths], summary)
+    for call, term in zip(formula.smooths, terms, strict=True):
+        if call.by is not None and call.in_follow_up:
+            smooths += _in_follow_up(term, call.by, terms, products, variables, summary)
+        elif call.by is not None and call.by in summary.groups:
             by = summary.groups[call.by].variable()
             count = min(by.width, MOST_CURVES + 1)
             smooths += [replace(term, levels=by.levels, level=level) for level in range(count)]
@@ -65,13 +64,7 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
             # A varying coefficient keeps its constant, unless `by` is a term of its own.
             centred = call.by is None or any(p.factors == (call.by,) for p in products)
             centred |= call.by is not None and formula.is_within_strata(call.by)
-            levels = (
-                summary.groups[call.by].variable().levels if call.by in summary.groups else None
-            )
-            later = range(1, min(len(levels), MOST_CURVES + 2)) if levels else []
-            smooths += [
-                replace(term, centred=centred, levels=levels, level=i) for i in later or [0]
-            ]
+            smooths.append(replace(term, centred=centred))
             lines += [line | {call.by} if call.by else line for line in term.lines]
         if len(smooths) > MOST_CURVES:
             raise DataError(
@@ -110,6 +103,28 @@ def _learn(formula: Parsed, scope: Scope, summary: DataSummary, family: Family) 
             if found.counts and e != formula.response
         },
     )
+
+
+def _in_follow_up(
+    term: SmoothTerm,
+    by: Expression,
+    terms: list[SmoothTerm],
+    products: list[Product],
+    variables: Variables,
+    summary: DataSummary,
+) -> list[SmoothTerm]:
+    """``tv(x)`` is only the change in an effect if another term has that effect."""
+    factor = summary.groups[by].variable() if by in summary.groups else None
+    spellings = _spellings(by, factor, variables) if factor else [by]
+    centred = any(product.factors == (one,) for product in products for one in spellings)
+    curves = (other for other in terms if other.by is None or other.by in summary.groups)
+    centred |= any(frozenset([by]) in other.lines for other in curves)
+    if factor and factor.width < 2:
+        raise DataError(f"{term.group} has a column that is constant. Leave that term out.")
+    if factor is None:
+        return [replace(term, centred=centred)]
+    later = range(1, min(factor.width, MOST_CURVES + 2))
+    return [replace(term, centred=centred, levels=factor.levels, level=level) for level in later]
 
 
 def _term(call: SmoothCall, scope: Scope, summary: DataSummary) -> SmoothTerm:

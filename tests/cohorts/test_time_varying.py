@@ -97,6 +97,13 @@ def test_beside_its_column_it_tests_proportional_hazards():
     assert tables[0]["pvalue"].item() < 1e-4 < 0.01 < tables[1]["pvalue"].item()
 
 
+@pytest.mark.parametrize("terms", ["s(x) + tv(x)", "C(arm) + tv(arm)", "s(x, by=arm) + tv(x)"])
+def test_it_leaves_the_mean_effect_to_any_term_that_has_it(terms):
+    rows = trial(600, after=-1).assign(arm=lambda d: np.where(d["treated"], "new", "old"))
+    result = gamscad.gam(f"Surv(time, dead) ~ {terms}", rows).fit()
+    assert result.converged and result.smooths["pvalue"].iloc[-1] > 0.01
+
+
 def test_a_factor_has_a_curve_for_each_later_level():
     rows = VETERANS.join(pd.get_dummies(VETERANS["celltype"], dtype=float))
     line, levels = "tv({}, degree=1, k=0, lam=0)", ["large", "smallcell", "squamous"]

@@ -50,7 +50,7 @@ KEYS = {
     "spline.covariates": "expression kind zone",
     "spline.grid": "breaks periodic end_slopes",
     "family": "name link link_power parameter parameter_is_estimated quasi width sparsity shift"
-    " ties cutpoints levels amounts meaning whole ratio",
+    " ties censored cause cutpoints levels amounts meaning whole ratio",
     "family.amounts": "name link link_power parameter parameter_is_estimated quasi",
     "survival": "kind levels events longest times strata log_hazards variances nodes means"
     " tolerance null_llf concordance proportional_hazards",
