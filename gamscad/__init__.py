@@ -28,6 +28,7 @@ from gamscad.families.public import Beta, CompetingRisks, Quantile, StudentT, Tw
 from gamscad.model import GAM, gam
 from gamscad.results.comparison import compare
 from gamscad.results.entry import load
+from gamscad.results.pooled import PooledResults, pool
 from gamscad.results.prediction import PredictionResults
 from gamscad.results.results import AveragedResults, GAMResults
 
@@ -51,6 +52,7 @@ __all__ = [
     "LeftOutWarning",
     "LevelWarning",
     "OverdispersionWarning",
+    "PooledResults",
     "PredictionResults",
     "Quantile",
     "RowsUnavailableError",
@@ -62,4 +64,5 @@ __all__ = [
     "compare",
     "gam",
     "load",
+    "pool",
 ]
