@@ -52,6 +52,8 @@ nav:
       - gallery/index.md
       - gallery/threshold.md
       - gallery/survival.md
+      - gallery/competing-risks.md
+      - gallery/survey.md
       - gallery/register.md
       - gallery/interruption.md
       - gallery/centiles.md
@@ -69,6 +71,7 @@ nav:
       - time-series.md
       - random-effects.md
       - survival.md
+      - surveys.md
       - ratings.md
       - predictors.md
       - surfaces.md
