@@ -76,8 +76,23 @@ def pooled_curve(seed):
     return curve_is_covered(imputed(wave, seed))
 
 
+def normal_imputations(slope, seed, count=10):
+    """From the right model, which is fitted to a bootstrap sample each time."""
+    rng, fits = np.random.default_rng(seed), []
+    x = rng.normal(size=400)
+    y = slope * x + rng.normal(size=400)
+    is_missing = rng.uniform(size=400) < special.expit(0.6 * y - 0.9)
+    for _ in range(count):
+        rows = rng.choice(np.flatnonzero(~is_missing), np.sum(~is_missing))
+        means = np.polyval(np.polyfit(y[rows], x[rows], 1), y)
+        filled = np.where(is_missing, rng.normal(means, np.std((x - means)[rows])), x)
+        fits.append(gamscad.gam("y ~ s(x)", {"x": filled, "y": y}).fit())
+    return gamscad.pool(fits)
+
+
 def pooled_test(name, slope, seed):
-    return imputed(lambda x: slope * x, seed).smooths[name].item() < 0.05
+    fits = normal_imputations(slope / 3, seed), imputed(lambda x: slope * x, seed)
+    return [one.smooths[name].item() < 0.05 for one in fits]
 
 
 def incidence(seed):
@@ -148,8 +163,11 @@ def coverage():
 
 def pooled_tests():
     for name, column, slope in (("no effect", "pvalue", 0), ("linearity", "pvalue_nonlinear", 1.5)):
-        share = np.mean(in_parallel(partial(pooled_test, column, slope), range(200)))
-        yield {"pooled test of": name, "rejects a true hypothesis": PERCENT.format(share)}
+        shares = np.mean(in_parallel(partial(pooled_test, column, slope), range(200)), axis=0)
+        kinds = "imputed from the right model", "from the nearest donors"
+        yield {"a true hypothesis of": name} | dict(
+            zip(kinds, map(PERCENT.format, shares), strict=True)
+        )
 
 
 def _breaks(before, after, seed):

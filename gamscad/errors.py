@@ -361,7 +361,7 @@ class WeightsWarning(UserWarning):
         ...
     gamscad.errors.WeightsWarning: With weights=, these 4 rows count as 1,400, and the standard
     errors are those of so many. If they are survey or balancing weights, use sampling_weights=
-    instead.
+    instead, with any survey_strata= and clusters=.
     """
 
 

@@ -104,7 +104,8 @@ class Cox(Family):
         "cov_type='HC3'": "Use 'HC0' or 'HC1'.",
         "a Dask DataFrame": "Each event is compared with the rows at risk in all partitions. "
         "Call .compute() on the columns that it uses.",
-        "average_effect()": "It has no mean. Use contrast(scale='ratio'), or standardize().",
+        "average_effect()": "It has no mean. For risks, see standardize(). For hazards, "
+        "use contrast(scale='ratio').",
         "calibration()": "It predicts hazard ratios, which no row shows. See its concordance and "
         "proportional_hazards().",
         "plot_diagnostics()": "Use proportional_hazards(), martingale_residuals or resid_deviance.",

@@ -32,8 +32,8 @@ BAND = ["effect", "se", "ci_lower", "ci_upper"]
 def pool(fits: Iterable[GAMResults]) -> PooledResults:
     """Combine the fits of one model to several imputed tables, by Rubin's rules.
 
-    Each fit has its own knots. The imputations must keep any bends, as predictive mean matching or
-    a forest does. A linear imputation model straightens the curves.
+    Each fit has its own knots. The imputations must keep any bends, which a linear model of them
+    would straighten.
 
     Parameters
     ----------

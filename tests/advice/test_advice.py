@@ -54,6 +54,7 @@ WITHOUT_A_CASE = {
     ("scope.py", "Use load(path,"),  # these two are for files, and are tested with those
     ("slopes.py", "use breakpoints()"),
     ("summary.py", "use family='student_t'."),  # a note in the summary
+    ("competing.py", "use cumulative_incidence()"),  # and another
     ("values.py", "Use C()."),  # for a user's own transform, which C() cannot replace as it is
 }
 
