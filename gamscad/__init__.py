@@ -4,7 +4,7 @@ Only the names exported here and by `gamscad.sklearn` are public.
 """
 
 from gamscad._version import __version__ as __version__
-from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.ar1 import AR, AR1
 from gamscad.errors import (
     ConcurvityWarning,
     ConvergenceWarning,
@@ -33,6 +33,7 @@ from gamscad.results.prediction import PredictionResults
 from gamscad.results.results import AveragedResults, GAMResults
 
 __all__ = [
+    "AR",
     "AR1",
     "GAM",
     "AveragedResults",

@@ -175,9 +175,9 @@ class CorrelationWarning(UserWarning):
     ...     gamscad.gam("temp ~ s(time, k=30) + C(month)", sea).fit()
     Traceback (most recent call last):
         ...
-    gamscad.errors.CorrelationWarning: Noise that is correlated along time (about 0.6 between
+    gamscad.errors.CorrelationWarning: Noise that is correlated along time (about 0.9 between
     neighbours) explains the data much better than the knots of s(time) do. If so, the curve follows
-    noise and its intervals are too narrow. Use gam(..., correlation=gamscad.AR1('time')).
+    noise and its intervals are too narrow. Use gam(..., correlation=gamscad.AR('time')).
     """
 
 

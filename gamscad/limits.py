@@ -16,3 +16,5 @@ MOST_MARGIN_KNOTS = 30  # along each covariate of a surface
 MOST_RESPONSE_LEVELS = 200  # of an ordinal response
 MOST_UNORDERED_LEVELS = 30  # of a multinomial response, as a row costs their square
 MOST_STEPS = 100  # in any loop that has a test of convergence
+MOST_ORDER = 24  # of autoregressive errors
+MOST_LAGS = 400  # of a distributed lag

@@ -9,7 +9,7 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
-from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.ar1 import Autoregressive
 from gamscad.correlation.survey import Survey
 from gamscad.data.libraries import is_dask
 from gamscad.data.sample import Reader, partitions_of
@@ -31,7 +31,7 @@ from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.gaps import Gaps
 from gamscad.modelling.assembly import Assembly, Recipe
 from gamscad.modelling.both_sides import check_response
-from gamscad.modelling.correlation import check_combination, warn_of_correlation
+from gamscad.modelling.correlation import check_combination, warn_of_a_walk, warn_of_correlation
 from gamscad.modelling.further import further_formulas
 from gamscad.modelling.raw_table import RawTable, named_terms
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
@@ -75,7 +75,7 @@ class GAM(ModelInfo):
         skewness: str | None = None,
         zero_inflation: str | None = None,
         hurdle: str | None = None,
-        correlation: AR1 | None = None,
+        correlation: Autoregressive | None = None,
         clusters: str | None = None,
         survey_strata: str | None = None,
         subset: Any = None,
@@ -283,6 +283,7 @@ class GAM(ModelInfo):
             warn_of_zeros(state)
             warn_of_survey_weights(self._mean, state, self._weights)
             warn_of_correlation(state, options, "freq_weights" in self._weights)
+            warn_of_a_walk(state, self._mean.series)
             for message, category in state.cautions():
                 warn(message, category)
         state = replace(state, warnings=messages)
@@ -304,7 +305,7 @@ def gam(
     skewness: str | None = None,
     zero_inflation: str | None = None,
     hurdle: str | None = None,
-    correlation: AR1 | None = None,
+    correlation: Autoregressive | None = None,
     clusters: str | None = None,
     survey_strata: str | None = None,
     subset: Any = None,
@@ -349,7 +350,7 @@ def gam(
     hurdle : str, optional
         The terms of a model for the log odds of a value above zero. ``family=`` is then that of the
         values above zero: Poisson, negative binomial or Gamma.
-    correlation : AR1, optional
+    correlation : AR or AR1, optional
         Errors that are correlated in time. For groups, write ``(1 | g)`` in the formula.
     clusters : str, optional
         The column that identifies clusters, such as firms or schools. Rows in one cluster may be

@@ -34,7 +34,7 @@ except ImportError as error:
 from collections.abc import Iterator
 
 from gamscad._typing import Floats, Ints
-from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.ar1 import Autoregressive
 from gamscad.data.columns import kind_of
 from gamscad.data.libraries import as_series, library_of
 from gamscad.data.tables import Table
@@ -261,7 +261,7 @@ class GAMRegressor(RegressorMixin, _Estimator):
         extrapolate: str = "linear",
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
-        correlation: AR1 | None = None,
+        correlation: Autoregressive | None = None,
         clusters: str | None = None,
         cov_type: str = DEFAULTS.cov_type,
         unseen: str = "raise",
@@ -359,7 +359,7 @@ class GAMClassifier(ClassifierMixin, _Estimator):
         extrapolate: str = "linear",
         random_state: Any = DEFAULTS.random_state,
         context: dict[str, Any] | None = None,
-        correlation: AR1 | None = None,
+        correlation: Autoregressive | None = None,
         clusters: str | None = None,
         cov_type: str = DEFAULTS.cov_type,
         family: str = "binomial",

@@ -1,18 +1,12 @@
-"""Errors that are AR(1) in time: two rows a gap d apart have correlation ρ^d.
-
-The process is Markov, so each row is whitened by the row before it alone (Prais and Winsten,
-1954). With φ = ρ^d, the rows (e_i - φ e_(i-1)) / √(1 - φ²) are independent.
-"""
+"""Errors that are autoregressive in time, as users ask for them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 
-import numpy as np
-
-from gamscad._typing import Floats
 from gamscad.errors import InputError
+from gamscad.limits import MOST_ORDER
 
 MOST_RHO = 0.9999
 
@@ -54,16 +48,42 @@ class AR1:
             raise InputError(f"AR1(rho={rho!r}) must lie between -{MOST_RHO} and {MOST_RHO}.")
 
 
-def whitening(rho: float, gaps: Floats) -> tuple[Floats, Floats]:
-    """What multiplies each row, and the row before it. A series starts after an infinite gap."""
-    carried = abs(rho) ** gaps
-    if rho < 0:  # a negative correlation has a meaning only at whole gaps
-        carried *= (-1.0) ** np.round(np.where(np.isfinite(gaps), gaps, 0))
-    current = 1 / np.sqrt(np.maximum(1 - carried**2, 1e-10))
-    return current, -carried * current
+@dataclass(frozen=True)
+class AR:
+    """Autoregressive errors of an order that the data choose, up to and including a random walk.
+
+    Parameters
+    ----------
+    time, by
+        As in `AR1`. Above order 1, the gaps between rows are rounded to multiples of their median.
+    order : int, optional
+        By default it is chosen by marginal likelihood, together with the curves and their breaks.
+
+    Examples
+    --------
+    >>> import gamscad
+    >>> from statsmodels.datasets import sunspots
+    >>> years = sunspots.load_pandas().data
+    >>> errors = gamscad.AR("YEAR", order=2)
+    >>> result = gamscad.gam("SUNACTIVITY ~ YEAR", years, correlation=errors).fit()
+    >>> result.ar_params.round(2).tolist()
+    [1.38, -0.7]
+    """
+
+    time: str
+    by: str | None = None
+    order: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.time, str) or not isinstance(self.by, str | None):
+            raise InputError("AR takes names of columns, as in AR('date', by='station').")
+        order = 1 if self.order is None else self.order
+        if (
+            isinstance(order, bool)
+            or not isinstance(order, Integral)
+            or not 0 < order <= MOST_ORDER
+        ):
+            raise InputError(f"AR(order={order!r}) must be a whole number from 1 to {MOST_ORDER}.")
 
 
-def whiten(values: Floats, rho: float, gaps: Floats) -> Floats:
-    """Along the last axis, which has the rows in order."""
-    current, before = whitening(rho, gaps)
-    return current * values + before * np.roll(values, 1, axis=-1)
+Autoregressive = AR | AR1

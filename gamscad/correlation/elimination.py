@@ -21,6 +21,7 @@ from gamscad._cached import cached_property
 from gamscad._compiled import compiled
 from gamscad._typing import Floats, Ints
 from gamscad.correlation.factor import factorise
+from gamscad.correlation.whitening import Partials
 
 Sparse = Any  # a scipy array
 CHUNK_VALUES = 4_000_000  # in the dense columns that are solved for at once
@@ -30,13 +31,14 @@ CHUNK_VALUES = 4_000_000  # in the dense columns that are solved for at once
 class Covariance:
     """Of the errors, over the scale."""
 
-    rho: float | None = None
+    partials: Partials | None = None  # the partial autocorrelations, if there is a series
     roots: Sequence[Floats] = ()  # for each group, Λ for one level's effects
     levels: Sequence[int] = ()
+    log_prior: float = 0.0  # of the partials, with their values integrated out
 
     @property
     def is_independent(self) -> bool:
-        return self.rho is None and not self.roots
+        return self.partials is None and not self.roots
 
     @cached_property
     def root(self) -> Sparse:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gamscad._typing import Floats, Ints
+from gamscad.correlation.ar1 import MOST_RHO
 from gamscad.correlation.elimination import Covariance
 
 
@@ -50,4 +51,12 @@ class Pattern:
 class Structure:
     start: Covariance
     patterns: Sequence[Pattern] = ()
-    estimates_rho: bool = False
+    orders: range | None = None  # among which the autoregression is estimated, unless it is given
+
+    def at_the_order_of(self, covariance: Covariance) -> Structure:
+        """With nothing left to choose, so that the partials are estimated by REML alone."""
+        partials = covariance.partials
+        if not (self.orders and len(self.orders) > 1 and partials) or partials[0] >= MOST_RHO:
+            return self
+        order = len(partials)
+        return replace(self, orders=None if partials == (0,) else range(order, order + 1))

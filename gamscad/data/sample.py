@@ -36,6 +36,7 @@ class Sample:
     response: Floats | None = None  # if the formula alone does not give it
     in_candidates: Floats | None = None  # what each row counts for there, if not its frequency
     positions: Ints | None = None  # of the rows in the table, if that is in one piece
+    memory: int = 0  # how many rows back their errors may depend
 
     def at_most(self, count: int | None) -> Sample:
         """A random choice of rows, the same each time."""

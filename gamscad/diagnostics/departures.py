@@ -13,6 +13,7 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
+from gamscad.correlation.whitening import LONGEST_LAG, autocorrelations
 from gamscad.diagnostics.conditional import with_even_leverage
 from gamscad.diagnostics.log_variance import EVIDENCE, prior_roots, select_terms
 from gamscad.families.base import Family
@@ -91,12 +92,17 @@ class _Residuals:
         self.fit, self.data, self.evidence = fit.independent(), data, 1.0
         self.share_left = max(1 - fit.edf.sum() / data.nobs, 1 / data.nobs)
         if errors := fit.state.errors:
-            source, rho = fit.state.given_effects(data.source).source, errors.covariance.rho
-            if rho is None and len(errors.covariance.roots[0]) > 1:
+            source, partials = (
+                fit.state.given_effects(data.source).source,
+                errors.covariance.partials,
+            )
+            if partials is None and len(errors.covariance.roots[0]) > 1:
                 source = with_even_leverage(fit.state, data.source)
             self.data = replace(data, source=source)
             # Correlated residuals have correlated squares, which look like uneven noise.
-            self.evidence = (1 + (rho or 0) ** 2) / (1 - (rho or 0) ** 2)
+            self.evidence = (
+                2 * np.sum(autocorrelations(partials or (0,), LONGEST_LAG // 10) ** 2) - 1
+            )
 
     def sums(self, spread: Spread | None) -> _Sums:
         state, layout = self.fit.state, self.fit.state.problem.layout

@@ -1,7 +1,8 @@
 """Whether correlated noise along a covariate explains the data better than a smooth's knots do.
 
 A flexible fit absorbs such noise, so its residuals hide it. So two accounts of the smooth's partial
-residuals are scored as smoothers are: the fit as it is, and a stiffer spline with AR(1) errors.
+residuals are scored as smoothers are: the fit as it is, and a stiffer spline with AR(1) or AR(2)
+errors.
 """
 
 from __future__ import annotations
@@ -13,9 +14,9 @@ from functools import partial
 import numpy as np
 
 from gamscad._typing import Bools, Floats
-from gamscad.correlation.ar1 import whiten
+from gamscad.correlation.whitening import filtered, whitening
 from gamscad.families.base import Family
-from gamscad.fitting.reml import RHO_STARTS, ROUGHLY, best_rho
+from gamscad.fitting.autoregression import RHO_STARTS, ROUGHLY, best_rho
 from gamscad.rows.threads import one_thread
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
@@ -24,6 +25,7 @@ from gamscad.splines.spline_space import as_spline
 MOST_ROWS, FEWEST_ROWS = 2000, 20  # neighbours along the covariate, in one partition
 LEAST_MARGIN = 12.0  # in noise variances
 FREQUENCIES = (0, 2, 4, 8, 16, 32)  # cosines beside the line, in the stiffer curve
+SECOND_STARTS = np.arctanh([-0.6, 0.0, 0.3])
 EXACT = 1e-7  # of the response's variance: smaller residuals are the spline's own error
 
 
@@ -115,14 +117,17 @@ def _gain(table: Floats, edf_a_row: float, price: float) -> Floats:
     rows[:, -1] += residuals
     gaps = np.append(np.inf, np.ones(n - 1))
 
-    def score(rho: float) -> float:
-        white = whiten(rows.T, rho, gaps).T
-        left = np.cumsum(np.linalg.qr(white)[1][::-1, -1] ** 2)[::-1][counts + 2]
-        return np.min(n * np.log(left.clip(1e-300) / rss) + price * (counts + 2)) - np.log(
-            1 - rho**2
-        )
+    def score(*partials: float) -> float:
+        factors = whitening(partials, gaps)
+        left = np.cumsum(np.linalg.qr(filtered(rows.T, factors).T)[1][::-1, -1] ** 2)[::-1]
+        misfits = n * np.log(left[counts + 2].clip(1e-300) / rss) - 2 * np.log(factors[0]).sum()
+        return float(np.min(misfits + price * (counts + len(partials) + 1)))
 
     rho = max(best_rho(score, RHO_STARTS, ROUGHLY), 0)
+    # Smooth noise has a second partial autocorrelation, beside which the first may be greater.
+    second = best_rho(partial(score, rho), SECOND_STARTS, ROUGHLY)
+    first = best_rho(lambda first: score(first, second), RHO_STARTS, ROUGHLY)
+    least, rho = min((score(rho), rho), (score(first, second) if first > 0 else np.inf, first))
     # The knots were chosen from many, and so cost more than their degrees of freedom.
-    gain = min(2 * price * edf_a_row * n, score(0)) - score(rho)
+    gain = min(2 * price * edf_a_row * n, score(0)) - least
     return np.array([gain, n * rho, n])

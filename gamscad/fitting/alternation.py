@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from gamscad.correlation.elimination import Covariance
 from gamscad.correlation.structure import Structure
-from gamscad.fitting.reml import CLOSELY, EXACTLY, ROUGHLY, estimate_covariance
+from gamscad.fitting.autoregression import CLOSELY, EXACTLY, ROUGHLY
+from gamscad.fitting.reml import estimate_covariance
 from gamscad.solvers.pirls import PirlsResult, PirlsState, pirls
 
 MOST_UPDATES = 20

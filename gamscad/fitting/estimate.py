@@ -11,6 +11,7 @@ from gamscad.fitting.loop import Loop
 from gamscad.fitting.outcome import Fit, Selection
 from gamscad.fitting.paper import fit_by_lqa, penalised_deviance
 from gamscad.fitting.parameters import tuned
+from gamscad.fitting.reml import estimate_covariance
 from gamscad.fitting.rounds import Round, run_round
 from gamscad.fitting.sampling import as_counted
 from gamscad.fitting.sparsity import at_equal_densities, at_local_density
@@ -34,7 +35,8 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
         return Fit(selection, selection.fit, history=history.entries)
     loop = Loop.of(data, options, tick)
     (best, ended), sweeps, gamma = loop.run(history), loop.sweeps, loop.sweeps.gamma
-    last = _for_the_selection(best, data, sweeps)
+    last, data = _at_the_chosen_order(best, data, sweeps)
+    last = _for_the_selection(last, data, sweeps)
     folds = [
         (sweeps.run(*even_ridges(train, tick, fixed_specs(train))), test)
         for train, test in folds_of(last.start, options)
@@ -49,6 +51,18 @@ def estimate(data: FitInput, options: FitOptions, tick: Callable[[], object]) ->
     fit = replace(fit, converged=fit.converged and ended)
     history.add("final fit", best.criterion)
     return Fit(Selection(fit, lam, gamma, path), last.fit, last.posteriors.smooths, history.entries)
+
+
+def _at_the_chosen_order(best: Round, data: FitInput, sweeps: Sweeps) -> tuple[Round, FitInput]:
+    """The prior that chose the order of `AR` understates the correlation, and would narrow the
+    bands. So the correlation is estimated again without it, beside the curves that it led to.
+    """
+    state, specs, orders = best.fit.state, best.fit.specs, data.structure.orders
+    if not (state.errors and specs and orders and len(orders) > 1):
+        return best, data
+    data = replace(data, structure=data.structure.at_the_order_of(state.errors.covariance))
+    covariance = estimate_covariance(data.structure, state, specs, sweeps.tick)[0]
+    return run_round(state.with_covariance(covariance), sweeps, best, keeps_effects=True), data
 
 
 def _for_the_selection(best: Round, data: FitInput, sweeps: Sweeps) -> Round:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gamscad.fitting.reml import CLOSELY
+from gamscad.fitting.autoregression import CLOSELY
 from gamscad.knots.exact_jumps import move_jumps
 from gamscad.knots.places import place_again
 from gamscad.limits import MOST_STEPS

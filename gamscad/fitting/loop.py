@@ -74,7 +74,7 @@ class Loop:
         state = start(replace(data, layout=thinned(data.layout)), self.options, tick)
         structure = data.structure
         # Under a link, the residuals of straight lines are mostly their misfit, which ρ would take.
-        is_series = structure.start.rho is not None and not structure.start.roots
+        is_series = structure.start.partials is not None and not structure.start.roots
         waits = is_series and bool(data.layout.spaces) and not data.family.least_squares
         if not (structure.start.is_independent or waits):
             state = with_first_covariance(structure, state, tick)
@@ -147,11 +147,13 @@ class Loop:
         So breaks are sought at ρ = 0 too. ρ is estimated beside them, and they are placed again.
         """
         state, structure = last.fit.state, self.data.structure
-        if not (state.errors and structure.estimates_rho and self._with_free_knots(last)):
+        if not (state.errors and structure.orders and self._with_free_knots(last)):
             return None
         if state.family.is_robust:
             return None
-        state = _without_breaks(state).with_covariance(replace(state.errors.covariance, rho=0.0))
+        state = _without_breaks(state).with_covariance(
+            replace(state.errors.covariance, partials=(0.0,))
+        )
         if (trial := self.breaks(run_round(state, self.sweeps, keeps_effects=True))) is None:
             return None
         state = trial.fit.state

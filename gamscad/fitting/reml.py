@@ -20,19 +20,19 @@ from gamscad._typing import Floats
 from gamscad.correlation.ar1 import MOST_RHO
 from gamscad.correlation.elimination import Covariance, Elimination, diagonal_blocks
 from gamscad.correlation.structure import Pattern, Structure
-from gamscad.limits import MOST_STEPS
+from gamscad.correlation.whitening import Partials
+from gamscad.fitting.autoregression import CLOSELY, EXACTLY, ROUGHLY, Search
+from gamscad.fitting.lag_moments import lag_moments
 from gamscad.smoothing.even_ridges import even_ridge_spec
+from gamscad.smoothing.priors import CLAIM
 from gamscad.solvers.linalg import cholesky, forward
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsState
 from gamscad.solvers.problem import PenalisedBlock
+from gamscad.splines.space import Space
 from gamscad.splines.spec import SplineSpec
+from gamscad.splines.spline_space import as_spline
 
-# Close together near 1, where a straight line with more correlation is often a second minimum.
-RHO_STARTS = np.arctanh([0.0, 0.5, 0.8, 0.9, 0.96])
-# Falls in the criterion that are not worth another step: before knots are selected, after, and in a
-# model without smooths.
-ROUGHLY, CLOSELY, EXACTLY = 0.5, 1e-2, 1e-6
 LARGEST_RATIO = 1e4  # of a random effect's standard deviation to the residual's
 POWER_RANGE = (0.25, 3.0)  # for random curves: 0.5 is a random walk, and 1 a cubic smoothing spline
 NEGLIGIBLE = 1e-4  # a gain in the criterion for which a variance is not worth more than zero
@@ -44,6 +44,7 @@ class RestrictedLikelihood:
     def __init__(self, state: PirlsState, blocks: Sequence[PenalisedBlock]) -> None:
         assert state.errors is not None
         self.state, self.sums, self.covariance = state, state.errors.sums, state.errors.covariance
+        self.blocks = blocks
         equations = NormalEquations(replace(state.problem, cross=self.sums.cross), blocks)
         gram, penalty, rhs = equations.gram, equations.penalty, equations.rhs[:, None]
         lengths = np.sqrt(gram.diagonal() + penalty.diagonal()).clip(1e-150)
@@ -150,13 +151,15 @@ def _best_roots(
     return roots_at(point), value
 
 
+def _lines(state: PirlsState) -> list[SplineSpec]:
+    """What is unpenalised."""
+    return [s.full if s.lam == 0 else s.straight for s in state.problem.layout.spaces]
+
+
 def _ridges(state: PirlsState) -> tuple[list[PenalisedBlock], float]:
     """The smooths as ridges at their best strengths, and log|S|₊."""
     problem = state.problem
-    fixed = [
-        term_gram.space.full if term_gram.space.lam == 0 else term_gram.space.straight
-        for term_gram in problem.grams
-    ]
+    fixed = _lines(state)
     equations, logs = NormalEquations.of_specs(problem, fixed), 0.0
     df_resid = max(problem.nobs - len(equations.rhs), 1)
     free = [
@@ -173,6 +176,64 @@ def _ridges(state: PirlsState) -> tuple[list[PenalisedBlock], float]:
     return [equations.blocks[term] for term in range(len(fixed))], logs
 
 
+class _Profile:
+    """The criterion at any partials, with the random effects' covariance at its best for them.
+
+    The smooths are as in ``specs``, or else ridges.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        state: PirlsState,
+        specs: Sequence[SplineSpec] | None,
+        tick: Callable[[], object],
+    ) -> None:
+        assert state.errors is not None
+        self.structure, self.state, self.specs, self.tick = structure, state, specs, tick
+        self.now, self.at = state.errors.covariance, cache(self._at)
+
+    def likelihood(self, state: PirlsState) -> tuple[RestrictedLikelihood, float]:
+        if self.specs is None:
+            blocks, logs = _ridges(state)
+            return RestrictedLikelihood(state, blocks), logs
+        return RestrictedLikelihood(state, state.problem.blocks_of(self.specs)), 0.0
+
+    def _at(self, partials: Partials | None) -> tuple[float, Covariance, RestrictedLikelihood]:
+        self.tick()
+        covariance, state = replace(self.now, partials=partials), self.state
+        moved = state if partials == self.now.partials else state.with_covariance(covariance)
+        likelihood, logs = self.likelihood(moved)
+        if not covariance.roots:
+            return likelihood(()) - logs, covariance, likelihood
+        roots, value = _best_roots(likelihood, self.structure.patterns, self.tick)
+        return value - logs, replace(covariance, roots=roots), likelihood
+
+    def search(self, orders: range) -> Search:
+        problem = self.state.problem
+
+        def moments(partials: Partials | None) -> Floats:
+            """Of the fit at these, or else of straight lines."""
+            if partials is None:
+                return lag_moments(self.state, problem.blocks_of(_lines(self.state)), orders[-1])
+            found = self.at(partials)[2]
+            return lag_moments(found.state, found.blocks, orders[-1])
+
+        enough = ROUGHLY if self.specs is None else CLOSELY if self.specs else EXACTLY
+        has_curves = any(map(_is_a_curve, problem.layout.spaces))
+        return Search(lambda p: self.at(p)[0], moments, orders, problem.nobs, enough, has_curves)
+
+    def edf(self, partials: Partials) -> Floats:
+        found = self.at(partials)[2]
+        equations = NormalEquations(found.state.problem, found.blocks)
+        return equations.edf_by_term(equations.solve()[1])
+
+
+def _is_a_curve(space: Space) -> bool:
+    spline = as_spline(space)
+    return space.lam != 0 and (spline is None or spline.may_lose_breaks)
+
+
 def estimate_covariance(
     structure: Structure,
     state: PirlsState,
@@ -180,56 +241,25 @@ def estimate_covariance(
     tick: Callable[[], object],
 ) -> tuple[Covariance, float]:
     """With the smooths as in ``specs``, or else as ridges; and the fall in the criterion."""
-    assert state.errors is not None
-    now = state.errors.covariance
-
-    def criterion(state: PirlsState) -> tuple[RestrictedLikelihood, float]:
-        if specs is None:
-            blocks, logs = _ridges(state)
-            return RestrictedLikelihood(state, blocks), logs
-        return RestrictedLikelihood(state, state.problem.blocks_of(specs)), 0.0
-
-    @cache
-    def profile(rho: float | None) -> tuple[float, Covariance]:
-        tick()
-        covariance = replace(now, rho=rho)
-        likelihood, logs = criterion(state if rho == now.rho else state.with_covariance(covariance))
-        if not now.roots:
-            return likelihood(()) - logs, covariance
-        roots, value = _best_roots(likelihood, structure.patterns, tick)
-        return value - logs, replace(covariance, roots=roots)
-
-    likelihood, logs = criterion(state)
-    before, rho = likelihood(now.roots) - logs, now.rho
-    if structure.estimates_rho:
-        starts = (
-            RHO_STARTS if specs is None else np.arctanh(now.rho or 0) + np.array([-0.1, 0, 0.1])
-        )
-        enough = ROUGHLY if specs is None else CLOSELY if specs else EXACTLY
-        rho = best_rho(lambda rho: profile(rho)[0], starts, enough)
-    value, covariance = profile(rho)
-    return covariance, before - value
+    profile = _Profile(structure, state, specs, tick)
+    now, (likelihood, logs) = profile.now, profile.likelihood(state)
+    before, partials, prior = likelihood(now.roots) - logs - 2 * now.log_prior, now.partials, 0.0
+    if structure.orders and partials:
+        search = profile.search(structure.orders)
+        partials = search.afresh() if specs is None else search.near(partials)
+        prior = search.log_prior(partials)
+    value, covariance, _ = profile.at(partials)
+    return replace(covariance, log_prior=prior), before - value + 2 * prior
 
 
-def best_rho(function: Callable[[float], float], starts: Floats, enough: float) -> float:
-    """By parabolas in arctanh ρ, where the criterion is nearly one. Each value costs a pass."""
-    limit = np.arctanh(MOST_RHO)
-    values = {z: function(float(np.tanh(z))) for z in starts.clip(-limit, limit).tolist()}
-    promised = np.inf
-    for _ in range(MOST_STEPS):
-        points = sorted(values)
-        best = points.index(min(values, key=values.__getitem__))
-        if 0 < best < len(points) - 1:
-            near = np.array(points[best - 1 : best + 2]) - points[best]
-            slopes = np.diff([values[z] for z in points[best - 1 : best + 2]]) / np.diff(near)
-            curvature = max(np.diff(slopes)[0] / np.ptp(near), 1e-300)
-            step = -(slopes[1] - curvature * near[2]) / (2 * curvature)
-            before, promised = promised, curvature * step**2
-            if promised < enough and before < 100 * enough:  # the first parabola is a rough one
-                break
-        else:
-            step = (points[best] - points[best - 1 if best else 1]) * 1.5
-        if (new := float(np.clip(points[best] + step, -limit, limit))) in values:
-            break
-        values[new] = function(float(np.tanh(new)))
-    return float(np.tanh(min(values, key=values.__getitem__)))
+def curve_like_a_walk(structure: Structure, state: PirlsState) -> int | None:
+    """The smooth whose bends a random walk explains clearly better, if only the prior kept them."""
+    orders, partials = structure.orders, state.errors and state.errors.covariance.partials
+    if not (orders and len(orders) > 1 and partials and 0 < partials[0] < MOST_RHO):
+        return None
+    profile = _Profile(structure, state, None, lambda: None)
+    if not (search := profile.search(orders)).has_curves:
+        return None
+    walk, log_odds = search.walk_against(partials)
+    lost = (profile.edf(partials) - profile.edf(walk))[:-1]  # the last is of the parametric terms
+    return int(lost.argmax()) if log_odds > CLAIM and lost.max() > 1 else None

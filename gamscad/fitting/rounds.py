@@ -83,7 +83,12 @@ def _misfit(fit: PirlsResult) -> float:
         return float(misfit)
     lines = [space.without_breaks.straight for space in problem.layout.spaces]
     gram = NormalEquations.of_specs(problem, lines).gram
-    return float(misfit + errors.log_determinant + np.linalg.slogdet(gram)[1])
+    return float(
+        misfit
+        + errors.log_determinant
+        + np.linalg.slogdet(gram)[1]
+        - 2 * errors.covariance.log_prior
+    )
 
 
 Step = Callable[[Round], Round | None]  # None if the fit shows no need for it

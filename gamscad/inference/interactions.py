@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from gamscad._typing import Floats
-from gamscad.correlation.ar1 import whiten
+from gamscad.correlation.whitening import Partials, whiten
 from gamscad.families.base import Family
 from gamscad.inference.covariance import ChosenCovariance
 from gamscad.inference.linearity import combine
@@ -78,9 +78,9 @@ def screen(
 ) -> Floats:
     """For each pair: the greatest fall in AIC among its tests, and their joint p-value."""
     state, errors = fit.state.given_effects(fit.state.source), fit.state.errors
-    rho, problem = errors.covariance.rho if errors else None, state.problem
+    partials, problem = errors.covariance.partials if errors else None, state.problem
     sandwich = covariance.scores is not None and not covariance.of_the_paper
-    point = problem.layout, state.family, state.coefficients, rho
+    point = problem.layout, state.family, state.coefficients, partials
     grams, scores = state.source.total(
         partial(_grams, *point, problem.clusters if sandwich else None, covariates, pairs)
     )
@@ -124,7 +124,7 @@ def _grams(
     layout: Layout,
     family: Family,
     coefficients: Floats,
-    rho: float | None,
+    partials: Partials | None,
     clusters: int | None,
     covariates: Sequence[Covariate],
     pairs: Pairs,
@@ -159,8 +159,8 @@ def _grams(
                 ]
             )
             table *= roots
-            if rho is not None:
-                table = whiten(table, rho, np.asarray(rows.gaps))
+            if partials is not None:
+                table = whiten(table, partials, np.asarray(rows.gaps))
             if clusters:
                 scores[number] = (
                     scores[number] + summing(rows, clusters, rows.frequencies * table[-1]) @ table.T

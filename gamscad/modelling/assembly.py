@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.ar1 import Autoregressive
 from gamscad.correlation.clusters import Clusters
 from gamscad.correlation.series import Series
 from gamscad.correlation.survey import Survey
@@ -32,7 +32,7 @@ class Recipe:
     formulas: Sequence[Parsed]  # the first, and those of any further predictors
     scopes: Sequence[Scope]
     family: Family
-    correlation: AR1 | None = None
+    correlation: Autoregressive | None = None
     clusters: str | None = None
     survey: Survey | None = None
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.ar1 import AR1, Autoregressive
 from gamscad.correlation.elimination import Covariance
 from gamscad.correlation.series import Series
 from gamscad.correlation.structure import Structure
 from gamscad.diagnostics.serial import correlated_along
 from gamscad.diagnostics.ties import shared_by_ties
 from gamscad.errors import CorrelationWarning, DataError, InputError, warn
+from gamscad.fitting.reml import curve_like_a_walk
 from gamscad.formula.expressions import Expression
 from gamscad.formula.names import quoted
 from gamscad.formula.parser import Parsed
@@ -30,17 +31,18 @@ from gamscad.terms.spec import ModelSpec
 def check_combination(
     correlation: Any, formula: Parsed, weights: dict[str, Any], strata: str | None
 ) -> None:
-    if not isinstance(correlation, AR1 | None):
-        raise InputError(f"correlation={correlation!r} must be such as gamscad.AR1('date').")
+    if not isinstance(correlation, Autoregressive | None):
+        raise InputError(f"correlation={correlation!r} must be such as gamscad.AR('date').")
     if correlation and weights["freq_weights"] is not None:
         raise InputError(
-            "AR1 does not go with freq_weights=, as repeated rows have tied times. Use weights=."
+            "correlation= does not go with freq_weights=, as repeated rows have tied times. "
+            "Use weights=."
         )
     of_surveys = {"sampling_weights=": weights["sampling_weights"], "survey_strata=": strata}
     for option, given in of_surveys.items():
         if (correlation or formula.random) and given is not None:
             raise InputError(
-                f"{option} does not go with AR1 or random effects. Leave one of them out."
+                f"{option} does not go with AR, AR1 or random effects. Leave one of them out."
             )
 
 
@@ -49,7 +51,7 @@ def structure_of(
 ) -> Structure:
     if (series or spec.random) and options.criterion == "cv":
         raise InputError(
-            "criterion='cv' does not go with AR1 or random effects, as its folds would "
+            "criterion='cv' does not go with AR, AR1 or random effects, as its folds would "
             "not be independent. Leave out criterion=."
         )
     for term in spec.random if data.family.has_free_scale else ():
@@ -72,12 +74,14 @@ def structure_of(
         for bends in term.pattern.bends:
             deviations[bends.effects] = bends.deviations(deviations[bends.effects][0], power=1)
         roots.append(np.diag(deviations))
-    rho = None if series is None else float(series.given.rho or 0)
-    covariance = Covariance(rho, roots, [len(term.levels) for term in spec.random])
+    rho = series.given.rho if series and isinstance(series.given, AR1) else None
+    covariance = Covariance(
+        (float(rho or 0),) if series else None, roots, [len(term.levels) for term in spec.random]
+    )
     return Structure(
         covariance,
         [term.pattern for term in spec.random],
-        bool(series and series.given.rho is None),
+        series.orders if series and rho is None else None,
     )
 
 
@@ -118,6 +122,7 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
         or state.noise.is_sampled
         or state.clusters
         or state.survey
+        or state.cov_type == "HAC"
         or state.family.is_partial
         or not (state.converged and state.statistics.null_deviance)
     ):
@@ -145,11 +150,11 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
     term, rho = state.spec.smooths[along[0]], along[1]
     column, first = _as_a_column(term.covariates[0])
     by = f", by={term.by.columns[0]!r}" if term.by and term.levels else ""
-    cure = f"{first}Use gam(..., correlation=gamscad.AR1({column!r}{by}))."
+    cure = f"{first}Use gam(..., correlation=gamscad.AR({column!r}{by}))."
     if "correlation=" in state.family.cannot or has_repeats:
         cure = (
-            f"This model cannot have AR(1) errors, so cut {term.covariates[0].label} into 30 or "
-            "more blocks in a new column, and use gam(..., clusters='block')."
+            f"This model cannot have autoregressive errors, so cut {term.covariates[0].label} into "
+            "30 or more blocks in a new column, and use gam(..., clusters='block')."
         )
     warn(
         f"Noise that is correlated along {term.covariates[0].label} (about {rho:.1f} between "
@@ -157,6 +162,23 @@ def warn_of_correlation(state: FitState, options: FitOptions, has_repeats: bool)
         f"curve follows noise and its intervals are too narrow. {cure}{also}",
         CorrelationWarning,
     )
+
+
+def warn_of_a_walk(state: FitState, series: Series | None) -> None:
+    if series is None or len(series.orders) == 1:
+        return
+    assert isinstance(state.uncertainty, LazyUncertainty)
+    patterns = [term.pattern for term in state.spec.random]
+    structure = Structure(Covariance(), patterns, series.orders)
+    if (smooth := curve_like_a_walk(structure, state.uncertainty.own_fit.state)) is not None:
+        term = state.spec.smooths[smooth]
+        warn(
+            f"A random walk explains the data better than the bends of {term.label} do, though "
+            "the two are hard to tell apart. If the series is one, the curve follows noise and "
+            f"its intervals are too narrow. Then use s({term.covariates[0].name}, degree=1), which "
+            "bends only where the drift surely changes.",
+            CorrelationWarning,
+        )
 
 
 def _as_a_column(covariate: Expression) -> tuple[str, str]:

@@ -18,7 +18,7 @@ from gamscad.data.sample import Sample
 from gamscad.diagnostics.departures import Departures, departures
 from gamscad.errors import InputError
 from gamscad.families.location_scale import SCALE_OF_SQUARES, LocationScale
-from gamscad.fitting.reml import EXACTLY
+from gamscad.fitting.autoregression import EXACTLY
 from gamscad.inference.statistics import Statistics, measure
 from gamscad.limits import MOST_STEPS
 from gamscad.modelling.joint import JointModel

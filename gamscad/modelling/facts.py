@@ -91,4 +91,4 @@ def _errors(series: Series | None, state: PirlsState, scale: float) -> ErrorFact
     covariances = [scale * root @ root.T for root in covariance.roots]
     effects = np.empty(0) if effects is None else effects
     given, unit = (series.given, series.unit_name) if series else (None, "")
-    return ErrorFacts(given, covariance.rho, covariances, effects, unit)
+    return ErrorFacts(given, covariance.partials or (), covariances, effects, unit)

@@ -120,7 +120,7 @@ def _autocorrelation(ax: Axes, table: pd.DataFrame) -> None:
     if "whitened" in table:
         ax.plot(table["lag"], table["residual"], ".", color=canvas.POINTS, label="residuals")
     shown = table.get("whitened", table["residual"])
-    ax.vlines(table["lag"], 0, shown, color=canvas.CURVE, linewidth=2, label="after AR(1)")
+    ax.vlines(table["lag"], 0, shown, color=canvas.CURVE, linewidth=2, label="whitened")
     if "whitened" in table:
         ax.legend(frameon=False, fontsize="small")
     ax.set(title="Autocorrelation", xlabel="lag", ylabel="correlation")

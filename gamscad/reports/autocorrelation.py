@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gamscad._typing import Floats, Ints
-from gamscad.correlation.ar1 import AR1, whiten
+from gamscad.correlation.ar1 import AR1
 from gamscad.correlation.series import Series
+from gamscad.correlation.whitening import whiten
 from gamscad.data.sample import InMemory
 from gamscad.errors import DataError
 from gamscad.reports.estimate import Estimate
@@ -15,7 +16,7 @@ from gamscad.reports.scales import Scales
 
 
 def known_series(estimate: Estimate) -> Series | None:
-    """That of the AR(1) errors, or else the one smoothed column of dates, if it has no ties."""
+    """That of the errors, or else the one smoothed column of dates, if it has no ties."""
     state = estimate.state
     dates = {
         x.label
@@ -40,8 +41,8 @@ def autocorrelation(estimate: Estimate, series: Series) -> pd.DataFrame:
     # In units of time, with the series too far apart for any lag to join them.
     times = np.cumsum(np.minimum(gaps, lags[-1] + 1))
     table = {"lag": lags, "residual": _correlations(residuals, times, lags)}
-    if (rho := estimate.state.errors.rho) is not None:
-        table["whitened"] = _correlations(whiten(residuals, rho, gaps), times, lags)
+    if partials := estimate.state.errors.partials:
+        table["whitened"] = _correlations(whiten(residuals, partials, gaps), times, lags)
     return pd.DataFrame(table | {"limit": 1.96 / np.sqrt(len(gaps))})
 
 

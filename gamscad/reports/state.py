@@ -11,7 +11,7 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
-from gamscad.correlation.ar1 import AR1
+from gamscad.correlation.ar1 import AR1, MOST_RHO, Autoregressive
 from gamscad.diagnostics.departures import Departures
 from gamscad.errors import (
     ConvergenceWarning,
@@ -129,11 +129,32 @@ class SurveyFacts:
 
 @dataclass(frozen=True)
 class ErrorFacts:
-    series: AR1 | None = None
-    rho: float | None = None
+    series: Autoregressive | None = None
+    partials: tuple[float, ...] = ()  # its partial autocorrelations; a lone 0 if its order is 0
     covariances: Sequence[Floats] = ()  # for each group, of one level's random effects
     effects: Floats = field(default_factory=lambda: np.empty(0))
     unit: str = ""  # the gap at which rows have the correlation rho; not saved before 0.3.0
+
+    @property
+    def rho(self) -> float | None:
+        return self.partials[0] if self.partials else None
+
+    @property
+    def order(self) -> int:
+        return (
+            0 if self.partials == (0,) and not isinstance(self.series, AR1) else len(self.partials)
+        )
+
+    @property
+    def is_walk(self) -> bool:
+        return not isinstance(self.series, AR1) and (self.rho or 0) >= MOST_RHO
+
+    @property
+    def parameters(self) -> int:
+        """How many were estimated."""
+        if isinstance(self.series, AR1):
+            return int(self.series.rho is None)
+        return self.order - self.is_walk
 
 
 @dataclass(frozen=True)
@@ -190,7 +211,7 @@ class FitState:
         count = self.statistics.edf + (self.family.estimate_parameter or self.family.is_tuned)
         count += self.dispersion.statistics.edf - 1 if self.dispersion else 0  # no scale counts
         count += sum(term.pattern.parameters for term in self.spec.random)
-        count += bool(self.errors.series and self.errors.series.rho is None)
+        count += self.errors.parameters
         return -2 * self.statistics.llf + price * count
 
     @property

@@ -104,7 +104,7 @@ def _header(state: FitState) -> TextTable:
         right = {"No. Events:": f"{state.survival.follow_up.events:.10g}", **right}
         right["Concordance:"] = f"{state.survival.concordance:.3f}"
     if state.errors.rho is not None:
-        left["AR(1) rho:"] = f"{state.errors.rho:.3f}"
+        left[f"AR({state.errors.order}) rho:"] = f"{state.errors.rho:.3f}"
     rows = [[*a, *b] for a, b in zip_longest(left.items(), right.items(), fillvalue=("", ""))]
     return TextTable(rows, "lrlr", title="GAM Regression Results")
 
@@ -209,7 +209,7 @@ def notes_of(estimate: Estimate) -> list[str]:
         notes.append(f"Each level of {strata} has its own baseline hazard.")
     if series := state.errors.series:
         within = f", within each {series.by}" if series.by else ""
-        notes.append(f"The errors are AR(1) in {series.time}{within}.")
+        notes.append(f"The errors are AR({state.errors.order}) in {series.time}{within}.")
         if unit := state.errors.unit:
             notes[-1] += f" rho is the correlation of rows {unit} apart, which is the median gap."
     if clusters := state.clusters:

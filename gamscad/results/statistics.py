@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import pandas as pd
+
+from gamscad.correlation.whitening import coefficients_of
 from gamscad.results.base import Fitted
 
 
@@ -41,6 +44,23 @@ class FitStatistics(Fitted):
         0.4
         """
         return self._state.errors.rho
+
+    @property
+    def ar_params(self) -> pd.Series:
+        """The coefficients of autoregressive errors, by lag. Those of a random walk sum to 1.
+
+        Examples
+        --------
+        >>> import gamscad
+        >>> from statsmodels.datasets import nile
+        >>> flow = nile.load_pandas().data
+        >>> result = gamscad.gam("volume ~ year", flow, correlation=gamscad.AR("year")).fit()
+        >>> result.ar_params.round(1).to_dict()
+        {1: 0.4}
+        """
+        errors = self._state.errors
+        values = coefficients_of(errors.partials[: errors.order])
+        return pd.Series(values, pd.RangeIndex(1, len(values) + 1, name="lag"))
 
     @property
     def nobs(self) -> float:

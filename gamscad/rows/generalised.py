@@ -16,9 +16,9 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats
-from gamscad.correlation.ar1 import whiten, whitening
 from gamscad.correlation.elimination import Covariance, Elimination, Sparse
 from gamscad.correlation.factor import DENSE_FILL
+from gamscad.correlation.whitening import Partials, filtered, whitening
 from gamscad.families.base import Family
 from gamscad.limits import MOST_STEPS
 from gamscad.rows.cross_products import Accumulator, CrossProducts
@@ -125,22 +125,27 @@ class IndependentRows(NamedTuple):
     weights: Floats  # without the frequencies
     log_determinant: float = 0.0
 
-    def whitened(self, rho: float | None, rows: Rows) -> IndependentRows:
-        """From rows whose errors are AR(1) instead, unless ``rho`` is None."""
+    def whitened(self, partials: Partials | None, rows: Rows) -> IndependentRows:
+        """From rows whose errors are AR(1) instead, unless ``partials`` is None."""
         from scipy import sparse
 
-        if rho is None:
+        if partials is None:
             return self
-        current, before = whitening(rho, np.asarray(rows.gaps))
-        log_determinant = -2 * float(rows.frequencies @ np.log(current))
-        roots, random = np.sqrt(self.weights), self.random
-        current, before = current * roots, before * np.roll(roots, 1)
+        factors, random, roots = (
+            whitening(partials, np.asarray(rows.gaps)),
+            self.random,
+            np.sqrt(self.weights),
+        )
+        log_determinant = -2 * float(rows.frequencies @ np.log(factors[0]))
+        factors = np.array(
+            [row * np.roll(roots, back) for back, row in enumerate(factors[: len(roots)])]
+        )
         if random is not None:
+            bands = [row[back:] for back, row in enumerate(factors)]
             random = sparse.csr_array(
-                sparse.diags([current, before[1:]], [0, -1], (len(current),) * 2) @ random
+                sparse.diags(bands, -np.arange(len(bands)), (len(roots),) * 2) @ random
             )
-        z = whiten(roots * self.z, rho, np.asarray(rows.gaps))
-        design = self.design.with_previous(current, before)
+        z, design = filtered(self.z, factors), self.design.with_previous(factors)
         return IndependentRows(design, random, z, np.ones(len(z)), log_determinant)
 
 
@@ -229,7 +234,11 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
     """Without the basis, the rows have the fixed terms in their offset."""
     from scipy import sparse
 
-    layout, covariance, lagged = point.layout, point.covariance, point.covariance.rho is not None
+    layout, covariance, lagged = (
+        point.layout,
+        point.covariance,
+        point.covariance.partials is not None,
+    )
     size, count = layout.size * with_basis, covariance.root.shape[0] if covariance.roots else 0
     sums, gram, basis = (
         Accumulator(layout if with_basis else Layout(np.empty(0), []), None, lagged),
@@ -253,7 +262,9 @@ def _sum(point: _Point, with_basis: bool, chunks: Iterable[Rows]) -> WhitenedSum
         if with_basis:
             sums.add_sums(design, rows)
         nuisance = nuisance + _nuisance(point, rows, design if with_basis else None, eta, level)
-        white = IndependentRows(design, random, z, working.weights).whitened(covariance.rho, rows)
+        white = IndependentRows(design, random, z, working.weights).whitened(
+            covariance.partials, rows
+        )
         design, random, z = white.design, white.random, white.z
         weights, log_determinant = (
             white.weights * rows.frequencies,

@@ -15,6 +15,7 @@ import numpy as np
 
 from gamscad._typing import Floats
 from gamscad.correlation.elimination import Sparse
+from gamscad.correlation.whitening import Partials
 from gamscad.families.base import Family
 from gamscad.families.joint import JointFamily
 from gamscad.rows.cross_products import Accumulator, cell_products
@@ -42,7 +43,7 @@ class FitAtRows:
     layout: Layout
     family: Family
     coefficients: Floats
-    rho: float | None
+    partials: Partials | None
     effects: Floats | None  # the random ones
     root: Floats  # of (X'WX + S)⁻¹, in the layout
     random_root: Floats | None  # what the random effects take up of each of its columns
@@ -61,11 +62,19 @@ class FitAtRows:
             state.problem.layout,
             state.family,
             state.coefficients,
-            errors.covariance.rho if errors else None,
+            errors.covariance.partials if errors else None,
             effects,
             root,
             errors.taken_up(root) if errors and effects is not None else None,
         )
+
+    @classmethod
+    def at_solution(cls, state: PirlsState, equations: NormalEquations) -> FitAtRows:
+        """One step from the state. Under a link, its residuals are those of the working problem."""
+        step = equations.expand(equations.solve()[0])
+        at = cls.of_equations(replace(state, coefficients=state.origin + step), equations)
+        start = None if state.family.least_squares else (state.coefficients, state.effects)
+        return replace(at, expanded_at=start)
 
     def residuals(self, rows: Rows) -> IndependentRows:
         """With the working residuals as the response."""
@@ -80,7 +89,7 @@ class FitAtRows:
         working = self.family.working_rows(rows.y, start, rows.weights)
         assert working is not None
         found = IndependentRows(design, random, working.residuals + (start - eta), working.weights)
-        return found.whitened(self.rho, rows)
+        return found.whitened(self.partials, rows)
 
     def independent(self, chunks: Iterable[Rows]) -> Iterator[tuple[Rows, IndependentRows]]:
         """Each chunk with its `residuals` or, in turn, with each set of its pseudo-rows."""
@@ -119,7 +128,7 @@ class FitAtRows:
 
     def leverages(self, working: IndependentRows, rows: Rows) -> Floats:
         """Of one of each row's repeats."""
-        if self.rho is None and self.effects is None and len(working.z) > QUICKER_FROM:
+        if self.partials is None and self.effects is None and len(working.z) > QUICKER_FROM:
             variances = Variances(self.layout, self.root)(working.design)
         else:
             variances = np.sum(self.loadings(working) ** 2, axis=1)
@@ -203,7 +212,7 @@ def row_scores(
 def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[Rows]) -> _Sums:
     from scipy import sparse
 
-    total = _Sums(Accumulator(at.layout, lagged=at.rho is not None), 0.0)
+    total = _Sums(Accumulator(at.layout, lagged=at.partials is not None), 0.0)
     for rows in chunks:
         if at.layout.owners:
             scores = at.joint_scores(rows, correction, scale)
@@ -212,7 +221,7 @@ def _sum(at: FitAtRows, correction: Correction, scale: float, chunks: Iterable[R
         working = at.residuals(rows)
         squares = working.weights * working.z**2
         total = replace(total, pearson=total.pearson + float(squares @ rows.frequencies))
-        if at.rho is None and at.family.squared_score is not None:
+        if at.partials is None and at.family.squared_score is not None:
             squares = np.maximum(squares * correction.own_squares, at.family.squared_score)
         squares = correction.squares(squares, at.leverages(working, rows), scale)
         weights = squares * working.weights * rows.frequencies * rows.sampling

@@ -25,6 +25,7 @@ SPACING_SD = 1.5  # of the power of the knots' spacing in v
 EVEN_NOISE_ROWS = 20  # the prior that a design effect is 1 weighs as much as these
 ONE_MORE = 0.5  # the odds of each break after the first
 CLAIM, ASKED = 3.0, 1.5  # the log odds that a break needs: in a plain s(x), and with a degree=
+SHORT_MEMORY = 3.0  # beside a curve, the prior of `AR` falls with this power of the noise's memory
 LONGEST_GAP = 1e4  # between knots, over the upper quartile of those gaps
 STRENGTHS = np.exp(np.arange(-2.5, 46, 0.6))  # τ, over that at which the first bend is half fitted
 

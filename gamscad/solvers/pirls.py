@@ -82,13 +82,13 @@ class PirlsState:
     @property
     def has_objective(self) -> bool:
         """With AR(1) working residuals, the estimating equations are no function's gradient."""
-        return self.errors is None or self.errors.covariance.rho is None
+        return self.errors is None or self.errors.covariance.partials is None
 
     def with_covariance(self, covariance: Covariance) -> PirlsState:
         if (
             self.errors
             and self.family.least_squares
-            and self.errors.covariance.rho == covariance.rho
+            and self.errors.covariance.partials == covariance.partials
         ):
             return self._with_errors(Generalised(covariance, self.errors.sums))
         return self._generalised(self.coefficients, covariance)
@@ -105,7 +105,7 @@ class PirlsState:
         if not np.isfinite(deviance):
             return replace(self, deviance=np.inf)
         problem = replace(self.problem, cross=errors.cross, deviance_gap=0.0)
-        if errors.covariance.rho is None and not self.family.least_squares:
+        if errors.covariance.partials is None and not self.family.least_squares:
             problem = replace(
                 problem, deviance_gap=deviance - problem.rss(self.coefficients - self.origin)
             )

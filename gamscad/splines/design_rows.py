@@ -205,12 +205,20 @@ class DesignRows:
         _add_runs(first, self.values[runs], coefficients, result)
         return result
 
-    def with_previous(self, current: Floats, before: Floats) -> DesignRows:
-        """Each row times ``own``, plus the row before it times ``before``."""
-        dense = current[:, None] * self.dense + before[:, None] * np.roll(self.dense, 1, axis=0)
-        first = np.concatenate([self.first, np.roll(self.first, 1, axis=1)])
-        values = [current[:, None] * self.values, before[:, None] * np.roll(self.values, 1, axis=1)]
-        return DesignRows(self.layout, dense, first, np.concatenate(values), np.tile(self.owner, 2))
+    def with_previous(self, factors: Floats) -> DesignRows:
+        """Each row times its first factor, plus the rows before it times the others."""
+        dense = sum(row[:, None] * np.roll(self.dense, back, 0) for back, row in enumerate(factors))
+        moved = [row[:, None] * np.roll(self.values, back, 1) for back, row in enumerate(factors)]
+        # A run that starts at one column in all rows can take the earlier rows' values as well.
+        moves = (self.first != self.first[:, :1]).any(axis=1)
+        moved[0][~moves] += sum(values[~moves] for values in moved[1:])
+        later = range(1, len(factors))
+        first = np.concatenate(
+            [self.first, *(np.roll(self.first[moves], back, 1) for back in later)]
+        )
+        values = np.concatenate([moved[0], *(moved[back][moves] for back in later)])
+        owner = np.append(self.owner, np.tile(self.owner[moves], len(later)))
+        return DesignRows(self.layout, np.asarray(dense), first, values, owner)
 
     def runs_of(self, term: int) -> slice:
         return slice(*np.searchsorted(self.owner, [term, term + 1]))

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from gamscad._fields import Field
-from gamscad.correlation.ar1 import AR1, MOST_RHO
+from gamscad.correlation.ar1 import AR, AR1, MOST_RHO, Autoregressive
 from gamscad.inference.random_effects import RandomUncertainty
+from gamscad.limits import MOST_ORDER
 from gamscad.reports.state import ErrorFacts
 from gamscad.terms.base import Json
 from gamscad.terms.spec import ModelSpec
@@ -19,8 +20,10 @@ def write_errors(errors: ErrorFacts) -> Json:
         and {
             "time": series.time,
             "by": series.by,
+            "kind": type(series).__name__,
             "rho": errors.rho,
-            "estimated": series.rho is None,
+            "later_partials": np.array(errors.partials[1:]),
+            "estimated": (series.rho if isinstance(series, AR1) else series.order) is None,
         },
         "covariances": errors.covariances,
         "effects": errors.effects,
@@ -29,20 +32,27 @@ def write_errors(errors: ErrorFacts) -> Json:
 
 
 def read_errors(saved: Field, spec: ModelSpec) -> ErrorFacts:
-    series, rho, ar1, count = None, None, saved["ar1"], len(spec.random)
-    if ar1.raw is not None:
-        rho = ar1["rho"].number(-MOST_RHO - 1e-9, MOST_RHO + 1e-9)
-        series = AR1(
-            ar1["time"].text(),
-            ar1["by"].optional(Field.text),
-            None if ar1["estimated"].flag() else rho,
-        )
+    ar1, count = saved["ar1"], len(spec.random)
+    series, partials = (None, ()) if ar1.raw is None else _read_series(ar1)
     covariances = []
     for field, term in zip(saved["covariances"].items(count, count), spec.random, strict=True):
         covariances.append(field.array(len(term.names), len(term.names)))
         field.require(covariances[-1].diagonal().min() >= 0, "a covariance matrix")
     effects = saved["effects"].array(spec.random_size)
-    return ErrorFacts(series, rho, covariances, effects, saved["unit"].text())
+    return ErrorFacts(series, partials, covariances, effects, saved["unit"].text())
+
+
+def _read_series(saved: Field) -> tuple[Autoregressive, tuple[float, ...]]:
+    rho = saved["rho"].number(-MOST_RHO - 1e-9, MOST_RHO + 1e-9)
+    later = saved["later_partials"].array(None, largest=MOST_RHO).tolist()
+    names, is_estimated = (
+        (saved["time"].text(), saved["by"].optional(Field.text)),
+        saved["estimated"].flag(),
+    )
+    if saved["kind"].choice(("AR", "AR1")) == "AR1":
+        return AR1(*names, None if is_estimated else rho), (rho,)
+    saved["later_partials"].require(len(later) < MOST_ORDER, "fewer")
+    return AR(*names, None if is_estimated else len(later) + 1), (rho, *later)
 
 
 def write_uncertainty(random: RandomUncertainty) -> Json:

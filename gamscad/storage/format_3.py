@@ -23,12 +23,17 @@ def _upgraded(saved: Field) -> dict[str, object]:
         shares=[],
         others=[],
         survey=None,
+        errors=saved["errors"].with_keys(ar1=saved["errors"]["ar1"].optional(_series)),
         family=saved["family"].with_keys(censored=None, cause=None),
         warnings=[],
         uncertainty=saved["uncertainty"].with_keys(term_moments=None),
         expanded=None,
         preparation={"fills": [], "pools": []},
     )
+
+
+def _series(saved: Field) -> dict[str, object]:
+    return saved.with_keys(kind="AR1", later_partials=encode(np.empty(0)))
 
 
 def _term(saved: Field) -> dict[str, object]:

@@ -216,9 +216,9 @@ class ModelSpec:
         return y
 
     def rows(self, sample: Sample, family: Family) -> Iterator[Rows]:
-        """Rows in order of time need the row before, so a chunk repeats it with a count of 0."""
+        """Rows in order of time need some before them, which a chunk repeats with a count of 0."""
         for rows in self.chunks(len(sample.columns)):
-            repeats = int(sample.gaps is not None and rows.start > 0)
+            repeats = min(sample.memory, rows.start)
             chunk = sample.take(slice(rows.start - repeats, rows.stop))
             y, frequencies = (
                 self.response(chunk, family),

@@ -118,7 +118,7 @@ def test_outliers_earn_no_knots_and_count_in_rho_as_they_do_in_gls():
 
 
 def test_a_plain_fit_warns_with_the_call_to_use():
-    with pytest.warns(gamscad.CorrelationWarning, match=r"correlation=gamscad.AR1\('x'\)"):
+    with pytest.warns(gamscad.CorrelationWarning, match=r"correlation=gamscad.AR\('x'\)"):
         gamscad.gam("y ~ s(x)", series()).fit()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -147,7 +147,7 @@ def test_the_autocorrelation_is_that_of_statsmodels_and_is_drawn():
         ({"correlation": AR1("g")}, "numbers or dates"),
         ({"correlation": AR1("tt")}, "'tt'"),
         ({"correlation": AR1("t", "x")}, "no series has two rows"),
-        ({"correlation": "t"}, "gamscad.AR1"),
+        ({"correlation": "t"}, "gamscad.AR"),
         ({"correlation": AR1("t"), "freq_weights": "tied"}, "freq_weights"),
         ({"correlation": AR1("t"), "sampling_weights": "x"}, "sampling_weights"),
     ],

@@ -20,7 +20,7 @@ KEYS = {
     "preparation": "fills pools",
     "shares": "expression values",
     "errors": "ar1 covariances effects unit",
-    "errors.ar1": "time by rho estimated",
+    "errors.ar1": "kind time by rho later_partials estimated",
     "random": "kind group levels parts correlated curves",
     "random.curves": "expression kind zone grid curves lines roughness",
     "random.curves.grid": "breaks periodic end_slopes",
