@@ -197,6 +197,8 @@ class BreakSearch:
     def by_scans(self, most: int) -> Places:
         """Breaks are added to the curves while the next one is promising."""
         problem, posterior, knots = self._in_a_line, self.curves, Knots()
+        if posterior.whole is not self.partial:
+            posterior = self._around(knots, only_even=True)
         while len(knots) < most:
             knot, log_factor = next_break(posterior, problem, knots)
             if log_factor < PROMISING:

@@ -18,6 +18,7 @@ from gamscad._typing import Floats, Ints
 from gamscad.knots.break_intervals import describe, place_profile
 from gamscad.knots.break_search import BreakSearch, Places, Proposal
 from gamscad.knots.selection import threshold
+from gamscad.knots.shocks import edges_at_shocks
 from gamscad.limits import MOST_FREE_KNOTS, MOST_STEPS
 from gamscad.rows.passes import values_in_cells
 from gamscad.smoothing import priors
@@ -118,7 +119,10 @@ class _Placing:
 
     @cached_property
     def _first_search(self) -> BreakSearch:
-        return BreakSearch(self._curves.whole, self._curves, self.least_cost)
+        search = BreakSearch(self._curves.whole, self._curves, self.least_cost)
+        if not len(shocks := edges_at_shocks(self.state, self.equations, self.term)):
+            return search
+        return self._with_extras(search, np.append(self.space.extras, shocks))
 
     @cached_property
     def _curves(self) -> SmoothPosterior:
@@ -300,6 +304,9 @@ class _Placing:
     ) -> BreakSearch | None:
         if (extras := self._zoom(search, proposals, first)) is None:
             return None
+        return self._with_extras(search, extras)
+
+    def _with_extras(self, search: BreakSearch, extras: Floats) -> BreakSearch:
         state = self.state.with_spaces({self.term: self.space.with_extras(extras)})
         return replace(search, partial=self._partial(state))
 
