@@ -5,7 +5,9 @@ Without these, a user would be offered the nearest spelling, which often means s
 
 from __future__ import annotations
 
-_AR1 = "For errors that are correlated in time, use gam(..., correlation=gamscad.AR1('time'))."
+_AR = (
+    "For errors that are correlated in time, use gam(..., correlation=gamscad.AR('time', by='g'))."
+)
 _CLUSTERS = "Name the column in gam(..., clusters='g')."
 _CHOSEN = "Leave it out, and the smoothness is chosen for you."
 
@@ -34,7 +36,6 @@ KEYWORDS = {
     "cluster": f"gives clustered errors in R's coxph. {_CLUSTERS}",
     "groups": f"names the groups in statsmodels. {_CLUSTERS} For a random intercept, add (1 | g) "
     "to the formula.",
-    "cov_kwds": f"holds the groups or the lags in statsmodels. {_CLUSTERS} {_AR1}",
     "knots": "belongs to each smooth here, as in s(x, knots=[0.3, 0.6]).",
     "sp": f"holds mgcv's smoothing parameters, which have no counterpart here. {_CHOSEN}",
     "alpha": f"weights statsmodels' penalties, which have no counterpart here. {_CHOSEN}",
@@ -54,8 +55,8 @@ VALUES = {
     },
     "cov_type": {
         **dict.fromkeys(
-            ("hac", "hac-panel", "hac-groupsum"),
-            f"is statsmodels' covariance for autocorrelated errors, which gamscad lacks. {_AR1}",
+            ("hac-panel", "hac-groupsum"),
+            f"is statsmodels' covariance for several series, which gamscad lacks. {_AR}",
         ),
         **dict.fromkeys(
             ("cluster", "cluster-crv3", "cluster-jk"),

@@ -193,6 +193,7 @@ class GAM(ModelInfo):
         random_state: int = DEFAULTS.random_state,
         cov_type: str = DEFAULTS.cov_type,
         progress: bool | str = "auto",
+        cov_kwds: Mapping[str, Any] | None = None,
         **unknown: Any,
     ) -> GAMResults:
         """Select the knots and fit the model.
@@ -227,7 +228,7 @@ class GAM(ModelInfo):
         random_state : int
             The seed for simultaneous bands, the intervals of knots and extrema, and the folds of
             ``"cv"``.
-        cov_type : {"auto", "nonrobust", "HC0", "HC1", "HC3"}
+        cov_type : {"auto", "nonrobust", "HC0", "HC1", "HC3", "HAC"}
             The covariance for standard errors, bands and tests, named as in statsmodels.
             ``"nonrobust"`` is model-based, and the others are robust (sandwich) estimates.
             ``"auto"`` is robust unless the residuals vary as the family says they should, and
@@ -235,6 +236,9 @@ class GAM(ModelInfo):
             jackknife (``"HC3"``), and ``"HC1"`` gives statsmodels' ``"cluster"`` errors.
         progress : bool or "auto"
             ``"auto"`` shows a bar in a terminal or notebook once a fit has taken two seconds.
+        cov_kwds : dict, optional
+            For ``"HAC"``, Newey and West's errors of a time series whose rows are in order:
+            ``maxlags``, which by default is 4 (n / 100)^(2/9), and ``use_correction``.
         **unknown
             Any other keyword is refused, with the nearest name that is known.
 
@@ -272,7 +276,17 @@ class GAM(ModelInfo):
         _refuse_unknown(unknown, GAM.fit)
         scale = "X2" if scale is None and self._mean.family.quasi else scale
         options = FitOptions(
-            method, criterion, gamma, lam, a, per_term, select, scale, random_state, cov_type
+            method,
+            criterion,
+            gamma,
+            lam,
+            a,
+            per_term,
+            select,
+            scale,
+            random_state,
+            cov_type,
+            cov_kwds,
         )
         with progress_bar(progress) as tick:
             state = self._assembly.fit(options, tick)

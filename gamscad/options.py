@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, log
 from numbers import Integral, Real
 from typing import Any
 
-from gamscad.errors import InputError, choose
+from gamscad.errors import InputError, choose, require_count
 
 DEFAULT_GAMMA = {"lqa": 2.5, "adaptive": 2.0}  # by method
 GAMMA_RULES = ("log(n)/2", "log(n)", "log(k)/2", "log(k)")
 CRITERIA = ("mgcv", "prec", "gcv", "aic", "bic", "cv")
-COV_TYPES = ("auto", "nonrobust", "HC0", "HC1", "HC3")
+COV_TYPES = ("auto", "nonrobust", "HC0", "HC1", "HC3", "HAC")
 IMPLIED_GAMMA: dict[str, float | str] = {"gcv": 1.0, "aic": 1.0, "bic": "log(n)/2"}
 
 
@@ -30,11 +31,13 @@ class FitOptions:
     scale: float | str | None = None
     random_state: int = 0
     cov_type: str = "auto"
+    cov_kwds: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         choose("method", self.method, DEFAULT_GAMMA)
         choose("criterion", self.criterion, CRITERIA)
         choose("cov_type", self.cov_type, COV_TYPES)
+        self._check_cov_kwds()
         if self.gamma is not None and self.criterion not in ("mgcv", "prec"):
             raise InputError(f"criterion={self.criterion!r} takes no gamma. Use 'mgcv' or 'prec'.")
         for name, rules in (("gamma", GAMMA_RULES), ("scale", ("X2", "dev"))):
@@ -53,6 +56,29 @@ class FitOptions:
         self._require("random_state", is_seed, "a whole number, 0 or more")
         self._require("per_term", self.per_term in (True, False), "True or False")
         self._require("select", self.select in (True, False, "all"), "True, False or 'all'")
+
+    def _check_cov_kwds(self) -> None:
+        self._require("cov_kwds", isinstance(self.cov_kwds, Mapping | None), "a dict")
+        if self.cov_kwds and self.cov_type != "HAC":
+            raise InputError(
+                "cov_kwds= goes with cov_type='HAC'. For statsmodels' groups, name the column in "
+                "gam(..., clusters='g')."
+            )
+        for name, value in (self.cov_kwds or {}).items():
+            choose("cov_kwds", name, ("maxlags", "use_correction"))
+            if name == "maxlags":
+                require_count(name, value, 0)
+            elif value not in (True, False):
+                raise InputError(f"use_correction={value!r} must be True or False.")
+
+    def lags(self, rows: float) -> int | None:
+        """Of a HAC covariance. The default is Newey and West's (1994) rule."""
+        if self.cov_type != "HAC":
+            return None
+        lags = int((self.cov_kwds or {}).get("maxlags", 4 * (rows / 100) ** (2 / 9)))
+        if lags >= rows:
+            raise InputError(f"maxlags={lags} must be less than the {rows:g} rows. Lower it.")
+        return lags
 
     def _require(self, name: str, holds: bool, cure: str) -> None:
         if not holds:

@@ -101,6 +101,7 @@ class Cox(Family):
         "correlation=": LEAVE_OUT,
         "scale=": "For robust errors, use cov_type='HC0'.",
         "criterion='cv'": "Its folds would share their risk sets. Leave out criterion=.",
+        "cov_type='HAC'": "Its rows are no time series. Use gam(..., clusters=).",
         "cov_type='HC3'": "Use 'HC0' or 'HC1'.",
         "a Dask DataFrame": "Each event is compared with the rows at risk in all partitions. "
         "Call .compute() on the columns that it uses.",

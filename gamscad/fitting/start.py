@@ -113,6 +113,7 @@ def _at_constant(data: FitInput, options: FitOptions) -> PirlsState:
         least,
         clusters=data.clusters,
         strata=data.strata,
+        lags=data.lags,
         most_directions=max(data.nobs / EVENTS_A_DIRECTION, 2) if family.is_partial else np.inf,
     )
     return PirlsState(
@@ -150,6 +151,7 @@ def _at_constants(data: FitInput) -> PirlsState:
         deviance_gap=linearised.deviance - linearised.pearson,
         clusters=data.clusters,
         strata=data.strata,
+        lags=data.lags,
     )
     where = bool(is_whole), levels, origin, coefficients
     return PirlsState(data.source, data.family, problem, *where, linearised.deviance)

@@ -42,7 +42,17 @@ class ChosenCovariance:
     spread: Spread | None = None  # of the noise, for the intervals of new rows
 
 
-def check_cov_type(options: FitOptions, data: FitInput) -> None:
+def check_cov_type(options: FitOptions, data: FitInput, has_repeats: bool) -> None:
+    in_the_way = {
+        "clusters= or survey_strata=": data.has_design,
+        "random effects": data.structure.start.roots,
+        "freq_weights=": has_repeats,
+    }
+    for name in (name for name, is_used in in_the_way.items() if is_used and data.lags is not None):
+        raise InputError(
+            f"cov_type='HAC' is for rows in order of time, and does not go with {name}. Leave one "
+            "of them out."
+        )
     if options.cov_type == "nonrobust" and data.is_sampled:
         raise InputError(
             "cov_type='nonrobust' does not go with sampling_weights=, whose errors need a "
@@ -96,6 +106,8 @@ def _chosen(
     if cov_type == "auto":
         cov_type = "HC1" if data.is_sampled and not data.clusters else "HC3"
     correction = replace(_correction(cov_type, fit, statistics), guarded=options.cov_type == "auto")
+    if cov_type == "HAC" and (options.cov_kwds or {}).get("use_correction"):
+        correction = Correction(statistics.nobs / max(statistics.df_resid, 1))
     at, scale = FitAtRows.of(fit), fit.noise if statistics.scale_is_estimated else statistics.scale
     scores = with_observed_information(score_variance(fit.state, at, correction, scale), fit, at)
     if data.clusters:

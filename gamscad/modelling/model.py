@@ -169,6 +169,7 @@ class Model:
         features = {
             "scale=": options.scale is not None,
             "criterion='cv'": options.criterion == "cv",
+            "cov_type='HAC'": options.cov_type == "HAC",
             "cov_type='HC3'": options.cov_type == "HC3",
             "random effects together with clusters= or a sandwich": (
                 self.spec.random and has_sandwich
@@ -189,11 +190,13 @@ class Model:
         if self.outcomes:
             data = self.outcomes.input(data, self.spec)
         structure = structure_of(self.spec, self.series, data, options)
-        data = replace(data, structure=structure, strata=self.strata)
+        data = replace(
+            data, structure=structure, strata=self.strata, lags=options.lags(self.summary.rows)
+        )
         if self.clusters:
             check_clusters(self.clusters, self.spec, data.source, options)
             data = replace(data, clusters=len(self.clusters.levels))
-        check_cov_type(options, data)
+        check_cov_type(options, data, has_repeats=summary.rows != self.summary.nobs)
         if self.spread_is_given or self.of_squares:
             data = replace(data, equal_weights=False, spread_is_given=True)
         return data

@@ -212,6 +212,16 @@ def notes_of(estimate: Estimate) -> list[str]:
         notes.append(f"The errors are AR({state.errors.order}) in {series.time}{within}.")
         if unit := state.errors.unit:
             notes[-1] += f" rho is the correlation of rows {unit} apart, which is the median gap."
+        if state.errors.is_walk:
+            notes.append(
+                "The errors are a random walk, which has no level. So the intercept, the scale "
+                "and the bands of predictions mean nothing, but changes and effects do."
+            )
+    if state.cov_type == "HAC":
+        notes.append(
+            "The choice of knots, the standard errors and the tests allow for correlation between "
+            "nearby rows, by Newey and West's method."
+        )
     if clusters := state.clusters:
         notes.append(
             "The choice of knots, the standard errors and the tests allow for any correlation "

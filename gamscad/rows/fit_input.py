@@ -83,6 +83,7 @@ class FitInput:
     spread_is_given: bool = False  # by a model of the dispersion
     clusters: int = 0  # how many
     strata: Strata | None = None  # of a survey
+    lags: int | None = None  # of a HAC covariance
     # These are for a model with several linear predictors.
     levels: Floats | None = None  # at which they start
     pilot: FitInput | None = None  # of the first alone, if the fit must start near that

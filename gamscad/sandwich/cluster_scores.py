@@ -26,6 +26,7 @@ from gamscad.sandwich.nuisance import (
 )
 from gamscad.sandwich.partial_scores import PartialScores
 from gamscad.sandwich.scores import Correction, FitAtRows, ScoreVariance, row_scores
+from gamscad.sandwich.serial_scores import SerialScores
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.design_rows import Rows
 
@@ -61,6 +62,10 @@ def score_variance(
     if state.family.is_partial:  # no cluster can be left out cheaply
         small_sample = count / (count - 1) if count and correction.left_out and not strata else 1
         return PartialScores(state, correction.factor * small_sample)
+    if (lags := state.problem.lags) is not None:
+        has_nuisance = state.family.nuisance and not state.errors
+        nuisance = nuisance_information(state.source, at) if has_nuisance else None
+        return SerialScores(state, at, lags, correction, scale, nuisance)
     if count:
         squares = SumOfSquares(np.full(count, correction.factor))
         if strata and strata.of_clusters is not None:

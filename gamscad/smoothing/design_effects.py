@@ -40,7 +40,7 @@ class LeftOutNoise:
     @classmethod
     def of(cls, state: PirlsState, equations: NormalEquations) -> LeftOutNoise | None:
         """None for independent ranks or categories, which have no outliers and no free variance."""
-        if state.family.is_categorical and not state.problem.clusters:
+        if state.family.is_categorical and not (state.problem.clusters or state.problem.lags):
             return None
         return cls(state, [equations.blocks[term] for term in range(len(state.problem.grams))])
 
@@ -120,7 +120,7 @@ class LeftOutNoise:
         """Leverages and the other terms then matter little, and would cost more than the fit."""
         problem = self.state.problem
         are_splines = len(problem.layout.splines) == len(problem.grams)
-        is_independent = not (self.state.errors or problem.clusters)
+        is_independent = not (self.state.errors or problem.clusters or problem.lags)
         return are_splines and is_independent and problem.nobs > QUICKER_FROM
 
     @cached_property

@@ -205,6 +205,7 @@ class WorkingProblem:
     deviance_gap: float = 0.0  # the deviance less the working residual sum of squares
     clusters: int = 0  # how many, if the rows have them
     strata: Strata | None = None  # of a survey
+    lags: int | None = None  # of a HAC covariance
     most_directions: float = np.inf  # along which a smooth is tested
     # By smooth: how many times the noise its scores vary. The default is 1.
     design_effects: Mapping[int, float] = field(default_factory=dict)

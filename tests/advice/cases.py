@@ -145,7 +145,7 @@ def in_fit(wrong, found, right="{}", **more):
     return model("s(x)", fit=wrong, **more), (found, wrong, right)
 
 
-AR1 = (r"correlation=gamscad\.AR1\(", "{}'t')")
+AR = (r"correlation=gamscad\.AR\(", "{}'t')")
 CLUSTERS = ("clusters=", "{}'school'")
 OPTIONS = [
     option("family='ziP'", "family='poisson', zero_inflation='1'", response="n"),
@@ -208,7 +208,7 @@ OPTIONS = [
     *(
         (model("x", fit=wrong), (found, f").fit({wrong})", f", {right}).fit()"))
         for wrong, (found, right) in [
-            ("cov_type='HAC'", AR1),
+            ("cov_type='hac-panel'", AR),
             ("cov_type='cluster'", CLUSTERS),
             ("cov_kwds={}", AR1),
             ("cov_kwds={}", CLUSTERS),
@@ -498,4 +498,27 @@ PREDICTORS = [
     ),
 ]
 
-CASES = [*FORMULAS, *OPTIONS, *CORRELATED, *SURVIVAL, *RESULTS, *LIBRARIES, *EXPLORING, *PREDICTORS]
+    (
+        f"{CURVE}.lag_effect('x', 0.1, 0.5)",
+        ("partial_effect", "lag_effect('x', 0.1, 0.5)", "{}('x')"),
+    ),
+    (
+        "gam('deaths ~ temp + s(date)', confounded, family='quasipoisson').fit()",
+        (r"s\(date, df=\d+\)", "s(date)", "{}"),
+    ),
+    (
+        "gam('noise ~ s(t)', walk, correlation=gamscad.AR('t')).fit()",
+        (r"s\(t, degree=1\)", "s(t)", "{}"),
+    ),
+]
+
+CASES = [
+    *FORMULAS,
+    *OPTIONS,
+    *CORRELATED,
+    *SURVIVAL,
+    *RESULTS,
+    *LIBRARIES,
+    *EXPLORING,
+    *PREDICTORS,
+]
