@@ -14,15 +14,13 @@ _CHOSEN = "Leave it out, and the smoothness is chosen for you."
 SMOOTH_OPTIONS = {
     "m": "is the order of the derivative that mgcv penalises. Here knots are selected, so leave it "
     "out. For straight pieces or steps, write degree=1 or degree=0.",
-    "fx": "turns off mgcv's penalty. Write lam=0, with the number of knots in k=.",
+    "fx": "turns off mgcv's penalty. Write df=, for a natural spline.",
     "sp": f"is mgcv's smoothing parameter, which has no counterpart here. {_CHOSEN}",
     "id": "makes mgcv's smooths share a smoothing parameter. Leave it out: here all smooths share "
     "one λ, unless you fit with per_term=True.",
     "pc": "makes mgcv's smooth pass through zero at a point. Leave it out, and give that point as "
     "reference= in partial_effect() or plot_partial().",
     "xt": "passes extra information to one of mgcv's bases. Leave it out.",
-    "df": "is the size of a basis in statsmodels. For the number of candidate knots, write k=, and "
-    "add lam=0 to keep them all.",
     "n_splines": "is the size of a basis in pyGAM. For the number of candidate knots, write k=.",
     "spline_order": "is the degree in pyGAM. Write degree=.",
 }

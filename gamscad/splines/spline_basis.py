@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import null_space
 
 from gamscad._cached import cached_property
 from gamscad._typing import Floats, Ints
@@ -23,6 +24,7 @@ class SplineBasis(Space):
     grid: Grid
     degrees: tuple[int, ...]
     flat: str | None = None  # "left" or "right", if that piece of a broken line is level
+    is_natural: bool = False  # whether a cubic spline has no curvature at its ends
 
     runs = 1
     block_size = ORDER
@@ -93,6 +95,12 @@ class SplineBasis(Space):
             merged = columns[0].copy()
             merged[:, inner] += merged[:, outer]
             columns = [np.delete(merged, outer, axis=1)]
+        if self.is_natural and spec.degree == 3:
+            starts, ends = grid.edge_derivatives(columns[0], 2)
+            bends = np.array([starts[0], ends[-1]])
+            columns = [
+                columns[0] @ null_space(bends / np.linalg.norm(bends, axis=1, keepdims=True))
+            ]
         for found in (found for found in spec.breaks if found.degree != spec.degree):
             columns.append(
                 bases.lone_knots(grid, found.degree, np.searchsorted(grid.edges, [found.place]))

@@ -60,6 +60,7 @@ class SplineOptions(SmoothOptions):
     flat: str | None = None
     minspan: int | None = None
     endspan: int | None = None
+    df: int | None = None
 
     @property
     def period(self) -> float | None:
@@ -79,12 +80,15 @@ class SplineTerm(SmoothTerm):
         "flat",
         "minspan",
         "endspan",
+        "df",
     )
     options: SplineOptions
 
     @classmethod
     def read_options(cls, call: SmoothCall, clocks: Sequence[Clock], scope: Scope) -> SplineOptions:
         given = Arguments(call, scope)
+        if "df" in given.values:
+            return _with_df(given, clocks[0])
         knots = given.values.get("knots")
         if knots is not None:
             if "k" in given.values:
@@ -141,7 +145,12 @@ class SplineTerm(SmoothTerm):
         most = max(min(distinct - 1, room if budget.paper else distinct) - unknotted, 0)
 
         low, high = (0.0, period) if period else sketch.values[[0, -1]]
-        if options.knots is None:
+        if options.df is not None:  # at quantiles, as in R's ns()
+            count = options.df if period else options.df - 1
+            shares = np.arange(1, count + 1) / (count + 1)
+            chosen = period * shares if period else _quantiles(sketch, shares)
+            most = max(min(distinct - 2 + bool(period), room), 0)
+        elif options.knots is None:
             chosen = _candidates(options, sketch, budget, room)
             if degrees == (0,) and not period:  # a step may come straight after the lowest value
                 chosen = np.where(chosen == low, sketch.values[:2].mean(), chosen)
@@ -171,6 +180,7 @@ class SplineTerm(SmoothTerm):
             grid,
             degrees,
             options.flat,
+            options.df is not None and not period,
             asked=KnotOptions(
                 is_plain=plain and not budget.paper,
                 may_jump=plain and free and all(SHAPES[shape][0] == 1 for shape in options.shapes),
@@ -193,6 +203,9 @@ class SplineTerm(SmoothTerm):
 
     def shortfall(self, fit: SmoothFit) -> str | None:
         options, periodic, offered = self.options, bool(self.options.period), self.given_candidates
+        if options.df is not None:
+            df = len(fit.knots) + (-1 if periodic else 1)
+            return f"{df} degrees of freedom, not {options.df}" if df < options.df else None
         if options.degree is not None and fit.degree < options.degree:
             return f"degree {fit.degree}, not {options.degree}"
         placed = len(fit.knots) + self.lost_to_constraint(fit)
@@ -267,6 +280,25 @@ class SplineTerm(SmoothTerm):
             lambda field: np.sort(field.array(5)).clip(*grid.edges[[0, -1]])
         )
         return SplineSpace(grid, (), cycle_start=start, flat=flat, centiles=centiles)
+
+
+def _with_df(given: Arguments, clock: Clock) -> SplineOptions:
+    if others := sorted(given.values.keys() - {"df", "period", "bs"}):
+        raise FormulaError(
+            f"df= fixes the whole spline of {given.label}, so it does not go with {others[0]}=. "
+            "Keep one of them."
+        )
+    cure = f"a whole number from 1 to the limit of {MOST_CANDIDATES:,}"
+    df = given.get("df", Integral, lambda df: 1 <= df <= MOST_CANDIDATES, cure)
+    period = given.period(given.values.get("period"), clock)
+    return SplineOptions(lam=0, periods=[period], degree=3 if df > 1 or period else 1, df=df)
+
+
+def _quantiles(sketch: QuantileSketch, shares: Floats) -> Floats:
+    """Interpolated between the rows."""
+    ends = np.cumsum(sketch.counts)
+    ranks = np.column_stack([ends - sketch.counts, ends - np.minimum(sketch.counts, 1)])
+    return np.interp(shares * ranks.max(), ranks.ravel(), sketch.values.repeat(2))
 
 
 def _shapes(given: Arguments, periodic: bool) -> tuple[str, ...]:
