@@ -12,6 +12,7 @@ from gamscad.smoothing.dictionary import Dictionary
 from gamscad.smoothing.ridge import against_noise
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
+from gamscad.splines.spline_space import as_spline
 
 KNOT_DRAWS = 500
 NEARBY = 0.025  # of a covariate's range
@@ -21,7 +22,7 @@ def knot_frequencies(fit: PirlsResult, seed: int, is_default: bool) -> list[Floa
     """For each smooth and candidate, how often the chain has a knot at it, and one near it."""
     equations, tables = NormalEquations.of_specs(fit.state.problem, fit.specs), []
     for term, (term_gram, spec) in enumerate(zip(equations.problem.grams, fit.specs, strict=True)):
-        if len(term_gram.space.margins) > 1:
+        if not as_spline(term_gram.space):
             tables.append(np.empty((0, 2)))
             continue
         grid = term_gram.space.margins[0]

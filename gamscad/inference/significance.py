@@ -16,6 +16,7 @@ from gamscad.sandwich.scores import ScoreVariance
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
 from gamscad.solvers.problem import PenalisedBlock
+from gamscad.splines.spline_space import as_spline
 
 EXTRA_KNOTS = 6
 
@@ -33,7 +34,7 @@ def generous_equations(fit: PirlsResult) -> NormalEquations:
             continue
         columns = (
             len(spec.knots)
-            if len(term_gram.space.margins) == 1
+            if as_spline(term_gram.space)
             else term_gram.space.size * (term_gram.space.lam != 0)
         )
         selected = [spec] if columns < problem.nobs / 2 / len(fit.specs) else []

@@ -163,7 +163,7 @@ class Panel:
             accent = colour if overlaid else canvas.KNOT
             if not self.effects.estimate.averaged:
                 self._knots(smooth, accent, len(lines) if overlaid else 0)
-            if strip is not None:
+            if strip is not None and term.has_knots:
                 chances = knot_probabilities(state, term.label)
                 strip.fill_between(
                     canvas.positions(chances["x"]),

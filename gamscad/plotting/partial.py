@@ -149,7 +149,7 @@ def drawings_of(effects: Effects, name: str, layers: Layers, facets: bool) -> li
         return [partial(Panel.random_curves, group=pair[0], curve=pair[1])]
     if not layers.deriv and (group := state.find_random(name)):
         return [partial(_random_effects, group=group)]
-    found = state.find_splines(name) if layers.deriv else state.find(name)
+    found = state.find_curves(name) if layers.deriv else state.find(name)
     if layers.probabilities and (drawings := of_probabilities(state, found)):
         return drawings
     if state.family.has_levels and effects.scale == "response":

@@ -41,6 +41,25 @@ def contour(panel: Panel, smooth: int) -> None:
     x, z = (canvas.positions(table[name]).reshape(shape) for name in ("x", "x2"))
     far = _is_blank(fit.space, term.default_points(fit))
     heights = np.ma.array(table["effect"], mask=far).reshape(shape)
+    filled_contours(panel, x, z, heights, term.label)
+    if panel.layers.rug:
+        rows = panel.rows.training.partial_residuals([smooth])
+        rows = rows.iloc[:: len(rows) // MOST_MARKS + 1]
+        ax.scatter(
+            canvas.positions(rows["x"]),
+            canvas.positions(rows["x2"]),
+            3,
+            "black",
+            alpha=0.4,
+            linewidths=0,
+        )
+    canvas.label_covariate(ax, table["x"], *(covariate.label for covariate in term.covariates))
+    if table["x2"].dtype.kind == "M":
+        ax.yaxis_date(table["x2"].dt.tz)
+
+
+def filled_contours(panel: Panel, x: Floats, z: Floats, heights: Floats, name: str) -> None:
+    effects, ax = panel.effects, panel.ax
     low, high = float(heights.min()), float(heights.max())
     high = max(high, low + 1e-9 * max(abs(low), 1))
     style: dict[str, Any] = {
@@ -60,22 +79,8 @@ def contour(panel: Panel, smooth: int) -> None:
     filled = ax.contourf(x, z, heights, **style)
     ax.contour(x, z, heights, style["levels"], colors="0.3", linewidths=0.3, linestyles="solid")
     bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.04, 1)), format="%.3g")
-    bar.set_label(panel.y_label(term.label), parse_math=False)
+    bar.set_label(panel.y_label(name), parse_math=False)
     bar.minorticks_off()
-    if panel.layers.rug:
-        rows = panel.rows.training.partial_residuals([smooth])
-        rows = rows.iloc[:: len(rows) // MOST_MARKS + 1]
-        ax.scatter(
-            canvas.positions(rows["x"]),
-            canvas.positions(rows["x2"]),
-            3,
-            "black",
-            alpha=0.4,
-            linewidths=0,
-        )
-    canvas.label_covariate(ax, table["x"], *(covariate.label for covariate in term.covariates))
-    if table["x2"].dtype.kind == "M":
-        ax.yaxis_date(table["x2"].dt.tz)
 
 
 def slices(panel: Panel, smooth: int, at: Any) -> None:

@@ -11,7 +11,7 @@ from gamscad.reports.estimate import Estimate
 
 
 def changes(estimate: Estimate, term: str, alpha: float) -> pd.DataFrame:
-    smooths = estimate.state.find_splines(term)
+    smooths = estimate.state.find_curves(term)
     return by_level(estimate.state, smooths, [stretches(estimate, i, alpha) for i in smooths])
 
 

@@ -98,7 +98,7 @@ class Effects:
             return self._random_curves(*curve, at)
         if not deriv and (group := self.state.find_random(term)):
             return self._random(group, at)
-        found = self.state.find_splines(term) if deriv else self.state.find(term)
+        found = self.state.find_curves(term) if deriv else self.state.find(term)
         if isinstance(found, ParametricTerm):
             joint = JointEffect(self.estimate, found)
             shown = len(found.factors) > 1 and joint.can_be_shown
@@ -201,10 +201,10 @@ class Effects:
         outside[smooths] = [self.state.fits[i].space.beyond(x).sum() for i in smooths]
         replace(self.estimate.predictor, warns=self.warns).report(outside, "linear")
 
-    def _reference_point(self, smooth: int) -> list[Floats]:
+    def reference_point(self, smooth: int) -> list[Floats]:
         term = self.state.spec.smooths[smooth]
         if isinstance(self.reference, str) and self.reference in KINDS:
-            self.state.find_splines(term.label)
+            self.state.find_curves(term.label)
             return [
                 np.array([Extremum(self.estimate, smooth, self.reference).as_reference(self.warns)])
             ]
@@ -215,9 +215,9 @@ class Effects:
             self.state.fits[smooth].space,
             self.estimate.with_root[self.state.layout.block(smooth)],
         )
-        return (
-            space.margins[0].evaluate(curves, x[0], deriv) if deriv else space.evaluate(curves, x)
-        )
+        if not deriv:
+            return space.evaluate(curves, x)
+        return space.margins[0].evaluate(space.in_cells(curves), x[0], deriv)
 
     def _smooth(self, smooth: int, at: Any, deriv: int) -> pd.DataFrame:
         term = self.state.spec.smooths[smooth]
@@ -246,7 +246,7 @@ class Effects:
                 )
             baseline = self.baseline(smooth)
         if self.reference is not None:
-            point = self._reference_point(smooth)
+            point = self.reference_point(smooth)
             reference, theirs = self.curve(smooth, point), self._sides(smooth, point) * [[-1], [1]]
             apart = np.array([x[0] != point[0], np.ones(len(at_x))])
             sides = np.concatenate([sides * apart, theirs * apart])
@@ -447,12 +447,12 @@ def knot_probabilities(state: FitState, term: str) -> pd.DataFrame:
 def extremum(estimate: Estimate, term: str, kind: str, between: Any, alpha: float) -> pd.DataFrame:
     choose("kind", kind, KINDS)
     intervals.check_alpha(alpha)
-    state, smooths = estimate.state, estimate.state.find_splines(term)
-    searches = [Extremum(estimate, i, kind, _between(state, i, between)) for i in smooths]
+    state, smooths = estimate.state, estimate.state.find_curves(term)
+    searches = [Extremum(estimate, i, kind, read_between(state, i, between)) for i in smooths]
     return by_level(state, smooths, [search.table(alpha) for search in searches])
 
 
-def _between(state: FitState, smooth: int, given: Any) -> tuple[float, float]:
+def read_between(state: FitState, smooth: int, given: Any) -> tuple[float, float]:
     if given is None:
         return -np.inf, np.inf
     if not types.is_list_like(given) or len(given := list(given)) != 2:

@@ -45,6 +45,7 @@ class Extremum:
     def _heights(self, x: Floats) -> Floats:
         """With a root of their errors; upside down, for a maximum."""
         curves = self.estimate.with_root[self.estimate.state.layout.block(self.smooth)]
+        curves = self.estimate.state.fits[self.smooth].space.in_cells(curves)
         line = np.outer(x - self._grid.edges[0], self.estimate.line_beside(self.smooth))
         return KINDS[self.kind] * (self._grid.evaluate(curves, x) + line)
 
@@ -103,7 +104,7 @@ class Extremum:
 
         Where a curve rises or falls all the way, its end is the answer with or without the tail.
         """
-        centiles, grid = self.estimate.state.layout.splines[self.smooth].centiles, self._grid
+        centiles, grid = self.estimate.state.fits[self.smooth].space.centiles, self._grid
         if centiles is None or grid.periodic or centiles[0] == centiles[-1]:
             return None
         ends = centiles[[0, -1]]

@@ -80,7 +80,7 @@ class Predictor:
                 far = space.beyond(x[i]) & (by[i] != 0)
                 outside[i] += np.count_nonzero(far)
                 if extrapolate == "constant":
-                    x[i] = [grid.clip(v) for grid, v in zip(space.margins, x[i], strict=True)]
+                    x[i] = space.clip(x[i])
                 elif extrapolate == "nan":
                     by[i] = np.where(far, np.nan, by[i])
             yield DesignRows.of(self.layout, replace(inputs, x=x, by=by)), inputs

@@ -339,6 +339,14 @@ class FitState:
         return found
 
     def find_splines(self, term: Any) -> list[int]:
+        found = self.find_curves(term)
+        if not (smooth := self.spec.smooths[found[0]]).has_knots:
+            raise InputError(
+                f"{smooth.group} has no selected knots. Use partial_effect() for its curve."
+            )
+        return found
+
+    def find_curves(self, term: Any) -> list[int]:
         found = self.find_smooths(term)
         if (smooth := self.spec.smooths[found[0]]).dimension != 1:
             raise InputError(

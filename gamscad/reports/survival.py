@@ -203,11 +203,11 @@ def typical_value(state: FitState, term: Any) -> Any:
     """A round value near the median of a smooth's events."""
     if state.find_random(term) or not isinstance(found := state.find(term), list):
         return None
-    smooth, splines = state.spec.smooths[found[0]], state.layout.splines
+    smooth, spaces = state.spec.smooths[found[0]], state.layout.spaces
     if smooth.dimension > 1 or smooth.is_coefficient:
         return None
-    edges = splines[found[0]].grid.edges
-    known = [centiles for i in found if (centiles := splines[i].centiles) is not None]
+    edges = spaces[found[0]].margins[0].edges
+    known = [centiles for i in found if (centiles := spaces[i].centiles) is not None]
     # 0.3.0 saved no centiles.
     low, middle, high = np.median(known, axis=0)[1:4] if known else np.quantile(edges, QUARTILES)
     digits = 1 - int(np.log10(high - low or np.ptp(edges) / 10) // 1)

@@ -129,7 +129,10 @@ class TrainingRows:
             term, space = predictor.spec.smooths[i], layout.spaces[i]
             covariates, by = term.inputs(value_of)
             used = (by != 0) & were_given(columns, [n for x in term.covariates for n in x.columns])
-            points = [grid.wrap(v[used]) for grid, v in zip(space.margins, covariates, strict=True)]
+            # A distributed lag has its earlier values too, and is shown against the latest.
+            points = [
+                grid.wrap(v[used]) for grid, v in zip(space.margins, covariates, strict=False)
+            ]
             effect = space.evaluate(predictor.coefficients[layout.block(i)], points)
             along = term.coordinates(points) | {
                 "partial_residual": effect + working[used] / by[used]

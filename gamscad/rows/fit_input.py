@@ -190,9 +190,9 @@ def _spaces(
     given = sum(term.given_candidates or 0 for term in spec.smooths)
     for term, summary in zip(spec.smooths, summaries, strict=True):
         lam = options.lam if term.options.lam is None else term.options.lam
-        if term.dimension > 1 and options.method == "lqa":
+        if not term.has_knots and options.method == "lqa":
             raise InputError(f"The surface {term.group} needs the default method, not 'lqa'.")
-        if term.dimension > 1 and lam:  # it has no knots to select
+        if not term.has_knots and lam:
             lam = None
         departs = (
             term.is_departure

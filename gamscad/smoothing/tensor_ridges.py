@@ -16,6 +16,7 @@ from gamscad.smoothing.likelihood import Likelihood
 from gamscad.smoothing.members import Member
 from gamscad.solvers.linalg import whitener
 from gamscad.solvers.normal_equations import PartialProblem
+from gamscad.splines.spec import RidgeBasis
 
 LIMIT = 1e12  # on a precision, beside the data's
 OVERSHOOT = 1.5  # each update's step is lengthened, so that fewer are needed
@@ -51,8 +52,11 @@ class _Ridges:
 
 
 def tensor_ridges(curved: PartialProblem, likelihood: Likelihood) -> Iterator[Member]:
-    if (basis := curved.term_gram.space.ridge_basis) is None:
-        return
+    for basis in curved.term_gram.space.ridge_bases:
+        yield from _members(basis, curved, likelihood)
+
+
+def _members(basis: RidgeBasis, curved: PartialProblem, likelihood: Likelihood) -> Iterator[Member]:
     curves = curved.term_gram.centre(basis.columns)
     design = curved.design(curves)
     gram, rhs, noise = design.T @ design, curved.z @ design, likelihood.first_noise

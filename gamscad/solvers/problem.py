@@ -89,9 +89,13 @@ class TermGram:
         padded[seen] = rows
         return self._by_cell(roots.transpose(0, 2, 1), padded)
 
+    @property
+    def links_cells(self) -> bool:
+        return self._cross.links_cells
+
     def pseudo_gram(self) -> Floats:
         """Of the pseudo-rows' own basis: the identity, unless correlated errors link the cells."""
-        if not self._cross.links_cells:
+        if not self.links_cells:
             return np.eye(len(self.row_cells))
         half = self.pseudo_response(self._cross.gram.squares(self._number, self.space.size)[0])
         return self.pseudo_response(np.ascontiguousarray(half.T))

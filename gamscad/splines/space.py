@@ -27,6 +27,8 @@ class Space(ABC):
     is_departure: bool = False  # from another term's curve, so that all of it is penalised
     log_prior: float = 0.0  # of its breaks, with their sizes and places integrated out
     cycle_start: float | None = None  # the first value, if a cycle is counted from 1 as months are
+    # Of the covariate, or of its events: where the left tail ends, the quartiles, and the right.
+    centiles: Floats | None = None
 
     # The basis.
 
@@ -57,6 +59,13 @@ class Space(ABC):
 
     def beyond(self, x: Sequence[Floats]) -> Bools:
         return reduce(or_, (grid.beyond(v) for grid, v in zip(self.margins, x, strict=True)))
+
+    def clip(self, x: Sequence[Floats]) -> list[Floats]:
+        return [grid.clip(v) for grid, v in zip(self.margins, x, strict=True)]
+
+    def in_cells(self, curves: Floats) -> Floats:
+        """Functions of one covariate, in the basis of its grid."""
+        return curves
 
     def turns(self, x: Floats) -> Floats:
         """What to add to these places, so that December is shown as 12 and not as 0."""
@@ -93,9 +102,9 @@ class Space(ABC):
     # Its subspaces.
 
     @property
-    def ridge_basis(self) -> RidgeBasis | None:
-        """Its part that is smoothed without any choice of knots."""
-        return None
+    def ridge_bases(self) -> Sequence[RidgeBasis]:
+        """Of its part that is smoothed without any choice of knots."""
+        return ()
 
     @property
     @abstractmethod

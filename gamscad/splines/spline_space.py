@@ -26,8 +26,6 @@ ROWS_FOR_A_CLAIM = 5  # the same, for breaks that the user did not ask for
 class SplineSpace(SplineBasis):
     asked: KnotOptions = field(default_factory=KnotOptions)
     data: QuantileSketch | None = None  # of the covariate, if knots may leave the grid
-    # Of the covariate, or of its events: where the left tail ends, the quartiles, and the right.
-    centiles: Floats | None = None
     # Edges of the grid that resolve the places of free knots, and are not offered to SCAD.
     extras: Floats = field(default_factory=lambda: np.empty(0))
     base: SplineSpec | None = None  # the polynomial and the free knots, once they are placed

@@ -93,7 +93,9 @@ class SurfaceSpace(Space):
     main_effects: tuple[bool, bool] = (True, True)  # whether it holds the curve in each covariate
     occupied: Floats = field(default_factory=lambda: np.ones((1, 1)))  # 1 in bins with rows
 
-    runs = ORDER
+    @property
+    def runs(self) -> int:
+        return ORDER
 
     @property
     def margins(self) -> Sequence[Grid]:
@@ -165,11 +167,11 @@ class SurfaceSpace(Space):
 
     @cached_property
     def products(self) -> Floats:
-        down, across = (
-            self.first.modes[0][:, self.orders[0]],
-            self.second.modes[0][:, self.orders[1]],
-        )
-        return (down[:, None] * across).reshape(self.size, -1)
+        return self.products_of(self.orders)
+
+    def products_of(self, orders: Ints) -> Floats:
+        down, across = self.first.modes[0][:, orders[0]], self.second.modes[0][:, orders[1]]
+        return (down[:, None] * across).reshape(-1, orders.shape[1])
 
     @cached_property
     def unpenalised(self) -> int:
@@ -178,7 +180,7 @@ class SurfaceSpace(Space):
         return 1 if self.is_departure else int(lines.sum())
 
     @cached_property
-    def ridge_basis(self) -> RidgeBasis:
+    def ridge_bases(self) -> Sequence[RidgeBasis]:
         """The ridges differ in the power of the roughness, and in whether each covariate's main
         effect has its own strength.
         """
@@ -190,7 +192,7 @@ class SurfaceSpace(Space):
             if any(self.main_effects):
                 apart = [*roughness**power * ~within, *roughness**power * within]
                 penalties.append(np.array([*apart, flat & within, flat & ~within], dtype=float))
-        return RidgeBasis(self.products[:, start:], penalties)
+        return [RidgeBasis(self.products[:, start:], penalties)]
 
     @property
     def candidate_count(self) -> int:

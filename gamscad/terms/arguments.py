@@ -45,6 +45,15 @@ class Arguments:
         cure = f"a whole number from 0 to the limit of {most:,}"
         return self.check(name, value, Integral, lambda k: 0 <= k <= most, cure)
 
+    def pair(self, name: str) -> list[Any]:
+        value: Any = self.values.get(name)
+        values = list(value) if pd.api.types.is_list_like(value) else [value, value]
+        if len(values) != 2:
+            raise FormulaError(
+                f"{name}= in {self.label} must be one value or a pair, such as [12, None]."
+            )
+        return values
+
     def lam(self) -> float | None:
         return self.get("lam", Real, lambda lam: 0 <= lam < np.inf, "a number, 0 or more")
 

@@ -165,6 +165,7 @@ class SmoothTerm(ABC):
     functions: ClassVar[tuple[str, ...]]  # its names in a formula
     dimension: ClassVar[int]
     option_names: ClassVar[tuple[str, ...]]
+    has_knots: ClassVar[bool] = True  # to select
     in_follow_up: ClassVar[bool] = False  # whether its covariate is a Cox model's time
 
     @property
@@ -187,6 +188,11 @@ class SmoothTerm(ABC):
             Use(x, kind=clock.kind) for x, clock in zip(self.covariates, self.clocks, strict=True)
         ]
         return direct + ([Use(self.by, self.levels)] if self.by else [])
+
+    @property
+    def width(self) -> int:
+        """About how many numbers a row of it holds."""
+        return 5
 
     # Learning.
 

@@ -176,7 +176,7 @@ class ModelSpec:
 
     @property
     def chunk_size(self) -> int:
-        width = len(self.parametric_names) + 5 * len(self.smooths) + 10
+        width = len(self.parametric_names) + sum(term.width for term in self.smooths) + 10
         width += sum(5 * len(curve.names) for term in self.random for curve in term.curves)
         return max(CHUNK_VALUES // width, 500)
 

@@ -50,7 +50,7 @@ class SurfaceOptions(SmoothOptions):
 
 class SurfaceTerm(SmoothTerm):
     kind, functions, dimension = "surface", ("te", "ti", "s"), 2
-    option_names = ("k", "period", "lam")
+    option_names, has_knots = ("k", "period", "lam"), False
     options: SurfaceOptions
 
     @classmethod
@@ -61,19 +61,10 @@ class SurfaceTerm(SmoothTerm):
         if call.covariates[0] == call.covariates[1]:
             raise FormulaError(f"{call.label} needs two different covariates. For one, write s(x).")
 
-        def pair(name: str) -> Sequence[Any]:
-            value: Any = given.values.get(name)
-            values = list(value) if pd.api.types.is_list_like(value) else [value, value]
-            if len(values) != 2:
-                raise FormulaError(
-                    f"{name}= in {call.label} must be one value or a pair, such as [12, None]."
-                )
-            return values
-
-        counts = [given.count("k", k, MOST_MARGIN_KNOTS) for k in pair("k")]
+        counts = [given.count("k", k, MOST_MARGIN_KNOTS) for k in given.pair("k")]
         periods = [
             given.period(period, clock)
-            for period, clock in zip(pair("period"), clocks, strict=True)
+            for period, clock in zip(given.pair("period"), clocks, strict=True)
         ]
         if given.lam():
             raise FormulaError(
