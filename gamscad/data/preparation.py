@@ -12,6 +12,7 @@ import pandas as pd
 from gamscad._fields import Field
 from gamscad.data.clock import MOST_DAYS, Clock
 from gamscad.data.columns import OTHER, Level, standardise
+from gamscad.data.history import History
 from gamscad.data.tables import Columns
 
 
@@ -56,6 +57,7 @@ class Pool:
 class Preparation:
     fills: Mapping[str, Fill] = field(default_factory=dict)
     pools: Mapping[str, Pool] = field(default_factory=dict)
+    history: History | None = None
 
     @property
     def indicators(self) -> dict[str, str]:
@@ -64,10 +66,14 @@ class Preparation:
 
     def sources(self, names: Iterable[str]) -> list[str]:
         """The table's columns that these are made from."""
-        indicators = self.indicators
-        return list(dict.fromkeys(indicators.get(name, name) for name in names))
+        indicators, history = self.indicators, self.history
+        sources = [indicators.get(name, name) for name in names]
+        if history and not set(history.depths).isdisjoint(sources):
+            sources += history.keys
+        return list(dict.fromkeys(sources))
 
     def __call__(self, columns: Columns) -> Columns:
+        columns = self.history.added_to(columns) if self.history else columns
         if not (self.fills or self.pools):
             return columns
         values, guessed = dict(columns.values), []
@@ -96,13 +102,14 @@ class Preparation:
                 for name, f in self.fills.items()
             ],
             "pools": [{"column": name, **vars(pool)} for name, pool in self.pools.items()],
+            "history": self.history and self.history.write(),
         }
 
     @classmethod
     def read(cls, saved: Field) -> Preparation:
         fills = {one["column"].text(): _read_fill(one) for one in saved["fills"].items()}
         pools = {one["column"].text(): _read_pool(one) for one in saved["pools"].items()}
-        return cls(fills, pools)
+        return cls(fills, pools, saved["history"].optional(History.read))
 
 
 def _read_fill(saved: Field) -> Fill:

@@ -96,10 +96,12 @@ class Reader:
             lacking.update(
                 {option: int(np.isnan(weights[option][lost]).sum()) for option in arrays}
             )
-        if self.missing == "raise" and lost.any():
+        if self.missing == "raise" and +lacking:
             raise DataError(
                 f"Values are missing: {counted(lacking)}. Fill them, or use missing='drop'."
             )
+        if columns.earlier:
+            lacking["the history for dl()"] = int(np.sum(columns.lacks_history & wanted))
         used = complete & wanted & np.all([w > 0 for w in weights.values()], axis=0)
         prior, frequencies, sampling = (w if used.all() else w[used] for w in weights.values())
         sample = Sample(columns.keep(used), prior, frequencies, sampling, int(lost.sum()), lacking)
@@ -156,6 +158,7 @@ class Distributed:
 
     frame: Any
     reader: Callable[[Any], Sample]
+    whole: frozenset[str | None] = frozenset()  # the columns by which it has been gathered
 
     @classmethod
     def of(cls, frame: Any, reader: Reader) -> Distributed:
@@ -165,19 +168,24 @@ class Distributed:
         reader(frame._meta)  # refuses a missing column here, and not on a worker
         wanted = {*reader.columns, *reader.weights.values()}
         wanted |= set(reader.subset.columns if reader.subset else ())
-        return cls(frame[[name for name in frame.columns if str(name) in wanted]], reader)
+        found = cls(frame[[name for name in frame.columns if str(name) in wanted]], reader)
+        history = reader.preparation.history
+        return found.gathered(history.by) if history else found
 
     def mapped(self, transform: Transform) -> Distributed:
-        return Distributed(self.frame, partial(_transformed, self.reader, transform))
+        return replace(self, reader=partial(_transformed, self.reader, transform))
 
     def gathered(self, by: str | None) -> Distributed:
         """With all rows of a level in one partition; without ``by``, all rows."""
-        if by is None:
-            return Distributed(self.frame.repartition(npartitions=1), self.reader)
+        if self.whole & {by, None}:
+            return self
+        if by is None or self.whole:  # only one partition keeps two groupings whole
+            return Distributed(
+                self.frame.repartition(npartitions=1), self.reader, frozenset([None])
+            )
         (column,) = (name for name in self.frame.columns if str(name) == by)
-        return Distributed(
-            self.frame.shuffle(column, shuffle_method="tasks").persist(), self.reader
-        )
+        frame = self.frame.shuffle(column, shuffle_method="tasks").persist()
+        return Distributed(frame, self.reader, frozenset([by]))
 
     def total(self, summarise: Callable[[Sample], Total]) -> Total:
         import dask

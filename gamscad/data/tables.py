@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -119,6 +119,7 @@ class Columns:
     may_lack: frozenset[str] = frozenset()  # the columns whose gaps the formula deals with
     unfilled: Bools | None = None  # the rows in which it cannot
     guessed: tuple[str, ...] = ()  # the columns whose gaps were filled, though the fit had none
+    earlier: Mapping[str, Floats] = field(default_factory=dict)  # of some columns: rows by lags
 
     def __len__(self) -> int:
         return len(self.index)
@@ -128,7 +129,18 @@ class Columns:
         complete = np.ones(len(self), dtype=bool) if self.unfilled is None else ~self.unfilled
         for column in (c for name, c in self.values.items() if name not in self.may_lack):
             complete &= ~np.isnan(column.values) if _is_float(column) else column.notna().to_numpy()
-        return complete
+        return complete & ~self.lacks_history if self.earlier else complete
+
+    @property
+    def lacks_history(self) -> Bools:
+        gaps = [np.isnan(table).any(axis=1) for table in self.earlier.values()]
+        return np.any([np.zeros(len(self), bool), *gaps], axis=0)
+
+    def at_lag(self, lag: int) -> Columns:
+        """A column without a history is taken to have had its value all along."""
+        tables = {name: table for name, table in self.earlier.items() if lag <= table.shape[1]}
+        values = {name: pd.Series(table[:, lag - 1]) for name, table in tables.items()}
+        return replace(self, values=self.values | values, earlier={})
 
     @classmethod
     def stack(cls, parts: Sequence[Columns]) -> Columns:
@@ -142,7 +154,8 @@ class Columns:
         if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
             return self
         values = {name: c.iloc[rows].reset_index(drop=True) for name, c in self.values.items()}
-        return replace(self, values=values, index=self.index[rows], unfilled=None)
+        earlier = {name: table[rows] for name, table in self.earlier.items()}
+        return replace(self, values=values, index=self.index[rows], unfilled=None, earlier=earlier)
 
     def keep(self, rows: Bools) -> Columns:
         """These rows, which must be complete, with booleans and integers as numpy's."""

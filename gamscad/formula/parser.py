@@ -25,6 +25,7 @@ class SmoothCall:
     options: dict[str, Expression]
     suffix: str = ""  # tells a cycle from another smooth of the same covariate
     in_follow_up: bool = False  # its covariate is the response's time, and it is named after `by`
+    series: tuple[str, str | None] | None = None  # the columns of a lag's time and its series
 
     @property
     def inputs(self) -> list[Expression]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class Value:
     marked: Marked | None = None
     drop_field: str | None = None  # the field that is redundant beside an intercept
     shares: Floats | None = None  # of the fit's levels, if a new one is to be their average
+    at_lag: Callable[[int], Value] | None = None  # if the rows have a history
 
     @property
     def label(self) -> str:
@@ -131,6 +132,15 @@ def _uncoded(column: pd.Series) -> pd.Series:
 
 
 def evaluate(expression: Expression, columns: Columns, scope: Scope, learn: bool = False) -> Value:
+    value = _evaluate(expression, columns, scope, learn)
+    if not columns.earlier:
+        return value
+    return replace(
+        value, at_lag=lambda lag: _evaluate(expression, columns.at_lag(lag), scope, False)
+    )
+
+
+def _evaluate(expression: Expression, columns: Columns, scope: Scope, learn: bool) -> Value:
     result: Any = expression.evaluate(columns.values, scope, learn)
     if expression.is_column:
         return Value(expression, {"": result}, columns.index)

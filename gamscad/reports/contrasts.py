@@ -33,6 +33,7 @@ def contrast(
         raise InputError("contrast() needs tables in memory. Call .compute() on them.")
     refuse(estimate.state.family, {"contrast(scale='response')": bands.scale == "response"})
     predictor = estimate.predictor.with_random(random)
+    predictor = replace(predictor, spec=predictor.spec.sustained)
     if bands.scale != "response" or estimate.state.family.link.is_identity:
         spec = without_absent(estimate.state, predictor.spec, [first, second])
         predictor = replace(predictor, spec=spec)

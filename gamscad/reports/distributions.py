@@ -12,6 +12,7 @@ import pandas as pd
 from gamscad._typing import Floats
 from gamscad.data.clock import Clock
 from gamscad.data.sample import Reader, Sample
+from gamscad.data.tables import Columns, Table
 from gamscad.errors import InputError, choose, listing
 from gamscad.families.base import Family
 from gamscad.inference.intervals import check_alpha, pointwise_critical
@@ -74,6 +75,12 @@ class Distribution:
 # The rows of a chart.
 
 
+def as_read(estimate: Estimate, grid: pd.DataFrame) -> Columns:
+    """They are no series, so a lagged column has had its value all along."""
+    preparation = estimate.state.spec.sustained.preparation
+    return preparation(Table(grid).read(grid.columns))
+
+
 def _specs(estimate: Estimate) -> list[ModelSpec]:
     state = estimate.state
     return [one.spec.population for one in (state, state.dispersion, *state.others) if one]
@@ -97,7 +104,9 @@ def chart_rows(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Along the column's range; and the values at which the other columns are held."""
     specs = _specs(estimate)
-    used = dict.fromkeys(name for spec in specs for name in spec.preparation.sources(spec.types))
+    used = dict.fromkeys(
+        name for spec in specs for name in spec.sustained.preparation.sources(spec.types)
+    )
     for name in at:
         choose("at", name, [name for name in used if name != column])
     lacking = [name for name in used if name != column and name not in at]

@@ -38,13 +38,11 @@ class Unmoved:
 
 
 def at_value(spec: ModelSpec, columns: Columns, column: str, value: Any) -> Columns:
-    """With one value in every row of a column."""
+    """With one value in every row of a column, and at every lag."""
     values = standardise(column, pd.Series([value] * len(columns)))
-    return _with(
-        columns,
-        column,
-        spec.types[column].conform(column, values) if column in spec.types else values,
-    )
+    values = spec.types[column].conform(column, values) if column in spec.types else values
+    earlier = {name: table for name, table in columns.earlier.items() if name != column}
+    return replace(columns, values=columns.values | {column: values}, earlier=earlier)
 
 
 @dataclass(frozen=True)
@@ -114,9 +112,13 @@ class SmallStep:
     def _inputs(self, columns: Columns, values: pd.Series, held: ValueOf) -> Inputs:
         spec = self.spec
         scope = replace(spec.scope, types=spec.scope.types | {self.column: ColumnType.of(values)})
-        moved = replace(spec, scope=scope).evaluator(_with(columns, self.column, values))
+        moved = replace(spec, scope=scope).evaluator(_shifted(columns, self.column, values))
         return spec.inputs_from(lambda e: held(e) if e in self.held else moved(e), len(columns))
 
 
-def _with(columns: Columns, name: str, values: pd.Series) -> Columns:
-    return replace(columns, values=columns.values | {name: values})
+def _shifted(columns: Columns, name: str, values: pd.Series) -> Columns:
+    """Its earlier values move by as much."""
+    earlier = dict(columns.earlier)
+    if name in earlier:
+        earlier[name] = earlier[name] + (values - columns.values[name]).to_numpy(float)[:, None]
+    return replace(columns, values=columns.values | {name: values}, earlier=earlier)

@@ -133,7 +133,7 @@ class Distributions(FittedModel):
         estimate, column = self._estimate, distributions.column_of(self._estimate, term)
         grid, held = distributions.chart_rows(estimate, column, at or {})
         table = self._distribution(grid, "raise", False).centiles(
-            distributions.read_levels(q, "q"), grid
+            distributions.read_levels(q, "q"), distributions.as_read(estimate, grid)
         )
         points = None
         if estimate.has_rows:

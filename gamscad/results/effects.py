@@ -76,6 +76,8 @@ class FittedEffects(Fitted):
         return row_by_row(partial(predictor.predict, which=which, extrapolate=extrapolate), data)
 
     def _or_fitted(self, data: Any, method: str) -> Any:
+        if is_dask(data) and self._state.spec.preparation.history:
+            return data.repartition(npartitions=1)  # a row's history may lie in any partition
         if data is not None:
             return data
         if isinstance(self._estimate.partitions, Distributed):

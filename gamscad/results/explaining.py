@@ -117,7 +117,7 @@ class Explanations(FittedModel):
         Parameters
         ----------
         row : Series, DataFrame or dict
-            One row of data, such as ``df.iloc[0]``.
+            One row of data, such as ``df.iloc[0]``. With ``dl()``, it is the last of these rows.
         top : int
             How many terms get a bar of their own.
         unseen : str
@@ -136,6 +136,7 @@ class Explanations(FittedModel):
 
         require_count("top", top)
         table = self.explain(in_memory(row, "plot_explanation"), unseen=unseen)
+        table = table.iloc[-1:] if self._state.spec.preparation.history else table
         if len(table) != 1 or table.isna().any(axis=None):
             raise DataError("plot_explanation() takes one row without gaps, such as df.iloc[0].")
         parts = table.iloc[0]

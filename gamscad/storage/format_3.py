@@ -28,7 +28,7 @@ def _upgraded(saved: Field) -> dict[str, object]:
         warnings=[],
         uncertainty=saved["uncertainty"].with_keys(term_moments=None),
         expanded=None,
-        preparation={"fills": [], "pools": []},
+        preparation={"fills": [], "pools": [], "history": None},
     )
 
 

@@ -56,6 +56,11 @@ class ModelSpec:
         """Without the random effects."""
         return replace(self, formula=replace(self.formula, random=[]), random=[])
 
+    @property
+    def sustained(self) -> ModelSpec:
+        """For rows that are no series: a lagged column has had its value at every lag."""
+        return replace(self, preparation=replace(self.preparation, history=None))
+
     def without(self, labels: Collection[str], reason: str) -> ModelSpec:
         """Without these terms, or single parametric columns. The others keep their coding."""
         parametric, gone = list[ParametricTerm](), list[str]()

@@ -17,7 +17,7 @@ KEYS = {
     " noise covariance clusters dispersion errors design_means separation zero_one_columns"
     " others survey",
     "survey": "column strata df",
-    "preparation": "fills pools",
+    "preparation": "fills pools history",
     "shares": "expression values",
     "errors": "ar1 covariances effects unit",
     "errors.ar1": "kind time by rho later_partials estimated",
