@@ -33,6 +33,7 @@ from gamscad.modelling.assembly import Assembly, Recipe
 from gamscad.modelling.both_sides import check_response
 from gamscad.modelling.correlation import check_combination, warn_of_a_walk, warn_of_correlation
 from gamscad.modelling.further import further_formulas
+from gamscad.modelling.lags import history_of
 from gamscad.modelling.raw_table import RawTable, named_terms
 from gamscad.modelling.seasons import warn_of_seasons_in_trends
 from gamscad.modelling.survival import survival_family
@@ -123,6 +124,7 @@ class GAM(ModelInfo):
         features = {
             "random effects": any(parsed.random for parsed in formulas),
             "correlation=": correlation is not None,
+            "dl()": any(call.series for parsed in formulas for call in parsed.smooths),
             "a Dask DataFrame": is_dask(data),
         }
         refuse(family, features)
@@ -132,9 +134,19 @@ class GAM(ModelInfo):
             *filter(None, [clusters, survey_strata]),
             *(one.label for one in formulas[0].strata),
         ]
+        history = history_of(formulas, data, context or {}, caller)
+        plain += [*history.keys, *history.depths] if history else []
         rows = None if subset is None else Subset.of(subset, data, {**caller, **(context or {})})
         raw = RawTable(
-            data, formulas, given, not_in_dot, plain, missing == "indicate", aliased == "drop", rows
+            data,
+            formulas,
+            given,
+            not_in_dot,
+            plain,
+            missing == "indicate",
+            aliased == "drop",
+            rows,
+            history,
         )
         formulas = [raw.written_out(number) for number in range(len(formulas))]
         for parsed in formulas if not family.is_partial else ():

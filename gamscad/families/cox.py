@@ -99,6 +99,7 @@ class Cox(Family):
         "random effects together with clusters= or a sandwich": "Keep one of the two.",
         "dispersion=": LEAVE_OUT,
         "correlation=": LEAVE_OUT,
+        "dl()": "Add the sum of the earlier exposures to the data as a column.",
         "scale=": "For robust errors, use cov_type='HC0'.",
         "criterion='cv'": "Its folds would share their risk sets. Leave out criterion=.",
         "cov_type='HAC'": "Its rows are no time series. Use gam(..., clusters=).",

@@ -11,6 +11,7 @@ import numpy as np
 
 from gamscad._cached import cached_property
 from gamscad.data.columns import unused_name
+from gamscad.data.history import History
 from gamscad.data.libraries import is_dask
 from gamscad.data.preparation import Fill, Pool, Preparation
 from gamscad.data.sample import Reader, partitions_of
@@ -51,6 +52,7 @@ class RawTable:
     indicates: bool  # missing values
     drops: bool  # constant terms
     subset: Subset | None
+    history: History | None
 
     @cached_property
     def _names(self) -> list[str]:
@@ -163,7 +165,8 @@ class RawTable:
                 )
         fewest = _fewest(self._profiles.rows)
         pools = {name: _pool(profiles[name], fewest) for name in self._taken if name in profiles}
-        return Preparation(fills, {name: pool for name, pool in pools.items() if pool})
+        pooled = {name: pool for name, pool in pools.items() if pool}
+        return Preparation(fills, pooled, self.history)
 
     def _indicators(self, number: int) -> list[str]:
         """Of one formula. In ``s(.)``, a few gaps get no effect, as a rare level gets none."""

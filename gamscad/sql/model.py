@@ -19,6 +19,7 @@ from gamscad.reports.several import JointPredictor
 from gamscad.sql import literals, pieces
 from gamscad.sql.expressions import Translator
 from gamscad.sql.literals import case, number
+from gamscad.terms.lags import LagTerm
 from gamscad.terms.parametric import Coding, ParametricTerm
 from gamscad.terms.random import RandomTerm
 
@@ -124,6 +125,8 @@ class _Terms:
 
     def _smooth(self, smooths: list[int]) -> str:
         predictor, term = self.predictor, self.predictor.spec.smooths[smooths[0]]
+        if isinstance(term, LagTerm):
+            raise term.needs_other_rows("to_sql()")
         x = list(map(self.sql.numbers, term.covariates, term.clocks))
         curves = [
             "0"

@@ -35,6 +35,7 @@ from gamscad.storage.scope import read_scope, write_scope
 from gamscad.storage.survival import read_survival, write_survival
 from gamscad.storage.trial import check_uses
 from gamscad.terms.base import Json, SmoothFit
+from gamscad.terms.lags import LagTerm
 from gamscad.terms.omissions import Omission
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
@@ -297,6 +298,10 @@ def _check_terms(saved: Field, spec: ModelSpec) -> None:
     )
     used = {name for use in spec.uses for name in use.expression.columns}
     saved["formula"].require(not calls and used == set(spec.types), "that of its terms")
+    depths = spec.preparation.history.depths if spec.preparation.history else {}
+    for term in (term for term in spec.smooths if isinstance(term, LagTerm)):
+        reach = min(depths.get(name, 0) for name in term.covariates[0].columns)
+        saved["preparation"].require(reach >= term.options.lags, f"the history of {term.label}")
     check_uses(saved["formula"], spec.formula, spec.scope, spec.ranges, spec.uses)
 
 

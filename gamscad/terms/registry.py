@@ -10,11 +10,12 @@ from gamscad.errors import FormulaError, suggestion
 from gamscad.formula.from_r import check_basis
 from gamscad.formula.parser import Parsed, SmoothCall, parse
 from gamscad.terms.base import SmoothTerm
+from gamscad.terms.lags import LagTerm
 from gamscad.terms.spline import SplineTerm
 from gamscad.terms.surface import SurfaceTerm
 from gamscad.terms.time_varying import TimeVaryingTerm
 
-_KINDS: list[type[SmoothTerm]] = [SplineTerm, SurfaceTerm, TimeVaryingTerm]
+_KINDS: list[type[SmoothTerm]] = [SplineTerm, SurfaceTerm, TimeVaryingTerm, LagTerm]
 SMOOTHS = {kind.kind: kind for kind in _KINDS}
 FUNCTIONS = frozenset(function for kind in _KINDS for function in kind.functions)
 
@@ -41,6 +42,6 @@ def kind_of_call(call: SmoothCall) -> type[SmoothTerm]:
             return kind
     raise FormulaError(
         f"{call.label} has {len(call.covariates)} covariates. s() takes one or two, te() and ti() "
-        "two, and tv() one; options go by name, as in s(x, k=20). For three, add up surfaces of "
-        "pairs."
+        "two, and tv() and dl() one; options go by name, as in s(x, k=20). For three, add up "
+        "surfaces of pairs."
     )

@@ -169,7 +169,7 @@ def test_the_memory_is_not_the_rows_times_the_events():
         ("x ~ tv(treated)", r"needs a response such as Surv"),
         ("Surv(time, dead) ~ tv(time)", "has the follow-up time"),
         ("Surv(time, dead) ~ tv(x, by=treated)", "cannot have by="),
-        ("Surv(time, dead) ~ tv(x, treated)", r"tv\(\) one"),
+        ("Surv(time, dead) ~ tv(x, treated)", r"tv\(\) and dl\(\) one"),
         ("Surv(time, dead) ~ tv(I(0 * x))", "constant"),
         ("Surv(time, dead) ~ tv(treated) + strata(treated)", r"tv\(treated\)"),
         ("Surv(time, dead) ~ tv(dead)", "says who had the event"),
