@@ -14,13 +14,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gamscad.errors import InputError
-from gamscad.plotting import canvas, levels, random, surface
+from gamscad.plotting import canvas, lags, levels, random, surface
 from gamscad.plotting.panel import Layers, Panel, Rows
 from gamscad.reports.effects import Effects
 from gamscad.reports.importance import ranking
 from gamscad.reports.joint import JointEffect, columns_of, widest_interactions
 from gamscad.reports.state import FitState
 from gamscad.reports.survival import typical_value
+from gamscad.terms.lags import LagTerm
 from gamscad.terms.parametric import ParametricTerm
 from gamscad.terms.random import RandomTerm
 
@@ -167,6 +168,8 @@ def drawings_of(effects: Effects, name: str, layers: Layers, facets: bool) -> li
             surface.contour if layers.slices is None else partial(surface.slices, at=layers.slices)
         )
         return [partial(view, smooth=smooth) for smooth in found]
+    if facets and isinstance(state.spec.smooths[found[0]], LagTerm) and not layers.deriv:
+        return [partial(Panel.smooths, smooths=found), partial(lags.surface, smooth=found[0])]
     if facets and len(found) > MOST_OVERLAID:
         return [
             partial(Panel.smooths, smooths=[i], beside=[j for j in found if j != i][:MOST_BESIDE])

@@ -18,6 +18,7 @@ from gamscad.results.curves import CurveTables
 from gamscad.results.distributions import Distributions
 from gamscad.results.explaining import Explanations
 from gamscad.results.habits import Habits
+from gamscad.results.lags import LagTables
 from gamscad.results.model_info import ModelInfo
 from gamscad.results.plots import FittedModel
 from gamscad.results.statistics import FitStatistics
@@ -62,7 +63,9 @@ class AveragedResults(FittedModel):
         return f"<AveragedResults {self._state.spec.formula.text!r}>"
 
 
-class GAMResults(FitStatistics, CurveTables, SurvivalTables, Explanations, Distributions, Habits):
+class GAMResults(
+    FitStatistics, CurveTables, SurvivalTables, LagTables, Explanations, Distributions, Habits
+):
     """A fitted additive model, as `GAM.fit` and `load` return it.
 
     Its names follow statsmodels where they can. It cannot be changed.

@@ -227,6 +227,8 @@ class JointResults(SeveralPredictors, GAMResults):
     average_change = _of_each(GAMResults.average_change, by_term=True)
     extremum = _of_each(GAMResults.extremum, by_term=True)
     changes = _of_each(GAMResults.changes, by_term=True)
+    lag_effect = _of_each(GAMResults.lag_effect, by_term=True)
+    plot_lag_effect = _of_one(GAMResults.plot_lag_effect)
     plot_explanation = _of_one(GAMResults.plot_explanation)
 
     @property
