@@ -182,10 +182,10 @@ class CorrelationWarning(UserWarning):
 
 
 class ConcurvityWarning(UserWarning):
-    """A trend is so flexible that it could follow the cycle of a cyclic smooth.
+    """The data cannot tell how much of an effect belongs to each of two terms.
 
-    The data cannot then tell how much of the cycle belongs to each term. Give the trend fewer
-    candidate knots with ``k=``.
+    A trend may be so flexible that it could follow a cyclic smooth; give it fewer candidates with
+    ``k=``. Or the shrinkage of a confounder may decide another term's effect; give it ``df=``.
 
     Examples
     --------

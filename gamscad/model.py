@@ -31,6 +31,7 @@ from gamscad.formula.expressions import Scope, resolve_names
 from gamscad.formula.gaps import Gaps
 from gamscad.modelling.assembly import Assembly, Recipe
 from gamscad.modelling.both_sides import check_response
+from gamscad.modelling.confounding import warn_of_confounding
 from gamscad.modelling.correlation import check_combination, warn_of_a_walk, warn_of_correlation
 from gamscad.modelling.further import further_formulas
 from gamscad.modelling.lags import history_of
@@ -306,6 +307,7 @@ class GAM(ModelInfo):
             for one in (state, *state.others):
                 _warn_of_shortfalls(one)
                 warn_of_seasons_in_trends(one)
+                warn_of_confounding(one)
             warn_of_zeros(state)
             warn_of_survey_weights(self._mean, state, self._weights)
             warn_of_correlation(state, options, "freq_weights" in self._weights)

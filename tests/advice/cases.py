@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.genmod import families
 
+from tests.correlated.test_autoregression import series
 from tests.correlated.test_breaks_in_series import ar1, deaths, towns
+from tests.correlated.test_confounding import seasonal
 from tests.results.test_extremum import ROWS
 from tests.support import curved
 
@@ -38,6 +40,7 @@ d["my firm"] = d["firm"]
 town, season, tailed = towns(1.0), pd.DataFrame(deaths(50)), ROWS
 waves = {"x": np.arange(2000), "y": np.sin(np.arange(2000) / 12) + rng.normal(0, 0.1, 2000)}
 
+confounded, walk = seasonal(0.1), series([1, -1], seed=1)
 probit = families.Binomial(families.links.Probit())
 
 END = ", d"  # where the options of gam() go
@@ -97,8 +100,8 @@ FORMULAS = [
         "s(x, minspan=9)", ("degree=1", "s(x, minspan=9, {})"), ("degree=0", "s(x, minspan=9, {})")
     ),
     term("s(x, m=2)", ("degree=1", "s(x, {})"), ("degree=0", "s(x, {})")),
-    term("s(x, fx=True)", ("lam=0", "s(x, k=5, {})")),
-    term("s(x, df=5)", ("k=", "s(x, {}5)"), ("lam=0", "s(x, k=5, {})")),
+    term("s(x, fx=True)", ("df=", "s(x, {}5)")),
+    term("dl(x)", (r"dl\(x, lags=21", "{}, time=day)")),
     term("s(x, n_splines=5)", ("k=", "s(x, {}5)")),
     term("s(x, spline_order=3)", ("degree=", "s(x, {}3)")),
     (model("s(x, id=1)"), ("per_term=True", ', id=1)", d).fit(', ')", d).fit({}')),
@@ -210,8 +213,7 @@ OPTIONS = [
         for wrong, (found, right) in [
             ("cov_type='hac-panel'", AR),
             ("cov_type='cluster'", CLUSTERS),
-            ("cov_kwds={}", AR1),
-            ("cov_kwds={}", CLUSTERS),
+            ("cov_kwds={'groups': 1}", CLUSTERS),
         ]
     ),
     (
@@ -498,6 +500,10 @@ PREDICTORS = [
     ),
 ]
 
+LAGS = "gam('n ~ dl(x, lags=2, time=t)', d, family='quasipoisson').fit()"
+SERIES = [
+    (f"{LAGS}.segments('x')", ("partial_effect", "segments", "{}")),
+    (f"{LAGS}.equation()", ("predict", "equation", "{}")),
     (
         f"{CURVE}.lag_effect('x', 0.1, 0.5)",
         ("partial_effect", "lag_effect('x', 0.1, 0.5)", "{}('x')"),
@@ -513,6 +519,7 @@ PREDICTORS = [
 ]
 
 CASES = [
+    *SERIES,
     *FORMULAS,
     *OPTIONS,
     *CORRELATED,
