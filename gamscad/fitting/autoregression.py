@@ -23,6 +23,7 @@ RHO_STARTS = np.arctanh([0.0, 0.5, 0.8, 0.9, 0.96])
 # model without smooths.
 ROUGHLY, CLOSELY, EXACTLY = 0.5, 1e-2, 1e-6
 MOST_LATER, MOST_UPDATES = 0.99, 5
+WALK = (MOST_RHO,)
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,10 @@ class Search:
             self._near(partials) if len(partials) in self.orders else self._proposed(partials)
         )
 
-    def walk_against(self, partials: Partials) -> tuple[Partials, float]:
-        """The best random walk, and its log odds against these with no preference for curves."""
+    def log_odds_of_a_walk(self, partials: Partials) -> float:
+        """Against these, with no preference for curves."""
         even = replace(self, has_curves=False)
-        walk = even._best([(MOST_RHO,), (MOST_RHO, *even._proposed((MOST_RHO,))[1:])])
-        return walk, (even._value(partials) - even._value(walk)) / 2
+        return (even._value(partials) - even._value(WALK)) / 2
 
     def _best(self, found: list[Partials]) -> Partials:
         return min((one for one in found if len(one) in self.orders), key=self._value)

@@ -21,7 +21,7 @@ from gamscad.correlation.ar1 import MOST_RHO
 from gamscad.correlation.elimination import Covariance, Elimination, diagonal_blocks
 from gamscad.correlation.structure import Pattern, Structure
 from gamscad.correlation.whitening import Partials
-from gamscad.fitting.autoregression import CLOSELY, EXACTLY, ROUGHLY, Search
+from gamscad.fitting.autoregression import CLOSELY, EXACTLY, ROUGHLY, WALK, Search
 from gamscad.fitting.lag_moments import lag_moments
 from gamscad.smoothing.even_ridges import even_ridge_spec
 from gamscad.smoothing.priors import CLAIM
@@ -260,6 +260,6 @@ def curve_like_a_walk(structure: Structure, state: PirlsState) -> int | None:
     profile = _Profile(structure, state, None, lambda: None)
     if not (search := profile.search(orders)).has_curves:
         return None
-    walk, log_odds = search.walk_against(partials)
-    lost = (profile.edf(partials) - profile.edf(walk))[:-1]  # the last is of the parametric terms
+    log_odds = search.log_odds_of_a_walk(partials)
+    lost = (profile.edf(partials) - profile.edf(WALK))[:-1]  # the last is of the parametric terms
     return int(lost.argmax()) if log_odds > CLAIM and lost.max() > 1 else None
