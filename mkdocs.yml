@@ -56,6 +56,7 @@ nav:
       - gallery/survey.md
       - gallery/register.md
       - gallery/interruption.md
+      - gallery/lags.md
       - gallery/centiles.md
       - gallery/repeated-measures.md
       - gallery/claims.md
