@@ -7,23 +7,21 @@ given many more columns, with no penalty, and the others' moves are tested as in
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gamscad._typing import Floats
-from gamscad.solvers.linalg import qr, svd, whitener
+from gamscad.solvers.linalg import cholesky, forward, plus_identity, qr, solve_factored, whitener
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult
-from gamscad.solvers.problem import TermGram, WorkingProblem
+from gamscad.solvers.problem import PARAMETRIC, TermGram
 from gamscad.splines.lag_surface import LagSpace
 
 ROWS_A_COLUMN = 10  # of the generous smooth
-SMALL_DOUBT = (
-    0.2  # a move's variance over the error's, below which fewer columns would show no more
-)
-ALIASED = 1 - 1e-7  # the squared correlation of a generous column that the model has already
+SMALL_MOVE = 0.3  # in standard errors: after a smaller one, fewer columns are not tried
+ALIASED = 1e-7  # the share of a generous column that is new, if the model has it already
 
 
 @dataclass(frozen=True)
@@ -37,55 +35,48 @@ class Move:
 
 
 def moves(
-    fit: PirlsResult, parts: Sequence[int | slice], are_apart: Callable[[int, int], bool]
+    fit: PirlsResult, parts: Sequence[int | slice], others: Mapping[int, Sequence[int]]
 ) -> Iterator[Move]:
-    """Those that exceed their part's error. A part is a smooth, or some parametric columns."""
+    """Those that exceed their part's error. A part is a smooth, or some parametric columns.
+
+    ``others`` has the smooths to make generous, each with the parts to watch.
+    """
     problem = fit.state.problem
     equations = NormalEquations.of_specs(problem, fit.specs)
-    solution, root = map(equations.expand, equations.solve())
-    products = problem.cross.gram @ np.column_stack([solution, root])
-    products[:, 0] = problem.cross.rhs - products[:, 0]
-    errors = [_at_rows(problem, root, part) for part in parts]
-    for term, space in problem.layout.splines.items():
-        others = [part for part in range(len(parts)) if are_apart(term, part)]
-        is_shrunk = (
-            space.lam != 0 and space.may_lose_breaks and not (space.shapes or space.is_departure)
-        )
-        if not (others and is_shrunk):
-            continue
-        noise = fit.noise * problem.design_effect(term)
-        for generous in _generous(problem.grams[term], products[problem.layout.block(term)]):
-            shifts, scores = _shifts(generous)
-            doubts = []
-            for part in others:
-                loadings, error = errors[part] @ shifts, max(np.sum(errors[part] ** 2), 1e-300)
-                doubts.append(np.sum(loadings**2) / error)
-                if (squares := np.sum((loadings @ scores) ** 2) / noise) > error:
-                    size = float(np.sqrt(squares / error))
-                    yield Move(term, len(generous), part, size, squares, loadings @ loadings.T)
-            if max(doubts) < SMALL_DOUBT:
+    solution, root = equations.solve()
+    errors = [_at_rows(equations, root, part) for part in parts]
+    sizes = [max(np.sum(error**2), 1e-300) for error in errors]
+    for term, watched in others.items():
+        noise, term_gram = fit.noise * problem.design_effect(term), problem.grams[term]
+        with_fit = equations.against_all(term).T
+        scores = problem.cross.rhs[term_gram.block] - with_fit @ solution
+        for generous in _generous(term_gram, np.column_stack([scores, with_fit @ root])):
+            # What the model has already is left as rounding error, which must move nothing.
+            factor = cholesky(plus_identity(-generous[:, 1:] @ generous[:, 1:].T, 1 + ALIASED), 1)
+            shift = solve_factored(factor, generous[:, 0]) @ generous[:, 1:]
+            squares = {part: np.sum((errors[part] @ shift) ** 2) / noise for part in watched}
+            for part in (part for part in watched if squares[part] > sizes[part]):
+                loadings = forward(factor, generous[:, 1:] @ errors[part].T)
+                size = float(np.sqrt(squares[part] / sizes[part]))
+                yield Move(term, len(generous), part, size, squares[part], loadings.T @ loadings)
+            if all(squares[part] < SMALL_MOVE**2 * sizes[part] for part in watched):
                 break
 
 
-def _shifts(generous: Floats) -> tuple[Floats, Floats]:
-    """How the fit moves with each independent score of the new columns; and those scores."""
-    frame, cosines, axes = svd(generous[:, 1:])
-    is_new = cosines**2 < ALIASED
-    sines = np.sqrt(1 - cosines[is_new] ** 2)
-    return axes[is_new].T * (cosines[is_new] / sines), generous[:, 0] @ frame[:, is_new] / sines
-
-
-def _at_rows(problem: WorkingProblem, root: Floats, part: int | slice) -> Floats:
+def _at_rows(equations: NormalEquations, root: Floats, part: int | slice) -> Floats:
     """A few rows with the cross-products that the part's errors have on the data."""
+    problem = equations.problem
     if isinstance(part, int):
-        space, curves = problem.layout.spaces[part], root[problem.layout.block(part)]
-        if not isinstance(space, LagSpace):
-            return qr(problem.grams[part].pseudo_rows(curves))[1]
-        cumulative = space.evaluate(curves, [space.first.grid.edges])
-        return cumulative - cumulative.mean(axis=0)
+        space, curves = problem.layout.spaces[part], equations.blocks[part].columns
+        if isinstance(space, LagSpace):  # whose effect is its cumulative curve
+            rows = space.evaluate(curves, [space.first.grid.edges])
+            return (rows - rows.mean(axis=0)) @ root[equations.owner == part]
+        rows = problem.grams[part].pseudo_rows(curves)
+        return (qr(rows)[1] if rows.size else rows) @ root[equations.owner == part]
     squares = problem.cross.gram.squares(0, len(problem.layout.shift) + 1)[0]
     values, axes = np.linalg.eigh(squares[1:, 1:][part, part])
-    return (axes * np.sqrt(values.clip(0))).T @ root[problem.layout.parametric][1:][part]
+    own = problem.parametric[1:][part] @ root[equations.owner == PARAMETRIC]
+    return (axes * np.sqrt(values.clip(0))).T @ own
 
 
 def _generous(term_gram: TermGram, products: Floats) -> Iterator[Floats]:

@@ -23,6 +23,7 @@ from gamscad.correlation.structure import Pattern, Structure
 from gamscad.correlation.whitening import Partials
 from gamscad.fitting.autoregression import CLOSELY, EXACTLY, ROUGHLY, WALK, Search
 from gamscad.fitting.lag_moments import lag_moments
+from gamscad.rows.threads import one_thread
 from gamscad.smoothing.even_ridges import even_ridge_spec
 from gamscad.smoothing.priors import CLAIM
 from gamscad.solvers.linalg import cholesky, forward
@@ -252,6 +253,7 @@ def estimate_covariance(
     return replace(covariance, log_prior=prior), before - value + 2 * prior
 
 
+@one_thread
 def curve_like_a_walk(structure: Structure, state: PirlsState) -> int | None:
     """The smooth whose bends a random walk explains clearly better, if only the prior kept them."""
     orders, partials = structure.orders, state.errors and state.errors.covariance.partials

@@ -7,6 +7,7 @@ from gamscad.errors import ConcurvityWarning, warn
 from gamscad.inference.significance import rao_scott_tail
 from gamscad.inference.uncertainty import LazyUncertainty
 from gamscad.reports.state import FitState
+from gamscad.rows.threads import one_thread
 from gamscad.terms.base import SmoothTerm
 from gamscad.terms.parametric import ParametricTerm
 
@@ -14,16 +15,27 @@ LEVEL = 0.02  # of all the tests in a model together
 DF_A_YEAR = 7  # usual in studies of daily deaths
 
 
+@one_thread
 def warn_of_confounding(state: FitState) -> None:
     spec, parametric = state.spec, [term for term in state.spec.parametric if term.factors]
     terms: list[SmoothTerm | ParametricTerm] = [*spec.smooths, *parametric]
     if not spec.smooths or len(terms) < 2 or state.settings.method == "lqa" or not state.converged:
         return
     assert isinstance(state.uncertainty, LazyUncertainty)
+    fit = state.uncertainty.own_fit
     columns = [{name for use in term.uses for name in use.expression.columns} for term in terms]
-    parts = [*range(len(spec.smooths)), *(term.positions for term in parametric)]
-    found = moves(state.uncertainty.own_fit, parts, lambda a, b: columns[a].isdisjoint(columns[b]))
-    level = LEVEL / max(len(state.layout.splines), 1) / (len(terms) - 1)
+    others = {
+        smooth: apart
+        for smooth, space in fit.state.problem.layout.splines.items()
+        if space.lam != 0
+        and space.may_lose_breaks
+        and not (space.shapes or spec.smooths[smooth].by)
+        if (apart := [i for i, used in enumerate(columns) if used.isdisjoint(columns[smooth])])
+    }
+    if not others:
+        return
+    found = moves(fit, [*range(len(spec.smooths)), *(t.positions for t in parametric)], others)
+    level = LEVEL / sum(map(len, others.values()))
     clear = [m for m in found if rao_scott_tail(m.squares, m.variance, min(state.df, 1e7)) < level]
     if not clear:
         return
@@ -31,9 +43,7 @@ def warn_of_confounding(state: FitState) -> None:
     term, grid = spec.smooths[move.smooth], state.fits[move.smooth].space.margins[0]
     years = grid.span / 365.25 * (term.clocks[0].kind != "numbers" and not grid.periodic)
     df = round(DF_A_YEAR * years) if years > 1 else move.columns
-    options = f", period={grid.span:g}" * grid.periodic + f", by={term.by and term.by.name}" * bool(
-        term.by
-    )
+    options = f", period={grid.span:g}" * grid.periodic
     warn(
         f"The effect of {terms[move.part].label} depends on how much {term.label} is smoothed: it "
         f"moves by {move.size:.1f} standard errors if {term.label} is far more flexible. If "

@@ -121,6 +121,12 @@ class NormalEquations:
             last = self._last_products = term, self._products(others, term)
         return last[1]
 
+    def against_all(self, term: int) -> Floats:
+        """The same, with its own block's columns too."""
+        own = self.problem.cross.gram.within_times(term + 1, self.blocks[term].columns).T
+        place = int(np.argmax(self.owner == term))
+        return np.insert(self._against_others(term), [place] * len(own), own, axis=0)
+
     def _products(self, blocks: Mapping[int, PenalisedBlock], term: int) -> Floats:
         gram = self.problem.cross.gram
         return np.concatenate(
