@@ -16,12 +16,14 @@ from gamscad._typing import Floats
 from gamscad.knots import criteria
 from gamscad.knots.criteria import Step
 from gamscad.options import FitOptions
+from gamscad.rows.threads import in_threads, thread_count
 from gamscad.solvers.problem import WorkingProblem
 from gamscad.solvers.scad_problem import ScadFit, ScadProblem
 
 FIRST_THRESHOLD = 0.125  # in standard errors: low enough to keep nearly every knot
 STEP = 2.0
 MOST_DOUBLINGS = 200
+MANY_COLUMNS = 100  # for which one λ is worth a thread
 FAR_WORSE = 40.0  # noise variances above the best score; from there on, λ takes longer steps
 
 
@@ -85,11 +87,23 @@ class LambdaSearch:
         )
         return criteria.score(name, problem, deviance, edf, self.gamma, self.noise)
 
-    def _attempt(self, level: float, lam: Floats) -> _Attempt:
-        """The fit with ``level`` in place of each NaN in ``lam``."""
-        trial = self._solve(self.scad, np.where(np.isnan(lam), level * self.multiples, lam))
+    def _attempts(self, levels: Sequence[float], lam: Floats) -> list[_Attempt]:
+        """The fits with each level in place of the NaN in ``lam``. They are independent."""
+
+        def attempt(level: float) -> _Attempt:
+            trial = self._solve(self.scad, np.where(np.isnan(lam), level * self.multiples, lam))
+            return _Attempt(level, trial, self.score(trial))
+
+        found = list((in_threads if self._threads > 1 else map)(attempt, levels))
         self.tick()
-        return _Attempt(level, trial, self.score(trial))
+        return found
+
+    def _attempt(self, level: float, lam: Floats) -> _Attempt:
+        return self._attempts([level], lam)[0]
+
+    @property
+    def _threads(self) -> int:
+        return thread_count() if len(self.scad.z) > MANY_COLUMNS else 1
 
     def _best(self, attempts: Sequence[_Attempt]) -> _Attempt:
         """Of fits that are equally good, the middle one, which is furthest from a change."""
@@ -102,14 +116,18 @@ class LambdaSearch:
     def _line_search(self, lam: Floats) -> list[_Attempt]:
         varying = np.isnan(lam)[self.scad.knot_owner]
         level = lowest = FIRST_THRESHOLD * self.unit
-        attempts: list[_Attempt] = []
+        factor = STEP
+        attempts, ahead = list[_Attempt](), dict[float, _Attempt]()
         for _ in range(MOST_DOUBLINGS):
-            attempts.append(last := self._attempt(level, lam))
+            if level not in ahead:  # the other threads try the likeliest next levels
+                levels = [level * factor**count for count in range(self._threads)]
+                ahead |= zip(levels, self._attempts(levels, lam), strict=True)
+            attempts.append(last := ahead.pop(level))
             least = self._best(attempts).score
             far_worse = last.score > least + FAR_WORSE * self.noise / self.problem.nobs
             if not varying[last.trial.solution.knots.alive].any():
                 break
-            level *= STEP**3 if far_worse and last.score > 1.3 * least else STEP
+            level *= (factor := STEP**3 if far_worse and last.score > 1.3 * least else STEP)
         while self._best(attempts) is attempts[-1]:  # no knot is left: show that the path is flat
             attempts.append(self._attempt(attempts[-1].level * STEP, lam))
         while self._best(attempts).level == lowest > 1e-6 * self.unit:
@@ -117,7 +135,7 @@ class LambdaSearch:
             attempts.append(self._attempt(lowest, lam))
         for factor in (STEP**0.5, STEP**0.25) if varying.any() else ():
             centre = self._best(attempts).level
-            attempts += [self._attempt(centre / factor, lam), self._attempt(centre * factor, lam)]
+            attempts += self._attempts([centre / factor, centre * factor], lam)
         return attempts
 
     def _choose(self, attempts: list[_Attempt], term: int) -> _Attempt:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import lapack
 
 from gamscad._typing import Bools, Floats
+
+LARGE = 100
 
 
 def cholesky(matrix: Floats, scale: float = 0.0) -> Floats:
@@ -44,10 +48,13 @@ def solve_factored(factor: Floats, rhs: Floats) -> Floats:
 
 
 def solve_positive(matrix: Floats, rhs: Floats) -> Floats:
+    if len(matrix) > LARGE:  # numpy lets other threads run meanwhile, and scipy does not
+        with suppress(np.linalg.LinAlgError):
+            return lapack.dpotrs(np.linalg.cholesky(matrix).T, rhs)[0]
     return solve_factored(cholesky(matrix), rhs) if rhs.size else rhs
 
 
-def plus_identity(matrix: Floats, multiple: float = 1.0) -> Floats:
+def plus_identity(matrix: Floats, multiple: float | Floats = 1.0) -> Floats:
     """In place."""
     matrix.flat[:: len(matrix) + 1] += multiple
     return matrix
@@ -133,6 +140,16 @@ def compress(root: Floats, scale: Floats, tolerance: float, by_axes: bool = Fals
         return root @ axes[:, squares > max(tolerance, 1e-15 * squares.max(initial=0))]
     factor, order, rank, _ = lapack.dpstrf(scaled @ scaled.T, tolerance, lower=True)
     return scale * np.tril(factor[:, :rank])[np.argsort(order)]
+
+
+def beyond_rows(rows: Floats, *matrices: Floats) -> list[Floats]:
+    """Each times an orthonormal basis for the null space of these independent rows."""
+    if not (count := len(rows)):
+        return list(matrices)
+    packed, triangle, _ = lapack.dgeqrt(count, rows.T)
+    mirrors = np.tril(packed, -1) + np.eye(*packed.shape)
+    back = np.triu(triangle) @ mirrors[count:].T
+    return [matrix[:, count:] - matrix @ mirrors @ back for matrix in matrices]
 
 
 def orthonormal_columns(columns: Floats) -> Floats:

@@ -16,9 +16,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gamscad._cached import cached_property
 from gamscad._typing import Bools, Floats, Ints
 from gamscad.solvers import scad
-from gamscad.solvers.linalg import plus_identity, solve_positive, whitener
+from gamscad.solvers.linalg import beyond_rows, plus_identity, solve_positive, whitener
 
 MOST_STEPS = 3000
 PATIENCE = 500  # steps, after which a knot balanced on its threshold may stay there
@@ -50,8 +51,8 @@ class Knots:
             if kept[members].sum() <= 1:  # they sum to zero, so the last one is implied
                 kept[members] = False
                 binding[members] = members != members[-1]
-        null = np.linalg.qr(self.jumps[binding].T, mode="complete")[0][:, binding.sum() :]
-        left = Knots(self.alive[kept], self.jumps[kept] @ null, self.frame @ null, self.circle)
+        jumps, frame = beyond_rows(self.jumps[binding], self.jumps[kept], self.frame)
+        left = Knots(self.alive[kept], jumps, frame, self.circle)
         return left, kept
 
 
@@ -59,7 +60,8 @@ class Knots:
 class Solution:
     knots: Knots
     coefficients: Floats  # in the coordinates of `knots.frame`
-    ridge_root: Floats  # of nΣ, in the same coordinates
+    rows: Floats  # each knot's w β, in the same coordinates
+    ridge: Floats  # on each of those
     sizes: Floats  # |w β| of the surviving knots
     objective: float
     converged: bool = False
@@ -71,7 +73,8 @@ class Solution:
     @property
     def covariance_root(self) -> Floats:
         """A root of ``(I + nΣ)^-1`` on the surviving knots, in the starting coordinates."""
-        return self.knots.frame @ whitener(plus_identity(self.ridge_root.T @ self.ridge_root)).T
+        root = np.sqrt(self.ridge[self.ridge > 0, None]) * self.rows[self.ridge > 0]
+        return self.knots.frame @ whitener(plus_identity(root.T @ root)).T
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,7 @@ class Penalty:
 class _RidgeStep:
     """The LQA step for one set of surviving knots."""
 
-    def __init__(self, z: Floats, knots: Knots, penalty: Penalty) -> None:
+    def __init__(self, z: Floats, knots: Knots, penalty: Penalty, is_rough: bool) -> None:
         self.knots, self.n, self.a = knots, penalty.n, penalty.a
         self.lam = penalty.lam[knots.alive]
         self.rows = knots.jumps * penalty.weights[knots.alive, None]
@@ -104,20 +107,36 @@ class _RidgeStep:
         resolution = 1e-14 * np.linalg.norm(z) * np.linalg.norm(self.rows, axis=1)
         self.floor = np.maximum(stiffness / STIFFEST, 10 * resolution * (self.lam > 0) + 1e-300)
         self.rounding = 1e-3 * self.floor + resolution  # the error to expect in a size
+        self.is_rough = is_rough
+
+    @cached_property
+    def _products(self) -> tuple[Floats, Floats]:
+        return self.rows @ self.rows.T, self.rows @ self.target
+
+    def _quickly(self, ridge: Floats) -> Floats:
+        """By Woodbury's identity, in which only the diagonal changes from step to step."""
+        (products, free), used, pull = self._products, np.flatnonzero(ridge), np.zeros(len(ridge))
+        is_all = len(used) == len(ridge)
+        system = products.copy() if is_all else products.take(used, 0).take(used, 1)
+        pull[used] = solve_positive(plus_identity(system, 1 / ridge[used]), free[used])
+        return self.target - pull @ self.rows
+
+    def _closely(self, ridge: Floats) -> Floats:
+        """With less rounding error, on which the fate of a knot near zero may depend."""
+        penalised = np.sqrt(ridge[ridge > 0, None]) * self.rows[ridge > 0]
+        if len(penalised) >= len(self.target) / 2:
+            return solve_positive(plus_identity(penalised.T @ penalised), self.target)
+        pull = solve_positive(plus_identity(penalised @ penalised.T), penalised @ self.target)
+        return self.target - pull @ penalised
 
     def __call__(self, sizes: Floats) -> Solution:
         """Minimise the quadratic that is tangent to the penalty at these sizes."""
         ridge = self.n * scad.slope(sizes, self.lam, self.a) / sizes
-        penalised = np.sqrt(ridge[ridge > 0, None]) * self.rows[ridge > 0]
-        if len(penalised) < len(self.target) / 2:  # by Woodbury's identity, a smaller system
-            pull = solve_positive(plus_identity(penalised @ penalised.T), penalised @ self.target)
-            coefficients = self.target - pull @ penalised
-        else:
-            coefficients = solve_positive(plus_identity(penalised.T @ penalised), self.target)
+        coefficients = self._quickly(ridge) if self.is_rough else self._closely(ridge)
         found, miss = np.abs(self.rows @ coefficients), self.target - coefficients
         penalty = self.n * scad.penalty(found, self.lam, self.a).sum()
         objective = (self.outside + miss @ miss) / 2 + penalty
-        return Solution(self.knots, coefficients, penalised, found, objective)
+        return Solution(self.knots, coefficients, self.rows, ridge, found, objective)
 
 
 def iterate(
@@ -132,7 +151,7 @@ def iterate(
     A dying coefficient shrinks by a constant factor a step, often close to 1. So its logarithm
     is extrapolated, and a step that would raise the objective is taken again without that.
     """
-    step = _RidgeStep(z, knots, penalty)
+    step = _RidgeStep(z, knots, penalty, tolerance >= ROUGH_TOLERANCE)
     sizes = guess = np.abs(step.rows @ step.target) if start is None else start
     objective, momentum = np.inf, 0
     for count in range(MOST_STEPS):
@@ -154,7 +173,8 @@ def iterate(
         sizes, guess = found, found * trend ** (momentum / (momentum + 3))
         if steady or dying.sum() > len(dying) / 8:  # in batches, as dropping costs several steps
             knots, kept = step.knots.without(dying)
-            step, sizes, guess = _RidgeStep(z, knots, penalty), sizes[kept], guess[kept]
+            step = _RidgeStep(z, knots, penalty, step.is_rough)
+            sizes, guess = sizes[kept], guess[kept]
             objective = np.inf  # closing the last gap to zero can cost a rounding error
 
 
