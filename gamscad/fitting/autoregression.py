@@ -148,7 +148,10 @@ def burg(moments: Floats) -> Partials:
 
 
 def best_rho(function: Callable[[float], float], starts: Floats, enough: float) -> float:
-    """By parabolas in arctanh ρ, where the criterion is nearly one. Each value costs a pass."""
+    """By parabolas in arctanh ρ, where the criterion is nearly one. Each value costs a pass.
+
+    scipy's searches would stop elsewhere, and so move the released numbers of ``method="lqa"``.
+    """
     limit = np.arctanh(MOST_RHO)
     values = {z: function(float(np.tanh(z))) for z in starts.clip(-limit, limit).tolist()}
     promised = np.inf

@@ -18,6 +18,8 @@ MOST_COLUMNS = 200  # in the products of two factors
 
 
 def interactions(state: FitState) -> pd.DataFrame:
+    from statsmodels.stats.multitest import multipletests
+
     if not isinstance(state.uncertainty, LazyUncertainty):
         raise RowsUnavailableError(
             "interactions() needs the training rows, and this model was loaded from a file. "
@@ -61,9 +63,8 @@ def interactions(state: FitState) -> pd.DataFrame:
     ]
     gains, tails = screen(fit, covariates, pairs, state.uncertainty.covariance).T
     order = np.argsort(tails, kind="stable")
-    tails[order] = np.maximum.accumulate(tails[order] * np.arange(len(pairs), 0, -1)).clip(
-        max=1
-    )  # Holm
+    if pairs:
+        tails = multipletests(tails, method="holm")[1]
     names = {
         side: [labels[pair[place]] for pair in pairs]
         for place, side in enumerate(("first", "second"))
