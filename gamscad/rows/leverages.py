@@ -14,6 +14,16 @@ from gamscad.splines.design_rows import DesignRows, Layout
 from gamscad.splines.grid import ORDER
 
 QUICKER_FROM = 10_000  # rows; among fewer, products with a root of V are as quick, and more exact
+FEWEST_ROWS, SPARSE_COST = 1000, 10  # of a sparse product, over that of a dense one
+
+
+def is_quicker(design: DesignRows) -> bool:
+    """Whether to form V, and not multiply each row by its root."""
+    layout, rows = design.layout, len(design.dense)
+    of_levels = sum(space.size**2 for space in layout.spaces)
+    products = (layout.size**2 - np.sum(np.diff(layout.term_starts) ** 2)) / 2 + of_levels
+    is_cheaper = SPARSE_COST * design.values.size > products
+    return rows > QUICKER_FROM or bool(rows > FEWEST_ROWS and is_cheaper)
 
 
 class Variances:

@@ -21,7 +21,7 @@ from gamscad.families.joint import JointFamily
 from gamscad.rows.cross_products import Accumulator, cell_products
 from gamscad.rows.generalised import Generalised, IndependentRows
 from gamscad.rows.gram import Gram
-from gamscad.rows.leverages import QUICKER_FROM, Variances
+from gamscad.rows.leverages import Variances, is_quicker
 from gamscad.solvers.normal_equations import NormalEquations
 from gamscad.solvers.pirls import PirlsResult, PirlsState
 from gamscad.splines.design_rows import DesignRows, Layout, Rows
@@ -55,9 +55,12 @@ class FitAtRows:
         return cls.of_equations(fit.state, NormalEquations.of_specs(fit.state.problem, fit.specs))
 
     @classmethod
-    def of_equations(cls, state: PirlsState, equations: NormalEquations) -> FitAtRows:
-        errors = state.errors
-        root, effects = equations.expand(equations.solve()[1]), state.effects
+    def of_equations(
+        cls, state: PirlsState, equations: NormalEquations, root: Floats | None = None
+    ) -> FitAtRows:
+        """``root`` is that of `NormalEquations.solve`, if it is at hand."""
+        errors, effects = state.errors, state.effects
+        root = equations.expand(equations.solve()[1] if root is None else root)
         return cls(
             state.problem.layout,
             state.family,
@@ -71,8 +74,9 @@ class FitAtRows:
     @classmethod
     def at_solution(cls, state: PirlsState, equations: NormalEquations) -> FitAtRows:
         """One step from the state. Under a link, its residuals are those of the working problem."""
-        step = equations.expand(equations.solve()[0])
-        at = cls.of_equations(replace(state, coefficients=state.origin + step), equations)
+        step, root = equations.solve()
+        solved = replace(state, coefficients=state.origin + equations.expand(step))
+        at = cls.of_equations(solved, equations, root)
         start = None if state.family.least_squares else (state.coefficients, state.effects)
         return replace(at, expanded_at=start)
 
@@ -128,7 +132,7 @@ class FitAtRows:
 
     def leverages(self, working: IndependentRows, rows: Rows) -> Floats:
         """Of one of each row's repeats."""
-        if self.partials is None and self.effects is None and len(working.z) > QUICKER_FROM:
+        if self.partials is None and self.effects is None and is_quicker(working.design):
             variances = Variances(self.layout, self.root)(working.design)
         else:
             variances = np.sum(self.loadings(working) ** 2, axis=1)

@@ -69,8 +69,13 @@ class LeftOutNoise:
 
     @cached_property
     def _at(self) -> tuple[FitAtRows, float]:
-        at = self._linearised(FitAtRows.of_equations(self._solved, self._equations))
-        return at, self._noise(float(np.vdot(at.root, self.state.problem.cross.gram @ at.root)))
+        problem, (root, edf) = self.state.problem, self._equations.root_for_rows()
+        if self._equations.has_levels and (
+            problem.clusters or problem.lags or problem.layout.owners
+        ):
+            root = self._equations.solve()[1]  # these link rows of different levels
+        at = self._linearised(FitAtRows.of_equations(self._solved, self._equations, root))
+        return at, self._noise(edf)
 
     @cached_property
     def _sandwiches(self) -> dict[Correction, ScoreVariance]:

@@ -82,13 +82,17 @@ class Levels:
             for term, level in levels.items()
         }
 
-    def variances(self) -> dict[int, Floats]:
-        """By term, its own block of (X'WX + S)⁻¹."""
+    def roots(self) -> dict[int, Floats]:
+        """By term, its rows of a root of (X'WX + S)⁻¹ in which the levels share their columns.
+
+        That gives two levels a wrong covariance, which no row's variance holds.
+        """
         root = whitener(self.complement[:-1, :-1]).T
         cuts = np.cumsum([len(block.penalty) for block in self.shared.values()])[:-1]
-        roots = dict(zip(self.shared, np.split(root, cuts), strict=True))
+        width = max(len(level.whitener) for level in self.levels.values())
+        padded = np.pad(root, ((0, 0), (width, 0)))
+        roots = dict(zip(self.shared, np.split(padded, cuts), strict=True))
         for term, level in self.levels.items():
-            roots[term] = level.whitener.T @ np.hstack(
-                [np.eye(len(level.whitener)), level.products[:, :-1] @ root]
-            )
-        return {term: own @ own.T for term, own in roots.items()}
+            own = np.eye(len(level.whitener), width)
+            roots[term] = level.whitener.T @ np.hstack([own, -level.products[:, :-1] @ root])
+        return roots

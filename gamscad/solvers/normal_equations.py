@@ -150,6 +150,16 @@ class NormalEquations:
     def penalty(self) -> Floats:
         return penalty_of(self.blocks.values())
 
+    def penalty_at(self, coefficients: Floats) -> float:
+        cuts = np.cumsum([len(block.penalty) for block in self.blocks.values()])[:-1]
+        pairs = zip(self.blocks.values(), np.split(coefficients, cuts), strict=True)
+        return float(sum(part @ block.penalty @ part for block, part in pairs))
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether they are solved a level at a time."""
+        return bool(self._level_terms)
+
     def put(self, term: int, block: PenalisedBlock) -> None:
         if term in self._level_terms:
             vars(self)["_levels"] = self._levels.with_block(self.problem, term, block)
@@ -233,6 +243,14 @@ class NormalEquations:
         root = whitener(self.gram + self.penalty).T
         return root @ (self.rhs @ root), root
 
+    def root_for_rows(self) -> tuple[Floats, float]:
+        """A root that serves for each row's own variance, and the degrees of freedom."""
+        if not self._level_terms:
+            root = self.solve()[1]
+            return root, float(self.edf_by_term(root).sum())
+        roots = self._levels.roots()
+        return np.vstack([roots[term] for term in self.blocks]), float(self.fit_summary()[1].sum())
+
     def penalised_rss(self) -> float:
         """The least sum of squares plus penalty."""
         return float(self.problem.cross.total - self.rhs @ self.solved(self.rhs[:, None])[:, 0])
@@ -241,10 +259,10 @@ class NormalEquations:
         """The residual sum of squares, and each term's effective degrees of freedom."""
         if self._level_terms:  # X'WX is the whole matrix less S, which has a block for each term
             coefficients = self.solved(self.rhs[:, None])[:, 0]
-            explained = coefficients @ (self.rhs + self.penalty @ coefficients)
+            explained = coefficients @ self.rhs + self.penalty_at(coefficients)
             edf = np.zeros(len(self.blocks))
-            for term, variance in self._levels.variances().items():
-                edf[term] = len(variance) - np.vdot(variance, self.blocks[term].penalty)
+            for term, root in self._levels.roots().items():
+                edf[term] = len(root) - np.vdot(root, self.blocks[term].penalty @ root)
             return self.problem.cross.total - float(explained), edf
         coefficients, root = self.solve()
         explained = coefficients @ (2 * self.rhs - self.gram @ coefficients)

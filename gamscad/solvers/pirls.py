@@ -242,11 +242,19 @@ def pirls(
     if penalty is None:
         count = sum(len(spec.knots) for spec in specs)
         penalty = lqa.Penalty(np.ones(count), np.zeros(count), state.problem.weight, DEFAULTS.a)
+    is_quadratic = not (penalty.lam.any() or any(s.shapes for s in state.problem.layout.spaces))
+    has_ridges = any(spec.modes is not None for spec in specs)  # with many columns each
     columns, objective, least, stalled = None, np.inf, np.inf, False
     for _ in range(MOST_STEPS):
         scad, before = ScadProblem(state.problem, specs), state
-        proposal, root, survivors, solved = scad.minimum(penalty, sizes)
-        proposal, root = constrain(scad.equations, proposal, root)
+        equations, root, survivors, solved = scad.equations, None, scad.specs, True
+        if (
+            equations.has_levels and is_quadratic and has_ridges
+        ):  # no matrix of all levels is then needed
+            proposal = equations.solved(equations.rhs[:, None])[:, 0]
+        else:
+            proposal, root, survivors, solved = scad.minimum(penalty, sizes)
+            proposal, root = constrain(equations, proposal, root)
         if state.family.least_squares:
             coefficients = state.origin + scad.equations.expand(proposal)
             state, done = replace(state, coefficients=coefficients), True
@@ -283,11 +291,11 @@ def pirls(
             without_idle_knots(term_gram, spec, state.coefficients[term_gram.block], noise)
             for term_gram, spec in zip(scad.problem.grams, survivors, strict=True)
         ],
-        scad.equations.edf_by_term(root),
+        equations.fit_summary()[1] if root is None else equations.edf_by_term(root),
         done and solved and not stalled,
         state.coefficients - before.coefficients,
         partial(resume, state, specs, penalty, sizes),
-        float(point @ scad.shrinkage @ point),
+        equations.penalty_at(point),
     )
 
 
@@ -313,7 +321,7 @@ def _descend(
     """Halve the step from ``start`` to ``proposal`` until the objective does not rise."""
     for _ in range(MOST_HALVINGS):
         trial = state.at(state.origin + scad.equations.expand(proposal))
-        value = (trial.deviance + float(proposal @ scad.shrinkage @ proposal)) / 2
+        value = (trial.deviance + scad.equations.penalty_at(proposal)) / 2
         value += penalty.value(scad.jumps @ proposal)
         runaway = not state.has_objective and trial.rss > RUNAWAY * max(state.rss, state.deviance)
         if np.isfinite(value) and not runaway and value <= objective + 1e-9 * abs(objective):

@@ -35,17 +35,26 @@ class ScadProblem:
         specs = [gram.space.reduced(spec) for gram, spec in zip(grams, specs, strict=True)]
         self.problem, self.specs = problem, specs
         self.equations = NormalEquations.of_specs(problem, specs)
-        self.shrinkage = self.equations.penalty
-        self.root = whitener(self.equations.gram + self.shrinkage).T
-        self.z = self.equations.rhs @ self.root
 
         self.knot_owner = np.repeat(np.arange(len(specs)), [len(s.knots) for s in specs])
-        self.jumps = np.zeros((len(self.knot_owner), len(self.z)))
+        self.jumps = np.zeros((len(self.knot_owner), len(self.equations.owner)))
         for term, (term_gram, spec) in enumerate(zip(grams, specs, strict=True)):
             if len(spec.knots):
                 place = np.ix_(self.knot_owner == term, self.equations.owner == term)
                 columns = self.equations.blocks[term].columns
                 self.jumps[place] = term_gram.space.jumps(spec, columns)
+
+    @cached_property
+    def shrinkage(self) -> Floats:
+        return self.equations.penalty
+
+    @cached_property
+    def root(self) -> Floats:
+        return whitener(self.equations.gram + self.shrinkage).T
+
+    @cached_property
+    def z(self) -> Floats:
+        return self.equations.rhs @ self.root
 
     @cached_property
     def _white_shrinkage(self) -> Floats:
