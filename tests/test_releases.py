@@ -21,5 +21,5 @@ def test_a_released_example_still_runs(program, tmp_path, monkeypatch):
     assert all(fit.converged for fit in fits)
 
 
-def test_both_earlier_releases_are_there():
-    assert {program.stem.split("-")[1] for program in PROGRAMS} >= {"0.1.0", "0.2.0"}
+def test_each_earlier_release_is_there():
+    assert {program.stem.split("-")[1] for program in PROGRAMS} >= {"0.1.0", "0.2.0", "0.3.0"}
