@@ -54,7 +54,8 @@ def comparison(group, rivals=PEERS, ratio_targets=(None, None), mean_targets=(No
         best = min((theirs[peer] for peer in rivals if peer in theirs), key=case.average)
         ratios.append([Ratio.of(own, best, case.average) for own in ours])
         row = {"case": case.name}
-        row |= {p: f"{case.average(theirs[p]):.4g}" if p in theirs else "" for p in PEERS}
+        row["best peer"] = next(peer for peer in theirs if theirs[peer] is best)
+        row["its error"] = f"{case.average(best):.4g}"
         limits = ERROR_TARGETS.get(case.name, (None, None))
         for name, own, limit in zip(("fit()", "averaged()"), ours, limits, strict=True):
             row[name] = against(case.average(own), high=limit, layout="{:.4g}")

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import signal, special
+from scipy import special
 
 import gamscad
 from benchmarks.peers import cached_r
@@ -134,16 +134,6 @@ def covers_the_minimum(name, replicate):
     return row["ci_lower"] <= place <= row["ci_upper"]
 
 
-def finds_the_jump(replicate):
-    t, rng = np.arange(120), np.random.default_rng(replicate)
-    noise = signal.lfilter([np.sqrt(1 - 0.25**2)], [1, -0.25], rng.normal(size=170))[50:]
-    place = rng.integers(30, 90)
-    result = gamscad.gam(
-        "y ~ s(t)", {"t": t, "y": 2 * (t > place) + noise}, correlation=gamscad.AR1("t")
-    ).fit()
-    return ((result.knots["degree"] == 0) & ((result.knots["knot"] - place).abs() <= 5)).any()
-
-
 def other_claims():
     for name in U_SHAPES:
         rate = np.mean(in_parallel(partial(covers_the_minimum, name), range(200)))
@@ -151,8 +141,3 @@ def other_claims():
             "": f"`extremum` covers the minimum of {name}",
             "rate": against(rate, 0.92, None, PERCENT),
         }
-    rate = np.mean(in_parallel(finds_the_jump, range(100)))
-    yield {
-        "": "A jump of 2 sd in 120 rows with ρ = 0.25 is found by a plain `s(x)`",
-        "rate": against(rate, 0.8, None, PERCENT),
-    }

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from benchmarks.report import against
 from benchmarks.speed import fit, measured, timed, warm_up
 
 ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "a45b309"
+FIRST_RELEASE, THIRD_RELEASE = "a45b309", "465a00f"
 # Prints the seconds that `work` takes, the most memory that the process held in kB, and the error.
 SCRIPT = """
 import resource, gamscad
@@ -64,13 +65,35 @@ def in_own_process(package, **script):
     return [float(number) for number in printed.split()]
 
 
+@contextmanager
+def released(commit):
+    """A folder with the package as it was."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "gamscad"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        yield folder
+
+
+def paper_estimator():
+    work = "gamscad.gam('y ~ s(x0) + s(x1) + s(x2) + s(x3)', frame).fit(method='lqa')"
+    with released(THIRD_RELEASE) as folder:
+        for rows in (500, 5_000):
+            runs = [
+                [
+                    in_own_process(place, rows=rows, smooths=4, work=work)[0]
+                    for place in (ROOT, folder)
+                ]
+                for _ in range(3)
+            ]
+            now, then = np.min(runs, axis=0)
+            yield from measured((f"{rows:,} × 4, over the time of release 0.3.0", now / then, 0.25))
+
+
 def large_models():
     many_smooths = {"rows": 1_000_000, "smooths": 66, "work": "fit(frame)"}
     now, _, error = in_own_process(ROOT, **many_smooths)
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "gamscad"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+    with released(FIRST_RELEASE) as folder:
         first, _, first_error = in_own_process(folder, **many_smooths)
     work = "[fitted := gamscad.gam('y ~ s(x0, k=2000)', frame).fit(), fitted.summary()][0]"
     seconds, kilobytes, _ = in_own_process(ROOT, rows=20_000, smooths=1, work=work)

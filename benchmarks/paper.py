@@ -9,7 +9,7 @@ import numpy as np
 
 import gamscad
 from benchmarks.cases import CASES
-from benchmarks.report import DOCS, against, in_parallel
+from benchmarks.report import DETAIL, DOCS, against, in_parallel
 from gamscad.knots import criteria
 from gamscad.options import FitOptions
 from gamscad.reports.estimate import Estimate
@@ -169,4 +169,5 @@ def paper_criteria():
                     f"k = {k}": f"{a:.1f} / {b}"
                     for k, a, b in zip(COUNTS, ours, theirs, strict=True)
                 }
-                yield {"example": example, "criterion": criterion.upper(), "γ": gamma} | cells
+                row = {"example": example, "criterion": criterion.upper(), "γ": gamma} | cells
+                yield row | {DETAIL: "" if str(gamma) in ("1.0", "2.5", "7.0") else "yes"}

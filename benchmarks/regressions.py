@@ -148,8 +148,8 @@ def regression_times(cases=None):
     times = ratios["time"]
     yield {
         "regressions": len(cases),
-        "median time": against(times.median(), high=0.7),
+        "median time": against(times.median(), high=0.5),
         "quicker than mgcv": (times < 1).sum(),
-        "worst time": f"{against(times.max(), high=5, layout='{:.1f}')} ({times.idxmax()})",
+        "worst time": f"{against(times.max(), high=4, layout='{:.1f}')} ({times.idxmax()})",
         "median deviance": f"{ratios['error'].median():.3f}",
     }

@@ -10,6 +10,7 @@ import pandas as pd
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARKER = re.compile(r"^<!-- (timed )?table: (\w+\.\w+) -->$", re.MULTILINE)
+DETAIL = "detail"  # marks a row that the docs leave out
 
 
 def in_parallel(function, *arguments):
@@ -36,12 +37,15 @@ def tables():
 
 
 def publish(name):
-    """Measure the table ``module.function``. Targets and misses go to the console alone."""
+    """Measure the table ``module.function``. Targets and details go to the console alone."""
     warnings.simplefilter("ignore")
     module, function = name.split(".")
     rows = list(getattr(import_module(f"benchmarks.{module}"), function)())
     print(f"\n{name}\n\n{markdown(rows)}", flush=True)
-    plain = markdown([{key: cell for key, cell in row.items() if key != "target"} for row in rows])
+    shown = (row for row in rows if not row.get(DETAIL))
+    plain = markdown(
+        [{k: v for k, v in row.items() if k not in ("target", DETAIL)} for row in shown]
+    )
     table = re.sub(r"\*\*([^*|]*) \(miss\)\*\*", r"\1", plain)
     block = re.compile(rf"(table: {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
     for page in DOCS.rglob("*.md"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import signal, special
 
 import gamscad
 from benchmarks.peers import run_r
@@ -46,6 +47,24 @@ def constraints():
             for option in (", constraint='increasing'", "")
         )
         yield from measured((f"A constraint, over the fit without it: {family}", held / free, 5))
+
+
+def correlated_curves():
+    """A beta fit of 10 subjects at 49 times."""
+    warm_up(fit)
+    rng, t = np.random.default_rng(0), np.arange(49)
+    level, wave = rng.normal(size=(2, 10, 1))
+    noise = signal.lfilter([0.15], [1, -0.6], rng.normal(size=(10, 49)))
+    mean = special.expit(np.sin(t / 8) + 0.4 * level + 0.3 * wave * np.cos(t / 10) + noise).ravel()
+    y = rng.beta(200 * mean, 200 * (1 - mean))
+    rows = {"t": np.tile(t, 10), "g": np.repeat(list("abcdefghij"), 49), "y": y}
+    with_ar1, without = (
+        seconds("y ~ s(t) + s(t, g, bs='fs')", rows, 3, family="beta", correlation=errors)
+        for errors in (gamscad.AR1("t", by="g"), None)
+    )
+    return measured(
+        ("Random curves in a beta fit of 490 rows: with AR(1), over without", with_ar1 / without, 5)
+    )
 
 
 def crossed(count=2000):

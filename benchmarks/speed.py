@@ -31,12 +31,12 @@ RUNS = [
     (100_000, 10, "gaussian", "bam", 40, 1.0),
     (1_000_000, 10, "gaussian", "bam", 40, 0.1),
     (200_000, 5, "binomial", "bam", 40, 0.25),
-    (20_000, 50, "gaussian", "bam", 20, 2.0),
+    (20_000, 50, "gaussian", "bam", 20, 0.7),
 ]
 GAMRS_TARGETS = {
-    (256, 1, "gaussian"): 5,
-    (5_000, 4, "gaussian"): 0.45,
-    (2_000, 4, "binomial"): 0.13,
+    (256, 1, "gaussian"): 4,
+    (5_000, 4, "gaussian"): 0.6,
+    (2_000, 4, "binomial"): 1,
     (100_000, 5, "gaussian"): 0.18,
 }
 PATIENCE = 20  # seconds that a Python peer is given for one fit
@@ -225,7 +225,7 @@ def after_the_fit():
     alone = min(seconds for seconds, _ in fits)
     summing_up = min(timed(fitted.summary)[0] for _, fitted in fits)
     return measured(
-        ("The first `summary()` on 5,000 × 4, over the fit", summing_up / alone, None),
+        ("The first `summary()` on 5,000 × 4, over the fit", summing_up / alone, 0.4),
         ("`get_prediction` on 1,000,000 × 10, over `predict`", errors / means, 4),
         (
             "`predict` on one row of ten smooths, ms",

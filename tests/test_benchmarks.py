@@ -18,7 +18,7 @@ def test_each_table_stands_once_and_has_a_function():
 def test_a_table_is_rewritten_without_its_targets(kind, tmp_path, monkeypatch):
     page, other = tmp_path / "page.md", "<!-- table: shapes.real -->\nold\n<!-- end -->\n"
     page.write_text(f"<!-- {kind}: accuracy.real -->\nold\n<!-- end -->\n{other}")
-    rows = [{"error": report.against(2, high=1), "target": "1"}]
+    rows = [{"error": report.against(2, high=1), "target": "1"}, {"error": 3, report.DETAIL: "yes"}]
     monkeypatch.setattr(report, "DOCS", tmp_path)
     monkeypatch.setattr("benchmarks.accuracy.real", lambda: rows)
     report.publish("accuracy.real")
