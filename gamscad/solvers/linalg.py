@@ -31,7 +31,11 @@ def cholesky(matrix: Floats, scale: float = 0.0) -> Floats:
 
 def forward(factor: Floats, rhs: Floats) -> Floats:
     """Solve with a lower triangular factor."""
-    return lapack.dtrtrs(factor, rhs, lower=True)[0] if len(factor) else rhs
+    if not len(factor):
+        return rhs
+    if factor.flags.f_contiguous:
+        return lapack.dtrtrs(factor, rhs, lower=True)[0]
+    return lapack.dtrtrs(factor.T, rhs, trans=1)[0]  # LAPACK would otherwise copy the factor
 
 
 def invert_lower(factor: Floats) -> Floats:
@@ -44,7 +48,8 @@ def whitener(matrix: Floats) -> Floats:
 
 
 def solve_factored(factor: Floats, rhs: Floats) -> Floats:
-    return lapack.dpotrs(factor, rhs, lower=True)[0] if rhs.size else rhs
+    lower = factor.flags.f_contiguous
+    return lapack.dpotrs(factor if lower else factor.T, rhs, lower=lower)[0] if rhs.size else rhs
 
 
 def solve_positive(matrix: Floats, rhs: Floats) -> Floats:
@@ -68,21 +73,28 @@ def with_rows(factor: Floats, rows: Floats) -> Floats:
 
 
 def without_columns(factor: Floats, dropped: Bools) -> Floats:
-    """The lower factor of the same matrix, less these adjacent rows and columns."""
+    """The lower factor of the same matrix, less these adjacent rows and columns.
+
+    It is stored by rows, as `with_rows` needs. To transpose it would take as long as the update.
+    """
     if not dropped.any():
         return factor
     start, count = dropped.argmax(), dropped.sum()
-    smaller, after = np.zeros((len(factor) - count,) * 2, order="F"), factor[start + count :]
-    smaller[:start, :start], smaller[start:, :start] = factor[:start, :start], after[:, :start]
-    smaller[start:, start:] = with_rows(after[:, start + count :], after[:, start:][:, :count].T)
+    after = factor[start + count :]
+    corner = with_rows(after[:, start + count :], after[:, start:][:, :count].T)
+    if not start:
+        return corner
+    smaller = np.empty((len(factor) - count,) * 2)
+    smaller[:start, :start], smaller[:start, start:] = factor[:start, :start], 0
+    smaller[start:, :start], smaller[start:, start:] = after[:, :start], corner
     return smaller
 
 
 def with_columns(factor: Floats, columns: Floats) -> Floats | None:
     """The lower factor of the same matrix with these last columns; None if that is singular."""
     old = len(factor)
-    larger = np.zeros((len(columns),) * 2, order="F")
-    larger[:old, :old] = factor
+    larger = np.empty((len(columns),) * 2)
+    larger[:old, :old], larger[:old, old:] = factor, 0
     if len(columns) == old:
         return larger
     overlap = forward(factor, columns[:old])
