@@ -9,6 +9,7 @@ from statsmodels.genmod import families
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import GROUPS, Simulation, formula_for
+from benchmarks.digest import DETAIL, in_the_docs
 from benchmarks.peers import peer_predictions, peers_for
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -47,46 +48,52 @@ def errors(case):
     return ours, theirs
 
 
-def comparison(group, rivals=PEERS, ratio_targets=(None, None), mean_targets=(None, None)):
-    ratios = []
+def comparison(group, rivals=PEERS, targets=(None, None)):
+    """For each case, its row and the ratios of `fit()` and `averaged()` to the best peer."""
     for case in GROUPS[group]:
         ours, theirs = errors(case)
-        best = min((theirs[peer] for peer in rivals if peer in theirs), key=case.average)
-        ratios.append([Ratio.of(own, best, case.average) for own in ours])
-        row = {"case": case.name}
-        row["best peer"] = next(peer for peer in theirs if theirs[peer] is best)
-        row["its error"] = f"{case.average(best):.4g}"
+        best = min((p for p in rivals if p in theirs), key=lambda p: case.average(theirs[p]))
+        ratios = [Ratio.of(own, theirs[best], case.average) for own in ours]
+        row = {"cases": case.name, "best peer": best}
+        row["its error"] = f"{case.average(theirs[best]):.4g}"
         limits = ERROR_TARGETS.get(case.name, (None, None))
         for name, own, limit in zip(("fit()", "averaged()"), ours, limits, strict=True):
             row[name] = against(case.average(own), high=limit, layout="{:.4g}")
-        yield row | ratio_cells(ratios[-1], ratio_targets)
-    means = map(Ratio.geometric_mean, zip(*ratios, strict=True))
-    yield {"case": "geometric mean"} | ratio_cells(means, mean_targets)
+        yield row | ratio_cells(ratios, targets), ratios
+
+
+def mean_cells(found, targets=(None, None)):
+    by_fit = zip(*(ratios for _, ratios in found), strict=True)
+    return ratio_cells(map(Ratio.geometric_mean, by_fit), targets)
 
 
 def ratio_cells(ratios, targets):
     cells = zip(("ratio, fit()", "ratio, averaged()"), ratios, targets, strict=True)
-    return {name: ratio.against(target, "{:.3f}") for name, ratio, target in cells}
+    return {name: ratio.against(target, "{:.2f}") for name, ratio, target in cells}
 
 
+@in_the_docs(without=["its error", "fit()", "averaged()"])
 def published():
-    return comparison("published", PEERS, RATIO_TARGETS["published"])
+    found = list(comparison("published", PEERS, RATIO_TARGETS["published"]))
+    yield from (row for row, _ in found)
+    yield {"cases": "geometric mean"} | mean_cells(found)
 
 
-def ordinary():
-    return comparison("ordinary")
+def summed_up(name, found, targets=(None, None)):
+    found = sorted(found, key=lambda pair: pair[1][0].value)
+    yield from (row | {DETAIL: "yes"} for row, _ in found)
+    best, worst = (f"{r[0].value:.2f} ({row['cases']})" for row, r in (found[0], found[-1]))
+    cells = mean_cells(found, targets) | {"best": best, "worst": worst}
+    yield {"cases": f"{len(found)} {name}"} | cells
 
 
-def real():
-    return comparison("real", PEERS, RATIO_TARGETS["real"], REAL_MEAN_TARGETS)
-
-
-def more_real():
-    return comparison("more_real")
-
-
-def binary_and_count():
-    return comparison("binary_and_count", PEERS[:3], (1.02, None))
+def others():
+    yield from summed_up("simulations", comparison("ordinary"))
+    real = comparison("real", PEERS, RATIO_TARGETS["real"])
+    yield from summed_up("real", real, REAL_MEAN_TARGETS)
+    yield from summed_up("more real", comparison("more_real"))
+    discrete = comparison("binary_and_count", PEERS[:3], (1.02, None))
+    yield from summed_up("real, yes/no or counts", discrete)
 
 
 def structure_found(replicate):

@@ -9,6 +9,7 @@ import pandas as pd
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import cached_r
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -87,6 +88,7 @@ def outcome(case, replicate):
     return found
 
 
+@in_the_docs(by=["truth"], without=["rows", "noise", "slope width ratio"])
 def breaks():
     for case in BREAKS:
         # Coverage is too noisy on the replicates that the peer runs, so it takes more.
@@ -151,9 +153,11 @@ def breaks_in_models():
         "": "Heavisine: mean MSE × 1000",
         "measured": against(1000 * errors.mean(), high=18, layout="{:.1f}"),
     }
-    for name in ("line", "sine", "sine_bump", "line_bump", "gu_wahba", "waves"):
-        jumps, _ = np.transpose(in_parallel(partial(jumps_and_error, name), range(100)))
-        yield {
-            "": f"Any jump in {name}",
-            "measured": against(np.mean(jumps > 0), high=0.05, layout=PERCENT),
-        }
+    rates = [
+        np.mean(np.transpose(in_parallel(partial(jumps_and_error, name), range(100)))[0] > 0)
+        for name in ("line", "sine", "sine_bump", "line_bump", "gu_wahba", "waves")
+    ]
+    yield {
+        "": "Any jump, in the worst of six smooth curves",
+        "measured": against(max(rates), high=0.05, layout=PERCENT),
+    }

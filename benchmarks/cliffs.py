@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import GROUPS
+from benchmarks.digest import in_the_docs
 from benchmarks.report import against
 from benchmarks.speed import fit, measured, timed, warm_up
 
@@ -31,6 +32,7 @@ print(((result.fittedvalues - truth) ** 2).mean())
 """
 
 
+@in_the_docs(by=[], without=["case", "rows × smooths"])
 def slowest():
     """The slowest fits of wide.csv, beside a median regression of log time on log size."""
     from statsmodels.formula.api import quantreg

@@ -13,6 +13,7 @@ from scipy import signal
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
+from benchmarks.digest import in_the_docs
 from benchmarks.noise import TRUTHS, X
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
@@ -57,6 +58,7 @@ def gamm(truth, rho):
     return cached_r("correlated.R", rows, "series")
 
 
+@in_the_docs(by=["rho"], without=["truth", "mean rho"])
 def series():
     for rho, truth in product((0.3, 0.7, 0.9), TRUTHS):
         ours = pd.DataFrame(in_parallel(partial(series_outcomes, truth, rho), range(REPLICATES)))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import gamscad
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import cached
 from benchmarks.report import against, in_parallel
 
@@ -89,6 +90,7 @@ def over_ebm(table):
     return [*frame.shape, ours[0], boosting[0], ours[1], boosting[1]]
 
 
+@in_the_docs(without=["rows × columns", "boosting's time"])
 def raw_tables():
     found = np.array(in_parallel(over_ebm, TABLES))
     names = ["deviance", "boosting's", "time", "boosting's time"]

@@ -10,6 +10,7 @@ from scipy import stats
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, RealData, formula_for
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import on_splits, peer_predictions
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -168,6 +169,7 @@ def dispersion():
         }
 
 
+@in_the_docs(by=[], without=["truth"])
 def student_t():
     for truth in TRUTHS:
         case = Noisy(truth, "t, 3 df")
@@ -184,6 +186,7 @@ def quantile_predictions(q, split):
     return gamscad.gam("y ~ s(x0)", split[0], family=gamscad.Quantile(q)).fit().predict(split[1])
 
 
+@in_the_docs(by=[], without=["data"])
 def quantiles():
     for case in ONE_COVARIATE:
         y, row = np.concatenate([test["y"] for _, test in case.splits()]), {"data": case.name}

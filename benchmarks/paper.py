@@ -9,7 +9,8 @@ import numpy as np
 
 import gamscad
 from benchmarks.cases import CASES
-from benchmarks.report import DETAIL, DOCS, against, in_parallel
+from benchmarks.digest import DETAIL, in_the_docs
+from benchmarks.report import DOCS, against, in_parallel
 from gamscad.knots import criteria
 from gamscad.options import FitOptions
 from gamscad.reports.estimate import Estimate
@@ -156,6 +157,7 @@ def errors_by_criterion(example, k, replicate):
     return errors
 
 
+@in_the_docs(without=["example", "k = 90", "k = 120"])
 def paper_criteria():
     for example in (1, 2):
         runs = [
@@ -170,4 +172,5 @@ def paper_criteria():
                     for k, a, b in zip(COUNTS, ours, theirs, strict=True)
                 }
                 row = {"example": example, "criterion": criterion.upper(), "γ": gamma} | cells
-                yield row | {DETAIL: "" if str(gamma) in ("1.0", "2.5", "7.0") else "yes"}
+                is_shown = example == 1 and str(gamma) in ("1.0", "2.5", "7.0")
+                yield row | {DETAIL: "" if is_shown else "yes"}

@@ -13,6 +13,7 @@ import statsmodels.api as sm
 from scipy.interpolate import BSpline
 
 import gamscad
+from benchmarks.digest import in_the_docs
 from benchmarks.report import against, in_parallel
 
 REPLICATES, PERCENT = 100, "{:.0%}"
@@ -92,6 +93,7 @@ def outcomes(case, effect, means, replicate):
     return found
 
 
+@in_the_docs(by=[], without=["population", "rows"])
 def populations():
     bands = []
     for case in POPULATIONS:

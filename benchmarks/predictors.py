@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special, stats
 
 import gamscad
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -71,6 +72,7 @@ def stacked(frames):
     return pd.concat(frame.assign(split=number) for number, frame in enumerate(frames))
 
 
+@in_the_docs(by=["model"], without=["truth", "rows"])
 def curves():
     for kind, truth, rows in product(KINDS, TRUTHS, (400, 2000)):
         ours = in_parallel(partial(errors_and_coverage, kind, truth, rows), range(REPLICATES))

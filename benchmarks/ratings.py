@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special, stats
 
 import gamscad
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -84,6 +85,7 @@ def error_and_coverage(kind, truth, rows, replicate):
     return np.var(band["effect"] - eta), covered(band, eta)
 
 
+@in_the_docs(by=["family"], without=["truth", "rows"])
 def ratings_curves():
     for kind, truth, rows in product(("ordinal", "beta"), TRUTHS, (300, 1500)):
         ours = in_parallel(partial(error_and_coverage, kind, truth, rows), range(REPLICATES))
@@ -122,6 +124,7 @@ def of_subjects(truth, own, replicate):
     return *errors, covered(band, mean), result.smooths["pvalue_nonlinear"].item() < 0.05
 
 
+@in_the_docs(by=[], without=["population", "subjects"])
 def random_curves():
     for truth, own in product(("line", "sine", "kink"), ("waves", "bump")):
         count = 150 if truth == "line" else 30
@@ -176,6 +179,7 @@ def log_scores(kind, split):
     )
 
 
+@in_the_docs(by=["model"], without=["data", "rows", "held-out log score a row"])
 def ratings_real():
     for kind, case in ((kind, case) for kind, cases in REAL.items() for case in cases):
         frame = real(kind, *case)

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.digest import digest
+
 DOCS = Path(__file__).parents[1] / "docs"
 MARKER = re.compile(r"^<!-- (timed )?table: (\w+\.\w+) -->$", re.MULTILINE)
-DETAIL = "detail"  # marks a row that the docs leave out
 
 
 def in_parallel(function, *arguments):
@@ -40,13 +41,10 @@ def publish(name):
     """Measure the table ``module.function``. Targets and details go to the console alone."""
     warnings.simplefilter("ignore")
     module, function = name.split(".")
-    rows = list(getattr(import_module(f"benchmarks.{module}"), function)())
+    measure = getattr(import_module(f"benchmarks.{module}"), function)
+    rows = list(measure())
     print(f"\n{name}\n\n{markdown(rows)}", flush=True)
-    shown = (row for row in rows if not row.get(DETAIL))
-    plain = markdown(
-        [{k: v for k, v in row.items() if k not in ("target", DETAIL)} for row in shown]
-    )
-    table = re.sub(r"\*\*([^*|]*) \(miss\)\*\*", r"\1", plain)
+    table = markdown(digest(rows, **getattr(measure, "digest", {})))
     block = re.compile(rf"(table: {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
     for page in DOCS.rglob("*.md"):
         text = page.read_text(encoding="utf-8")

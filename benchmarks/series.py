@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import signal
 
 import gamscad
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import cached_r
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -56,6 +57,7 @@ def _outcomes(noise, truth, replicate):
     ]
 
 
+@in_the_docs(by=["noise"], without=["truth", "median order"])
 def noises():
     for noise in NOISES:
         for truth, true in TRUTHS.items():
@@ -147,6 +149,7 @@ def _cumulative(replicate):
     ]
 
 
+@in_the_docs(without=["root mean square error"])
 def lags():
     covered, errors = np.transpose(in_parallel(_cumulative, range(200)), (1, 2, 0))
     names = [*(f"{temp} °C against 21 °C" for temp in TEMPERATURES), "the attributable share"]

@@ -20,6 +20,7 @@ from scipy import special
 
 import gamscad
 from benchmarks.cases import RealData, formula_for
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import run_r
 from benchmarks.report import against
 
@@ -107,6 +108,7 @@ def beside_mgcv(name, frame, truth, family, fitter, k, target):
     }
 
 
+@in_the_docs(without=["peer, s"])
 def against_mgcv():
     warm_up(fit)
     for rows, smooths, family, *peer in RUNS:

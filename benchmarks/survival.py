@@ -11,6 +11,7 @@ import pandas as pd
 from statsmodels.duration.hazard_regression import PHReg
 
 import gamscad
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -68,6 +69,7 @@ def error_and_coverage(truth, events, replicate):
     )
 
 
+@in_the_docs(by=["events"], without=["truth"])
 def cox_curves():
     for truth, events in product(TRUTHS, (100, 1000)):
         errors, covered = np.transpose(
@@ -133,6 +135,7 @@ def partial_likelihood(test, eta):
     return PHReg(test["time"], eta[:, None], test["event"], ties="efron").loglike(np.ones(1))
 
 
+@in_the_docs(without=["events", "held-out log likelihood"])
 def cox_cohorts():
     for name in COHORTS:
         frame = cohort(name)
