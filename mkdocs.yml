@@ -24,7 +24,9 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             filters: ["!^_"]
-            members_order: alphabetical
+            members_order: source
+            heading_level: 3
+            show_root_full_path: false
             merge_init_into_class: true
             separate_signature: true
             line_length: 72

@@ -84,6 +84,7 @@ def test_links_lead_to_files():
 def test_the_reference_has_every_public_name():
     listed = re.findall(r"^::: (\S+)", "\n".join(map(text_of, PAGES)), re.MULTILINE)
     public = [f"{m.__name__}.{name}" for m in (gamscad, gamscad.sklearn) for name in m.__all__]
+    public += [f"gamscad.GAMResults.{name}" for name in dir(gamscad.GAMResults) if name[0] != "_"]
     assert sorted(listed) == sorted(public)
 
 
