@@ -9,6 +9,7 @@ from scipy import special, stats
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, Simulation, correlated, formula_for
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import cached_r
 from benchmarks.report import against, in_parallel
 
@@ -103,6 +104,7 @@ def derivative_outcomes(case, replicate):
     return outcomes
 
 
+@in_the_docs(by=[], without=["case"])
 def derivatives():
     growth = Simulation("growth", [curves.growth], 0.3, 300, 0)
     for case in [
@@ -151,6 +153,7 @@ def contrast_outcomes(case, family, replicate):
     return inside(eta - eta[others], table["ci_lower"], table["ci_upper"]).mean()
 
 
+@in_the_docs(by=[], without=["case"])
 def contrasts():
     for case, family in (
         pair for pair in BAND_CASES if pair[0].name in ("sine_bump", "gu_wahba", "binomial")

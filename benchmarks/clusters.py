@@ -9,6 +9,7 @@ from scipy import special
 
 import gamscad
 from benchmarks import curves
+from benchmarks.digest import in_the_docs
 from benchmarks.report import against, in_parallel
 
 REPLICATES, PERCENT = 200, "{:.1%}"
@@ -59,6 +60,7 @@ def outcomes(case, replicate):
     return [*found, curved.smooths.loc["s(z)", "shape"] == "nonlinear", *bands]
 
 
+@in_the_docs(by=[], without=["clusters"])
 def clusters():
     cases = [Clustered(count, unequal) for count in (30, 100) for unequal in (False, True)]
     for case in [*cases, Clustered(50, True, "binomial"), Clustered(10)]:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import integrate, special
 
 import gamscad
+from benchmarks.digest import in_the_docs
 from benchmarks.report import against, in_parallel
 
 PERCENT, GRID = "{:.1%}", np.linspace(0.05, 0.95, 19)
@@ -135,6 +136,7 @@ def restricted_mean(term, after, seed):
     return covered(table, areas[1] - areas[0], "difference_")
 
 
+@in_the_docs(without=["data sets"])
 def coverage():
     cases = {
         "A curve, in 15 strata of 2 clusters": (partial(survey, "gaussian", 15, None), 200),

@@ -96,6 +96,7 @@ def noises():
     }
 
 
+@in_the_docs(by=["with"], without=["noise"])
 def asked_for():
     """What a user gains by the call that the summary suggests."""
     _, uneven, _, heavy, outliers, _ = NOISES
