@@ -67,6 +67,8 @@ def _decode(value: Any) -> Any:
             return {key: _decode(item) for key, item in value.items()}
         case dict():
             raise ValueError
+        case float() if not math.isfinite(value):  # Python reads a bare NaN, which JSON lacks
+            raise ValueError
         case list():
             return [_decode(item) for item in value]
     return value

@@ -185,6 +185,13 @@ def test_a_small_file_cannot_ask_for_much(term, tmp_path, monkeypatch):
     assert not (tmp_path / "mark").exists()
 
 
+@pytest.mark.parametrize("value", [float("nan"), float("inf"), [1.0, float("nan")]])
+def test_a_number_that_json_lacks_is_refused(value, tmp_path):
+    content = edited(content_of("dtypes", 2, tmp_path), ("constants", "power"), value)
+    with pytest.raises(gamscad.StorageError, match=r"constants\.power"):
+        load(content, tmp_path)
+
+
 def test_a_repeated_factor_is_refused(tmp_path):
     content = content_of("gaussian", 1, tmp_path)
     content["parametric"][2]["blocks"][0] *= 17
