@@ -153,11 +153,9 @@ def breaks_in_models():
         "": "Heavisine: mean MSE × 1000",
         "measured": against(1000 * errors.mean(), high=18, layout="{:.1f}"),
     }
-    rates = [
-        np.mean(np.transpose(in_parallel(partial(jumps_and_error, name), range(100)))[0] > 0)
-        for name in ("line", "sine", "sine_bump", "line_bump", "gu_wahba", "waves")
-    ]
-    yield {
-        "": "Any jump, in the worst of six smooth curves",
-        "measured": against(max(rates), high=0.05, layout=PERCENT),
-    }
+    for name in ("line", "sine", "sine_bump", "line_bump", "gu_wahba", "waves"):
+        jumps, _ = np.transpose(in_parallel(partial(jumps_and_error, name), range(100)))
+        yield {
+            "": f"Any jump in {name}",
+            "measured": against(np.mean(jumps > 0), high=0.05, layout=PERCENT),
+        }

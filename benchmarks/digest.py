@@ -19,7 +19,7 @@ def in_the_docs(by=None, without=()):
 
 
 def digest(rows, by=None, without=()):
-    shown = pd.DataFrame(row for row in rows if not row.get(DETAIL)).dropna(axis=1, how="all")
+    shown = pd.DataFrame(row for row in rows if not row.get(DETAIL))
     table = shown.drop(columns=["target", DETAIL], errors="ignore").drop(columns=list(without))
     table = table.fillna("").astype(str).replace(r"\*\*([^*]*) \(miss\)\*\*", r"\1", regex=True)
     if by is None:
