@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dask.distributed import Client, LocalCluster
+from formulaic.utils.stateful_transforms import stateful_transform
 
 import gamscad
 from tests.support import close, curved, fit, rms, with_response
@@ -79,10 +80,31 @@ def test_prediction_is_lazy(result, frame):
     close(terms.compute(), result.predict(which="terms"))
 
 
+@pytest.mark.parametrize("term", ["scale(x)", "poly(x, 2)", "bs(x, df=4)"])
+def test_a_transform_that_learns_is_refused_with_its_cure(frame, term):
+    with pytest.raises(gamscad.FormulaError, match="Compute the column first"):
+        fit(f"y ~ {term}", partitioned(frame.sort_values("x"), [150]))
+
+
+def test_partitions_that_run_at_once_do_not_share_what_they_learn(frame):
+    both_have_learnt = threading.Barrier(2, timeout=60)
+
+    @stateful_transform
+    def centred(x, _state=None):
+        if "mean" not in _state:
+            _state["mean"] = x.mean()
+            both_have_learnt.wait()
+        return x - _state["mean"]
+
+    with (
+        dask.config.set(scheduler="threads", num_workers=2),
+        pytest.raises(gamscad.FormulaError, match="Compute the column first"),
+    ):
+        gamscad.gam("y ~ centred(x)", partitioned(frame, [150])).fit()
+
+
 def test_what_needs_the_rows_in_one_place_says_so(frame):
     lazy = dd.from_pandas(frame, 2)
-    with pytest.raises(gamscad.FormulaError, match="Compute the column first"):
-        fit("y ~ scale(x)", lazy)
     with pytest.raises(gamscad.InputError, match="must name columns"):
         fit("y ~ x", lazy, weights=np.ones(300))
     with pytest.raises(gamscad.RowsUnavailableError, match="Dask"):

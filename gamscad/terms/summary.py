@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,7 +82,7 @@ class DataSummary:
     groups: dict[Expression, ValueSummary] = field(
         default_factory=dict
     )  # for `by=` and the response
-    stateful: bool = False
+    state: dict[str, Any] = field(default_factory=dict)  # what the transforms learnt
     examples: Columns | None = None  # the rows with the extremes of each column in an expression
     weights: tuple[float, float] = (1.0, 1.0)  # the least and the greatest, frequencies counted
     prior_weights: tuple[float, float] = (1.0, 1.0)
@@ -128,6 +129,7 @@ def summarise(formula: Parsed, scope: Scope, family: Family, partitions: Partiti
     summary = partitions.total(partial(_summarise, formula, scope, family))
     _check_usable(summary, formula, isinstance(partitions, InMemory))
     scope.types = summary.types
+    scope.state.update(summary.state)
     for expression in _computed(formula):
         assert summary.examples is not None
         rowwise.check_beside_other_rows(expression, summary.examples, scope)
@@ -143,7 +145,7 @@ def _check_usable(summary: DataSummary, formula: Parsed, in_memory: bool) -> Non
     if not summary.rows:
         cause = "" if summary.missing else ", as none is in the subset= with a weight above 0"
         raise DataError(f"No rows are left to fit{cause}.")
-    if summary.stateful and not in_memory:
+    if any(summary.state.values()) and not in_memory:
         raise FormulaError(
             "Transforms that learn from the data, such as scale(), poly() and bs(), do not work "
             "on a Dask DataFrame. Compute the column first, or use s()."
@@ -160,6 +162,8 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
     columns = sample.columns
     if not len(columns):
         return DataSummary(missing=sample.missing)
+    # Partitions may run in threads, and one must not overwrite what another has just learnt.
+    scope = replace(scope, state=dict(scope.state))
     values, groups = {}, {}
     by = {call.by for call in formula.smooths}
     for expression in dict.fromkeys([formula.response, *formula.predictors]):
@@ -193,7 +197,6 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
         for name, values in present.items()
         if types[name].kind in ("numbers", "booleans") and len(values)
     }
-    nobs, stateful = float(sample.frequencies.sum()), any(scope.state.values())
     computed = {name for e in _computed(formula) for name in e.columns}
     examples = (
         _extremes(Columns({name: columns.values[name] for name in sorted(computed)}, columns.index))
@@ -203,12 +206,12 @@ def _summarise(formula: Parsed, scope: Scope, family: Family, sample: Sample) ->
     return DataSummary(
         len(columns),
         sample.missing,
-        nobs,
+        float(sample.frequencies.sum()),
         types,
         ranges,
         values,
         groups,
-        stateful,
+        scope.state,
         examples,
         _extent(sample.weights * sample.frequencies),
         _extent(sample.weights),
