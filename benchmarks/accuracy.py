@@ -1,6 +1,7 @@
 """Our error beside mgcv's, earth's and pyGAM's, and how well the true structure is found."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,8 +49,15 @@ def errors(case):
     return ours, theirs
 
 
+class Compared(NamedTuple):
+    """A case's row of the table, and the ratios of `fit()` and `averaged()` to the best peer."""
+
+    row: dict
+    fit: Ratio
+    averaged: Ratio
+
+
 def comparison(group, rivals=PEERS, targets=(None, None)):
-    """For each case, its row and the ratios of `fit()` and `averaged()` to the best peer."""
     for case in GROUPS[group]:
         ours, theirs = errors(case)
         best = min((p for p in rivals if p in theirs), key=lambda p: case.average(theirs[p]))
@@ -59,11 +67,11 @@ def comparison(group, rivals=PEERS, targets=(None, None)):
         limits = ERROR_TARGETS.get(case.name, (None, None))
         for name, own, limit in zip(("fit()", "averaged()"), ours, limits, strict=True):
             row[name] = against(case.average(own), high=limit, layout="{:.4g}")
-        yield row | ratio_cells(ratios, targets), ratios
+        yield Compared(row | ratio_cells(ratios, targets), *ratios)
 
 
 def mean_cells(found, targets=(None, None)):
-    by_fit = zip(*(ratios for _, ratios in found), strict=True)
+    by_fit = [case.fit for case in found], [case.averaged for case in found]
     return ratio_cells(map(Ratio.geometric_mean, by_fit), targets)
 
 
@@ -75,14 +83,14 @@ def ratio_cells(ratios, targets):
 @in_the_docs(without=["its error", "fit()", "averaged()"])
 def published():
     found = list(comparison("published", PEERS, RATIO_TARGETS["published"]))
-    yield from (row for row, _ in found)
+    yield from (case.row for case in found)
     yield {"cases": "geometric mean"} | mean_cells(found)
 
 
 def summed_up(name, found, targets=(None, None)):
-    found = sorted(found, key=lambda pair: pair[1][0].value)
-    yield from (row | {DETAIL: "yes"} for row, _ in found)
-    best, worst = (f"{r[0].value:.2f} ({row['cases']})" for row, r in (found[0], found[-1]))
+    found = sorted(found, key=lambda case: case.fit.value)
+    yield from (case.row | {DETAIL: "yes"} for case in found)
+    best, worst = (f"{end.fit.value:.2f} ({end.row['cases']})" for end in (found[0], found[-1]))
     cells = mean_cells(found, targets) | {"best": best, "worst": worst}
     yield {"cases": f"{len(found)} {name}"} | cells
 
