@@ -17,7 +17,9 @@ from gamscad.splines.space import Space
 from gamscad.splines.spec import Expansion, RidgeBasis, SplineSpec
 
 EVEN_SHARE = 0.1  # of a margin's measure, so that it is positive where there are no rows
-POWERS = (1.0, 1.75)  # of the roughness: the second derivative's, and between the third and fourth
+# A mode's precision is (roughness + offset) ** power, as for the second derivative or the fourth.
+# The offset keeps the smoothest modes' variances near each other, as a Matérn process's range does.
+DECAYS = ((0.0, 1.0), (2.0, 2.0))
 BINS = 30  # along each covariate, for the record of where the rows are
 FULL, SKETCH = 3, 2  # as the degree of a spec. A sketch has as many "knots" as it has columns.
 
@@ -187,10 +189,11 @@ class SurfaceSpace(Space):
         start, penalties = self.unpenalised, []
         roughness, within = self.roughness[:, start:], self.orders[:, start:].min(axis=0) > 0
         flat = roughness.sum(axis=0) == 0
-        for power in POWERS:
-            penalties.append(np.vstack([roughness**power, flat]))
+        for offset, power in DECAYS:
+            precisions = (roughness + offset) ** power * (roughness > 0)
+            penalties.append(np.vstack([precisions, flat]))
             if any(self.main_effects):
-                apart = [*roughness**power * ~within, *roughness**power * within]
+                apart = [*precisions * ~within, *precisions * within]
                 penalties.append(np.array([*apart, flat & within, flat & ~within], dtype=float))
         return [RidgeBasis(self.products[:, start:], penalties)]
 
