@@ -110,10 +110,14 @@ def breaks():
         }
 
 
+def season_of(day):
+    return np.cos(2 * np.pi * (day - 20) / 365.25)
+
+
 def daily(replicate, years=5, confounded=True):
     """Deaths with a season of their own, a quick effect of heat and a slow one of cold."""
     rng, day = np.random.default_rng(replicate), np.arange(365 * years)
-    season = np.cos(2 * np.pi * (day - 20) / 365.25)
+    season = season_of(day)
     weather = signal.lfilter([1], [1, -0.7], rng.normal(0, 3.2, len(day)))
     temp = 10 - 13 * season + weather * (1 + 0.25 * season)
     effect = sum(lag_effect(np.roll(temp, lag), lag) for lag in range(LAGS + 1))
@@ -164,13 +168,8 @@ def lags():
 
 def _names_df(formula, confounded, replicate):
     frame = daily(replicate, confounded=confounded)
-    frame["same_day"] = np.random.default_rng(replicate).poisson(
-        110
-        * np.exp(
-            0.005 * np.abs(frame["temp"] - 21)
-            + 0.06 * confounded * np.cos(2 * np.pi * (frame.index - 20) / 365.25)
-        )
-    )
+    effect = 0.005 * np.abs(frame["temp"] - 21) + 0.06 * confounded * season_of(frame.index)
+    frame["same_day"] = np.random.default_rng(replicate).poisson(110 * np.exp(effect))
     return any(
         "df=" in one
         for one in warned(gamscad.ConcurvityWarning, formula, frame, family="quasipoisson")
