@@ -9,7 +9,7 @@ import pandas as pd
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
-from benchmarks.digest import in_the_docs
+from benchmarks.digest import in_one_row, in_the_docs
 from benchmarks.peers import cached_r
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -153,9 +153,8 @@ def breaks_in_models():
         "": "Heavisine: mean MSE × 1000",
         "measured": against(1000 * errors.mean(), high=18, layout="{:.1f}"),
     }
+    rates = {}
     for name in ("line", "sine", "sine_bump", "line_bump", "gu_wahba", "waves"):
         jumps, _ = np.transpose(in_parallel(partial(jumps_and_error, name), range(100)))
-        yield {
-            "": f"Any jump in {name}",
-            "measured": against(np.mean(jumps > 0), high=0.05, layout=PERCENT),
-        }
+        rates[name] = against(np.mean(jumps > 0), high=0.05, layout=PERCENT)
+    yield from in_one_row("Any jump in six smooth curves", rates)

@@ -13,7 +13,7 @@ from scipy import signal
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
-from benchmarks.digest import in_the_docs
+from benchmarks.digest import in_one_row, in_the_docs
 from benchmarks.noise import TRUTHS, X
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
@@ -126,12 +126,12 @@ def groups_and_warnings():
         "Its test rejects a true null, of 400": against(rejected, 0.025, 0.075, "{:.1%}"),
         "The interval of the groups' sd covers": against(sd, 0.92, 0.98, PERCENT),
     }
+    yield from ({"": claim, "measured": value} for claim, value in rows.items())
+    rates = {}
     for name, count in {"line": 100, "sine_bump": 100, "heavisine": 40, "doppler": 20}.items():
         rate = np.mean(in_parallel(partial(warns_of_independent_noise, name), range(count)))
-        rows[f"`CorrelationWarning` on {name} with independent noise, of {count}"] = against(
-            rate, high=0.03, layout=PERCENT
-        )
-    return ({"": claim, "measured": value} for claim, value in rows.items())
+        rates[f"{count} of {name}"] = against(rate, high=0.03, layout=PERCENT)
+    yield from in_one_row("`CorrelationWarning` on four curves with independent noise", rates)
 
 
 def time_over_gamm(truth):

@@ -57,7 +57,7 @@ def _outcomes(noise, truth, replicate):
     ]
 
 
-@in_the_docs(by=["noise"], without=["truth", "median order", "a walk is fitted or named"])
+@in_the_docs(by=["noise"], without=["truth", "median order"])
 def noises():
     for noise in NOISES:
         for truth, true in TRUTHS.items():
