@@ -105,9 +105,12 @@ def test_candidates_are_as_many_as_the_events_can_carry():
 
 @pytest.mark.parametrize("terms", ["te(x, z)", "s(x, by=g) + z", "s(x, constraint='concave') + z"])
 def test_other_kinds_of_smooth(terms):
-    frame = cohort(lambda x: -8 * (x - 0.5) ** 2, 900)
-    result = fit(SURV + terms, frame)
-    assert rms(result.predict(which="linear") - frame["truth"] + frame["truth"].mean()) < 0.2
+    errors = []
+    for seed in range(4):
+        frame = cohort(lambda x: -8 * (x - 0.5) ** 2, 900, seed)
+        linear = fit(SURV + terms, frame).predict(which="linear")
+        errors.append(rms(linear - frame["truth"] + frame["truth"].mean()))
+    assert np.mean(errors) < 0.2  # a straight line's is 0.6
 
 
 def test_ratios_are_to_the_average_row(frame, result):
