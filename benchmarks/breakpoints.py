@@ -9,7 +9,7 @@ import pandas as pd
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
-from benchmarks.digest import in_one_row, in_the_docs
+from benchmarks.digest import in_the_docs
 from benchmarks.peers import cached_r
 from benchmarks.ratios import Ratio
 from benchmarks.report import against, in_parallel
@@ -139,6 +139,7 @@ def jumps_and_error(name, replicate):
     return (result.knots["degree"] == 0).sum(), np.mean((result.fittedvalues - truth) ** 2)
 
 
+@in_the_docs(by=[""], without=["case"])
 def breaks_in_models():
     for family in ("gaussian", "poisson"):
         rate = np.mean(in_parallel(partial(two_kinks_are_found, family, 1), range(100)))
@@ -153,8 +154,10 @@ def breaks_in_models():
         "": "Heavisine: mean MSE × 1000",
         "measured": against(1000 * errors.mean(), high=18, layout="{:.1f}"),
     }
-    rates = {}
     for name in ("line", "sine", "sine_bump", "line_bump", "gu_wahba", "waves"):
         jumps, _ = np.transpose(in_parallel(partial(jumps_and_error, name), range(100)))
-        rates[name] = against(np.mean(jumps > 0), high=0.05, layout=PERCENT)
-    yield from in_one_row("Any jump in six smooth curves", rates)
+        yield {
+            "": "Any jump in six smooth curves",
+            "measured": against(np.mean(jumps > 0), high=0.05, layout=PERCENT),
+            "case": name,
+        }

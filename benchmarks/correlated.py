@@ -13,7 +13,7 @@ from scipy import signal
 import gamscad
 from benchmarks import curves
 from benchmarks.cases import CASES, formula_for
-from benchmarks.digest import in_one_row, in_the_docs
+from benchmarks.digest import in_the_docs
 from benchmarks.noise import TRUTHS, X
 from benchmarks.peers import cached_r, run_r
 from benchmarks.ratios import Ratio
@@ -117,6 +117,7 @@ def many_levels():
     return min(seconds) / float(run_r("correlated.R", frame, "many_levels")), peak / 1e6
 
 
+@in_the_docs(by=[""], without=["case"])
 def groups_and_warnings():
     covered, rejected, sd = np.mean(in_parallel(between_groups, range(4 * REPLICATES)), axis=0)
     rows = {
@@ -127,11 +128,13 @@ def groups_and_warnings():
         "The interval of the groups' sd covers": against(sd, 0.92, 0.98, PERCENT),
     }
     yield from ({"": claim, "measured": value} for claim, value in rows.items())
-    rates = {}
     for name, count in {"line": 100, "sine_bump": 100, "heavisine": 40, "doppler": 20}.items():
         rate = np.mean(in_parallel(partial(warns_of_independent_noise, name), range(count)))
-        rates[f"{count} of {name}"] = against(rate, high=0.03, layout=PERCENT)
-    yield from in_one_row("`CorrelationWarning` on four curves with independent noise", rates)
+        yield {
+            "": "`CorrelationWarning` on four curves with independent noise",
+            "measured": against(rate, high=0.03, layout=PERCENT),
+            "case": f"{count} of {name}",
+        }
 
 
 def time_over_gamm(truth):

@@ -18,12 +18,6 @@ def in_the_docs(by=None, without=()):
     return mark
 
 
-def in_one_row(claim, cells):
-    """A row for each case, and one with their range, which alone stands in the docs."""
-    yield from ({"": case, "measured": cell, DETAIL: "yes"} for case, cell in cells.items())
-    yield {"": claim, "measured": span(cells.values())}
-
-
 def digest(rows, by=None, without=()):
     shown = pd.DataFrame(row for row in rows if not row.get(DETAIL))
     table = shown.drop(columns=["target", DETAIL], errors="ignore").drop(columns=list(without))
