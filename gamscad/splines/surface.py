@@ -19,7 +19,7 @@ from gamscad.splines.spec import Expansion, RidgeBasis, SplineSpec
 EVEN_SHARE = 0.1  # of a margin's measure, so that it is positive where there are no rows
 # A mode's precision is (roughness + offset) ** power, as for the second derivative or the fourth.
 # The offset keeps the smoothest modes' variances near each other, as a Matérn process's range does.
-DECAYS = ((0.0, 1.0), (2.0, 2.0))
+OFFSETS_AND_POWERS = ((0.0, 1.0), (2.0, 2.0))
 BINS = 30  # along each covariate, for the record of where the rows are
 FULL, SKETCH = 3, 2  # as the degree of a spec. A sketch has as many "knots" as it has columns.
 
@@ -189,7 +189,7 @@ class SurfaceSpace(Space):
         start, penalties = self.unpenalised, []
         roughness, within = self.roughness[:, start:], self.orders[:, start:].min(axis=0) > 0
         flat = roughness.sum(axis=0) == 0
-        for offset, power in DECAYS:
+        for offset, power in OFFSETS_AND_POWERS:
             precisions = (roughness + offset) ** power * (roughness > 0)
             penalties.append(np.vstack([precisions, flat]))
             if any(self.main_effects):
